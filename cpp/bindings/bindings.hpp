@@ -14,6 +14,8 @@ namespace hsreg::bindings {
 namespace py = pybind11;
 using namespace py::literals;
 
+void bind_problem(py::module_& module);
+void bind_modes(py::module_& module);
 void bind_prior(py::module_& module);
 
 // Raises ValueError in Python.

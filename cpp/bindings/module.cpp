@@ -14,5 +14,7 @@ void bind_prior(py::module_& module) {
 
 PYBIND11_MODULE(HSREG_MODULE, module) {
   using namespace hsreg::bindings;
+  bind_problem(module);
+  bind_modes(module);
   bind_prior(module);
 }

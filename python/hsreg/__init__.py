@@ -1,5 +1,13 @@
 """Feature subset selection with the horseshoe penalty."""
 
+from hsreg import solvers
+from hsreg._cv_estimators import HorseshoeClassifierCV, HorseshoeRegressionCV
+from hsreg._mode_estimators import (
+    HorseshoeClassifier,
+    HorseshoePoissonRegression,
+    HorseshoeRegression,
+)
+from hsreg._search import Mode
 from hsreg._summary import Summary
 
 __all__ = ["Summary"]

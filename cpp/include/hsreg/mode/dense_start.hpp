@@ -1,0 +1,49 @@
+// A start for problems whose signals crowd the sample, where no feature stands out alone: sparse
+// Bayesian learning from a ridge fit. Each round multiplies prior variance j by q_j^2 / s_j, with
+// q = Z'K^-1 y, s_j = z_j'K^-1 z_j and K = Z D Z' + noise, and discards the smallest.
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <numeric>
+
+#include "hsreg/design/working_set.hpp"
+#include "hsreg/mode/evidence.hpp"
+
+namespace hsreg {
+
+// Returns at most `count` columns of the set, strongest first. Each round costs O(m r^2), r being
+// the lesser of n and m.
+inline Indices dense_start(WorkingSet& set, double dof, Index count) {
+  const int rounds = knob("ROUNDS", 12);
+  const double keep = knob("KEEP", 0.8);
+  const Index n = set.design().rows();
+  Indices kept(set.size());
+  std::iota(kept.begin(), kept.end(), 0);
+  Matrix z(n, set.size());
+  for (const Index j : kept) z.col(j) = set.column(j).normalized();
+  const Vector y = set.y().normalized();
+  const double noise = knob("NOISE", 0.02) / dof;
+  Array variance = Array::Constant(set.size(), 1.0 / static_cast<double>(set.size()));
+  Matrix scaled, kernel;
+  for (int round = 0; round < rounds; ++round) {
+    Monitor::checkpoint();
+    const Index m = length(kept);
+    scaled.resize(n, m);
+    for (Index c = 0; c < m; ++c) scaled.col(c) = std::sqrt(variance[kept[c]]) * z.col(kept[c]);
+    kernel = noise * Matrix::Identity(n, n);
+    kernel.selfadjointView<Eigen::Lower>().rankUpdate(scaled);
+    const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(kernel);
+    cholesky.matrixL().solveInPlace(scaled);
+    const Vector q = scaled.transpose() * cholesky.matrixL().solve(y);
+    for (Index c = 0; c < m; ++c) {
+      variance[kept[c]] *= square(q[c]) / (scaled.col(c).squaredNorm() + 1e-300);
+    }
+    std::stable_sort(kept.begin(), kept.end(),
+                     [&](Index a, Index b) { return variance[a] > variance[b]; });
+    kept.resize(std::min(m, std::max<Index>(dof, static_cast<Index>(keep * m))));
+  }
+  kept.resize(std::min(count, length(kept)));
+  return kept;
+}
+
+}  // namespace hsreg

@@ -1,0 +1,177 @@
+// The search for the best supported local mode. Each round screens all columns against the best
+// fit so far, explores supports among those screened in, and ranks the most promising as they
+// stand after polishing.
+#pragma once
+
+#include <set>
+
+#include "hsreg/mode/dense_start.hpp"
+#include "hsreg/mode/explore.hpp"
+#include "hsreg/mode/local_mode.hpp"
+#include "hsreg/mode/screening.hpp"
+
+namespace hsreg {
+
+struct SearchSettings {
+  Index max_size = 0;
+  double noise = 0;  // the known noise sd, or 0
+  Solver solver = Solver::kEm;
+  Stopping stopping;
+};
+
+struct Mode {
+  SlabFit slab;
+  Solution solution;
+  Scales scales;
+};
+
+struct SearchResult {
+  std::vector<Mode> modes;  // best first
+  std::vector<Twin> twins;  // of the best mode's features
+};
+
+class ModeSearch {
+ public:
+  // `null` is the fit of the free columns alone.
+  ModeSearch(const Problem& problem, const Fit& null, const SearchSettings& settings)
+      : problem_(problem),
+        settings_(settings),
+        null_(null),
+        first_quadratic_(problem.linearise(problem.eta(null))),
+        evidence_(problem, first_quadratic_, problem.is_gaussian() ? settings.noise : 1),
+        pool_(first_quadratic_.design, first_quadratic_.y) {}
+
+  SearchResult run() {
+    rank({Indices{}});
+    if (settings_.max_size > 0 && problem_.n_usable > 0) {
+      explore_first();
+      if (!problem_.is_gaussian()) explore_reweighted();
+    }
+    SearchResult result{std::move(modes_), {}};
+    result.twins = find_twins(pool_, result.modes.front().solution.fit.columns);
+    return result;
+  }
+
+ private:
+  static constexpr Index kModes = 6, kShortlist = 10, kRounds = 30;
+
+  // On the null's approximation, which for the Gaussian family is the whole problem. For the
+  // others it misses what the features explain, so its noise is left free.
+  void explore_first() {
+    const Evidence evidence(problem_, first_quadratic_, settings_.noise);
+    const auto dof = static_cast<Index>(problem_.dof);
+    screen(pool_.y(), std::clamp<Index>(knob("POOL", 5) * dof, 200, knob("POOLMAX", 1000)));
+    Explorer explorer(pool_, evidence, settings_.max_size);
+    const auto widen = [&] {
+      for (Index round = 0; round < kRounds; ++round) {
+        const Indices best = explorer.best();
+        const Subset subset(pool_, evidence, best);
+        if (!screen(pool_.residual(subset.members(), subset.coef()), knob("GROW", 50) + 2 * subset.size())) return;
+        explorer.reopen();
+        explorer.improve(best);
+        if (explorer.best() == best) return;
+      }
+    };
+    explorer.improve({});
+    widen();
+    if (dof <= knob("DENSE", 120) && pool_.size() > dof / 2) {
+      const Indices before = explorer.best();
+      explorer.improve_pruned(dense_start(pool_, problem_.dof, std::min<Index>(settings_.max_size, dof * knob("TOP", 0.5))));
+      if (explorer.best() != before) widen();
+    }
+    rank(explorer.shortlist(kShortlist));
+  }
+
+  void explore_reweighted() {
+    for (Index round = 0; round < kRounds; ++round) {
+      const Fit best = modes_.front().slab.fit;
+      const Vector eta = problem_.eta(best);
+      screen_by_score(problem_.score(eta), 50 + 2 * length(best.columns));
+      const Quadratic quadratic = problem_.linearise(eta);
+      WorkingSet set(quadratic.design, quadratic.y, pool_.features());
+      Explorer explorer(set, evidence_, settings_.max_size);
+      explorer.improve(set.positions_of(best.columns));
+      rank(explorer.shortlist(kShortlist));
+      if (modes_.front().slab.fit.columns == best.columns) return;
+    }
+  }
+
+  bool screen(const Vector& residual, Index count) {
+    return screen_by_score(residual.cwiseProduct(first_quadratic_.design.root_weights()), count);
+  }
+
+  // Adds the `count` columns that best match `score` to the pool. Returns whether any was new.
+  bool screen_by_score(const Vector& score, Index count) {
+    if (pool_.size() == problem_.n_usable) return false;
+    const Index before = pool_.size();
+    if (before == 0 && problem_.n_usable <= count) {
+      pool_.add(problem_.usable_columns());
+    } else {
+      const Array match = problem_.columns.cross(score).array();
+      pool_.add(strongest_outside(pool_, match.square() / problem_.squared_norms.array(), count));
+    }
+    return pool_.size() > before;
+  }
+
+  // Polishes the best of `supports` until none that is left could make the list of modes.
+  void rank(const std::vector<Indices>& supports) {
+    std::vector<SlabFit> waiting;
+    const auto enqueue = [&](const Fit& start) {
+      if (ranked_.insert(start.columns).second) {
+        waiting.push_back(fit_slab(problem_, evidence_, start));
+      }
+    };
+    for (const Indices& support : supports) enqueue(start_for(support));
+    while (!waiting.empty()) {
+      const auto top = std::max_element(waiting.begin(), waiting.end(), [](auto& a, auto& b) {
+        return a.log_evidence < b.log_evidence;
+      });
+      const auto place = std::find_if(modes_.begin(), modes_.end(), [&](const Mode& mode) {
+        return mode.slab.log_evidence < top->log_evidence - 1e-7;
+      });
+      if (place - modes_.begin() >= kModes) break;
+      Mode mode = polish(std::move(*top));
+      waiting.erase(top);
+      if (mode.solution.fit.columns == mode.slab.fit.columns) {
+        modes_.insert(place, std::move(mode));
+      } else {
+        enqueue(mode.solution.fit);
+      }
+    }
+    if (length(modes_) > kModes) modes_.resize(kModes);
+  }
+
+  // The best fit's coefficients on the features that it shares with `support`.
+  Fit start_for(const Indices& support) const {
+    const Fit& near = modes_.empty() ? null_ : modes_.front().slab.fit;
+    Fit start{support, Vector::Zero(length(support)), near.free};
+    for (Index c = 0; c < length(near.columns); ++c) {
+      const auto found = std::lower_bound(support.begin(), support.end(), near.columns[c]);
+      if (found != support.end() && *found == near.columns[c]) {
+        start.coef[found - support.begin()] = near.coef[c];
+      }
+    }
+    return start;
+  }
+
+  Mode polish(SlabFit slab) const {
+    const auto k = static_cast<double>(std::max<Index>(1, length(slab.fit.columns)));
+    const double odds = k / std::max(1.0, static_cast<double>(problem_.n_usable) - k);
+    const Scales scales{odds / std::sqrt(evidence_.information()), slab.sigma};
+    Solution solution =
+        find_local_mode(problem_, slab.fit, settings_.solver, scales, settings_.stopping);
+    solution.fit = solution.fit.without_zeros();
+    return {std::move(slab), std::move(solution), scales};
+  }
+
+  const Problem& problem_;
+  SearchSettings settings_;
+  Fit null_;
+  Quadratic first_quadratic_;
+  Evidence evidence_;
+  WorkingSet pool_;
+  std::set<Indices> ranked_;
+  std::vector<Mode> modes_;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,142 @@
+"""Tuning for prediction: the path from the lasso to the horseshoe penalty, scored on folds."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from hsreg._arguments import check_choice, check_count, check_fraction
+from hsreg._base import HorseshoeEstimator
+from hsreg._folds import Fold, make_folds
+from hsreg._parallel import core_threads, run_tasks
+from hsreg._path import SMOOTHING, Path, PathRequest, first_level, fit_path, held_out_errors
+from hsreg._problem import Model, Problem, Rows
+from hsreg._summary import Summary
+from hsreg._typing import Floats, Mask, MatrixLike, Seed, Watcher
+
+
+def _score_fold(
+    rows: Rows, model: Model, fold: Fold, request: PathRequest, watcher: Watcher | None
+) -> tuple[Floats, Mask]:
+    training = replace(rows, weights=rows.weights * np.bincount(fold.train, minlength=len(rows.y)))
+    path = fit_path(Problem(training, model), request, watcher)
+    return held_out_errors(path, rows, fold.test, model.family), path.converged
+
+
+class CrossValidatedPath(HorseshoeEstimator):
+    cv: Any
+    rule: str
+    penalty_factor: ArrayLike | None
+    n_levels: int
+    min_level_ratio: float | None
+    max_features: int | None
+    random_state: Seed
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the path on every fold and on all rows, and keep the chosen point.
+
+        A sample weight counts as that many copies of its row, in the held-out errors too. Rows
+        with the same value of `groups` are held out together.
+        """
+        check_choice(self.rule, "rule", ("min", "1se"))
+        rows, model = self._validate(X, y, sample_weight)
+        model, factors = self._apply_penalty_factor(model)
+        folds = make_folds(self.cv, rows, groups, model.family == "binomial", self.random_state)
+        problem = Problem(rows, model, core_threads(self.n_jobs))
+        request = self._request(problem, factors)
+        problem.require_working_memory(min(request.max_size, 1000))
+        path = fit_path(problem, request, None, find_twins=True)
+        request = replace(request, levels=request.levels[: len(path.coef)])
+        scored = run_tasks(_score_fold, [(rows, model, f, request) for f in folds], self.n_jobs)
+        depth = min(len(errors) for errors, _ in scored)
+        self.levels_, self.smoothing_ = request.levels[:depth], np.array(SMOOTHING)
+        self.cv_errors_ = np.array([errors[:depth] for errors, _ in scored])
+        self.converged_path_ = np.all([path.converged[:depth]] + [c[:depth] for _, c in scored], 0)
+        self.path_features_ = path.features
+        self.coef_path_, self.intercept_path_ = path.coef[:depth], path.intercept[:depth]
+        self._average_errors(np.array([rows.weights[fold.test].sum() for fold in folds]))
+        self._choose(problem, path)
+        return self
+
+    def _apply_penalty_factor(self, model: Model) -> tuple[Model, Floats]:
+        p = self.n_features_in_
+        if self.penalty_factor is None:
+            return model, np.ones(p)
+        factors = np.asarray(self.penalty_factor, dtype=float)
+        if factors.shape != (p,) or not (factors >= 0).all():
+            raise ValueError(
+                f"penalty_factor must hold {p} numbers, one for each column, none negative or NaN. "
+                "Zero leaves a column unpenalized, and infinity leaves it out."
+            )
+        unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
+        model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
+        return model, np.where((factors == 0) | np.isinf(factors), 1, factors)
+
+    def _request(self, problem: Problem, factors: Floats) -> PathRequest:
+        ratio = 0.01 if problem.dof < problem.core.n_usable else 0.001
+        if self.min_level_ratio is not None:
+            ratio = check_fraction(self.min_level_ratio, "min_level_ratio")
+        steps = np.geomspace(1, ratio, check_count(self.n_levels, "n_levels", 2))
+        cap = min(int(0.75 * problem.dof) + 1, 1000)
+        if self.max_features is not None:
+            cap = check_count(self.max_features, "max_features")
+        return PathRequest(first_level(problem, factors) * steps, factors, cap)
+
+    def _average_errors(self, fold_weights: Floats) -> None:
+        self.cv_mean_ = np.average(self.cv_errors_, axis=0, weights=fold_weights)
+        variance = np.average((self.cv_errors_ - self.cv_mean_) ** 2, axis=0, weights=fold_weights)
+        self.cv_se_ = np.sqrt(variance / max(1, len(fold_weights) - 1))
+
+    def _choose(self, problem: Problem, path: Path) -> None:
+        errors = self.cv_mean_
+        # Rounding must not decide between points that are the same fit.
+        best = np.flatnonzero(errors <= errors.min() * (1 + 1e-9))[0]
+        if self.rule == "1se":
+            near = np.flatnonzero(errors <= errors.flat[best] + self.cv_se_.flat[best])
+            sizes = np.count_nonzero(self.coef_path_, axis=2).flat[near]
+            best = near[np.lexsort((errors.flat[near], sizes))[0]]
+        self.best_index_ = level, step = divmod(int(best), len(SMOOTHING))
+        self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
+        self.converged_ = bool(self.converged_path_.all())
+        coef = np.zeros(self.n_features_in_)
+        coef[path.features] = path.coef[level, step]
+        self._store_data_facts(problem, [twin for twin in path.twins if coef[twin[0]] != 0])
+        self._store_coef(coef, float(path.intercept[level, step]))
+        if not self.converged_:
+            warnings.warn(
+                f"{(~self.converged_path_).sum()} points of the path did not converge: see "
+                "converged_path_. Raise min_level_ratio or lower max_features to end it sooner.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def summary(self) -> Summary:
+        """The features of the chosen point with their coefficients, and its held-out error."""
+        check_is_fitted(self)
+        loss = "mean squared error" if self._family == "gaussian" else "log loss"
+        details = (
+            f"intercept {np.ravel(self.intercept_)[0]:.4g}, level {self.level_:.3g}, "
+            f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
+            f"(se {self.cv_se_[self.best_index_]:.2g})"
+        )
+        notes = []
+        if self._selects_nothing():
+            notes.append("No feature improved held-out prediction enough to be selected.")
+        elif self.best_index_[0] == len(self.levels_) - 1:
+            notes.append(
+                "The best point is at the end of the path. Lower min_level_ratio or raise "
+                "max_features to look further."
+            )
+        if not self.converged_:
+            notes.append("Some points of the path did not converge: see converged_path_.")
+        return Summary(self._coef_columns(), self._title(details), notes + self._data_notes)

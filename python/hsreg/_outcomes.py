@@ -1,0 +1,128 @@
+"""Mixins for the kinds of outcome: how y is read, and how predictions are made."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit, log_expit
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
+
+from hsreg._arguments import check_positive
+from hsreg._base import HorseshoeEstimator
+from hsreg._typing import Floats, MatrixLike
+from hsreg._validation import as_column, as_vector
+
+
+class ContinuousOutcome(RegressorMixin, HorseshoeEstimator):
+    _family: ClassVar[str] = "gaussian"
+
+    def _encode_outcome(self, y: ArrayLike, weights: Floats) -> tuple[Floats, Floats]:
+        return as_vector(y, "y", len(weights)), weights
+
+    def predict(self, X: MatrixLike) -> Floats:
+        """The expected response for each row of X."""
+        return self._linear_predictor(X)
+
+
+class BinaryOutcome(ClassifierMixin, HorseshoeEstimator):
+    _family: ClassVar[str] = "binomial"
+    class_weight: Any
+
+    def _encode_outcome(self, y: ArrayLike, weights: Floats) -> tuple[Floats, Floats]:
+        labels = as_column(y, "y", len(weights))
+        if labels.dtype.kind == "f":
+            as_vector(labels, "y", len(weights))
+        elif labels.dtype.kind == "O":
+            labels = _typed_labels(labels)
+        self.classes_ = np.unique(labels)
+        if len(self.classes_) > 2:
+            check_classification_targets(labels)
+            raise ValueError(
+                f"Only binary classification is supported, but y has {len(self.classes_)} classes. "
+                f"Use sklearn.multiclass.OneVsRestClassifier({type(self).__name__}())."
+            )
+        is_second = (labels != self.classes_[0]).astype(np.intp)
+        totals = np.bincount(is_second, weights, minlength=2)
+        if not totals.all():
+            raise ValueError("y has only one class among the rows of positive weight; it needs two.")
+        return is_second.astype(float), weights * self._class_factors(totals)[is_second]
+
+    def _class_factors(self, totals: Floats) -> Floats:
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            return totals.mean() / totals
+        given = {} if self.class_weight is None else self.class_weight
+        classes = self.classes_.tolist()
+        if not isinstance(given, dict) or not set(given) <= set(classes):
+            raise ValueError(
+                f"class_weight must be None, 'balanced' or a dict with keys among {classes}; "
+                f"got {given!r}."
+            )
+        return np.array([check_positive(given.get(c, 1), f"class_weight[{c!r}]") for c in classes])
+
+    def _store_coef(self, coef: Floats, intercept: float) -> None:
+        self.coef_, self.intercept_ = coef[None, :], np.array([intercept])
+
+    def decision_function(self, X: MatrixLike) -> Floats:
+        """The log odds of ``classes_[1]`` for each row of X."""
+        return self._linear_predictor(X)
+
+    def predict(self, X: MatrixLike) -> NDArray[Any]:
+        """The more probable class for each row of X."""
+        is_second = self.decision_function(X) > 0
+        return self.classes_[is_second.astype(np.intp)]
+
+    def predict_proba(self, X: MatrixLike) -> Floats:
+        """The probability of each of ``classes_``: shape (row, 2)."""
+        return expit(np.outer(self.decision_function(X), [-1, 1]))
+
+    def predict_log_proba(self, X: MatrixLike) -> Floats:
+        """The logarithm of `predict_proba`."""
+        return log_expit(np.outer(self.decision_function(X), [-1, 1]))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
+    """Object labels must be all text or all numbers."""
+    is_text = np.array([isinstance(label, str) for label in labels])
+    if not is_text.any():
+        as_vector(labels, "y", len(labels))
+        return np.array(labels.tolist())
+    if not is_text.all():
+        row = np.flatnonzero(~is_text)[0]
+        raise ValueError(f"y holds {labels[row]!r} among text labels at row {row}. Drop that row.")
+    return labels
+
+
+class CountOutcome(RegressorMixin, HorseshoeEstimator):
+    _family: ClassVar[str] = "poisson"
+
+    def _encode_outcome(self, y: ArrayLike, weights: Floats) -> tuple[Floats, Floats]:
+        counts = as_vector(y, "y", len(weights))
+        check_counts(counts)
+        if weights @ counts == 0:
+            raise ValueError("Every count in y is zero, so there is no rate to model.")
+        return counts, weights
+
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
+        """The expected count for each row of X; without `offset`, for one unit of exposure."""
+        eta = self._linear_predictor(X)
+        return np.exp(eta if offset is None else eta + as_vector(offset, "offset", len(eta)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags
+
+
+def check_counts(counts: Floats) -> None:
+    if (counts < 0).any():
+        row = np.flatnonzero(counts < 0)[0]
+        raise ValueError(
+            f"y is negative ({counts[row]:g}) at row {row}, but counts cannot be. Correct that "
+            "row, or use HorseshoeRegression for a response of either sign."
+        )
