@@ -7,25 +7,22 @@
 #include <numeric>
 
 #include "hsreg/design/working_set.hpp"
-#include "hsreg/mode/evidence.hpp"
 
 namespace hsreg {
 
-// Returns at most `count` columns of the set, strongest first. Each round costs O(m r^2), r being
-// the lesser of n and m.
-inline Indices dense_start(WorkingSet& set, double dof, Index count) {
-  const int rounds = knob("ROUNDS", 12);
-  const double keep = knob("KEEP", 0.8);
+// Returns at most `count` columns of the set, strongest first. Each round costs O(m n^2).
+inline Indices dense_start(WorkingSet& set, Index dof, Index count) {
+  constexpr int kRounds = 16;
   const Index n = set.design().rows();
   Indices kept(set.size());
   std::iota(kept.begin(), kept.end(), 0);
   Matrix z(n, set.size());
   for (const Index j : kept) z.col(j) = set.column(j).normalized();
   const Vector y = set.y().normalized();
-  const double noise = knob("NOISE", 0.02) / dof;
+  const double noise = 0.02 / static_cast<double>(dof);
   Array variance = Array::Constant(set.size(), 1.0 / static_cast<double>(set.size()));
   Matrix scaled, kernel;
-  for (int round = 0; round < rounds; ++round) {
+  for (int round = 0; round < kRounds; ++round) {
     Monitor::checkpoint();
     const Index m = length(kept);
     scaled.resize(n, m);
@@ -40,7 +37,7 @@ inline Indices dense_start(WorkingSet& set, double dof, Index count) {
     }
     std::stable_sort(kept.begin(), kept.end(),
                      [&](Index a, Index b) { return variance[a] > variance[b]; });
-    kept.resize(std::min(m, std::max<Index>(dof, static_cast<Index>(keep * m))));
+    kept.resize(std::min(m, std::max(dof, m * (m > 4 * dof ? 60 : 85) / 100)));
   }
   kept.resize(std::min(count, length(kept)));
   return kept;

@@ -3,24 +3,16 @@
 // maximised, and are integrated out: exactly for the Gaussian family, by Laplace for the others.
 #pragma once
 
-#include <cstdlib>
-
-#include "hsreg/linalg/ridge.hpp"
 #include "hsreg/mode/descent.hpp"
 
 namespace hsreg {
-
-inline double knob(const char* name, double value) {
-  const char* text = std::getenv(name);
-  return text ? std::atof(text) : value;
-}
 
 class Evidence {
  public:
   // `noise` is the known noise sd, or 0 to integrate it out. `null` is the approximation at the
   // fit of the free columns alone.
   Evidence(const Problem& problem, const Quadratic& null, double noise)
-      : features_(static_cast<double>(problem.n_usable)),
+      : log_features_(std::log(std::max<Index>(1, problem.n_usable))),
         dof_(problem.dof),
         noise_(noise),
         rss_floor_(1e-13 * null.y.squaredNorm() + 1e-26 * problem.dof),
@@ -31,9 +23,11 @@ class Evidence {
   // The squared norm of a typical column of Z.
   double information() const { return information_; }
 
+  // The i-th feature costs 0.9 log(p / i), and the first 0.5 more. Unlike log C(p, k), the total
+  // grows all the way to k = p. docs/method.md gives the reasons for the two constants.
   double log_size_prior(Index size) const {
     const auto k = static_cast<double>(size);
-    return -weight_ * (k * std::log(features_) - std::lgamma(k + 1)) - k * each_ - (size > 0) * first_;
+    return size == 0 ? 0 : -0.9 * (k * log_features_ - log_factorial(k)) - 0.5;
   }
 
   // Throughout, rss = |y - Z beta|^2 + |beta|^2 / slab at the ridge estimate.
@@ -52,15 +46,19 @@ class Evidence {
   }
 
   // A slab narrower than a few standard errors would describe a ridge fit, not a selection.
-  double narrowest() const { return narrow_ / information_; }
+  double narrowest() const { return 12 / information_; }
 
  private:
+  // Stirling's series, since std::lgamma writes to a global and so is not safe in threads.
+  static double log_factorial(double k) {
+    return (k + 0.5) * std::log(k) - k + 0.5 * std::log(2 * kPi) + (1 - 1 / (30 * k * k)) / (12 * k);
+  }
+
   // Cross-products cannot resolve a smaller share of |y|^2; without the floor, noiseless data
   // would select features to fit rounding errors.
   double floored(double rss) const { return std::max(rss, 0.0) + rss_floor_; }
 
-  double features_, dof_, noise_, rss_floor_, information_, widest_;
-  double weight_ = knob("W", 1), each_ = knob("EACH", 0), first_ = knob("FIRST", 0), narrow_ = knob("NARROW", 8);
+  double log_features_, dof_, noise_, rss_floor_, information_, widest_;
 };
 
 struct SlabFit {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "hsreg/mode/subset.hpp"
 
@@ -14,6 +15,10 @@ class Explorer {
 
   const Indices& best() const { return best_; }
 
+  // The log evidence lost for each feature in the last overshoot. It is small when many features
+  // are nearly worth selecting.
+  double shortfall() const { return shortfall_; }
+
   // The set has grown, so old dead ends are worth another try.
   void reopen() { escaped_from_.clear(); }
 
@@ -23,7 +28,8 @@ class Explorer {
     Subset subset(set_, evidence_, members);
     for (double reached = -kInfinity;;) {
       climb(subset);
-      if (subset.score() <= reached + kProgress || !escaped_from_.emplace(key(subset.members()), 0).second) return;
+      if (subset.score() <= reached + kProgress) return;
+      if (!escaped_from_.insert(key(subset.members())).second) return;
       reached = subset.score();
       overshoot(subset);
       prune(subset);
@@ -33,7 +39,7 @@ class Explorer {
   // Prunes a large support backward and improves the best of what is left.
   void improve_pruned(const Indices& members) {
     Subset subset(set_, evidence_, members);
-    if (knob("SETTLE", 1)) settle(subset);
+    settle(subset);
     prune(subset);
     improve(subset.members());
   }
@@ -53,6 +59,7 @@ class Explorer {
 
  private:
   static constexpr double kProgress = 1e-6;
+  static constexpr int kPatience = 16;
 
   static Indices key(Indices members) {
     std::sort(members.begin(), members.end());
@@ -119,19 +126,20 @@ class Explorer {
 
   // Adds features past the optimum: several may help together though none does alone.
   void overshoot(Subset& subset) {
-    const Index patience = knob("PATIENCE", 10);
     double peak = subset.score();
-    for (Index idle = 0; idle < patience && subset.size() < max_size_; ++idle) {
+    for (Index idle = 0; idle < kPatience && subset.size() < max_size_; ++idle) {
       const Move move = subset.best_add();
       if (!move) break;
       subset.apply(move);
       if (subset.score() > peak) peak = subset.score(), idle = -1;
     }
     subset.tune_slab();
-    if (knob("SETTLE2", 1)) settle(subset);
+    settle(subset);
+    shortfall_ = (best_score_ - subset.score()) / kPatience;
   }
 
-  // Drops features one at a time, and returns to the best support on the way.
+  // Drops features one at a time, and returns to the best support on the way. That is never the
+  // empty one, which the search has always seen.
   void prune(Subset& subset) {
     Indices peak_members = subset.members();
     double peak = subset.score();
@@ -147,9 +155,10 @@ class Explorer {
   const Evidence& evidence_;
   Index max_size_;
   std::map<Indices, double> seen_;
-  std::map<Indices, int> escaped_from_;
+  std::set<Indices> escaped_from_;
   Indices best_;
   double best_score_ = -kInfinity;
+  double shortfall_ = 0;
 };
 
 }  // namespace hsreg

@@ -60,33 +60,39 @@ class ModeSearch {
   void explore_first() {
     const Evidence evidence(problem_, first_quadratic_, settings_.noise);
     const auto dof = static_cast<Index>(problem_.dof);
-    screen(pool_.y(), std::clamp<Index>(knob("POOL", 5) * dof, 200, knob("POOLMAX", 1000)));
+    screen(pool_.y(), std::clamp<Index>(10 * dof, 200, 1000));
     Explorer explorer(pool_, evidence, settings_.max_size);
-    const auto widen = [&] {
-      for (Index round = 0; round < kRounds; ++round) {
-        const Indices best = explorer.best();
-        const Subset subset(pool_, evidence, best);
-        if (!screen(pool_.residual(subset.members(), subset.coef()), knob("GROW", 50) + 2 * subset.size())) return;
-        explorer.reopen();
-        explorer.improve(best);
-        if (explorer.best() == best) return;
-      }
-    };
     explorer.improve({});
-    widen();
-    if (dof <= knob("DENSE", 120) && pool_.size() > dof / 2) {
+    widen(explorer, evidence);
+    // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
+    const bool affordable = std::max(dof, pool_.design().rows()) <= 512;
+    if (affordable && pool_.size() > dof / 2 && (dof <= 128 || explorer.shortfall() < 0.5)) {
       const Indices before = explorer.best();
-      explorer.improve_pruned(dense_start(pool_, problem_.dof, std::min<Index>(settings_.max_size, dof * knob("TOP", 0.5))));
-      if (explorer.best() != before) widen();
+      explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
+      if (explorer.best() != before) widen(explorer, evidence);
     }
     rank(explorer.shortlist(kShortlist));
   }
+
+  // Screens against the best support's residual for as long as that improves it.
+  void widen(Explorer& explorer, const Evidence& evidence) {
+    for (Index round = 0; round < kRounds; ++round) {
+      const Indices best = explorer.best();
+      const Subset subset(pool_, evidence, best);
+      if (!screen(pool_.residual(subset.members(), subset.coef()), newcomers(best))) return;
+      explorer.reopen();
+      explorer.improve(best);
+      if (explorer.best() == best) return;
+    }
+  }
+
+  static Index newcomers(const Indices& support) { return 50 + 2 * length(support); }
 
   void explore_reweighted() {
     for (Index round = 0; round < kRounds; ++round) {
       const Fit best = modes_.front().slab.fit;
       const Vector eta = problem_.eta(best);
-      screen_by_score(problem_.score(eta), 50 + 2 * length(best.columns));
+      screen_by_score(problem_.score(eta), newcomers(best.columns));
       const Quadratic quadratic = problem_.linearise(eta);
       WorkingSet set(quadratic.design, quadratic.y, pool_.features());
       Explorer explorer(set, evidence_, settings_.max_size);

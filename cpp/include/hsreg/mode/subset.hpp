@@ -30,8 +30,6 @@ class Subset {
   const Indices& members() const { return members_; }
   Vector coef() const { return coef_.head(size()); }
   double score() const { return score_of(size(), log_det_, rss_); }
-  double noise_variance() const { return evidence_->noise_variance(rss_); }
-  double explained() const { return 1 - rss_ / total_; }
 
   // Brings the slab variance near its best value. Returns whether it had to move.
   bool tune_slab() {
@@ -82,15 +80,11 @@ class Subset {
                      rss_ + square(coef) * freed - gain_[j])};
   }
 
-  // Keeps a column from entering, or lets it again.
-  void bar(Index j) { open_[j] = 0; }
-  void admit(Index j) { open_[j] = 1; }
-
-  // Returns false if the entering column proved redundant, and then bars it.
-  bool apply(const Move& move) {
+  // A column that proves redundant does not enter, and is not proposed again.
+  void apply(const Move& move) {
     Monitor::checkpoint();
     if (move.out >= 0) remove(move.out);
-    return move.in < 0 || insert(move.in);
+    if (move.in >= 0) insert(move.in);
   }
 
  private:
@@ -117,9 +111,9 @@ class Subset {
     for (const Index j : members) insert(j);
   }
 
-  bool insert(Index j) {
+  void insert(Index j) {
     const Index k = size();
-    bar(j);
+    open_[j] = 0;
     if (k == coef_.size()) {
       const Index capacity = 2 * k + 16;
       regression_.conservativeResize(set_->size(), capacity);
@@ -129,7 +123,7 @@ class Subset {
     const Vector share = regression_.row(j).head(k);
     const double pivot = variance_[j], value = correlation_[j] / pivot;
     // Take away what the ridge adds, and a combination of the members has nothing left.
-    if (pivot - (1 + share.squaredNorm()) / slab_ <= 1e-9 * set_->squared_norms()[j]) return false;
+    if (pivot - (1 + share.squaredNorm()) / slab_ <= 1e-9 * set_->squared_norms()[j]) return;
     set_->gram_times(members_, share, novel_);
     novel_ = set_->gram(j) - novel_;
 
@@ -145,7 +139,6 @@ class Subset {
     rss_ -= square(value) * pivot;
     log_det_ += std::log(pivot * slab_);
     members_.push_back(j);
-    return true;
   }
 
   void remove(Index place) {
@@ -166,7 +159,7 @@ class Subset {
     variance_ += pivot * regression_.col(k).array().square();
     rss_ += square(value) * pivot;
     log_det_ -= std::log(pivot * slab_);
-    admit(j);
+    open_[j] = 1;
   }
 
   WorkingSet* set_;
@@ -179,7 +172,8 @@ class Subset {
   Vector coef_;        // A^-1 Z_S'y
   Array correlation_;  // Z'(y - Z_S coef)
   Array variance_;     // the pivot that each column would add to A
-  Array least_variance_, open_, gain_;
+  Array open_;         // 1 where a column may enter, else 0
+  Array least_variance_, gain_;
   Vector novel_;
 };
 
