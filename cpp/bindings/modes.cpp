@@ -39,14 +39,15 @@ py::dict likelihood_fit(const Problem& problem, const FitTuple& start) {
 }
 
 py::tuple search_modes(const Problem& problem, const FitTuple& null, Index max_size, double noise,
-                       const std::string& solver, Index max_iter, double tol) {
+                       const std::string& solver, Index max_iter, double tol, bool quick, const py::object& watcher) {
   const Fit fit = to_fit(problem, null);
-  const SearchSettings settings{max_size, noise, solver_named(solver), {max_iter, tol}};
-  const SearchResult result = run_released([&] { return ModeSearch(problem, fit, settings).run(); });
+  const SearchSettings settings{max_size, noise, solver_named(solver), {max_iter, tol}, quick};
+  const SearchResult result = run_released([&] { return ModeSearch(problem, fit, settings).run(); }, watcher);
   py::list modes;
   for (const Mode& mode : result.modes) {
     py::dict item = to_dict(mode.solution);
     item["log_evidence"] = mode.slab.log_evidence;
+    item["information"] = result.information;
     item["tau"] = mode.scales.tau;
     item["sigma"] = mode.scales.sigma;
     modes.append(item);
@@ -81,23 +82,24 @@ py::tuple lars_path(const Problem& problem, const Vector& weights, double lambda
 double first_level(const Problem& problem, const FitTuple& null, const Vector& factors) {
   require(factors.size() == problem.cols(), "there must be a factor for each column");
   const Fit fit = to_fit(problem, null);
-  const PathSettings settings{{}, Vector::Ones(1), factors, 0};
+  const PathSettings settings{{}, Vector::Ones(1), factors, 0, {}};
   return run_released([&] { return PenaltyPath(problem, fit, settings).first_level(); });
 }
 
 // The points' coefficients come back as compressed sparse rows.
-py::dict penalty_path(const Problem& problem, const FitTuple& null, const Vector& levels,
+py::dict penalty_path(const Problem& problem, const FitTuple& null, const FitTuple& mode, const Vector& levels,
                       const Vector& smoothing, const Vector& factors, Index max_size,
                       bool find_twins, const py::object& watcher) {
-  require(factors.size() == problem.cols() && smoothing.size() > 0, "bad path settings");
+  require(factors.size() == problem.cols() && smoothing.size() > 0 && levels.size() > 0, "bad path settings");
   const Fit fit = to_fit(problem, null);
+  const PathSettings settings{levels, smoothing, factors, max_size, to_fit(problem, mode)};
   Indices columns, starts{0};
   std::vector<double> coef;
   std::vector<Twin> twins;
   Matrix free;
   Eigen::Array<bool, Eigen::Dynamic, 1> converged;
   const auto work = [&] {
-    PenaltyPath path(problem, fit, {levels, smoothing, factors, max_size});
+    PenaltyPath path(problem, fit, settings);
     const std::vector<PathPoint> points = path.run();
     free.resize(length(points), problem.free.cols());
     converged.resize(length(points));
@@ -127,10 +129,10 @@ void bind_modes(py::module_& module) {
   module.def("local_mode", local_mode, "problem"_a, "start"_a, "solver"_a, "tau"_a, "sigma"_a,
              "max_iter"_a, "tol"_a);
   module.def("search_modes", search_modes, "problem"_a, "null"_a, "max_size"_a, "noise"_a,
-             "solver"_a, "max_iter"_a, "tol"_a);
+             "solver"_a = "em", "max_iter"_a = 200, "tol"_a = 1e-4, "quick"_a = false, "watcher"_a = py::none());
   module.def("lars_path", lars_path, "problem"_a, "weights"_a, "lambda_min"_a, "max_size"_a);
   module.def("first_level", first_level, "problem"_a, "null"_a, "factors"_a);
-  module.def("penalty_path", penalty_path, "problem"_a, "null"_a, "levels"_a, "smoothing"_a,
+  module.def("penalty_path", penalty_path, "problem"_a, "null"_a, "mode"_a, "levels"_a, "smoothing"_a,
              "factors"_a, "max_size"_a, "find_twins"_a, "watcher"_a);
 }
 

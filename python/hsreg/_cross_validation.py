@@ -13,17 +13,21 @@ from hsreg._arguments import check_choice, check_count, check_fraction
 from hsreg._base import HorseshoeEstimator
 from hsreg._folds import Fold, make_folds
 from hsreg._parallel import core_threads, run_tasks
-from hsreg._path import SMOOTHING, Path, PathRequest, first_level, fit_path, held_out_errors
+from hsreg._path import SMOOTHING, Path, PathRequest, find_mode, first_level, fit_path, held_out_errors
 from hsreg._problem import Model, Problem, Rows
 from hsreg._summary import Summary
 from hsreg._typing import Floats, Mask, MatrixLike, Seed, Watcher
+
+_MARGIN = 3  # levels
 
 
 def _score_fold(
     rows: Rows, model: Model, fold: Fold, request: PathRequest, watcher: Watcher | None
 ) -> tuple[Floats, Mask]:
     training = replace(rows, weights=rows.weights * np.bincount(fold.train, minlength=len(rows.y)))
-    path = fit_path(Problem(training, model), request, watcher)
+    problem = Problem(training, model)
+    mode, _ = find_mode(problem, request.max_size, quick=True, watcher=watcher)
+    path = fit_path(problem, mode, request, watcher)
     return held_out_errors(path, rows, fold.test, model.family), path.converged
 
 
@@ -55,8 +59,24 @@ class CrossValidatedPath(HorseshoeEstimator):
         problem = Problem(rows, model, core_threads(self.n_jobs))
         request = self._request(problem, factors)
         problem.require_working_memory(min(request.max_size, 1000))
-        path = fit_path(problem, request, None, find_twins=True)
-        request = replace(request, levels=request.levels[: len(path.coef)])
+        mode, noise_level = find_mode(problem, request.max_size, quick=False)
+        # Levels below the noise are the dearest and seldom the best, so they are fitted only if
+        # the best point is near the end of those above.
+        above = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
+        stop_early = self.min_level_ratio is None and above < len(request.levels)
+        for depth in (above, None) if stop_early else (None,):
+            part = replace(request, levels=request.levels[:depth])
+            path = fit_path(problem, mode, part, find_twins=True)
+            part = replace(part, levels=part.levels[: len(path.coef)])
+            self._score_path(path, part, rows, model, folds)
+            if len(self.levels_) < above or self.best_index_[0] < above - _MARGIN:
+                break
+        self._store_choice(problem, path)
+        return self
+
+    def _score_path(
+        self, path: Path, request: PathRequest, rows: Rows, model: Model, folds: list[Fold]
+    ) -> None:
         scored = run_tasks(_score_fold, [(rows, model, f, request) for f in folds], self.n_jobs)
         depth = min(len(errors) for errors, _ in scored)
         self.levels_, self.smoothing_ = request.levels[:depth], np.array(SMOOTHING)
@@ -65,8 +85,9 @@ class CrossValidatedPath(HorseshoeEstimator):
         self.path_features_ = path.features
         self.coef_path_, self.intercept_path_ = path.coef[:depth], path.intercept[:depth]
         self._average_errors(np.array([rows.weights[fold.test].sum() for fold in folds]))
-        self._choose(problem, path)
-        return self
+        # Rounding must not decide between points that are the same fit.
+        best = np.flatnonzero(self.cv_mean_ <= self.cv_mean_.min() * (1 + 1e-9))[0]
+        self.best_index_ = divmod(int(best), len(SMOOTHING))
 
     def _apply_penalty_factor(self, model: Model) -> tuple[Model, Floats]:
         p = self.n_features_in_
@@ -87,7 +108,7 @@ class CrossValidatedPath(HorseshoeEstimator):
         if self.min_level_ratio is not None:
             ratio = check_fraction(self.min_level_ratio, "min_level_ratio")
         steps = np.geomspace(1, ratio, check_count(self.n_levels, "n_levels", 2))
-        cap = min(int(0.75 * problem.dof) + 1, 1000)
+        cap = min(int(0.9 * problem.dof) + 1, 1000)
         if self.max_features is not None:
             cap = check_count(self.max_features, "max_features")
         return PathRequest(first_level(problem, factors) * steps, factors, cap)
@@ -97,15 +118,14 @@ class CrossValidatedPath(HorseshoeEstimator):
         variance = np.average((self.cv_errors_ - self.cv_mean_) ** 2, axis=0, weights=fold_weights)
         self.cv_se_ = np.sqrt(variance / max(1, len(fold_weights) - 1))
 
-    def _choose(self, problem: Problem, path: Path) -> None:
-        errors = self.cv_mean_
-        # Rounding must not decide between points that are the same fit.
-        best = np.flatnonzero(errors <= errors.min() * (1 + 1e-9))[0]
+    def _store_choice(self, problem: Problem, path: Path) -> None:
         if self.rule == "1se":
-            near = np.flatnonzero(errors <= errors.flat[best] + self.cv_se_.flat[best])
+            errors = self.cv_mean_
+            near = np.flatnonzero(errors <= (errors + self.cv_se_)[self.best_index_])
             sizes = np.count_nonzero(self.coef_path_, axis=2).flat[near]
-            best = near[np.lexsort((errors.flat[near], sizes))[0]]
-        self.best_index_ = level, step = divmod(int(best), len(SMOOTHING))
+            simplest = near[np.lexsort((errors.flat[near].astype(np.float32), sizes))[0]]
+            self.best_index_ = divmod(int(simplest), len(SMOOTHING))
+        level, step = self.best_index_
         self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
         self.converged_ = bool(self.converged_path_.all())
         coef = np.zeros(self.n_features_in_)

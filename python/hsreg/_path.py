@@ -6,10 +6,10 @@ import numpy as np
 
 from hsreg import _core
 from hsreg._problem import Problem, Rows
-from hsreg._typing import Floats, Ints, Mask, Twin, Watcher
+from hsreg._typing import CoreFit, Floats, Ints, Mask, Twin, Watcher
 
-# eps over the level at each LLA step; infinity is the lasso.
-SMOOTHING = (np.inf, 4.0, 2.0, 1.4, 1.0, 0.7)
+# eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
+SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,27 @@ def first_level(problem: Problem, factors: Floats) -> float:
     return max(level * (1 + 1e-9), 1e-10 * problem.core.typical_scale) * problem.y_scale
 
 
+def find_mode(
+    problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
+) -> tuple[CoreFit, float]:
+    """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
+    cap = min(max_size, problem.default_cap)
+    mode = _core.search_modes(problem.core, problem.null, cap, 0, quick=quick, watcher=watcher)[0][0]
+    noise = mode["sigma"] * np.sqrt(mode["information"]) / problem.n_samples
+    return mode["fit"], noise * problem.y_scale * problem.core.typical_scale
+
+
 def fit_path(
-    problem: Problem, request: PathRequest, watcher: Watcher | None, find_twins: bool = False
+    problem: Problem,
+    mode: CoreFit,
+    request: PathRequest,
+    watcher: Watcher | None = None,
+    find_twins: bool = False,
 ) -> Path:
     found = _core.penalty_path(
         problem.core,
         problem.null,
+        mode,
         request.levels / problem.y_scale,
         np.array(SMOOTHING),
         _standardised(problem, request.factors),

@@ -148,6 +148,11 @@ class Problem:
             )
         return solution["fit"]
 
+    @property
+    def default_cap(self) -> int:
+        """The most features that the mode search selects unless told otherwise."""
+        return min(int(self.dof / 2), self.core.n_usable, 500)
+
     def require_working_memory(self, max_size: int) -> None:
         """For solvers that keep a working set, which is a few times the size of a fit."""
         width = min(self.n_features, 4 * max_size + 200)

@@ -17,7 +17,6 @@ from hsreg._problem import Model, Problem, Rows
 from hsreg._summary import Summary
 from hsreg._typing import Floats, Ints
 
-_LARGEST_DEFAULT_CAP = 500
 _CLOSE_ODDS = 3
 
 
@@ -42,10 +41,6 @@ class Mode:
     log_evidence: float
 
 
-def default_cap(problem: Problem) -> int:
-    return min(int(problem.dof / 2), problem.core.n_usable, _LARGEST_DEFAULT_CAP)
-
-
 class ModeSearch(HorseshoeEstimator):
     solver: str
     max_features: int | None
@@ -56,7 +51,7 @@ class ModeSearch(HorseshoeEstimator):
         solver = check_choice(self.solver, "solver", ("em", "lla"))
         max_iter, tol = check_count(self.max_iter, "max_iter"), check_positive(self.tol, "tol")
         problem = Problem(data, model, core_threads(self.n_jobs))
-        self._cap = default_cap(problem)
+        self._cap = problem.default_cap
         if self.max_features is not None:
             wanted = check_count(self.max_features, "max_features", 0)
             self._cap = min(wanted, int(problem.dof) - 1, problem.core.n_usable)

@@ -21,7 +21,6 @@ from hsreg._memory import require_memory
 from hsreg._outcomes import check_counts
 from hsreg._parallel import core_threads
 from hsreg._problem import Model, Problem, Rows
-from hsreg._search import default_cap
 from hsreg._typing import CoreFit, Floats, MatrixLike
 from hsreg._validation import as_matrix, as_vector
 
@@ -254,7 +253,7 @@ def _given_start(problem: Problem, start: ArrayLike) -> CoreFit:
 def _default_start(problem: Problem) -> CoreFit:
     columns = np.flatnonzero(problem.core.inverse_scale)
     if len(columns) >= problem.n_samples:
-        modes, _ = _core.search_modes(problem.core, problem.null, default_cap(problem), 0, "em", 200, 1e-4)
+        modes, _ = _core.search_modes(problem.core, problem.null, problem.default_cap, 0)
         columns = modes[0]["fit"][0]
     require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
     return _core.likelihood_fit(problem.core, (columns, np.zeros(len(columns)), np.empty(0)))["fit"]

@@ -1,6 +1,6 @@
 // The path from the lasso to the horseshoe penalty. At each level it solves the lasso, then takes
-// one LLA step for each smoothing constant eps, from the solution before it. The weights follow
-// the horseshoe's slope for small tau, 2 / (|t| + eps), scaled to equal the level at t = 0.
+// one LLA step for each smoothing constant eps, from the solution before it, except that the last
+// step starts from a horseshoe mode. The weights follow the horseshoe's slope for small tau, 2 / (|t| + eps), scaled to equal the level at t = 0.
 #pragma once
 
 #include "hsreg/mode/local_mode.hpp"
@@ -13,6 +13,7 @@ struct PathSettings {
   Vector smoothing;  // eps over the level, for each step
   Vector factors;    // of the penalty on each standardised column; positive
   Index max_size = 0;
+  Fit mode;
 };
 
 struct PathPoint {
@@ -42,6 +43,10 @@ class PenaltyPath {
   // The points of each level in turn. It ends early once the lasso passes the size cap.
   std::vector<PathPoint> run() {
     std::vector<PathPoint> path;
+    widen(kNearlyIn * settings_.levels[0]);
+    for (const Index j : settings_.mode.columns) {
+      if (!set_.contains(j)) set_.add({j});
+    }
     for (const double level : settings_.levels) {
       widen(kNearlyIn * level);
       do {
@@ -100,7 +105,7 @@ class PenaltyPath {
   Vector weights_for(Index step, double level) const {
     Vector weights = problem_.n_samples * level * settings_.factors(set_.features());
     if (step == 0) return weights;
-    const Fit& before = points_[step - 1].fit;
+    const Fit& before = step == steps() - 1 ? settings_.mode : points_[step - 1].fit;
     for (Index c = 0; c < length(before.columns); ++c) {
       const Index j = before.columns[c];
       const double eps = settings_.smoothing[step] * level * settings_.factors[j] / curvature_;
@@ -111,8 +116,7 @@ class PenaltyPath {
 
   void solve(Index step, double level) {
     const Vector weights = weights_for(step, level);
-    if (problem_.is_gaussian()) return solve_exactly(step, weights);
-    solve_by_newton(step, weights);
+    problem_.is_gaussian() ? solve_exactly(step, weights) : solve_by_newton(step, weights);
   }
 
   void solve_exactly(Index step, const Vector& weights) {

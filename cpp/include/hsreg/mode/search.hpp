@@ -17,6 +17,7 @@ struct SearchSettings {
   double noise = 0;  // the known noise sd, or 0
   Solver solver = Solver::kEm;
   Stopping stopping;
+  bool quick = false;  // skip the dense start and the runners-up
 };
 
 struct Mode {
@@ -28,6 +29,7 @@ struct Mode {
 struct SearchResult {
   std::vector<Mode> modes;  // best first
   std::vector<Twin> twins;  // of the best mode's features
+  double information;  // the squared norm of a typical weighted column
 };
 
 class ModeSearch {
@@ -47,7 +49,7 @@ class ModeSearch {
       explore_first();
       if (!problem_.is_gaussian()) explore_reweighted();
     }
-    SearchResult result{std::move(modes_), {}};
+    SearchResult result{std::move(modes_), {}, evidence_.information()};
     result.twins = find_twins(pool_, result.modes.front().solution.fit.columns);
     return result;
   }
@@ -65,13 +67,13 @@ class ModeSearch {
     explorer.improve({});
     widen(explorer, evidence);
     // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
-    const bool affordable = std::max(dof, pool_.design().rows()) <= 512;
+    const bool affordable = !settings_.quick && std::max(dof, pool_.design().rows()) <= 512;
     if (affordable && pool_.size() > dof / 2 && (dof <= 128 || explorer.shortfall() < 0.5)) {
       const Indices before = explorer.best();
       explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
       if (explorer.best() != before) widen(explorer, evidence);
     }
-    rank(explorer.shortlist(kShortlist));
+    rank(explorer.shortlist(settings_.quick ? 2 : kShortlist));
   }
 
   // Screens against the best support's residual for as long as that improves it.
@@ -97,7 +99,7 @@ class ModeSearch {
       WorkingSet set(quadratic.design, quadratic.y, pool_.features());
       Explorer explorer(set, evidence_, settings_.max_size);
       explorer.improve(set.positions_of(best.columns));
-      rank(explorer.shortlist(kShortlist));
+      rank(explorer.shortlist(settings_.quick ? 2 : kShortlist));
       if (modes_.front().slab.fit.columns == best.columns) return;
     }
   }
