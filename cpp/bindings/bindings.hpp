@@ -16,6 +16,7 @@ using namespace py::literals;
 
 void bind_problem(py::module_& module);
 void bind_modes(py::module_& module);
+void bind_samplers(py::module_& module);
 void bind_prior(py::module_& module);
 
 // Raises ValueError in Python.

@@ -16,5 +16,6 @@ PYBIND11_MODULE(HSREG_MODULE, module) {
   using namespace hsreg::bindings;
   bind_problem(module);
   bind_modes(module);
+  bind_samplers(module);
   bind_prior(module);
 }

@@ -1,6 +1,7 @@
 """Feature subset selection with the horseshoe penalty."""
 
 from hsreg import solvers
+from hsreg._bayesian_estimators import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
 from hsreg._cv_estimators import HorseshoeClassifierCV, HorseshoeRegressionCV
 from hsreg._mode_estimators import (
     HorseshoeClassifier,

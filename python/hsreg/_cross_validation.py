@@ -31,6 +31,39 @@ def _score_fold(
     return held_out_errors(path, rows, fold.test, model.family), path.converged
 
 
+class _ScoredPath:
+    """The path on all rows with its held-out errors, as far as every fold reached."""
+
+    def __init__(self, path: Path, results: list[tuple[Floats, Mask]], weights: list[float]) -> None:
+        self.path, self._weights = path, weights
+        self.depth = depth = min(len(errors) for errors, _ in results)
+        self.errors = np.array([errors[:depth] for errors, _ in results])
+        self.converged = np.all([path.converged[:depth]] + [c[:depth] for _, c in results], axis=0)
+        self.mean, self.se = self._over_folds(self.errors)
+        self.best = self._first_least(self.mean)
+
+    def _over_folds(self, values: Floats) -> tuple[Floats, Floats]:
+        mean = np.average(values, axis=0, weights=self._weights)
+        variance = np.average((values - mean) ** 2, axis=0, weights=self._weights)
+        return mean, np.sqrt(variance / max(1, len(values) - 1))
+
+    @staticmethod
+    def _first_least(errors: Floats) -> tuple[int, int]:
+        """Rounding must not decide between points that are the same fit."""
+        level, step = np.argwhere(errors <= errors.min() * (1 + 1e-9))[0]
+        return int(level), int(step)
+
+    def clearly_beats(self, point: tuple[int, int]) -> bool:
+        gain, se = self._over_folds(self.errors[:, *point] - self.errors[:, *self.best])
+        return bool(gain > se)
+
+    def simplest(self) -> tuple[int, int]:
+        """The point with the fewest features within one standard error of the best."""
+        near = self.mean <= (self.mean + self.se)[self.best]
+        sizes = np.count_nonzero(self.path.coef[: self.depth], axis=2)
+        return self._first_least(np.where(near & (sizes == sizes[near].min()), self.mean, np.inf))
+
+
 class CrossValidatedPath(HorseshoeEstimator):
     cv: Any
     rule: str
@@ -60,34 +93,27 @@ class CrossValidatedPath(HorseshoeEstimator):
         request = self._request(problem, factors)
         problem.require_working_memory(min(request.max_size, 1000))
         mode, noise_level = find_mode(problem, request.max_size, quick=False)
-        # Levels below the noise are the dearest and seldom the best, so they are fitted only if
-        # the best point is near the end of those above.
-        above = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
-        stop_early = self.min_level_ratio is None and above < len(request.levels)
-        for depth in (above, None) if stop_early else (None,):
+
+        def score_to(depth: int | None) -> _ScoredPath:
             part = replace(request, levels=request.levels[:depth])
             path = fit_path(problem, mode, part, find_twins=True)
             part = replace(part, levels=part.levels[: len(path.coef)])
-            self._score_path(path, part, rows, model, folds)
-            if len(self.levels_) < above or self.best_index_[0] < above - _MARGIN:
-                break
-        self._store_choice(problem, path)
-        return self
+            results = run_tasks(_score_fold, [(rows, model, f, part) for f in folds], self.n_jobs)
+            return _ScoredPath(path, results, [rows.weights[fold.test].sum() for fold in folds])
 
-    def _score_path(
-        self, path: Path, request: PathRequest, rows: Rows, model: Model, folds: list[Fold]
-    ) -> None:
-        scored = run_tasks(_score_fold, [(rows, model, f, request) for f in folds], self.n_jobs)
-        depth = min(len(errors) for errors, _ in scored)
-        self.levels_, self.smoothing_ = request.levels[:depth], np.array(SMOOTHING)
-        self.cv_errors_ = np.array([errors[:depth] for errors, _ in scored])
-        self.converged_path_ = np.all([path.converged[:depth]] + [c[:depth] for _, c in scored], 0)
-        self.path_features_ = path.features
-        self.coef_path_, self.intercept_path_ = path.coef[:depth], path.intercept[:depth]
-        self._average_errors(np.array([rows.weights[fold.test].sum() for fold in folds]))
-        # Rounding must not decide between points that are the same fit.
-        best = np.flatnonzero(self.cv_mean_ <= self.cv_mean_.min() * (1 + 1e-9))[0]
-        self.best_index_ = divmod(int(best), len(SMOOTHING))
+        # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
+        # They are tried if the best point is close to them, and kept if they are clearly better.
+        above = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
+        scored = score_to(above if self.min_level_ratio is None else None)
+        self._path_binds = scored.best[0] == scored.depth - 1
+        stopped_early = self.min_level_ratio is None and scored.depth == above < len(request.levels)
+        if stopped_early and scored.best[0] >= above - _MARGIN:
+            deeper = score_to(None)
+            scored = deeper if deeper.clearly_beats(scored.best) else scored
+            self._path_binds = scored.best[0] == deeper.depth - 1
+        self._store_path(request, scored)
+        self._store_choice(problem, scored)
+        return self
 
     def _apply_penalty_factor(self, model: Model) -> tuple[Model, Floats]:
         p = self.n_features_in_
@@ -113,19 +139,17 @@ class CrossValidatedPath(HorseshoeEstimator):
             cap = check_count(self.max_features, "max_features")
         return PathRequest(first_level(problem, factors) * steps, factors, cap)
 
-    def _average_errors(self, fold_weights: Floats) -> None:
-        self.cv_mean_ = np.average(self.cv_errors_, axis=0, weights=fold_weights)
-        variance = np.average((self.cv_errors_ - self.cv_mean_) ** 2, axis=0, weights=fold_weights)
-        self.cv_se_ = np.sqrt(variance / max(1, len(fold_weights) - 1))
+    def _store_path(self, request: PathRequest, scored: _ScoredPath) -> None:
+        path, depth = scored.path, scored.depth
+        self.levels_, self.smoothing_ = request.levels[:depth], np.array(SMOOTHING)
+        self.path_features_ = path.features
+        self.coef_path_, self.intercept_path_ = path.coef[:depth], path.intercept[:depth]
+        self.cv_errors_, self.cv_mean_, self.cv_se_ = scored.errors, scored.mean, scored.se
+        self.converged_path_ = scored.converged
 
-    def _store_choice(self, problem: Problem, path: Path) -> None:
-        if self.rule == "1se":
-            errors = self.cv_mean_
-            near = np.flatnonzero(errors <= (errors + self.cv_se_)[self.best_index_])
-            sizes = np.count_nonzero(self.coef_path_, axis=2).flat[near]
-            simplest = near[np.lexsort((errors.flat[near].astype(np.float32), sizes))[0]]
-            self.best_index_ = divmod(int(simplest), len(SMOOTHING))
-        level, step = self.best_index_
+    def _store_choice(self, problem: Problem, scored: _ScoredPath) -> None:
+        path = scored.path
+        self.best_index_ = level, step = scored.best if self.rule == "min" else scored.simplest()
         self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
         self.converged_ = bool(self.converged_path_.all())
         coef = np.zeros(self.n_features_in_)
@@ -152,7 +176,7 @@ class CrossValidatedPath(HorseshoeEstimator):
         notes = []
         if self._selects_nothing():
             notes.append("No feature improved held-out prediction enough to be selected.")
-        elif self.best_index_[0] == len(self.levels_) - 1:
+        elif self._path_binds:
             notes.append(
                 "The best point is at the end of the path. Lower min_level_ratio or raise "
                 "max_features to look further."

@@ -21,10 +21,11 @@ _documented = documented(
     n_levels : int, default=40
         Penalty levels, evenly spaced in their logarithm.
     min_level_ratio : float, optional
-        The last level over the first: 0.01 with more features than samples, else 0.001.
+        The last level over the first. By default 0.01 with more features than samples, else 0.001,
+        but the path ends at the noise level unless going further clearly lowers the error.
     max_features : int, optional
-        The path ends before the lasso passes this size. By default three quarters of the sample
-        size, up to 1,000.
+        The path ends before the lasso passes this size. By default 90% of the sample size, up to
+        1,000.
     random_state : int, Generator or None, default=0
         Shuffles the folds when `cv` is a number.
     n_jobs : int, optional
@@ -53,8 +54,9 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidatedPath):
 
         |y - intercept - X b|^2 / (2 n) + level * sum_j eps log(1 + |b_j| / eps)
 
-    whose slope is the horseshoe penalty's at ``|b_j| + eps``. Cross-validation of the mean
-    squared error chooses the level and the step.
+    whose slope is the horseshoe penalty's at ``|b_j| + eps``. The last step starts from the mode
+    that `HorseshoeRegression` would find. Cross-validation of the mean squared error chooses the
+    level and the step.
 
     Parameters
     ----------

@@ -149,6 +149,11 @@ class Problem:
         return solution["fit"]
 
     @property
+    def intercept_is_implicit(self) -> bool:
+        """Whether it is recovered from the means, and so is no coefficient of the core's."""
+        return self._means is not None
+
+    @property
     def default_cap(self) -> int:
         """The most features that the mode search selects unless told otherwise."""
         return min(int(self.dof / 2), self.core.n_usable, 500)

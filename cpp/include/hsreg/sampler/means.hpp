@@ -1,0 +1,73 @@
+// The paper's Gibbs sampler for z_i ~ N(theta_i, 1), theta_i ~ N(0, tau^2 / t_i^2), with an
+// auxiliary nu_i that makes every conditional standard.
+#pragma once
+
+#include "hsreg/prior/scale_mixture.hpp"
+#include "hsreg/sampler/slice.hpp"
+#include "hsreg/sampler/truncated.hpp"
+
+namespace hsreg {
+
+class MeansChain {
+ public:
+  // tau has a half-Cauchy prior of scale `tau_scale`, or stays fixed if that is zero.
+  MeansChain(Array z, prior::Kind kind, double tau, double tau_scale, uint64_t seed)
+      : z_(std::move(z)), kind_(kind), tau_(tau), tau_prior_{tau_scale, false}, random_(seed) {
+    const Array lambda = prior::draw_local_scales(kind, z_.size(), random_);
+    t_squared_ = 1 / (lambda.square() + (z_ / tau).square() * (z_.abs() > 3).cast<double>());
+    draw_theta();
+  }
+
+  double tau() const { return tau_; }
+  const Array& theta() const { return theta_; }
+
+  void step() {
+    // The conditional of t^2 has shape 1, not the paper's 3/2: t -> t^2 has a Jacobian.
+    const Array nu = draw_nu();
+    t_squared_ = 2 * random_.exponentials(z_.size()) / ((theta_ / tau_).square() + nu);
+    if (tau_prior_.scale > 0) {
+      move_tau_given_theta();
+      move_tau_without_theta();
+    }
+    draw_theta();
+  }
+
+ private:
+  Array draw_nu() {
+    if (kind_ == prior::Kind::kHorseshoe) return 2 * random_.exponentials(z_.size()) / (1 + t_squared_);
+    return (t_squared_ / 2).binaryExpr(random_.uniforms(z_.size()), &truncated_exponential);
+  }
+
+  void draw_theta() {
+    const Array variance = 1 / (1 + t_squared_ / square(tau_));
+    theta_ = variance * z_ + variance.sqrt() * random_.normals(z_.size());
+  }
+
+  // The paper's slice step for eta = 1 / tau^2.
+  void move_tau_given_theta() {
+    const double u = random_.uniform(), rate = (t_squared_ * theta_.square()).sum() / 2;
+    const double bound = (1 / square(tau_) + (1 - u) / square(tau_prior_.scale)) / u;
+    const double shape = static_cast<double>(z_.size() + 1) / 2;
+    tau_ = std::sqrt(rate / truncated_gamma(shape, rate * bound, random_));
+  }
+
+  // The non-centred move. Given theta, tau can shift by only 1 / sqrt(2n) of itself.
+  void move_tau_without_theta() {
+    const Array variance = square(tau_) / t_squared_;
+    const auto log_density = [&](double log_factor) {
+      const auto total = 1 + std::exp(2 * log_factor) * variance;
+      return tau_prior_.log_density(tau_ * std::exp(log_factor)) -
+             (total.log() + z_.square() / total).sum() / 2;
+    };
+    tau_ *= std::exp(slice_step(0.5, log_density, random_));
+  }
+
+  Array z_;
+  prior::Kind kind_;
+  double tau_;
+  prior::GlobalScale tau_prior_;
+  Random random_;
+  Array t_squared_, theta_;
+};
+
+}  // namespace hsreg
