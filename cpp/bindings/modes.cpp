@@ -39,10 +39,12 @@ py::dict likelihood_fit(const Problem& problem, const FitTuple& start) {
 }
 
 py::tuple search_modes(const Problem& problem, const FitTuple& null, Index max_size, double noise,
-                       const std::string& solver, Index max_iter, double tol, bool quick, const py::object& watcher) {
+                       const std::string& solver, Index max_iter, double tol, bool quick,
+                       const py::object& watcher) {
   const Fit fit = to_fit(problem, null);
   const SearchSettings settings{max_size, noise, solver_named(solver), {max_iter, tol}, quick};
-  const SearchResult result = run_released([&] { return ModeSearch(problem, fit, settings).run(); }, watcher);
+  const SearchResult result =
+      run_released([&] { return ModeSearch(problem, fit, settings).run(); }, watcher);
   py::list modes;
   for (const Mode& mode : result.modes) {
     py::dict item = to_dict(mode.solution);
@@ -87,10 +89,11 @@ double first_level(const Problem& problem, const FitTuple& null, const Vector& f
 }
 
 // The points' coefficients come back as compressed sparse rows.
-py::dict penalty_path(const Problem& problem, const FitTuple& null, const FitTuple& mode, const Vector& levels,
-                      const Vector& smoothing, const Vector& factors, Index max_size,
-                      bool find_twins, const py::object& watcher) {
-  require(factors.size() == problem.cols() && smoothing.size() > 0 && levels.size() > 0, "bad path settings");
+py::dict penalty_path(const Problem& problem, const FitTuple& null, const FitTuple& mode,
+                      const Vector& levels, const Vector& smoothing, const Vector& factors,
+                      Index max_size, bool find_twins, const py::object& watcher) {
+  require(factors.size() == problem.cols() && smoothing.size() > 0 && levels.size() > 0,
+          "bad path settings");
   const Fit fit = to_fit(problem, null);
   const PathSettings settings{levels, smoothing, factors, max_size, to_fit(problem, mode)};
   Indices columns, starts{0};
@@ -129,11 +132,12 @@ void bind_modes(py::module_& module) {
   module.def("local_mode", local_mode, "problem"_a, "start"_a, "solver"_a, "tau"_a, "sigma"_a,
              "max_iter"_a, "tol"_a);
   module.def("search_modes", search_modes, "problem"_a, "null"_a, "max_size"_a, "noise"_a,
-             "solver"_a = "em", "max_iter"_a = 200, "tol"_a = 1e-4, "quick"_a = false, "watcher"_a = py::none());
+             "solver"_a = "em", "max_iter"_a = 200, "tol"_a = 1e-4, "quick"_a = false,
+             "watcher"_a = py::none());
   module.def("lars_path", lars_path, "problem"_a, "weights"_a, "lambda_min"_a, "max_size"_a);
   module.def("first_level", first_level, "problem"_a, "null"_a, "factors"_a);
-  module.def("penalty_path", penalty_path, "problem"_a, "null"_a, "mode"_a, "levels"_a, "smoothing"_a,
-             "factors"_a, "max_size"_a, "find_twins"_a, "watcher"_a);
+  module.def("penalty_path", penalty_path, "problem"_a, "null"_a, "mode"_a, "levels"_a,
+             "smoothing"_a, "factors"_a, "max_size"_a, "find_twins"_a, "watcher"_a);
 }
 
 }  // namespace hsreg::bindings

@@ -74,10 +74,16 @@ std::unique_ptr<Problem> make_problem(const py::object& x, const std::string& fa
   require(y.size() == n && weights.size() == n && offset.size() == n && free.rows() == n,
           "y, weights, offset and free must have a row for each row of X");
   for (const Index j : how.hidden) require(j >= 0 && j < storage->cols(), "no such column");
-  Response response{family_named(family), std::move(y), std::move(weights), std::move(offset),
-                    std::move(free),      n_samples,    dof};
+  Response response{family_named(family),
+                    std::move(y),
+                    std::move(weights),
+                    std::move(offset),
+                    std::move(free),
+                    n_samples,
+                    dof};
   try {
-    return run_released([&] { return std::make_unique<Problem>(storage, std::move(response), how); });
+    return run_released(
+        [&] { return std::make_unique<Problem>(storage, std::move(response), how); });
   } catch (const BadColumn& bad) {
     py::set_error(PyExc_FloatingPointError, py::int_(bad.column));
     throw py::error_already_set();

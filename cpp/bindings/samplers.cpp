@@ -57,7 +57,8 @@ py::dict advance_regression(RegressionChain& chain, Index count, Index thin, boo
                   "sigma"_a = std::move(sigma));
 }
 
-py::dict advance_means(MeansChain& chain, Index count, Index thin, bool, const py::object& watcher) {
+py::dict advance_means(MeansChain& chain, Index count, Index thin, bool,
+                       const py::object& watcher) {
   Draws theta(count, chain.theta().size());
   Vector tau(count);
   advance(

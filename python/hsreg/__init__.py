@@ -1,14 +1,43 @@
 """Feature subset selection with the horseshoe penalty."""
 
-from hsreg import solvers
+from hsreg import datasets, plot, prior, published, r, solvers
 from hsreg._bayesian_estimators import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
 from hsreg._cv_estimators import HorseshoeClassifierCV, HorseshoeRegressionCV
+from hsreg._means_sampler import NormalMeansDraws, sample_normal_means
 from hsreg._mode_estimators import (
     HorseshoeClassifier,
     HorseshoePoissonRegression,
     HorseshoeRegression,
 )
+from hsreg._normal_means import NormalMeans, normal_means
 from hsreg._search import Mode
 from hsreg._summary import Summary
 
-__all__ = ["Summary"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "BayesianHorseshoeClassifier",
+    "BayesianHorseshoeRegression",
+    "HorseshoeClassifier",
+    "HorseshoeClassifierCV",
+    "HorseshoePoissonRegression",
+    "HorseshoeRegression",
+    "HorseshoeRegressionCV",
+    "Mode",
+    "NormalMeans",
+    "NormalMeansDraws",
+    "Summary",
+    "datasets",
+    "normal_means",
+    "plot",
+    "prior",
+    "published",
+    "r",
+    "sample_normal_means",
+    "solvers",
+]
+
+# Pickles then name these by their public path, and survive any move of the private modules.
+for _name in __all__:
+    if callable(globals()[_name]):
+        globals()[_name].__module__ = __name__

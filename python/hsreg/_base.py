@@ -1,34 +1,27 @@
-"""What every estimator shares: validation, the linear predictor, feature names and pickling."""
+"""What the horseshoe estimators share: validating a fit, and the parts of a summary."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hsreg._arguments import check_flag
+from hsreg._linear_model import LinearModel
 from hsreg._problem import Model, Problem, Rows
-from hsreg._typing import Floats, Mask, MatrixLike, Twin
+from hsreg._typing import Floats, MatrixLike, Twin
 from hsreg._validation import (
-    Names,
     as_matrix,
     as_positions,
     as_vector,
     as_weights,
-    check_finite,
     check_total_weight,
-    dense_columns,
 )
 
-# Raise this, and migrate in __setstate__, whenever a fitted estimator's attributes change.
-_PICKLE_FORMAT = 1
 _MOST_LISTED = 8
 
 
-class HorseshoeEstimator(SelectorMixin, BaseEstimator):
+class HorseshoeEstimator(LinearModel):
     """Concrete estimators combine an outcome mixin, which precedes this, with a way of fitting."""
 
     _family: ClassVar[str]
@@ -36,13 +29,6 @@ class HorseshoeEstimator(SelectorMixin, BaseEstimator):
     standardize: bool
     unpenalized: Any
     n_jobs: int | None
-    n_features_in_: int
-    coef_: Floats
-    intercept_: Any
-
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's arguments as given, as scikit-learn requires."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
 
     def _encode_outcome(self, y: ArrayLike, weights: Floats) -> tuple[Floats, Floats]:
         """Return y as the family reads it, and the final weights."""
@@ -66,9 +52,7 @@ class HorseshoeEstimator(SelectorMixin, BaseEstimator):
 
     def _model_for(self, X: MatrixLike) -> Model:
         """Start a fit on data with X's columns."""
-        # A fit that fails must not leave old coefficients beside new feature names.
-        vars(self).pop("coef_", None)
-        validate_data(self, X, skip_check_array=True)
+        self._begin_fit(X)
         return Model(
             self._family,
             check_flag(self.fit_intercept, "fit_intercept"),
@@ -101,13 +85,6 @@ class HorseshoeEstimator(SelectorMixin, BaseEstimator):
                 f"hardly tell from it: {self._listed(sorted(others))}."
             )
 
-    @property
-    def _names(self) -> Names:
-        return getattr(self, "feature_names_in_", None)
-
-    def _name(self, j: int) -> str:
-        return f"x{j}" if self._names is None else str(self._names[j])
-
     def _listed(self, features: Iterable[int]) -> str:
         names = [self._name(j) for j in features]
         more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
@@ -128,45 +105,3 @@ class HorseshoeEstimator(SelectorMixin, BaseEstimator):
 
     def _selects_nothing(self) -> bool:
         return not np.delete(self.get_support(), self._free).any()
-
-    def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
-        return self.coef_.ravel() != 0
-
-    def _new_rows(self, X: MatrixLike) -> MatrixLike:
-        check_is_fitted(self)
-        matrix = as_matrix(X)
-        validate_data(self, X if hasattr(X, "columns") else matrix, skip_check_array=True, reset=False)
-        check_finite(matrix, self._names)
-        return matrix
-
-    def _linear_predictor(self, X: MatrixLike) -> Floats:
-        return apply_coef(self._new_rows(X), self.coef_.ravel()) + self.intercept_
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "coef_")
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pickle_format": _PICKLE_FORMAT}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if state.pop("_pickle_format") > _PICKLE_FORMAT:
-            raise ValueError("This estimator was saved by a newer hsreg. Upgrade hsreg to load it.")
-        vars(self).update(state)
-
-
-def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
-    """X @ coef in double precision, copying only a little of X at a time."""
-    if not isinstance(X, np.ndarray):
-        return X @ coef
-    used = np.flatnonzero(coef)
-    step = max(1, 2**22 // max(1, len(used)))
-    blocks = [dense_columns(X[i : i + step], used) @ coef[used] for i in range(0, len(X), step)]
-    return np.concatenate(blocks)

@@ -81,10 +81,18 @@ class PosteriorSampling(HorseshoeEstimator):
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Sample the posterior. A sample weight counts as that many copies of its row."""
         check_prior(
-            self.prior, tau=self.tau, tau_scale=self.tau_scale, expected_features=self.expected_features
+            self.prior,
+            tau=self.tau,
+            tau_scale=self.tau_scale,
+            expected_features=self.expected_features,
         )
         schedule = Schedule(
-            self.n_chains, self.n_warmup, self.n_draws, self.thin, self.store_draws, self.max_memory_gb
+            self.n_chains,
+            self.n_warmup,
+            self.n_draws,
+            self.thin,
+            self.store_draws,
+            self.max_memory_gb,
         )
         rows, model = self._validate(X, y, sample_weight)
         schedule.check_memory(self.n_features_in_)
@@ -92,7 +100,9 @@ class PosteriorSampling(HorseshoeEstimator):
         problem = Problem(data, model, core_threads(self.n_jobs))
         problem.require_working_memory(problem.default_cap)
         settings, sigma = self._likelihood_settings(problem)
-        modes, twins = _core.search_modes(problem.core, problem.null, problem.default_cap, sigma or 0)
+        modes, twins = _core.search_modes(
+            problem.core, problem.null, problem.default_cap, sigma or 0
+        )
         settings |= self._tau_settings(problem, modes[0]["information"])
         starts = self._starts(problem, modes, settings["tau_scale"], sigma)
         seeds = chain_seeds(self.random_state, self.n_chains)

@@ -121,7 +121,9 @@ class BayesianHorseshoeRegression(ContinuousOutcome, PosteriorSampling):
         # The tiny sum of squares keeps the posterior proper when y has no noise at all.
         dof, squares, sigma = 0.0, 1e-14 * problem.n_samples, None
         if self.noise_scale is not None and self.noise_prior is not None:
-            raise ValueError("noise_scale fixes the noise, so it can have no noise_prior. Give one.")
+            raise ValueError(
+                "noise_scale fixes the noise, so it can have no noise_prior. Give one."
+            )
         if self.noise_scale is not None:
             sigma = check_positive(self.noise_scale, "noise_scale") / problem.y_scale
         if self.noise_prior is not None:

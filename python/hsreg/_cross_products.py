@@ -51,9 +51,7 @@ def require_gram_memory(n_features: int) -> None:
     )
 
 
-def reduce_rows(
-    X: NDArray[Any], y: Floats, weights: Floats, names: Names
-) -> CrossProducts:
+def reduce_rows(X: NDArray[Any], y: Floats, weights: Floats, names: Names) -> CrossProducts:
     """One pass over X, about values near the centre, so that large means cost no accuracy."""
     n, p = X.shape
     sample = np.flatnonzero(weights)[:63]

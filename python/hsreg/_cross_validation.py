@@ -11,12 +11,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from hsreg._arguments import check_choice, check_count, check_fraction
 from hsreg._base import HorseshoeEstimator
-from hsreg._folds import Fold, make_folds
+from hsreg._folds import Fold, make_folds, over_folds
 from hsreg._parallel import core_threads, run_tasks
-from hsreg._path import SMOOTHING, Path, PathRequest, find_mode, first_level, fit_path, held_out_errors
+from hsreg._path import (
+    SMOOTHING,
+    Path,
+    PathRequest,
+    find_mode,
+    first_level,
+    fit_path,
+    held_out_errors,
+)
 from hsreg._problem import Model, Problem, Rows
 from hsreg._summary import Summary
 from hsreg._typing import Floats, Mask, MatrixLike, Seed, Watcher
+from hsreg._validation import as_penalty_factors
 
 _MARGIN = 3  # levels
 
@@ -34,18 +43,15 @@ def _score_fold(
 class _ScoredPath:
     """The path on all rows with its held-out errors, as far as every fold reached."""
 
-    def __init__(self, path: Path, results: list[tuple[Floats, Mask]], weights: list[float]) -> None:
+    def __init__(
+        self, path: Path, results: list[tuple[Floats, Mask]], weights: list[float]
+    ) -> None:
         self.path, self._weights = path, weights
         self.depth = depth = min(len(errors) for errors, _ in results)
         self.errors = np.array([errors[:depth] for errors, _ in results])
         self.converged = np.all([path.converged[:depth]] + [c[:depth] for _, c in results], axis=0)
-        self.mean, self.se = self._over_folds(self.errors)
+        self.mean, self.se = over_folds(self.errors, weights)
         self.best = self._first_least(self.mean)
-
-    def _over_folds(self, values: Floats) -> tuple[Floats, Floats]:
-        mean = np.average(values, axis=0, weights=self._weights)
-        variance = np.average((values - mean) ** 2, axis=0, weights=self._weights)
-        return mean, np.sqrt(variance / max(1, len(values) - 1))
 
     @staticmethod
     def _first_least(errors: Floats) -> tuple[int, int]:
@@ -54,7 +60,7 @@ class _ScoredPath:
         return int(level), int(step)
 
     def clearly_beats(self, point: tuple[int, int]) -> bool:
-        gain, se = self._over_folds(self.errors[:, *point] - self.errors[:, *self.best])
+        gain, se = over_folds(self.errors[:, *point] - self.errors[:, *self.best], self._weights)
         return bool(gain > se)
 
     def simplest(self) -> tuple[int, int]:
@@ -119,12 +125,7 @@ class CrossValidatedPath(HorseshoeEstimator):
         p = self.n_features_in_
         if self.penalty_factor is None:
             return model, np.ones(p)
-        factors = np.asarray(self.penalty_factor, dtype=float)
-        if factors.shape != (p,) or not (factors >= 0).all():
-            raise ValueError(
-                f"penalty_factor must hold {p} numbers, one for each column, none negative or NaN. "
-                "Zero leaves a column unpenalized, and infinity leaves it out."
-            )
+        factors = as_penalty_factors(self.penalty_factor, p)
         unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
         model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
         return model, np.where((factors == 0) | np.isinf(factors), 1, factors)

@@ -9,7 +9,7 @@ from sklearn import model_selection
 
 from hsreg._arguments import check_count
 from hsreg._problem import Rows
-from hsreg._typing import Ints, Seed
+from hsreg._typing import Floats, Ints, Seed
 from hsreg._validation import as_column
 
 
@@ -44,6 +44,13 @@ def make_folds(
                 "estimator without cross-validation."
             )
     return folds
+
+
+def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
+    """The weighted mean along the first axis, and its standard error."""
+    mean = np.average(values, axis=0, weights=weights)
+    variance = np.average((values - mean) ** 2, axis=0, weights=weights)
+    return mean, np.sqrt(variance / max(1, len(values) - 1))
 
 
 def _shuffled_splits(

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from hsreg import _dask
 from hsreg._arguments import check_positive
-from hsreg._base import apply_coef
 from hsreg._cross_products import CrossProducts, from_gram
 from hsreg._docstrings import documented
+from hsreg._linear_model import apply_coef
 from hsreg._outcomes import BinaryOutcome, ContinuousOutcome, CountOutcome
 from hsreg._problem import Model, Rows
 from hsreg._search import ModeSearch

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.utils.multiclass import check_classification_targets
 
 from hsreg._arguments import check_positive
 from hsreg._base import HorseshoeEstimator
+from hsreg._responses import as_two_classes, check_counts
 from hsreg._typing import Floats, MatrixLike
-from hsreg._validation import as_column, as_vector
+from hsreg._validation import as_vector
 
 
 class ContinuousOutcome(RegressorMixin, HorseshoeEstimator):
@@ -30,23 +30,9 @@ class BinaryOutcome(ClassifierMixin, HorseshoeEstimator):
     class_weight: Any
 
     def _encode_outcome(self, y: ArrayLike, weights: Floats) -> tuple[Floats, Floats]:
-        labels = as_column(y, "y", len(weights))
-        if labels.dtype.kind == "f":
-            as_vector(labels, "y", len(weights))
-        elif labels.dtype.kind == "O":
-            labels = _typed_labels(labels)
-        self.classes_ = np.unique(labels)
-        if len(self.classes_) > 2:
-            check_classification_targets(labels)
-            raise ValueError(
-                f"Only binary classification is supported, but y has {len(self.classes_)} classes. "
-                f"Use sklearn.multiclass.OneVsRestClassifier({type(self).__name__}())."
-            )
-        is_second = (labels != self.classes_[0]).astype(np.intp)
-        totals = np.bincount(is_second, weights, minlength=2)
-        if not totals.all():
-            raise ValueError("y has only one class among the rows of positive weight; it needs two.")
-        return is_second.astype(float), weights * self._class_factors(totals)[is_second]
+        self.classes_, is_second = as_two_classes(y, weights, f"{type(self).__name__}()")
+        first, second = self._class_factors(np.array([1 - is_second, is_second]) @ weights)
+        return is_second, weights * np.where(is_second, second, first)
 
     def _class_factors(self, totals: Floats) -> Floats:
         if isinstance(self.class_weight, str) and self.class_weight == "balanced":
@@ -86,18 +72,6 @@ class BinaryOutcome(ClassifierMixin, HorseshoeEstimator):
         return tags
 
 
-def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
-    """Object labels must be all text or all numbers."""
-    is_text = np.array([isinstance(label, str) for label in labels])
-    if not is_text.any():
-        as_vector(labels, "y", len(labels))
-        return np.array(labels.tolist())
-    if not is_text.all():
-        row = np.flatnonzero(~is_text)[0]
-        raise ValueError(f"y holds {labels[row]!r} among text labels at row {row}. Drop that row.")
-    return labels
-
-
 class CountOutcome(RegressorMixin, HorseshoeEstimator):
     _family: ClassVar[str] = "poisson"
 
@@ -110,19 +84,9 @@ class CountOutcome(RegressorMixin, HorseshoeEstimator):
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         """The expected count for each row of X; without `offset`, for one unit of exposure."""
-        eta = self._linear_predictor(X)
-        return np.exp(eta if offset is None else eta + as_vector(offset, "offset", len(eta)))
+        return np.exp(self._linear_predictor(X, offset))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
-
-
-def check_counts(counts: Floats) -> None:
-    if (counts < 0).any():
-        row = np.flatnonzero(counts < 0)[0]
-        raise ValueError(
-            f"y is negative ({counts[row]:g}) at row {row}, but counts cannot be. Correct that "
-            "row, or use HorseshoeRegression for a response of either sign."
-        )

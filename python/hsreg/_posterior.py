@@ -35,21 +35,29 @@ def central_interval(draws: Floats, level: float) -> Floats:
 
 
 def posterior_table(
-    draws: Draws, vector: str, positions: Ints, labels: Sequence[str], moments: tuple[Floats, Floats]
+    draws: Draws,
+    vector: str,
+    positions: Ints,
+    labels: Sequence[str],
+    moments: tuple[Floats, Floats],
 ) -> dict[str, Any]:
     """A row for each of the vector's `positions`, then one for each scalar that varies."""
     scalars = [name for name, values in draws.items() if values.ndim == 2 and np.ptp(values) > 0]
     n_unstored = 0 if vector in draws else len(positions)
     parts = [draws[vector][:, :, positions]] if vector in draws else []
     shape = (*draws["tau"].shape, 0)
-    block = np.concatenate([np.empty(shape), *parts, *(draws[s][..., None] for s in scalars)], axis=2)
+    block = np.concatenate(
+        [np.empty(shape), *parts, *(draws[s][..., None] for s in scalars)], axis=2
+    )
     bounds = central_interval(block, 0.95).T if block.size else np.empty((2, 0))
     columns = {
         "name": [*labels, *scalars],
         "mean": np.append(moments[0][positions], [draws[name].mean() for name in scalars]),
         "sd": np.append(moments[1][positions], [draws[name].std() for name in scalars]),
     }
-    for name, values in zip(("2.5%", "97.5%", "ess", "rhat"), (*bounds, *ess_and_rhat(block)), strict=True):
+    for name, values in zip(
+        ("2.5%", "97.5%", "ess", "rhat"), (*bounds, *ess_and_rhat(block)), strict=True
+    ):
         columns[name] = np.append(np.full(n_unstored, np.nan), values)
     return columns
 

@@ -1,4 +1,4 @@
-"""From validated data to the core's standardised problem, and from its fits back to users' units."""
+"""From validated data to the core's standardised problem, and from its fits to users' units."""
 
 from dataclasses import dataclass, field, replace
 
@@ -72,7 +72,7 @@ class Problem:
         if self.dof < 1:
             raise ValueError(
                 f"{self.n_samples:g} samples leave nothing to learn from after the intercept and "
-                f"{len(self.free_features)} unpenalized columns. Use more rows or fewer such columns."
+                f"{len(self.free_features)} unpenalized columns. Add rows, or name fewer."
             )
         try:
             self.core = _core.Problem(
@@ -168,7 +168,9 @@ class Problem:
             "Lower max_features.",
         )
 
-    def in_user_units(self, columns: Ints, coef: Floats, free: Floats) -> tuple[Ints, Floats, Floats]:
+    def in_user_units(
+        self, columns: Ints, coef: Floats, free: Floats
+    ) -> tuple[Ints, Floats, Floats]:
         """Convert core fits, stacked along leading axes, to (features, coefficients, intercept)."""
         features = np.concatenate([columns, self.free_features])
         factors = np.concatenate([self.core.inverse_scale[columns], 1 / self._free_scale])

@@ -16,7 +16,9 @@ _BATCH_VALUES = 2**20
 
 
 class Chain(Protocol):
-    def advance(self, count: int, thin: int, warming_up: bool, watcher: Watcher | None) -> Draws: ...
+    def advance(
+        self, count: int, thin: int, warming_up: bool, watcher: Watcher | None
+    ) -> Draws: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Schedule:
                 f"Storing the draws needs {needed / 1e9:.3g} GB, above max_memory_gb="
                 f"{self.max_memory_gb:g}. Raise that, or set thin={thin}, {running}."
             )
-        require_memory(needed * (1 + 1 / self.n_chains), "Storing the draws", f"Set thin, {running}.")
+        require_memory(
+            needed * (1 + 1 / self.n_chains), "Storing the draws", f"Set thin, {running}."
+        )
 
 
 @dataclass
@@ -168,8 +172,13 @@ def check_prior(prior: str, **tau_settings: float | None) -> None:
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each decide tau. Give only one of them.")
     for name in given:
-        if not 1e-50 <= check_positive(tau_settings[name], name) <= 1e50:
-            raise ValueError(f"{name} must lie between 1e-50 and 1e50. Rescale the data.")
+        check_tau(tau_settings[name], name)
+
+
+def check_tau(value: Any, name: str) -> float:
+    if not 1e-50 <= check_positive(value, name) <= 1e50:
+        raise ValueError(f"{name} must lie between 1e-50 and 1e50; got {value!r}.")
+    return float(value)
 
 
 def odds_of_signal(expected_features: float, n_features: int) -> float:

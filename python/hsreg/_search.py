@@ -65,7 +65,9 @@ class ModeSearch(HorseshoeEstimator):
         self.modes_ = [_as_mode(problem, mode, best["log_evidence"]) for mode in modes]
         self.tau_ = best["tau"] / problem.core.typical_scale
         if model.family == "gaussian":
-            self.sigma_ = noise_scale or best["sigma"] * problem.y_scale * (not problem.y_is_constant)
+            self.sigma_ = noise_scale or best["sigma"] * problem.y_scale * (
+                not problem.y_is_constant
+            )
         self.converged_, self.n_iter_ = best["converged"], len(best["objective"]) - 1
         self.objective_trace_ = best["objective"]
         self._store_data_facts(problem, twins)
@@ -116,11 +118,16 @@ class ModeSearch(HorseshoeEstimator):
 
     def _difference(self, other: Mode) -> str:
         ours = self.modes_[0].support
-        changes = {"drops": np.setdiff1d(ours, other.support), "adds": np.setdiff1d(other.support, ours)}
+        changes = {
+            "drops": np.setdiff1d(ours, other.support),
+            "adds": np.setdiff1d(other.support, ours),
+        }
         return " and ".join(f"{verb} {self._listed(js)}" for verb, js in changes.items() if len(js))
 
 
 def _as_mode(problem: Problem, found: dict[str, Any], best_evidence: float) -> Mode:
     features, values, intercept = problem.in_user_units(*found["fit"])
     order = np.argsort(features)
-    return Mode(features[order], values[order], float(intercept), found["log_evidence"] - best_evidence)
+    return Mode(
+        features[order], values[order], float(intercept), found["log_evidence"] - best_evidence
+    )

@@ -36,7 +36,7 @@ def as_matrix(X: MatrixLike) -> MatrixLike:
     if not isinstance(X, np.ndarray) and not sparse.issparse(X):
         X = _from_frame(X) if nw.dependencies.is_into_dataframe(X) else np.asarray(X)
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
         check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")  # raises
     return _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
@@ -83,7 +83,9 @@ def _from_frame(X: Any) -> MatrixLike:
             return X.sparse.to_coo()
     frame = nw.from_native(X, eager_only=True)
     check_frame_types(frame.schema)
-    columns = [_as_numbers(column, f"Column {column.name!r} of X") for column in frame.iter_columns()]
+    columns = [
+        _as_numbers(column, f"Column {column.name!r} of X") for column in frame.iter_columns()
+    ]
     return np.array(columns).reshape(len(columns), len(frame)).T
 
 
@@ -97,7 +99,9 @@ def _as_numbers(values: Any, label: str) -> Floats:
     """Missing values become NaN."""
     if isinstance(values, nw.Series):
         missing = values.is_null().to_numpy()
-        values = np.where(missing, np.nan, values.to_numpy()) if missing.any() else values.to_numpy()
+        values = (
+            np.where(missing, np.nan, values.to_numpy()) if missing.any() else values.to_numpy()
+        )
     if values.dtype.kind in "mMc":
         raise ValueError(f"{label} has type {values.dtype}, not real numbers. {_ENCODE}")
     try:
@@ -111,7 +115,7 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
     if values is None:
         raise ValueError(f"This estimator requires {name} to be passed, but the target y is None.")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     column = np.asarray(values)
     if column.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass the real part of {name}.")
@@ -133,6 +137,13 @@ def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
     return vector
 
 
+def as_values(values: ArrayLike, name: str) -> Floats:
+    """A vector that goes with no X."""
+    if len(shape := np.shape(values)) != 1 or not shape[0]:
+        raise ValueError(f"{name} has shape {shape}. Pass a 1d array with at least one value.")
+    return as_vector(values, name, shape[0])
+
+
 def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     if sample_weight is None:
         return np.ones(n_rows)
@@ -143,6 +154,16 @@ def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
         row = np.flatnonzero(weights < 0)[0]
         raise ValueError(f"sample_weight is negative at row {row}. Weights must be zero or more.")
     return weights
+
+
+def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_factor") -> Floats:
+    factors = np.asarray(values, dtype=float)
+    if factors.shape != (n_features,) or not (factors >= 0).all():
+        raise ValueError(
+            f"{name} must hold {n_features} numbers, one for each column, none negative or NaN. "
+            "Zero leaves a column unpenalized, and infinity leaves it out."
+        )
+    return factors
 
 
 def check_total_weight(total: float, n_weighted_rows: int) -> None:
@@ -189,11 +210,17 @@ def check_finite(X: MatrixLike, names: Names) -> None:
         raise bad_column_error(X, int(np.flatnonzero(~np.isfinite(sums))[0]), names)
 
 
-def as_positions(selection: Any, names: Names, n_features: int) -> Ints:
-    """Sorted positions of the `unpenalized` columns, given as names, positions or a mask."""
+def as_positions(
+    selection: Any, names: Names, n_features: int, argument: str = "unpenalized"
+) -> Ints:
+    """Sorted positions of some columns, given as names, positions or a mask."""
     if selection is None:
         return np.empty(0, dtype=np.intp)
-    items = list(selection) if np.iterable(selection) and not isinstance(selection, str) else [selection]
+    items = (
+        list(selection)
+        if np.iterable(selection) and not isinstance(selection, str)
+        else [selection]
+    )
     if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
         return np.flatnonzero(items)
     known = {} if names is None else {name: j for j, name in enumerate(names)}
@@ -203,12 +230,16 @@ def as_positions(selection: Any, names: Names, n_features: int) -> Ints:
             positions.add(known[item])
         elif isinstance(item, str):
             hint = "Check its spelling." if known else "X has no column names: give positions."
-            raise ValueError(f"unpenalized names {item!r}, which is not a column of X. {hint}")
-        elif isinstance(item, Integral) and not isinstance(item, bool) and -n_features <= int(item) < n_features:
+            raise ValueError(f"{argument} names {item!r}, which is not a column of X. {hint}")
+        elif (
+            isinstance(item, Integral)
+            and not isinstance(item, bool)
+            and -n_features <= int(item) < n_features
+        ):
             positions.add(int(item) % n_features)
         else:
             raise ValueError(
-                f"unpenalized holds {item!r}. Give column names, positions below {n_features}, "
+                f"{argument} holds {item!r}. Give column names, positions below {n_features}, "
                 f"or a mask of {n_features} booleans."
             )
     return np.array(sorted(positions), dtype=np.intp)

@@ -18,11 +18,11 @@ from sklearn.exceptions import ConvergenceWarning
 from hsreg import _core
 from hsreg._arguments import check_choice, check_count, check_positive
 from hsreg._memory import require_memory
-from hsreg._outcomes import check_counts
 from hsreg._parallel import core_threads
 from hsreg._problem import Model, Problem, Rows
+from hsreg._responses import check_counts
 from hsreg._typing import CoreFit, Floats, MatrixLike
-from hsreg._validation import as_matrix, as_vector
+from hsreg._validation import as_matrix, as_penalty_factors, as_vector
 
 __all__ = ["LarsPath", "Solution", "em", "lars_path", "lla", "one_step"]
 
@@ -177,9 +177,7 @@ def lars_path(
     """
     rows, problem = _plain_problem(X, y, "gaussian")
     n, p = rows.X.shape
-    w = np.ones(p) if weights is None else np.asarray(weights, dtype=float)
-    if w.shape != (p,) or not (w >= 0).all():
-        raise ValueError(f"weights must hold {p} numbers, one a column, none negative or NaN.")
+    w = np.ones(p) if weights is None else as_penalty_factors(weights, p, "weights")
     cap = p if max_features is None else check_count(max_features, "max_features")
     require_memory(32 * p * min(n, cap), "The whole path", "Set max_features.")
     lambda_min = check_positive(lambda_min, "lambda_min", allow_zero=True)
@@ -206,7 +204,9 @@ def _plain_problem(X: MatrixLike, y: ArrayLike, family: str) -> tuple[Rows, Prob
         check_counts(rows.y)
     if family == "binomial" and not np.isin(rows.y, (0, 1)).all():
         raise ValueError("The binomial family needs y to hold zeros and ones. Recode the labels.")
-    return rows, Problem(rows, Model(family, intercept=False, standardize=False), core_threads(None))
+    return rows, Problem(
+        rows, Model(family, intercept=False, standardize=False), core_threads(None)
+    )
 
 
 def _descend(
@@ -247,7 +247,11 @@ def _given_start(problem: Problem, start: ArrayLike) -> CoreFit:
     if coef.shape != (problem.n_features,) or not np.isfinite(coef).all():
         raise ValueError(f"start must hold {problem.n_features} finite numbers, one a column.")
     columns = np.flatnonzero((coef != 0) & (problem.core.inverse_scale != 0))
-    return columns, coef[columns] / problem.core.inverse_scale[columns] / problem.y_scale, np.empty(0)
+    return (
+        columns,
+        coef[columns] / problem.core.inverse_scale[columns] / problem.y_scale,
+        np.empty(0),
+    )
 
 
 def _default_start(problem: Problem) -> CoreFit:

@@ -114,7 +114,9 @@ class Problem : public Response {
   double loss(const Vector& eta) const { return weights.dot(family->loss(y, eta).matrix()); }
 
   // w (y - mean): X' of it is the gradient of the log-likelihood.
-  Vector score(const Vector& eta) const { return weights.array() * (y.array() - family->mean(eta)); }
+  Vector score(const Vector& eta) const {
+    return weights.array() * (y.array() - family->mean(eta));
+  }
 
   // The Newton approximation around eta; for the Gaussian, exact whatever eta is.
   Quadratic linearise(const Vector& eta) const {

@@ -90,8 +90,8 @@ inline Solution fit_free_columns(const Problem& problem) {
   return descend(problem, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step, {100, 1e-10});
 }
 
-// The maximum-likelihood fit of the start's columns, but for a ridge too slight to matter unless they are
-// collinear or separate the outcomes.
+// The maximum-likelihood fit of the start's columns, but for a ridge too slight to matter unless
+// they are collinear or separate the outcomes.
 inline Solution fit_likelihood(const Problem& problem, const Fit& start) {
   RidgeStep step(start.columns, 1e4);
   return descend(problem, start, 1, step, {100, 1e-9});

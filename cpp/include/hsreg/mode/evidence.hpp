@@ -51,7 +51,8 @@ class Evidence {
  private:
   // Stirling's series, since std::lgamma writes to a global and so is not safe in threads.
   static double log_factorial(double k) {
-    return (k + 0.5) * std::log(k) - k + 0.5 * std::log(2 * kPi) + (1 - 1 / (30 * k * k)) / (12 * k);
+    return (k + 0.5) * std::log(k) - k + 0.5 * std::log(2 * kPi) +
+           (1 - 1 / (30 * k * k)) / (12 * k);
   }
 
   // Cross-products cannot resolve a smaller share of |y|^2; without the floor, noiseless data
@@ -100,9 +101,10 @@ inline SlabFit fit_slab(const Problem& problem, const Evidence& evidence, const 
     solution = descend(problem, solution.fit, 1, step, {50, 1e-4});
   }
   const double rss = 2 * solution.objective.back();
-  return {std::move(solution.fit),
-          evidence.log_fit(rss) - step.log_det() / 2 + evidence.log_size_prior(length(start.columns)),
-          std::sqrt(evidence.noise_variance(rss))};
+  return {
+      std::move(solution.fit),
+      evidence.log_fit(rss) - step.log_det() / 2 + evidence.log_size_prior(length(start.columns)),
+      std::sqrt(evidence.noise_variance(rss))};
 }
 
 }  // namespace hsreg

@@ -146,7 +146,8 @@ class Explorer {
     while (subset.size() > 0 && subset.score() > peak - 30) {
       subset.apply(subset.best_drop());
       if (subset.size() % 4 == 0) subset.tune_slab();
-      if (subset.size() > 0 && subset.score() > peak) peak = subset.score(), peak_members = subset.members();
+      if (subset.size() > 0 && subset.score() > peak)
+        peak = subset.score(), peak_members = subset.members();
     }
     subset = Subset(set_, evidence_, peak_members);
   }

@@ -104,8 +104,9 @@ class LlaStep : public HorseshoePenalty {
 
   Vector propose(const Vector& coef) {
     return floored(lasso_.solve(coef, Vector::NullaryExpr(coef.size(), [&](Index c) {
-      return square(sigma_) * prior::penalty_derivative(coef[c], scale_[c]);
-    })));
+                                  return square(sigma_) *
+                                         prior::penalty_derivative(coef[c], scale_[c]);
+                                })));
   }
 
   bool solved() const { return lasso_.solved(); }

@@ -1,6 +1,7 @@
 // The path from the lasso to the horseshoe penalty. At each level it solves the lasso, then takes
 // one LLA step for each smoothing constant eps, from the solution before it, except that the last
-// step starts from a horseshoe mode. The weights follow the horseshoe's slope for small tau, 2 / (|t| + eps), scaled to equal the level at t = 0.
+// step starts from a horseshoe mode. The weights follow the horseshoe's slope for small tau, 2 /
+// (|t| + eps), scaled to equal the level at t = 0.
 #pragma once
 
 #include "hsreg/mode/local_mode.hpp"
@@ -125,7 +126,8 @@ class PenaltyPath {
     point.converged = lars.solve(weights);
     const Vector coef = lars.coef()(lars.active());
     point.fit = Fit{set_.features_at(lars.active()), coef, {}}.without_zeros();
-    point.fit.free = quadratic_.free_coef(problem_.columns.times(point.fit.columns, point.fit.coef));
+    point.fit.free =
+        quadratic_.free_coef(problem_.columns.times(point.fit.columns, point.fit.coef));
     scores_.col(step) =
         set_.residual(lars.active(), coef).cwiseProduct(quadratic_.design.root_weights());
   }

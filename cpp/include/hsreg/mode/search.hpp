@@ -29,7 +29,7 @@ struct Mode {
 struct SearchResult {
   std::vector<Mode> modes;  // best first
   std::vector<Twin> twins;  // of the best mode's features
-  double information;  // the squared norm of a typical weighted column
+  double information;       // the squared norm of a typical weighted column
 };
 
 class ModeSearch {

@@ -48,7 +48,8 @@ class Subset {
     gain_ = open_ * correlation_.square() / variance_.max(least_variance_);
     const Index j = first_best();
     if (j < 0) return {};
-    return {-1, j, score_of(size() + 1, log_det_ + std::log(variance_[j] * slab_), rss_ - gain_[j])};
+    return {-1, j,
+            score_of(size() + 1, log_det_ + std::log(variance_[j] * slab_), rss_ - gain_[j])};
   }
 
   Move drop(Index place) const {

@@ -34,7 +34,8 @@ class MeansChain {
 
  private:
   Array draw_nu() {
-    if (kind_ == prior::Kind::kHorseshoe) return 2 * random_.exponentials(z_.size()) / (1 + t_squared_);
+    if (kind_ == prior::Kind::kHorseshoe)
+      return 2 * random_.exponentials(z_.size()) / (1 + t_squared_);
     return (t_squared_ / 2).binaryExpr(random_.uniforms(z_.size()), &truncated_exponential);
   }
 

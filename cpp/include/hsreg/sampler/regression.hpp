@@ -24,7 +24,8 @@ class RegressionChain {
         free_(start.free),
         eta_(problem.eta(start)) {
     const Array lambda = prior::draw_local_scales(model.kind, problem.cols(), random_);
-    state_ = {tau, sigma, tau * problem.prior_scale.array() * lambda, Vector::Zero(problem.cols()), {}};
+    state_ = {
+        tau, sigma, tau * problem.prior_scale.array() * lambda, Vector::Zero(problem.cols()), {}};
     state_.coef(start.columns) = start.coef;
     state_.scales(start.columns) += start.coef.array().abs() / sigma;
     if (problem.is_gaussian()) adopt(problem.linearise(eta_));
@@ -49,7 +50,8 @@ class RegressionChain {
     const Vector noise = state_.sigma * random_.normals(free_.size());
     free_ = design.free_coef(quadratic_->free_part - residual_->loadings() * state_.coef + noise);
     if (problem_.is_gaussian()) return;
-    const Vector fitted = quadratic_->y - state_.residual + design.basis() * (quadratic_->free_part + noise);
+    const Vector fitted =
+        quadratic_->y - state_.residual + design.basis() * (quadratic_->free_part + noise);
     const auto root = design.root_weights().array();
     eta_ = problem_.offset.array() + (root > 0).select(fitted.array() / root, 0);
   }

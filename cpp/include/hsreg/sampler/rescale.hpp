@@ -87,7 +87,8 @@ class Rescale {
   void move_along(double on_tau, double on_sigma, double width) {
     const auto log_density = [&](double t) {
       const double log_tau = log_tau_ + on_tau * t;
-      return (on_tau != 0 ? tau_terms(log_tau) : 0) + data_terms(log_tau, log_sigma_ + on_sigma * t);
+      return (on_tau != 0 ? tau_terms(log_tau) : 0) +
+             data_terms(log_tau, log_sigma_ + on_sigma * t);
     };
     const double t = slice_step(width, log_density, random_);
     log_tau_ += on_tau * t, log_sigma_ += on_sigma * t;

@@ -56,7 +56,8 @@ class Swaps {
                           prior::local_scale_density(model_.kind, scales / units).prod());
     if (!(-random.exponential() < log_ratio)) return false;
     const auto& back = partners_of(j);
-    if (std::none_of(back.begin(), back.end(), [&](Partner p) { return p.column == i; })) return false;
+    if (std::none_of(back.begin(), back.end(), [&](Partner p) { return p.column == i; }))
+      return false;
     state.coef(pair) = swapped;
     std::swap(state.scales[i], state.scales[j]);
     state.residual -= change;

@@ -35,7 +35,8 @@ class Sweep {
                     const Array& reach) const {
     const Array variances = model_.variances(scales), spread = 1 + norms * variances;
     const Array density = prior::local_scale_density(model_.kind, scales / global) / global;
-    const Array proposal = (1 - kWideShare) * density + kWideShare * reach / (reach + scales).square();
+    const Array proposal =
+        (1 - kWideShare) * density + kWideShare * reach / (reach + scales).square();
     return {variances / spread, (density / proposal).square() / spread};
   }
 

@@ -1,0 +1,90 @@
+# The only R code that hsreg runs. It evaluates to one function of a task's name and its inputs, so
+# users' values always arrive as data.
+local({
+  # The call holds the arguments' names, not their values, which R would copy into every fit.
+  call_with <- function(f, arguments) {
+    symbols <- sapply(names(arguments), as.name, simplify = FALSE)
+    eval(as.call(c(list(f), symbols)), arguments)
+  }
+
+  as_design <- function(x) {
+    if (!is.list(x)) {
+      return(x)
+    }
+    Matrix::sparseMatrix(i = x$rows, p = x$starts, x = x$values, dims = x$shape, index1 = FALSE)
+  }
+
+  # Only the features that are non-zero somewhere, so that a sparse path stays small.
+  path_of <- function(beta) {
+    used <- which(Matrix::rowSums(beta != 0) > 0)
+    list(features = used - 1, coef = as.matrix(beta[used, , drop = FALSE]))
+  }
+
+  readers <- list(
+    glmnet = function(cv, rule) {
+      lambda <- if (rule == "min") cv$lambda.min else cv$lambda.1se
+      reached <- match(cv$lambda, cv$glmnet.fit$lambda)
+      list(
+        coef = as.numeric(stats::coef(cv, s = lambda)), lambda = lambda, lambdas = cv$lambda,
+        mean = cv$cvm, se = cv$cvsd, path = path_of(cv$glmnet.fit$beta[, reached, drop = FALSE])
+      )
+    },
+    ncvreg = function(cv, rule) {
+      near <- cv$cve <= cv$cve[cv$min] + cv$cvse[cv$min]
+      chosen <- if (rule == "min") cv$min else which(near)[1]
+      beta <- cv$fit$beta[, match(cv$lambda, cv$fit$lambda), drop = FALSE]
+      list(
+        coef = beta[, chosen], lambda = cv$lambda[chosen], lambdas = cv$lambda,
+        mean = cv$cve, se = cv$cvse, path = path_of(beta[-1, , drop = FALSE])
+      )
+    },
+    sparsenet = function(cv, rule) {
+      choice <- paste0("parms.", rule)
+      gamma <- cv[[paste0("which.", rule)]][2]
+      along <- cv$sparsenet.fit$coefficients[[gamma]]
+      list(
+        coef = as.numeric(stats::coef(cv, which = choice)), lambda = cv[[choice]][2],
+        lambdas = along$lambda, mean = cv$cvm[, gamma], se = cv$cvsd[, gamma],
+        path = path_of(along$beta)
+      )
+    }
+  )
+
+  tasks <- list(
+    describe = function(package) {
+      if (!requireNamespace(package, quietly = TRUE)) {
+        return(NULL)
+      }
+      functions <- intersect(c(package, paste0("cv.", package)), getNamespaceExports(package))
+      accepted <- lapply(functions, function(name) names(formals(getExportedValue(package, name))))
+      list(
+        version = as.character(utils::packageVersion(package)), r = as.character(getRversion()),
+        arguments = setdiff(as.character(unlist(accepted)), "...")
+      )
+    },
+    cross_validate = function(package, arguments, rule) {
+      arguments[[1]] <- as_design(arguments[[1]])
+      f <- getExportedValue(package, paste0("cv.", package))
+      start <- Sys.time()
+      cv <- call_with(f, arguments)
+      seconds <- as.numeric(Sys.time() - start, units = "secs")
+      c(readers[[package]](cv, rule), seconds = seconds)
+    }
+  )
+
+  function(task, inputs) {
+    warnings <- character()
+    outcome <- tryCatch(
+      withCallingHandlers(
+        list(value = call_with(tasks[[task]], inputs)),
+        warning = function(w) {
+          warnings <<- union(warnings, conditionMessage(w))
+          invokeRestart("muffleWarning")
+        },
+        packageStartupMessage = function(m) invokeRestart("muffleMessage")
+      ),
+      error = function(e) list(error = conditionMessage(e))
+    )
+    c(outcome, list(warnings = warnings))
+  }
+})
