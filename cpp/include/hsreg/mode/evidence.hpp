@@ -24,10 +24,11 @@ class Evidence {
   double information() const { return information_; }
 
   // The i-th feature costs 0.9 log(p / i), and the first 0.5 more. Unlike log C(p, k), the total
-  // grows all the way to k = p. docs/method.md gives the reasons for the two constants.
+  // grows all the way to k = p. The last term matters only for supports that use up much of the
+  // sample, where noise is easy to fit. docs/method.md gives the reasons for the constants.
   double log_size_prior(Index size) const {
     const auto k = static_cast<double>(size);
-    return size == 0 ? 0 : -0.9 * (k * log_features_ - log_factorial(k)) - 0.5;
+    return size == 0 ? 0 : -0.9 * (k * log_features_ - log_factorial(k)) - 0.5 - k * k / dof_;
   }
 
   // Throughout, rss = |y - Z beta|^2 + |beta|^2 / slab at the ridge estimate.

@@ -25,10 +25,9 @@ class MeansChain {
     // The conditional of t^2 has shape 1, not the paper's 3/2: t -> t^2 has a Jacobian.
     const Array nu = draw_nu();
     t_squared_ = 2 * random_.exponentials(z_.size()) / ((theta_ / tau_).square() + nu);
-    if (tau_prior_.scale > 0) {
-      move_tau_given_theta();
-      move_tau_without_theta();
-    }
+    if (tau_prior_.scale > 0) move_tau_given_theta();
+    redraw_scales_without_theta();
+    if (tau_prior_.scale > 0) move_tau_without_theta();
     draw_theta();
   }
 
@@ -50,6 +49,14 @@ class MeansChain {
     const double bound = (1 / square(tau_) + (1 - u) / square(tau_prior_.scale)) / u;
     const double shape = static_cast<double>(z_.size() + 1) / 2;
     tau_ = std::sqrt(rate / truncated_gamma(shape, rate * bound, random_));
+  }
+
+  // A Metropolis step that proposes from the prior, and renews most scales at once.
+  void redraw_scales_without_theta() {
+    const Array proposed = prior::draw_local_scales(kind_, z_.size(), random_).square().inverse();
+    const Array now = 1 + square(tau_) / t_squared_, next = 1 + square(tau_) / proposed;
+    const Array loss = (next / now).log() + z_.square() * (1 / next - 1 / now);
+    t_squared_ = (loss < 2 * random_.exponentials(z_.size())).select(proposed, t_squared_);
   }
 
   // The non-centred move. Given theta, tau can shift by only 1 / sqrt(2n) of itself.
