@@ -1,0 +1,138 @@
+"""Outputs of the real R packages, recorded so that tests and vignettes also run without R.
+
+`make record` runs this file, which records again whatever the installed packages can compute.
+"""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hsreg
+from hsreg.r import Glmnet, Ncvreg, Sparsenet, _session
+
+FOLDER = Path(__file__).parent / "recorded"
+N_SEEDS = 20
+Record = dict[str, Any]
+
+
+def lasso_problem(n: int, p: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """X, y, and penalty factors that average 1, since glmnet would rescale any others."""
+    rng = np.random.RandomState(n)
+    X = rng.standard_normal((n, p)) + 0.5 * rng.standard_normal((n, 1))
+    factors = rng.uniform(0.5, 2, p) * (np.arange(p) % 17 != 3)
+    return X, X[:, :5] @ [3, -2, 2, 1, -1] + rng.standard_normal(n), factors / factors.mean()
+
+
+def glm_problem(family: str) -> tuple[np.ndarray, ...]:
+    """X, y, weights and the offset."""
+    rng = np.random.RandomState(1)
+    X, weights = rng.standard_normal((80, 4)) * [1, 10, 0.1, 1] + 2, rng.randint(1, 4, 80)
+    eta = (X - 2) @ [0.8, -0.05, 3, 0]
+    if family == "binomial":
+        return X, rng.binomial(1, 1 / (1 + np.exp(-eta))), weights, np.zeros(80)
+    offset = rng.uniform(0, 2, 80)
+    return X, rng.poisson(np.exp(eta + offset)), weights, offset
+
+
+def _glmnet_lasso() -> Record:
+    record = {}
+    for n, p in ((40, 90), (90, 25)):
+        X, y, factors = lasso_problem(n, p)
+        exact = {"standardize": False, "intercept": False, "thresh": 1e-22, "maxit": 1e8}
+        fit = Glmnet(penalty_factor=factors, r_args={**exact, "lambda": [1, 0.5, 0.2, 0.1, 0.05]})
+        coef = np.zeros((len(fit.fit(X, y).lambdas_), p))
+        coef[:, fit.path_features_] = fit.coef_path_
+        record[f"{n}x{p}"] = {"lambdas": fit.lambdas_, "coef": coef}
+    return record
+
+
+def _glm() -> Record:
+    glm = _session.interface().evalr(
+        """function(x, y, w, o, family) coef(glm(y ~ x, family, weights = w, offset = o,
+                                                 control = list(epsilon = 1e-14)))"""
+    )
+    return {
+        family: _session.to_python(glm(*map(_session.to_r, (*glm_problem(family), family))))
+        for family in ("binomial", "poisson")
+    }
+
+
+def _paper_peers(X: np.ndarray, y: np.ndarray) -> Record:
+    peers = {
+        "SCAD": Ncvreg("SCAD"),
+        "MCP": Ncvreg("MCP"),
+        "sparsenet": Sparsenet(),
+        "lasso": Glmnet(),
+    }
+    return {name: peer.fit(X, y).coef_.round(6) for name, peer in peers.items()}
+
+
+def _paper_tables() -> Record:
+    means, regression = hsreg.datasets.load_paper_means(), hsreg.datasets.load_paper_regression()
+    return {
+        "means": _paper_peers(np.eye(len(means.y)), means.y),
+        "regression": _paper_peers(regression.X, regression.y),
+    }
+
+
+def _paper_seeds() -> Record:
+    draws = (hsreg.datasets.make_sparse_regression(random_state=seed) for seed in range(N_SEEDS))
+    return {"regression": [_paper_peers(data.X, data.y) for data in draws]}
+
+
+def _diabetes_comparison() -> Record:
+    data = hsreg.datasets.load_diabetes_quadratic()
+    table = hsreg.r.compare(data.X, data.y)
+    return {"title": table.title, "columns": dict(table)}
+
+
+_ALL_PEERS = ("glmnet", "ncvreg", "sparsenet")
+RECIPES: dict[str, tuple[Callable[[], Record], tuple[str, ...]]] = {
+    "glmnet_lasso": (_glmnet_lasso, ("glmnet",)),
+    "glm": (_glm, ("stats",)),
+    "paper_tables": (_paper_tables, _ALL_PEERS),
+    "paper_seeds": (_paper_seeds, _ALL_PEERS),
+    "diabetes_comparison": (_diabetes_comparison, _ALL_PEERS),
+}
+
+
+def can_compute(name: str) -> bool:
+    return all(map(hsreg.r.is_available, RECIPES[name][1]))
+
+
+def _as_json(name: str) -> str:
+    recipe, packages = RECIPES[name]
+    found = {package: _session.describe(package) for package in packages}
+    versions = {"R": found[packages[0]]["r"][0]} | {p: d["version"][0] for p, d in found.items()}
+    record = {"versions": versions, **recipe()}
+    return json.dumps(record, default=np.ndarray.tolist, separators=(",", ":"))
+
+
+def computed(name: str) -> Record:
+    return json.loads(_as_json(name))
+
+
+def recorded(name: str) -> Record:
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def live_or_recorded(name: str) -> Record:
+    """Says which it is."""
+    is_live = can_compute(name)
+    record = computed(name) if is_live else recorded(name)
+    versions = ", ".join(f"{package} {v}" for package, v in record["versions"].items())
+    source = "Computed just now" if is_live else "An R package is missing: using recorded output"
+    print(f"{source} ({versions}).")
+    return record
+
+
+if __name__ == "__main__":
+    for recording in RECIPES:
+        if can_compute(recording):
+            (FOLDER / f"{recording}.json").write_text(_as_json(recording) + "\n")
+            print(f"recorded {recording}")
+        else:
+            print(f"kept {recording}: it needs R with {', '.join(RECIPES[recording][1])}")

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import hsreg
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def need_r():
+    """Skips without an R package, except that HSREG_REQUIRE_R=1 insists on Debian's."""
+
+    def need(package):
+        if hsreg.r.is_available(package):
+            return
+        if os.environ.get("HSREG_REQUIRE_R") == "1" and package in ("glmnet", "stats"):
+            pytest.fail(f"HSREG_REQUIRE_R=1, but R, rpy2 or {package} is missing")
+        pytest.skip(f"live R test: needs R, rpy2 and {package}")
+
+    return need

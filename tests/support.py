@@ -1,0 +1,66 @@
+"""Data and estimators that many tests share."""
+
+import warnings
+
+import numpy as np
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+
+import hsreg
+
+SHORT_RUN = {"n_draws": 150, "n_warmup": 60, "n_chains": 2, "random_state": 0, "progress": False}
+DETERMINISTIC = [
+    hsreg.HorseshoeRegression,
+    hsreg.HorseshoeRegressionCV,
+    hsreg.HorseshoeClassifier,
+    hsreg.HorseshoeClassifierCV,
+    hsreg.HorseshoePoissonRegression,
+]
+BAYESIAN = [hsreg.BayesianHorseshoeRegression, hsreg.BayesianHorseshoeClassifier]
+ESTIMATORS = DETERMINISTIC + BAYESIAN
+SIGNALS = [0, 1, 2]
+
+
+def family_of(kind):
+    name = kind.__name__
+    return "binomial" if "Classifier" in name else "poisson" if "Poisson" in name else "gaussian"
+
+
+def quick(kind, **parameters):
+    """An estimator set to fit quickly."""
+    if kind in BAYESIAN:
+        return kind(**SHORT_RUN | parameters)
+    if kind.__name__.endswith("CV"):
+        return kind(**{"cv": 3, "n_levels": 12} | parameters)
+    return kind(**parameters)
+
+
+def fit(kind, X, y, sample_weight=None, **parameters):
+    with warnings.catch_warnings():
+        if kind in BAYESIAN:
+            warnings.simplefilter("ignore", ConvergenceWarning)
+        return quick(kind, **parameters).fit(X, y, sample_weight=sample_weight)
+
+
+def respond(X, family, rng):
+    """A response to the first three columns."""
+    eta = X[:, SIGNALS] @ [2.0, -2.0, 2.0]
+    if family == "binomial":
+        return rng.binomial(1, expit(eta))
+    return rng.poisson(np.exp(1 + eta / 4)) if family == "poisson" else rng.normal(eta + 1)
+
+
+def make_data(family="gaussian", n=150, p=40, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    return X, respond(X, family, rng)
+
+
+def assert_same_fit(actual, expected, kind, tolerance=1e-6):
+    """Coefficient vectors agree: to rounding, or for short chains to Monte Carlo error."""
+    actual, expected = np.ravel(actual), np.ravel(expected)
+    if kind in BAYESIAN:
+        np.testing.assert_allclose(actual, expected, atol=0.15 * np.abs(expected).max())
+        return
+    np.testing.assert_array_equal(actual != 0, expected != 0)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())

@@ -1,0 +1,189 @@
+"""Changes to the data that must not change the answer, and awkward values."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+import hsreg
+from support import (
+    BAYESIAN,
+    DETERMINISTIC,
+    ESTIMATORS,
+    SIGNALS,
+    assert_same_fit,
+    family_of,
+    fit,
+    make_data,
+)
+
+seeds = st.integers(0, 10**6)
+every_estimator = pytest.mark.parametrize("kind", ESTIMATORS)
+few = settings(max_examples=5)
+REGRESSORS = [kind for kind in ESTIMATORS if family_of(kind) == "gaussian"]
+
+
+def problem(kind, seed):
+    """Wide for the deterministic estimators; well determined for short chains."""
+    n, p = (300, 12) if kind in BAYESIAN else (90, 130)
+    return *make_data(family_of(kind), n, p, seed), np.random.default_rng(seed + 1)
+
+
+def folds(kind, rows):
+    """Folds that follow the original rows wherever they move."""
+    if not kind.__name__.endswith("CV"):
+        return {}
+    return {
+        "cv": [(np.flatnonzero(rows % 3 != f), np.flatnonzero(rows % 3 == f)) for f in range(3)]
+    }
+
+
+def tolerance(kind):
+    return 1e-4 if kind is hsreg.HorseshoeClassifierCV else 1e-6
+
+
+@every_estimator
+@few
+@given(seeds)
+def test_permuting_rows_and_columns(kind, seed):
+    X, y, rng = problem(kind, seed)
+    rows, columns = rng.permutation(len(y)), rng.permutation(X.shape[1])
+    plain = fit(kind, X, y, **folds(kind, np.arange(len(y))))
+    moved = fit(kind, X[rows][:, columns], y[rows], **folds(kind, rows))
+    assert_same_fit(moved.coef_, plain.coef_[..., columns], kind, tolerance(kind))
+
+
+@every_estimator
+@few
+@given(seeds, st.sampled_from([np.array, sparse.csc_array]))
+def test_extreme_units_and_means(kind, seed, form):
+    X, y, rng = problem(kind, seed)
+    X = np.round(X * 2**16) / 2**16  # so that adding 1e9 loses nothing
+    units = 10.0 ** rng.choice([-12, 0, 12], X.shape[1])
+    y_unit = 10.0 ** rng.integers(-30, 30) if kind in REGRESSORS else 1
+    changed = fit(kind, form(X * units + 1e9 * (units == 1)), y * y_unit)
+    assert_same_fit(changed.coef_ * units / y_unit, fit(kind, X, y).coef_, kind, tolerance(kind))
+
+
+@every_estimator
+@few
+@given(seeds, st.booleans(), st.booleans())
+def test_sparse_equals_dense(kind, seed, intercept, standardize):
+    X, y, rng = problem(kind, seed)
+    X[:, 3:] *= rng.random(X[:, 3:].shape) < 0.3
+    options = {"fit_intercept": intercept, "standardize": standardize, "unpenalized": [4]}
+    weights = rng.choice([0, 1, 1, 1.5], len(y))
+    dense, stored = (
+        fit(kind, form(X), y, weights, **options) for form in (np.array, sparse.csr_array)
+    )
+    assert_same_fit(stored.coef_, dense.coef_, kind, tolerance(kind))
+
+
+@every_estimator
+@few
+@given(seeds)
+def test_integer_weights_repeat_rows_and_zero_drops_them(kind, seed):
+    X, y, rng = problem(kind, seed)
+    weights = rng.choice([0, 1, 1, 1, 2], len(y))
+    rows = np.repeat(np.arange(len(y)), weights)
+    X[weights == 0] *= 1e3
+    weighted = fit(kind, X, y, weights, **folds(kind, np.arange(len(y))))
+    repeated = fit(kind, X[rows], y[rows], **folds(kind, rows))
+    assert_same_fit(weighted.coef_, repeated.coef_, kind, tolerance(kind))
+
+
+@every_estimator
+@few
+@given(seeds, st.sampled_from([np.array, sparse.csr_array]))
+def test_constant_columns_are_ignored(kind, seed, form):
+    X, y, _ = problem(kind, seed)
+    rounding = np.where(np.arange(len(y)) % 2, 0.1 + 0.2, 0.3)
+    padded = fit(kind, form(np.column_stack([0 * y, 0 * y + 7.1, rounding, X])), y)
+    assert not padded.coef_[..., :3].any()
+    assert_same_fit(padded.coef_[..., 3:], fit(kind, X, y).coef_, kind, tolerance(kind))
+
+
+@pytest.mark.parametrize("kind", DETERMINISTIC)
+@few
+@given(seeds, st.sampled_from([0, 1e-9, 1e-4]))
+def test_one_of_several_twins_is_selected_and_the_rest_named(kind, seed, gap):
+    X, y = make_data(family_of(kind), 200, 60, seed)
+    X[:, [20, 30]] = X[:, [0]] * [1, -3] + gap * X[:, [20, 30]]
+    model = fit(kind, X, y)
+    (chosen,) = np.intersect1d(model.get_support(indices=True), [0, 20, 30])
+    assert chosen == 0 or gap > 0
+    others = ", ".join(f"x{j}" for j in (0, 20, 30) if j != chosen)
+    assert any(n.startswith(f"x{chosen} has twins") and others in n for n in model.summary().notes)
+
+
+def test_the_posterior_shares_a_signal_between_twins():
+    X, y = make_data()
+    X[:, 20] = X[:, 0]
+    model = fit(hsreg.BayesianHorseshoeRegression, X, y, n_draws=2000)
+    assert_allclose(model.coef_[[0, 20]], 1, atol=0.25)
+    assert "twins" in " ".join(model.summary().notes)
+
+
+@every_estimator
+@few
+@given(seeds)
+def test_a_full_set_of_dummies_as_unpenalized_columns(kind, seed):
+    X, y = make_data(family_of(kind), 300, 12, seed)
+    X = np.column_stack([X, np.eye(3)[np.arange(300) % 3]])
+    full = fit(kind, X, y, unpenalized=[12, 13, 14])
+    assert_same_fit(full.coef_[..., :14], fit(kind, X[:, :14], y, unpenalized=[12, 13]).coef_, kind)
+    assert full.coef_.ravel()[14] == 0
+    assert "unpenalized columns: x14" in " ".join(full.summary().notes)
+
+
+@pytest.mark.parametrize("kind", REGRESSORS)
+@few
+@given(seeds)
+def test_a_full_set_of_penalized_dummies(kind, seed):
+    rng, level = np.random.default_rng(seed), np.arange(120) % 4
+    X = np.column_stack([np.eye(4)[level], rng.normal(size=(120, 20))])
+    truth = np.array([0.0, 5, -5, 10])[level]
+    assert np.mean((fit(kind, X, rng.normal(truth)).predict(X) - truth) ** 2) < 0.2
+
+
+@pytest.mark.parametrize("kind", REGRESSORS)
+@pytest.mark.parametrize("value", [0, 0.1, 1e9])
+def test_constant_y(kind, value):
+    X, _ = make_data()
+    model = fit(kind, X, np.full(150, value))
+    assert not model.get_support().any()
+    assert_allclose(model.predict(X), value, atol=1e-6)
+    assert "y is constant" in str(model.summary())
+
+
+@pytest.mark.parametrize("kind", REGRESSORS)
+@few
+@given(seeds, st.sampled_from([(50, 200), (2500, 20)]))
+def test_noiseless_y(kind, seed, shape):
+    X, _ = make_data(n=shape[0], p=shape[1], seed=seed)
+    model = fit(kind, X, X[:, :3] @ [1, -2, 3] + 4)
+    assert_array_equal(model.get_support(indices=True), SIGNALS)
+    closeness = 1e-3 if kind is hsreg.HorseshoeRegressionCV else 1e-6
+    assert_allclose(model.coef_[:3], [1, -2, 3], atol=closeness)
+
+
+@every_estimator
+def test_one_feature(kind):
+    X, y = make_data(family_of(kind), 300, 3)
+    assert fit(kind, X[:, :1], y).get_support().all()
+
+
+@every_estimator
+@few
+@given(seeds, st.integers(2, 3), st.sampled_from([1, 20]))
+def test_two_or_three_rows(kind, seed, n, p):
+    X, y = np.random.default_rng(seed).normal(size=(n, p)), np.array([0, 1, 1])[:n]
+    if kind is hsreg.HorseshoeClassifierCV or (kind is hsreg.HorseshoeRegressionCV and n == 2):
+        with pytest.raises(ValueError, match=r"two of each class|Use more rows"):
+            fit(kind, X, y)
+        return
+    model = fit(kind, X, y)
+    assert np.isfinite(model.predict(X)).all()
+    assert model.get_support().sum() < n
