@@ -30,7 +30,8 @@ def test_every_point_solves_its_weighted_lasso(kind, seed):
         before = np.zeros(500)
         for eps, coef, intercept in zip(model.smoothing_[:-1], coefs, intercepts, strict=False):
             eta, plain = X @ coef + intercept, level * factors
-            weights = plain / (1 + np.abs(before) * (y.var() if binary else 1) / (eps * plain))
+            bend = np.maximum(eps * plain / y.var(), 2 / (60 * plain)) if binary else eps * plain
+            weights = plain / (1 + np.abs(before) / bend)
             pull = Z.T @ (y - (expit(eta) if binary else eta)) / 60 / weights
             tolerance = 1e-3 if binary else 1e-7
             assert np.abs(pull).max() <= 1 + tolerance

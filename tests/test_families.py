@@ -27,8 +27,11 @@ def test_all_unpenalized_is_the_maximum_likelihood(kind):
 
 @pytest.mark.parametrize("kind", [HorseshoeClassifier, HorseshoePoissonRegression])
 def test_recovers_signals_among_many_columns(kind):
-    X, y = make_data(family_of(kind), 300, 3000)
-    assert_array_equal(kind().fit(X, y).get_support(indices=True), SIGNALS)
+    masks = np.array(
+        [kind().fit(*make_data(family_of(kind), 300, 3000, s)).get_support() for s in range(10)]
+    )
+    assert masks[:, SIGNALS].all()
+    assert np.delete(masks, SIGNALS, axis=1).sum(axis=1).mean() <= 0.5
 
 
 def test_laplace_evidence_is_close_to_quadrature():
@@ -109,6 +112,9 @@ def test_bad_counts():
 def test_overdispersion_warns(p):
     X, y = make_data("poisson", p=p)
     rng = np.random.default_rng(0)
+    y = rng.poisson((y + 5) * rng.gamma(1, 1, 150))
     with pytest.warns(UserWarning, match="breeds false positives"):
-        model = HorseshoePoissonRegression().fit(X, rng.poisson((y + 5) * rng.gamma(1, 1, 150)))
+        model = HorseshoePoissonRegression().fit(X, y)
+    remedied = HorseshoePoissonRegression(dispersion=model.dispersion_).fit(X, y)
+    assert remedied.get_support()[3:].sum() <= 2 < model.get_support()[3:].sum()
     assert "Poisson model allows" in " ".join(model.summary().notes)

@@ -163,7 +163,8 @@ def test_constant_y(kind, value):
 @given(seeds, st.sampled_from([(50, 200), (2500, 20)]))
 def test_noiseless_y(kind, seed, shape):
     X, _ = make_data(n=shape[0], p=shape[1], seed=seed)
-    model = fit(kind, X, X[:, :3] @ [1, -2, 3] + 4)
+    warm = {"n_warmup": 500} if kind in BAYESIAN else {}
+    model = fit(kind, X, X[:, :3] @ [1, -2, 3] + 4, **warm)
     assert_array_equal(model.get_support(indices=True), SIGNALS)
     closeness = 1e-3 if kind is hsreg.HorseshoeRegressionCV else 1e-6
     assert_allclose(model.coef_[:3], [1, -2, 3], atol=closeness)

@@ -1,7 +1,7 @@
 // Builds a Problem over NumPy's memory, without copying X.
 #include "hsreg/family/problem.hpp"
 
-#include "bindings.hpp"
+#include "fits.hpp"
 #include "hsreg/design/dense.hpp"
 #include "hsreg/design/sparse.hpp"
 
@@ -69,7 +69,8 @@ std::unique_ptr<Problem> make_problem(const py::object& x, const std::string& fa
                                       double dof, const py::kwargs& options) {
   const auto storage = storage_of(x);
   const Preprocessing how{options["intercept"].cast<bool>(), options["standardize"].cast<bool>(),
-                          options["hidden"].cast<Indices>(), options["threads"].cast<int>()};
+                          options["merge_copies"].cast<bool>(), options["hidden"].cast<Indices>(),
+                          options["threads"].cast<int>()};
   const Index n = storage->rows();
   require(y.size() == n && weights.size() == n && offset.size() == n && free.rows() == n,
           "y, weights, offset and free must have a row for each row of X");
@@ -99,6 +100,7 @@ void bind_problem(py::module_& module) {
       .def_property_readonly("shift", [](const Problem& p) -> auto& { return p.columns.shift; })
       .def_property_readonly("inverse_scale",
                              [](const Problem& p) -> auto& { return p.columns.inverse_scale; })
+      .def_property_readonly("first_copy", [](const Problem& p) { return to_array(p.first_copy); })
       .def_readonly("prior_scale", &Problem::prior_scale)
       .def_readonly("typical_scale", &Problem::typical_scale)
       .def_readonly("n_usable", &Problem::n_usable);

@@ -79,6 +79,15 @@ class HorseshoeEstimator(LinearModel):
         twins_of: dict[int, list[int]] = {}
         for feature, twin, _ in twins:
             twins_of.setdefault(feature, []).append(twin)
+        if len(first := problem.core.first_copy):
+            is_copy = first != np.arange(len(first))
+            for feature in np.flatnonzero(self.coef_):
+                group = [feature, *twins_of.get(feature, [])]
+                if (
+                    is_copy.any()
+                    and (copies := np.flatnonzero(is_copy & np.isin(first, group))).size
+                ):
+                    twins_of[feature] = group[1:] + copies.tolist()
         for feature, others in sorted(twins_of.items()):
             self._data_notes.append(
                 f"{self._name(feature)} has twins (correlation beyond 0.999) that the data can "

@@ -1,7 +1,6 @@
 """Fitting by sampling: what the Bayesian regression and classifier share."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from hsreg import _core, _posterior
 from hsreg._arguments import check_choice
 from hsreg._base import HorseshoeEstimator
 from hsreg._cross_products import CrossProducts
-from hsreg._memory import require_memory
+from hsreg._distinct_rows import for_sampling
 from hsreg._parallel import core_threads
 from hsreg._problem import Model, Problem, Rows, condensed
 from hsreg._sampling import (
@@ -96,7 +95,8 @@ class PosteriorSampling(HorseshoeEstimator):
         )
         rows, model = self._validate(X, y, sample_weight)
         schedule.check_memory(self.n_features_in_)
-        data = _by_columns(condensed(rows, model))
+        data = condensed(rows, model)
+        data = for_sampling(data, model.names) if isinstance(data, Rows) else data
         problem = Problem(data, model, core_threads(self.n_jobs))
         problem.require_working_memory(problem.default_cap)
         settings, sigma = self._likelihood_settings(problem)
@@ -194,13 +194,3 @@ class PosteriorSampling(HorseshoeEstimator):
         check_is_fitted(self)
         names = [self._name(j) for j in range(self.n_features_in_)]
         return _posterior.as_arviz(self.draws_, "coef", "feature", names)
-
-
-def _by_columns(data: Rows | CrossProducts) -> Rows | CrossProducts:
-    """Thousands of sweeps down the columns repay one copy into column order."""
-    if isinstance(data, CrossProducts) or not isinstance(data.X, np.ndarray):
-        return data
-    if data.X.strides[0] == data.X.itemsize:
-        return data
-    require_memory(data.X.nbytes, "Copying X into column order", "Store X in Fortran order.")
-    return replace(data, X=np.asfortranarray(data.X))

@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hsreg._typing import CoreFit, Floats, MatrixLike, Twin, Watcher
+from hsreg._typing import CoreFit, Floats, Ints, MatrixLike, Twin, Watcher
 
 build: str
 
@@ -12,6 +12,7 @@ class Problem:
     prior_scale: Floats
     typical_scale: float
     n_usable: int
+    first_copy: Ints
     def __init__(
         self,
         X: MatrixLike,
@@ -25,6 +26,7 @@ class Problem:
         *,
         intercept: bool,
         standardize: bool,
+        merge_copies: bool,
         hidden: list[int],
         threads: int,
     ) -> None: ...

@@ -124,7 +124,7 @@ class CrossValidatedPath(HorseshoeEstimator):
     def _apply_penalty_factor(self, model: Model) -> tuple[Model, Floats]:
         p = self.n_features_in_
         if self.penalty_factor is None:
-            return model, np.ones(p)
+            return replace(model, merge_copies=model.standardize), np.ones(p)
         factors = as_penalty_factors(self.penalty_factor, p)
         unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
         model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
@@ -155,8 +155,8 @@ class CrossValidatedPath(HorseshoeEstimator):
         self.converged_ = bool(self.converged_path_.all())
         coef = np.zeros(self.n_features_in_)
         coef[path.features] = path.coef[level, step]
-        self._store_data_facts(problem, [twin for twin in path.twins if coef[twin[0]] != 0])
         self._store_coef(coef, float(path.intercept[level, step]))
+        self._store_data_facts(problem, [twin for twin in path.twins if coef[twin[0]] != 0])
         if not self.converged_:
             warnings.warn(
                 f"{(~self.converged_path_).sum()} points of the path did not converge: see "

@@ -23,8 +23,9 @@ _Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weigh
 def empty_like(X: Any) -> Any:
     """Something in memory with X's columns."""
     if hasattr(X, "columns"):
-        check_frame_types(nw.from_native(X).collect_schema())
-        return import_optional("pandas", "A Dask frame").DataFrame(columns=X.columns)
+        frame = import_optional("pandas", "A Dask frame").DataFrame(columns=X.columns)
+        check_frame_types(nw.from_native(frame.astype(X.dtypes)).schema)
+        return frame
     if X.ndim != 2 or np.isnan(X.shape[1]):
         raise ValueError(f"X must have rows and a known number of columns; its shape is {X.shape}.")
     return np.empty((1, X.shape[1]))

@@ -10,8 +10,8 @@ from scipy import sparse
 from hsreg import _dask
 from hsreg._arguments import check_positive
 from hsreg._cross_products import CrossProducts, from_gram
+from hsreg._dispersion import estimate_dispersion
 from hsreg._docstrings import documented
-from hsreg._linear_model import apply_coef
 from hsreg._outcomes import BinaryOutcome, ContinuousOutcome, CountOutcome
 from hsreg._problem import Model, Rows
 from hsreg._search import ModeSearch
@@ -202,6 +202,8 @@ class HorseshoePoissonRegression(CountOutcome, ModeSearch):
     Parameters
     ----------
     {preprocessing}
+    dispersion : float, default=1
+        The counts' variance over their mean. Above 1, the fit is quasi-Poisson.
     {search}
 
     Attributes
@@ -215,12 +217,14 @@ class HorseshoePoissonRegression(CountOutcome, ModeSearch):
     --------
     >>> import numpy as np, hsreg
     >>> rng = np.random.default_rng(0)
-    >>> X, years = rng.normal(size=(200, 500)), rng.uniform(1, 5, 200)
+    >>> X, years = rng.normal(size=(200, 40)), rng.uniform(1, 5, 200)
     >>> y = rng.poisson(years * np.exp(0.5 * X[:, 3]))
     >>> model = hsreg.HorseshoePoissonRegression().fit(X, y, offset=np.log(years))
     >>> model.get_support(indices=True)
     array([3])
     """
+
+    dispersion: float
 
     def __init__(
         self,
@@ -228,6 +232,7 @@ class HorseshoePoissonRegression(CountOutcome, ModeSearch):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        dispersion: float = 1.0,
         solver: str = "em",
         max_features: int | None = None,
         max_iter: int = 5000,
@@ -245,22 +250,15 @@ class HorseshoePoissonRegression(CountOutcome, ModeSearch):
     ) -> Self:
         """Fit to counts. `offset` is added to the log rate: pass the log of the exposure."""
         rows, model = self._validate(X, y, sample_weight, offset)
-        self._search(rows, model)
-        self._check_dispersion(rows)
-        return self
-
-    def _check_dispersion(self, rows: Rows) -> None:
-        used = rows.weights > 0
-        mean = np.exp((apply_coef(rows.X, self.coef_) + self.intercept_ + rows.offset)[used])
-        dof = max(1.0, self._n_samples - np.count_nonzero(self.coef_) - self.fit_intercept)
-        pearson = rows.weights[used] @ ((rows.y[used] - mean) ** 2 / np.maximum(mean, 1e-300))
-        self.dispersion_ = float(pearson / dof)
+        assumed = check_positive(self.dispersion, "dispersion")
+        problem = self._search(rows, model, np.sqrt(assumed))
+        self.dispersion_, dof = estimate_dispersion(problem, rows, self.coef_, self.intercept_)
         # False positives absorb part of the excess, so even a modest remainder matters.
-        if self.dispersion_ > max(1.5, 1 + 4 * np.sqrt(2 / dof)):
+        if self.dispersion_ / assumed > max(1.5, 1 + 4 * np.sqrt(2 / dof)):
             message = (
                 f"The counts vary {self.dispersion_:.1f} times as much as a Poisson model allows, "
-                "which breeds false positives. Divide the sample weights by that factor and fit "
-                "again, or use HorseshoeRegression on log1p of the rate."
+                f"which breeds false positives. Fit again with dispersion={self.dispersion_:.1f}."
             )
             self._data_notes.append(message)
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=2)
+        return self

@@ -39,6 +39,7 @@ class Model:
     unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     excluded: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     names: Names = None
+    merge_copies: bool = False  # fit only the first of columns that are multiples of each other
 
 
 def condensed(data: Rows | CrossProducts, model: Model) -> Rows | CrossProducts:
@@ -80,6 +81,7 @@ class Problem:
                 *(self.n_samples, self.dof),
                 intercept=self._has_ones,
                 standardize=model.standardize,
+                merge_copies=model.merge_copies,
                 hidden=[*model.unpenalized, *model.excluded],
                 threads=threads,
             )

@@ -1,7 +1,7 @@
 """Fitting without tuning: the search for the best supported local mode, and its summary."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,10 @@ class ModeSearch(HorseshoeEstimator):
     max_iter: int
     tol: float
 
-    def _search(self, data: Rows | CrossProducts, model: Model, noise_scale: float = 0) -> None:
+    def _search(self, data: Rows | CrossProducts, model: Model, noise_scale: float = 0) -> Problem:
         solver = check_choice(self.solver, "solver", ("em", "lla"))
         max_iter, tol = check_count(self.max_iter, "max_iter"), check_positive(self.tol, "tol")
-        problem = Problem(data, model, core_threads(self.n_jobs))
+        problem = Problem(data, replace(model, merge_copies=True), core_threads(self.n_jobs))
         self._cap = problem.default_cap
         if self.max_features is not None:
             wanted = check_count(self.max_features, "max_features", 0)
@@ -70,8 +70,8 @@ class ModeSearch(HorseshoeEstimator):
             )
         self.converged_, self.n_iter_ = best["converged"], len(best["objective"]) - 1
         self.objective_trace_ = best["objective"]
-        self._store_data_facts(problem, twins)
         self._store_coef(*problem.full_coef(best["fit"]))
+        self._store_data_facts(problem, twins)
         if not self.converged_:
             warnings.warn(
                 f"The {solver.upper()} solver stopped at max_iter={max_iter} before it converged. "
@@ -79,6 +79,7 @@ class ModeSearch(HorseshoeEstimator):
                 ConvergenceWarning,
                 stacklevel=3,
             )
+        return problem
 
     def summary(self) -> Summary:
         """The selected features with their coefficients, and notes on how far to trust them."""

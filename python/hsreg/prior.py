@@ -112,9 +112,7 @@ def marginal_density(y: ArrayLike, tau: ArrayLike = 1.0) -> Floats:
 
 def _upper_tail(x: Floats) -> Floats:
     """P(t > x) at unit scale, for x > 0."""
-    return np.arctan2(1, x) / np.pi - x * np.where(
-        x < 1e150, _core.density(x, 1), 0.5 / np.pi / x / x
-    )
+    return np.where(x < 1e8, np.arctan2(1, x) / np.pi - x * _core.density(x, 1), 0.5 / np.pi / x)
 
 
 class _HorseshoeLike(stats.rv_continuous):

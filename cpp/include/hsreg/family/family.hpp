@@ -32,7 +32,7 @@ class Gaussian final : public Family {
 class Binomial final : public Family {
  public:
   Array loss(const Array& y, const Array& eta) const override {
-    return eta.max(0.0) - y * eta + (1 + (-eta.abs()).exp()).log();
+    return eta.max(0.0) - y * eta + (-eta.abs()).exp().log1p();
   }
   Array mean(const Array& eta) const override { return 1 / (1 + (-eta).min(700.0).exp()); }
   Array variance(const Array& mean) const override { return mean * (1 - mean); }

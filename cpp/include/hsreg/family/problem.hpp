@@ -5,7 +5,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "hsreg/design/design.hpp"
+#include "hsreg/design/duplicates.hpp"
 #include "hsreg/family/family.hpp"
 
 namespace hsreg {
@@ -21,7 +21,8 @@ struct Response {
 struct Preprocessing {
   bool intercept = true;
   bool standardize = true;
-  Indices hidden;  // columns that take no part as penalised features
+  bool merge_copies = false;  // keep only the first of columns that are multiples of each other
+  Indices hidden;             // columns that take no part as penalised features
   int threads = 1;
 };
 
@@ -64,6 +65,7 @@ class Problem : public Response {
   Columns columns;
   Vector squared_norms;  // of the weighted and projected columns
   Index n_usable = 0;
+  Indices first_copy;  // of each column, if copies were merged
   // The prior scale of standardised coefficient j is tau * prior_scale[j]. It is 1 when
   // standardising, and otherwise the column's sd over `typical_scale`, their geometric mean.
   Vector prior_scale;
@@ -83,12 +85,13 @@ class Problem : public Response {
     }
     for (Index j = 0; j < p; ++j) {
       if (squared_norms[j] <= 1e-12 * raw_norms[j]) columns.inverse_scale[j] = 0;
-      if (columns.usable(j)) {
-        ++n_usable;
-      } else {
-        squared_norms[j] = n_samples;
-      }
+      if (!columns.usable(j)) squared_norms[j] = n_samples;
     }
+    if (how.merge_copies) first_copy = first_copies(Design(columns, weights, free), squared_norms);
+    for (Index j = 0; j < length(first_copy); ++j) {
+      if (first_copy[j] != j) columns.inverse_scale[j] = 0;
+    }
+    n_usable = (columns.inverse_scale.array() != 0).count();
     set_prior_scale(how.standardize);
   }
   // Designs point into `columns`.

@@ -87,7 +87,7 @@ class RidgeStep {
 // the outcomes.
 inline Solution fit_free_columns(const Problem& problem) {
   RidgeStep step({}, 1);
-  return descend(problem, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step, {100, 1e-10});
+  return descend(problem, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step, {100, 1e-8});
 }
 
 // The maximum-likelihood fit of the start's columns, but for a ridge too slight to matter unless

@@ -109,7 +109,10 @@ class PenaltyPath {
     const Fit& before = step == steps() - 1 ? settings_.mode : points_[step - 1].fit;
     for (Index c = 0; c < length(before.columns); ++c) {
       const Index j = before.columns[c];
-      const double eps = settings_.smoothing[step] * level * settings_.factors[j] / curvature_;
+      const double slope = level * settings_.factors[j];
+      double eps = settings_.smoothing[step] * slope / curvature_;
+      // Separable data need tails no weaker than the horseshoe's own 2 / |t|.
+      if (!problem_.is_gaussian()) eps = std::max(eps, 2 / (problem_.n_samples * slope));
       weights[set_.position(j)] /= 1 + std::abs(before.coef[c]) / eps;
     }
     return weights;

@@ -14,7 +14,8 @@ namespace hsreg {
 
 struct SearchSettings {
   Index max_size = 0;
-  double noise = 0;  // the known noise sd, or 0
+  double noise =
+      0;  // the known noise sd or root dispersion; 0 for unknown, or for 1 if not Gaussian
   Solver solver = Solver::kEm;
   Stopping stopping;
   bool quick = false;  // skip the dense start and the runners-up
@@ -40,7 +41,8 @@ class ModeSearch {
         settings_(settings),
         null_(null),
         first_quadratic_(problem.linearise(problem.eta(null))),
-        evidence_(problem, first_quadratic_, problem.is_gaussian() ? settings.noise : 1),
+        evidence_(problem, first_quadratic_,
+                  problem.is_gaussian() || settings.noise > 0 ? settings.noise : 1),
         pool_(first_quadratic_.design, first_quadratic_.y) {}
 
   SearchResult run() {
@@ -60,7 +62,8 @@ class ModeSearch {
   // On the null's approximation, which for the Gaussian family is the whole problem. For the
   // others it misses what the features explain, so its noise is left free.
   void explore_first() {
-    const Evidence evidence(problem_, first_quadratic_, settings_.noise);
+    const Evidence evidence(problem_, first_quadratic_,
+                            problem_.is_gaussian() ? settings_.noise : 0);
     const auto dof = static_cast<Index>(problem_.dof);
     screen(pool_.y(), std::clamp<Index>(10 * dof, 200, 1000));
     Explorer explorer(pool_, evidence, settings_.max_size);

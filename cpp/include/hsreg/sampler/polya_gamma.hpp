@@ -71,9 +71,9 @@ inline double series_draw(double b, double eta, Random& random) {
 
 }  // namespace polya_gamma
 
-// Exact for whole b up to 20.
+// Exact for whole b up to 200.
 inline double draw_polya_gamma(double b, double eta, Random& random) {
-  if (b > 20 || b != std::floor(b)) return polya_gamma::series_draw(b, eta, random);
+  if (b > 200 || b != std::floor(b)) return polya_gamma::series_draw(b, eta, random);
   double sum = 0;
   for (int i = 0; i < b; ++i) sum += polya_gamma::unit_draw(eta, random);
   return sum;

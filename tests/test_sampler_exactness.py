@@ -1,0 +1,177 @@
+"""The regression samplers against quadrature, and by simulation-based calibration."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from exact import DENSITIES, agrees, nodes_and_widths, printed_gibbs
+from hsreg import BayesianHorseshoeClassifier, BayesianHorseshoeRegression, prior
+
+pytestmark = pytest.mark.filterwarnings("ignore:The chains have not mixed")
+PLAIN = {"fit_intercept": False, "standardize": False, "progress": False}
+LONG = {"n_draws": 12_000, "random_state": 0, "progress": False}
+
+
+def local_scales(kind, size, rng):
+    if kind == "horseshoe":
+        return np.abs(rng.standard_cauchy(size))
+    return rng.random(size) / np.abs(rng.normal(size=size))
+
+
+@pytest.mark.parametrize("kind", DENSITIES)
+def test_one_coefficient_with_tau_noise_intercept_and_weights(kind):
+    rng = np.random.default_rng(0)
+    x, w = rng.normal(3, 2, 12), rng.uniform(0.5, 2, 12)
+    y = rng.normal(5 + 0.3 * x)
+    x_mean, y_mean = np.average([x, y], axis=1, weights=w)
+    (xx, xy), (_, yy) = w.sum() * np.cov([x, y], aweights=w, ddof=0)
+    (beta, widths), sigma = nodes_and_widths(4, 1000), np.geomspace(0.2, 6, 80)[:, None]
+    tau = np.geomspace(1e-4, 3, 120)[:, None, None]
+    squares = yy - 2 * beta * xy + beta**2 * xx
+    density = DENSITIES[kind](beta, tau * sigma / np.sqrt(xx / w.sum())) * widths
+    density *= (
+        tau
+        * stats.halfnorm.pdf(tau, scale=0.4)
+        * sigma ** (1 - w.sum())
+        * np.exp(-squares / sigma**2 / 2)
+    )
+    intercept = y_mean - beta * x_mean
+    quantities = (
+        beta,
+        beta**2,
+        np.log(tau),
+        np.log(sigma),
+        intercept,
+        intercept**2 + sigma**2 / w.sum(),
+    )
+    d = BayesianHorseshoeRegression(prior=kind, tau_scale=0.4, **LONG).fit(x[:, None], y, w).draws_
+    observed = (
+        d["coef"],
+        d["coef"] ** 2,
+        np.log(d["tau"]),
+        np.log(d["sigma"]),
+        d["intercept"],
+        d["intercept"] ** 2,
+    )
+    assert agrees(np.dstack(observed), [np.sum(q * density) / density.sum() for q in quantities])
+
+
+def two_correlated(kind):
+    """A signal strong enough for swap moves, on columns of unequal scale."""
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(20, 2)) @ [[1, -1.9], [0, 0.6]]
+    y = rng.normal(X @ [0.6, -0.3])
+    nodes, widths = nodes_and_widths(6, 1200)
+    grid = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    weights = np.outer(*[widths * DENSITIES[kind](nodes, 0.1)] * 2).ravel()
+    weights *= np.exp(grid @ X.T @ y - np.sum(grid @ X.T @ X * grid, axis=1) / 2)
+    return X, y, np.average(second_order(grid), axis=0, weights=weights)
+
+
+def second_order(coef):
+    return np.concatenate([coef, coef**2, coef.prod(axis=-1, keepdims=True)], axis=-1)
+
+
+@pytest.mark.parametrize("kind", DENSITIES)
+def test_two_correlated_coefficients(kind):
+    X, y, expected = two_correlated(kind)
+    model = BayesianHorseshoeRegression(prior=kind, tau=0.1, noise_scale=1, **PLAIN | LONG)
+    assert agrees(second_order(model.fit(X, y).draws_["coef"]), expected)
+
+
+@pytest.mark.parametrize(("shape", "is_right"), [(1, True), (1.5, False)])
+def test_the_two_coefficient_check_rejects_the_papers_shape(shape, is_right):
+    X, y, expected = two_correlated("horseshoe-like")
+    draws = printed_gibbs(X, np.tile(y, (1500, 1)), 0.1, shape, 1500, np.random.default_rng(0))
+    last = draws[:, -1].reshape(2, -1, 2)  # independent draws, so slow mixing cannot excuse it
+    assert agrees(second_order(last), expected) == is_right
+
+
+def is_calibrated(ranks):
+    """Ranks among 19 draws, one column for each quantity, should be uniform."""
+    counts = np.array([np.bincount(column // 2, minlength=10) for column in np.transpose(ranks)])
+    return bool(stats.chisquare(counts, axis=1).pvalue.min() > 1e-3 / 2)
+
+
+def correlated_columns(n, p):
+    rng = np.random.default_rng(0)
+    return (rng.normal(size=(n, p)) + 1.5 * rng.normal(size=(n, 1))) * rng.uniform(0.5, 2, p)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tail"), [("horseshoe-like", "half-normal"), ("horseshoe", "half-cauchy")]
+)
+def test_calibration_with_more_features_than_samples(kind, tail):
+    X, rng, ranks = correlated_columns(7, 11), np.random.default_rng(1), []
+    options = {"prior": kind, "tau_prior": tail, "tau_scale": 0.4, "noise_prior": (5, 1.5)}
+    options |= {"n_chains": 1, "n_warmup": 150, "n_draws": 19 * 15, "thin": 15, "progress": False}
+    for seed in range(600):
+        tau = 0.4 * abs(rng.normal() if tail == "half-normal" else rng.standard_cauchy())
+        sigma = 1.5 * np.sqrt(5 / rng.chisquare(5))
+        beta = rng.normal(0, sigma * tau * local_scales(kind, 11, rng))
+        beta[10] = 2  # any value calibrates under a flat prior
+        model = BayesianHorseshoeRegression(
+            standardize=False, unpenalized=[10], random_state=seed, **options
+        )
+        d = model.fit(X, rng.normal(3 + X @ beta, sigma)).draws_
+        size = np.abs(d["coef"][..., :10]).max(axis=2)
+        draws = np.dstack([d["tau"], d["sigma"], d["intercept"], size, d["coef"][..., [0, 5, 10]]])
+        truth = [tau, sigma, 3, np.abs(beta[:10]).max(), *beta[[0, 5, 10]]]
+        ranks.append((draws[0] < truth).sum(axis=0))
+    assert is_calibrated(ranks)
+
+
+@pytest.mark.parametrize(("shape", "is_right"), [(1, True), (1.5, False)])
+def test_the_calibration_check_rejects_the_papers_shape(shape, is_right):
+    X, rng = correlated_columns(4, 6) / 3, np.random.default_rng(2)
+    beta = prior.horseshoe_like.rvs(size=(400, 6), random_state=rng)
+    draws = printed_gibbs(X, rng.normal(beta @ X.T), 1, shape, 19 * 30, rng)[:, ::30]
+    assert is_calibrated((draws < beta[:, None]).sum(axis=1)) == is_right
+
+
+@pytest.mark.parametrize("kind", DENSITIES)
+@pytest.mark.parametrize("separable", [False, True])
+def test_classifier_against_quadrature(kind, separable):
+    rng = np.random.default_rng(0)
+    x, w = rng.normal(size=16), rng.choice([0.4, 1, 2], 16)
+    x = (x - np.average(x, weights=w)) / np.sqrt(np.cov(x, aweights=w, ddof=0))
+    y = x + (0 if separable else rng.logistic(size=16)) > 0.2
+    (beta, widths), alpha = nodes_and_widths(14, 600), np.linspace(-9, 9, 121)[:, None]
+    likelihood = np.exp(special.log_expit((alpha[..., None] + beta[:, None] * x) * (2 * y - 1)) @ w)
+    tau, lam = np.geomspace(1e-3, 3, 60)[:, None], np.geomspace(1e-3, 1e5, 150)
+    local = (
+        stats.halfcauchy.pdf(lam)
+        if kind == "horseshoe"
+        else 2 * prior.slash_normal_density(1 / lam) / lam**2
+    )
+    normal = stats.norm.pdf(beta, 0, (((tau * lam) ** -2 + 2.0**-2) ** -0.5)[..., None])
+    weights = tau * stats.halfnorm.pdf(tau, scale=0.5) * ((lam * local) @ normal) * widths
+    density = weights[:, None] * likelihood
+    quantities = beta, beta**2, alpha, alpha**2, np.log(tau)[:, None]
+    model = BayesianHorseshoeClassifier(prior=kind, tau_scale=0.5, slab_scale=2, **LONG)
+    d = model.fit(x[:, None], y, w).draws_
+    observed = np.dstack(
+        [d["coef"], d["coef"] ** 2, d["intercept"], d["intercept"] ** 2, np.log(d["tau"])]
+    )
+    assert agrees(observed, [np.sum(q * density) / density.sum() for q in quantities])
+
+
+def test_classifier_calibration_with_more_features_than_samples():
+    X, rng, ranks = correlated_columns(10, 14), np.random.default_rng(1), []
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    options = {"tau_scale": 0.5, "n_chains": 1, "n_warmup": 100, "n_draws": 19 * 15, "thin": 15}
+    while len(ranks) < 500:
+        tau = 0.5 * abs(rng.normal())
+        beta = rng.normal(
+            0, ((tau * local_scales("horseshoe-like", 14, rng)) ** -2 + 2.5**-2) ** -0.5
+        )
+        y = rng.binomial(1, special.expit(X @ beta))
+        if y.min() < y.max():  # conditioning on the data keeps the calibration
+            d = (
+                BayesianHorseshoeClassifier(random_state=len(ranks), **PLAIN | options)
+                .fit(X, y)
+                .draws_
+            )
+            draws = np.dstack([d["tau"], d["coef"][..., :2], np.abs(d["coef"]).max(axis=2)])[0]
+            ranks.append((draws < [tau, *beta[:2], np.abs(beta).max()]).sum(axis=0))
+    assert is_calibrated(ranks)
