@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,7 +18,7 @@ def mass(y, tau, below=np.inf, weight=lambda d: 1):
     def integrand(d):
         return weight(d) * np.exp(-d * d / 2) * np.log1p((tau / (y + d)) ** 2) if y + d else 0
 
-    pieces = zip(cuts, cuts[1:], strict=False)
+    pieces = pairwise(cuts)
     return sum(
         integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-10, full_output=1)[0] for a, b in pieces
     )

@@ -40,7 +40,7 @@ def test_truncated_gamma_even_where_its_mass_underflows(shape, bound):
     assert stats.kstest(values, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("b", [0.3, 1, 3, 250])
+@pytest.mark.parametrize("b", [1e-3, 0.3, 1, 3, 250])
 @pytest.mark.parametrize("eta", [0, 1.5, -4, 90])
 def test_polya_gamma_has_its_laplace_transform(b, eta):
     values = draw("polya_gamma", 40_000, b, eta)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hsreg._arguments import check_flag
 from hsreg._linear_model import LinearModel
 from hsreg._problem import Model, Problem, Rows
-from hsreg._typing import Floats, MatrixLike, Twin
+from hsreg._typing import Floats, Mask, MatrixLike, Twin
 from hsreg._validation import (
     as_matrix,
     as_positions,
@@ -76,19 +76,8 @@ class HorseshoeEstimator(LinearModel):
                 f"Left at zero, as combinations of the intercept and earlier unpenalized columns: "
                 f"{self._listed(problem.redundant)}."
             )
-        twins_of: dict[int, list[int]] = {}
-        for feature, twin, _ in twins:
-            twins_of.setdefault(feature, []).append(twin)
-        if len(first := problem.core.first_copy):
-            is_copy = first != np.arange(len(first))
-            for feature in np.flatnonzero(self.coef_):
-                group = [feature, *twins_of.get(feature, [])]
-                if (
-                    is_copy.any()
-                    and (copies := np.flatnonzero(is_copy & np.isin(first, group))).size
-                ):
-                    twins_of[feature] = group[1:] + copies.tolist()
-        for feature, others in sorted(twins_of.items()):
+        selected = self._get_support_mask()
+        for feature, others in sorted(_twins_of(problem, selected, twins).items()):
             self._data_notes.append(
                 f"{self._name(feature)} has twins (correlation beyond 0.999) that the data can "
                 f"hardly tell from it: {self._listed(sorted(others))}."
@@ -114,3 +103,17 @@ class HorseshoeEstimator(LinearModel):
 
     def _selects_nothing(self) -> bool:
         return not np.delete(self.get_support(), self._free).any()
+
+
+def _twins_of(problem: Problem, selected: Mask, near: Iterable[Twin]) -> dict[int, list[int]]:
+    """The near copies of each selected feature, and the exact copies that were merged away."""
+    twins: dict[int, list[int]] = {}
+    for feature, twin, _ in near:
+        twins.setdefault(feature, []).append(twin)
+    first = problem.core.first_copy
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    originals = first[copies]
+    for feature in np.flatnonzero(selected).tolist() if len(copies) else ():
+        if (found := copies[np.isin(originals, [feature, *twins.get(feature, [])])]).size:
+            twins.setdefault(feature, []).extend(found.tolist())
+    return twins

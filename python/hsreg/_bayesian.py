@@ -114,8 +114,8 @@ class PosteriorSampling(HorseshoeEstimator):
         self.tau_ = float(self.draws_["tau"].mean())
         if model.family == "gaussian":
             self.sigma_ = float(self.draws_["sigma"].mean())
-        self._store_data_facts(problem, twins)
         self._store_coef(sample.mean, float(self.draws_["intercept"].mean()))
+        self._store_data_facts(problem, twins)
         trouble = _posterior.mixing_trouble(self._table(), schedule.n_kept)
         self.converged_ = not trouble
         _posterior.warn_of(trouble, stacklevel=2)

@@ -1,6 +1,7 @@
 """Rows in a canonical form, so that a seed gives the same draws however they were listed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,12 +29,9 @@ def _scrambled(
     values: NDArray[np.floating], columns: NDArray[np.integer] | int
 ) -> NDArray[np.uint64]:
     """A hash of each value and its column, which is zero for zeros."""
-    bits = (values.astype(float) + 0.0).view(np.uint64)
-    for factor in (
-        2 * np.asarray(columns).astype(np.uint64) + 1,
-        0xBF58476D1CE4E5B9,
-        0x94D049BB133111EB,
-    ):
+    bits: NDArray[Any] = (values.astype(float) + 0.0).view(np.uint64)
+    odd = 2 * np.asarray(columns).astype(np.uint64) + 1
+    for factor in (odd, np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)):
         bits = (bits ^ (bits >> 31)) * factor
     return bits
 

@@ -11,8 +11,6 @@ using Indices = std::vector<Index>;
 using Array = Eigen::ArrayXd;
 using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
-using VectorView = Eigen::Ref<const Vector>;
-using MatrixView = Eigen::Ref<const Matrix>;
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kPi = 3.14159265358979323846;

@@ -26,7 +26,8 @@ inline Indices first_copies(const Design& design, const Vector& squared_norms) {
   std::vector<std::pair<double, Index>> order;
   for (Index j = 0; j < design.cols(); ++j) {
     first[j] = j;
-    if (design.columns().usable(j)) order.emplace_back(marks(j, 0), j);
+    if (design.columns().usable(j) && std::isfinite(marks(j, 0)))
+      order.emplace_back(marks(j, 0), j);
   }
   std::sort(order.begin(), order.end());
   for (auto begin = order.begin(), end = begin; begin != order.end(); begin = end) {

@@ -2,6 +2,8 @@
 // (Polson, Scott and Windle 2013).
 #pragma once
 
+#include <stdexcept>
+
 #include "hsreg/sampler/random.hpp"
 
 namespace hsreg {
@@ -16,6 +18,12 @@ inline double series_term(int index, double x) {
   return k * std::exp(1.5 * std::log(2 / (kPi * x)) - 2 * square(index + 0.5) / x);
 }
 
+inline double inverse_gaussian(double mean, double shape, Random& random) {
+  const double half = mean * square(random.normal()) / (2 * shape);
+  const double ratio = 1 + half + std::sqrt(half * (2 + half));
+  return mean * (random.uniform() * (1 + 1 / ratio) < 1 ? 1 / ratio : ratio);
+}
+
 // An inverse Gaussian of mean 1 / z and shape 1, below the split.
 inline double truncated_inverse_gaussian(double z, Random& random) {
   while (z * kSplit < 1) {
@@ -23,10 +31,7 @@ inline double truncated_inverse_gaussian(double z, Random& random) {
     if (e * e * kSplit / 2 + z * z * x / 2 <= random.exponential()) return x;
   }
   while (true) {
-    const double half = square(random.normal()) / (2 * z);
-    const double ratio = 1 + half + std::sqrt(half * (2 + half));
-    const double x = (random.uniform() * (1 + 1 / ratio) < 1 ? 1 / ratio : ratio) / z;
-    if (x <= kSplit) return x;
+    if (const double x = inverse_gaussian(1 / z, 1, random); x <= kSplit) return x;
   }
 }
 
@@ -52,8 +57,8 @@ inline double unit_draw(double eta, Random& random) {
   }
 }
 
-// PG(b, eta) as its sum of gammas: the leading terms exactly, the rest as one gamma with their
-// mean and variance.
+// PG(b, eta) as its sum of gammas: the leading terms exactly, the rest as an inverse Gaussian with
+// their mean and variance. That has the right tail at zero, where a gamma underflows for small b.
 inline double series_draw(double b, double eta, Random& random) {
   const double c = std::abs(eta), shift = square(c / (2 * kPi));
   const bool tiny = c < 1e-2;
@@ -66,13 +71,16 @@ inline double series_draw(double b, double eta, Random& random) {
     sum += scale * random.gamma(b);
     mean -= scale, variance -= scale * scale;
   }
-  return sum + variance / mean * random.gamma(b * mean * mean / variance);
+  return sum + inverse_gaussian(b * mean, square(b * mean) * mean / variance, random);
 }
 
 }  // namespace polya_gamma
 
 // Exact for whole b up to 200.
 inline double draw_polya_gamma(double b, double eta, Random& random) {
+  if (!(std::abs(eta) < 1e50)) {
+    throw std::domain_error("The log odds overflowed. Check for extreme sample or class weights.");
+  }
   if (b > 200 || b != std::floor(b)) return polya_gamma::series_draw(b, eta, random);
   double sum = 0;
   for (int i = 0; i < b; ++i) sum += polya_gamma::unit_draw(eta, random);
