@@ -43,9 +43,9 @@ def test_tau_and_means_against_quadrature(prior):
 
 def test_table_1_mixes_and_matches_the_paper():
     data = hsreg.datasets.load_paper_means()
-    result = sample_normal_means(data.y, random_state=0, progress=False)
+    result = sample_normal_means(data.y, n_draws=5000, thin=5, random_state=0, progress=False)
     assert_allclose(np.sum((result.mean - data.theta) ** 2), 111.8, atol=1.5)
-    assert result.summary()["ess"][-1] > 200
+    assert result.summary()["ess"][-1] > 1000
     assert result.to_arviz().posterior["theta"].shape == (4, 1000, 1000)
 
 

@@ -41,7 +41,7 @@ def test_truncated_gamma_even_where_its_mass_underflows(shape, bound):
 
 
 @pytest.mark.parametrize("b", [1e-3, 0.3, 1, 3, 250])
-@pytest.mark.parametrize("eta", [0, 1.5, -4, 90])
+@pytest.mark.parametrize("eta", [0, 1.5, -4, 30, 90])
 def test_polya_gamma_has_its_laplace_transform(b, eta):
     values = draw("polya_gamma", 40_000, b, eta)
     for t in np.array([0.3, 1, 4]) / values.mean():

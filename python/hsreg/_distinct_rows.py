@@ -47,4 +47,5 @@ def _merged(rows: Rows) -> Rows:
     used = np.flatnonzero(rows.weights)
     _, first, groups = np.unique(keys[used], return_index=True, return_inverse=True)
     kept, weights = used[first], np.bincount(groups, rows.weights[used]).astype(float)
-    return Rows(X[kept], rows.y[kept], weights, rows.offset[kept])
+    X = X[kept].sorted_indices() if sparse.issparse(X) else X[kept]
+    return Rows(X, rows.y[kept], weights, rows.offset[kept])

@@ -57,21 +57,18 @@ inline double unit_draw(double eta, Random& random) {
   }
 }
 
-// PG(b, eta) as its sum of gammas: the leading terms exactly, the rest as an inverse Gaussian with
-// their mean and variance. That has the right tail at zero, where a gamma underflows for small b.
+// PG(b, eta) as its sum of gammas: the leading terms exactly, and the rest, which hold under 1% of
+// the variance, as an inverse Gaussian with their mean and their tail at zero.
 inline double series_draw(double b, double eta, Random& random) {
   const double c = std::abs(eta), shift = square(c / (2 * kPi));
-  const bool tiny = c < 1e-2;
-  double mean = tiny ? 0.25 - c * c / 48 + c * c * c * c / 480 : std::tanh(c / 2) / (2 * c);
-  double variance = tiny ? 1.0 / 24 - c * c / 120 + 17 * c * c * c * c / 13440
-                         : (2 * std::tanh(c / 2) - c / square(std::cosh(c / 2))) / (4 * c * c * c);
-  double sum = 0;
-  for (int k = 0; k < 12; ++k) {
+  double sum = 0, rest = c < 1e-8 ? 0.25 : std::tanh(c / 2) / (2 * c);
+  // Far out, the whole variable is that inverse Gaussian.
+  for (int k = 0; c < 40 && k < 12 + c; ++k) {
     const double scale = 1 / (2 * kPi * kPi * (square(k + 0.5) + shift));
     sum += scale * random.gamma(b);
-    mean -= scale, variance -= scale * scale;
+    rest -= scale;
   }
-  return sum + inverse_gaussian(b * mean, square(b * mean) * mean / variance, random);
+  return sum + inverse_gaussian(b * rest, b * b / 4, random);
 }
 
 }  // namespace polya_gamma

@@ -19,6 +19,7 @@ class Sweep {
       run_block(begin, end - begin, residual, state, random);
     });
     state.residual = residual.get();
+    walk_strong_scales(residual.squared_norms(), state, random);
   }
 
  private:
@@ -67,6 +68,25 @@ class Sweep {
       state.coef[j] = coef;
       state.scales[j] = accept ? proposed[c] : state.scales[j];
     }
+  }
+
+  // Even the wide density seldom reaches the scale of a coefficient many standard errors from zero,
+  // so those also take a random-walk step in their logarithm, given the coefficient.
+  void walk_strong_scales(const Array& norms, SamplerState& state, Random& random) const {
+    Indices strong;
+    for (Index j = 0; j < norms.size(); ++j) {
+      if (square(state.coef[j]) * norms[j] > square(kReach * state.sigma)) strong.push_back(j);
+    }
+    const Array global = state.tau * problem_.prior_scale(strong);
+    const Array squares = (state.coef(strong) / state.sigma).cwiseAbs2();
+    const auto log_density = [&](const Array& scales) -> Array {
+      const Array variances = model_.variances(scales);
+      const Array density = prior::local_scale_density(model_.kind, scales / global);
+      return (density * scales / variances.sqrt()).log() - squares / (2 * variances);
+    };
+    const Array now = state.scales(strong), next = now * random.normals(now.size()).exp();
+    const Array loss = log_density(now) - log_density(next);
+    state.scales(strong) = (loss < random.exponentials(now.size())).select(next, now);
   }
 
   const Problem& problem_;
