@@ -44,7 +44,7 @@ def test_truncated_gamma_even_where_its_mass_underflows(shape, bound):
 @pytest.mark.parametrize("eta", [0, 1.5, -4, 30, 90])
 def test_polya_gamma_has_its_laplace_transform(b, eta):
     values = draw("polya_gamma", 40_000, b, eta)
-    for t in np.array([0.3, 1, 4]) / values.mean():
+    for t in np.array([0.3, 1, 4]) / np.median(values):
         exact = (np.cosh(eta / 2) / np.cosh(np.sqrt(eta**2 / 4 + t / 2))) ** b
         sample = np.exp(-t * values)
         assert abs(sample.mean() - exact) < 4 * sample.std() / 200

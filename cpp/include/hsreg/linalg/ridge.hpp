@@ -8,6 +8,29 @@
 
 namespace hsreg {
 
+// Keeps each update of a side x side matrix short enough to answer an interrupt.
+inline Index block_for(Index side) {
+  return std::clamp<Index>((Index{1} << 30) / (side * side + 1), 16, 1024);
+}
+
+template <class Block>
+void add_outer_products(const Block& block, Matrix& lower) {
+  if (lower.size() > 0) lower.selfadjointView<Eigen::Lower>().rankUpdate(block);
+}
+
+// The lower triangle of Z S^2 Z'.
+inline Matrix weighted_kernel(const Design& design, const Indices& columns, const Vector& sd) {
+  const Index n = design.rows();
+  Matrix sum = Matrix::Zero(n, n), block;
+  for_each_block(length(columns), block_for(n), 1, [&](Index begin, Index end) {
+    block.resize(n, end - begin);
+    design.gather(columns.data() + begin, block);
+    block *= sd.segment(begin, end - begin).asDiagonal();
+    add_outer_products(block, sum);
+  });
+  return sum;
+}
+
 class RidgeSystem {
  public:
   // `design` must outlive the system.
@@ -25,8 +48,13 @@ class RidgeSystem {
   Index size() const { return length(columns_); }
 
   void factor(const Vector& sd) {
+    factor(sd, is_wide() ? weighted_kernel(*design_, columns_, sd)
+                         : Matrix(sd.asDiagonal() * gram_ * sd.asDiagonal()));
+  }
+
+  // For a caller that has the matrix already, less its identity.
+  void factor(const Vector& sd, Matrix system) {
     sd_ = sd;
-    Matrix system = is_wide() ? kernel() : Matrix(sd.asDiagonal() * gram_ * sd.asDiagonal());
     // The relative nudge keeps collinear columns under very wide priors factorable.
     system.diagonal().array() = system.diagonal().array() * (1 + 1e-14) + 1;
     cholesky_.compute(system);
@@ -65,28 +93,6 @@ class RidgeSystem {
 
  private:
   bool is_wide() const { return size() > design_->rows(); }
-
-  // Keeps each update of a side x side matrix short enough to answer an interrupt.
-  static Index block_for(Index side) {
-    return std::clamp<Index>((Index{1} << 30) / (side * side + 1), 16, 1024);
-  }
-
-  template <class Block>
-  static void add_outer_products(const Block& block, Matrix& lower) {
-    if (lower.size() > 0) lower.selfadjointView<Eigen::Lower>().rankUpdate(block);
-  }
-
-  Matrix kernel() const {
-    const Index n = design_->rows();
-    Matrix sum = Matrix::Zero(n, n), block;
-    for_each_block(size(), block_for(n), 1, [&](Index begin, Index end) {
-      block.resize(n, end - begin);
-      design_->gather(columns_.data() + begin, block);
-      block *= sd_.segment(begin, end - begin).asDiagonal();
-      add_outer_products(block, sum);
-    });
-    return sum;
-  }
 
   const Design* design_;
   Indices columns_;

@@ -22,6 +22,12 @@ inline Array local_scale_density(Kind kind, const Array& lambda) {
   return std::sqrt(2 / kPi) * (x < 1e-4).select(x * (1 - x * (0.5 - x / 6)), direct);
 }
 
+inline double local_scale_cdf(Kind kind, double lambda) {
+  if (kind == Kind::kHorseshoe) return 2 / kPi * std::atan(lambda);
+  const double a = 1 / (std::sqrt(2.0) * lambda);
+  return std::erfc(a) - std::expm1(-a * a) / (a * std::sqrt(kPi));
+}
+
 // The prior of tau: a half-Cauchy or half-normal of this scale.
 struct GlobalScale {
   double scale = 1;

@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "hsreg/sampler/collapse.hpp"
 #include "hsreg/sampler/polya_gamma.hpp"
 #include "hsreg/sampler/rescale.hpp"
 #include "hsreg/sampler/swap.hpp"
@@ -19,6 +20,7 @@ class RegressionChain {
       : problem_(problem),
         model_(model),
         random_(seed),
+        saturation_(problem),
         sweep_(problem, model_),
         swaps_(problem, model_),
         free_(start.free),
@@ -40,12 +42,13 @@ class RegressionChain {
     if (!problem_.is_gaussian()) augment();
     const Design& design = quadratic_->design;
     sweep_.run(*residual_, state_, random_);
-    swaps_.run(design, state_, random_);
-    const Index n_large = Rescale(problem_, model_, state_, random_)
-                              .run(*quadratic_, large_share_ * residual_->squared_norms());
-    // The joint draw of k coefficients costs n k^2; keep it near the sweep's n p.
-    const bool too_many = square(n_large) > 2500 + 4 * problem_.cols();
-    if (warming_up) large_share_ = std::min(1.0, large_share_ * (too_many ? 0.8 : 1.05));
+    const double choice = random_.uniform(), saturation = saturation_.share(state_.tau);
+    if (choice > saturation) {
+      swaps_.run(design, state_, random_);
+      rescale(warming_up);
+    } else if (choice < kCollapseShare * saturation) {
+      Collapse(problem_, model_, saturation_).run(*quadratic_, state_, random_);
+    }
 
     const Vector noise = state_.sigma * random_.normals(free_.size());
     free_ = design.free_coef(quadratic_->free_part - residual_->loadings() * state_.coef + noise);
@@ -57,6 +60,17 @@ class RegressionChain {
   }
 
  private:
+  // The sweeps in between refresh the local scales, at a small part of the cost.
+  static constexpr double kCollapseShare = 0.25;
+
+  void rescale(bool warming_up) {
+    const Index n_large = Rescale(problem_, model_, saturation_, state_, random_)
+                              .run(*quadratic_, large_share_ * residual_->squared_norms());
+    // The joint draw of k coefficients costs n k^2; keep it near the sweep's n p.
+    const bool too_many = square(n_large) > 2500 + 4 * problem_.cols();
+    if (warming_up) large_share_ = std::min(1.0, large_share_ * (too_many ? 0.8 : 1.05));
+  }
+
   // Given omega_i ~ PG(w_i, eta_i), the logistic likelihood is Gaussian with weights omega.
   void augment() {
     Vector omega = Vector::Zero(eta_.size()), target = omega;
@@ -89,6 +103,7 @@ class RegressionChain {
   const Problem& problem_;
   SamplerModel model_;
   Random random_;
+  Saturation saturation_;
   Sweep sweep_;
   Swaps swaps_;
   std::optional<Quadratic> quadratic_;

@@ -9,6 +9,7 @@
 
 #include "hsreg/family/problem.hpp"
 #include "hsreg/linalg/ridge.hpp"
+#include "hsreg/sampler/saturation.hpp"
 #include "hsreg/sampler/slice.hpp"
 #include "hsreg/sampler/state.hpp"
 
@@ -16,8 +17,9 @@ namespace hsreg {
 
 class Rescale {
  public:
-  Rescale(const Problem& problem, const SamplerModel& model, SamplerState& state, Random& random)
-      : problem_(problem), model_(model), state_(state), random_(random) {}
+  Rescale(const Problem& problem, const SamplerModel& model, const Saturation& saturation,
+          SamplerState& state, Random& random)
+      : problem_(problem), model_(model), saturation_(saturation), state_(state), random_(random) {}
 
   // Returns how many coefficients were large.
   Index run(const Quadratic& quadratic, const Array& precision) {
@@ -72,7 +74,8 @@ class Rescale {
   double tau_terms(double log_tau) const {
     const double factor = std::exp(log_tau);
     const Array density = prior::local_scale_density(model_.kind, large_lambda_ / factor);
-    return model_.tau_prior.log_density(state_.tau * factor) + density.log().sum() -
+    return model_.tau_prior.log_density(state_.tau * factor) +
+           saturation_.log_rest(state_.tau * factor) + density.log().sum() -
            static_cast<double>(length(large_)) * log_tau -
            square(factor) * (hazard_ + model_.slab_precision * small_coef_squares_ / 2);
   }
@@ -104,6 +107,7 @@ class Rescale {
 
   const Problem& problem_;
   const SamplerModel& model_;
+  const Saturation& saturation_;
   SamplerState& state_;
   Random& random_;
   Indices large_;

@@ -1,0 +1,120 @@
+// Updates of the largest local scales that work however small the noise is. Each column gets a base
+// scale below a cutoff: its own, or for a column in the tail a fresh draw from the prior. The base
+// parts of all coefficients are integrated out and act as noise. On the design whitened for that
+// noise, what remains is a spike-and-slab regression, whose sweeps are cheap and mix well.
+#pragma once
+
+#include "hsreg/family/problem.hpp"
+#include "hsreg/linalg/ridge.hpp"
+#include "hsreg/sampler/state.hpp"
+
+namespace hsreg {
+
+class TailSweeps {
+ public:
+  // The sum of s_j^2 |z_j|^2 must be below `widest`, and stays there.
+  TailSweeps(const Problem& problem, prior::Kind kind, const Indices& columns,
+             const SamplerState& state, double widest, Random& random)
+      : kind_(kind),
+        columns_(columns),
+        random_(random),
+        sigma_(state.sigma),
+        cutoff_(kCutoff * static_cast<double>(length(columns)) / problem.dof),
+        global_(state.tau * problem.prior_scale(columns)),
+        sizes_(global_.square() * problem.squared_norms(columns).array()),
+        lambda_(state.scales(columns) / global_),
+        base_(lambda_),
+        room_(widest - (sizes_ * lambda_.square()).sum()),
+        coef_(Array::Zero(lambda_.size())) {
+    for (Index c = 0; c < base_.size(); ++c) {
+      if (lambda_[c] < cutoff_) continue;
+      while (base_[c] >= cutoff_) base_[c] = prior::draw_local_scales(kind, 1, random)[0];
+      const double share = 1 - square(base_[c] / lambda_[c]);
+      coef_[c] = share * state.coef[columns[c]] +
+                 sigma_ * global_[c] * base_[c] * std::sqrt(share) * random.normal();
+    }
+  }
+
+  Vector scales() const { return global_ * lambda_; }
+
+  // Returns the lower triangle of Z S^2 Z' at the new scales. The coefficients must be drawn anew.
+  Matrix run(const Quadratic& quadratic) {
+    Matrix kernel = weighted_kernel(quadratic.design, columns_, global_ * base_);
+    whiten(quadratic, kernel);
+    for (int round = 0; round < kSweeps; ++round) sweep(), Monitor::checkpoint();
+    Indices tail;
+    for (Index c = 0; c < base_.size(); ++c) {
+      if (lambda_[c] != base_[c]) tail.push_back(c);
+    }
+    const Vector extra = extra_variance(lambda_)(tail).sqrt();
+    for (Index& c : tail) c = columns_[c];
+    return kernel += weighted_kernel(quadratic.design, tail, extra);
+  }
+
+ private:
+  static constexpr double kCutoff = 2;  // the tail then holds about a column for every four rows
+  static constexpr int kSweeps = 30;
+
+  Array extra_variance(const Array& lambda) const {
+    return global_.square() * (lambda - base_) * (lambda + base_);
+  }
+
+  void whiten(const Quadratic& quadratic, Matrix noise) {
+    noise.diagonal().array() += 1;
+    const Eigen::LLT<Eigen::Ref<Matrix>> cholesky(noise);
+    z_.resize(noise.rows(), length(columns_));
+    for_each_block(z_.cols(), 256, 1, [&](Index begin, Index end) {
+      quadratic.design.gather(columns_.data() + begin, z_.middleCols(begin, end - begin));
+      cholesky.matrixL().solveInPlace(z_.middleCols(begin, end - begin));
+    });
+    norms_ = z_.colwise().squaredNorm();
+    residual_ = cholesky.matrixL().solve(quadratic.y) - z_ * coef_.matrix();
+  }
+
+  struct Candidates {
+    Array variance;  // of the extra coefficient given the scale, over sigma^2
+    Array weight;    // squared: prior over proposal, times the likelihood's normalising factor
+  };
+
+  Candidates assess(const Array& lambda) const {
+    const Array extra = extra_variance(lambda), spread = 1 + norms_ * extra;
+    const Array in_tail = prior::local_scale_density(kind_, lambda) * lambda.square() / cutoff_;
+    const double outside = 2 * prior::local_scale_cdf(kind_, cutoff_);
+    return {extra / spread, (lambda == base_).select(outside, in_tail).square() / spread};
+  }
+
+  // A column is offered a Pareto scale in the tail; if it is there already, half the time its base.
+  void sweep() {
+    const Index count = lambda_.size();
+    const Array pareto = cutoff_ / random_.uniforms(count), coin = random_.uniforms(count);
+    const Array proposed = (lambda_ != base_ && coin < 0.5).select(base_, pareto);
+    const Candidates now = assess(lambda_), next = assess(proposed);
+    const Array hurdle =
+        square(sigma_) * (random_.uniforms(count).square() * now.weight / next.weight).log();
+    for (Index c = 0; c < count; ++c) {
+      const double d = z_.col(c).dot(residual_) + norms_[c] * coef_[c];
+      const double growth = sizes_[c] * (square(proposed[c]) - square(lambda_[c]));
+      const bool accept =
+          d * d * (next.variance[c] - now.variance[c]) > hurdle[c] && growth < room_;
+      if (!accept && now.variance[c] == 0) continue;
+      if (accept) lambda_[c] = proposed[c], room_ -= growth;
+      const double variance = (accept ? next : now).variance[c];
+      const double coef = variance * d + sigma_ * std::sqrt(variance) * random_.normal();
+      residual_ -= (coef - coef_[c]) * z_.col(c);
+      coef_[c] = coef;
+    }
+  }
+
+  prior::Kind kind_;
+  const Indices& columns_;
+  Random& random_;
+  double sigma_, cutoff_;
+  Array global_, sizes_, lambda_, base_;
+  double room_;
+  Array coef_;  // the extra parts
+  Matrix z_;
+  Array norms_;
+  Vector residual_;
+};
+
+}  // namespace hsreg
