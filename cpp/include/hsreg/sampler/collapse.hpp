@@ -85,7 +85,7 @@ class Collapse {
     if (quadratic.design.rows() * length(columns) > kMostWhitened) {
       return weighted_kernel(quadratic.design, columns, state.scales(columns));
     }
-    TailSweeps sweeps(problem_, model_.kind, columns, state, kWidest, random);
+    TailSweeps sweeps(problem_, model_, columns, state, kWidest, random);
     Matrix kernel = sweeps.run(quadratic);
     state.scales(columns) = sweeps.scales();
     return kernel;

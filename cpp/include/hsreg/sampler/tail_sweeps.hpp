@@ -13,9 +13,10 @@ namespace hsreg {
 class TailSweeps {
  public:
   // The sum of s_j^2 |z_j|^2 must be below `widest`, and stays there.
-  TailSweeps(const Problem& problem, prior::Kind kind, const Indices& columns,
+  TailSweeps(const Problem& problem, const SamplerModel& model, const Indices& columns,
              const SamplerState& state, double widest, Random& random)
-      : kind_(kind),
+      : model_(model),
+        dof_(problem.dof),
         columns_(columns),
         random_(random),
         sigma_(state.sigma),
@@ -28,7 +29,7 @@ class TailSweeps {
         coef_(Array::Zero(lambda_.size())) {
     for (Index c = 0; c < base_.size(); ++c) {
       if (lambda_[c] < cutoff_) continue;
-      while (base_[c] >= cutoff_) base_[c] = prior::draw_local_scales(kind, 1, random)[0];
+      while (base_[c] >= cutoff_) base_[c] = prior::draw_local_scales(model.kind, 1, random)[0];
       const double share = 1 - square(base_[c] / lambda_[c]);
       coef_[c] = share * state.coef[columns[c]] +
                  sigma_ * global_[c] * base_[c] * std::sqrt(share) * random.normal();
@@ -37,11 +38,16 @@ class TailSweeps {
 
   Vector scales() const { return global_ * lambda_; }
 
-  // Returns the lower triangle of Z S^2 Z' at the new scales. The coefficients must be drawn anew.
+  // Returns the lower triangle of Z S^2 Z' at the new scales. The coefficients, and sigma
+  // unless it is fixed, must then be drawn anew.
   Matrix run(const Quadratic& quadratic) {
     Matrix kernel = weighted_kernel(quadratic.design, columns_, global_ * base_);
     whiten(quadratic, kernel);
-    for (int round = 0; round < kSweeps; ++round) sweep(), Monitor::checkpoint();
+    for (int round = 0; round < kSweeps; ++round) {
+      Monitor::checkpoint();
+      sweep();
+      if (model_.sample_sigma) draw_sigma();
+    }
     Indices tail;
     for (Index c = 0; c < base_.size(); ++c) {
       if (lambda_[c] != base_[c]) tail.push_back(c);
@@ -78,8 +84,9 @@ class TailSweeps {
 
   Candidates assess(const Array& lambda) const {
     const Array extra = extra_variance(lambda), spread = 1 + norms_ * extra;
-    const Array in_tail = prior::local_scale_density(kind_, lambda) * lambda.square() / cutoff_;
-    const double outside = 2 * prior::local_scale_cdf(kind_, cutoff_);
+    const Array in_tail =
+        prior::local_scale_density(model_.kind, lambda) * lambda.square() / cutoff_;
+    const double outside = 2 * prior::local_scale_cdf(model_.kind, cutoff_);
     return {extra / spread, (lambda == base_).select(outside, in_tail).square() / spread};
   }
 
@@ -105,7 +112,16 @@ class TailSweeps {
     }
   }
 
-  prior::Kind kind_;
+  void draw_sigma() {
+    const Array extra = extra_variance(lambda_);
+    const double squares =
+        residual_.squaredNorm() + (extra > 0).select(coef_.square() / extra, 0).sum();
+    const double count = dof_ + static_cast<double>((extra > 0).count()) + model_.noise_dof;
+    sigma_ = std::sqrt((squares + model_.noise_squares) / (2 * random_.gamma(count / 2)));
+  }
+
+  const SamplerModel& model_;
+  double dof_;
   const Indices& columns_;
   Random& random_;
   double sigma_, cutoff_;
