@@ -40,11 +40,21 @@ def test_truncated_gamma_even_where_its_mass_underflows(shape, bound):
     assert stats.kstest(values, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("b", [1e-3, 0.3, 1, 3, 250])
+@pytest.mark.parametrize("b", [0.3, 1, 3, 250])
 @pytest.mark.parametrize("eta", [0, 1.5, -4, 30, 90])
 def test_polya_gamma_has_its_laplace_transform(b, eta):
     values = draw("polya_gamma", 40_000, b, eta)
-    for t in np.array([0.3, 1, 4]) / np.median(values):
+    for t in np.array([0.3, 1, 4]) / values.mean():
         exact = (np.cosh(eta / 2) / np.cosh(np.sqrt(eta**2 / 4 + t / 2))) ** b
         sample = np.exp(-t * values)
         assert abs(sample.mean() - exact) < 4 * sample.std() / 200
+
+
+@pytest.mark.parametrize("eta", [0, 1.5, 30, 90])
+def test_polya_gamma_with_a_tiny_weight(eta):
+    values = draw("polya_gamma", 1_000_000, 1e-3, eta)
+    assert values.min() > 1e-10
+    for t in (2, 20, 200):  # the likelihood at log odds up to 20
+        exact = (np.cosh(eta / 2) / np.cosh(np.sqrt(eta**2 / 4 + t / 2))) ** 1e-3
+        sample = np.exp(-t * values)
+        assert abs(sample.mean() - exact) < 4 * sample.std() / 1000

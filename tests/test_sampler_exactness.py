@@ -98,15 +98,17 @@ def correlated_columns(n, p):
     return (rng.normal(size=(n, p)) + 1.5 * rng.normal(size=(n, 1))) * rng.uniform(0.5, 2, p)
 
 
+# The cheap moves do most of the work at small tau, and the collapsed move at large tau.
+@pytest.mark.parametrize("scale", [0.15, 0.4, 3])
 @pytest.mark.parametrize(
     ("kind", "tail"), [("horseshoe-like", "half-normal"), ("horseshoe", "half-cauchy")]
 )
-def test_calibration_with_more_features_than_samples(kind, tail):
+def test_calibration_with_more_features_than_samples(kind, tail, scale):
     X, rng, ranks = correlated_columns(7, 11), np.random.default_rng(1), []
-    options = {"prior": kind, "tau_prior": tail, "tau_scale": 0.4, "noise_prior": (5, 1.5)}
+    options = {"prior": kind, "tau_prior": tail, "tau_scale": scale, "noise_prior": (5, 1.5)}
     options |= {"n_chains": 1, "n_warmup": 150, "n_draws": 19 * 15, "thin": 15, "progress": False}
     for seed in range(600):
-        tau = 0.4 * abs(rng.normal() if tail == "half-normal" else rng.standard_cauchy())
+        tau = scale * abs(rng.normal() if tail == "half-normal" else rng.standard_cauchy())
         sigma = 1.5 * np.sqrt(5 / rng.chisquare(5))
         beta = rng.normal(0, sigma * tau * local_scales(kind, 11, rng))
         beta[10] = 2  # any value calibrates under a flat prior
@@ -119,6 +121,25 @@ def test_calibration_with_more_features_than_samples(kind, tail):
         truth = [tau, sigma, 3, np.abs(beta[:10]).max(), *beta[[0, 5, 10]]]
         ranks.append((draws[0] < truth).sum(axis=0))
     assert is_calibrated(ranks)
+
+
+@pytest.mark.parametrize("kind", DENSITIES)
+@pytest.mark.parametrize("noise", [{"noise_scale": 0.7}, {"noise_prior": (6, 0.7)}])
+def test_a_wide_model_against_importance_sampling(kind, noise):
+    X, y = correlated_columns(3, 5), np.array([4.0, -2, 1])
+    rng, count = np.random.default_rng(3), 400_000
+    tau = np.abs(rng.normal(size=count))
+    sigma = 0.7 * (np.sqrt(6 / rng.chisquare(6, count)) if "noise_prior" in noise else 1)
+    variances = (tau[:, None] * local_scales(kind, (count, 5), rng)) ** 2
+    variances = np.minimum(variances, 1e12)
+    kernel = np.einsum("ij,cj,kj->cik", X, variances, X) + np.eye(3)
+    solved = np.linalg.solve(kernel, y)
+    weights = np.exp(-solved @ y / (2 * sigma**2)) / np.sqrt(np.linalg.det(kernel)) / sigma**3
+    quantities = np.column_stack([variances * (solved @ X), np.log(tau), np.log(tau * sigma)])
+    model = BayesianHorseshoeRegression(prior=kind, tau_scale=1, **noise | PLAIN | LONG)
+    d = model.fit(X, y).draws_
+    observed = np.dstack([d["coef"], np.log(d["tau"]), np.log(d["tau"] * d["sigma"])])
+    assert agrees(observed, np.average(quantities, axis=0, weights=weights))
 
 
 @pytest.mark.parametrize(("shape", "is_right"), [(1, True), (1.5, False)])

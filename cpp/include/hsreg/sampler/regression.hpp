@@ -61,7 +61,7 @@ class RegressionChain {
 
  private:
   // The sweeps in between refresh the local scales, at a small part of the cost.
-  static constexpr double kCollapseShare = 0.25;
+  static constexpr double kCollapseShare = 0.2;
 
   void rescale(bool warming_up) {
     const Index n_large = Rescale(problem_, model_, saturation_, state_, random_)

@@ -25,7 +25,7 @@ class Saturation {
   // Past this, one factorisation is too long to wait for an interrupt.
   static constexpr Index kMostRows = 1000;
 
-  double odds(double tau) const { return std::pow(crowding_per_tau_ * tau, 3); }
+  double odds(double tau) const { return square(square(crowding_per_tau_ * tau / 1.5)); }
 
   double crowding_per_tau_ = 0;
 };

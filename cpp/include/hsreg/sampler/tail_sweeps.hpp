@@ -59,7 +59,7 @@ class TailSweeps {
 
  private:
   static constexpr double kCutoff = 2;  // the tail then holds about a column for every four rows
-  static constexpr int kSweeps = 30;
+  static constexpr int kSweeps = 20;
 
   Array extra_variance(const Array& lambda) const {
     return global_.square() * (lambda - base_) * (lambda + base_);
