@@ -110,13 +110,15 @@ class CrossValidatedPath(HorseshoeEstimator):
         # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
         # They are tried if the best point is close to them, and kept if they are clearly better.
         above = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
-        scored = score_to(above if self.min_level_ratio is None else None)
-        self._path_binds = scored.best[0] == scored.depth - 1
-        stopped_early = self.min_level_ratio is None and scored.depth == above < len(request.levels)
-        if stopped_early and scored.best[0] >= above - _MARGIN:
-            deeper = score_to(None)
-            scored = deeper if deeper.clearly_beats(scored.best) else scored
-            self._path_binds = scored.best[0] == deeper.depth - 1
+        if self.min_level_ratio is not None:
+            above = len(request.levels)
+        deeper = scored = score_to(above)
+        for depth, further in ((above, above + 2 * _MARGIN), (above + 2 * _MARGIN, None)):
+            if deeper.depth == depth < len(request.levels) and deeper.best[0] >= depth - _MARGIN:
+                deeper = score_to(further)
+        if deeper.clearly_beats(scored.best):
+            scored = deeper
+        self._path_binds = scored.best[0] == deeper.depth - 1
         self._store_path(request, scored)
         self._store_choice(problem, scored)
         return self

@@ -60,16 +60,17 @@ class ColumnMajor final : public Storage {
 
   void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
              Matrix& out) const override {
-    // With several vectors, centring a cache-sized tile once and multiplying by blocks is faster.
-    if (v.cols() > 2) return cross_tiled(begin, end, shift, v, out);
-    for (Index j = begin; j < end; j += 4) {
-      for (Index c = 0; c < v.cols(); ++c) {
-        if (j + 4 <= end) {
-          dot_four(j, &shift[j], v.col(c).data(), &out(j, c));
-        } else {
-          for (Index k = j; k < end; ++k) out(k, c) = dot(k, shift[k], v.col(c).data());
-        }
+    Index j = begin;
+    for (; j + 4 <= end; j += 4) {
+      Index c = 0;
+      for (; c + 5 <= v.cols(); c += 5) {
+        dot_two_by_five(j, shift, v, c, out);
+        dot_two_by_five(j + 2, shift, v, c, out);
       }
+      for (; c < v.cols(); ++c) dot_four(j, &shift[j], v.col(c).data(), &out(j, c));
+    }
+    for (; j < end; ++j) {
+      for (Index c = 0; c < v.cols(); ++c) out(j, c) = dot(j, shift[j], v.col(c).data());
     }
   }
 
@@ -95,14 +96,21 @@ class ColumnMajor final : public Storage {
     out[0] = sa, out[1] = sb, out[2] = sc, out[3] = sd;
   }
 
-  void cross_tiled(Index begin, Index end, const Vector& shift, const Matrix& v,
-                   Matrix& out) const {
-    Matrix tile(rows(), std::min<Index>(48, end - begin));
-    for (Index j = begin; j < end; j += tile.cols()) {
-      const Index width = std::min(tile.cols(), end - j);
-      for (Index c = 0; c < width; ++c) tile.col(c) = column(j + c) - shift[j + c];
-      out.middleRows(j, width).noalias() = tile.leftCols(width).transpose() * v;
+  // Two columns against five vectors: ten running sums, which is what fits in the registers.
+  void dot_two_by_five(Index j, const Vector& shift, const Matrix& v, Index first,
+                       Matrix& out) const {
+    const T *a = start(j), *b = start(j + 1);
+    const double ma = shift[j], mb = shift[j + 1];
+    const Index n = rows();
+    const double *v0 = v.col(first).data(), *v1 = v0 + n, *v2 = v1 + n, *v3 = v2 + n, *v4 = v3 + n;
+    double a0 = 0, a1 = 0, a2 = 0, a3 = 0, a4 = 0, b0 = 0, b1 = 0, b2 = 0, b3 = 0, b4 = 0;
+#pragma omp simd reduction(+ : a0, a1, a2, a3, a4, b0, b1, b2, b3, b4)
+    for (Index i = 0; i < n; ++i) {
+      const double x = a[i] - ma, y = b[i] - mb;
+      a0 += x * v0[i], a1 += x * v1[i], a2 += x * v2[i], a3 += x * v3[i], a4 += x * v4[i];
+      b0 += y * v0[i], b1 += y * v1[i], b2 += y * v2[i], b3 += y * v3[i], b4 += y * v4[i];
     }
+    out.block<2, 5>(j, first) << a0, a1, a2, a3, a4, b0, b1, b2, b3, b4;
   }
 
   const T* data_;

@@ -2,6 +2,7 @@
 // cached. Solvers address the columns by their position in the set.
 #pragma once
 
+#include <map>
 #include <unordered_map>
 
 #include "hsreg/design/design.hpp"
@@ -62,6 +63,29 @@ class WorkingSet {
       Monitor::checkpoint();
     }
     return cached;
+  }
+
+  // Caches gram(i) for all of `members` by matrix products, several times faster than one by one.
+  void prepare_gram(const Indices& members) {
+    if (!is_packed()) return;
+    std::map<Index, Indices> by_known;
+    for (const Index i : members) {
+      if (gram_[i].size() < size()) by_known[gram_[i].size()].push_back(i);
+    }
+    for (const auto& group : by_known) {
+      const Index count = size() - group.first;
+      const Indices& batch = group.second;
+      if (length(batch) < 4) continue;
+      for_each_block(length(batch), 48, design_->columns().threads, [&](Index begin, Index end) {
+        const Indices part(batch.begin() + begin, batch.begin() + end);
+        const Matrix columns = packed_(Eigen::all, part);
+        const Matrix products = packed_.rightCols(count).transpose() * columns;
+        for (Index c = 0; c < length(part); ++c) {
+          gram_[part[c]].conservativeResize(size());
+          gram_[part[c]].tail(count) = products.col(c);
+        }
+      });
+    }
   }
 
   // Z' Z[:, members] * coef

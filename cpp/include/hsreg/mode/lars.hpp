@@ -15,8 +15,13 @@ class Lars {
   // Starts at `start`, one value for each column of the set, which may grow between calls.
   explicit Lars(WorkingSet& set, const Vector& start = {}) : set_(&set), coef_(start) {
     sign_.setZero(start.size());
+    Indices support;
     for (Index j = 0; j < start.size(); ++j) {
-      if (start[j] != 0 && !enter(j, start[j] > 0 ? 1 : -1)) coef_[j] = 0;
+      if (start[j] != 0) support.push_back(j);
+    }
+    set.prepare_gram(support);
+    for (const Index j : support) {
+      if (!enter(j, start[j] > 0 ? 1 : -1)) coef_[j] = 0;
     }
   }
 
@@ -75,6 +80,7 @@ class Lars {
     if (correlation_.size() == m) return;
     coef_.conservativeResizeLike(Vector::Zero(m));
     sign_.conservativeResizeLike(Array::Zero(m));
+    set_->prepare_gram(active_);
     set_->gram_times(active_, coef_(active_), change_);
     correlation_ = set_->zy() - change_;
     tolerance_ = 1e-13 * set_->y().norm() * set_->squared_norms().array().sqrt();

@@ -102,6 +102,15 @@ class PenaltyPath {
     return false;
   }
 
+  // Nearly all columns that already pull harder than the new level will enter the lasso.
+  void prepare_entrants(double level) {
+    Indices entrants;
+    for (Index i = 0; i < set_.size(); ++i) {
+      if (pull_(set_.features()[i], 0) > level) entrants.push_back(i);
+    }
+    if (length(entrants) <= 2 * length(lars_[0].active())) set_.prepare_gram(entrants);
+  }
+
   // The lasso weights of the set's columns.
   Vector weights_for(Index step, double level) const {
     Vector weights = problem_.n_samples * level * settings_.factors(set_.features());
@@ -120,6 +129,7 @@ class PenaltyPath {
 
   void solve(Index step, double level) {
     const Vector weights = weights_for(step, level);
+    if (problem_.is_gaussian() && step == 0) prepare_entrants(level);
     problem_.is_gaussian() ? solve_exactly(step, weights) : solve_by_newton(step, weights);
   }
 
