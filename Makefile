@@ -36,9 +36,9 @@ sanitize: $(BUILT) $(VENV)/.test
 docs: $(BUILT) $(VENV)/.test $(VENV)/.docs $(VENV)/.rpy2
 	$(BIN)/sphinx-build -W --keep-going -q -E docs docs/_build
 
-# For example, make bench ONLY="selection sampling".
+# For example, make bench ONLY="selection sampling". RECORD=1 writes the results into the manual.
 bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record)
 
 record: $(BUILT) $(VENV)/.rpy2
 	$(BIN)/python reference/recordings.py

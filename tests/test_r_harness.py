@@ -164,3 +164,13 @@ print(*hsreg.r.compare(data.X, data.y, methods=["horseshoe", "glmnet"])["status"
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert output.startswith("ok ")
     assert advice in output
+
+
+def test_starting_r_leaves_the_library_path_alone(need_r):
+    need_r("glmnet")
+    code = """
+import os, hsreg
+before = os.environ.get("LD_LIBRARY_PATH")
+assert hsreg.r.is_available() and os.environ.get("LD_LIBRARY_PATH") == before
+"""
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

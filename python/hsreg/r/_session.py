@@ -7,6 +7,8 @@ import os
 import shutil
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.resources import files
@@ -30,13 +32,26 @@ class RWarning(UserWarning):
 _INSTALL_RPY2 = "Run `pip install rpy2` with R 4.5 or later, or `pip install rpy2==3.5.17` before."
 
 
+@contextmanager
+def _keeping(variable: str) -> Iterator[None]:
+    """rpy2 exports R's library path, under which later subprocesses can load the wrong Python."""
+    before = os.environ.get(variable)
+    try:
+        yield
+    finally:
+        os.environ.pop(variable, None)
+        if before is not None:
+            os.environ[variable] = before
+
+
 @cache
 def _start() -> tuple[Any, Any]:
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         raise RUnavailableError("R is not installed, or not on PATH. Install R, or set R_HOME.")
     try:
-        interface = import_module("rpy2.rinterface")
-        interface.initr()
+        with _keeping("LD_LIBRARY_PATH"):
+            interface = import_module("rpy2.rinterface")
+            interface.initr()
         return interface, interface.evalr((files("hsreg.r") / "tasks.R").read_text())
     except Exception as error:  # a mismatch with R's version fails in many ways
         raise RUnavailableError(

@@ -1,0 +1,37 @@
+"""Whether the default Bayesian regression converges and is honest."""
+
+import numpy as np
+
+import hsreg
+from measure import fit_seconds
+from report import Report
+from scenarios import SCENARIOS, draw, score
+
+SEEDS = range(20)
+
+
+def run(report: Report) -> None:
+    rows = []
+    for name in ("wide", "ar_strong", "blocks"):
+        mixed, noise, covered, f1, seconds = np.mean([_fit(name, seed) for seed in SEEDS], axis=0)
+        rows.append({"Scenario": name, "F1 of the selected set": f1, "Seconds a fit": seconds})
+        report.target(f"{name}: share of fits with R-hat under 1.05", mixed, "at least", 0.9)
+        report.target(
+            f"{name}: relative bias of the noise variance", abs(noise - 1), "at most", 0.15
+        )
+        report.target(f"{name}: signals inside their 95% interval", covered, "at least", 0.88)
+    report.table("Four chains, one after another:", rows)
+
+
+def _fit(name: str, seed: int) -> tuple[float, ...]:
+    X, y, beta, sigma = draw(name, seed)
+    model = hsreg.BayesianHorseshoeRegression(random_state=seed, progress=False)
+    seconds, table = fit_seconds(model, X, y), model.summary()
+    low, high = model.credible_interval().T
+    return (
+        table["rhat"][np.isin(table["name"], ["tau", "sigma"])].max() < 1.05,
+        np.mean(model.draws_["sigma"] ** 2) / sigma**2,
+        np.mean(((low <= beta) & (beta <= high))[beta != 0]),
+        score(SCENARIOS[name], model.coef_ * model.get_support(), beta, sigma)["f1"],
+        seconds,
+    )

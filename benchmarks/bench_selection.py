@@ -1,0 +1,145 @@
+"""Linear models on the simulation grid: selection, prediction and time."""
+
+from pathlib import Path
+from typing import Any
+
+import abess
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import hsreg
+from measure import fit_seconds, geometric_mean, seconds_and_megabytes
+from report import Report
+from scenarios import SCENARIOS, Scenario, score, simulate
+
+OURS, OURS_CV = "hsreg", "hsreg CV"
+LARGE = Scenario(1000, 10_000, 30, "ar", 0.5, 5.0)
+SEEDS, TIMED_SEEDS, OTHER_SEEDS = range(20), range(5), range(1000, 1020)
+RECORDED_PEERS = {
+    "l0learn": "L0Learn",
+    "abess": "abess",
+    "ncvreg_mcp": "ncvreg MCP",
+    "ncvreg_scad": "ncvreg SCAD",
+    "glmnet_min": "glmnet",
+    "glmnet_1se": "glmnet 1se",
+    "susie": "susieR",
+}
+
+
+def run(report: Report) -> None:
+    ours = {
+        OURS: hsreg.HorseshoeRegression(n_jobs=1),
+        OURS_CV: hsreg.HorseshoeRegressionCV(n_jobs=1),
+    }
+    data = hsreg.datasets.load_paper_regression()
+    coef = ours[OURS].fit(data.X, data.y).coef_
+    wrong = int(np.sum((coef != 0) != (data.coef != 0)))
+    report.target("Table 2: features wrongly in or out", wrong, "at most", 0)
+    report.target("Table 2: SSE", np.sum((coef - data.coef) ** 2), "under", 1)
+
+    peers = pd.read_csv(Path(__file__).parents[1] / "reference/peer_scores.csv", na_filter=False)
+    scores = pd.concat([_fits(ours, SCENARIOS, SEEDS), peers.replace({"method": RECORDED_PEERS})])
+    means = scores.groupby(["scenario", "method"], sort=False)[["f1", "fp", "error"]].mean()
+    means = means.unstack().loc[list(SCENARIOS)]
+    _selection(report, means, _fits({OURS: ours[OURS]}, SCENARIOS, OTHER_SEEDS))
+    _prediction(report, means["error"])
+    seconds = _speed(report, ours)
+    report.figures["accuracy_vs_time.png"] = _chart(means, seconds)
+
+
+def _fits(methods: dict[str, Any], scenarios: dict[str, Scenario], seeds: range) -> pd.DataFrame:
+    rows = []
+    for name, scenario in scenarios.items():
+        for seed in seeds:
+            X, y, beta, sigma = simulate(scenario, seed)
+            for method, estimator in methods.items():
+                row = {"scenario": name, "method": method, "seconds": fit_seconds(estimator, X, y)}
+                rows.append(row | score(scenario, estimator.coef_, beta, sigma))
+    return pd.DataFrame(rows)
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return table.rename_axis("Scenario").reset_index().to_dict("records")
+
+
+def _selection(report: Report, means: pd.DataFrame, other: pd.DataFrame) -> None:
+    peers = list(RECORDED_PEERS.values())
+    f1, false = means["f1"][[OURS, *peers]], means["fp"].mean()
+    totals = pd.DataFrame({"mean F1": f1.mean(), "false positives a fit": false[f1.columns]}).T
+    report.table("F1 of the selected set:", _rows(pd.concat([f1, totals]).map("{:.2f}".format)))
+    first = int((f1[OURS] >= f1[peers].max(axis=1)).sum())
+    report.target("Mean F1", f1[OURS].mean(), "at least", 0.76)
+    report.target("False positives a fit", false[OURS], "at most", 1)
+    report.target("Mean F1 on seeds 1000-1019", other["f1"].mean(), "at least", 0.76)
+    report.target("False positives a fit on those", other["fp"].mean(), "at most", 1)
+    report.target("Further aim: mean F1", f1[OURS].mean(), "at least", 0.8)
+    report.target("Further aim: scenarios in first place", first, "at least", len(f1))
+
+
+def _prediction(report: Report, errors: pd.DataFrame) -> None:
+    peers = list(RECORDED_PEERS.values())
+    errors = errors[[OURS_CV, OURS, *peers]]
+    overall = errors.apply(geometric_mean)
+    table = pd.concat([errors, overall.to_frame("geometric mean").T])
+    report.table("Test error over the noise variance (1 is perfect):", _rows(table))
+    worst = (errors[OURS_CV] / errors[peers].min(axis=1)).max()
+    report.target("CV error over the best peer's, worst scenario", worst, "at most", 1.05)
+    ratio = overall[OURS_CV] / overall[peers].min()
+    report.target("CV error over the best peer's, geometric mean", ratio, "under", 1)
+
+
+def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
+    """Returns each method's geometric mean time over the grid."""
+    report.uses("abess")
+    methods = ours | {"abess": abess.LinearRegression()}
+    if report.has_r("glmnet"):
+        methods["glmnet"] = hsreg.r.Glmnet()
+    if report.has_r("ncvreg"):
+        methods["ncvreg MCP"] = hsreg.r.Ncvreg()
+    _fits(methods, {"warm-up": SCENARIOS["wide"]}, range(1))
+    fits = pd.concat(
+        [_fits(methods, SCENARIOS, TIMED_SEEDS), _fits(methods, {"large": LARGE}, range(2))]
+    )
+    times = fits.pivot_table("seconds", "scenario", "method", geometric_mean, sort=False)
+    times = times.reindex(columns=[OURS, OURS_CV, "abess", "glmnet", "ncvreg MCP"])
+    grid, large = times.drop("large").apply(geometric_mean), times.loc["large"]
+    table = pd.concat([times, grid.to_frame("geometric mean, without large").T])
+    report.table("Milliseconds a fit:", _rows(1000 * table))
+
+    report.target("Time over abess's, grid", grid[OURS] / grid["abess"], "at most", 2)
+    report.target("Time over abess's, large", large[OURS] / large["abess"], "under", 1)
+    goals = (OURS, "ncvreg MCP", 25), (OURS, "glmnet", 10), (OURS_CV, "ncvreg MCP", 3)
+    for method, peer, goal in (*goals, (OURS_CV, "glmnet", 1)):
+        for place, seconds in {"grid": grid, "large": large}.items():
+            speed = seconds[peer] / seconds[method]
+            report.target(f"Speed of {method} over {peer}, {place}", speed, "at least", goal)
+
+    X, y, _, _ = simulate(LARGE, 0)
+    one, two = (
+        min(fit_seconds(hsreg.HorseshoeRegression(n_jobs=n), X, y) for _ in range(5))
+        for n in (1, 2)
+    )
+    report.target("Speed of two threads over one, large", one / two, "above", 1)
+    _, peak = seconds_and_megabytes(ours[OURS].fit, X, y)
+    report.target(
+        "Peak memory beyond X, in copies of X, large", peak * 1e6 / X.nbytes, "at most", 1
+    )
+    return grid
+
+
+def _chart(means: pd.DataFrame, seconds: pd.Series) -> Figure:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    panels = {
+        "mean F1 (higher is better)": means["f1"].mean(),
+        "test error (lower is better)": means["error"].apply(geometric_mean),
+    }
+    for ax, (label, quality) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        for method, time in seconds.dropna().items():
+            point = time, quality[method]
+            ax.plot(*point, "o", color="C0" if method in (OURS, OURS_CV) else "0.45")
+            ax.annotate(method, point, (0, 7), textcoords="offset points", ha="center")
+        ax.set(xscale="log", xlabel="seconds a fit", ylabel=label)
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.margins(0.15)
+    return figure

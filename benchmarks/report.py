@@ -1,0 +1,86 @@
+"""A benchmark's tables and targets, as Markdown for the terminal and for the manual."""
+
+import operator
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hsreg
+from hsreg.r import _session
+
+DOCS = Path(__file__).parents[1] / "docs"
+_RELATIONS = {
+    "at least": operator.ge,
+    "above": operator.gt,
+    "at most": operator.le,
+    "under": operator.lt,
+}
+
+
+class Report:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._tables: list[str] = []
+        self._targets: list[dict[str, Any]] = []
+        self._versions: list[str] = []
+        self.figures: dict[str, Any] = {}
+        print(f"\n## {name}\n", flush=True)
+
+    def has_r(self, package: str) -> bool:
+        """Whether this peer can run. The report says which version did, or that none could."""
+        found = hsreg.r.is_available(package)
+        self._versions.append(
+            f"{package} {_session.describe(package)['version'][0] if found else 'not installed'}"
+        )
+        return found
+
+    def uses(self, distribution: str) -> None:
+        self._versions.append(f"{distribution} {version(distribution)}")
+
+    def table(self, title: str, rows: Sequence[dict[str, Any]]) -> None:
+        self._tables.append(f"{title}\n\n{_markdown(rows)}")
+        print(self._tables[-1], end="\n\n", flush=True)
+
+    def target(self, what: str, measured: float, relation: str, goal: float) -> None:
+        met = "yes" if _RELATIONS[relation](measured, goal) else "**no**"
+        self._targets.append(
+            {
+                "Target": what,
+                "Goal": f"{relation} {_cell(goal)}",
+                "Measured": measured,
+                "Met": "not run" if np.isnan(measured) else met,
+            }
+        )
+
+    def _closing(self) -> list[str]:
+        peers = [f"Peers: {', '.join(self._versions)}."] * bool(self._versions)
+        return ([_markdown(self._targets)] if self._targets else []) + peers
+
+    def finish(self) -> None:
+        print(*self._closing(), sep="\n\n", flush=True)
+
+    def record(self) -> None:
+        page, name = DOCS / "benchmarks.md", self._name
+        text = "\n\n".join([f"<!-- {name} -->", *self._tables, *self._closing(), "<!-- end -->"])
+        region = re.compile(f"<!-- {name} -->.*?<!-- end -->", re.S)
+        page.write_text(region.sub(lambda _: text, page.read_text()))
+        for file_name, figure in self.figures.items():
+            figure.savefig(DOCS / "figures" / file_name, dpi=110)
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _markdown(rows: Sequence[dict[str, Any]]) -> str:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, ["---"] * len(names), *([_cell(r.get(n, "-")) for n in names] for r in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

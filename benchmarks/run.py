@@ -1,0 +1,36 @@
+"""Runs the benchmarks on one thread each, and prints their tables and targets.
+
+With --record, the results also replace those in docs/benchmarks.md.
+"""
+
+import argparse
+import os
+import warnings
+from importlib import import_module
+
+SECTIONS = ("selection", "outcomes", "leukemia", "sampling", "calibration", "means", "scale")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--record", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()!r}; choose among {', '.join(SECTIONS)}")
+    # The libraries read these as they load.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    from report import Report
+
+    for name in arguments.sections or SECTIONS:
+        report = Report(name)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            import_module(f"bench_{name}").run(report)
+        report.finish()
+        if arguments.record:
+            report.record()
+
+
+if __name__ == "__main__":
+    main()
