@@ -41,7 +41,8 @@ bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
 	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record)
 
 record: $(BUILT) $(VENV)/.rpy2
-	$(BIN)/python reference/recordings.py
+	$(BIN)/python reference/recordings.py $(ONLY)
+	$(BIN)/python reference/reticulate_run.py
 
 check-install: $(VENV)/.build
 	tools/check_install.sh

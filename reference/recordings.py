@@ -4,11 +4,13 @@
 """
 
 import json
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import hsreg
 from hsreg.r import Glmnet, Ncvreg, Sparsenet, _session
@@ -60,14 +62,14 @@ def _glm() -> Record:
     }
 
 
-def _paper_peers(X: np.ndarray, y: np.ndarray) -> Record:
+def _paper_peers(X: np.ndarray, y: np.ndarray, only: Sequence[str] = ()) -> Record:
     peers = {
         "SCAD": Ncvreg("SCAD"),
         "MCP": Ncvreg("MCP"),
         "sparsenet": Sparsenet(),
         "lasso": Glmnet(),
     }
-    return {name: peer.fit(X, y).coef_.round(6) for name, peer in peers.items()}
+    return {name: peers[name].fit(X, y).coef_.round(6) for name in only or peers}
 
 
 def _paper_tables() -> Record:
@@ -78,9 +80,31 @@ def _paper_tables() -> Record:
     }
 
 
+def paper_scores(estimate: ArrayLike, truth: np.ndarray) -> dict[str, float]:
+    """The rows of the paper's tables."""
+    is_zero = np.asarray(estimate) == 0
+    return {
+        "SSE": float(np.sum((estimate - truth) ** 2)),
+        "correct zeros": int(np.sum(is_zero & (truth == 0))),
+        "correct non-zeros": int(np.sum(~is_zero & (truth != 0))),
+    }
+
+
 def _paper_seeds() -> Record:
+    def scores(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Record:
+        return {name: paper_scores(coef, truth) for name, coef in _paper_peers(X, y).items()}
+
+    means = (hsreg.datasets.make_sparse_means(random_state=seed) for seed in range(N_SEEDS))
     draws = (hsreg.datasets.make_sparse_regression(random_state=seed) for seed in range(N_SEEDS))
-    return {"regression": [_paper_peers(data.X, data.y) for data in draws]}
+    return {
+        "means": [scores(np.eye(len(data.y)), data.y, data.theta) for data in means],
+        "regression": [scores(data.X, data.y, data.coef) for data in draws],
+    }
+
+
+def _leukemia() -> Record:
+    z = hsreg.datasets.load_leukemia().z
+    return {"estimates": _paper_peers(np.eye(len(z)), z, ("SCAD", "MCP", "lasso"))}
 
 
 def _diabetes_comparison() -> Record:
@@ -95,8 +119,13 @@ RECIPES: dict[str, tuple[Callable[[], Record], tuple[str, ...]]] = {
     "glm": (_glm, ("stats",)),
     "paper_tables": (_paper_tables, _ALL_PEERS),
     "paper_seeds": (_paper_seeds, _ALL_PEERS),
+    "leukemia": (_leukemia, ("glmnet", "ncvreg")),
     "diabetes_comparison": (_diabetes_comparison, _ALL_PEERS),
 }
+
+
+# These take R many minutes, too long for a vignette.
+_SLOW = ("paper_seeds", "leukemia")
 
 
 def can_compute(name: str) -> bool:
@@ -121,16 +150,17 @@ def recorded(name: str) -> Record:
 
 def live_or_recorded(name: str) -> Record:
     """Says which it is."""
-    is_live = can_compute(name)
+    is_live = name not in _SLOW and can_compute(name)
     record = computed(name) if is_live else recorded(name)
     versions = ", ".join(f"{package} {v}" for package, v in record["versions"].items())
-    source = "Computed just now" if is_live else "An R package is missing: using recorded output"
+    reason = "This takes R many minutes" if name in _SLOW else "An R package is missing"
+    source = "Computed just now" if is_live else f"{reason}: using recorded output"
     print(f"{source} ({versions}).")
     return record
 
 
 if __name__ == "__main__":
-    for recording in RECIPES:
+    for recording in sys.argv[1:] or RECIPES:
         if can_compute(recording):
             (FOLDER / f"{recording}.json").write_text(_as_json(recording) + "\n")
             print(f"recorded {recording}")

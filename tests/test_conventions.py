@@ -19,6 +19,7 @@ import hsreg
 from support import DETERMINISTIC, ESTIMATORS, SHORT_RUN, family_of, make_data, quick
 
 ROOT = Path(__file__).parents[1]
+STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -35,9 +36,9 @@ def test_column_names_are_checked_at_prediction(kind):
     check_dataframe_column_names_consistency(kind.__name__, quick(kind))
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/data").glob("format*.pickle")), ids=str)
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_stored_estimators_and_results_still_open(path):
-    estimators, means = pickle.loads(path.read_bytes())
+    estimators, means, comparison, peers = pickle.loads(path.read_bytes())
     assert [type(model) for model, _, _ in estimators] == ESTIMATORS
     for model, predictions, summary in estimators:
         X, _ = make_data(family_of(type(model)), p=6)
@@ -45,6 +46,10 @@ def test_stored_estimators_and_results_still_open(path):
         assert_allclose(model.summary().to_pandas().iloc[:, 1], summary.to_pandas().iloc[:, 1])
     for result, intervals in means:
         assert_allclose(result.interval(), intervals, atol=1e-6)
+    assert comparison.overlap.shape == (6, 6)
+    assert "ncvreg MCP" in str(comparison)
+    for model, predictions in peers:
+        assert_allclose(model.predict(make_data(p=6)[0]), predictions, rtol=1e-9)
 
 
 def test_a_pickle_from_a_newer_format_is_refused():

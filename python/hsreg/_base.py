@@ -8,15 +8,10 @@ from numpy.typing import ArrayLike
 
 from hsreg._arguments import check_flag
 from hsreg._linear_model import LinearModel
+from hsreg._matrices import as_matrix
 from hsreg._problem import Model, Problem, Rows
 from hsreg._typing import Floats, Mask, MatrixLike, Twin
-from hsreg._validation import (
-    as_matrix,
-    as_positions,
-    as_vector,
-    as_weights,
-    check_total_weight,
-)
+from hsreg._validation import as_positions, as_vector, as_weights, check_total_weight
 
 _MOST_LISTED = 8
 

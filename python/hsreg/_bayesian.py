@@ -13,16 +13,9 @@ from hsreg._base import HorseshoeEstimator
 from hsreg._cross_products import CrossProducts
 from hsreg._distinct_rows import for_sampling
 from hsreg._parallel import core_threads
+from hsreg._prior_settings import check_prior, odds_of_signal
 from hsreg._problem import Model, Problem, Rows, condensed
-from hsreg._sampling import (
-    Draws,
-    Schedule,
-    chain_seeds,
-    check_prior,
-    odds_of_signal,
-    sample_chains,
-    spread,
-)
+from hsreg._sampling import Draws, Schedule, chain_seeds, sample_chains, spread
 from hsreg._summary import Summary
 from hsreg._typing import CoreFit, Floats, Mask, MatrixLike, Seed, Watcher
 

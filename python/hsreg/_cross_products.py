@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
+from hsreg._matrices import Names, bad_column_error
 from hsreg._memory import require_memory
 from hsreg._typing import Floats
-from hsreg._validation import Names, bad_column_error
 
 _BLOCK_ROWS = 4096
 

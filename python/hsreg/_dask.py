@@ -7,15 +7,8 @@ import numpy as np
 
 from hsreg._arguments import import_optional
 from hsreg._cross_products import CrossProducts, reduce_rows, require_gram_memory
-from hsreg._validation import (
-    Names,
-    as_matrix,
-    as_vector,
-    as_weights,
-    check_frame_types,
-    check_total_weight,
-    is_dask,
-)
+from hsreg._matrices import Names, as_matrix, check_frame_types, is_dask
+from hsreg._validation import as_vector, as_weights, check_total_weight
 
 _Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weight
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hsreg._matrices import Names, check_finite
 from hsreg._memory import require_memory
 from hsreg._problem import Rows
-from hsreg._validation import Names, check_finite
 
 _MOST_ENTRIES = 2**22
 

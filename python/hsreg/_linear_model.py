@@ -8,8 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hsreg._matrices import Names, as_matrix, check_finite, dense_columns
 from hsreg._typing import Floats, Mask, MatrixLike
-from hsreg._validation import Names, as_matrix, as_vector, check_finite, dense_columns
+from hsreg._validation import as_vector
 
 # Raise this, and migrate in __setstate__, whenever a fitted estimator's attributes change.
 _PICKLE_FORMAT = 1

@@ -8,15 +8,8 @@ from numpy.typing import ArrayLike
 
 from hsreg import _core, _posterior
 from hsreg._normal_means import check_observations
-from hsreg._sampling import (
-    Draws,
-    Schedule,
-    chain_seeds,
-    check_prior,
-    odds_of_signal,
-    sample_chains,
-    spread,
-)
+from hsreg._prior_settings import check_prior, odds_of_signal
+from hsreg._sampling import Draws, Schedule, chain_seeds, sample_chains, spread
 from hsreg._summary import Summary
 from hsreg._typing import Floats, Seed, Watcher
 

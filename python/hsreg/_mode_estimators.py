@@ -12,11 +12,11 @@ from hsreg._arguments import check_positive
 from hsreg._cross_products import CrossProducts, from_gram
 from hsreg._dispersion import estimate_dispersion
 from hsreg._docstrings import documented
+from hsreg._matrices import as_matrix, is_dask
 from hsreg._outcomes import BinaryOutcome, ContinuousOutcome, CountOutcome
 from hsreg._problem import Model, Rows
 from hsreg._search import ModeSearch
 from hsreg._typing import MatrixLike
-from hsreg._validation import as_matrix, is_dask
 
 _documented = documented(
     search="""solver : "em" or "lla", default="em"

@@ -11,7 +11,7 @@ from hsreg._arguments import check_fraction
 from hsreg._interpolation import cubic_table, refine
 from hsreg._means_quadrature import Quadrature
 from hsreg._posterior import tails
-from hsreg._sampling import check_tau
+from hsreg._prior_settings import check_tau
 from hsreg._typing import Floats, Mask
 from hsreg._validation import as_values
 

@@ -44,9 +44,8 @@ def find_mode(
 ) -> tuple[CoreFit, float]:
     """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
     cap = min(max_size, problem.default_cap)
-    mode = _core.search_modes(problem.core, problem.null, cap, 0, quick=quick, watcher=watcher)[0][
-        0
-    ]
+    modes, _ = _core.search_modes(problem.core, problem.null, cap, 0, quick=quick, watcher=watcher)
+    mode = modes[0]
     noise = mode["sigma"] * np.sqrt(mode["information"]) / problem.n_samples
     return mode["fit"], noise * problem.y_scale * problem.core.typical_scale
 

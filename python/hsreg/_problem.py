@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 
 from hsreg import _core
 from hsreg._cross_products import CrossProducts, reduce_rows
+from hsreg._matrices import Names, bad_column_error, dense_columns
 from hsreg._memory import require_memory
 from hsreg._typing import CoreFit, Floats, Ints, MatrixLike
-from hsreg._validation import Names, bad_column_error, dense_columns
 
 
 @dataclass(frozen=True)

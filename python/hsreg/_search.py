@@ -65,9 +65,8 @@ class ModeSearch(HorseshoeEstimator):
         self.modes_ = [_as_mode(problem, mode, best["log_evidence"]) for mode in modes]
         self.tau_ = best["tau"] / problem.core.typical_scale
         if model.family == "gaussian":
-            self.sigma_ = noise_scale or best["sigma"] * problem.y_scale * (
-                not problem.y_is_constant
-            )
+            estimate = 0.0 if problem.y_is_constant else best["sigma"] * problem.y_scale
+            self.sigma_ = noise_scale or estimate
         self.converged_, self.n_iter_ = best["converged"], len(best["objective"]) - 1
         self.objective_trace_ = best["objective"]
         self._store_coef(*problem.full_coef(best["fit"]))

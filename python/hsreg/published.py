@@ -15,8 +15,9 @@ from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
 from hsreg._arguments import check_count, check_positive
+from hsreg._matrices import as_matrix, check_finite, dense_columns
 from hsreg._typing import Floats, MatrixLike
-from hsreg._validation import as_matrix, as_values, as_vector, check_finite, dense_columns
+from hsreg._validation import as_values, as_vector
 
 __all__ = ["PublishedFit", "means_em", "regression_em"]
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg._arguments import check_choice
+from hsreg._matrices import as_matrix, check_finite
 from hsreg._problem import Rows
 from hsreg._responses import as_two_classes, check_counts
 from hsreg._typing import MatrixLike
-from hsreg._validation import as_matrix, as_vector, as_weights, check_finite
+from hsreg._validation import as_vector, as_weights
 
 
 def validated(

@@ -94,11 +94,8 @@ class _RPeer(LinearModel):
         )
 
         self.lambda_, self.lambdas_ = float(fit["lambda"][0]), fit["lambdas"]
-        self.cv_mean_, self.cv_se_, self.fit_time_ = (
-            fit["mean"],
-            fit["se"],
-            float(fit["seconds"][0]),
-        )
+        self.cv_mean_, self.cv_se_ = fit["mean"], fit["se"]
+        self.fit_time_ = float(fit["seconds"][0])
         self.path_features_ = fit["path"]["features"].astype(np.intp)
         self.coef_path_ = fit["path"]["coef"].T
         self.coef_, self.intercept_ = fit["coef"][1:], float(fit["coef"][0])
@@ -171,10 +168,8 @@ class _RPeer(LinearModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.required, tags.input_tags.sparse = True, self._package == "glmnet"
         if self.family == "binomial":
-            tags.estimator_type, tags.classifier_tags = (
-                "classifier",
-                ClassifierTags(multi_class=False),
-            )
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags(multi_class=False)
         else:
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         return tags

@@ -14,8 +14,8 @@ namespace hsreg {
 
 struct SearchSettings {
   Index max_size = 0;
-  double noise =
-      0;  // the known noise sd or root dispersion; 0 for unknown, or for 1 if not Gaussian
+  // The known noise sd or root dispersion. Zero means unknown, or 1 outside the Gaussian family.
+  double noise = 0;
   Solver solver = Solver::kEm;
   Stopping stopping;
   bool quick = false;  // skip the dense start and the runners-up

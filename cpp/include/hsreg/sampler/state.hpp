@@ -1,6 +1,6 @@
 // The regression sampler's model and state:
-//   beta_j ~ N(0, sigma^2 v_j),  1 / v_j = 1 / s_j^2 + 1 / slab^2,  s_j = tau prior_scale_j
-//   lambda_j.
+//   beta_j ~ N(0, sigma^2 v_j),  1 / v_j = 1 / s_j^2 + 1 / slab^2,
+//   s_j = tau prior_scale_j lambda_j.
 #pragma once
 
 #include "hsreg/prior/scale_mixture.hpp"
