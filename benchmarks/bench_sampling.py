@@ -30,7 +30,7 @@ def run(report: Report) -> None:
         rows = [
             _measure(name, sampler, seed, scale, N_DRAWS)
             for name, sampler in samplers.items()
-            for seed in SEEDS
+            for seed in (SEEDS[:1] if name == "horseshoe" else SEEDS)  # that one takes minutes
         ]
         rows.append(_measure("NumPyro NUTS", peer_samplers.nuts, SEEDS[0], scale, N_NUTS_DRAWS))
         report.table(f"Half-Cauchy scale {label}:", rows)
@@ -38,21 +38,23 @@ def run(report: Report) -> None:
         for peer, goal in {"Mhorseshoe": 5, "horseshoe": 100}.items():
             ratio = rates["hsreg"] / rates.get(peer, np.nan)
             report.target(f"Scale {label}: ESS a second over {peer}'s", ratio, "at least", goal)
+    default = partial(_ours, tau_prior="half-normal", tau_scale=None)
+    rows = [_measure("hsreg", default, seed, 1, N_DRAWS) for seed in SEEDS]
+    report.table("hsreg's default prior on tau, which the R peers do not offer:", rows)
     _cost_in_p(report)
 
 
-def _ours(X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int) -> np.ndarray:
+def _ours(X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int, **tau: Any) -> np.ndarray:
     model = hsreg.BayesianHorseshoeRegression(
         fit_intercept=False,
         standardize=False,
         prior="horseshoe",
-        tau_prior="half-cauchy",
-        tau_scale=1,
         n_chains=1,
         n_warmup=n_warmup,
         n_draws=n_draws,
         progress=False,
         random_state=0,
+        **{"tau_prior": "half-cauchy", "tau_scale": 1} | tau,
     )
     draws = model.fit(X, y).draws_
     return np.dstack([draws["tau"], draws["sigma"] ** 2, draws["coef"]])[0]

@@ -10,13 +10,14 @@ import numpy as np
 from hsreg.r import _session
 
 _R_CALLS = {
-    "Mhorseshoe": """function(x, y, warmup, draws) {
-        fit <- Mhorseshoe::approx_horseshoe(y, x, burn = warmup, iter = draws)
+    "Mhorseshoe": """function(x, y, warmup, draws, start) {
+        fit <- Mhorseshoe::approx_horseshoe(y, x, burn = warmup, iter = draws, tau = start)
         cbind(fit$TauSamples, fit$Sigma2Samples, fit$BetaSamples)
     }""",
-    "horseshoe": """function(x, y, warmup, draws) {
+    "horseshoe": """function(x, y, warmup, draws, start) {
         capture.output(fit <- horseshoe::horseshoe(
-            y, x, method.tau = "halfCauchy", method.sigma = "Jeffreys", burn = warmup, nmc = draws
+            y, x, method.tau = "halfCauchy", method.sigma = "Jeffreys", tau = start,
+            burn = warmup, nmc = draws
         ))
         cbind(fit$TauSamples, fit$Sigma2Samples, t(fit$BetaSamples))
     }""",
@@ -25,7 +26,8 @@ _R_CALLS = {
 
 def in_r(package: str, X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int) -> np.ndarray:
     sampler = _session.interface().evalr(f"set.seed(1); {_R_CALLS[package]}")
-    return _session.to_python(sampler(*map(_session.to_r, (X, y, n_warmup, n_draws))))
+    start = 1 / X.std()  # their default start for tau, however X was rescaled
+    return _session.to_python(sampler(*map(_session.to_r, (X, y, n_warmup, n_draws, start))))
 
 
 def nuts(X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int) -> np.ndarray:

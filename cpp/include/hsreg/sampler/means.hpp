@@ -67,7 +67,7 @@ class MeansChain {
       return tau_prior_.log_density(tau_ * std::exp(log_factor)) -
              (total.log() + z_.square() / total).sum() / 2;
     };
-    tau_ *= std::exp(slice_step(0.5, log_density, random_));
+    tau_ *= std::exp(overrelaxed_step(0.5, log_density, random_));
   }
 
   Array z_;

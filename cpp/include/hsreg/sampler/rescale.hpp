@@ -87,22 +87,25 @@ class Rescale {
            (squares + model_.noise_squares) / (2 * square(state_.sigma * std::exp(log_sigma)));
   }
 
-  void move_along(double on_tau, double on_sigma, double width) {
+  void move_along(double on_tau, double on_sigma, double width, bool mirror) {
     const auto log_density = [&](double t) {
       const double log_tau = log_tau_ + on_tau * t;
       return (on_tau != 0 ? tau_terms(log_tau) : 0) +
              data_terms(log_tau, log_sigma_ + on_sigma * t);
     };
-    const double t = slice_step(width, log_density, random_);
+    const double t = mirror ? overrelaxed_step(width, log_density, random_)
+                            : slice_step(width, log_density, random_);
     log_tau_ += on_tau * t, log_sigma_ += on_sigma * t;
   }
 
   void move_scales() {
     const double noise_width = 2 / std::sqrt(problem_.dof);
-    if (model_.sample_tau) move_along(1, 0, 0.5);
-    if (model_.sample_sigma) move_along(0, 1, noise_width);
+    // Fresh draws now and then let the chain change its level of density.
+    const bool mirror = random_.uniform() < 0.9;
+    if (model_.sample_tau) move_along(1, 0, 0.5, mirror);
+    if (model_.sample_sigma) move_along(0, 1, noise_width, mirror);
     // This direction leaves the small coefficients as they are.
-    if (model_.sample_tau && model_.sample_sigma) move_along(-1, 1, noise_width);
+    if (model_.sample_tau && model_.sample_sigma && !mirror) move_along(-1, 1, noise_width, false);
   }
 
   const Problem& problem_;
