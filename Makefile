@@ -34,7 +34,7 @@ sanitize: $(BUILT) $(VENV)/.test
 	tools/sanitize.sh $(CORE_TESTS)
 
 docs: $(BUILT) $(VENV)/.test $(VENV)/.docs $(VENV)/.rpy2
-	$(BIN)/sphinx-build -W --keep-going -q -E docs docs/_build
+	$(BIN)/sphinx-build -W --keep-going -q -E docs docs/_build/html
 
 # For example, make bench ONLY="selection sampling". RECORD=1 writes the results into the manual.
 bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2

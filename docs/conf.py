@@ -1,3 +1,6 @@
+import re
+from typing import Any
+
 import hsreg
 
 project = "hsreg"
@@ -5,7 +8,7 @@ release = hsreg.__version__
 html_title = f"hsreg {release}"
 html_theme = "furo"
 html_show_copyright = False
-exclude_patterns = ["_build", "jupyter_execute"]
+exclude_patterns = ["_build"]
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 default_role = "literal"
@@ -22,5 +25,15 @@ nb_output_stderr = "warn"
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator, TransformerMixin, SelectorMixin, dict, BaseException",
-    "exclude-members": "set_fit_request, set_predict_request, set_score_request, set_output",
+    "exclude-members": "set_fit_request, set_predict_request, set_score_request, set_output, "
+    "get_metadata_routing, score",
 }
+
+
+def _link_vignettes(app: Any, name: str, source: list[str]) -> None:
+    """Pages link to ../vignettes, which works in the repository; the site has them inside."""
+    source[0] = re.sub(r"\[([^]]+)]\(\.\./(vignettes/\w+)\.md\)", r"{doc}`\1 <\2>`", source[0])
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _link_vignettes)

@@ -37,7 +37,7 @@ _documented = documented(
         The chosen point, whose values on those axes are ``level_`` and ``eps_``.
     path_features_ : ndarray of int
         The features that are non-zero somewhere on the path.
-    coef_path_ : ndarray of shape (level, step, len(path_features_))
+    coef_path_ : ndarray of shape (level, step, path feature)
         Their coefficients; ``intercept_path_`` has the intercepts.
     cv_errors_ : ndarray of shape (fold, level, step)
         Weighted held-out errors; ``cv_mean_`` and ``cv_se_`` summarise them over the folds.

@@ -46,7 +46,7 @@ _documented = documented(
         Further arguments of the R function, by their R names. Unknown names are refused.""",
     results="""lambda_ : float
         The chosen one of ``lambdas_``, whose errors are ``cv_mean_`` and ``cv_se_``.
-    coef_path_ : ndarray of shape (len(lambdas_), len(path_features_))
+    coef_path_ : ndarray of shape (lambda, path feature)
         The coefficients of the features in ``path_features_``; the others are always zero.
     fit_time_ : float
         Seconds spent in the R function, without conversion.""",
