@@ -49,7 +49,8 @@ def _start() -> tuple[Any, Any]:
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         raise RUnavailableError("R is not installed, or not on PATH. Install R, or set R_HOME.")
     try:
-        with _keeping("LD_LIBRARY_PATH"):
+        with _keeping("LD_LIBRARY_PATH"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", 'Environment variable ".*" redefined by R')
             interface = import_module("rpy2.rinterface")
             interface.initr()
         return interface, interface.evalr((files("hsreg.r") / "tasks.R").read_text())
