@@ -8,7 +8,8 @@ namespace hsreg::prior {
 
 enum class Kind { kHorseshoeLike, kHorseshoe };
 
-inline Array draw_local_scales(Kind kind, Index count, Random& random) {
+// Inlined with a count of one, it trips a false array-bounds warning of GCC 12 inside Eigen.
+[[gnu::noinline]] inline Array draw_local_scales(Kind kind, Index count, Random& random) {
   if (kind == Kind::kHorseshoe) return random.half_cauchys(count);
   const Array uniforms = random.uniforms(count);
   return uniforms / random.normals(count).abs();
