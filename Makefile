@@ -6,9 +6,9 @@ export PATH := $(BIN):$(PATH)
 
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 BUILT := $(VENV)/.built
-# The tests that reach the C++ core most directly.
-CORE_TESTS := $(addprefix tests/test_,$(addsuffix .py,lars solvers mode_search cross_validation \
-	families invariance random bayesian means_sampler))
+# The tests that reach the C++ core most directly. Each half of the list takes about as long.
+CORE_TESTS := $(addprefix tests/test_,$(addsuffix .py,lars solvers random invariance \
+	mode_search cross_validation families bayesian means_sampler))
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 .PHONY: demo test lint format sanitize docs bench record check-install clean

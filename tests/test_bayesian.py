@@ -80,6 +80,14 @@ def test_bad_mixing_warns_once_with_a_remedy():
     assert "not mixed" in str(model.summary())
 
 
+def test_a_tau_that_fits_the_noise_still_mixes():
+    X, y = make_data(n=20, p=60)
+    model = fit(BayesianHorseshoeRegression, X, y, tau=30, n_draws=1000)
+    table = model.summary()
+    assert model.sigma_ < 0.1
+    assert table["ess"][table["name"] == "sigma"] > 20
+
+
 def test_fixed_scales_stay_fixed():
     model = fit(
         BayesianHorseshoeRegression, *make_data(), tau=0.02, noise_scale=3, standardize=False
