@@ -107,8 +107,10 @@ def _twins_of(problem: Problem, selected: Mask, near: Iterable[Twin]) -> dict[in
         twins.setdefault(feature, []).append(twin)
     first = problem.core.first_copy
     copies = np.flatnonzero(first != np.arange(len(first)))
+    if not len(copies):
+        return twins
     originals = first[copies]
-    for feature in np.flatnonzero(selected).tolist() if len(copies) else ():
+    for feature in np.flatnonzero(selected).tolist():
         if (found := copies[np.isin(originals, [feature, *twins.get(feature, [])])]).size:
             twins.setdefault(feature, []).extend(found.tolist())
     return twins

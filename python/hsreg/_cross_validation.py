@@ -100,7 +100,7 @@ class CrossValidatedPath(HorseshoeEstimator):
         problem.require_working_memory(min(request.max_size, 1000))
         mode, noise_level = find_mode(problem, request.max_size, quick=False)
 
-        def score_to(depth: int | None) -> _ScoredPath:
+        def score_to(depth: int) -> _ScoredPath:
             part = replace(request, levels=request.levels[:depth])
             path = fit_path(problem, mode, part, find_twins=True)
             part = replace(part, levels=part.levels[: len(path.coef)])
@@ -109,13 +109,14 @@ class CrossValidatedPath(HorseshoeEstimator):
 
         # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
         # They are tried if the best point is close to them, and kept if they are clearly better.
-        above = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
-        if self.min_level_ratio is not None:
-            above = len(request.levels)
-        deeper = scored = score_to(above)
-        for depth, further in ((above, above + 2 * _MARGIN), (above + 2 * _MARGIN, None)):
-            if deeper.depth == depth < len(request.levels) and deeper.best[0] >= depth - _MARGIN:
-                deeper = score_to(further)
+        depth = n_levels = len(request.levels)
+        if self.min_level_ratio is None:
+            depth = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
+        deeper = scored = score_to(depth)
+        for further in (depth + 2 * _MARGIN, n_levels):
+            if not (deeper.depth == depth < n_levels and deeper.best[0] >= depth - _MARGIN):
+                break
+            deeper, depth = score_to(further), further
         if deeper.clearly_beats(scored.best):
             scored = deeper
         self._path_binds = scored.best[0] == deeper.depth - 1
