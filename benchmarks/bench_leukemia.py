@@ -28,5 +28,5 @@ def run(report: Report) -> None:
         "seconds": "Seconds",
     }
     means = pd.concat(tables).groupby("method", sort=False)[list(names)].mean()
-    rows = means.rename(columns=names).rename_axis("Method").reset_index().to_dict("records")
-    report.table(f"Means over {REPEATS} shuffles of five outer folds:", rows)
+    title = f"Means over {REPEATS} shuffles of five outer folds:"
+    report.frame(title, means.rename(columns=names), "Method")

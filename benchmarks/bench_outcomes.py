@@ -7,9 +7,10 @@ import abess
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from scipy.stats import gmean
 
 import hsreg
-from measure import fit_seconds, geometric_mean
+from measure import fit_seconds
 from report import Report
 from scenarios import SCENARIOS, score, simulate
 
@@ -61,7 +62,7 @@ def _summarise(report: Report, family: str, fits: pd.DataFrame) -> None:
     def by_scenario(column: str, title: str, average: Any = np.mean) -> pd.DataFrame:
         table = fits.pivot_table(column, "scenario", "method", lambda v: average(v), sort=False)
         table.loc["all"] = table.apply(average)
-        report.table(title, table.rename_axis("Scenario").reset_index().to_dict("records"))
+        report.frame(title, table)
         return table.reindex(columns=["hsreg", "hsreg CV", *PEERS])
 
     kind = "Binary" if family == "binomial" else "Counts"
@@ -69,7 +70,7 @@ def _summarise(report: Report, family: str, fits: pd.DataFrame) -> None:
     report.target(
         f"{kind}: mean F1, against the best peer's", f1["hsreg"], "above", f1[PEERS].max()
     )
-    seconds = by_scenario("seconds", f"{kind}, seconds a fit:", geometric_mean).loc["all"]
+    seconds = by_scenario("seconds", f"{kind}, seconds a fit:", gmean).loc["all"]
     speed = seconds["ncvreg MCP"] / seconds["hsreg"]
     report.target(f"{kind}: speed over ncvreg MCP", speed, "at least", 10)
     if family == "binomial":

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean
 
 import hsreg
 import peer_samplers
 from hsreg._diagnostics import ess_and_rhat
-from measure import fit_seconds, geometric_mean, timed
+from measure import fit_seconds, timed
 from report import Report
 from scenarios import Scenario, simulate
 
@@ -34,7 +35,7 @@ def run(report: Report) -> None:
         ]
         rows.append(_measure("NumPyro NUTS", peer_samplers.nuts, SEEDS[0], scale, N_NUTS_DRAWS))
         report.table(f"Half-Cauchy scale {label}:", rows)
-        rates = pd.DataFrame(rows).groupby("Sampler")["Worst ESS a second"].agg(geometric_mean)
+        rates = pd.DataFrame(rows).groupby("Sampler")["Worst ESS a second"].agg(gmean)
         for peer, goal in {"Mhorseshoe": 5, "horseshoe": 100}.items():
             ratio = rates["hsreg"] / rates.get(peer, np.nan)
             report.target(f"Scale {label}: ESS a second over {peer}'s", ratio, "at least", goal)

@@ -7,9 +7,10 @@ import abess
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.stats import gmean
 
 import hsreg
-from measure import fit_seconds, geometric_mean, seconds_and_megabytes
+from measure import fit_seconds, seconds_and_megabytes
 from report import Report
 from scenarios import SCENARIOS, Scenario, score, simulate
 
@@ -59,15 +60,11 @@ def _fits(methods: dict[str, Any], scenarios: dict[str, Scenario], seeds: range)
     return pd.DataFrame(rows)
 
 
-def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.rename_axis("Scenario").reset_index().to_dict("records")
-
-
 def _selection(report: Report, means: pd.DataFrame, other: pd.DataFrame) -> None:
     peers = list(RECORDED_PEERS.values())
     f1, false = means["f1"][[OURS, *peers]], means["fp"].mean()
     totals = pd.DataFrame({"mean F1": f1.mean(), "false positives a fit": false[f1.columns]}).T
-    report.table("F1 of the selected set:", _rows(pd.concat([f1, totals]).map("{:.2f}".format)))
+    report.frame("F1 of the selected set:", pd.concat([f1, totals]).map("{:.2f}".format))
     first = int((f1[OURS] >= f1[peers].max(axis=1)).sum())
     report.target("Mean F1", f1[OURS].mean(), "at least", 0.76)
     report.target("False positives a fit", false[OURS], "at most", 1)
@@ -80,9 +77,9 @@ def _selection(report: Report, means: pd.DataFrame, other: pd.DataFrame) -> None
 def _prediction(report: Report, errors: pd.DataFrame) -> None:
     peers = list(RECORDED_PEERS.values())
     errors = errors[[OURS_CV, OURS, *peers]]
-    overall = errors.apply(geometric_mean)
+    overall = errors.apply(gmean)
     table = pd.concat([errors, overall.to_frame("geometric mean").T])
-    report.table("Test error over the noise variance (1 is perfect):", _rows(table))
+    report.frame("Test error over the noise variance (1 is perfect):", table)
     worst = (errors[OURS_CV] / errors[peers].min(axis=1)).max()
     report.target("CV error over the best peer's, worst scenario", worst, "at most", 1.05)
     ratio = overall[OURS_CV] / overall[peers].min()
@@ -101,11 +98,11 @@ def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
     fits = pd.concat(
         [_fits(methods, SCENARIOS, TIMED_SEEDS), _fits(methods, {"large": LARGE}, range(2))]
     )
-    times = fits.pivot_table("seconds", "scenario", "method", geometric_mean, sort=False)
+    times = fits.pivot_table("seconds", "scenario", "method", gmean, sort=False)
     times = times.reindex(columns=[OURS, OURS_CV, "abess", "glmnet", "ncvreg MCP"])
-    grid, large = times.drop("large").apply(geometric_mean), times.loc["large"]
+    grid, large = times.drop("large").apply(gmean), times.loc["large"]
     table = pd.concat([times, grid.to_frame("geometric mean, without large").T])
-    report.table("Milliseconds a fit:", _rows(1000 * table))
+    report.frame("Milliseconds a fit:", 1000 * table)
 
     report.target("Time over abess's, grid", grid[OURS] / grid["abess"], "at most", 2)
     report.target("Time over abess's, large", large[OURS] / large["abess"], "under", 1)
@@ -132,7 +129,7 @@ def _chart(means: pd.DataFrame, seconds: pd.Series) -> Figure:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     panels = {
         "mean F1 (higher is better)": means["f1"].mean(),
-        "test error (lower is better)": means["error"].apply(geometric_mean),
+        "test error (lower is better)": means["error"].apply(gmean),
     }
     for ax, (label, quality) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for method, time in seconds.dropna().items():

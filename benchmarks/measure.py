@@ -25,10 +25,6 @@ def fit_seconds(estimator: Any, X: Any, y: ArrayLike) -> float:
     return getattr(estimator, "fit_time_", seconds)
 
 
-def geometric_mean(values: ArrayLike) -> float:
-    return float(np.exp(np.mean(np.log(values))))
-
-
 def _megabytes(field: str) -> float:
     status = Path("/proc/self/status").read_text()
     return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) * 1024 / 1e6

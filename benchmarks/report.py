@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import hsreg
 from hsreg.r import _session
@@ -44,6 +45,9 @@ class Report:
     def table(self, title: str, rows: Sequence[dict[str, Any]]) -> None:
         self._tables.append(f"{title}\n\n{_markdown(rows)}")
         print(self._tables[-1], end="\n\n", flush=True)
+
+    def frame(self, title: str, table: pd.DataFrame, index: str = "Scenario") -> None:
+        self.table(title, table.rename_axis(index).reset_index().to_dict("records"))
 
     def target(self, what: str, measured: float, relation: str, goal: float) -> None:
         met = "yes" if _RELATIONS[relation](measured, goal) else "**no**"
