@@ -1,0 +1,108 @@
+"""What a release made public keeps working, and what it saved keeps opening."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
+
+import hsreg
+import released
+from released import DATA, named_data
+from support import ESTIMATORS
+
+RECORD = json.loads((DATA / "release-0.1.0.json").read_text())
+ATTRIBUTES = RECORD.pop("fitted attributes")
+# Defaults that were changed on purpose; the released value keeps its meaning.
+NEW_DEFAULTS = {("HorseshoePoissonRegression", "dispersion"): "'auto'"}
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((DATA / "release-0.1.0.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def present():
+    return released.interface()
+
+
+def assert_accepts_the_same_calls(name, old, new):
+    by_name = {parameter[0]: parameter for parameter in new}
+    for place, (parameter, kind, default) in enumerate(old):
+        _, new_kind, new_default = by_name.pop(parameter)
+        assert new_kind == kind
+        assert new_default in (default, NEW_DEFAULTS.get((name, parameter), default))
+        assert kind == "KEYWORD_ONLY" or new[place][0] == parameter
+    assert all(default is not None for _, _, default in by_name.values())
+
+
+@pytest.mark.parametrize("name", RECORD)
+def test_names_and_signatures_are_kept(name, present):
+    old, new = RECORD[name], present[name]
+    assert_accepts_the_same_calls(name, old.get("signature", []), new.get("signature", []))
+    assert set(old.get("fields", [])) <= set(new.get("fields", []))
+    for member, signature in old.get("members", {}).items():
+        assert_accepts_the_same_calls(name, signature or [], new["members"][member] or [])
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_fitted_attributes_are_kept(kind):
+    model = released.fit_on_frame(kind)
+    assert [name for name in ATTRIBUTES[kind.__name__] if not hasattr(model, name)] == []
+
+
+@pytest.mark.parametrize("kind", released.PEERS)
+def test_fitted_attributes_of_the_r_estimators_are_kept(kind, need_r):
+    need_r(kind.__name__.lower())
+    model = kind(cv=3).fit(*named_data("gaussian"))
+    assert [name for name in ATTRIBUTES[kind.__name__] if not hasattr(model, name)] == []
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_fitted_estimators_open(stored, saved_again):
+    assert len(stored["fitted"]) == 18
+    for entry in stored["fitted"]:
+        model = pickle.loads(pickle.dumps(entry["model"])) if saved_again else entry["model"]
+        X, _ = named_data(entry["family"])
+        compare = assert_array_equal if entry["family"] == "binomial" else assert_allclose
+        compare(model.predict(X), entry["predictions"])
+        assert_array_equal(model.get_support(), entry["support"])
+        assert_array_equal(model.get_feature_names_out(), X.columns[entry["support"]])
+        assert clone(model).get_params() == model.get_params()
+        if (old := entry["summary"]) is not None:
+            new = model.summary()
+            assert (new.title, new.notes) == (old.title, old.notes)
+            assert_frame_equal(new.to_pandas()[list(old)], old.to_pandas())
+
+
+def test_an_opened_estimator_keeps_its_output_setting(stored):
+    selected = stored["fitted"][10]["model"].transform(named_data("gaussian")[0])
+    assert list(selected.columns) == ["a", "b", "c", "f"]
+
+
+def test_unfitted_estimators_open_and_fit(stored):
+    assert [type(model) for model, _ in stored["unfitted"]] == ESTIMATORS + released.PEERS
+    for model, parameters in stored["unfitted"]:
+        assert parameters.items() <= clone(model).get_params().items()
+    model = stored["unfitted"][0][0].fit(*named_data("gaussian"))
+    assert list(model.get_feature_names_out()) == ["a", "b", "c"]
+
+
+def test_results_open(stored):
+    names = ["Solution", "LarsPath", "PublishedFit", "Mode", "NormalMeans", "NormalMeansDraws"]
+    assert [type(result).__name__ for result, _ in stored["results"]] == names
+    for result, fields in stored["results"]:
+        assert_equal({name: getattr(result, name) for name in fields}, fields)
+    path, means = stored["results"][1][0], stored["results"][4][0]
+    assert_allclose(path.coef_at(path.lambdas[2]), path.coefs[2])
+    assert np.flatnonzero(means.select(0.05)).tolist() == [2]
+
+
+def test_errors_functions_and_classes_open(stored):
+    error, function, kind = stored["others"]
+    assert isinstance(error, hsreg.r.RError)
+    assert (function, kind) == (hsreg.normal_means, hsreg.HorseshoeRegression)
