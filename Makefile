@@ -7,8 +7,9 @@ export PATH := $(BIN):$(PATH)
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 BUILT := $(VENV)/.built
 # The tests that reach the C++ core most directly. Each half of the list takes about as long.
-CORE_TESTS := $(addprefix tests/test_,$(addsuffix .py,lars solvers random invariance \
-	mode_search cross_validation families bayesian means_sampler))
+CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test_random \
+	estimators/test_invariance fit/test_mode_search fit/test_cross_validation \
+	model/test_families fit/test_bayesian means/test_means_sampler))
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 .PHONY: demo test lint format sanitize docs bench record check-install clean

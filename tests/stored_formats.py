@@ -4,7 +4,7 @@ import pickle
 from pathlib import Path
 
 import hsreg
-from hsreg._linear_model import _PICKLE_FORMAT
+from hsreg._estimators.linear import _PICKLE_FORMAT
 from support import BAYESIAN, ESTIMATORS, family_of, fit, make_data
 
 if __name__ == "__main__":

@@ -1,17 +1,17 @@
 """Feature subset selection with the horseshoe penalty."""
 
 from hsreg import datasets, plot, prior, published, r, solvers
-from hsreg._bayesian_estimators import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
-from hsreg._cv_estimators import HorseshoeClassifierCV, HorseshoeRegressionCV
-from hsreg._means_sampler import NormalMeansDraws, sample_normal_means
-from hsreg._mode_estimators import (
+from hsreg._estimators.bayesian import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
+from hsreg._estimators.cross_validated import HorseshoeClassifierCV, HorseshoeRegressionCV
+from hsreg._estimators.untuned import (
     HorseshoeClassifier,
     HorseshoePoissonRegression,
     HorseshoeRegression,
 )
-from hsreg._normal_means import NormalMeans, normal_means
-from hsreg._search import Mode
-from hsreg._summary import Summary
+from hsreg._fit.search import Mode
+from hsreg._means.exact import NormalMeans, normal_means
+from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
+from hsreg._util.summary import Summary
 
 __version__ = "0.1.0"
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.datasets import load_diabetes
 from sklearn.utils import Bunch
 
-from hsreg._arguments import check_count, check_positive, import_optional
-from hsreg._typing import Floats, Seed
-from hsreg._validation import as_values
+from hsreg._input.vectors import as_values
+from hsreg._util.arguments import check_count, check_positive, import_optional
+from hsreg._util.typing import Floats, Seed
 
 __all__ = [
     "load_diabetes_quadratic",

@@ -9,11 +9,11 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from hsreg import prior
-from hsreg._arguments import check_count, import_optional
-from hsreg._normal_means import normal_means
-from hsreg._posterior import central_interval, stored
-from hsreg._typing import Floats, Ints
-from hsreg._validation import as_positions
+from hsreg._fit.posterior import central_interval, stored
+from hsreg._input.vectors import as_positions
+from hsreg._means.exact import normal_means
+from hsreg._util.arguments import check_count, import_optional
+from hsreg._util.typing import Floats, Ints
 
 __all__ = [
     "coefficients",

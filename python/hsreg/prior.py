@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from hsreg import _core
-from hsreg._typing import Floats
+from hsreg._util.typing import Floats
 
 __all__ = [
     "cauchy_mixing_density",

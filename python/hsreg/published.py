@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from hsreg._arguments import check_count, check_positive
-from hsreg._matrices import as_matrix, check_finite, dense_columns
-from hsreg._typing import Floats, MatrixLike
-from hsreg._validation import as_values, as_vector
+from hsreg._input.matrices import as_matrix, check_finite, dense_columns
+from hsreg._input.vectors import as_values, as_vector
+from hsreg._util.arguments import check_count, check_positive
+from hsreg._util.typing import Floats, MatrixLike
 
 __all__ = ["PublishedFit", "means_em", "regression_em"]
 

@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from hsreg import _core
-from hsreg._arguments import check_choice, check_count, check_positive
-from hsreg._matrices import as_matrix
-from hsreg._memory import require_memory
-from hsreg._parallel import core_threads
-from hsreg._problem import Model, Problem, Rows
-from hsreg._responses import check_counts
-from hsreg._typing import CoreFit, Floats, MatrixLike
-from hsreg._validation import as_penalty_factors, as_vector
+from hsreg._input.matrices import as_matrix
+from hsreg._input.responses import check_counts
+from hsreg._input.vectors import as_penalty_factors, as_vector
+from hsreg._model.problem import Model, Problem, Rows
+from hsreg._util.arguments import check_choice, check_count, check_positive
+from hsreg._util.memory import require_memory
+from hsreg._util.parallel import core_threads
+from hsreg._util.typing import CoreFit, Floats, MatrixLike
 
 __all__ = ["LarsPath", "Solution", "em", "lars_path", "lla", "one_step"]
 

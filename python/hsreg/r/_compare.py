@@ -11,17 +11,17 @@ from scipy.special import xlogy
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from hsreg._cv_estimators import HorseshoeClassifierCV, HorseshoeRegressionCV
-from hsreg._folds import Fold, make_folds, over_folds
-from hsreg._mode_estimators import (
+from hsreg._estimators.cross_validated import HorseshoeClassifierCV, HorseshoeRegressionCV
+from hsreg._estimators.untuned import (
     HorseshoeClassifier,
     HorseshoePoissonRegression,
     HorseshoeRegression,
 )
-from hsreg._problem import Rows
-from hsreg._summary import Summary
-from hsreg._typing import Floats, Ints, Mask, MatrixLike, Seed
-from hsreg._validation import as_column, as_values
+from hsreg._fit.folds import Fold, make_folds, over_folds
+from hsreg._input.vectors import as_column, as_values
+from hsreg._model.problem import Rows
+from hsreg._util.summary import Summary
+from hsreg._util.typing import Floats, Ints, Mask, MatrixLike, Seed
 from hsreg.r._data import validated
 from hsreg.r._estimators import Glmnet, Ncvreg, Sparsenet
 from hsreg.r._session import RError, RUnavailableError

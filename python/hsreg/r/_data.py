@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hsreg._arguments import check_choice
-from hsreg._matrices import as_matrix, check_finite
-from hsreg._problem import Rows
-from hsreg._responses import as_two_classes, check_counts
-from hsreg._typing import MatrixLike
-from hsreg._validation import as_vector, as_weights
+from hsreg._input.matrices import as_matrix, check_finite
+from hsreg._input.responses import as_two_classes, check_counts
+from hsreg._input.vectors import as_vector, as_weights
+from hsreg._model.problem import Rows
+from hsreg._util.arguments import check_choice
+from hsreg._util.typing import MatrixLike
 
 
 def validated(

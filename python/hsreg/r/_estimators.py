@@ -11,13 +11,13 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
 
-from hsreg._arguments import check_choice
-from hsreg._docstrings import documented
-from hsreg._folds import make_folds
-from hsreg._linear_model import LinearModel
-from hsreg._problem import Rows
-from hsreg._typing import Floats, Ints, MatrixLike, Seed
-from hsreg._validation import as_penalty_factors, as_vector, check_total_weight
+from hsreg._estimators.docstrings import documented
+from hsreg._estimators.linear import LinearModel
+from hsreg._fit.folds import make_folds
+from hsreg._input.vectors import as_penalty_factors, as_vector, check_total_weight
+from hsreg._model.problem import Rows
+from hsreg._util.arguments import check_choice
+from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
 from hsreg.r import _session
 from hsreg.r._data import validated
 

@@ -1,0 +1,1 @@
+"""What a fit can read: rows, cross-products and Dask collections."""

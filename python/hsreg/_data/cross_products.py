@@ -1,0 +1,117 @@
+"""Tall Gaussian data reduced to cross-products, and from those to at most p + 1 rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import lapack
+
+from hsreg._input.matrices import Names, bad_column_error
+from hsreg._util.memory import require_memory
+from hsreg._util.typing import Floats
+
+_BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class CrossProducts:
+    """Weighted moments of the columns [X, y]."""
+
+    total_weight: float
+    mean: Floats
+    centred: Floats
+
+    def __add__(self, other: "CrossProducts") -> "CrossProducts":
+        if self.total_weight == 0 or other.total_weight == 0:
+            return self if other.total_weight == 0 else other
+        total = self.total_weight + other.total_weight
+        gap, share = other.mean - self.mean, other.total_weight / total
+        between = self.total_weight * share * np.outer(gap, gap)
+        return CrossProducts(total, self.mean + share * gap, self.centred + other.centred + between)
+
+    def as_rows(self, centre: bool) -> Floats:
+        """A matrix R for which R'R is the cross-products, about the mean or about zero."""
+        products = self.centred
+        if not centre:
+            products = products + self.total_weight * np.outer(self.mean, self.mean)
+        scale = np.sqrt(np.diag(products))
+        divisor = np.where(scale > 0, scale, 1)
+        factor, pivots, rank, _ = lapack.dpstrf(products / divisor / divisor[:, None], tol=1e-14)
+        rows = np.zeros((max(rank, 1), len(scale)), order="F")
+        rows[:rank, pivots - 1] = np.triu(factor[:rank])
+        return rows * scale
+
+
+def require_gram_memory(n_features: int) -> None:
+    require_memory(
+        40 * n_features**2,
+        f"Working with the cross-products of {n_features} columns",
+        "With this many columns, fit on an in-memory, memory-mapped or sparse X instead.",
+    )
+
+
+def reduce_rows(X: NDArray[Any], y: Floats, weights: Floats, names: Names) -> CrossProducts:
+    """One pass over X, about values near the centre, so that large means cost no accuracy."""
+    n, p = X.shape
+    sample = np.flatnonzero(weights)[:63]
+    shift = np.zeros(p + 1)
+    if len(sample):
+        shift[:] = np.sort(np.column_stack([X[sample], y[sample]]), axis=0)[len(sample) // 2]
+    order: Any = "F" if X.strides[0] < X.strides[1] else "C"
+    buffer = np.empty((min(n, _BLOCK_ROWS), p + 2), order=order)
+    products = np.zeros((p + 2, p + 2))
+    with np.errstate(all="ignore"):
+        for start in range(0, n, _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            block = buffer[: len(y[rows])]
+            np.subtract(X[rows], shift[:p], out=block[:, :p])
+            block[:, p], block[:, p + 1] = y[rows] - shift[p], 1
+            if (weights[rows] != 1).any():
+                block *= np.sqrt(weights[rows])[:, None]
+            products += block.T @ block
+    squares = np.diag(products)[:p]
+    for j in np.flatnonzero(~np.isfinite(squares) | (squares < 1e-290)):
+        if not np.isfinite(squares[j]) or (X[weights > 0, j] != shift[j]).any():
+            raise bad_column_error(X, int(j), names)
+    if not np.isfinite(products[p, p]):
+        raise ValueError("The values of y are too large to square. Rescale y.")
+    total = products[-1, -1]
+    gap = products[-1, :-1] / (total or 1)
+    centred = products[:-1, :-1] - total * np.outer(gap, gap)
+    flat = np.diag(centred) <= total * (1e-15 * shift) ** 2
+    centred[flat], centred[:, flat] = 0, 0
+    return CrossProducts(float(total), shift + np.where(flat, 0, gap), centred)
+
+
+def from_gram(
+    XtX: Floats,
+    Xty: ArrayLike,
+    yty: float,
+    n_samples: float,
+    X_mean: ArrayLike | None,
+    y_mean: float,
+) -> CrossProducts:
+    """Check that users' cross-products could have come from data."""
+    p = XtX.shape[1]
+    require_gram_memory(p)
+    mean = np.zeros(p) if X_mean is None else np.asarray(X_mean, dtype=float)
+    Xty = np.asarray(Xty, dtype=float)
+    if XtX.shape != (p, p) or Xty.shape != (p,) or mean.shape != (p,):
+        raise ValueError(
+            f"XtX must be square, with a value of Xty and X_mean for each column; got shapes "
+            f"{XtX.shape}, {Xty.shape} and {mean.shape}."
+        )
+    for name, value in {"XtX": XtX, "Xty": Xty, "X_mean": mean, "y_mean": np.array(y_mean)}.items():
+        if not np.isfinite(value).all():
+            raise ValueError(f"{name} holds NaN or infinity. Compute it from complete rows.")
+    joint = np.block([[XtX, Xty[:, None]], [Xty, np.array(yty)]])
+    products = CrossProducts(n_samples, np.append(mean, y_mean), joint)
+    if (np.diag(joint) >= 0).all():
+        rows, scale = products.as_rows(centre=True), np.sqrt(np.diag(joint))
+        if (np.abs(rows.T @ rows - joint) <= 1e-6 * np.outer(scale, scale)).all():
+            return products
+    raise ValueError(
+        "XtX, Xty and yty cannot be the cross-products of one data set: together they are not "
+        "symmetric and positive semi-definite. Compute all three in float64 from the same rows."
+    )

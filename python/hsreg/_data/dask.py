@@ -1,0 +1,83 @@
+"""Reducing a tall Dask array or frame to cross-products, without gathering its rows."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from hsreg._data.cross_products import CrossProducts, reduce_rows, require_gram_memory
+from hsreg._input.matrices import Names, as_matrix, check_frame_types, is_dask
+from hsreg._input.vectors import as_vector, as_weights, check_total_weight
+from hsreg._util.arguments import import_optional
+
+_Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weight
+
+
+def empty_like(X: Any) -> Any:
+    """Something in memory with X's columns."""
+    if hasattr(X, "columns"):
+        frame = import_optional("pandas", "A Dask frame").DataFrame(columns=X.columns)
+        check_frame_types(nw.from_native(frame.astype(X.dtypes)).schema)
+        return frame
+    if X.ndim != 2 or np.isnan(X.shape[1]):
+        raise ValueError(f"X must have rows and a known number of columns; its shape is {X.shape}.")
+    return np.empty((1, X.shape[1]))
+
+
+def reduce_collection(X: Any, y: Any, sample_weight: Any, names: Names) -> CrossProducts:
+    dask = import_optional("dask", "A Dask collection")
+    if not hasattr(X, "columns"):
+        X = X.rechunk({1: -1})
+    require_gram_memory(X.shape[1])
+    if y is None:
+        raise ValueError("Pass y, as a Dask array or series with the rows of X.")
+    # Unoptimised graphs keep their common tasks, so X and y taken from one source read it once.
+    blocks = _blocks(X)
+    responses = _matching_blocks(y, X, "y")
+    weights = [None] * len(blocks)
+    if sample_weight is not None:
+        weights = _matching_blocks(sample_weight, X, "sample_weight")
+    parts = [
+        dask.delayed(_reduce_block)(*arguments, names, number)
+        for number, arguments in enumerate(zip(blocks, responses, weights, strict=True))
+    ]
+    while len(parts) > 1:
+        parts = [dask.delayed(_merge)(*parts[i : i + 8]) for i in range(0, len(parts), 8)]
+    products, n_weighted_rows = parts[0].compute()
+    check_total_weight(products.total_weight, n_weighted_rows)
+    return products
+
+
+def _blocks(collection: Any) -> list[Any]:
+    return list(np.ravel(np.asarray(collection.to_delayed(optimize_graph=False), dtype=object)))
+
+
+def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
+    sizes = X.chunks[0] if hasattr(X, "chunks") else (np.nan,)
+    if not np.isnan(sizes).any() and not (is_dask(values) and hasattr(values, "divisions")):
+        values = import_optional("dask.array", "A Dask array").asarray(values)
+        if values.shape[:1] != X.shape[:1]:
+            raise ValueError(f"{name} has shape {values.shape}, but X has {X.shape[0]} rows.")
+        values = values.rechunk({0: sizes})
+    if not is_dask(values) or values.npartitions != X.npartitions:
+        raise ValueError(
+            f"{name} must be a Dask collection split into the same {X.npartitions} partitions as "
+            "X. Take both from one Dask frame."
+        )
+    return _blocks(values)
+
+
+def _reduce_block(X: Any, y: Any, sample_weight: Any, names: Names, number: int) -> _Reduced:
+    n, p = X.shape
+    try:
+        y, weights = as_vector(y, "y", n), as_weights(sample_weight, n)
+        rows = as_matrix(X) if n else np.empty((0, p))
+        if not isinstance(rows, np.ndarray):
+            raise ValueError("X's blocks are sparse. Fit on one SciPy sparse matrix instead.")
+        return reduce_rows(rows, y, weights, names), int(np.count_nonzero(weights))
+    except ValueError as error:
+        raise ValueError(f"In partition {number}: {error}") from None
+
+
+def _merge(*parts: _Reduced) -> _Reduced:
+    return sum((part[0] for part in parts[1:]), parts[0][0]), sum(part[1] for part in parts)

@@ -1,0 +1,1 @@
+"""Thin scikit-learn classes, which validate, call `_fit` and store its result."""

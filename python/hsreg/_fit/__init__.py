@@ -1,0 +1,1 @@
+"""The ways of fitting, as functions that return frozen results."""

@@ -1,0 +1,96 @@
+"""One path from the lasso to the horseshoe penalty, in users' units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._model.problem import Problem, Rows
+from hsreg._util.typing import CoreFit, Floats, Ints, Mask, Twin, Watcher
+
+# eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
+SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
+
+
+@dataclass(frozen=True)
+class PathRequest:
+    levels: Floats
+    factors: Floats
+    max_size: int
+
+
+@dataclass(frozen=True)
+class Path:
+    features: Ints  # those that are non-zero somewhere
+    coef: Floats  # (level, step, feature)
+    intercept: Floats
+    converged: Mask
+    twins: list[Twin]
+
+
+def _standardised(problem: Problem, factors: Floats) -> Floats:
+    return factors / (problem.core.prior_scale * problem.core.typical_scale)
+
+
+def first_level(problem: Problem, factors: Floats) -> float:
+    """The least level that selects nothing."""
+    level = _core.first_level(problem.core, problem.null, _standardised(problem, factors))
+    # With nothing left to explain, any level will do that is above the rounding error.
+    return max(level * (1 + 1e-9), 1e-10 * problem.core.typical_scale) * problem.y_scale
+
+
+def find_mode(
+    problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
+) -> tuple[CoreFit, float]:
+    """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
+    cap = min(max_size, problem.default_cap)
+    modes, _ = _core.search_modes(problem.core, problem.null, cap, 0, quick=quick, watcher=watcher)
+    mode = modes[0]
+    noise = mode["sigma"] * np.sqrt(mode["information"]) / problem.n_samples
+    return mode["fit"], noise * problem.y_scale * problem.core.typical_scale
+
+
+def fit_path(
+    problem: Problem,
+    mode: CoreFit,
+    request: PathRequest,
+    watcher: Watcher | None = None,
+    find_twins: bool = False,
+) -> Path:
+    found = _core.penalty_path(
+        problem.core,
+        problem.null,
+        mode,
+        request.levels / problem.y_scale,
+        np.array(SMOOTHING),
+        _standardised(problem, request.factors),
+        request.max_size,
+        find_twins,
+        watcher,
+    )
+    columns, places = np.unique(found["columns"], return_inverse=True)
+    n_points = len(found["converged"])
+    coef = np.zeros((n_points, len(columns)))
+    coef[np.repeat(np.arange(n_points), np.diff(found["starts"])), places] = found["coef"]
+    features, coef, intercept = problem.in_user_units(columns, coef, found["free"])
+    grid = n_points // len(SMOOTHING), len(SMOOTHING)
+    return Path(
+        features,
+        coef.reshape(*grid, len(features)),
+        intercept.reshape(grid),
+        found["converged"].reshape(grid),
+        found["twins"],
+    )
+
+
+def held_out_errors(path: Path, rows: Rows, test: Ints, family: str) -> Floats:
+    """The weighted mean squared error, or log loss, of every point."""
+    coef = path.coef.reshape(path.intercept.size, len(path.features)).T
+    X = rows.X if isinstance(rows.X, np.ndarray) else rows.X[:, path.features].tocsr()
+    total = np.zeros(path.intercept.size)
+    for block in np.array_split(test, 1 + len(test) // 4096):
+        part = X[np.ix_(block, path.features)] if X is rows.X else X[block]
+        eta, y = part @ coef + path.intercept.ravel(), rows.y[block, None]
+        losses = (y - eta) ** 2 if family == "gaussian" else np.logaddexp(0, eta) - y * eta
+        total += rows.weights[block] @ losses
+    return total.reshape(path.intercept.shape) / rows.weights[test].sum()

@@ -1,0 +1,1 @@
+"""From users' frames, matrices, responses and weights to checked arrays."""

@@ -1,0 +1,140 @@
+"""Turning users' arrays, frames and sparse matrices into what the core reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn.utils import check_array
+
+from hsreg._util.memory import require_memory
+from hsreg._util.typing import Floats, Ints, MatrixLike
+
+Names = Sequence[str] | NDArray[Any] | None
+
+
+_ENCODE = (
+    "Encode it as numbers first, for instance with sklearn.preprocessing.OneHotEncoder or "
+    "pandas.get_dummies, or drop it."
+)
+
+
+def is_dask(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def as_matrix(X: MatrixLike) -> MatrixLike:
+    """Return a float32 or float64 array or CSC matrix: X itself wherever the core can read it."""
+    if is_dask(X):
+        raise TypeError(
+            "Only HorseshoeRegression.fit takes Dask collections. Call X.compute() first, or "
+            "predict block by block with map_blocks or map_partitions."
+        )
+    if not isinstance(X, np.ndarray) and not sparse.issparse(X):
+        X = _from_frame(X) if nw.dependencies.is_into_dataframe(X) else np.asarray(X)
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(float), np.nan)
+    if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
+        check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")  # raises
+    return _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
+
+
+def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    exact_in_single = dtype.itemsize <= (4 if dtype.kind == "f" else 2)
+    return np.dtype(np.float32 if exact_in_single else np.float64)
+
+
+def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
+    if X.dtype.kind not in "fiub":
+        return np.array([as_numbers(X[:, j], f"Column {j} of X") for j in range(X.shape[1])]).T
+    dtype = _float_type(X.dtype)
+    if X.dtype == dtype and X.itemsize in X.strides and X.flags.aligned:
+        return X
+    require_memory(
+        X.size * dtype.itemsize,
+        f"Converting X to contiguous {dtype}",
+        "Store X as float32 with numpy.save and load it with mmap_mode='r'.",
+    )
+    return X.astype(dtype)
+
+
+def _as_csc(X: MatrixLike) -> MatrixLike:
+    if X.format != "csc":
+        require_memory(16 * X.nnz, "Converting X to CSC format", "Build X in CSC format.")
+    # A new object, since SciPy caches its findings on the one that it inspects.
+    columns = sparse.csc_array(X, dtype=_float_type(X.dtype))
+    parts = columns.data, columns.indices, columns.indptr
+    if not columns.has_canonical_format or not all(part.flags.c_contiguous for part in parts):
+        columns = columns.copy()
+        columns.sum_duplicates()
+    return columns
+
+
+def _from_frame(X: Any) -> MatrixLike:
+    if nw.dependencies.is_pandas_dataframe(X):
+        # narwhals inspects pandas columns one by one, which takes seconds on wide frames.
+        dtypes = set(X.dtypes)
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
+            return X.to_numpy(dtype=np.result_type(*dtypes) if dtypes else float)
+        if all(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes):
+            return X.sparse.to_coo()
+    frame = nw.from_native(X, eager_only=True)
+    check_frame_types(frame.schema)
+    columns = [
+        as_numbers(column, f"Column {column.name!r} of X") for column in frame.iter_columns()
+    ]
+    return np.array(columns).reshape(len(columns), len(frame)).T
+
+
+def check_frame_types(schema: Any) -> None:
+    for name, dtype in schema.items():
+        if not dtype.is_numeric() and dtype not in (nw.Boolean, nw.Object, nw.Unknown):
+            raise ValueError(f"Column {name!r} of X has type {dtype}, not numbers. {_ENCODE}")
+
+
+def as_numbers(values: Any, label: str) -> Floats:
+    """Missing values become NaN."""
+    if isinstance(values, nw.Series):
+        missing = values.is_null().to_numpy()
+        values = (
+            np.where(missing, np.nan, values.to_numpy()) if missing.any() else values.to_numpy()
+        )
+    if values.dtype.kind in "mMc":
+        raise ValueError(f"{label} has type {values.dtype}, not real numbers. {_ENCODE}")
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{label} does not hold numbers ({error}). {_ENCODE}") from None
+
+
+def spell_non_finite(value: float) -> str:
+    return "NaN (a missing value)" if np.isnan(value) else "infinity"
+
+
+def dense_columns(X: MatrixLike, positions: Sequence[int] | Ints) -> Floats:
+    part = X[:, positions]
+    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
+
+
+def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
+    """The error for a column whose sum of squares is not a usable number."""
+    column = dense_columns(X, [j])[:, 0]
+    label = f"column {j}" if names is None else f"column {str(names[j])!r}"
+    if len(rows := np.flatnonzero(~np.isfinite(column))):
+        return ValueError(
+            f"X holds {spell_non_finite(column[rows[0]])} in {label}, row {rows[0]}. Drop the "
+            "row or the column, or fill it in, for instance with sklearn.impute.SimpleImputer."
+        )
+    return ValueError(
+        f"The values in {label} of X, up to {np.abs(column).max():.3g} in size, are too large or "
+        "too small to square. Rescale that column."
+    )
+
+
+def check_finite(X: MatrixLike, names: Names) -> None:
+    with np.errstate(all="ignore"):
+        sums = np.asarray(X.sum(axis=0, dtype=float)).ravel()
+    if not np.isfinite(sums).all():
+        raise bad_column_error(X, int(np.flatnonzero(~np.isfinite(sums))[0]), names)

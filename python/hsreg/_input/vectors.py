@@ -1,0 +1,121 @@
+"""Checking what comes with X: a value for each row or each column, or a choice of columns."""
+
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import column_or_1d
+
+from hsreg._input.matrices import (
+    Names,
+    as_numbers,
+    spell_non_finite,
+)
+from hsreg._util.typing import Floats, Ints
+
+
+def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
+    """One value of any type for each row."""
+    if values is None:
+        raise ValueError(f"This estimator requires {name} to be passed, but the target y is None.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    column = np.asarray(values)
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: pass the real part of {name}.")
+    if column.ndim == 2 and column.shape[1] == 1 and name == "y":
+        column = column_or_1d(column, warn=True)
+    if column.shape != (n_rows,):
+        raise ValueError(
+            f"{name} has shape {column.shape}, but X has {n_rows} rows. "
+            f"Pass a 1d array with one value for each row of X."
+        )
+    return column
+
+
+def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
+    vector = as_numbers(as_column(values, name, n_rows), name)
+    if not np.isfinite(vector).all():
+        row = np.flatnonzero(~np.isfinite(vector))[0]
+        value = spell_non_finite(vector[row])
+        raise ValueError(f"{name} holds {value} at row {row}. Drop or fill that row.")
+    return vector
+
+
+def as_values(values: ArrayLike, name: str) -> Floats:
+    """A vector that goes with no X."""
+    if len(shape := np.shape(values)) != 1 or not shape[0]:
+        raise ValueError(f"{name} has shape {shape}. Pass a 1d array with at least one value.")
+    return as_vector(values, name, shape[0])
+
+
+def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = as_vector(sample_weight, "sample_weight", n_rows)
+    if (weights < 0).any():
+        row = np.flatnonzero(weights < 0)[0]
+        raise ValueError(f"sample_weight is negative at row {row}. Weights must be zero or more.")
+    return weights
+
+
+def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_factor") -> Floats:
+    factors = np.asarray(values, dtype=float)
+    if factors.shape != (n_features,) or not (factors >= 0).all():
+        raise ValueError(
+            f"{name} must hold {n_features} numbers, one for each column, none negative or NaN. "
+            "Zero leaves a column unpenalized, and infinity leaves it out."
+        )
+    return factors
+
+
+def check_total_weight(total: float, n_weighted_rows: int) -> None:
+    rescale = "A weight counts as that many copies of its row: rescale the weights to average 1."
+    if total == 0:
+        raise ValueError("Every sample weight is zero. Give at least two rows a positive weight.")
+    if n_weighted_rows < 2:
+        raise ValueError("X has 1 sample of positive weight, but a fit needs at least two.")
+    if total < 2:
+        raise ValueError(f"The sample weights add up to only {total:.3g}. {rescale}")
+    if total < n_weighted_rows / 4:
+        message = f"The weights of {n_weighted_rows} rows add up to only {total:.3g}. {rescale}"
+        warnings.warn(message, stacklevel=4)
+
+
+def as_positions(
+    selection: Any, names: Names, n_features: int, argument: str = "unpenalized"
+) -> Ints:
+    """Sorted positions of some columns, given as names, positions or a mask."""
+    if selection is None:
+        return np.empty(0, dtype=np.intp)
+    items = (
+        list(selection)
+        if np.iterable(selection) and not isinstance(selection, str)
+        else [selection]
+    )
+    if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
+        return np.flatnonzero(items)
+    known = {} if names is None else {name: j for j, name in enumerate(names)}
+    positions = set()
+    for item in items:
+        if isinstance(item, str) and item in known:
+            positions.add(known[item])
+        elif isinstance(item, str):
+            hint = "Check its spelling." if known else "X has no column names: give positions."
+            raise ValueError(f"{argument} names {item!r}, which is not a column of X. {hint}")
+        elif (
+            isinstance(item, Integral)
+            and not isinstance(item, bool)
+            and -n_features <= int(item) < n_features
+        ):
+            positions.add(int(item) % n_features)
+        else:
+            raise ValueError(
+                f"{argument} holds {item!r}. Give column names, positions below {n_features}, "
+                f"or a mask of {n_features} booleans."
+            )
+    return np.array(sorted(positions), dtype=np.intp)

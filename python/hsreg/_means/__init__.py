@@ -1,0 +1,1 @@
+"""The sparse normal means model."""

@@ -1,0 +1,1 @@
+"""Threads, progress, memory, pickling and checks of arguments."""

@@ -1,0 +1,96 @@
+"""Threads for the core, and joblib tasks that report progress and stop on Ctrl-C."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any, TypeVar
+
+import joblib
+from joblib.parallel import get_active_backend
+from tqdm import tqdm
+
+from hsreg._util.typing import Watcher
+
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_BAR = 2.0
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a positive integer or -1; got {n_jobs!r}.")
+
+
+def core_threads(n_jobs: int | None) -> int:
+    """Threads for one pass over X. Unless told, one inside another pool's worker, else all."""
+    check_n_jobs(n_jobs)
+    if n_jobs is not None and n_jobs > 0:
+        return int(n_jobs)
+    if get_active_backend()[0].nesting_level:
+        return 1
+    # Unlike joblib.cpu_count, this reads no files, which would show in a millisecond fit.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if n_jobs is not None:
+        return max(1, (cores or 1) + 1 + int(n_jobs))
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(limit) if limit.isdigit() else 8))
+
+
+class _Cancelled(Exception):
+    """Unwinds a worker thread whose caller has stopped waiting."""
+
+
+class _TaskWatcher:
+    """Links one task to its caller. Sent to another process, it arrives as None."""
+
+    def __init__(self, bar: tqdm | None, stop: threading.Event) -> None:
+        self._bar, self._stop, self._reported = bar, stop, 0
+
+    def __call__(self, finished: int) -> None:
+        if self._stop.is_set():
+            raise _Cancelled
+        if self._bar is not None:
+            with self._bar.get_lock():
+                self._bar.update(finished - self._reported)
+        self._reported = finished
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _no_watcher, ()
+
+
+def _no_watcher() -> None:
+    return None
+
+
+def run_tasks(
+    function: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    *,
+    iterations: int = 0,
+    progress: bool | None = False,
+) -> list[Result]:
+    """Return ``function(*args, watcher)`` for each of `arguments`, on joblib's active backend.
+
+    Each task runs `iterations` iterations. With ``progress=None`` a bar appears on long runs only.
+    """
+    check_n_jobs(n_jobs)
+    bar = None
+    if progress is None or progress:
+        delay = _SECONDS_BEFORE_BAR if progress is None else 0
+        bar = tqdm(total=iterations * len(arguments), delay=delay, desc="Sampling", leave=False)
+    stop = threading.Event()
+    watchers: list[Watcher] = [_TaskWatcher(bar, stop) for _ in arguments]
+    tasks = [joblib.delayed(function)(*a, w) for a, w in zip(arguments, watchers, strict=True)]
+    results = []
+    try:
+        finished = joblib.Parallel(n_jobs, prefer="threads", return_as="generator")(tasks)
+        for watcher, result in zip(watchers, finished, strict=True):
+            watcher(iterations)
+            results.append(result)
+    finally:
+        stop.set()
+        if bar is not None:
+            bar.close()
+    return results

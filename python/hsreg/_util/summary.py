@@ -1,0 +1,68 @@
+"""The table that summaries and comparisons return."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hsreg._util.arguments import import_optional
+
+_MOST_PRINTED_ROWS = 60
+
+
+class Summary(dict[str, NDArray[Any]]):
+    """A table that prints readably and converts to a data frame.
+
+    It is a dict from column name to array, so ``pandas.DataFrame(summary)`` works too.
+
+    Attributes
+    ----------
+    title : str
+        The text above the table.
+    notes : list of str
+        What to know about the result, and what to try.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, ArrayLike], title: str = "", notes: Iterable[str] = ()
+    ) -> None:
+        super().__init__({name: np.asarray(values) for name, values in columns.items()})
+        self.title = title
+        self.notes = list(notes)
+
+    def to_pandas(self) -> Any:
+        """The table as a pandas data frame."""
+        return import_optional("pandas", "to_pandas()").DataFrame(dict(self))
+
+    def to_polars(self) -> Any:
+        """The table as a Polars data frame."""
+        columns = {name: values.tolist() for name, values in self.items()}
+        return import_optional("polars", "to_polars()").DataFrame(columns)
+
+    def __repr__(self) -> str:
+        n_rows = len(next(iter(self.values()), ()))
+        lines = [self.title] if self.title else []
+        if n_rows:
+            columns = [_format_column(name, v[:_MOST_PRINTED_ROWS]) for name, v in self.items()]
+            lines += ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+        if n_rows > _MOST_PRINTED_ROWS:
+            lines.append(f"... and {n_rows - _MOST_PRINTED_ROWS} more rows: see to_pandas().")
+        lines += [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes]
+        return "\n".join(lines)
+
+
+def _format_column(name: str, values: NDArray[Any]) -> list[str]:
+    cells = [name, *map(_format_cell, values.tolist())]
+    width = max(map(len, cells))
+    align = str.rjust if values.dtype.kind in "fiub" else str.ljust
+    return [align(cell, width) for cell in cells]
+
+
+def _format_cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"

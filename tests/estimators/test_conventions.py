@@ -1,0 +1,81 @@
+import doctest
+import importlib
+import pickle
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    parametrize_with_checks,
+)
+
+import hsreg
+from support import DETERMINISTIC, ESTIMATORS, SHORT_RUN, family_of, make_data, quick
+
+ROOT = Path(__file__).parents[2]
+STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [kind() if kind in DETERMINISTIC else kind(**SHORT_RUN) for kind in ESTIMATORS]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_column_names_are_checked_at_prediction(kind):
+    check_dataframe_column_names_consistency(kind.__name__, quick(kind))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_estimators_and_results_still_open(path):
+    estimators, means, comparison, peers = pickle.loads(path.read_bytes())
+    assert [type(model) for model, _, _ in estimators] == ESTIMATORS
+    for model, predictions, summary in estimators:
+        X, _ = make_data(family_of(type(model)), p=6)
+        assert_allclose(model.predict(X), predictions, rtol=1e-9)
+        assert_allclose(model.summary().to_pandas().iloc[:, 1], summary.to_pandas().iloc[:, 1])
+    for result, intervals in means:
+        assert_allclose(result.interval(), intervals, atol=1e-6)
+    assert comparison.overlap.shape == (6, 6)
+    assert "ncvreg MCP" in str(comparison)
+    for model, predictions in peers:
+        assert_allclose(model.predict(make_data(p=6)[0]), predictions, rtol=1e-9)
+
+
+def test_a_pickle_from_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="Upgrade hsreg"):
+        hsreg.HorseshoeRegression().__setstate__({"_pickle_format": np.inf})
+
+
+def test_import_needs_no_extras():
+    code = "import sys, hsreg; print(*{'matplotlib', 'arviz', 'rpy2', 'dask'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_docstring_examples():
+    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
+    for found in pkgutil.walk_packages(hsreg.__path__, "hsreg."):
+        if not found.name.startswith(("hsreg._", "hsreg.r.", "hsreg.data.")):
+            for example in finder.find(importlib.import_module(found.name)):
+                runner.run(example)
+    for example in finder.find(hsreg):
+        runner.run(example)
+    assert runner.tries > 30
+    assert runner.failures == 0
+
+
+def test_readme_example_prints_what_it_shows(capsys):
+    text = (ROOT / "README.md").read_text()
+    code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", text, re.S).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == shown
