@@ -4,7 +4,7 @@ import pickle
 from pathlib import Path
 
 import hsreg
-from hsreg._estimators.linear import _PICKLE_FORMAT
+from hsreg._estimators.stored import FORMAT
 from support import BAYESIAN, ESTIMATORS, family_of, fit, make_data
 
 if __name__ == "__main__":
@@ -19,5 +19,5 @@ if __name__ == "__main__":
     comparison = hsreg.r.compare(X, y, cv=2)
     assert set(comparison["status"]) == {"ok"}, comparison
     peers = [(model, model.predict(X)) for model in comparison.estimators.values()]
-    with (Path(__file__).parent / f"data/format{_PICKLE_FORMAT}.pickle").open("xb") as file:
+    with (Path(__file__).parent / f"data/format{FORMAT}.pickle").open("xb") as file:
         pickle.dump((estimators, [(r, r.interval()) for r in means], comparison, peers), file)

@@ -1,13 +1,15 @@
 """Feature subset selection with the horseshoe penalty."""
 
+from pkgutil import resolve_name as _resolve_name
+
 from hsreg import datasets, plot, prior, published, r, solvers
-from hsreg._estimators.bayesian import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
-from hsreg._estimators.cross_validated import HorseshoeClassifierCV, HorseshoeRegressionCV
-from hsreg._estimators.untuned import (
-    HorseshoeClassifier,
-    HorseshoePoissonRegression,
-    HorseshoeRegression,
-)
+from hsreg._estimators.bayesian_classifier import BayesianHorseshoeClassifier
+from hsreg._estimators.bayesian_regression import BayesianHorseshoeRegression
+from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned_classifier import HorseshoeClassifier
+from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
+from hsreg._estimators.untuned_regression import HorseshoeRegression
 from hsreg._fit.search import Mode
 from hsreg._means.exact import NormalMeans, normal_means
 from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
@@ -37,7 +39,8 @@ __all__ = [
     "solvers",
 ]
 
-# Pickles then name these by their public path, and survive any move of the private modules.
-for _name in __all__:
-    if callable(globals()[_name]):
-        globals()[_name].__module__ = __name__
+
+def _blank(path: str) -> object:
+    """An empty instance of a public class. Pickles call this: never move or rename it."""
+    kind = _resolve_name(path)
+    return kind.__new__(kind)

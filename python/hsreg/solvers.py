@@ -8,22 +8,23 @@ where the loss is half the deviance of `family`, and the penalty is `hsreg.prior
 coefficient that reaches zero stays there, so the start decides which local mode is found.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from hsreg import _core
+from hsreg._data.rows import Rows
+from hsreg._fit.single_solvers import descend, lars_knots
 from hsreg._input.matrices import as_matrix
-from hsreg._input.responses import check_counts
-from hsreg._input.vectors import as_penalty_factors, as_vector
-from hsreg._model.problem import Model, Problem, Rows
-from hsreg._util.arguments import check_choice, check_count, check_positive
+from hsreg._input.vectors import as_penalty_factors
+from hsreg._model.families import GAUSSIAN, Family, Trait, family_named
+from hsreg._model.problem import Model, Problem
+from hsreg._util.arguments import check_count, check_positive
 from hsreg._util.memory import require_memory
+from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads
-from hsreg._util.typing import CoreFit, Floats, MatrixLike
+from hsreg._util.typing import Floats, MatrixLike
 
 __all__ = ["LarsPath", "Solution", "em", "lars_path", "lla", "one_step"]
 
@@ -176,38 +177,28 @@ def lars_path(
     max_features : int, optional
         End it sooner, at the knot where one more feature than this would enter.
     """
-    rows, problem = _plain_problem(X, y, "gaussian")
+    rows, problem = _plain_problem(X, y, GAUSSIAN)
     n, p = rows.X.shape
     w = np.ones(p) if weights is None else as_penalty_factors(weights, p, "weights")
     cap = p if max_features is None else check_count(max_features, "max_features")
     require_memory(32 * p * min(n, cap), "The whole path", "Set max_features.")
     lambda_min = check_positive(lambda_min, "lambda_min", allow_zero=True)
-    inverse_scale = np.where(problem.core.inverse_scale > 0, problem.core.inverse_scale, 1)
-    found, knots, converged = _core.lars_path(
-        problem.core, w * inverse_scale / problem.y_scale, lambda_min, cap
-    )
-    if not converged:
+    knots = lars_knots(problem, w, lambda_min, cap)
+    if not knots.converged:
         message = "LARS reached its step limit. Raise lambda_min or remove collinear columns."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    lambdas = np.array(found)
-    coefs = np.array([problem.full_coef(knot)[0] for knot in knots])
-    losses = ((rows.y[:, None] - rows.X @ coefs.T) ** 2).sum(axis=0) / 2
-    penalties = np.abs(coefs) @ np.where(np.isinf(w), 0, w)
-    return LarsPath(lambdas, coefs, losses + lambdas * penalties, converged)
+        warn(message, ConvergenceWarning)
+    losses = GAUSSIAN.loss(rows.y, rows.X @ knots.coefs.T, rows.weights) / 2
+    penalties = np.abs(knots.coefs) @ np.where(np.isinf(w), 0, w)
+    objective = losses + knots.lambdas * penalties
+    return LarsPath(knots.lambdas, knots.coefs, objective, knots.converged)
 
 
-def _plain_problem(X: MatrixLike, y: ArrayLike, family: str) -> tuple[Rows, Problem]:
-    check_choice(family, "family", ("gaussian", "binomial", "poisson"))
+def _plain_problem(X: MatrixLike, y: ArrayLike, family: Family) -> tuple[Rows, Problem]:
     matrix = as_matrix(X)
     n = matrix.shape[0]
-    rows = Rows(matrix, as_vector(y, "y", n), np.ones(n), np.zeros(n))
-    if family == "poisson":
-        check_counts(rows.y)
-    if family == "binomial" and not np.isin(rows.y, (0, 1)).all():
-        raise ValueError("The binomial family needs y to hold zeros and ones. Recode the labels.")
-    return rows, Problem(
-        rows, Model(family, intercept=False, standardize=False), core_threads(None)
-    )
+    rows = Rows(matrix, family.read_encoded(y, n), np.ones(n), np.zeros(n))
+    model = Model(family, intercept=False, standardize=False)
+    return rows, Problem(rows, model, core_threads(None))
 
 
 def _descend(
@@ -223,42 +214,13 @@ def _descend(
 ) -> Solution:
     """A `tol` of None accepts the first step."""
     tau, sigma = check_positive(tau, "tau"), check_positive(sigma, "sigma")
-    _, problem = _plain_problem(X, y, family)
-    if family != "gaussian" and sigma != 1:
-        raise ValueError(f"The {family} family has no noise scale. Leave sigma at 1.")
-    sigma /= problem.y_scale
-    fit = _default_start(problem) if start is None else _given_start(problem, start)
-    side = min(problem.n_rows, len(fit[0]))
-    require_memory(24 * side * problem.n_rows, "This start", "Start with fewer non-zeros.")
-    found = _core.local_mode(
-        *(problem.core, fit, solver, tau * problem.core.typical_scale, sigma),
-        check_count(max_iter, "max_iter"),
-        1.0 if tol is None else check_positive(tol, "tol"),
-    )
-    converged = found["converged"] or tol is None
+    _, problem = _plain_problem(X, y, family_named(family))
+    if sigma != 1:
+        problem.model.family.require(Trait.NOISE_SCALE, "Leave sigma at 1.")
+    limits = check_count(max_iter, "max_iter"), 1.0 if tol is None else check_positive(tol, "tol")
+    found = descend(problem, solver, start, tau, sigma, *limits)
+    converged = found.converged or tol is None
     if not converged:
         message = f"{solver} stopped at max_iter={max_iter} before it converged. Raise max_iter."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    objective = found["objective"]
-    return Solution(problem.full_coef(found["fit"])[0], objective, converged, len(objective) - 1)
-
-
-def _given_start(problem: Problem, start: ArrayLike) -> CoreFit:
-    coef = np.asarray(start, dtype=float)
-    if coef.shape != (problem.n_features,) or not np.isfinite(coef).all():
-        raise ValueError(f"start must hold {problem.n_features} finite numbers, one a column.")
-    columns = np.flatnonzero((coef != 0) & (problem.core.inverse_scale != 0))
-    return (
-        columns,
-        coef[columns] / problem.core.inverse_scale[columns] / problem.y_scale,
-        np.empty(0),
-    )
-
-
-def _default_start(problem: Problem) -> CoreFit:
-    columns = np.flatnonzero(problem.core.inverse_scale)
-    if len(columns) >= problem.n_samples:
-        modes, _ = _core.search_modes(problem.core, problem.null, problem.default_cap, 0)
-        columns = modes[0]["fit"][0]
-    require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
-    return _core.likelihood_fit(problem.core, (columns, np.zeros(len(columns)), np.empty(0)))["fit"]
+        warn(message, ConvergenceWarning)
+    return Solution(found.coef, found.objective, converged, len(found.objective) - 1)

@@ -65,11 +65,9 @@ def test_import_needs_no_extras():
 def test_docstring_examples():
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
     for found in pkgutil.walk_packages(hsreg.__path__, "hsreg."):
-        if not found.name.startswith(("hsreg._", "hsreg.r.", "hsreg.data.")):
+        if not found.name.startswith(("hsreg._core", "hsreg._cpu")):
             for example in finder.find(importlib.import_module(found.name)):
                 runner.run(example)
-    for example in finder.find(hsreg):
-        runner.run(example)
     assert runner.tries > 30
     assert runner.failures == 0
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
-from hsreg._input.matrices import Names, bad_column_error
+from hsreg._input.matrices import bad_column_error
+from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats
 

@@ -6,7 +6,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from hsreg._data.cross_products import CrossProducts, reduce_rows, require_gram_memory
-from hsreg._input.matrices import Names, as_matrix, check_frame_types, is_dask
+from hsreg._input.matrices import as_matrix, check_frame_types, is_dask
+from hsreg._input.names import Names
 from hsreg._input.vectors import as_vector, as_weights, check_total_weight
 from hsreg._util.arguments import import_optional
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hsreg._input.matrices import Names, check_finite
-from hsreg._model.problem import Rows
+from hsreg._data.rows import Rows
+from hsreg._input.matrices import check_finite
+from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
 
 _MOST_ENTRIES = 2**22

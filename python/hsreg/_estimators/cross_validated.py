@@ -1,135 +1,83 @@
-"""The estimators that are tuned for prediction."""
+"""What the estimators that are tuned for prediction share: the fit, its results and summary."""
 
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
-from hsreg._estimators.binary import BinaryOutcome, ContinuousOutcome
-from hsreg._estimators.docstrings import documented
-from hsreg._fit.cross_validation import CrossValidatedPath
-from hsreg._util.typing import Seed
-
-_documented = documented(
-    tuning="""cv : int, splitter or list of splits, default=10
-        A number gives shuffled folds, which keep `groups` together and are stratified for a
-        classifier. It is lowered when there are fewer rows, groups or members of a class.
-    rule : "min" or "1se", default="min"
-        Choose the point of least held-out error, or the one with the fewest features within one
-        standard error of that.
-    penalty_factor : array of shape (n_features,), optional
-        Factors on each feature's penalty. Zero leaves it unpenalised; infinity leaves it out.
-    n_levels : int, default=40
-        Penalty levels, evenly spaced in their logarithm.
-    min_level_ratio : float, optional
-        The last level over the first. By default 0.01 with more features than samples, else 0.001,
-        but the path ends at the noise level unless going further clearly lowers the error.
-    max_features : int, optional
-        The path ends before the lasso passes this size. By default 90% of the sample size, up to
-        1,000.
-    random_state : int, Generator or None, default=0
-        Shuffles the folds when `cv` is a number.
-    n_jobs : int, optional
-        Folds to fit at once, on joblib's active backend (threads by default). The result does
-        not depend on it.""",
-    results="""levels_, smoothing_ : ndarray
-        The two axes of the path: penalty levels, and eps over the level at each LLA step.
-    best_index_ : tuple of int
-        The chosen point, whose values on those axes are ``level_`` and ``eps_``.
-    path_features_ : ndarray of int
-        The features that are non-zero somewhere on the path.
-    coef_path_ : ndarray of shape (level, step, path feature)
-        Their coefficients; ``intercept_path_`` has the intercepts.
-    cv_errors_ : ndarray of shape (fold, level, step)
-        Weighted held-out errors; ``cv_mean_`` and ``cv_se_`` summarise them over the folds.
-    converged_path_ : ndarray of shape (level, step)
-        Whether a point converged in every fold and on all the data; ``converged_`` if all did.""",
+from hsreg._estimators.base import HorseshoeEstimator
+from hsreg._fit.cross_validation import PathFit, PathSettings, cross_validate
+from hsreg._fit.path import (
+    SMOOTHING,
 )
+from hsreg._util.summary import Summary
+from hsreg._util.typing import MatrixLike, Seed
 
 
-@_documented
-class HorseshoeRegressionCV(ContinuousOutcome, CrossValidatedPath):
-    """A sparse linear model, tuned for prediction between the lasso and the horseshoe penalty.
+class CrossValidated(HorseshoeEstimator):
+    cv: Any
+    rule: str
+    penalty_factor: ArrayLike | None
+    n_levels: int
+    min_level_ratio: float | None
+    max_features: int | None
+    random_state: Seed
 
-    At each level it solves the lasso, then takes LLA steps with ever smaller eps on ::
-
-        |y - intercept - X b|^2 / (2 n) + level * sum_j eps log(1 + |b_j| / eps)
-
-    whose slope is the horseshoe penalty's at ``|b_j| + eps``. The last step starts from the mode
-    that `HorseshoeRegression` would find. Cross-validation of the mean squared error chooses the
-    level and the step.
-
-    Parameters
-    ----------
-    {preprocessing}
-    {tuning}
-
-    Attributes
-    ----------
-    {coef}
-    {results}
-
-    Examples
-    --------
-    >>> import hsreg
-    >>> data = hsreg.datasets.load_diabetes_quadratic()
-    >>> model = hsreg.HorseshoeRegressionCV().fit(data.X, data.y)
-    >>> round(model.score(data.X, data.y), 1)
-    0.5
-    """
-
-    def __init__(
+    def fit(
         self,
-        *,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        unpenalized: Any = None,
-        cv: Any = 10,
-        rule: str = "min",
-        penalty_factor: ArrayLike | None = None,
-        n_levels: int = 40,
-        min_level_ratio: float | None = None,
-        max_features: int | None = None,
-        random_state: Seed = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self._keep_parameters(locals())
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the path on every fold and on all rows, and keep the chosen point.
 
+        A sample weight counts as that many copies of its row, in the held-out errors too. Rows
+        with the same value of `groups` are held out together.
+        """
+        settings = PathSettings(
+            cv=self.cv,
+            rule=self.rule,
+            penalty_factor=self.penalty_factor,
+            n_levels=self.n_levels,
+            min_level_ratio=self.min_level_ratio,
+            max_features=self.max_features,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+        )
+        rows, model, classes = self._read(X, y, sample_weight)
+        fit = cross_validate(rows, model, groups, settings)
+        self._store_path(fit)
+        self._store(fit.coef, fit.intercept, fit.facts, classes)
+        return self
 
-@_documented
-class HorseshoeClassifierCV(BinaryOutcome, CrossValidatedPath):
-    """A sparse logistic model for two classes, tuned for prediction.
+    def _store_path(self, fit: PathFit) -> None:
+        self.levels_, self.smoothing_ = fit.levels, np.array(SMOOTHING)
+        self.path_features_ = fit.path.features
+        self.coef_path_, self.intercept_path_ = fit.path.coef, fit.path.intercept
+        self.cv_errors_, self.cv_mean_, self.cv_se_ = fit.errors, fit.mean, fit.se
+        self.converged_path_, self.converged_ = fit.path.converged, bool(fit.path.converged.all())
+        self.best_index_ = level, step = fit.point
+        self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
 
-    The path is that of `HorseshoeRegressionCV`, with the log loss as the loss and as the
-    held-out error.
-
-    Parameters
-    ----------
-    {preprocessing}
-    {class_weight}
-    {tuning}
-
-    Attributes
-    ----------
-    classes_ : ndarray of shape (2,)
-        The labels; coefficients are for the log odds of the second.
-    {coef}
-    {results}
-    """
-
-    def __init__(
-        self,
-        *,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        unpenalized: Any = None,
-        class_weight: Any = None,
-        cv: Any = 10,
-        rule: str = "min",
-        penalty_factor: ArrayLike | None = None,
-        n_levels: int = 40,
-        min_level_ratio: float | None = None,
-        max_features: int | None = None,
-        random_state: Seed = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self._keep_parameters(locals())
+    def summary(self) -> Summary:
+        """The features of the chosen point with their coefficients, and its held-out error."""
+        check_is_fitted(self)
+        loss = self._family.loss_name
+        details = (
+            f"intercept {np.ravel(self.intercept_)[0]:.4g}, level {self.level_:.3g}, "
+            f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
+            f"(se {self.cv_se_[self.best_index_]:.2g})"
+        )
+        notes = []
+        if self._selects_nothing():
+            notes.append("No feature improved held-out prediction enough to be selected.")
+        elif self._facts.path_binds:
+            notes.append(
+                "The best point is at the end of the path. Lower min_level_ratio or raise "
+                "max_features to look further."
+            )
+        if not self.converged_:
+            notes.append("Some points of the path did not converge: see converged_path_.")
+        return self._summary(self._coef_columns(), details, notes)

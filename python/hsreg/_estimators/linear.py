@@ -1,41 +1,58 @@
 """A fitted sparse linear predictor, ours or R's: feature names, new rows, selection, pickling."""
 
-from typing import Any
+from copy import copy
+from inspect import signature
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from hsreg._input.matrices import Names, as_matrix, check_finite, dense_columns
+from hsreg._estimators import stored
+from hsreg._fit.facts import Facts
+from hsreg._input.matrices import apply_coef, as_matrix, check_finite
+from hsreg._input.names import Names, name_of
 from hsreg._input.vectors import as_vector
+from hsreg._util.notices import warn
+from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask, MatrixLike
 
-# Raise this, and migrate in __setstate__, whenever a fitted estimator's attributes change.
-_PICKLE_FORMAT = 1
 
+class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
+    """A fit leaves its public results and one private record, `_facts`."""
 
-class LinearModel(SelectorMixin, BaseEstimator):
+    # For parameters and fitted attributes that older pickles lack: the value that describes what
+    # those estimators did. A missing parameter that is not listed takes its default.
+    _before_they_existed: ClassVar[dict[str, Any]] = {}
     n_features_in_: int
     coef_: Floats
     intercept_: Any
-
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's arguments as given, as scikit-learn requires."""
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+    classes_: NDArray[Any]
+    _facts: Facts
 
     def _begin_fit(self, X: MatrixLike) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
         self.__dict__.pop("coef_", None)
         validate_data(self, X, skip_check_array=True)
 
+    def _store(
+        self, coef: Floats, intercept: float, facts: Facts, classes: NDArray[Any] | None
+    ) -> None:
+        """End a fit. scikit-learn gives a classifier's coefficients a leading axis."""
+        self._facts = facts
+        if classes is None:
+            self.coef_, self.intercept_ = coef, intercept
+        else:
+            self.classes_, self.coef_, self.intercept_ = classes, coef[None], np.array([intercept])
+
     @property
     def _names(self) -> Names:
         return getattr(self, "feature_names_in_", None)
 
     def _name(self, j: int) -> str:
-        return f"x{j}" if self._names is None else str(self._names[j])
+        return name_of(self._names, j)
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
@@ -54,6 +71,15 @@ class LinearModel(SelectorMixin, BaseEstimator):
         eta = apply_coef(self._new_rows(X), self.coef_.ravel()) + self.intercept_
         return eta if offset is None else eta + as_vector(offset, "offset", len(eta))
 
+    def _check_score_offset(self, offset: ArrayLike | None) -> None:
+        check_is_fitted(self)
+        if offset is None and self._facts.has_offset:
+            warn(
+                "The model was fitted with an offset but is scored without one, as if every "
+                "exposure were 1. Pass offset to score. In cross-validation, call "
+                "sklearn.set_config(enable_metadata_routing=True) and pass params={'offset': ...}."
+            )
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
@@ -64,20 +90,14 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_pickle_format": _PICKLE_FORMAT}
+        return stored.pack(self.__dict__, signature(type(self)).parameters)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if state.pop("_pickle_format") > _PICKLE_FORMAT:
-            raise ValueError("This estimator was saved by a newer hsreg. Upgrade hsreg to load it.")
-        self.__dict__.update(state)
-
-
-def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
-    """X @ coef in double precision, copying only a little of X at a time."""
-    if not isinstance(X, np.ndarray):
-        return X @ coef
-    used = np.flatnonzero(coef)
-    step = max(1, 2**22 // max(1, len(used)))
-    blocks = [dense_columns(X[i : i + step], used) @ coef[used] for i in range(0, len(X), step)]
-    return np.concatenate(blocks)
+        parameters = signature(type(self)).parameters
+        attributes = stored.unpack(state, parameters)
+        missing = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
+        for kind in reversed(type(self).__mro__):
+            for name, value in vars(kind).get("_before_they_existed", {}).items():
+                if name in parameters or (name.endswith("_") and "coef_" in attributes):
+                    missing[name] = copy(value)
+        self.__dict__.update(missing | attributes)

@@ -1,18 +1,17 @@
 """Tuning for prediction: the path from the lasso to the horseshoe penalty, scored on folds."""
 
-import warnings
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
-from hsreg._estimators.base import HorseshoeEstimator
+from hsreg._data.rows import Rows
+from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.folds import Fold, make_folds, over_folds
 from hsreg._fit.path import (
-    SMOOTHING,
     Path,
     PathRequest,
     find_mode,
@@ -21,13 +20,42 @@ from hsreg._fit.path import (
     held_out_errors,
 )
 from hsreg._input.vectors import as_penalty_factors
-from hsreg._model.problem import Model, Problem, Rows
+from hsreg._model.families import Trait
+from hsreg._model.problem import Model, Problem
 from hsreg._util.arguments import check_choice, check_count, check_fraction
+from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads, run_tasks
-from hsreg._util.summary import Summary
-from hsreg._util.typing import Floats, Mask, MatrixLike, Seed, Watcher
+from hsreg._util.typing import Floats, Mask, Seed, Watcher
 
 _MARGIN = 3  # levels
+
+
+@dataclass(frozen=True)
+class PathSettings:
+    cv: Any
+    rule: str
+    penalty_factor: ArrayLike | None
+    n_levels: int
+    min_level_ratio: float | None
+    max_features: int | None
+    random_state: Seed
+    n_jobs: int | None
+
+    def __post_init__(self) -> None:
+        check_choice(self.rule, "rule", ("min", "1se"))
+
+
+@dataclass(frozen=True)
+class PathFit:
+    coef: Floats
+    intercept: float
+    point: tuple[int, int]  # the chosen level and step
+    levels: Floats
+    path: Path  # on all rows; a point has converged only if it did in every fold too
+    errors: Floats  # (fold, level, step)
+    mean: Floats
+    se: Floats
+    facts: Facts
 
 
 def _score_fold(
@@ -70,121 +98,95 @@ class _ScoredPath:
         return self._first_least(np.where(near & (sizes == sizes[near].min()), self.mean, np.inf))
 
 
-class CrossValidatedPath(HorseshoeEstimator):
-    cv: Any
-    rule: str
-    penalty_factor: ArrayLike | None
-    n_levels: int
-    min_level_ratio: float | None
-    max_features: int | None
-    random_state: Seed
+def cross_validate(
+    rows: Rows, model: Model, groups: ArrayLike | None, settings: PathSettings
+) -> PathFit:
+    """Fit the path on every fold and on all rows, and choose a point."""
+    model.family.require(Trait.PATH)
+    model, factors = _with_penalty_factor(model, settings.penalty_factor, rows.X.shape[1])
+    folds = make_folds(settings.cv, rows, groups, model.family, settings.random_state)
+    problem = Problem(rows, model, core_threads(settings.n_jobs))
+    request = _request(problem, factors, settings)
+    problem.require_working_memory(min(request.max_size, 1000))
+    mode, noise_level = find_mode(problem, request.max_size, quick=False)
 
-    def fit(
-        self,
-        X: MatrixLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-    ) -> Self:
-        """Fit the path on every fold and on all rows, and keep the chosen point.
+    def score_to(depth: int) -> _ScoredPath:
+        part = replace(request, levels=request.levels[:depth])
+        path = fit_path(problem, mode, part, find_twins=True)
+        part = replace(part, levels=part.levels[: len(path.coef)])
+        results = run_tasks(_score_fold, [(rows, model, f, part) for f in folds], settings.n_jobs)
+        return _ScoredPath(path, results, [rows.weights[fold.test].sum() for fold in folds])
 
-        A sample weight counts as that many copies of its row, in the held-out errors too. Rows
-        with the same value of `groups` are held out together.
-        """
-        check_choice(self.rule, "rule", ("min", "1se"))
-        rows, model = self._validate(X, y, sample_weight)
-        model, factors = self._apply_penalty_factor(model)
-        folds = make_folds(self.cv, rows, groups, model.family == "binomial", self.random_state)
-        problem = Problem(rows, model, core_threads(self.n_jobs))
-        request = self._request(problem, factors)
-        problem.require_working_memory(min(request.max_size, 1000))
-        mode, noise_level = find_mode(problem, request.max_size, quick=False)
+    depth = n_levels = len(request.levels)
+    if settings.min_level_ratio is None:
+        depth = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
+    scored, binds = _deepened(score_to, depth, n_levels)
+    return _chosen(problem, request, scored, settings.rule, binds)
 
-        def score_to(depth: int) -> _ScoredPath:
-            part = replace(request, levels=request.levels[:depth])
-            path = fit_path(problem, mode, part, find_twins=True)
-            part = replace(part, levels=part.levels[: len(path.coef)])
-            results = run_tasks(_score_fold, [(rows, model, f, part) for f in folds], self.n_jobs)
-            return _ScoredPath(path, results, [rows.weights[fold.test].sum() for fold in folds])
 
-        # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
-        # They are tried if the best point is close to them, and kept if they are clearly better.
-        depth = n_levels = len(request.levels)
-        if self.min_level_ratio is None:
-            depth = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
-        deeper = scored = score_to(depth)
-        for further in (depth + 2 * _MARGIN, n_levels):
-            if not (deeper.depth == depth < n_levels and deeper.best[0] >= depth - _MARGIN):
-                break
-            deeper, depth = score_to(further), further
-        if deeper.clearly_beats(scored.best):
-            scored = deeper
-        self._path_binds = scored.best[0] == deeper.depth - 1
-        self._store_path(request, scored)
-        self._store_choice(problem, scored)
-        return self
+def _deepened(
+    score_to: Callable[[int], _ScoredPath], depth: int, n_levels: int
+) -> tuple[_ScoredPath, bool]:
+    """The path to keep, and whether its best point is the last that was tried."""
+    # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
+    # They are tried if the best point is close to them, and kept if they are clearly better.
+    deeper = scored = score_to(depth)
+    for further in (depth + 2 * _MARGIN, n_levels):
+        if not (deeper.depth == depth < n_levels and deeper.best[0] >= depth - _MARGIN):
+            break
+        deeper, depth = score_to(further), further
+    if deeper.clearly_beats(scored.best):
+        scored = deeper
+    return scored, scored.best[0] == deeper.depth - 1
 
-    def _apply_penalty_factor(self, model: Model) -> tuple[Model, Floats]:
-        p = self.n_features_in_
-        if self.penalty_factor is None:
-            return replace(model, merge_copies=model.standardize), np.ones(p)
-        factors = as_penalty_factors(self.penalty_factor, p)
-        unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
-        model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
-        return model, np.where((factors == 0) | np.isinf(factors), 1, factors)
 
-    def _request(self, problem: Problem, factors: Floats) -> PathRequest:
-        ratio = 0.01 if problem.dof < problem.core.n_usable else 0.001
-        if self.min_level_ratio is not None:
-            ratio = check_fraction(self.min_level_ratio, "min_level_ratio")
-        steps = np.geomspace(1, ratio, check_count(self.n_levels, "n_levels", 2))
-        cap = min(int(0.9 * problem.dof) + 1, 1000)
-        if self.max_features is not None:
-            cap = check_count(self.max_features, "max_features")
-        return PathRequest(first_level(problem, factors) * steps, factors, cap)
+def _with_penalty_factor(model: Model, given: ArrayLike | None, p: int) -> tuple[Model, Floats]:
+    if given is None:
+        return replace(model, merge_copies=model.standardize), np.ones(p)
+    factors = as_penalty_factors(given, p)
+    unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
+    model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
+    return model, np.where((factors == 0) | np.isinf(factors), 1, factors)
 
-    def _store_path(self, request: PathRequest, scored: _ScoredPath) -> None:
-        path, depth = scored.path, scored.depth
-        self.levels_, self.smoothing_ = request.levels[:depth], np.array(SMOOTHING)
-        self.path_features_ = path.features
-        self.coef_path_, self.intercept_path_ = path.coef[:depth], path.intercept[:depth]
-        self.cv_errors_, self.cv_mean_, self.cv_se_ = scored.errors, scored.mean, scored.se
-        self.converged_path_ = scored.converged
 
-    def _store_choice(self, problem: Problem, scored: _ScoredPath) -> None:
-        path = scored.path
-        self.best_index_ = level, step = scored.best if self.rule == "min" else scored.simplest()
-        self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
-        self.converged_ = bool(self.converged_path_.all())
-        coef = np.zeros(self.n_features_in_)
-        coef[path.features] = path.coef[level, step]
-        self._store_coef(coef, float(path.intercept[level, step]))
-        self._store_data_facts(problem, [twin for twin in path.twins if coef[twin[0]] != 0])
-        if not self.converged_:
-            warnings.warn(
-                f"{(~self.converged_path_).sum()} points of the path did not converge: see "
-                "converged_path_. Raise min_level_ratio or lower max_features to end it sooner.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+def _request(problem: Problem, factors: Floats, settings: PathSettings) -> PathRequest:
+    ratio = 0.01 if problem.dof < problem.core.n_usable else 0.001
+    if settings.min_level_ratio is not None:
+        ratio = check_fraction(settings.min_level_ratio, "min_level_ratio")
+    steps = np.geomspace(1, ratio, check_count(settings.n_levels, "n_levels", 2))
+    cap = min(int(0.9 * problem.dof) + 1, 1000)
+    if settings.max_features is not None:
+        cap = check_count(settings.max_features, "max_features")
+    return PathRequest(first_level(problem, factors) * steps, factors, cap)
 
-    def summary(self) -> Summary:
-        """The features of the chosen point with their coefficients, and its held-out error."""
-        check_is_fitted(self)
-        loss = "mean squared error" if self._family == "gaussian" else "log loss"
-        details = (
-            f"intercept {np.ravel(self.intercept_)[0]:.4g}, level {self.level_:.3g}, "
-            f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
-            f"(se {self.cv_se_[self.best_index_]:.2g})"
+
+def _chosen(
+    problem: Problem, request: PathRequest, scored: _ScoredPath, rule: str, binds: bool
+) -> PathFit:
+    path, depth = scored.path, scored.depth
+    point = scored.best if rule == "min" else scored.simplest()
+    coef = np.zeros(problem.n_features)
+    coef[path.features] = path.coef[point]
+    facts = facts_about(problem, coef != 0, [twin for twin in path.twins if coef[twin[0]] != 0])
+    if not scored.converged.all():
+        warn(
+            f"{(~scored.converged).sum()} points of the path did not converge: see "
+            "converged_path_. Raise min_level_ratio or lower max_features to end it sooner.",
+            ConvergenceWarning,
         )
-        notes = []
-        if self._selects_nothing():
-            notes.append("No feature improved held-out prediction enough to be selected.")
-        elif self._path_binds:
-            notes.append(
-                "The best point is at the end of the path. Lower min_level_ratio or raise "
-                "max_features to look further."
-            )
-        if not self.converged_:
-            notes.append("Some points of the path did not converge: see converged_path_.")
-        return Summary(self._coef_columns(), self._title(details), notes + self._data_notes)
+    return PathFit(
+        coef,
+        float(path.intercept[point]),
+        point,
+        levels=request.levels[:depth],
+        path=replace(
+            path,
+            coef=path.coef[:depth],
+            intercept=path.intercept[:depth],
+            converged=scored.converged,
+        ),
+        errors=scored.errors,
+        mean=scored.mean,
+        se=scored.se,
+        facts=replace(facts, path_binds=binds),
+    )

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import model_selection
 
+from hsreg._data.rows import Rows
 from hsreg._input.vectors import as_column
-from hsreg._model.problem import Rows
+from hsreg._model.families import Family
 from hsreg._util.arguments import check_count
 from hsreg._util.typing import Floats, Ints, Seed
 
@@ -19,14 +20,14 @@ class Fold(NamedTuple):
 
 
 def make_folds(
-    cv: Any, rows: Rows, groups: ArrayLike | None, stratify: bool, random_state: Seed
+    cv: Any, rows: Rows, groups: ArrayLike | None, family: Family, random_state: Seed
 ) -> list[Fold]:
-    everyone = np.arange(len(rows.y))
+    everyone, strata = np.arange(len(rows.y)), family.strata(rows.y)
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
-        splits = _shuffled_splits(check_count(cv, "cv", 2), rows, labels, stratify, random_state)
+        splits = _shuffled_splits(check_count(cv, "cv", 2), rows, labels, strata, random_state)
     else:
-        splitter = model_selection.check_cv(cv, rows.y, classifier=stratify)
+        splitter = model_selection.check_cv(cv, rows.y, classifier=strata is not None)
         splits = splitter.split(rows.X, rows.y, labels)
     try:
         folds = [Fold(everyone[train], everyone[test]) for train, test in splits]
@@ -36,9 +37,9 @@ def make_folds(
     if not folds:
         raise ValueError("cv holds out no row of positive weight. Pass a number or a splitter.")
     for number, fold in enumerate(folds):
-        outcomes = rows.y[fold.train][rows.weights[fold.train] > 0]
-        if len(outcomes) < 2 or (stratify and outcomes.min() == outcomes.max()):
-            lack = "one class" if stratify else "fewer than two samples"
+        train = fold.train[rows.weights[fold.train] > 0]
+        if len(train if strata is None else np.unique(strata[train])) < 2:
+            lack = "fewer than two samples" if strata is None else "one class"
             raise ValueError(
                 f"Fold {number} has {lack} to train on. Use more rows or other folds, or the "
                 "estimator without cross-validation."
@@ -54,14 +55,15 @@ def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
 
 
 def _shuffled_splits(
-    n_folds: int, rows: Rows, groups: Any, stratify: bool, random_state: Seed
+    n_folds: int, rows: Rows, groups: Any, strata: Ints | None, random_state: Seed
 ) -> list[tuple[Ints, Ints]]:
     """Among the rows of positive weight, with fewer folds where the data cannot fill them."""
     used = np.flatnonzero(rows.weights)
-    y = rows.y[used]
+    stratify = strata is not None
+    y = used if strata is None else strata[used]
     if isinstance(random_state, np.random.Generator):
         random_state = int(random_state.integers(2**32))
-    most = int(min(y.sum(), len(y) - y.sum())) if stratify else len(y)
+    most = int(np.bincount(y).min()) if stratify else len(y)
     if groups is not None:
         groups = groups[used]
         if (n_groups := len(np.unique(groups))) < 2:

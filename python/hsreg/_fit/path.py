@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsreg import _core
-from hsreg._model.problem import Problem, Rows
+from hsreg._data.rows import Rows
+from hsreg._fit.search import core_modes
+from hsreg._model.families import Family
+from hsreg._model.problem import Problem
 from hsreg._util.typing import CoreFit, Floats, Ints, Mask, Twin, Watcher
 
 # eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
@@ -44,7 +47,7 @@ def find_mode(
 ) -> tuple[CoreFit, float]:
     """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
     cap = min(max_size, problem.default_cap)
-    modes, _ = _core.search_modes(problem.core, problem.null, cap, 0, quick=quick, watcher=watcher)
+    modes, _ = core_modes(problem, cap, quick=quick, watcher=watcher)
     mode = modes[0]
     noise = mode["sigma"] * np.sqrt(mode["information"]) / problem.n_samples
     return mode["fit"], noise * problem.y_scale * problem.core.typical_scale
@@ -83,14 +86,13 @@ def fit_path(
     )
 
 
-def held_out_errors(path: Path, rows: Rows, test: Ints, family: str) -> Floats:
-    """The weighted mean squared error, or log loss, of every point."""
+def held_out_errors(path: Path, rows: Rows, test: Ints, family: Family) -> Floats:
+    """The family's weighted mean loss of every point."""
     coef = path.coef.reshape(path.intercept.size, len(path.features)).T
     X = rows.X if isinstance(rows.X, np.ndarray) else rows.X[:, path.features].tocsr()
     total = np.zeros(path.intercept.size)
     for block in np.array_split(test, 1 + len(test) // 4096):
         part = X[np.ix_(block, path.features)] if X is rows.X else X[block]
-        eta, y = part @ coef + path.intercept.ravel(), rows.y[block, None]
-        losses = (y - eta) ** 2 if family == "gaussian" else np.logaddexp(0, eta) - y * eta
-        total += rows.weights[block] @ losses
+        eta = part @ coef + path.intercept.ravel()
+        total += family.loss(rows.y[block], eta, rows.weights[block])
     return total.reshape(path.intercept.shape) / rows.weights[test].sum()

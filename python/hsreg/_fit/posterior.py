@@ -1,6 +1,5 @@
 """Reading stored draws: intervals, the table with diagnostics, and the hand-over to ArviZ."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +9,19 @@ from sklearn.exceptions import ConvergenceWarning
 from hsreg._fit.chains import Draws
 from hsreg._fit.diagnostics import ess_and_rhat
 from hsreg._util.arguments import check_fraction, import_optional
-from hsreg._util.typing import Floats, Ints
+from hsreg._util.notices import warn
+from hsreg._util.typing import Floats, Ints, Mask
 
 # A feature is selected when its 95% interval excludes zero.
 SELECTION_LFSR = 0.025
 _LARGEST_RHAT = 1.05
 _LEAST_ESS = 100
+
+
+def selection(lfsr: Floats, unpenalized: Ints) -> Mask:
+    mask = lfsr < SELECTION_LFSR
+    mask[unpenalized] = True
+    return mask
 
 
 def stored(draws: Draws, name: str) -> Floats:
@@ -78,9 +84,9 @@ def mixing_trouble(table: dict[str, Any], n_draws: int) -> list[str]:
     ]
 
 
-def warn_of(trouble: list[str], stacklevel: int) -> None:
+def warn_of(trouble: list[str]) -> None:
     for message in trouble:
-        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
+        warn(message, ConvergenceWarning)
 
 
 def as_arviz(draws: Draws, vector: str, dimension: str, labels: Sequence[Any]) -> Any:

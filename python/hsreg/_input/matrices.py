@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints, MatrixLike
-
-Names = Sequence[str] | NDArray[Any] | None
-
 
 _ENCODE = (
     "Encode it as numbers first, for instance with sklearn.preprocessing.OneHotEncoder or "
@@ -138,3 +136,13 @@ def check_finite(X: MatrixLike, names: Names) -> None:
         sums = np.asarray(X.sum(axis=0, dtype=float)).ravel()
     if not np.isfinite(sums).all():
         raise bad_column_error(X, int(np.flatnonzero(~np.isfinite(sums))[0]), names)
+
+
+def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
+    """X @ coef in double precision, copying only a little of X at a time."""
+    if not isinstance(X, np.ndarray):
+        return X @ coef
+    used = np.flatnonzero(coef)
+    step = max(1, 2**22 // max(1, len(used)))
+    blocks = [dense_columns(X[i : i + step], used) @ coef[used] for i in range(0, len(X), step)]
+    return np.concatenate(blocks)

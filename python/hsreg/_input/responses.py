@@ -1,4 +1,4 @@
-"""Validating class labels and counts."""
+"""Validating class labels and their weights."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
 
 from hsreg._input.vectors import as_column, as_vector
+from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats
 
 
@@ -42,10 +43,14 @@ def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
     return labels
 
 
-def check_counts(counts: Floats) -> None:
-    if (counts < 0).any():
-        row = np.flatnonzero(counts < 0)[0]
+def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:
+    """The factor on each class's weights, given the total weight of each."""
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        return totals.mean() / totals
+    given, labels = {} if class_weight is None else class_weight, classes.tolist()
+    if not isinstance(given, dict) or not set(given) <= set(labels):
         raise ValueError(
-            f"y is negative ({counts[row]:g}) at row {row}, but counts cannot be. Correct that "
-            "row, or use HorseshoeRegression for a response of either sign."
+            f"class_weight must be None, 'balanced' or a dict with keys among {labels}; "
+            f"got {given!r}."
         )
+    return np.array([check_positive(given.get(c, 1), f"class_weight[{c!r}]") for c in labels])

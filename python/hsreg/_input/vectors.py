@@ -1,6 +1,5 @@
 """Checking what comes with X: a value for each row or each column, or a choice of columns."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
@@ -8,11 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import column_or_1d
 
-from hsreg._input.matrices import (
-    Names,
-    as_numbers,
-    spell_non_finite,
-)
+from hsreg._input.matrices import as_numbers, spell_non_finite
+from hsreg._input.names import Names
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints
 
 
@@ -83,7 +80,7 @@ def check_total_weight(total: float, n_weighted_rows: int) -> None:
         raise ValueError(f"The sample weights add up to only {total:.3g}. {rescale}")
     if total < n_weighted_rows / 4:
         message = f"The weights of {n_weighted_rows} rows add up to only {total:.3g}. {rescale}"
-        warnings.warn(message, stacklevel=4)
+        warn(message)
 
 
 def as_positions(

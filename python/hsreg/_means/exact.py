@@ -13,11 +13,12 @@ from hsreg._means.interpolation import cubic_table, refine
 from hsreg._means.quadrature import Quadrature
 from hsreg._model.priors import check_tau
 from hsreg._util.arguments import check_fraction
+from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class NormalMeans:
+class NormalMeans(PicklesByPublicName):
     """The result of `normal_means`. Arrays have one value for each observation.
 
     Attributes

@@ -11,12 +11,13 @@ from hsreg._fit import posterior
 from hsreg._fit.chains import Draws, Schedule, chain_seeds, sample_chains, spread
 from hsreg._means.exact import check_observations
 from hsreg._model.priors import check_prior, odds_of_signal
+from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Seed, Watcher
 
 
 @dataclass(frozen=True, eq=False)
-class NormalMeansDraws:
+class NormalMeansDraws(PicklesByPublicName):
     """The result of `sample_normal_means`.
 
     Attributes
@@ -107,5 +108,5 @@ def sample_normal_means(
     ]
     sample = sample_chains(_Chain, arguments, ("theta", len(values)), schedule, n_jobs, progress)
     result = NormalMeansDraws(sample.mean, sample.sd, sample.lfsr, sample.draws)
-    posterior.warn_of(result.summary().notes, stacklevel=2)
+    posterior.warn_of(result.summary().notes)
     return result

@@ -1,39 +1,26 @@
 """From validated data to the core's standardised problem, and from its fits to users' units."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
 
 from hsreg import _core
 from hsreg._data.cross_products import CrossProducts, reduce_rows
-from hsreg._input.matrices import Names, bad_column_error, dense_columns
+from hsreg._data.rows import Rows
+from hsreg._input.matrices import bad_column_error
+from hsreg._input.names import Names
+from hsreg._model.families import Family, Trait
+from hsreg._model.free_columns import free_columns
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import CoreFit, Floats, Ints, MatrixLike
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Validated observations."""
-
-    X: MatrixLike
-    y: Floats
-    weights: Floats
-    offset: Floats
-
-    @property
-    def is_tall(self) -> bool:
-        """Whether one pass to form X'X is cheaper than working on the rows."""
-        n, p = self.X.shape
-        return not sparse.issparse(self.X) and p <= 2000 and n >= max(2000, 4 * p)
+from hsreg._util.typing import CoreFit, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Model:
     """What to fit, apart from the data. Pickles, unlike a `Problem`."""
 
-    family: str = "gaussian"
+    family: Family
     intercept: bool = True
     standardize: bool = True
     unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
@@ -44,7 +31,7 @@ class Model:
 
 def condensed(data: Rows | CrossProducts, model: Model) -> Rows | CrossProducts:
     """The data in its smallest form that gives the same fits."""
-    if isinstance(data, Rows) and model.family == "gaussian" and data.is_tall:
+    if isinstance(data, Rows) and model.family.has(Trait.CROSS_PRODUCTS) and data.is_tall:
         return reduce_rows(data.X, data.y - data.offset, data.weights, model.names)
     return data
 
@@ -57,27 +44,35 @@ class Problem:
 
     def __init__(self, data: Rows | CrossProducts, model: Model, threads: int = 1) -> None:
         self.model = model
+        self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
         data = condensed(data, model)
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
         # Centred cross-products have spent the intercept already.
         self._means = data.mean if isinstance(data, CrossProducts) and model.intercept else None
         self._has_ones = model.intercept and self._means is None
         if isinstance(data, CrossProducts):
+            model.family.require(Trait.CROSS_PRODUCTS, "Pass the rows themselves.")
             factor = data.as_rows(centre=model.intercept)
             data = Rows(factor[:, :-1], factor[:, -1], np.ones(len(factor)), np.zeros(len(factor)))
         self.n_rows, self.n_features = data.X.shape
         self.is_dense = not sparse.issparse(data.X)
-        data = self._rescale_response(data)
-        free = self._free_columns(data)
-        self.dof = self.n_samples - model.intercept - len(self.free_features)
+        data, units = model.family.in_core_units(data, self._has_ones)
+        self.y_shift, self.y_scale, self.y_is_constant = units.shift, units.scale, units.is_constant
+        self.free, free = free_columns(data, model.unpenalized, self._has_ones, model.names)
+        self.dof = self.n_samples - model.intercept - len(self.free.features)
         if self.dof < 1:
             raise ValueError(
                 f"{self.n_samples:g} samples leave nothing to learn from after the intercept and "
-                f"{len(self.free_features)} unpenalized columns. Add rows, or name fewer."
+                f"{len(self.free.features)} unpenalized columns. Add rows, or name fewer."
             )
+        self.core = self._core_problem(data, free, threads)
+        self.null = self._fit_free_columns()
+
+    def _core_problem(self, rows: Rows, free: Floats, threads: int) -> _core.Problem:
+        model = self.model
         try:
-            self.core = _core.Problem(
-                *(data.X, model.family, data.y, data.weights, data.offset, free),
+            return _core.Problem(
+                *(rows.X, model.family.name, rows.y, rows.weights, rows.offset, free),
                 *(self.n_samples, self.dof),
                 intercept=self._has_ones,
                 standardize=model.standardize,
@@ -86,64 +81,11 @@ class Problem:
                 threads=threads,
             )
         except FloatingPointError as error:
-            raise bad_column_error(data.X, error.args[0], model.names) from None
-        self.null = self._fit_free_columns()
-
-    def _rescale_response(self, data: Rows) -> Rows:
-        self.y_shift, self.y_scale, self.y_is_constant = 0.0, 1.0, False
-        if self.model.family == "poisson" and self._has_ones:
-            expected = logsumexp(data.offset, b=data.weights)
-            self.y_shift = float(np.log(data.weights @ data.y) - expected)
-            return replace(data, offset=data.offset + self.y_shift)
-        if self.model.family != "gaussian":
-            return data
-        y = data.y - data.offset
-        if self._has_ones:
-            self.y_shift = float(y[np.argmax(data.weights)])
-        y = np.where(data.weights > 0, y - self.y_shift, 0)
-        largest = np.abs(y).max()
-        self.y_is_constant = bool(largest <= 1e-15 * abs(self.y_shift))
-        if self.y_is_constant:
-            return replace(data, y=np.zeros_like(y), offset=np.zeros_like(y))
-        y /= largest
-        centre = data.weights @ y / self.n_samples if self._has_ones else 0.0
-        spread = np.sqrt(data.weights @ (y - centre) ** 2 / self.n_samples)
-        self.y_shift, self.y_scale = self.y_shift + centre * largest, float(spread * largest)
-        return replace(data, y=(y - centre) / spread, offset=np.zeros_like(y))
-
-    def _free_columns(self, data: Rows) -> Floats:
-        """The intercept, and each unpenalised column that is no combination of earlier ones."""
-        wanted = self.model.unpenalized
-        require_memory(
-            48 * self.n_rows * len(wanted), "Holding the unpenalized columns", "Name fewer of them."
-        )
-        columns = dense_columns(data.X, wanted) if len(wanted) else np.empty((self.n_rows, 0))
-        shift = columns[np.argmax(data.weights)] * self._has_ones
-        root = np.sqrt(data.weights)
-        basis = (root / np.linalg.norm(root))[:, None][:, : int(self._has_ones)]
-        kept, scale = [], np.ones(len(wanted))
-        for c, j in enumerate(wanted):
-            if not np.isfinite(columns[:, c]).all():
-                raise bad_column_error(data.X, int(j), self.model.names)
-            novel = root * (columns[:, c] - shift[c])
-            scale[c] = np.abs(novel).max()
-            if scale[c] <= 1e-15 * abs(shift[c]):
-                continue
-            novel /= scale[c]
-            before = np.linalg.norm(novel)
-            for _ in range(2):
-                novel -= basis @ (novel @ basis)
-            if (after := np.linalg.norm(novel)) > 1e-6 * before:
-                basis = np.column_stack([basis, novel / after])
-                kept.append(c)
-        self.free_features, self.redundant = wanted[kept], np.delete(wanted, kept)
-        self._free_shift, self._free_scale = shift[kept], scale[kept]
-        ones = np.ones((self.n_rows, int(self._has_ones)))
-        return np.hstack([ones, (columns[:, kept] - self._free_shift) / self._free_scale])
+            raise bad_column_error(rows.X, error.args[0], model.names) from None
 
     def _fit_free_columns(self) -> CoreFit:
         solution = _core.null_fit(self.core)
-        if not solution["converged"] and self.model.family != "gaussian":
+        if not solution["converged"] and not self.model.family.has(Trait.NOISE_SCALE):
             raise ValueError(
                 "The unpenalized columns separate the outcomes, so their coefficients would be "
                 "infinite. Remove the column that does so from `unpenalized`."
@@ -174,15 +116,15 @@ class Problem:
         self, columns: Ints, coef: Floats, free: Floats
     ) -> tuple[Ints, Floats, Floats]:
         """Convert core fits, stacked along leading axes, to (features, coefficients, intercept)."""
-        features = np.concatenate([columns, self.free_features])
-        factors = np.concatenate([self.core.inverse_scale[columns], 1 / self._free_scale])
+        features = np.concatenate([columns, self.free.features])
+        factors = np.concatenate([self.core.inverse_scale[columns], 1 / self.free.scale])
         values = np.concatenate([coef, free[..., int(self._has_ones) :]], axis=-1)
         values *= self.y_scale * factors
         if self._means is not None:
             return features, values, self._means[-1] - values @ self._means[features]
         if not self._has_ones:
             return features, values, np.zeros(values.shape[:-1])
-        shift = np.concatenate([self.core.shift[columns], self._free_shift])
+        shift = np.concatenate([self.core.shift[columns], self.free.shift])
         return features, values, self.y_shift + self.y_scale * free[..., 0] - values @ shift
 
     def full_coef(self, fit: CoreFit) -> tuple[Floats, float]:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hsreg._util.arguments import import_optional
+from hsreg._util.pickling import PicklesByPublicName
 
 _MOST_PRINTED_ROWS = 60
 
 
-class Summary(dict[str, NDArray[Any]]):
+class Summary(PicklesByPublicName, dict[str, NDArray[Any]]):
     """A table that prints readably and converts to a data frame.
 
     It is a dict from column name to array, so ``pandas.DataFrame(summary)`` works too.

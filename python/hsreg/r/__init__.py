@@ -18,6 +18,3 @@ __all__ = [
     "compare",
     "is_available",
 ]
-
-for _name in __all__:
-    globals()[_name].__module__ = __name__

@@ -7,26 +7,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import xlogy
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from hsreg._estimators.cross_validated import HorseshoeClassifierCV, HorseshoeRegressionCV
-from hsreg._estimators.untuned import (
-    HorseshoeClassifier,
-    HorseshoePoissonRegression,
-    HorseshoeRegression,
-)
+from hsreg._data.rows import Rows
+from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned_classifier import HorseshoeClassifier
+from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
+from hsreg._estimators.untuned_regression import HorseshoeRegression
 from hsreg._fit.folds import Fold, make_folds, over_folds
 from hsreg._input.vectors import as_column, as_values
-from hsreg._model.problem import Rows
+from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family, Trait, family_named
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike, Seed
 from hsreg.r._data import validated
 from hsreg.r._estimators import Glmnet, Ncvreg, Sparsenet
 from hsreg.r._session import RError, RUnavailableError
-
-_LOSSES = {"gaussian": "mean squared error", "binomial": "log loss", "poisson": "mean deviance"}
 
 
 class Comparison(Summary):
@@ -54,7 +51,7 @@ class Comparison(Summary):
 @dataclass(frozen=True)
 class _Task:
     rows: Rows
-    family: str
+    family: Family
     folds: list[Fold]
     per_row: dict[str, Any]  # the further arguments of fit
 
@@ -104,7 +101,8 @@ def compare(
     random_state : int, Generator or None, default=0
         Shuffles the outer and the inner folds.
     """
-    rows, _ = validated(X, y, family, sample_weight, offset)
+    kind = family_named(family)
+    rows, _ = validated(X, y, kind, sample_weight, offset)
     truth = None if true_coef is None else as_values(true_coef, "true_coef")
     if truth is not None and len(truth) != rows.X.shape[1]:
         raise ValueError(f"true_coef must have a value for each of X's {rows.X.shape[1]} columns.")
@@ -112,11 +110,9 @@ def compare(
         random_state = int(np.random.default_rng(random_state).integers(2**31))
     given = {"groups": groups, "sample_weight": sample_weight, "offset": offset}
     per_row = {k: as_column(v, k, len(rows.y)) for k, v in given.items() if v is not None}
-    task = _Task(
-        rows, family, make_folds(cv, rows, groups, family == "binomial", random_state), per_row
-    )
+    task = _Task(rows, kind, make_folds(cv, rows, groups, kind, random_state), per_row)
     outcomes: dict[str, _Outcome | str] = {}
-    for name, estimator in _estimators(methods, family, random_state).items():
+    for name, estimator in _estimators(methods, kind, random_state).items():
         try:
             outcomes[name] = _evaluate(estimator, task)
         except (RError, RUnavailableError, ValueError) as error:
@@ -124,22 +120,22 @@ def compare(
     return _tabulate(outcomes, task, truth)
 
 
-def _estimators(methods: Any, family: str, seed: int) -> Mapping[str, Any]:
+def _estimators(methods: Any, family: Family, seed: int) -> Mapping[str, Any]:
     known: dict[str, Any] = {
-        "gaussian": {
+        GAUSSIAN: {
             "horseshoe": HorseshoeRegression(n_jobs=1),
             "horseshoe CV": HorseshoeRegressionCV(n_jobs=1, random_state=seed),
         },
-        "binomial": {
+        BINOMIAL: {
             "horseshoe": HorseshoeClassifier(n_jobs=1),
             "horseshoe CV": HorseshoeClassifierCV(n_jobs=1, random_state=seed),
         },
-        "poisson": {"horseshoe": HorseshoePoissonRegression(n_jobs=1)},
+        POISSON: {"horseshoe": HorseshoePoissonRegression(n_jobs=1)},
     }[family]
-    known["glmnet"] = Glmnet(family=family, random_state=seed)
+    known["glmnet"] = Glmnet(family=family.name, random_state=seed)
     for penalty in ("MCP", "SCAD"):
-        known[f"ncvreg {penalty}"] = Ncvreg(penalty, family=family, random_state=seed)
-    if family == "gaussian":
+        known[f"ncvreg {penalty}"] = Ncvreg(penalty, family=family.name, random_state=seed)
+    if family is GAUSSIAN:
         known["sparsenet"] = Sparsenet(random_state=seed)
     if methods is None or (isinstance(methods, Mapping) and methods):
         return methods or known
@@ -171,16 +167,12 @@ def _evaluate(estimator: Any, task: _Task) -> _Outcome:
 
 
 def _held_out(fitted: Any, task: _Task, test: Ints) -> Floats:
-    X, y, wrong = task.rows.X[test], task.rows.y[test], np.zeros(len(test))
-    if task.family == "binomial":
-        of_truth = fitted.predict_proba(X)[np.arange(len(y)), y.astype(int)]
-        loss, wrong = -np.log(np.maximum(of_truth, 1e-300)), of_truth <= 0.5
-    elif task.family == "poisson":
-        mean = fitted.predict(X) * np.exp(task.rows.offset[test])
-        loss = 2 * (xlogy(y, y) - xlogy(y, mean) - y + mean)
-    else:
-        loss = (y - fitted.predict(X)) ** 2
-    return np.average([loss, wrong], axis=1, weights=task.rows.weights[test])
+    rows, family, has_classes = task.rows, task.family, task.family.has(Trait.CLASSES)
+    y, weights = rows.y[test], rows.weights[test] / rows.weights[test].sum()
+    prediction = (fitted.predict_proba if has_classes else fitted.predict)(rows.X[test])
+    eta = family.link(prediction) + rows.offset[test]
+    wrong = weights @ (prediction[np.arange(len(y)), y.astype(int)] <= 0.5) if has_classes else 0
+    return np.array([family.loss(y, eta[:, None], weights)[0], wrong])
 
 
 def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | None) -> Comparison:
@@ -202,7 +194,7 @@ def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | 
         "error": column(lambda o: over_folds(o.errors[:, 0], weights)[0]),
         "se": column(lambda o: over_folds(o.errors[:, 0], weights)[1]),
     }
-    if task.family == "binomial":
+    if task.family.has(Trait.CLASSES):
         columns["misclassified"] = column(lambda o: over_folds(o.errors[:, 1], weights)[0])
     columns["features"] = column(lambda o: o.support.sum())
     columns["overlap"] = next(iter(overlaps.values()), missing)
@@ -213,7 +205,7 @@ def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | 
         columns["correct_nonzeros"] = column(lambda o: np.sum(o.support & (truth != 0)))
     columns["status"] = ["ok" if name in ran else outcomes[name] for name in outcomes]
 
-    table = Comparison(columns, f"Held-out {_LOSSES[task.family]} over {len(weights)} folds")
+    table = Comparison(columns, f"Held-out {task.family.loss_name} over {len(weights)} folds")
     table.overlap = np.array([overlaps.get(name, missing) for name in outcomes])
     table.fold_errors = np.array(
         [column(lambda o, f=f: o.errors[f, 0]) for f in range(len(weights))]

@@ -1,0 +1,25 @@
+"""Observations held in memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hsreg._util.typing import Floats, MatrixLike
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Validated observations. Only the family knows what y holds beyond its first axis."""
+
+    X: MatrixLike
+    y: NDArray[Any]
+    weights: Floats
+    offset: Floats
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether one pass to form X'X is cheaper than working on the rows."""
+        n, p = self.X.shape
+        return not sparse.issparse(self.X) and p <= 2000 and n >= max(2000, 4 * p)

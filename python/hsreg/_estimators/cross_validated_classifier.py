@@ -1,0 +1,99 @@
+"""Tuning for prediction, for classes."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hsreg._estimators.cross_validated import CrossValidated
+from hsreg._estimators.outcomes import BinaryOutcome
+from hsreg._util.typing import Seed
+
+
+class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
+    """A sparse logistic model for two classes, tuned for prediction.
+
+    The path is that of `HorseshoeRegressionCV`, with the log loss as the loss and as the
+    held-out error.
+
+    Parameters
+    ----------
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=True
+        Whether the penalty applies to columns scaled to unit variance (unit mean square without
+        an intercept). Coefficients are reported in the units of X either way.
+    unpenalized : names, positions or mask, optional
+        Columns that are always in the model, with a flat prior.
+    class_weight : dict or "balanced", optional
+        Factors on the sample weights of each class.
+    cv : int, splitter or list of splits, default=10
+        A number gives shuffled folds, which keep `groups` together and are stratified for a
+        classifier. It is lowered when there are fewer rows, groups or members of a class.
+    rule : "min" or "1se", default="min"
+        Choose the point of least held-out error, or the one with the fewest features within one
+        standard error of that.
+    penalty_factor : array of shape (n_features,), optional
+        Factors on each feature's penalty. Zero leaves it unpenalised; infinity leaves it out.
+    n_levels : int, default=40
+        Penalty levels, evenly spaced in their logarithm.
+    min_level_ratio : float, optional
+        The last level over the first. By default 0.01 with more features than samples, else 0.001,
+        but the path ends at the noise level unless going further clearly lowers the error.
+    max_features : int, optional
+        The path ends before the lasso passes this size. By default 90% of the sample size, up to
+        1,000.
+    random_state : int, Generator or None, default=0
+        Shuffles the folds when `cv` is a number.
+    n_jobs : int, optional
+        Folds to fit at once, on joblib's active backend (threads by default). The result does
+        not depend on it.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The labels; coefficients are for the log odds of the second.
+    coef_ : ndarray of shape (1, n_features)
+        In the units of X.
+    intercept_ : ndarray of shape (1,)
+    levels_, smoothing_ : ndarray
+        The two axes of the path: penalty levels, and eps over the level at each LLA step.
+    best_index_ : tuple of int
+        The chosen point, whose values on those axes are ``level_`` and ``eps_``.
+    path_features_ : ndarray of int
+        The features that are non-zero somewhere on the path.
+    coef_path_ : ndarray of shape (level, step, path feature)
+        Their coefficients; ``intercept_path_`` has the intercepts.
+    cv_errors_ : ndarray of shape (fold, level, step)
+        Weighted held-out errors; ``cv_mean_`` and ``cv_se_`` summarise them over the folds.
+    converged_path_ : ndarray of shape (level, step)
+        Whether a point converged in every fold and on all the data; ``converged_`` if all did.
+    """
+
+    def __init__(
+        self,
+        *,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        unpenalized: Any = None,
+        class_weight: Any = None,
+        cv: Any = 10,
+        rule: str = "min",
+        penalty_factor: ArrayLike | None = None,
+        n_levels: int = 40,
+        min_level_ratio: float | None = None,
+        max_features: int | None = None,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.unpenalized = unpenalized
+        self.class_weight = class_weight
+        self.cv = cv
+        self.rule = rule
+        self.penalty_factor = penalty_factor
+        self.n_levels = n_levels
+        self.min_level_ratio = min_level_ratio
+        self.max_features = max_features
+        self.random_state = random_state
+        self.n_jobs = n_jobs

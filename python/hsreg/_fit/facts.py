@@ -1,0 +1,57 @@
+"""What a fit learnt beside its estimates, for summaries and later checks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hsreg._input.names import listed, name_of
+from hsreg._model.problem import Problem
+from hsreg._util.typing import Ints, Mask, Twin
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Pickled by field name: never rename one, and give a new one a default true of older fits."""
+
+    n_samples: float = 0.0
+    unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    notes: tuple[str, ...] = ()  # about the data
+    binding_cap: int | None = None  # the search's size cap, if the best mode reached it
+    path_binds: bool = False  # whether the best point is at the end of the path
+    has_offset: bool = False
+
+
+def facts_about(problem: Problem, selected: Mask, twins: Iterable[Twin]) -> Facts:
+    names, notes = problem.model.names, []
+    if problem.y_is_constant:
+        notes.append("y is constant, so there is nothing to explain.")
+    if len(problem.free.redundant):
+        notes.append(
+            f"Left at zero, as combinations of the intercept and earlier unpenalized columns: "
+            f"{listed(names, problem.free.redundant)}."
+        )
+    for feature, others in sorted(_twins_of(problem, selected, twins).items()):
+        notes.append(
+            f"{name_of(names, feature)} has twins (correlation beyond 0.999) that the data can "
+            f"hardly tell from it: {listed(names, sorted(others))}."
+        )
+    return Facts(
+        problem.n_samples, problem.free.features, tuple(notes), has_offset=problem.has_offset
+    )
+
+
+def _twins_of(problem: Problem, selected: Mask, near: Iterable[Twin]) -> dict[int, list[int]]:
+    """The near copies of each selected feature, and the exact copies that were merged away."""
+    twins: dict[int, list[int]] = {}
+    for feature, twin, _ in near:
+        twins.setdefault(feature, []).append(twin)
+    first = problem.core.first_copy
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    if not len(copies):
+        return twins
+    originals = first[copies]
+    for feature in np.flatnonzero(selected).tolist():
+        if (found := copies[np.isin(originals, [feature, *twins.get(feature, [])])]).size:
+            twins.setdefault(feature, []).extend(found.tolist())
+    return twins

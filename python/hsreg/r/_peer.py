@@ -1,0 +1,177 @@
+"""What the R estimators share: sending a fit to R, and predicting without it."""
+
+import difflib
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.utils import ClassifierTags, RegressorTags
+from sklearn.utils.metaestimators import available_if
+
+from hsreg._data.rows import Rows
+from hsreg._estimators.linear import LinearModel
+from hsreg._fit.facts import Facts
+from hsreg._fit.folds import make_folds
+from hsreg._input.vectors import as_penalty_factors, as_vector, check_total_weight
+from hsreg._model.families import Family, Trait, family_named
+from hsreg._util.arguments import check_choice
+from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
+from hsreg.r import _session
+from hsreg.r._data import validated
+
+# R's arguments that the estimators set themselves, and what to use for them.
+_RESERVED = {
+    **dict.fromkeys(("x", "X", "y", "weights", "offset"), "fit's arguments"),
+    **dict.fromkeys(("nfolds", "foldid", "fold"), "cv"),
+    "family": "family",
+    "penalty": "penalty",
+    "penalty.factor": "penalty_factor",
+    "relax": "R directly",
+}
+
+
+class RPeer(LinearModel):
+    _package: ClassVar[str]
+    # R's names for the inputs that the package takes.
+    _r_names: ClassVar[dict[str, str]]
+    family: str = "gaussian"
+    penalty_factor: ArrayLike | None = None
+    cv: Any
+    rule: str
+    random_state: Seed
+    r_args: dict[str, Any] | None
+    # A fit or a score that drops the offset is wrong, so routing sends it without being asked.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
+
+    @property
+    def _family(self) -> Family:
+        return family_named(self.family)
+
+    @property
+    def _is_classifier(self) -> bool:
+        """scikit-learn asks this before a fit, which is where an unknown family is refused."""
+        try:
+            return self._family.has(Trait.CLASSES)
+        except ValueError:
+            return False
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Cross-validate and fit in R. Inputs that the package cannot take are refused."""
+        check_choice(self.rule, "rule", ("min", "1se"))
+        further = self._further_arguments()
+        rows, classes = validated(X, y, self._family, sample_weight, offset)
+        check_total_weight(float(rows.weights.sum()), int(np.count_nonzero(rows.weights)))
+        self._begin_fit(X if hasattr(X, "columns") else rows.X)
+        inputs = {"X": self._design(rows.X), "y": rows.y, "folds": self._fold_labels(rows, groups)}
+        if sample_weight is not None:
+            inputs["sample_weight"] = rows.weights
+        if offset is not None:
+            inputs["offset"] = rows.offset
+        if self.penalty_factor is not None:
+            inputs["penalty_factor"] = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+        if refused := sorted(inputs.keys() - self._r_names.keys()):
+            raise ValueError(f"{self._package} takes no {refused[0]}. Leave it out, or use Glmnet.")
+        arguments = {self._r_names[name]: value for name, value in inputs.items()}
+        arguments |= self._settings() | further
+        fit = _session.run(
+            "cross_validate", package=self._package, arguments=arguments, rule=self.rule
+        )
+        self._store_path(fit)
+        facts = Facts(float(rows.weights.sum()), has_offset=bool(rows.offset.any()))
+        self._store(fit["coef"][1:], float(fit["coef"][0]), facts, classes)
+        return self
+
+    def _store_path(self, fit: dict[str, Any]) -> None:
+        self.lambda_, self.lambdas_ = float(fit["lambda"][0]), fit["lambdas"]
+        self.cv_mean_, self.cv_se_ = fit["mean"], fit["se"]
+        self.fit_time_ = float(fit["seconds"][0])
+        self.path_features_ = fit["path"]["features"].astype(np.intp)
+        self.coef_path_ = fit["path"]["coef"].T
+
+    def _settings(self) -> dict[str, Any]:
+        return {}
+
+    def _further_arguments(self) -> dict[str, Any]:
+        accepted = _session.describe(self._package)["arguments"]
+        if self.r_args is not None and not isinstance(self.r_args, dict):
+            raise ValueError(f"r_args must be a dict of R's arguments; got {self.r_args!r}.")
+        for name in self.r_args or {}:
+            if name not in accepted:
+                close = difflib.get_close_matches(str(name), accepted, 1)
+                hint = (
+                    f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(accepted)}."
+                )
+                raise ValueError(f"cv.{self._package} has no argument {name!r}. {hint}")
+            if name in _RESERVED:
+                raise ValueError(f"r_args cannot set {name!r}. Use {_RESERVED[name]}.")
+        return self.r_args or {}
+
+    def _design(self, X: MatrixLike) -> Any:
+        if not sparse.issparse(X):
+            return X
+        if self._package != "glmnet":
+            raise ValueError(f"{self._package} takes no sparse X. Pass X.toarray(), or use Glmnet.")
+        return {"rows": X.indices, "starts": X.indptr, "values": X.data, "shape": X.shape}
+
+    def _fold_labels(self, rows: Rows, groups: ArrayLike | None) -> Ints:
+        n = len(rows.y)
+        if isinstance(self.cv, list | np.ndarray) and len(self.cv) and np.isscalar(self.cv[0]):
+            return np.unique(as_vector(self.cv, "cv", n), return_inverse=True)[1] + 1
+        labels, held_out = np.ones(n, dtype=np.intp), np.zeros(n)
+        folds = make_folds(self.cv, rows, groups, self._family, self.random_state)
+        used = rows.weights > 0
+        for number, fold in enumerate(folds, 1):
+            labels[fold.test] = number
+            held_out[fold.test] += 1
+        if (held_out[used] != 1).any() or any(
+            used[f.train].sum() + used[f.test].sum() != used.sum() for f in folds
+        ):
+            raise ValueError(
+                "R needs folds that hold out every row once and train on all the rest. "
+                "Pass a number, KFold or GroupKFold as cv."
+            )
+        return labels
+
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """The expected response, or the more probable class. R is not needed."""
+        eta = self._linear_predictor(X, offset)
+        if self._is_classifier:
+            return self.classes_[(eta > 0).astype(np.intp)]
+        return self._family.mean(eta)
+
+    @available_if(lambda self: self._is_classifier)
+    def predict_proba(self, X: MatrixLike) -> Floats:
+        """The probability of each of ``classes_``: shape (row, 2)."""
+        return self._family.mean(np.outer(self._linear_predictor(X), [-1, 1]))
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Accuracy for a classifier, else R squared. Pass `offset` if the fit had one."""
+        self._check_score_offset(offset)
+        metric = accuracy_score if self._is_classifier else r2_score
+        return float(metric(y, self.predict(X, offset), sample_weight=sample_weight))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required, tags.input_tags.sparse = True, self._package == "glmnet"
+        if self._is_classifier:
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags(multi_class=False)
+        else:
+            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+        return tags

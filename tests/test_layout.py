@@ -1,0 +1,62 @@
+"""The package's folders form a line, and each imports only from those before it."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import hsreg
+
+PACKAGE = Path(hsreg.__file__).parent
+FOLDERS = ["_util", "_input", "_data", "_model", "_fit", "_means", "_estimators"]
+CORE_USERS = {"_model", "_fit", "_means", "prior", "_core"}
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+
+
+def imported(source):
+    """The folders and top-level modules of hsreg that some code imports."""
+    paths = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            paths += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            paths += [f"{node.module}.{alias.name}" for alias in node.names]
+    return {[*path.split("."), "__init__"][1] for path in paths if path.split(".")[0] == "hsreg"}
+
+
+def forbidden(place, source):
+    found = imported(source)
+    wrong = found & {"_core"} if place not in CORE_USERS else set()
+    if place in FOLDERS:
+        wrong |= found - {"_core", *FOLDERS[: FOLDERS.index(place) + 1]}
+    return wrong
+
+
+def test_each_folder_imports_only_from_those_above_it():
+    places = {path: path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in SOURCES}
+    assert {place for place in places.values() if place[0] == "_"} == {
+        *FOLDERS,
+        "_core",
+        "__init__",
+    }
+    wrong = {path.name: forbidden(place, path.read_text()) for path, place in places.items()}
+    assert {name: found for name, found in wrong.items() if found} == {}
+
+
+@pytest.mark.parametrize(
+    ("place", "source", "wrong"),
+    [
+        ("_data", "from hsreg._fit.search import search", "_fit"),
+        ("_fit", "def f():\n    import hsreg._estimators.base", "_estimators"),
+        ("_model", "from hsreg import prior", "prior"),
+        ("_util", "import hsreg", "__init__"),
+        ("_estimators", "from hsreg import _core", "_core"),
+    ],
+)
+def test_the_check_sees_a_wrong_import(place, source, wrong):
+    assert forbidden(place, source) == {wrong}
+
+
+def test_no_file_is_over_300_lines():
+    assert [path.name for path in SOURCES if len(path.read_text().splitlines()) > 300] == []
