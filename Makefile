@@ -1,4 +1,5 @@
 # Everything runs in a local environment, .venv, which is made on first use.
+SHELL := bash -o pipefail
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 BIN := $(VENV)/bin
@@ -12,14 +13,27 @@ CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test
 	model/test_families fit/test_bayesian means/test_means_sampler))
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
-.PHONY: demo test lint format sanitize docs bench record check-install clean
+HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)
+
+.PHONY: demo test test-cpp lint format sanitize docs bench record wheel check-install clean
 
 demo: $(BUILT) $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 
-test: $(BUILT) $(VENV)/.test $(VENV)/.rpy2
+test: test-cpp $(VENV)/.test $(VENV)/.rpy2
 	$(PYTEST)
 	HSREG_CORE=baseline $(PYTEST) $(CORE_TESTS)
+
+# In the package's own build folder, so that the core is not compiled again.
+test-cpp: $(BUILT)
+ifneq ($(HAS_DOCTEST)$(CI),)
+	@echo "Building the C++ unit tests."
+	cmake -B build/release -DHSREG_TESTS=ON --log-level=WARNING >/dev/null
+	cmake --build build/release --target core_tests
+	build/release/core_tests
+else
+	@echo "Skipping the C++ unit tests: install doctest (doctest-dev on Debian) to run them."
+endif
 
 lint: $(BUILT) $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -45,6 +59,10 @@ record: $(BUILT) $(VENV)/.rpy2
 	$(BIN)/python reference/recordings.py $(ONLY)
 	$(BIN)/python reference/reticulate_run.py
 
+wheel: $(VENV)/.build $(VENV)/.wheel
+	@echo "Building a wheel, which takes about two minutes."
+	tools/wheel.sh
+
 check-install: $(VENV)/.build
 	tools/check_install.sh
 
@@ -52,17 +70,22 @@ clean:
 	rm -rf .venv build dist docs/_build
 
 $(VENV)/.made:
+	@echo "Making the environment in .venv."
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q "pip>=25.1"
 	touch $@
 
-$(addprefix $(VENV)/.,build demo test lint docs bench): $(VENV)/.%: pyproject.toml | $(VENV)/.made
+$(addprefix $(VENV)/.,build demo test lint docs bench wheel): $(VENV)/.%: pyproject.toml | $(VENV)/.made
+	@echo "Installing the packages of the $* group."
 	$(BIN)/pip install -q --group $*
 	touch $@
 
 $(BUILT): $(VENV)/.build CMakeLists.txt $(CPP)
-	$(BIN)/pip install -q --no-build-isolation -e . -C build-dir=build/release \
-		-C cmake.define.HSREG_WERROR=$(if $(CI),ON,OFF)
+	@echo "Compiling the C++ core: about two minutes the first time, then only what changed."
+	$(BIN)/pip install -v --no-build-isolation -e . -C build-dir=build/release \
+		-C cmake.define.HSREG_WERROR=$(if $(CI),ON,OFF) 2>&1 | tee $(VENV)/build.log \
+		| { grep --line-buffered -E '\[[0-9]+/[0-9]+\]' || true; } || \
+		 { cat $(VENV)/build.log; exit 1; }
 	touch $@
 
 # rpy2 3.6 needs R 4.5. Without it the live R tests skip, so a failed install is no error here.

@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
-# Runs the given tests on a core built with AddressSanitizer, UndefinedBehaviorSanitizer and Eigen's
-# assertions. The build goes into a copy of the package, so the installed one stays as it is.
+# Runs the C++ unit tests and the given Python tests on a core built with AddressSanitizer,
+# UndefinedBehaviorSanitizer and Eigen's assertions. The build goes into a copy of the package, so
+# the installed one stays as it is.
 set -euo pipefail
 build=$PWD/build/sanitize
 core=$(python -c "import hsreg._core; print(hsreg._core.build)")
 site=$(python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 
 cmake -S . -B "$build" -G Ninja --log-level=WARNING -DHSREG_SANITIZE=ON -DHSREG_CORES="$core" \
+  -DHSREG_TESTS=ON \
   -DPython_EXECUTABLE="$(command -v python)"
-cmake --build "$build" -j 2
+cmake --build "$build" -j 2 --target all core_tests
+"$build/core_tests"
 rm -rf "$build/package"
 mkdir "$build/package"
 cp -r python/hsreg "$build/package/"

@@ -1,28 +1,45 @@
 #pragma once
 
-#include <pybind11/eigen.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <stdexcept>
-
-#include "hsreg/monitor.hpp"
+#include "arrays.hpp"
+#include "hsreg/util/monitor.hpp"
 
 namespace hsreg::bindings {
 
 namespace py = pybind11;
 using namespace py::literals;
 
-void bind_problem(py::module_& module);
-void bind_modes(py::module_& module);
-void bind_samplers(py::module_& module);
-void bind_prior(py::module_& module);
+// A struct that Python builds from keywords and reads by attribute. `fields` lists their names.
+// Accessors are type-erased, since pybind11 takes a tenth of a second to compile each signature.
+template <class T>
+class Struct {
+ public:
+  Struct(py::module_& module, const char* name) : class_(module, name, py::module_local()) {
+    class_.attr("fields") = py::list();
+    class_.def(py::init([](const py::kwargs& values) {
+      T made{};
+      const py::object view = py::cast(&made, py::return_value_policy::reference);
+      for (const auto& [field, value] : values) py::setattr(view, field, value);
+      return made;
+    }));
+  }
 
-// Raises ValueError in Python.
-inline void require(bool condition, const char* message) {
-  if (!condition) throw std::invalid_argument(message);
-}
+  template <class Value>
+  Struct& field(const char* name, Value T::* member) {
+    const std::function<py::object(py::handle)> get = [member](py::handle self) {
+      return py::cast(self.cast<const T&>().*member, py::return_value_policy::copy);
+    };
+    const std::function<void(py::handle, py::handle)> set = [member](py::handle self,
+                                                                     py::handle value) {
+      self.cast<T&>().*member = value.cast<Value>();
+    };
+    class_.def_property(name, py::cpp_function(get), py::cpp_function(set));
+    class_.attr("fields").attr("append")(name);
+    return *this;
+  }
+
+ private:
+  py::class_<T> class_;
+};
 
 // Runs `work` without the GIL, polling for Ctrl-C. `watcher`, unless None, is called with the
 // iterations finished so far and may raise to stop the work.
@@ -35,6 +52,15 @@ auto run_released(Work&& work, py::handle watcher = Py_None) {
   });
   const py::gil_scoped_release released;
   return work();
+}
+
+// Binds a long computation. Python may add the keyword `watcher` to its arguments.
+template <class Result, class... Arguments>
+void def_released(py::module_& module, const char* name, Result (*function)(Arguments...)) {
+  module.def(name, [function](Arguments... arguments, const py::kwargs& extra) {
+    const py::object watcher = extra.attr("get")("watcher");
+    return run_released([&] { return function(arguments...); }, watcher);
+  });
 }
 
 }  // namespace hsreg::bindings

@@ -1,21 +1,16 @@
-#include "bindings.hpp"
-#include "hsreg/prior/horseshoe_like.hpp"
+// The only file that compiles pybind11. It holds no arithmetic, so one copy serves both builds of
+// the core.
+#include "modes.hpp"
+#include "problem.hpp"
+#include "samplers.hpp"
 
-namespace hsreg::bindings {
-
-void bind_prior(py::module_& module) {
-  module.def("density", py::vectorize(prior::density), "t"_a, "tau"_a);
-  module.def("penalty", py::vectorize(prior::penalty), "t"_a, "tau"_a);
-  module.def("penalty_derivative", py::vectorize(prior::penalty_derivative), "t"_a, "tau"_a);
-  module.def("expected_precision", py::vectorize(prior::expected_precision), "t"_a, "tau"_a);
-}
-
-}  // namespace hsreg::bindings
-
-PYBIND11_MODULE(HSREG_MODULE, module) {
+PYBIND11_MODULE(_core, module) {
   using namespace hsreg::bindings;
+  bind_families(module);
   bind_problem(module);
-  bind_modes(module);
-  bind_samplers(module);
+  bind_solvers(module);
+  bind_search(module);
+  bind_paths(module);
   bind_prior(module);
+  bind_samplers(module);
 }

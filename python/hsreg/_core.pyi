@@ -1,10 +1,40 @@
-from typing import Any
+# The structs are not dataclasses, but are built and read like them. cpp/hsreg documents the fields.
+from dataclasses import dataclass
+from enum import Enum
 
 from numpy.typing import ArrayLike
 
-from hsreg._typing import CoreFit, Floats, Ints, MatrixLike, Twin, Watcher
+from hsreg._util.typing import Floats, Ints, MatrixLike, Watcher
 
 build: str
+
+class Family: ...
+
+def gaussian(y: Floats, weights: Floats, /) -> Family: ...
+def binomial(y: Floats, weights: Floats, /) -> Family: ...
+def poisson(y: Floats, weights: Floats, /) -> Family: ...
+
+@dataclass(kw_only=True)
+class Response:
+    family: Family
+    offset: Floats
+    free: Floats
+    n_samples: float
+    dof: float
+
+@dataclass(kw_only=True)
+class Preprocessing:
+    intercept: bool
+    standardize: bool
+    merge_copies: bool
+    hidden: Ints
+    threads: int
+
+@dataclass(kw_only=True)
+class Fit:
+    columns: Ints
+    coef: Floats
+    free: Floats
 
 class Problem:
     shift: Floats
@@ -13,30 +43,142 @@ class Problem:
     typical_scale: float
     n_usable: int
     first_copy: Ints
-    def __init__(
-        self,
-        X: MatrixLike,
-        family: str,
-        y: Floats,
-        weights: Floats,
-        offset: Floats,
-        free: Floats,
-        n_samples: float,
-        dof: float,
-        *,
-        intercept: bool,
-        standardize: bool,
-        merge_copies: bool,
-        hidden: list[int],
-        threads: int,
-    ) -> None: ...
+    def __init__(self, X: MatrixLike, response: Response, how: Preprocessing, /) -> None: ...
+
+class Solver(Enum):
+    em = 0
+    lla = 1
+
+@dataclass(kw_only=True)
+class Stopping:
+    max_iter: int
+    tol: float
+
+@dataclass(kw_only=True)
+class Scales:
+    tau: float
+    sigma: float
+
+@dataclass(kw_only=True)
+class Solution:
+    fit: Fit
+    objective: Floats
+    converged: bool
+
+def fit_free_columns(problem: Problem, /) -> Solution: ...
+def fit_likelihood(problem: Problem, start: Fit, /) -> Solution: ...
+def find_local_mode(
+    problem: Problem, start: Fit, solver: Solver, scales: Scales, stopping: Stopping, /
+) -> Solution: ...
+
+@dataclass(kw_only=True)
+class SearchSettings:
+    max_size: int
+    noise: float = ...
+    solver: Solver = ...
+    stopping: Stopping = ...
+    quick: bool = ...
+
+@dataclass(kw_only=True)
+class Twin:
+    feature: int
+    twin: int
+    correlation: float
+
+@dataclass(kw_only=True)
+class Mode:
+    solution: Solution
+    scales: Scales
+    log_evidence: float
+
+@dataclass(kw_only=True)
+class SearchResult:
+    modes: list[Mode]
+    twins: list[Twin]
+    information: float
+
+def search_modes(
+    problem: Problem, null: Fit, settings: SearchSettings, /, *, watcher: Watcher | None = ...
+) -> SearchResult: ...
+
+@dataclass(kw_only=True)
+class LarsPath:
+    lambdas: Floats
+    knots: list[Fit]
+    converged: bool
+
+@dataclass(kw_only=True)
+class PathSettings:
+    levels: Floats
+    smoothing: Floats
+    factors: Floats
+    max_size: int
+    mode: Fit
+
+@dataclass(kw_only=True)
+class PathPoints:
+    columns: Ints
+    starts: Ints
+    coef: Floats
+    free: Floats
+    unconverged: Ints
+    twins: list[Twin]
+
+def lars_path(
+    problem: Problem, weights: Floats, lambda_min: float, max_size: int, /
+) -> LarsPath: ...
+def first_level(problem: Problem, null: Fit, factors: Floats, /) -> float: ...
+def penalty_path(
+    problem: Problem,
+    null: Fit,
+    settings: PathSettings,
+    find_twins: bool,
+    /,
+    *,
+    watcher: Watcher | None = ...,
+) -> PathPoints: ...
+def density(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
+def penalty(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
+def penalty_derivative(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
+def expected_precision(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
+
+class PriorKind(Enum):
+    horseshoe_like = 0
+    horseshoe = 1
+
+@dataclass(kw_only=True)
+class GlobalScale:
+    scale: float
+    light_tail: bool
+
+@dataclass(kw_only=True)
+class SamplerModel:
+    kind: PriorKind
+    tau_prior: GlobalScale
+    sample_tau: bool
+    sample_sigma: bool
+    noise_dof: float
+    noise_squares: float
+    slab_precision: float
+
+@dataclass(kw_only=True)
+class RegressionDraws:
+    coef: Floats
+    free: Floats
+    tau: Floats
+    sigma: Floats
+
+@dataclass(kw_only=True)
+class MeansDraws:
+    theta: Floats
+    tau: Floats
 
 class RegressionChain:
     def __init__(
         self,
         problem: Problem,
-        settings: dict[str, Any],
-        start: CoreFit,
+        model: SamplerModel,
+        start: Fit,
         tau: float,
         sigma: float,
         seed: int,
@@ -44,55 +186,12 @@ class RegressionChain:
     ) -> None: ...
     def advance(
         self, count: int, thin: int, warming_up: bool, watcher: Watcher | None, /
-    ) -> dict[str, Floats]: ...
+    ) -> RegressionDraws: ...
 
 class MeansChain:
     def __init__(
-        self, z: Floats, prior: str, tau: float, tau_scale: float, seed: int, /
+        self, z: Floats, prior: PriorKind, tau: float, tau_scale: float, seed: int, /
     ) -> None: ...
-    def advance(
-        self, count: int, thin: int, warming_up: bool, watcher: Watcher | None, /
-    ) -> dict[str, Floats]: ...
+    def advance(self, count: int, thin: int, watcher: Watcher | None, /) -> MeansDraws: ...
 
-def density(t: ArrayLike, tau: ArrayLike) -> Floats: ...
-def penalty(t: ArrayLike, tau: ArrayLike) -> Floats: ...
-def penalty_derivative(t: ArrayLike, tau: ArrayLike) -> Floats: ...
-def expected_precision(t: ArrayLike, tau: ArrayLike) -> Floats: ...
-def null_fit(problem: Problem) -> dict[str, Any]: ...
-def likelihood_fit(problem: Problem, start: CoreFit) -> dict[str, Any]: ...
-def local_mode(
-    problem: Problem,
-    start: CoreFit,
-    solver: str,
-    tau: float,
-    sigma: float,
-    max_iter: int,
-    tol: float,
-) -> dict[str, Any]: ...
-def search_modes(
-    problem: Problem,
-    null: CoreFit,
-    max_size: int,
-    noise: float,
-    solver: str = ...,
-    max_iter: int = ...,
-    tol: float = ...,
-    quick: bool = ...,
-    watcher: Watcher | None = ...,
-) -> tuple[list[dict[str, Any]], list[Twin]]: ...
-def lars_path(
-    problem: Problem, weights: Floats, lambda_min: float, max_size: int
-) -> tuple[list[float], list[CoreFit], bool]: ...
-def first_level(problem: Problem, null: CoreFit, factors: Floats) -> float: ...
-def penalty_path(
-    problem: Problem,
-    null: CoreFit,
-    mode: CoreFit,
-    levels: Floats,
-    smoothing: Floats,
-    factors: Floats,
-    max_size: int,
-    find_twins: bool,
-    watcher: Watcher | None,
-) -> dict[str, Any]: ...
 def draw(name: str, count: int, a: float = ..., b: float = ..., seed: int = ...) -> Floats: ...

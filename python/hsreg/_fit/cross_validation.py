@@ -167,7 +167,9 @@ def _chosen(
     point = scored.best if rule == "min" else scored.simplest()
     coef = np.zeros(problem.n_features)
     coef[path.features] = path.coef[point]
-    facts = facts_about(problem, coef != 0, [twin for twin in path.twins if coef[twin[0]] != 0])
+    facts = facts_about(
+        problem, coef != 0, [twin for twin in path.twins if coef[twin.feature] != 0]
+    )
     if not scored.converged.all():
         warn(
             f"{(~scored.converged).sum()} points of the path did not converge: see "

@@ -41,8 +41,8 @@ def _estimate(problem: Problem, rows: Rows, coef: Floats, intercept: float) -> t
     cautious = _pearson(problem, rows, *problem.full_coef(problem.null))
     while cautious[0] > max(1, fitted[0]):
         noise, before = np.sqrt(cautious[0]), cautious[0]
-        modes, _ = core_modes(problem, problem.default_cap, noise, quick=True)
-        cautious = _pearson(problem, rows, *problem.full_coef(modes[0]["fit"]))
+        modes = core_modes(problem, problem.default_cap, noise, quick=True).modes
+        cautious = _pearson(problem, rows, *problem.full_coef(modes[0].solution.fit))
         if not cautious[0] < 0.9 * before:
             break
     return max(fitted, cautious)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hsreg import _core
 from hsreg._input.names import listed, name_of
 from hsreg._model.problem import Problem
-from hsreg._util.typing import Ints, Mask, Twin
+from hsreg._util.typing import Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Facts:
     has_offset: bool = False
 
 
-def facts_about(problem: Problem, selected: Mask, twins: Iterable[Twin]) -> Facts:
+def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:
     names, notes = problem.model.names, []
     if problem.y_is_constant:
         notes.append("y is constant, so there is nothing to explain.")
@@ -41,11 +42,11 @@ def facts_about(problem: Problem, selected: Mask, twins: Iterable[Twin]) -> Fact
     )
 
 
-def _twins_of(problem: Problem, selected: Mask, near: Iterable[Twin]) -> dict[int, list[int]]:
+def _twins_of(problem: Problem, selected: Mask, near: Iterable[_core.Twin]) -> dict[int, list[int]]:
     """The near copies of each selected feature, and the exact copies that were merged away."""
     twins: dict[int, list[int]] = {}
-    for feature, twin, _ in near:
-        twins.setdefault(feature, []).append(twin)
+    for pair in near:
+        twins.setdefault(pair.feature, []).append(pair.twin)
     first = problem.core.first_copy
     copies = np.flatnonzero(first != np.arange(len(first)))
     if not len(copies):

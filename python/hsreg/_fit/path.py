@@ -9,7 +9,7 @@ from hsreg._data.rows import Rows
 from hsreg._fit.search import core_modes
 from hsreg._model.families import Family
 from hsreg._model.problem import Problem
-from hsreg._util.typing import CoreFit, Floats, Ints, Mask, Twin, Watcher
+from hsreg._util.typing import Floats, Ints, Mask, Watcher
 
 # eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
 SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
@@ -28,7 +28,7 @@ class Path:
     coef: Floats  # (level, step, feature)
     intercept: Floats
     converged: Mask
-    twins: list[Twin]
+    twins: list[_core.Twin]
 
 
 def _standardised(problem: Problem, factors: Floats) -> Floats:
@@ -44,45 +44,42 @@ def first_level(problem: Problem, factors: Floats) -> float:
 
 def find_mode(
     problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
-) -> tuple[CoreFit, float]:
+) -> tuple[_core.Fit, float]:
     """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
     cap = min(max_size, problem.default_cap)
-    modes, _ = core_modes(problem, cap, quick=quick, watcher=watcher)
-    mode = modes[0]
-    noise = mode["sigma"] * np.sqrt(mode["information"]) / problem.n_samples
-    return mode["fit"], noise * problem.y_scale * problem.core.typical_scale
+    found = core_modes(problem, cap, quick=quick, watcher=watcher)
+    mode = found.modes[0]
+    noise = mode.scales.sigma * np.sqrt(found.information) / problem.n_samples
+    return mode.solution.fit, noise * problem.y_scale * problem.core.typical_scale
 
 
 def fit_path(
     problem: Problem,
-    mode: CoreFit,
+    mode: _core.Fit,
     request: PathRequest,
     watcher: Watcher | None = None,
     find_twins: bool = False,
 ) -> Path:
-    found = _core.penalty_path(
-        problem.core,
-        problem.null,
-        mode,
-        request.levels / problem.y_scale,
-        np.array(SMOOTHING),
-        _standardised(problem, request.factors),
-        request.max_size,
-        find_twins,
-        watcher,
+    settings = _core.PathSettings(
+        levels=request.levels / problem.y_scale,
+        smoothing=np.array(SMOOTHING),
+        factors=_standardised(problem, request.factors),
+        max_size=request.max_size,
+        mode=mode,
     )
-    columns, places = np.unique(found["columns"], return_inverse=True)
-    n_points = len(found["converged"])
+    found = _core.penalty_path(problem.core, problem.null, settings, find_twins, watcher=watcher)
+    columns, places = np.unique(found.columns, return_inverse=True)
+    n_points = len(found.starts) - 1
     coef = np.zeros((n_points, len(columns)))
-    coef[np.repeat(np.arange(n_points), np.diff(found["starts"])), places] = found["coef"]
-    features, coef, intercept = problem.in_user_units(columns, coef, found["free"])
+    coef[np.repeat(np.arange(n_points), np.diff(found.starts)), places] = found.coef
+    features, coef, intercept = problem.in_user_units(columns, coef, found.free)
     grid = n_points // len(SMOOTHING), len(SMOOTHING)
     return Path(
         features,
         coef.reshape(*grid, len(features)),
         intercept.reshape(grid),
-        found["converged"].reshape(grid),
-        found["twins"],
+        np.isin(np.arange(n_points), found.unconverged, invert=True).reshape(grid),
+        found.twins,
     )
 
 

@@ -1,7 +1,6 @@
 """Fitting by sampling the posterior of a linear model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,11 +14,11 @@ from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import core_modes
 from hsreg._input.names import name_of
 from hsreg._model.families import Trait
-from hsreg._model.priors import check_prior, odds_of_signal
+from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
 from hsreg._model.problem import Model, Problem, condensed
 from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.parallel import core_threads
-from hsreg._util.typing import CoreFit, Floats, Seed, Watcher
+from hsreg._util.typing import Floats, Seed, Watcher
 
 _DEFAULT_EXPECTED_FEATURES = 10
 
@@ -65,8 +64,8 @@ class _Chain:
         self,
         data: Rows | CrossProducts,
         model: Model,
-        settings: dict[str, Any],
-        start: tuple[CoreFit, float, float],
+        settings: _core.SamplerModel,
+        start: tuple[_core.Fit, float, float],
         seed: int,
     ) -> None:
         self._problem = Problem(data, model)
@@ -76,12 +75,12 @@ class _Chain:
     def advance(self, count: int, thin: int, warming_up: bool, watcher: Watcher | None) -> Draws:
         problem, raw = self._problem, self._chain.advance(count, thin, warming_up, watcher)
         p = problem.n_features
-        features, values, intercept = problem.in_user_units(np.arange(p), raw["coef"], raw["free"])
+        features, values, intercept = problem.in_user_units(np.arange(p), raw.coef.T, raw.free.T)
         values[:, features[p:]] = values[:, p:]
         draws = {"coef": values[:, :p], "intercept": intercept}
-        draws["tau"] = raw["tau"] / problem.core.typical_scale
+        draws["tau"] = raw.tau / problem.core.typical_scale
         if problem.model.family.has(Trait.NOISE_SCALE):
-            draws["sigma"] = raw["sigma"] * problem.y_scale
+            draws["sigma"] = raw.sigma * problem.y_scale
             if problem.intercept_is_implicit:
                 intercept += self._rng.normal(0, draws["sigma"] / np.sqrt(problem.n_samples))
         return draws
@@ -95,10 +94,20 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     data = for_sampling(data, model.names) if isinstance(data, Rows) else data
     problem = Problem(data, model, core_threads(settings.n_jobs))
     problem.require_working_memory(problem.default_cap)
-    chain_settings, sigma = _likelihood_settings(problem, settings)
-    modes, twins = core_modes(problem, problem.default_cap, sigma or 0)
-    chain_settings |= _tau_settings(problem, settings, modes[0]["information"])
-    starts = _starts(settings, modes, chain_settings["tau_scale"], sigma)
+    dof, squares, sigma = 0.0, 0.0, 1.0
+    if model.family.has(Trait.NOISE_SCALE):
+        dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
+    found = core_modes(problem, problem.default_cap, sigma)
+    chain_settings = _core.SamplerModel(
+        kind=PRIORS[settings.prior],
+        tau_prior=_tau_prior(problem, settings, found.information),
+        sample_tau=settings.tau is None,
+        sample_sigma=not sigma,
+        noise_dof=dof,
+        noise_squares=squares,
+        slab_precision=0.0 if settings.slab_scale is None else settings.slab_scale**-2,
+    )
+    starts = _starts(settings, found.modes, chain_settings.tau_prior.scale, sigma)
     seeds = chain_seeds(settings.random_state, schedule.n_chains)
     arguments = [(data, model, chain_settings, *pair) for pair in zip(starts, seeds, strict=True)]
     sample = sample_chains(
@@ -111,20 +120,8 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     table = posterior.posterior_table(sample.draws, "coef", support, labels, moments)
     trouble = posterior.mixing_trouble(table, schedule.n_kept)
     posterior.warn_of(trouble)
-    facts = facts_about(problem, selected, twins)
+    facts = facts_about(problem, selected, found.twins)
     return PosteriorFit(sample.draws, *moments, sample.lfsr, not trouble, facts)
-
-
-def _likelihood_settings(
-    problem: Problem, settings: SamplerSettings
-) -> tuple[dict[str, Any], float | None]:
-    """The core's settings for the noise and the slab, and the noise sd if it is fixed."""
-    slab = 0.0 if settings.slab_scale is None else settings.slab_scale**-2
-    dof, squares, sigma = 0.0, 0.0, 1.0
-    if problem.model.family.has(Trait.NOISE_SCALE):
-        dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
-    noise = {"sample_sigma": not sigma, "noise_dof": dof, "noise_squares": squares}
-    return {**noise, "slab_precision": slab}, sigma or None
 
 
 def _noise_prior(
@@ -143,9 +140,9 @@ def _noise_prior(
     return dof, dof * (scale / problem.y_scale) ** 2, 0.0
 
 
-def _tau_settings(
+def _tau_prior(
     problem: Problem, settings: SamplerSettings, information: float
-) -> dict[str, Any]:
+) -> _core.GlobalScale:
     tail = check_choice(settings.tau_prior, "tau_prior", ("half-normal", "half-cauchy"))
     if (given := settings.tau or settings.tau_scale) is not None:
         scale = given * problem.core.typical_scale
@@ -153,22 +150,17 @@ def _tau_settings(
         p = max(1, problem.core.n_usable)
         expected = settings.expected_features or min(_DEFAULT_EXPECTED_FEATURES, p / 2)
         scale = odds_of_signal(expected, p) / np.sqrt(information)
-    return {
-        "prior": settings.prior,
-        "sample_tau": settings.tau is None,
-        "tau_scale": scale,
-        "light_tail": tail == "half-normal",
-    }
+    return _core.GlobalScale(scale=scale, light_tail=tail == "half-normal")
 
 
 def _starts(
-    settings: SamplerSettings, modes: list[dict[str, Any]], tau_scale: float, sigma: float | None
-) -> list[tuple[CoreFit, float, float]]:
+    settings: SamplerSettings, modes: list[_core.Mode], tau_scale: float, sigma: float
+) -> list[tuple[_core.Fit, float, float]]:
     """A different mode for each chain, with tau and the noise spread out."""
     starts, n_chains = [], settings.schedule.n_chains
     factors = zip(spread(n_chains, 3), spread(n_chains, 1.4)[::-1], strict=True)
     for number, (on_tau, on_sigma) in enumerate(factors):
         mode = modes[number % len(modes)]
-        tau = tau_scale if settings.tau else on_tau * min(mode["tau"], 2 * tau_scale)
-        starts.append((mode["fit"], tau, sigma or on_sigma * mode["sigma"]))
+        tau = tau_scale if settings.tau else on_tau * min(mode.scales.tau, 2 * tau_scale)
+        starts.append((mode.solution.fit, tau, sigma or on_sigma * mode.scales.sigma))
     return starts

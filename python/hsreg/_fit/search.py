@@ -16,7 +16,7 @@ from hsreg._util.arguments import check_choice, check_count, check_positive
 from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads
 from hsreg._util.pickling import PicklesByPublicName
-from hsreg._util.typing import Floats, Ints, Twin
+from hsreg._util.typing import Floats, Ints, Watcher
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,46 +79,52 @@ def search(problem: Problem, settings: SearchSettings, noise_scale: float = 0) -
     if settings.max_features is not None:
         cap = min(int(settings.max_features), int(problem.dof) - 1, problem.core.n_usable)
     problem.require_working_memory(cap)
-    modes, twins = core_modes(
-        problem,
-        cap,
-        noise_scale / problem.y_scale,
-        solver=settings.solver,
-        max_iter=int(settings.max_iter),
-        tol=float(settings.tol),
+    stopping = _core.Stopping(max_iter=int(settings.max_iter), tol=float(settings.tol))
+    solver = getattr(_core.Solver, settings.solver)
+    found = core_modes(
+        problem, cap, noise_scale / problem.y_scale, solver=solver, stopping=stopping
     )
+    modes, twins = found.modes, found.twins
     best = modes[0]
-    if not best["converged"]:
+    if not best.solution.converged:
         warn(
             f"The {settings.solver.upper()} solver stopped at max_iter={settings.max_iter} before "
             "it converged. Raise max_iter or tol.",
             ConvergenceWarning,
         )
-    coef, intercept = problem.full_coef(best["fit"])
+    coef, intercept = problem.full_coef(best.solution.fit)
     facts = facts_about(problem, coef != 0, twins)
-    cap_binds = len(best["fit"][0]) >= cap and cap < problem.core.n_usable
+    cap_binds = len(best.solution.fit.columns) >= cap and cap < problem.core.n_usable
     return SearchFit(
         coef,
         intercept,
-        modes=[_as_mode(problem, mode, best["log_evidence"]) for mode in modes],
-        tau=best["tau"] / problem.core.typical_scale,
-        sigma=noise_scale or (0.0 if problem.y_is_constant else best["sigma"] * problem.y_scale),
-        converged=best["converged"],
-        objective=best["objective"],
+        modes=[_as_mode(problem, mode, best.log_evidence) for mode in modes],
+        tau=best.scales.tau / problem.core.typical_scale,
+        sigma=noise_scale
+        or (0.0 if problem.y_is_constant else best.scales.sigma * problem.y_scale),
+        converged=best.solution.converged,
+        objective=best.solution.objective,
         facts=replace(facts, binding_cap=cap if cap_binds else None),
     )
 
 
 def core_modes(
-    problem: Problem, max_size: int, noise: float = 0, **options: Any
-) -> tuple[list[dict[str, Any]], list[Twin]]:
+    problem: Problem,
+    max_size: int,
+    noise: float = 0,
+    watcher: Watcher | None = None,
+    **options: Any,
+) -> _core.SearchResult:
     """The core's search, in its units: the modes, best first, and the best one's twins."""
-    return _core.search_modes(problem.core, problem.null, max_size, noise, **options)
+    options.setdefault("stopping", _core.Stopping(max_iter=200, tol=1e-4))
+    settings = _core.SearchSettings(max_size=max_size, noise=noise, **options)
+    return _core.search_modes(problem.core, problem.null, settings, watcher=watcher)
 
 
-def _as_mode(problem: Problem, found: dict[str, Any], best_evidence: float) -> Mode:
-    features, values, intercept = problem.in_user_units(*found["fit"])
+def _as_mode(problem: Problem, found: _core.Mode, best_evidence: float) -> Mode:
+    fit = found.solution.fit
+    features, values, intercept = problem.in_user_units(fit.columns, fit.coef, fit.free)
     order = np.argsort(features)
     return Mode(
-        features[order], values[order], float(intercept), found["log_evidence"] - best_evidence
+        features[order], values[order], float(intercept), found.log_evidence - best_evidence
     )

@@ -9,7 +9,7 @@ from hsreg import _core
 from hsreg._fit.search import core_modes
 from hsreg._model.problem import Problem
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import CoreFit, Floats
+from hsreg._util.typing import Floats
 
 
 @dataclass(frozen=True)
@@ -36,38 +36,38 @@ def descend(
     tol: float,
 ) -> Descent:
     fit = _default_start(problem) if start is None else _given_start(problem, start)
-    side = min(problem.n_rows, len(fit[0]))
+    side = min(problem.n_rows, len(fit.columns))
     require_memory(24 * side * problem.n_rows, "This start", "Start with fewer non-zeros.")
-    tau, sigma = tau * problem.core.typical_scale, sigma / problem.y_scale
-    found = _core.local_mode(problem.core, fit, solver, tau, sigma, max_iter, tol)
-    return Descent(problem.full_coef(found["fit"])[0], found["objective"], found["converged"])
+    scales = _core.Scales(tau=tau * problem.core.typical_scale, sigma=sigma / problem.y_scale)
+    stopping = _core.Stopping(max_iter=max_iter, tol=tol)
+    found = _core.find_local_mode(
+        problem.core, fit, getattr(_core.Solver, solver), scales, stopping
+    )
+    return Descent(problem.full_coef(found.fit)[0], found.objective, found.converged)
 
 
 def lars_knots(problem: Problem, weights: Floats, lambda_min: float, max_size: int) -> Knots:
-    inverse_scale = np.where(problem.core.inverse_scale > 0, problem.core.inverse_scale, 1)
-    lambdas, knots, converged = _core.lars_path(
+    inverse_scale = np.where(problem.inverse_scale > 0, problem.inverse_scale, 1)
+    path = _core.lars_path(
         problem.core, weights * inverse_scale / problem.y_scale, lambda_min, max_size
     )
-    coefs = np.array([problem.full_coef(knot)[0] for knot in knots])
-    return Knots(np.array(lambdas), coefs, converged)
+    coefs = np.array([problem.full_coef(knot)[0] for knot in path.knots])
+    return Knots(path.lambdas, coefs, path.converged)
 
 
-def _given_start(problem: Problem, start: ArrayLike) -> CoreFit:
+def _given_start(problem: Problem, start: ArrayLike) -> _core.Fit:
     coef = np.asarray(start, dtype=float)
     if coef.shape != (problem.n_features,) or not np.isfinite(coef).all():
         raise ValueError(f"start must hold {problem.n_features} finite numbers, one a column.")
-    columns = np.flatnonzero((coef != 0) & (problem.core.inverse_scale != 0))
-    return (
-        columns,
-        coef[columns] / problem.core.inverse_scale[columns] / problem.y_scale,
-        np.empty(0),
-    )
+    columns = np.flatnonzero((coef != 0) & (problem.inverse_scale != 0))
+    scaled = coef[columns] / problem.inverse_scale[columns] / problem.y_scale
+    return _core.Fit(columns=columns, coef=scaled, free=np.empty(0))
 
 
-def _default_start(problem: Problem) -> CoreFit:
-    columns = np.flatnonzero(problem.core.inverse_scale)
+def _default_start(problem: Problem) -> _core.Fit:
+    columns = np.flatnonzero(problem.inverse_scale)
     if len(columns) >= problem.n_samples:
-        modes, _ = core_modes(problem, problem.default_cap)
-        columns = modes[0]["fit"][0]
+        columns = core_modes(problem, problem.default_cap).modes[0].solution.fit.columns
     require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
-    return _core.likelihood_fit(problem.core, (columns, np.zeros(len(columns)), np.empty(0)))["fit"]
+    start = _core.Fit(columns=columns, coef=np.zeros(len(columns)), free=np.empty(0))
+    return _core.fit_likelihood(problem.core, start).fit

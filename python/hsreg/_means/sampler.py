@@ -10,7 +10,7 @@ from hsreg import _core
 from hsreg._fit import posterior
 from hsreg._fit.chains import Draws, Schedule, chain_seeds, sample_chains, spread
 from hsreg._means.exact import check_observations
-from hsreg._model.priors import check_prior, odds_of_signal
+from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Seed, Watcher
@@ -56,9 +56,8 @@ class _Chain:
         self._noise, self._chain = noise, _core.MeansChain(y / noise, *settings)
 
     def advance(self, count: int, thin: int, warming_up: bool, watcher: Watcher | None) -> Draws:
-        draws = self._chain.advance(count, thin, warming_up, watcher)
-        draws["theta"] *= self._noise
-        return draws
+        draws = self._chain.advance(count, thin, watcher)
+        return {"theta": draws.theta.T * self._noise, "tau": draws.tau}
 
 
 def sample_normal_means(
@@ -103,7 +102,7 @@ def sample_normal_means(
     typical = min(scale, (1 + np.sum(np.abs(values) > 2.5 * noise)) / len(values) * 3)
     starts = np.full(n_chains, tau) if tau else typical * spread(n_chains, 3)
     arguments = [
-        (values, noise, prior, start, scale, seed)
+        (values, noise, PRIORS[prior], start, scale, seed)
         for start, seed in zip(starts, chain_seeds(random_state, n_chains), strict=True)
     ]
     sample = sample_chains(_Chain, arguments, ("theta", len(values)), schedule, n_jobs, progress)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logsumexp, xlogy
 
+from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._input.responses import as_two_classes
 from hsreg._input.vectors import as_vector
@@ -42,7 +43,7 @@ class Units:
 class Family(ABC):
     """Holds no data, so one instance serves every fit and pickles to workers."""
 
-    name: ClassVar[str]  # as users, R and the core spell it
+    name: ClassVar[str]  # as users and R spell it
     loss_name: ClassVar[str]
     traits: ClassVar[frozenset[Trait]]
 
@@ -81,6 +82,10 @@ class Family(ABC):
         return rows, Units()
 
     @abstractmethod
+    def core(self, y: NDArray[Any], weights: Floats) -> _core.Family:
+        """The likelihood of a y in the core's units, which gives loss, gradient and curvature."""
+
+    @abstractmethod
     def mean(self, eta: Floats) -> Floats:
         """The expected response at a linear predictor."""
 
@@ -113,6 +118,9 @@ class Gaussian(Family):
         units = Units(shift + centre * largest, float(spread * largest))
         return replace(rows, y=(y - centre) / spread, offset=zeros), units
 
+    def core(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.gaussian(y, weights)
+
     def mean(self, eta: Floats) -> Floats:
         return eta
 
@@ -141,6 +149,9 @@ class Binomial(Family):
 
     def strata(self, y: Floats) -> Ints:
         return y.astype(np.intp)
+
+    def core(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.binomial(y, weights)
 
     def mean(self, eta: Floats) -> Floats:
         return expit(eta)
@@ -178,6 +189,9 @@ class Poisson(Family):
             return rows, Units()
         shift = float(np.log(rows.weights @ rows.y) - logsumexp(rows.offset, b=rows.weights))
         return replace(rows, offset=rows.offset + shift), Units(shift)
+
+    def core(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.poisson(y, weights)
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)

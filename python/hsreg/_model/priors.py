@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from hsreg import _core
 from hsreg._util.arguments import check_choice, check_positive
+
+PRIORS = {"horseshoe-like": _core.PriorKind.horseshoe_like, "horseshoe": _core.PriorKind.horseshoe}
 
 
 def check_prior(prior: str, **tau_settings: float | None) -> None:
-    check_choice(prior, "prior", ("horseshoe-like", "horseshoe"))
+    check_choice(prior, "prior", PRIORS)
     given = [name for name, value in tau_settings.items() if value is not None]
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each decide tau. Give only one of them.")

@@ -13,7 +13,7 @@ from hsreg._input.names import Names
 from hsreg._model.families import Family, Trait
 from hsreg._model.free_columns import free_columns
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import CoreFit, Floats, Ints
+from hsreg._util.typing import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -66,31 +66,39 @@ class Problem:
                 f"{len(self.free.features)} unpenalized columns. Add rows, or name fewer."
             )
         self.core = self._core_problem(data, free, threads)
+        # The core copies a vector each time that it is read.
+        self.shift, self.inverse_scale = self.core.shift, self.core.inverse_scale
         self.null = self._fit_free_columns()
 
     def _core_problem(self, rows: Rows, free: Floats, threads: int) -> _core.Problem:
         model = self.model
+        response = _core.Response(
+            family=model.family.core(rows.y, rows.weights),
+            offset=rows.offset,
+            free=free,
+            n_samples=self.n_samples,
+            dof=self.dof,
+        )
+        how = _core.Preprocessing(
+            intercept=self._has_ones,
+            standardize=model.standardize,
+            merge_copies=model.merge_copies,
+            hidden=np.append(model.unpenalized, model.excluded),
+            threads=threads,
+        )
         try:
-            return _core.Problem(
-                *(rows.X, model.family.name, rows.y, rows.weights, rows.offset, free),
-                *(self.n_samples, self.dof),
-                intercept=self._has_ones,
-                standardize=model.standardize,
-                merge_copies=model.merge_copies,
-                hidden=[*model.unpenalized, *model.excluded],
-                threads=threads,
-            )
+            return _core.Problem(rows.X, response, how)
         except FloatingPointError as error:
             raise bad_column_error(rows.X, error.args[0], model.names) from None
 
-    def _fit_free_columns(self) -> CoreFit:
-        solution = _core.null_fit(self.core)
-        if not solution["converged"] and not self.model.family.has(Trait.NOISE_SCALE):
+    def _fit_free_columns(self) -> _core.Fit:
+        solution = _core.fit_free_columns(self.core)
+        if not solution.converged and not self.model.family.has(Trait.NOISE_SCALE):
             raise ValueError(
                 "The unpenalized columns separate the outcomes, so their coefficients would be "
                 "infinite. Remove the column that does so from `unpenalized`."
             )
-        return solution["fit"]
+        return solution.fit
 
     @property
     def intercept_is_implicit(self) -> bool:
@@ -117,19 +125,19 @@ class Problem:
     ) -> tuple[Ints, Floats, Floats]:
         """Convert core fits, stacked along leading axes, to (features, coefficients, intercept)."""
         features = np.concatenate([columns, self.free.features])
-        factors = np.concatenate([self.core.inverse_scale[columns], 1 / self.free.scale])
+        factors = np.concatenate([self.inverse_scale[columns], 1 / self.free.scale])
         values = np.concatenate([coef, free[..., int(self._has_ones) :]], axis=-1)
         values *= self.y_scale * factors
         if self._means is not None:
             return features, values, self._means[-1] - values @ self._means[features]
         if not self._has_ones:
             return features, values, np.zeros(values.shape[:-1])
-        shift = np.concatenate([self.core.shift[columns], self.free.shift])
+        shift = np.concatenate([self.shift[columns], self.free.shift])
         return features, values, self.y_shift + self.y_scale * free[..., 0] - values @ shift
 
-    def full_coef(self, fit: CoreFit) -> tuple[Floats, float]:
+    def full_coef(self, fit: _core.Fit) -> tuple[Floats, float]:
         """One core fit as a coefficient for every feature, and the intercept."""
-        features, values, intercept = self.in_user_units(*fit)
+        features, values, intercept = self.in_user_units(fit.columns, fit.coef, fit.free)
         coef = np.zeros(self.n_features)
         coef[features] = values
         return coef, float(intercept)

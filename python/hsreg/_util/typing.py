@@ -14,7 +14,3 @@ MatrixLike: TypeAlias = Any
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 # Receives the iterations finished so far, and raises to stop the work.
 Watcher: TypeAlias = Callable[[int], None]
-# Columns, their standardised coefficients, and the free coefficients.
-CoreFit: TypeAlias = tuple[Ints, Floats, Floats]
-# A feature, a near copy of it, and their correlation.
-Twin: TypeAlias = tuple[int, int, float]

@@ -1,0 +1,73 @@
+// The solvers, the search over modes and the paths.
+#pragma once
+
+#include "bindings.hpp"
+#include "hsreg/mode/lars_path.hpp"
+#include "hsreg/mode/path.hpp"
+#include "hsreg/mode/search.hpp"
+
+namespace hsreg::bindings {
+
+inline void bind_solvers(py::module_& module) {
+  py::enum_<Solver>(module, "Solver", py::module_local())
+      .value("em", Solver::kEm)
+      .value("lla", Solver::kLla);
+  Struct<Stopping>(module, "Stopping")
+      .field("max_iter", &Stopping::max_iter)
+      .field("tol", &Stopping::tol);
+  Struct<Scales>(module, "Scales").field("tau", &Scales::tau).field("sigma", &Scales::sigma);
+  Struct<Solution>(module, "Solution")
+      .field("fit", &Solution::fit)
+      .field("objective", &Solution::objective)
+      .field("converged", &Solution::converged);
+  def_released(module, "fit_free_columns", fit_free_columns);
+  def_released(module, "fit_likelihood", fit_likelihood);
+  def_released(module, "find_local_mode", find_local_mode);
+}
+
+inline void bind_search(py::module_& module) {
+  Struct<SearchSettings>(module, "SearchSettings")
+      .field("max_size", &SearchSettings::max_size)
+      .field("noise", &SearchSettings::noise)
+      .field("solver", &SearchSettings::solver)
+      .field("stopping", &SearchSettings::stopping)
+      .field("quick", &SearchSettings::quick);
+  Struct<Twin>(module, "Twin")
+      .field("feature", &Twin::feature)
+      .field("twin", &Twin::twin)
+      .field("correlation", &Twin::correlation);
+  Struct<Mode>(module, "Mode")
+      .field("solution", &Mode::solution)
+      .field("scales", &Mode::scales)
+      .field("log_evidence", &Mode::log_evidence);
+  Struct<SearchResult>(module, "SearchResult")
+      .field("modes", &SearchResult::modes)
+      .field("twins", &SearchResult::twins)
+      .field("information", &SearchResult::information);
+  def_released(module, "search_modes", search_modes);
+}
+
+inline void bind_paths(py::module_& module) {
+  Struct<LarsPath>(module, "LarsPath")
+      .field("lambdas", &LarsPath::lambdas)
+      .field("knots", &LarsPath::knots)
+      .field("converged", &LarsPath::converged);
+  Struct<PathSettings>(module, "PathSettings")
+      .field("levels", &PathSettings::levels)
+      .field("smoothing", &PathSettings::smoothing)
+      .field("factors", &PathSettings::factors)
+      .field("max_size", &PathSettings::max_size)
+      .field("mode", &PathSettings::mode);
+  Struct<PathPoints>(module, "PathPoints")
+      .field("columns", &PathPoints::columns)
+      .field("starts", &PathPoints::starts)
+      .field("coef", &PathPoints::coef)
+      .field("free", &PathPoints::free)
+      .field("unconverged", &PathPoints::unconverged)
+      .field("twins", &PathPoints::twins);
+  def_released(module, "lars_path", lars_path);
+  def_released(module, "first_level", first_level);
+  def_released(module, "penalty_path", penalty_path);
+}
+
+}  // namespace hsreg::bindings

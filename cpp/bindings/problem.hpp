@@ -1,0 +1,61 @@
+// Families, and the Problem that joins one to X.
+#pragma once
+
+#include "hsreg/family/exponential.hpp"
+#include "hsreg/family/problem.hpp"
+#include "storage.hpp"
+
+namespace hsreg::bindings {
+
+template <class Kind, class... Arguments>
+std::shared_ptr<Family> make_family(Arguments... arguments) {
+  return std::make_shared<Kind>(std::move(arguments)...);
+}
+
+inline void bind_families(py::module_& module) {
+  py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local());
+  module.def("gaussian", make_family<Gaussian, Vector, Vector>);
+  module.def("binomial", make_family<Binomial, Vector, Vector>);
+  module.def("poisson", make_family<Poisson, Vector, Vector>);
+}
+
+inline std::unique_ptr<Problem> make_problem(const py::object& x, const Response& response,
+                                             const Preprocessing& how) {
+  const auto storage = storage_of(x);
+  try {
+    return run_released([&] { return std::make_unique<Problem>(storage, response, how); });
+  } catch (const BadColumn& bad) {
+    py::set_error(PyExc_FloatingPointError, py::int_(bad.column));
+    throw py::error_already_set();
+  }
+}
+
+inline void bind_problem(py::module_& module) {
+  Struct<Response>(module, "Response")
+      .field("family", &Response::family)
+      .field("offset", &Response::offset)
+      .field("free", &Response::free)
+      .field("n_samples", &Response::n_samples)
+      .field("dof", &Response::dof);
+  Struct<Preprocessing>(module, "Preprocessing")
+      .field("intercept", &Preprocessing::intercept)
+      .field("standardize", &Preprocessing::standardize)
+      .field("merge_copies", &Preprocessing::merge_copies)
+      .field("hidden", &Preprocessing::hidden)
+      .field("threads", &Preprocessing::threads);
+  Struct<Fit>(module, "Fit")
+      .field("columns", &Fit::columns)
+      .field("coef", &Fit::coef)
+      .field("free", &Fit::free);
+  py::class_<Problem>(module, "Problem", py::module_local())
+      .def(py::init(&make_problem), py::keep_alive<1, 2>())
+      .def_property_readonly("shift", [](const Problem& p) -> auto& { return p.columns.shift; })
+      .def_property_readonly("inverse_scale",
+                             [](const Problem& p) -> auto& { return p.columns.inverse_scale; })
+      .def_readonly("first_copy", &Problem::first_copy)
+      .def_readonly("prior_scale", &Problem::prior_scale)
+      .def_readonly("typical_scale", &Problem::typical_scale)
+      .def_readonly("n_usable", &Problem::n_usable);
+}
+
+}  // namespace hsreg::bindings

@@ -1,0 +1,216 @@
+// Dense float32 or float64 storage, read in place in either memory order. Sums are in double.
+
+#include <algorithm>
+#include <cmath>
+
+#include "hsreg/design/storages.hpp"
+
+namespace hsreg {
+namespace {
+
+template <class T>
+class ColumnMajor final : public Storage {
+ public:
+  ColumnMajor(const T* data, Index rows, Index cols, Index stride)
+      : Storage(rows, cols), data_(data), stride_(stride) {}
+
+  bool is_dense() const override { return true; }
+  Index block_width() const override { return 4 * std::max<Index>(1, kBlockEntries / rows() / 4); }
+
+  Vector shifts(const Vector& weights) const override {
+    Index row = 0;
+    weights.maxCoeff(&row);
+    return Vector::NullaryExpr(cols(), [&](Index j) { return double{start(j)[row]}; });
+  }
+
+  double dot(Index j, double shift, const double* v) const override {
+    return ((column(j) - shift) * Eigen::Map<const Array>(v, rows())).sum();
+  }
+
+  void add_to(Index j, double shift, double factor, const double* w, double* v) const override {
+    const T* x = start(j);
+    const Index n = rows();
+    if (w) {
+#pragma omp simd
+      for (Index i = 0; i < n; ++i) v[i] += factor * w[i] * (x[i] - shift);
+    } else {
+#pragma omp simd
+      for (Index i = 0; i < n; ++i) v[i] += factor * (x[i] - shift);
+    }
+  }
+
+  void moments(Index begin, Index end, const Vector& shift, const Vector& w,
+               Moments& out) const override {
+    const Index n = rows();
+    const double* weight = w.data();
+    for (Index j = begin; j < end; ++j) {
+      const T* x = start(j);
+      const double centre = shift[j];
+      double sum = 0, squares = 0, spread = 0;
+#pragma omp simd reduction(+ : sum, squares, spread)
+      for (Index i = 0; i < n; ++i) {
+        const double d = x[i] - centre, weighted = weight[i] * d;
+        sum += weighted;
+        squares += weighted * d;
+        spread += std::abs(weighted);
+      }
+      out.row(j) << sum, squares, spread;
+    }
+  }
+
+  void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
+             Matrix& out) const override {
+    Index j = begin;
+    for (; j + 4 <= end; j += 4) {
+      Index c = 0;
+      for (; c + 5 <= v.cols(); c += 5) {
+        dot_two_by_five(j, shift, v, c, out);
+        dot_two_by_five(j + 2, shift, v, c, out);
+      }
+      for (; c < v.cols(); ++c) dot_four(j, &shift[j], v.col(c).data(), &out(j, c));
+    }
+    for (; j < end; ++j) {
+      for (Index c = 0; c < v.cols(); ++c) out(j, c) = dot(j, shift[j], v.col(c).data());
+    }
+  }
+
+ private:
+  const T* start(Index j) const { return data_ + j * stride_; }
+  auto column(Index j) const {
+    return Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>>(start(j), rows())
+        .template cast<double>();
+  }
+
+  void dot_four(Index j, const double* shift, const double* v, double* out) const {
+    const T *a = start(j), *b = start(j + 1), *c = start(j + 2), *d = start(j + 3);
+    const double ma = shift[0], mb = shift[1], mc = shift[2], md = shift[3];
+    const Index n = rows();
+    double sa = 0, sb = 0, sc = 0, sd = 0;
+#pragma omp simd reduction(+ : sa, sb, sc, sd)
+    for (Index i = 0; i < n; ++i) {
+      sa += (a[i] - ma) * v[i];
+      sb += (b[i] - mb) * v[i];
+      sc += (c[i] - mc) * v[i];
+      sd += (d[i] - md) * v[i];
+    }
+    out[0] = sa, out[1] = sb, out[2] = sc, out[3] = sd;
+  }
+
+  // Two columns against five vectors: ten running sums, which is what fits in the registers.
+  void dot_two_by_five(Index j, const Vector& shift, const Matrix& v, Index first,
+                       Matrix& out) const {
+    const T *a = start(j), *b = start(j + 1);
+    const double ma = shift[j], mb = shift[j + 1];
+    const Index n = rows();
+    const double *v0 = v.col(first).data(), *v1 = v0 + n, *v2 = v1 + n, *v3 = v2 + n, *v4 = v3 + n;
+    double a0 = 0, a1 = 0, a2 = 0, a3 = 0, a4 = 0, b0 = 0, b1 = 0, b2 = 0, b3 = 0, b4 = 0;
+#pragma omp simd reduction(+ : a0, a1, a2, a3, a4, b0, b1, b2, b3, b4)
+    for (Index i = 0; i < n; ++i) {
+      const double x = a[i] - ma, y = b[i] - mb;
+      a0 += x * v0[i], a1 += x * v1[i], a2 += x * v2[i], a3 += x * v3[i], a4 += x * v4[i];
+      b0 += y * v0[i], b1 += y * v1[i], b2 += y * v2[i], b3 += y * v3[i], b4 += y * v4[i];
+    }
+    out.block<2, 5>(j, first) << a0, a1, a2, a3, a4, b0, b1, b2, b3, b4;
+  }
+
+  const T* data_;
+  Index stride_;
+};
+
+template <class T>
+class RowMajor final : public Storage {
+ public:
+  RowMajor(const T* data, Index rows, Index cols, Index stride)
+      : Storage(rows, cols), data_(data), stride_(stride) {}
+
+  bool is_dense() const override { return true; }
+  Index block_width() const override {
+    return std::clamp<Index>(4 * kBlockEntries / rows(), 64, 2048);
+  }
+
+  Vector shifts(const Vector& weights) const override {
+    Index row = 0;
+    weights.maxCoeff(&row);
+    return Vector::NullaryExpr(cols(), [&](Index j) { return double{start(row)[j]}; });
+  }
+
+  double dot(Index j, double shift, const double* v) const override {
+    double sum = 0;
+    for (Index i = 0; i < rows(); ++i) sum += (start(i)[j] - shift) * v[i];
+    return sum;
+  }
+
+  void add_to(Index j, double shift, double factor, const double* w, double* v) const override {
+    for (Index i = 0; i < rows(); ++i) v[i] += factor * (w ? w[i] : 1) * (start(i)[j] - shift);
+  }
+
+  void moments(Index begin, Index end, const Vector& shift, const Vector& w,
+               Moments& out) const override {
+    out.middleRows(begin, end - begin).setZero();
+    double *sum = &out(0, 0), *squares = &out(0, 1), *spread = &out(0, 2);
+    const double* centre = shift.data();
+    for (Index i = 0; i < rows(); ++i) {
+      const T* x = start(i);
+      const double weight = w[i];
+#pragma omp simd
+      for (Index j = begin; j < end; ++j) {
+        const double d = x[j] - centre[j], weighted = weight * d;
+        sum[j] += weighted;
+        squares[j] += weighted * d;
+        spread[j] += std::abs(weighted);
+      }
+    }
+  }
+
+  void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
+             Matrix& out) const override {
+    out.middleRows(begin, end - begin).setZero();
+    const double* centre = shift.data();
+    for (Index i = 0; i < rows(); i += 4) {
+      // Four rows at a time; past the last row, it is repeated with a factor of zero.
+      const auto row = [&](Index r) { return start(std::min(i + r, rows() - 1)); };
+      const T *a = row(0), *b = row(1), *c = row(2), *d = row(3);
+      for (Index k = 0; k < v.cols(); ++k) {
+        const auto factor = [&](Index r) { return i + r < rows() ? v(i + r, k) : 0.0; };
+        const double fa = factor(0), fb = factor(1), fc = factor(2), fd = factor(3);
+        double* sum = out.col(k).data();
+#pragma omp simd
+        for (Index j = begin; j < end; ++j) {
+          const double m = centre[j];
+          sum[j] += fa * (a[j] - m) + fb * (b[j] - m) + fc * (c[j] - m) + fd * (d[j] - m);
+        }
+      }
+    }
+  }
+
+  void gather(const Index* columns, const Vector& shift, Eigen::Ref<Matrix> out) const override {
+    constexpr Index kRowsInCache = 16;
+    for (Index first = 0; first < rows(); first += kRowsInCache) {
+      const Index last = std::min(rows(), first + kRowsInCache);
+      for (Index c = 0; c < out.cols(); ++c) {
+        const Index j = columns[c];
+        for (Index i = first; i < last; ++i) out(i, c) = start(i)[j] - shift[j];
+      }
+    }
+  }
+
+ private:
+  const T* start(Index i) const { return data_ + i * stride_; }
+
+  const T* data_;
+  Index stride_;
+};
+
+}  // namespace
+
+template <class T>
+std::shared_ptr<const Storage> dense_storage(const T* data, Index rows, Index cols, Index stride,
+                                             bool by_columns) {
+  if (by_columns) return std::make_shared<ColumnMajor<T>>(data, rows, cols, stride);
+  return std::make_shared<RowMajor<T>>(data, rows, cols, stride);
+}
+
+template std::shared_ptr<const Storage> dense_storage(const float*, Index, Index, Index, bool);
+template std::shared_ptr<const Storage> dense_storage(const double*, Index, Index, Index, bool);
+
+}  // namespace hsreg

@@ -1,0 +1,68 @@
+#include "hsreg/design/ridge.hpp"
+
+namespace hsreg {
+
+Index block_for(Index side) {
+  return std::clamp<Index>((Index{1} << 30) / (side * side + 1), 16, 1024);
+}
+
+Matrix weighted_kernel(const Design& design, const Indices& columns, const Vector& sd) {
+  const Index n = design.rows();
+  Matrix sum = Matrix::Zero(n, n), block;
+  for_each_block(length(columns), block_for(n), 1, [&](Index begin, Index end) {
+    block.resize(n, end - begin);
+    design.gather(columns.data() + begin, block);
+    block *= sd.segment(begin, end - begin).asDiagonal();
+    add_outer_products(block, sum);
+  });
+  return sum;
+}
+
+RidgeSystem::RidgeSystem(const Design& design, Indices columns)
+    : design_(&design), columns_(std::move(columns)) {
+  if (is_wide()) return;
+  z_.resize(design.rows(), size());
+  design.gather(columns_.data(), z_);
+  gram_.setZero(size(), size());
+  for_each_block(z_.rows(), block_for(size()), 1, [&](Index begin, Index end) {
+    add_inner_products(z_.middleRows(begin, end - begin), gram_);
+  });
+}
+
+void RidgeSystem::factor(const Vector& sd) {
+  factor(sd, is_wide() ? weighted_kernel(*design_, columns_, sd)
+                       : Matrix(sd.asDiagonal() * gram_ * sd.asDiagonal()));
+}
+
+void RidgeSystem::factor(const Vector& sd, Matrix system) {
+  sd_ = sd;
+  // The relative nudge keeps collinear columns under very wide priors factorable.
+  system.diagonal().array() = system.diagonal().array() * (1 + 1e-14) + 1;
+  cholesky_ = Cholesky(system);
+}
+
+Vector RidgeSystem::solve(const Vector& y) const {
+  if (is_wide()) {
+    return sd_.cwiseAbs2().cwiseProduct(
+        design_->cross(columns_.data(), size(), cholesky_.solve(y)));
+  }
+  return sd_.cwiseProduct(cholesky_.solve(sd_.cwiseProduct(transposed_times(z_, y))));
+}
+
+Vector RidgeSystem::times(const Vector& coef) const {
+  return is_wide() ? design_->times(columns_, coef) : hsreg::times(z_, coef);
+}
+
+Vector RidgeSystem::deviation(Random& random) const {
+  if (!is_wide()) return sd_.cwiseProduct(cholesky_.solve_upper(random.normals(size())));
+  const Vector from_prior = sd_.cwiseProduct(random.normals(size()).matrix());
+  return from_prior - solve(times(from_prior) + random.normals(design_->rows()).matrix());
+}
+
+double RidgeSystem::effective_size() const {
+  Matrix inverse = Matrix::Identity(cholesky_.size(), cholesky_.size());
+  cholesky_.whiten(inverse);
+  return static_cast<double>(inverse.rows()) - inverse.squaredNorm();
+}
+
+}  // namespace hsreg

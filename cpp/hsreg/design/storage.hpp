@@ -1,0 +1,53 @@
+// The only code that reads the caller's matrix. Column j is always read as x_j - shift_j, so a
+// mean of 1e9 beside an sd of 1 costs no accuracy.
+#pragma once
+
+#include "hsreg/util/types.hpp"
+
+namespace hsreg {
+
+// A row for each column: the sums of w d, w d^2 and w |d|, with d = x_j - shift_j.
+using Moments = Eigen::Array<double, Eigen::Dynamic, 3>;
+
+class Storage {
+ public:
+  Storage(Index rows, Index cols) : rows_(rows), cols_(cols) {}
+  virtual ~Storage() = default;
+
+  Index rows() const { return rows_; }
+  Index cols() const { return cols_; }
+
+  virtual bool is_dense() const = 0;
+  // How many columns a thread should take at a time.
+  virtual Index block_width() const = 0;
+  // A value from each column, fit to be its shift among the rows of positive weight.
+  virtual Vector shifts(const Vector& weights) const = 0;
+
+  // (x_j - shift)' v
+  virtual double dot(Index j, double shift, const double* v) const = 0;
+  // v += factor * w * (x_j - shift), where a null w means ones.
+  virtual void add_to(Index j, double shift, double factor, const double* w, double* v) const = 0;
+
+  // These two fill rows [begin, end) of `out`.
+  virtual void moments(Index begin, Index end, const Vector& shift, const Vector& w,
+                       Moments& out) const = 0;
+  virtual void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
+                     Matrix& out) const = 0;
+
+  // out.col(c) = x_j - shift_j for j = columns[c]
+  virtual void gather(const Index* columns, const Vector& shift, Eigen::Ref<Matrix> out) const {
+    for (Index c = 0; c < out.cols(); ++c) {
+      out.col(c).setZero();
+      add_to(columns[c], shift[columns[c]], 1, nullptr, out.col(c).data());
+    }
+  }
+
+ protected:
+  // About a millisecond of work: enough to be worth a thread.
+  static constexpr Index kBlockEntries = 1 << 20;
+
+ private:
+  Index rows_, cols_;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,92 @@
+// A regression problem as every solver sees it: eta = offset + F alpha + X beta, with free columns
+// F, standardised penalised columns X and a family. Solvers work on its quadratic approximation.
+#pragma once
+
+#include <cmath>
+#include <stdexcept>
+
+#include "hsreg/design/duplicates.hpp"
+#include "hsreg/family/family.hpp"
+
+namespace hsreg {
+
+struct Response {
+  std::shared_ptr<const Family> family;
+  Vector offset;
+  Matrix free;           // n x q with independent columns; the intercept, if any, comes first
+  double n_samples = 0;  // the observations that the rows stand for
+  double dof = 0;        // n_samples less the free coefficients
+};
+
+struct Preprocessing {
+  bool intercept = true;
+  bool standardize = true;
+  bool merge_copies = false;  // keep only the first of columns that are multiples of each other
+  Indices hidden;             // columns that take no part as penalised features
+  int threads = 1;
+};
+
+// Coefficients of some columns; all others are zero.
+struct Fit {
+  Indices columns;
+  Vector coef;
+  Vector free;
+
+  Fit without_zeros() const;
+};
+
+// The loss as |y - Z beta|^2 / 2, with the free coefficients profiled out.
+struct Quadratic {
+  Design design;
+  Vector y;
+  Vector free_part;  // Q' of the response before projection
+
+  // The best free coefficients, given X beta.
+  Vector free_coef(const Vector& penalised_part) const;
+};
+
+// A column holds a value that is not finite, or whose square is out of range.
+struct BadColumn : std::runtime_error {
+  explicit BadColumn(Index j) : std::runtime_error("bad column"), column(j) {}
+  Index column;
+};
+
+class Problem : public Response {
+ public:
+  Columns columns;
+  Vector squared_norms;  // of the weighted and projected columns
+  Index n_usable = 0;
+  Indices first_copy;  // of each column, if copies were merged
+  // The prior scale of standardised coefficient j is tau * prior_scale[j]. It is 1 when
+  // standardising, and otherwise the column's sd over `typical_scale`, their geometric mean.
+  Vector prior_scale;
+  double typical_scale = 1;
+
+  Problem(std::shared_ptr<const Storage> storage, Response response, const Preprocessing& how);
+  // Designs point into `columns`.
+  Problem(const Problem&) = delete;
+  Problem& operator=(const Problem&) = delete;
+
+  Index cols() const { return columns.cols(); }
+  const Vector& weights() const { return family->weights; }
+
+  Indices usable_columns() const;
+
+  // Returns the fit, after checking that it is one of this problem.
+  const Fit& checked(const Fit& fit) const;
+
+  Vector eta(const Fit& fit) const;
+
+  // The Newton approximation around eta.
+  Quadratic linearise(const Vector& eta) const;
+
+  Quadratic least_squares(const Vector& row_weights, const Vector& target) const;
+
+ private:
+  // Sets the scales, and returns the squared norms of the scaled columns before projection.
+  Array measure_columns(bool centred);
+
+  void set_prior_scale(bool standardize);
+};
+
+}  // namespace hsreg

@@ -1,0 +1,16 @@
+// A start for problems whose signals crowd the sample, where no feature stands out alone: sparse
+// Bayesian learning from a ridge fit. Each round multiplies prior variance j by q_j^2 / s_j, with
+// q = Z'K^-1 y, s_j = z_j'K^-1 z_j and K = Z D Z' + noise, and discards the smallest.
+#pragma once
+
+#include <numeric>
+
+#include "hsreg/design/working_set.hpp"
+#include "hsreg/linalg/cholesky.hpp"
+
+namespace hsreg {
+
+// Returns at most `count` columns of the set, strongest first. Each round costs O(m n^2).
+Indices dense_start(WorkingSet& set, Index dof, Index count);
+
+}  // namespace hsreg

@@ -1,0 +1,69 @@
+// The approximate posterior mass of a support. The horseshoe's pole makes the height of a mode
+// useless for ranking, so the selected coefficients get a normal slab, whose variance is
+// maximised, and are integrated out: exactly for the Gaussian family, by Laplace for the others.
+#pragma once
+
+#include "hsreg/mode/descent.hpp"
+
+namespace hsreg {
+
+class Evidence {
+ public:
+  // `noise` is the known noise sd, or 0 to integrate it out. `null` is the approximation at the
+  // fit of the free columns alone.
+  Evidence(const Problem& problem, const Quadratic& null, double noise);
+
+  // The squared norm of a typical column of Z.
+  double information() const { return information_; }
+
+  // The i-th feature costs 0.9 log(p / i), and the first 0.5 more. Unlike log C(p, k), the total
+  // grows all the way to k = p. The last term matters only for supports that use up much of the
+  // sample, where noise is easy to fit. docs/method.md gives the reasons for the constants.
+  double log_size_prior(Index size) const;
+
+  // Throughout, rss = |y - Z beta|^2 + |beta|^2 / slab at the ridge estimate.
+  double noise_variance(double rss) const;
+
+  double log_fit(double rss) const;
+
+  // One step of MacKay's fixed point for the slab variance, which is relative to the noise's.
+  double next_slab(double squared_coef, double effective_size, double rss) const;
+
+  // A slab narrower than a few standard errors would describe a ridge fit, not a selection.
+  double narrowest() const { return 12 / information_; }
+
+ private:
+  // Stirling's series, since std::lgamma writes to a global and so is not safe in threads.
+  static double log_factorial(double k);
+
+  // Cross-products cannot resolve a smaller share of |y|^2; without the floor, noiseless data
+  // would select features to fit rounding errors.
+  double floored(double rss) const { return std::max(rss, 0.0) + rss_floor_; }
+
+  double log_features_, dof_, noise_, rss_floor_, information_, widest_;
+};
+
+struct SlabFit {
+  Fit fit;
+  double log_evidence;
+  double sigma;
+};
+
+// Each step refits the slab variance, then takes the ridge estimate under it.
+class SlabStep : public RidgeStep {
+ public:
+  SlabStep(const Evidence& evidence, const Indices& support);
+
+  Vector propose(const Vector& last);
+
+  double log_det() const { return log_det_; }
+  bool settled() const { return std::abs(next_sd_ / sd_ - 1) < 1e-3; }
+
+ private:
+  const Evidence& evidence_;
+  double next_sd_, log_det_ = 0;
+};
+
+SlabFit fit_slab(const Problem& problem, const Evidence& evidence, const Fit& start);
+
+}  // namespace hsreg

@@ -1,0 +1,72 @@
+// Local search over the supports within a working set, on one quadratic approximation.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "hsreg/mode/subset.hpp"
+
+namespace hsreg {
+
+class Explorer {
+ public:
+  Explorer(WorkingSet& set, const Evidence& evidence, Index max_size)
+      : set_(set), evidence_(evidence), max_size_(max_size) {}
+
+  const Indices& best() const { return best_; }
+
+  // The log evidence lost for each feature in the last overshoot. It is small when many features
+  // are nearly worth selecting.
+  double shortfall() const { return shortfall_; }
+
+  // The set has grown, so old dead ends are worth another try.
+  void reopen() { escaped_from_.clear(); }
+
+  // Climbs from `members` to a local optimum, then tries to escape it by overshooting forward and
+  // pruning back, for as long as that helps.
+  void improve(const Indices& members);
+
+  // Prunes a large support backward and improves the best of what is left.
+  void improve_pruned(const Indices& members);
+
+  // The best supports seen, as sorted features, best first.
+  std::vector<Indices> shortlist(Index count) const;
+
+ private:
+  static constexpr double kProgress = 1e-6;
+  static constexpr int kPatience = 16;
+
+  static Indices key(Indices members);
+
+  void record(Indices members, double score);
+
+  void record(const Subset& subset, const Move& move);
+
+  std::vector<Move> swaps(Subset& subset) const;
+
+  static Move best_of(const std::vector<Move>& moves);
+
+  // Takes the best move until none helps, and records the optimum with its best neighbours.
+  void climb(Subset& subset);
+
+  // Swaps at a fixed size until none helps.
+  void settle(Subset& subset);
+
+  // Adds features past the optimum: several may help together though none does alone.
+  void overshoot(Subset& subset);
+
+  // Drops features one at a time, and returns to the best support on the way. That is never the
+  // empty one, which the search has always seen.
+  void prune(Subset& subset);
+
+  WorkingSet& set_;
+  const Evidence& evidence_;
+  Index max_size_;
+  std::map<Indices, double> seen_;
+  std::set<Indices> escaped_from_;
+  Indices best_;
+  double best_score_ = -kInfinity;
+  double shortfall_ = 0;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,45 @@
+// The paper's Gibbs sampler for z_i ~ N(theta_i, 1), theta_i ~ N(0, tau^2 / t_i^2), with an
+// auxiliary nu_i that makes every conditional standard.
+#pragma once
+
+#include "hsreg/prior/scale_mixture.hpp"
+
+namespace hsreg {
+
+struct MeansDraws {
+  Matrix theta;  // a column for each draw
+  Vector tau;
+};
+
+class MeansChain {
+ public:
+  // tau has a half-Cauchy prior of scale `tau_scale`, or stays fixed if that is zero.
+  MeansChain(Array z, prior::Kind kind, double tau, double tau_scale, uint64_t seed);
+
+  // Takes `thin` steps before each draw.
+  MeansDraws advance(Index count, Index thin);
+
+ private:
+  void step();
+  Array draw_nu();
+
+  void draw_theta();
+
+  // The paper's slice step for eta = 1 / tau^2.
+  void move_tau_given_theta();
+
+  // A Metropolis step that proposes from the prior, and renews most scales at once.
+  void redraw_scales_without_theta();
+
+  // The non-centred move. Given theta, tau can shift by only 1 / sqrt(2n) of itself.
+  void move_tau_without_theta();
+
+  Array z_;
+  prior::Kind kind_;
+  double tau_;
+  prior::GlobalScale tau_prior_;
+  Random random_;
+  Array t_squared_, theta_;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "hsreg/family/problem.hpp"
+
+namespace hsreg {
+
+// How near tau is to letting the coefficients fit all the noise, from 0 to 1. A move that is chosen
+// with a probability that depends on tau stays exact if its target density carries that probability
+// as a factor.
+class Saturation {
+ public:
+  explicit Saturation(const Problem& problem) {
+    const auto p = static_cast<double>(problem.n_usable);
+    if (!problem.family->is_quadratic() || problem.columns.rows() > kMostRows ||
+        problem.n_usable <= problem.columns.rows())
+      return;
+    // Roughly, coefficients beyond a standard error for each degree of freedom.
+    crowding_per_tau_ = std::sqrt(problem.n_samples) * p / problem.dof;
+  }
+
+  double share(double tau) const { return odds(tau) / (1 + odds(tau)); }
+  double log_rest(double tau) const { return -std::log1p(odds(tau)); }
+
+ private:
+  // Past this, one factorisation is too long to wait for an interrupt.
+  static constexpr Index kMostRows = 1000;
+
+  double odds(double tau) const { return square(square(crowding_per_tau_ * tau / 1.5)); }
+
+  double crowding_per_tau_ = 0;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <limits>
+#include <stdexcept>
+#include <vector>
+
+namespace hsreg {
+
+using Index = Eigen::Index;
+using Indices = std::vector<Index>;
+using Array = Eigen::ArrayXd;
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kPi = 3.14159265358979323846;
+
+template <class T>
+Index length(const std::vector<T>& items) {
+  return static_cast<Index>(items.size());
+}
+
+// values[places]. Eigen's indexed views copy their indices, and are slow to compile.
+template <class Values>
+typename Values::PlainObject take(const Values& values, const Indices& places) {
+  typename Values::PlainObject out(length(places));
+  for (Index c = 0; c < out.size(); ++c) out[c] = values[places[c]];
+  return out;
+}
+
+// target[places] = values
+template <class Target>
+void scatter(const Vector& values, const Indices& places, Target& target) {
+  for (Index c = 0; c < values.size(); ++c) target[places[c]] = values[c];
+}
+
+// Becomes a ValueError in Python.
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+inline double square(double x) { return x * x; }
+
+}  // namespace hsreg

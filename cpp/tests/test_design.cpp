@@ -1,0 +1,73 @@
+#include "example.hpp"
+#include "hsreg/design/ridge.hpp"
+#include "hsreg/design/working_set.hpp"
+
+namespace hsreg::testing {
+
+// The one test of every storage: it must act as the dense matrix `x`.
+void check_storage(const Storage& storage, const Matrix& x) {
+  const Index n = x.rows(), p = x.cols();
+  const Vector w = Random(7).uniforms(n), shift = storage.shifts(w);
+  const Matrix d = x.rowwise() - shift.transpose(), v = normal_matrix(n, 7, 8);
+  Matrix cross(p, 7), gathered(n, p);
+  storage.cross(0, p, shift, v, cross);
+  CHECK(gap(cross, naive_product(d.transpose(), v)) < 1e-12);
+  storage.gather(all_of(p).data(), shift, gathered);
+  CHECK(gap(gathered, d) < 1e-12);
+  Moments moments(p, 3);
+  storage.moments(0, p, shift, w, moments);
+  CHECK(gap(moments.col(0), naive_product(d.transpose(), w)) < 1e-12);
+  CHECK(gap(moments.col(1), naive_product(d.cwiseAbs2().transpose(), w)) < 1e-12);
+  CHECK(storage.dot(2, shift[2], v.data()) == doctest::Approx(d.col(2).dot(v.col(0))));
+  Vector sum = v.col(0);
+  storage.add_to(2, shift[2], 3, w.data(), sum.data());
+  CHECK(gap(sum, v.col(0) + 3 * w.cwiseProduct(d.col(2))) < 1e-12);
+}
+
+TEST_CASE("Every storage acts as the matrix that it holds") {
+  const Index n = 23, p = 11;
+  const Matrix x = normal_matrix(n, p, 1).array().round().abs().min(2.0), by_rows = x.transpose();
+  const Eigen::MatrixXf single = x.cast<float>();
+  check_storage(*dense_storage(x.data(), n, p, n, true), x);
+  check_storage(*dense_storage(by_rows.data(), n, p, p, false), x);
+  check_storage(*dense_storage(single.data(), n, p, n, true), x);
+  std::vector<double> values;
+  std::vector<int32_t> rows, starts{0};
+  for (Index j = 0; j < p; ++j) {
+    for (int32_t i = 0; i < n; ++i) {
+      if (x(i, j) != 0) values.push_back(x(i, j)), rows.push_back(i);
+    }
+    starts.push_back(static_cast<int32_t>(rows.size()));
+  }
+  check_storage(*sparse_storage(values.data(), rows.data(), starts.data(), n, p), x);
+}
+
+TEST_CASE("A working set holds the cross-products of the projected design") {
+  const Example e(25, 12);
+  WorkingSet set(e.quadratic.design, e.quadratic.y, all_of(8));
+  set.gram(3);
+  set.add({8, 9, 10, 11});
+  set.prepare_gram({0, 1, 2, 4, 5});
+  const Matrix gram = naive_gram(e.z);
+  for (Index j = 0; j < 12; ++j) CHECK(gap(set.gram(j), gram.col(j)) < 1e-12);
+  CHECK(gap(set.squared_norms(), gram.diagonal()) < 1e-12);
+  CHECK(gap(set.zy(), naive_product(e.z.transpose(), e.weights.cwiseSqrt().cwiseProduct(e.y))) <
+        1e-12);
+}
+
+TEST_CASE("The ridge system is the same tall and wide") {
+  for (const Index p : {6, 30}) {
+    const Example e(15, p);
+    const Vector sd = Random(5).uniforms(p);
+    RidgeSystem system(e.quadratic.design, all_of(p));
+    system.factor(sd);
+    const Matrix prior = sd.cwiseAbs2().cwiseInverse().asDiagonal();
+    const Inverse inverse = naive_inverse(naive_gram(e.z) + prior);
+    const Matrix expected =
+        naive_product(inverse.matrix, naive_product(e.z.transpose(), e.quadratic.y));
+    CHECK(gap(system.solve(e.quadratic.y), expected) < 1e-10);
+    CHECK(system.log_det() == doctest::Approx(inverse.log_det + 2 * sd.array().log().sum()));
+  }
+}
+
+}  // namespace hsreg::testing

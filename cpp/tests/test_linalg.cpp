@@ -1,0 +1,56 @@
+#include "hsreg/linalg/cholesky.hpp"
+#include "hsreg/linalg/products.hpp"
+#include "hsreg/linalg/tridiagonal.hpp"
+#include "hsreg/linalg/updatable_cholesky.hpp"
+#include "support.hpp"
+
+namespace hsreg::testing {
+
+TEST_CASE("Cholesky solves, whitens and gives the determinant") {
+  for (const Index n : {1, 5, 32, 70}) {
+    const Matrix a = naive_gram(normal_matrix(n + 3, n, 1)), b = normal_matrix(n, 2, 2);
+    const Cholesky cholesky(Matrix(a.triangularView<Eigen::Lower>()));
+    const Inverse inverse = naive_inverse(a);
+    CHECK(gap(cholesky.solve(b.col(0)), naive_product(inverse.matrix, b.col(0))) < 1e-9);
+    CHECK(cholesky.log_det() == doctest::Approx(inverse.log_det));
+    Matrix whitened = b;
+    cholesky.whiten(whitened);
+    CHECK(gap(naive_product(cholesky.lower(), whitened), b) < 1e-10);
+  }
+}
+
+TEST_CASE("Cholesky recovers from a singular matrix and refuses an indefinite one") {
+  Matrix a = naive_gram(normal_matrix(3, 40, 1));
+  CHECK(gap(naive_gram(Cholesky(a).lower().transpose()), a) < 1e-8);
+  a(39, 39) = -1;
+  CHECK_THROWS_AS(Cholesky{a}, std::domain_error);
+  a(39, 39) = std::nan("");
+  CHECK_THROWS_AS(Cholesky{a}, std::domain_error);
+}
+
+TEST_CASE("An updated factor equals a fresh one") {
+  const Matrix x = normal_matrix(30, 20, 3), gram = naive_gram(x);
+  UpdatableCholesky cholesky;
+  for (Index j = 0; j < 20; ++j) REQUIRE(cholesky.append(gram.col(j).head(j), gram(j, j)));
+  CHECK_FALSE(cholesky.append(gram.col(4), gram(4, 4)));
+  cholesky.remove(7);
+  Matrix rest(30, 19);
+  rest << x.leftCols(7), x.rightCols(12);
+  Vector v = normal_matrix(19, 1, 4);
+  const Matrix expected = naive_product(naive_inverse(naive_gram(rest)).matrix, v);
+  cholesky.solve(v);
+  CHECK(gap(v, expected) < 1e-10);
+}
+
+TEST_CASE("A shifted kernel gives the determinant and the quadratic form") {
+  for (const Index n : {1, 2, 17}) {
+    const Matrix m = naive_gram(normal_matrix(9, n, 5));
+    const Vector y = normal_matrix(n, 1, 6);
+    const Inverse inverse = naive_inverse(identity(n) + 0.7 * m);
+    const auto [log_det, squares] = ShiftedKernel(m.triangularView<Eigen::Lower>(), y).at(0.7);
+    CHECK(log_det == doctest::Approx(inverse.log_det));
+    CHECK(squares == doctest::Approx(y.dot(naive_product(inverse.matrix, y).col(0))));
+  }
+}
+
+}  // namespace hsreg::testing
