@@ -94,6 +94,17 @@ def test_integer_weights_repeat_rows_and_zero_drops_them(kind, seed):
     assert_same_fit(weighted.coef_, repeated.coef_, kind, tolerance(kind))
 
 
+@pytest.mark.parametrize("kind", [hsreg.HorseshoeRegression, hsreg.HorseshoeRegressionCV])
+@pytest.mark.parametrize("n_ignored", [59, 443, 2000])
+def test_rows_of_zero_weight_cross_no_size_threshold(kind, n_ignored):
+    data, rng = hsreg.datasets.load_paper_regression(), np.random.default_rng(0)
+    X = np.vstack([data.X, rng.normal(size=(n_ignored, 350))])
+    y, weights = np.append(data.y, rng.normal(size=n_ignored)), np.repeat([1, 0], [70, n_ignored])
+    plain = fit(kind, data.X, data.y)
+    assert plain.get_support()[:20].sum() > 5
+    assert_same_fit(fit(kind, X, y, weights).coef_, plain.coef_, kind)
+
+
 @every_estimator
 @few
 @given(seeds, st.sampled_from([np.array, sparse.csr_array]))

@@ -18,6 +18,14 @@ Design::Design(const Columns& columns, const Vector& weights, const Matrix& free
   }
 }
 
+Indices Design::weighted_rows() const {
+  Indices out;
+  for (Index i = 0; i < rows(); ++i) {
+    if (root_weights_[i] > 0) out.push_back(i);
+  }
+  return out;
+}
+
 void Design::project(Eigen::Ref<Vector> v) const {
   for (Index c = 0; c < basis_.cols(); ++c) v -= basis_.col(c).dot(v) * basis_.col(c);
 }

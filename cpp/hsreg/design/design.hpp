@@ -20,6 +20,9 @@ class Design {
   const Vector& root_weights() const { return root_weights_; }
   const Matrix& basis() const { return basis_; }
 
+  // Rows of weight zero take no part, whatever they hold.
+  Indices weighted_rows() const;
+
   void project(Eigen::Ref<Vector> v) const;
 
   // Z[:, columns]' v

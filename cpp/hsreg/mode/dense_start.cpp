@@ -4,12 +4,13 @@ namespace hsreg {
 
 Indices dense_start(WorkingSet& set, Index dof, Index count) {
   constexpr int kRounds = 16;
-  const Index n = set.design().rows();
+  const Indices rows = set.design().weighted_rows();
+  const Index n = length(rows);
   Indices kept(set.size());
   std::iota(kept.begin(), kept.end(), 0);
   Matrix z(n, set.size());
-  for (const Index j : kept) z.col(j) = set.column(j).normalized();
-  const Vector y = set.y().normalized();
+  for (const Index j : kept) z.col(j) = take(set.column(j), rows).normalized();
+  const Vector y = take(set.y(), rows).normalized();
   const double noise = 0.02 / static_cast<double>(dof);
   Array variance = Array::Constant(set.size(), 1.0 / static_cast<double>(set.size()));
   Matrix scaled, kernel;

@@ -31,7 +31,8 @@ void ModeSearch::explore_first() {
   explorer.improve({});
   widen(explorer, evidence);
   // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
-  const bool affordable = !settings_.quick && std::max(dof, pool_.design().rows()) <= 512;
+  const bool affordable =
+      !settings_.quick && std::max(dof, length(pool_.design().weighted_rows())) <= 512;
   if (affordable && pool_.size() > dof / 2 && (dof <= 128 || explorer.shortfall() < 0.5)) {
     const Indices before = explorer.best();
     explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
