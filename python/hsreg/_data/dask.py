@@ -54,7 +54,7 @@ def _blocks(collection: Any) -> list[Any]:
 
 
 def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
-    sizes = X.chunks[0] if hasattr(X, "chunks") else (np.nan,)
+    sizes = (np.nan,) if hasattr(X, "columns") else X.chunks[0]
     if not np.isnan(sizes).any() and not (is_dask(values) and hasattr(values, "divisions")):
         values = import_optional("dask.array", "A Dask array").asarray(values)
         if values.shape[:1] != X.shape[:1]:
@@ -63,7 +63,8 @@ def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
     if not is_dask(values) or values.npartitions != X.npartitions:
         raise ValueError(
             f"{name} must be a Dask collection split into the same {X.npartitions} partitions as "
-            "X. Take both from one Dask frame."
+            f"X. Take both from one Dask frame, and if you persist them, do it in one call: "
+            f"X, {name} = dask.persist(X, {name})."
         )
     return _blocks(values)
 

@@ -31,7 +31,7 @@ def as_matrix(X: MatrixLike) -> MatrixLike:
             "predict block by block with map_blocks or map_partitions."
         )
     if not isinstance(X, np.ndarray) and not sparse.issparse(X):
-        X = _from_frame(X) if nw.dependencies.is_into_dataframe(X) else np.asarray(X)
+        X = _from_frame(X) if nw.dependencies.is_into_dataframe(X) else _from_other(X)
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
@@ -70,6 +70,12 @@ def _as_csc(X: MatrixLike) -> MatrixLike:
     return columns
 
 
+def _from_other(X: Any) -> NDArray[Any]:
+    if isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame):
+        raise TypeError("X is a lazy frame, whose rows are not in memory. Pass X.collect().")
+    return np.asarray(X)
+
+
 def _from_frame(X: Any) -> MatrixLike:
     if nw.dependencies.is_pandas_dataframe(X):
         # narwhals inspects pandas columns one by one, which takes seconds on wide frames.
@@ -77,6 +83,8 @@ def _from_frame(X: Any) -> MatrixLike:
         if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
             return X.to_numpy(dtype=np.result_type(*dtypes) if dtypes else float)
         if all(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes):
+            if len(dtypes) > 1:  # pandas would join booleans and numbers as objects
+                X = X.astype(type(dtypes.pop())(float, 0))
             return X.sparse.to_coo()
     frame = nw.from_native(X, eager_only=True)
     check_frame_types(frame.schema)

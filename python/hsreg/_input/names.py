@@ -3,11 +3,20 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import narwhals.stable.v2 as nw
 from numpy.typing import NDArray
 
 Names = Sequence[str] | NDArray[Any] | None
 
 _MOST_LISTED = 8
+
+
+def column_names(X: Any) -> list[str] | None:
+    """A frame's names, if they are all text."""
+    if not nw.dependencies.is_into_dataframe(X):
+        return None
+    names = list(X.columns if nw.dependencies.is_pandas_dataframe(X) else nw.from_native(X).columns)
+    return names if all(isinstance(name, str) for name in names) else None
 
 
 def name_of(names: Names, j: int) -> str:

@@ -24,6 +24,11 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
         raise ValueError(f"Complex data not supported: pass the real part of {name}.")
     if column.ndim == 2 and column.shape[1] == 1 and name == "y":
         column = column_or_1d(column, warn=True)
+    if column.ndim == 2 and len(column) == n_rows and name == "y":
+        raise ValueError(
+            f"y has {column.shape[1]} columns, but this fits one outcome. Pass one column, or wrap "
+            "the estimator in sklearn.multioutput.MultiOutputRegressor or MultiOutputClassifier."
+        )
     if column.shape != (n_rows,):
         raise ValueError(
             f"{name} has shape {column.shape}, but X has {n_rows} rows. "

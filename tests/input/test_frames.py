@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.multioutput import MultiOutputRegressor
+
+import hsreg
+from hsreg._input.matrices import as_matrix
+from support import ESTIMATORS, make_data, quick
+
+
+@pytest.mark.parametrize("fill", [0, np.nan, None])
+def test_numbers_beside_sparse_dummies(fill):
+    X, y = make_data(p=5)
+    numbers = pd.DataFrame(X, columns=list("abcde"))
+    numbers = numbers if fill is None else numbers.astype(pd.SparseDtype(float, fill))
+    site = pd.Series(np.arange(150) % 3)
+    frame = pd.concat([numbers, pd.get_dummies(site, prefix="site", sparse=True)], axis=1)
+    dense, y = np.column_stack([X, np.eye(3)[site]]), y + 3 * (site == 1)
+    model = hsreg.HorseshoeRegression().fit(frame, y)
+    assert "site_1" in model.get_feature_names_out()
+    assert_allclose(model.coef_, hsreg.HorseshoeRegression().fit(dense, y).coef_)
+    assert sparse.issparse(as_matrix(frame)) == (fill == 0)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_a_lazy_frame_and_several_outcomes_get_a_remedy(kind):
+    X, y = make_data("binomial", p=5)
+    with pytest.raises(TypeError, match=r"X\.collect\(\)"):
+        quick(kind).fit(pl.LazyFrame(X), y)
+    with pytest.raises(ValueError, match=r"2 columns.*MultiOutputRegressor"):
+        quick(kind).fit(X, np.column_stack([y, y]))
+
+
+def test_the_remedy_for_several_outcomes_works():
+    X, y = make_data()
+    first, second = (
+        MultiOutputRegressor(hsreg.HorseshoeRegression()).fit(X, np.c_[y, -y]).estimators_
+    )
+    assert first.get_support(indices=True).tolist() == [0, 1, 2]
+    assert_allclose(second.coef_, -first.coef_)
