@@ -13,6 +13,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.base import HorseshoeEstimator
 from hsreg._input.responses import class_factors
 from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, MatrixLike
 
 
@@ -31,6 +32,11 @@ class BinaryOutcome(ClassifierMixin, HorseshoeEstimator):
     def _weighted(self, rows: Rows, classes: NDArray[Any]) -> Rows:
         totals = np.array([1 - rows.y, rows.y]) @ rows.weights
         factors = class_factors(self.class_weight, classes, totals)
+        if factors @ totals < np.count_nonzero(rows.weights) / 4 <= totals.sum():
+            warn(
+                f"class_weight leaves a total weight of only {factors @ totals:.3g}, and a weight "
+                "counts as that many copies of its row. Use 'balanced', or raise the small factor."
+            )
         return replace(rows, weights=rows.weights * factors[rows.y.astype(np.intp)])
 
     def decision_function(self, X: MatrixLike) -> Floats:

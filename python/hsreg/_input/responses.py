@@ -53,4 +53,6 @@ def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> F
             f"class_weight must be None, 'balanced' or a dict with keys among {labels}; "
             f"got {given!r}."
         )
-    return np.array([check_positive(given.get(c, 1), f"class_weight[{c!r}]") for c in labels])
+    factors = np.array([check_positive(given.get(c, 1), f"class_weight[{c!r}]") for c in labels])
+    # Weights count as copies, so a factor common to all classes would add or remove evidence.
+    return factors / np.clip(1, factors.min(), factors.max())
