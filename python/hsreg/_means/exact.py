@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
+from scipy.special import ndtr
 
 from hsreg import _core
 from hsreg._fit.posterior import tails
@@ -15,6 +16,8 @@ from hsreg._model.priors import check_tau
 from hsreg._util.arguments import check_fraction
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask
+
+_DEFAULT_FSR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,22 @@ class NormalMeans(PicklesByPublicName):
         bounds = np.column_stack([quantiles(share) for share in tails(level)])
         return self.sigma[:, None] * np.where(self.y[:, None] < 0, -bounds[:, ::-1], bounds)
 
-    def select(self, fsr: float = 0.05) -> Mask:
-        """The largest set whose expected share of wrong signs is at most `fsr`, as a mask."""
+    def select(self, fsr: float = _DEFAULT_FSR, *, fdr: float | None = None) -> Mask:
+        """A mask of the observations whose mean can be claimed, under one of two error rates.
+
+        Parameters
+        ----------
+        fsr : float, default=0.05
+            The posterior expected share of wrong signs. The prior takes no mean to be exactly
+            zero, so where many are, their share among the selections is several times this.
+        fdr : float, optional
+            Use the false discovery rate instead: the expected share of selections whose mean is
+            exactly zero. It holds for independent observations, whatever the other means are.
+        """
+        if fdr is not None:
+            if fsr != _DEFAULT_FSR:
+                raise ValueError("fsr and fdr each decide the selection. Give only one of them.")
+            return _discoveries(np.abs(self.y / self.sigma), check_fraction(fdr, "fdr"))
         ordered = np.sort(self.lfsr)
         running = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
         refused = ordered[running > check_fraction(fsr, "fsr")]
@@ -117,6 +134,16 @@ def check_observations(y: ArrayLike, sigma: ArrayLike, name: str) -> tuple[Float
     if (too_large := np.abs(values) / 1e40 > noise).any():
         raise ValueError(f"y[{too_large.argmax()}] is over 1e40 times its {name}. Check the units.")
     return values, noise
+
+
+def _discoveries(size: Floats, fdr: float) -> Mask:
+    """The two-groups tail rate: Benjamini and Hochberg's step-up, with Storey's count of nulls."""
+    p = 2 * ndtr(-size)
+    # Half the nulls have p above 1/2. The added one makes the bound hold in finite samples.
+    n_nulls = 2 * (1 + np.count_nonzero(p > 0.5))
+    ordered = np.sort(p[p <= 0.5])
+    passing = ordered[n_nulls * ordered <= fdr * np.arange(1, len(ordered) + 1)]
+    return p <= (passing[-1] if len(passing) else -1)
 
 
 def _best_tau(quadrature: Quadrature, counts: Floats, least: float, most: float) -> float:
