@@ -31,7 +31,8 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     class_weight : dict or "balanced", optional
-        Factors on the sample weights of each class.
+        Factors on the sample weights of each class. If all are below 1, or all above, they are
+        divided by the one nearest to 1.
     prior : "horseshoe-like" or "horseshoe", default="horseshoe-like"
     tau : float, optional
         Fixes the prior's scale. Give at most one of `tau`, `tau_scale` and `expected_features`.
@@ -56,7 +57,8 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
     max_memory_gb : float, default=2
         Refuse, before sampling, to store more draws than this.
     progress : bool, optional
-        Show a progress bar; by default, once a run has taken two seconds.
+        Show a progress bar; by default, once a run has taken two seconds on a terminal or in a
+        notebook.
     random_state : int, Generator or None
     n_jobs : int, optional
         Chains to run at once, on joblib's active backend (threads by default). The draws do not
@@ -78,7 +80,8 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
         "coef" has shape (chain, draw, feature); "intercept", "tau" and, for regression, "sigma"
         have shape (chain, draw). ``tau_`` and ``sigma_`` are their means.
     converged_ : bool
-        Whether every row of `summary` has R-hat at most 1.05 and ESS at least 100.
+        Whether every row of `summary` has R-hat at most 1.05 and ESS at least 100, and no
+        other feature has a larger R-hat.
     """
 
     def __init__(

@@ -55,7 +55,8 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
     max_memory_gb : float, default=2
         Refuse, before sampling, to store more draws than this.
     progress : bool, optional
-        Show a progress bar; by default, once a run has taken two seconds.
+        Show a progress bar; by default, once a run has taken two seconds on a terminal or in a
+        notebook.
     random_state : int, Generator or None
     n_jobs : int, optional
         Chains to run at once, on joblib's active backend (threads by default). The draws do not
@@ -76,7 +77,8 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         "coef" has shape (chain, draw, feature); "intercept", "tau" and, for regression, "sigma"
         have shape (chain, draw). ``tau_`` and ``sigma_`` are their means.
     converged_ : bool
-        Whether every row of `summary` has R-hat at most 1.05 and ESS at least 100.
+        Whether every row of `summary` has R-hat at most 1.05 and ESS at least 100, and no
+        other feature has a larger R-hat.
 
     Examples
     --------

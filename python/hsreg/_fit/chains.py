@@ -1,7 +1,7 @@
 """Running Markov chains: their schedule and seeds, and what is kept of their draws."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -67,6 +67,7 @@ class Sample:
     mean: Floats
     squares: Floats  # about the mean
     signs: Floats  # how many draws were <= 0, and how many >= 0
+    halves: list["Sample"] = field(default_factory=list)  # of each chain
 
     @classmethod
     def of(cls, draws: Draws, vector: Floats) -> "Sample":
@@ -85,6 +86,15 @@ class Sample:
     @property
     def sd(self) -> Floats:
         return np.sqrt(self.squares / max(1, self.count - 1))
+
+    @property
+    def plain_rhat(self) -> Floats:
+        """Split R-hat from the running means and variances, which needs no stored draws."""
+        if min((half.count for half in self.halves), default=0) < 4:
+            return np.ones(len(self.mean))
+        within = np.mean([half.sd**2 for half in self.halves], axis=0)
+        between = np.var([half.mean for half in self.halves], axis=0, ddof=1)
+        return np.sqrt(1 + np.divide(between, within, out=np.zeros_like(within), where=within > 0))
 
     @property
     def lfsr(self) -> Floats:
@@ -110,6 +120,7 @@ def sample_chains(
         progress=progress,
     )
     total = samples[0]
+    total.halves = [half for sample in samples for half in sample.halves]
     stacked = {name: np.empty((len(samples), *v.shape)) for name, v in total.draws.items()}
     for number, sample in enumerate(samples):
         for name in stacked:
@@ -118,6 +129,15 @@ def sample_chains(
             total.absorb(sample)
     total.draws = stacked
     return total
+
+
+def _add_to_halves(halves: dict[int, Sample], vector: Floats, n_early: int) -> None:
+    """The first `n_early` of these draws belong to the chain's first half."""
+    for number, part in enumerate(np.split(vector, [max(0, n_early)])):
+        if len(part) and number in halves:
+            halves[number].absorb(Sample.of({}, part))
+        elif len(part):
+            halves[number] = Sample.of({}, part)
 
 
 def _run_chain(
@@ -137,10 +157,12 @@ def _run_chain(
     chain = make_chain(*arguments)
     chain.advance(1, schedule.n_warmup, True, watching_from(0))
     total, batch = None, max(1, _BATCH_VALUES // width)
+    halves: dict[int, Sample] = {}
     for start in range(0, schedule.n_kept, batch):
         count = min(batch, schedule.n_kept - start)
         done = schedule.n_warmup + start * schedule.thin
         draws = chain.advance(count, schedule.thin, False, watching_from(done))
+        _add_to_halves(halves, draws[name], schedule.n_kept // 2 - start)
         sample = Sample.of({}, draws[name] if schedule.store_draws else draws.pop(name))
         if total is None:
             total = sample
@@ -150,6 +172,7 @@ def _run_chain(
         for key, values in draws.items():
             total.draws[key][start : start + count] = values
     assert total is not None
+    total.halves = list(halves.values())
     return total
 
 

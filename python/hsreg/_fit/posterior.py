@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from hsreg._fit.chains import Draws
+from hsreg._fit.chains import Draws, Sample
 from hsreg._fit.diagnostics import ess_and_rhat
+from hsreg._input.names import Names, listed
 from hsreg._util.arguments import check_fraction, import_optional
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask
@@ -16,6 +17,7 @@ from hsreg._util.typing import Floats, Ints, Mask
 SELECTION_LFSR = 0.025
 _LARGEST_RHAT = 1.05
 _LEAST_ESS = 100
+_N_SUSPECTS = 25
 
 
 def selection(lfsr: Floats, unpenalized: Ints) -> Mask:
@@ -81,6 +83,28 @@ def mixing_trouble(table: dict[str, Any], n_draws: int) -> list[str]:
         f"The chains have not mixed: {bad.sum()} of the reported quantities have R-hat above "
         f"{_LARGEST_RHAT} or ESS below {_LEAST_ESS} ({table['name'][worst]}: R-hat "
         f"{table['rhat'][worst]:.2f}, ESS {table['ess'][worst]:.0f}). {remedy}"
+    ]
+
+
+def unreported_trouble(sample: Sample, selected: Mask, names: Names) -> list[str]:
+    """A note if the chains disagree on features that the table has no R-hat for.
+
+    Collinear features that share a signal mix worst, and are often all unselected.
+    """
+    rhat = sample.plain_rhat
+    if "coef" in sample.draws:
+        # Ranking every feature's draws would cost as much as the sampling, so screen first.
+        others = np.flatnonzero(~selected & (sample.sd > 0))
+        signs_of_trouble = rhat[others], np.abs(sample.mean[others]) / sample.sd[others]
+        suspects = np.unique([others[np.argsort(-s)[:_N_SUSPECTS]] for s in signs_of_trouble])
+        rhat = np.ones(len(selected))
+        rhat[suspects] = ess_and_rhat(sample.draws["coef"][:, :, suspects])[1]
+    if not len(bad := np.flatnonzero(rhat > _LARGEST_RHAT)):
+        return []
+    return [
+        f"The chains have not mixed: they disagree on {listed(names, bad[np.argsort(-rhat[bad])])} "
+        f"(R-hat up to {rhat[bad].max():.2f}). Raise n_draws and n_warmup; if those features are "
+        "nearly collinear, drop some or combine them."
     ]
 
 

@@ -1,6 +1,6 @@
 """Fitting by sampling the posterior of a linear model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -119,9 +119,11 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     moments = sample.mean, sample.sd
     table = posterior.posterior_table(sample.draws, "coef", support, labels, moments)
     trouble = posterior.mixing_trouble(table, schedule.n_kept)
-    posterior.warn_of(trouble)
+    unreported = posterior.unreported_trouble(sample, selected, model.names)
+    posterior.warn_of(trouble or unreported)
     facts = facts_about(problem, selected, found.twins)
-    return PosteriorFit(sample.draws, *moments, sample.lfsr, not trouble, facts)
+    facts = replace(facts, notes=(*unreported, *facts.notes))
+    return PosteriorFit(sample.draws, *moments, sample.lfsr, not (trouble or unreported), facts)
 
 
 def _noise_prior(
