@@ -15,6 +15,13 @@ from hsreg._model.free_columns import free_columns
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints
 
+_USUAL_SIZE = 25
+_SMALLER_DATA = "Use fewer rows, or a sparse X if most of it is zero."
+
+
+class SeparationError(ValueError):
+    """The free columns have no finite fit."""
+
 
 @dataclass(frozen=True)
 class Model:
@@ -32,6 +39,8 @@ class Model:
 def condensed(data: Rows | CrossProducts, model: Model) -> Rows | CrossProducts:
     """The data in its smallest form that gives the same fits."""
     if isinstance(data, Rows) and model.family.has(Trait.CROSS_PRODUCTS) and data.is_tall:
+        p = data.X.shape[1]
+        require_memory(8 * p * (4096 + 4 * p), "Forming the cross-products", "Use fewer columns.")
         return reduce_rows(data.X, data.y - data.offset, data.weights, model.names)
     return data
 
@@ -94,7 +103,7 @@ class Problem:
     def _fit_free_columns(self) -> _core.Fit:
         solution = _core.fit_free_columns(self.core)
         if not solution.converged and not self.model.family.has(Trait.NOISE_SCALE):
-            raise ValueError(
+            raise SeparationError(
                 "The unpenalized columns separate the outcomes, so their coefficients would be "
                 "infinite. Remove the column that does so from `unpenalized`."
             )
@@ -111,13 +120,30 @@ class Problem:
         return min(int(self.dof / 2), self.core.n_usable, 500)
 
     def require_working_memory(self, max_size: int) -> None:
-        """For solvers that keep a working set, which is a few times the size of a fit."""
-        width = min(self.n_features, 4 * max_size + 200)
-        held = (width if self.is_dense else 0) + 2 * max_size
+        """For the mode search, whose pool of screened columns takes the most."""
+        # The default cap is seldom approached; a higher one says that a large fit is expected.
+        size = max_size if max_size > self.default_cap else min(max_size, _USUAL_SIZE)
+        width = min(self.n_features, max(np.clip(10 * self.dof, 200, 1000) + 100, 4 * size))
+        # Unless the loss is quadratic, each reweighting gathers the pool again.
+        copies = 1 if self.model.family.has(Trait.CROSS_PRODUCTS) else 2
+        held = copies * width * self.is_dense + 2 * size + 16
         require_memory(
-            8 * (self.n_rows * held + width**2 + 16 * self.n_features),
+            8 * (self.n_rows * held + 2 * width * size + 12 * self.n_features),
             f"A fit of up to {max_size} features",
-            "Lower max_features.",
+            "Lower max_features." if size > _USUAL_SIZE else _SMALLER_DATA,
+        )
+
+    def require_path_memory(self, max_size: int, n_at_once: int) -> None:
+        """For `n_at_once` penalty paths, each with a working set and its cross-products."""
+        # At the noise level, where a path usually ends, a third of the features are in, or fewer
+        # when samples are scarce.
+        size = min(max_size, self.n_features / 3, self.dof / 5)
+        width = min(self.n_features, 3 * size + 1000)
+        held = (width + size) * self.is_dense + 40
+        require_memory(
+            8 * n_at_once * (self.n_rows * held + 4 * width * size + 40 * self.n_features),
+            f"A path of up to {max_size} features",
+            "Lower max_features or n_jobs.",
         )
 
     def in_user_units(

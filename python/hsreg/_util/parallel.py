@@ -1,6 +1,7 @@
 """Threads for the core, and joblib tasks that report progress and stop on Ctrl-C."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from numbers import Integral
@@ -15,6 +16,7 @@ from hsreg._util.typing import Watcher
 Result = TypeVar("Result")
 
 _SECONDS_BEFORE_BAR = 2.0
+_SECONDS_BETWEEN_LOG_LINES = 60.0
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -35,6 +37,13 @@ def core_threads(n_jobs: int | None) -> int:
         return max(1, (cores or 1) + 1 + int(n_jobs))
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores or 1, int(limit) if limit.isdigit() else 8))
+
+
+def n_local_workers(n_jobs: int | None, n_tasks: int) -> int:
+    """How many of the tasks can run at once in this machine's memory."""
+    if not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
+        return 1  # the workers may be elsewhere
+    return min(n_tasks, int(joblib.effective_n_jobs(n_jobs)))
 
 
 class _Cancelled(Exception):
@@ -63,6 +72,23 @@ def _no_watcher() -> None:
     return None
 
 
+def _progress_bar(total: int, progress: bool | None) -> tqdm | None:
+    """A log file keeps every update, so it gets a bar only on request, and a slow one."""
+    stream = sys.stderr
+    in_notebook = type(stream).__module__.startswith("ipykernel")
+    is_watched = in_notebook or (hasattr(stream, "isatty") and stream.isatty())
+    if not (is_watched if progress is None else progress):
+        return None
+    return tqdm(
+        total=total,
+        delay=_SECONDS_BEFORE_BAR if progress is None else 0,
+        mininterval=0.1 if is_watched else _SECONDS_BETWEEN_LOG_LINES,
+        maxinterval=_SECONDS_BETWEEN_LOG_LINES,
+        desc="Sampling",
+        leave=False,
+    )
+
+
 def run_tasks(
     function: Callable[..., Result],
     arguments: Sequence[tuple[Any, ...]],
@@ -76,16 +102,15 @@ def run_tasks(
     Each task runs `iterations` iterations. With ``progress=None`` a bar appears on long runs only.
     """
     check_n_jobs(n_jobs)
-    bar = None
-    if progress is None or progress:
-        delay = _SECONDS_BEFORE_BAR if progress is None else 0
-        bar = tqdm(total=iterations * len(arguments), delay=delay, desc="Sampling", leave=False)
+    bar = _progress_bar(iterations * len(arguments), progress)
     stop = threading.Event()
     watchers: list[Watcher] = [_TaskWatcher(bar, stop) for _ in arguments]
     tasks = [joblib.delayed(function)(*a, w) for a, w in zip(arguments, watchers, strict=True)]
     results = []
     try:
-        finished = joblib.Parallel(n_jobs, prefer="threads", return_as="generator")(tasks)
+        streams = get_active_backend(prefer="threads")[0].supports_return_generator
+        return_as = "generator" if streams else "list"
+        finished = joblib.Parallel(n_jobs, prefer="threads", return_as=return_as)(tasks)
         for watcher, result in zip(watchers, finished, strict=True):
             watcher(iterations)
             results.append(result)
