@@ -29,7 +29,7 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
-    cv : int, splitter or list of splits, default=10
+    cv : int, splitter, list of splits or array of fold labels, default=10
         A number gives shuffled folds, which keep `groups` together and are stratified for a
         classifier. It is lowered when there are fewer rows, groups or members of a class.
     rule : "min" or "1se", default="min"
@@ -38,7 +38,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
     penalty_factor : array of shape (n_features,), optional
         Factors on each feature's penalty. Zero leaves it unpenalised; infinity leaves it out.
     n_levels : int, default=40
-        Penalty levels, evenly spaced in their logarithm.
+        Penalty levels, evenly spaced in their logarithm. Unequal penalty factors add more, so that
+        every feature can enter, unless `min_level_ratio` is given.
     min_level_ratio : float, optional
         The last level over the first. By default 0.01 with more features than samples, else 0.001,
         but the path ends at the noise level unless going further clearly lowers the error.

@@ -1,6 +1,7 @@
 """Tuning for prediction: the path from the lasso to the horseshoe penalty, scored on folds."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,21 +12,22 @@ from sklearn.exceptions import ConvergenceWarning
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.folds import Fold, make_folds, over_folds
+from hsreg._fit.levels import count_above_noise, make_levels
 from hsreg._fit.path import (
     Path,
     PathRequest,
     find_mode,
-    first_level,
     fit_path,
     held_out_errors,
 )
+from hsreg._input.matrices import dense_columns
 from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.families import Trait
-from hsreg._model.problem import Model, Problem
+from hsreg._model.problem import Model, Problem, SeparationError
 from hsreg._util.arguments import check_choice, check_count, check_fraction
 from hsreg._util.notices import warn
-from hsreg._util.parallel import core_threads, run_tasks
-from hsreg._util.typing import Floats, Mask, Seed, Watcher
+from hsreg._util.parallel import core_threads, n_local_workers, run_tasks
+from hsreg._util.typing import Floats, Ints, Mask, Seed, Watcher
 
 _MARGIN = 3  # levels
 
@@ -58,11 +60,29 @@ class PathFit:
     facts: Facts
 
 
+def _estimable(rows: Rows, model: Model) -> Ints:
+    """The unpenalised columns that have finite coefficients on these rows.
+
+    A rare indicator can separate the outcomes in a fold though not in all the data. That fold
+    then penalises it like any other column.
+    """
+    few = replace(rows, X=dense_columns(rows.X, model.unpenalized))
+    kept: list[int] = []
+    for c in range(len(model.unpenalized)):
+        with suppress(SeparationError):
+            Problem(few, Model(model.family, model.intercept, unpenalized=np.array([*kept, c])))
+            kept.append(c)
+    return model.unpenalized[kept]
+
+
 def _score_fold(
     rows: Rows, model: Model, fold: Fold, request: PathRequest, watcher: Watcher | None
 ) -> tuple[Floats, Mask]:
     training = replace(rows, weights=rows.weights * np.bincount(fold.train, minlength=len(rows.y)))
-    problem = Problem(training, model)
+    try:
+        problem = Problem(training, model)
+    except SeparationError:
+        problem = Problem(training, replace(model, unpenalized=_estimable(training, model)))
     mode, _ = find_mode(problem, request.max_size, quick=True, watcher=watcher)
     path = fit_path(problem, mode, request, watcher)
     return held_out_errors(path, rows, fold.test, model.family), path.converged
@@ -107,7 +127,8 @@ def cross_validate(
     folds = make_folds(settings.cv, rows, groups, model.family, settings.random_state)
     problem = Problem(rows, model, core_threads(settings.n_jobs))
     request = _request(problem, factors, settings)
-    problem.require_working_memory(min(request.max_size, 1000))
+    problem.require_working_memory(problem.default_cap)
+    problem.require_path_memory(request.max_size, n_local_workers(settings.n_jobs, len(folds)))
     mode, noise_level = find_mode(problem, request.max_size, quick=False)
 
     def score_to(depth: int) -> _ScoredPath:
@@ -119,7 +140,7 @@ def cross_validate(
 
     depth = n_levels = len(request.levels)
     if settings.min_level_ratio is None:
-        depth = max(2 * _MARGIN, int(np.sum(request.levels * np.median(factors) > noise_level)))
+        depth = max(2 * _MARGIN, count_above_noise(problem, factors, request.levels, noise_level))
     scored, binds = _deepened(score_to, depth, n_levels)
     return _chosen(problem, request, scored, settings.rule, binds)
 
@@ -146,18 +167,22 @@ def _with_penalty_factor(model: Model, given: ArrayLike | None, p: int) -> tuple
     factors = as_penalty_factors(given, p)
     unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
     model = replace(model, unpenalized=unpenalized, excluded=np.flatnonzero(np.isinf(factors)))
-    return model, np.where((factors == 0) | np.isinf(factors), 1, factors)
+    # The core wants a positive factor for every column; a typical one disturbs no level.
+    penalised = np.isfinite(factors)
+    penalised[unpenalized] = False
+    typical = np.median(factors[penalised]) if penalised.any() else 1
+    return model, np.where(penalised, factors, typical)
 
 
 def _request(problem: Problem, factors: Floats, settings: PathSettings) -> PathRequest:
-    ratio = 0.01 if problem.dof < problem.core.n_usable else 0.001
-    if settings.min_level_ratio is not None:
-        ratio = check_fraction(settings.min_level_ratio, "min_level_ratio")
-    steps = np.geomspace(1, ratio, check_count(settings.n_levels, "n_levels", 2))
+    ratio = settings.min_level_ratio
+    if ratio is not None:
+        ratio = check_fraction(ratio, "min_level_ratio")
+    levels = make_levels(problem, factors, check_count(settings.n_levels, "n_levels", 2), ratio)
     cap = min(int(0.9 * problem.dof) + 1, 1000)
     if settings.max_features is not None:
         cap = check_count(settings.max_features, "max_features")
-    return PathRequest(first_level(problem, factors) * steps, factors, cap)
+    return PathRequest(levels, factors, cap)
 
 
 def _chosen(

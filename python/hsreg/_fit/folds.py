@@ -1,14 +1,15 @@
-"""Cross-validation folds from a number, a splitter or a list of splits."""
+"""Cross-validation folds from a number, a splitter, a list of splits or a label for each row."""
 
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn import model_selection
+from sklearn.utils import check_random_state
 
 from hsreg._data.rows import Rows
-from hsreg._input.vectors import as_column
+from hsreg._input.vectors import as_column, as_vector
 from hsreg._model.families import Family
 from hsreg._util.arguments import check_count
 from hsreg._util.typing import Floats, Ints, Seed
@@ -26,6 +27,8 @@ def make_folds(
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
         splits = _shuffled_splits(check_count(cv, "cv", 2), rows, labels, strata, random_state)
+    elif hasattr(cv, "__len__") and not isinstance(cv, str) and np.isscalar(next(iter(cv), None)):
+        splits = _labelled_splits(as_column(cv, "cv", len(everyone)))
     else:
         splitter = model_selection.check_cv(cv, rows.y, classifier=strata is not None)
         splits = splitter.split(rows.X, rows.y, labels)
@@ -54,6 +57,15 @@ def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
     return mean, np.sqrt(variance / max(1, len(values) - 1))
 
 
+def _labelled_splits(labels: NDArray[Any]) -> list[tuple[Ints, Ints]]:
+    """A fold for each label, as with R's foldid."""
+    if not all(isinstance(label, str) for label in labels):
+        labels = as_vector(labels, "cv", len(labels))
+    if len(distinct := np.unique(labels)) < 2:
+        raise ValueError("cv gives every row the same fold label. Give at least two labels.")
+    return [(np.flatnonzero(labels != d), np.flatnonzero(labels == d)) for d in distinct]
+
+
 def _shuffled_splits(
     n_folds: int, rows: Rows, groups: Any, strata: Ints | None, random_state: Seed
 ) -> list[tuple[Ints, Ints]]:
@@ -69,14 +81,16 @@ def _shuffled_splits(
         if (n_groups := len(np.unique(groups))) < 2:
             raise ValueError("groups has one value, so no group can be held out. Leave it out.")
         most = min(most, n_groups)
-    kinds = {
-        (False, False): model_selection.KFold,
-        (False, True): model_selection.GroupKFold,
-        (True, False): model_selection.StratifiedKFold,
-        (True, True): model_selection.StratifiedGroupKFold,
-    }
     if most < 2:
         raise ValueError("One class has 1 sample, but cross-validation needs two of each class.")
-    kind = kinds[stratify, groups is not None]
-    splitter = kind(min(n_folds, most), shuffle=True, random_state=random_state)
+    n_folds = min(n_folds, most)
+    if stratify and groups is not None:
+        # This splitter's own shuffle loses the strata in scikit-learn 1.6, so shuffle the labels.
+        order = check_random_state(random_state).permutation(n_groups)
+        groups = order[np.unique(groups, return_inverse=True)[1]]
+        splitter = model_selection.StratifiedGroupKFold(n_folds)
+    else:
+        plain = model_selection.KFold if groups is None else model_selection.GroupKFold
+        kind = model_selection.StratifiedKFold if stratify else plain
+        splitter = kind(n_folds, shuffle=True, random_state=random_state)
     return [(used[train], used[test]) for train, test in splitter.split(y, y, groups)]
