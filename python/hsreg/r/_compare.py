@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
@@ -17,13 +18,13 @@ from hsreg._estimators.untuned_classifier import HorseshoeClassifier
 from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned_regression import HorseshoeRegression
 from hsreg._fit.folds import Fold, make_folds, over_folds
+from hsreg._input.names import column_names
 from hsreg._input.vectors import as_column, as_values
 from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family, Trait, family_named
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike, Seed
 from hsreg.r._data import validated
 from hsreg.r._estimators import Glmnet, Ncvreg, Sparsenet
-from hsreg.r._session import RError, RUnavailableError
 
 
 class Comparison(Summary):
@@ -51,9 +52,17 @@ class Comparison(Summary):
 @dataclass(frozen=True)
 class _Task:
     rows: Rows
+    frame: Any  # X as it was given, if it has column names
     family: Family
     folds: list[Fold]
     per_row: dict[str, Any]  # the further arguments of fit
+
+    def X_at(self, rows: Ints | slice) -> MatrixLike:
+        if self.frame is None:
+            return self.rows.X[rows]
+        if nw.dependencies.is_pandas_dataframe(self.frame):
+            return self.frame.iloc[rows]  # narwhals is slow on wide pandas frames
+        return nw.from_native(self.frame, eager_only=True)[rows, :].to_native()
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ def compare(
         By default "horseshoe", "horseshoe CV", "glmnet", "ncvreg MCP", "ncvreg SCAD" and
         "sparsenet", as far as they have the family. A dict may hold any scikit-learn estimators
         that have ``coef_``.
-    cv : int, splitter or list of splits, default=5
+    cv : int, splitter, list of splits or array of fold labels, default=5
         The outer folds.
     groups, sample_weight, offset : array of shape (n_samples,), optional
         Groups stay together in the outer and the inner folds. The offset is for Poisson models.
@@ -110,13 +119,19 @@ def compare(
         random_state = int(np.random.default_rng(random_state).integers(2**31))
     given = {"groups": groups, "sample_weight": sample_weight, "offset": offset}
     per_row = {k: as_column(v, k, len(rows.y)) for k, v in given.items() if v is not None}
-    task = _Task(rows, kind, make_folds(cv, rows, groups, kind, random_state), per_row)
+    task = _Task(
+        rows,
+        X if column_names(X) else None,
+        kind,
+        make_folds(cv, rows, groups, kind, random_state),
+        per_row,
+    )
     outcomes: dict[str, _Outcome | str] = {}
     for name, estimator in _estimators(methods, kind, random_state).items():
         try:
             outcomes[name] = _evaluate(estimator, task)
-        except (RError, RUnavailableError, ValueError) as error:
-            outcomes[name] = " ".join(str(error).split())
+        except Exception as error:  # any estimator may be given, and one must not cost the table
+            outcomes[name] = " ".join(str(error).split()) or type(error).__name__
     return _tabulate(outcomes, task, truth)
 
 
@@ -152,10 +167,12 @@ def _fit(estimator: Any, task: _Task, rows: Ints | slice) -> Any:
     for name in extras:
         if not has_fit_parameter(estimator, name):
             raise ValueError(f"{type(estimator).__name__} takes no {name}.")
-    return clone(estimator).fit(task.rows.X[rows], task.rows.y[rows], **extras)
+    return clone(estimator).fit(task.X_at(rows), task.rows.y[rows], **extras)
 
 
 def _evaluate(estimator: Any, task: _Task) -> _Outcome:
+    if task.family.has(Trait.CLASSES) and not hasattr(estimator, "predict_proba"):
+        raise ValueError(f"{type(estimator).__name__} has no predict_proba to give a log loss.")
     start = time.perf_counter()
     whole = _fit(estimator, task, slice(None))
     seconds = getattr(whole, "fit_time_", time.perf_counter() - start)
@@ -169,7 +186,7 @@ def _evaluate(estimator: Any, task: _Task) -> _Outcome:
 def _held_out(fitted: Any, task: _Task, test: Ints) -> Floats:
     rows, family, has_classes = task.rows, task.family, task.family.has(Trait.CLASSES)
     y, weights = rows.y[test], rows.weights[test] / rows.weights[test].sum()
-    prediction = (fitted.predict_proba if has_classes else fitted.predict)(rows.X[test])
+    prediction = (fitted.predict_proba if has_classes else fitted.predict)(task.X_at(test))
     eta = family.link(prediction) + rows.offset[test]
     wrong = weights @ (prediction[np.arange(len(y)), y.astype(int)] <= 0.5) if has_classes else 0
     return np.array([family.loss(y, eta[:, None], weights)[0], wrong])

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from hsreg._data.rows import Rows
 from hsreg._input.matrices import as_matrix, check_finite
+from hsreg._input.names import column_names
 from hsreg._input.vectors import as_weights
 from hsreg._model.families import Family
 from hsreg._util.typing import MatrixLike
@@ -20,5 +21,5 @@ def validated(
 ) -> tuple[Rows, Any]:
     """The rows with y encoded, and the class labels if there are any."""
     matrix = as_matrix(X)
-    check_finite(matrix, list(X.columns) if hasattr(X, "columns") else None)
+    check_finite(matrix, column_names(X))
     return family.read(matrix, y, as_weights(sample_weight, matrix.shape[0]), offset, "estimator")

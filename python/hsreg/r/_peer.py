@@ -14,7 +14,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._fit.facts import Facts
 from hsreg._fit.folds import make_folds
-from hsreg._input.vectors import as_penalty_factors, as_vector, check_total_weight
+from hsreg._input.vectors import as_penalty_factors, check_total_weight
 from hsreg._model.families import Family, Trait, family_named
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
@@ -70,11 +70,14 @@ class RPeer(LinearModel):
         check_choice(self.rule, "rule", ("min", "1se"))
         further = self._further_arguments()
         rows, classes = validated(X, y, self._family, sample_weight, offset)
-        check_total_weight(float(rows.weights.sum()), int(np.count_nonzero(rows.weights)))
+        # R's packages rescale the weights, so only the number of weighted rows matters.
+        n_weighted = int(np.count_nonzero(rows.weights))
+        check_total_weight(n_weighted, n_weighted)
         self._begin_fit(X if hasattr(X, "columns") else rows.X)
         inputs = {"X": self._design(rows.X), "y": rows.y, "folds": self._fold_labels(rows, groups)}
         if sample_weight is not None:
-            inputs["sample_weight"] = rows.weights
+            # sparsenet's first lambda is right only for weights that average 1.
+            inputs["sample_weight"] = rows.weights / rows.weights.mean()
         if offset is not None:
             inputs["offset"] = rows.offset
         if self.penalty_factor is not None:
@@ -125,8 +128,6 @@ class RPeer(LinearModel):
 
     def _fold_labels(self, rows: Rows, groups: ArrayLike | None) -> Ints:
         n = len(rows.y)
-        if isinstance(self.cv, list | np.ndarray) and len(self.cv) and np.isscalar(self.cv[0]):
-            return np.unique(as_vector(self.cv, "cv", n), return_inverse=True)[1] + 1
         labels, held_out = np.ones(n, dtype=np.intp), np.zeros(n)
         folds = make_folds(self.cv, rows, groups, self._family, self.random_state)
         used = rows.weights > 0

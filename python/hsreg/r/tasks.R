@@ -20,6 +20,23 @@ local({
     list(features = used - 1, coef = as.matrix(beta[used, , drop = FALSE]))
   }
 
+  # cv.sparsenet gives weights to its folds but not to its final fit, and sparsenet fails on a
+  # constant column. This copy of it finds a sparsenet that mends both.
+  mended_cv_sparsenet <- function(all_weights) {
+    mended <- function(x, y, weights = all_weights, exclude = NULL, ...) {
+      if (is.null(weights)) weights <- rep(1, nrow(x))
+      constant <- which(apply(x[weights > 0, , drop = FALSE], 2, function(v) all(v == v[1])))
+      exclude <- union(exclude, constant)
+      if (length(exclude) == 0) {
+        return(sparsenet::sparsenet(x, y, weights = weights, ...))
+      }
+      sparsenet::sparsenet(x, y, weights = weights, exclude = exclude, ...)
+    }
+    f <- sparsenet::cv.sparsenet
+    environment(f) <- list2env(list(sparsenet = mended), parent = environment(f))
+    f
+  }
+
   readers <- list(
     glmnet = function(cv, rule) {
       lambda <- if (rule == "min") cv$lambda.min else cv$lambda.1se
@@ -65,6 +82,7 @@ local({
     cross_validate = function(package, arguments, rule) {
       arguments[[1]] <- as_design(arguments[[1]])
       f <- getExportedValue(package, paste0("cv.", package))
+      if (package == "sparsenet") f <- mended_cv_sparsenet(arguments[["weights"]])
       start <- Sys.time()
       cv <- call_with(f, arguments)
       seconds <- as.numeric(Sys.time() - start, units = "secs")
