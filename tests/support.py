@@ -7,6 +7,7 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 import hsreg
+from hsreg._fit.diagnostics import ess_and_rhat
 
 SHORT_RUN = {"n_draws": 150, "n_warmup": 60, "n_chains": 2, "random_state": 0, "progress": False}
 DETERMINISTIC = [
@@ -56,11 +57,21 @@ def make_data(family="gaussian", n=150, p=40, seed=0):
     return X, respond(X, family, rng)
 
 
+def estimate(model):
+    """The coefficients, and for a Bayesian fit a second row of their Monte Carlo errors."""
+    if not hasattr(model, "draws_"):
+        return model.coef_
+    ess, _ = ess_and_rhat(model.draws_["coef"])
+    return np.array([model.coef_.ravel(), np.nan_to_num(model.coef_sd_ / np.sqrt(ess))])
+
+
 def assert_same_fit(actual, expected, kind, tolerance=1e-6):
-    """Coefficient vectors agree: to rounding, or for short chains to Monte Carlo error."""
-    actual, expected = np.ravel(actual), np.ravel(expected)
+    """Two results of `estimate` agree: to rounding, or for chains to five standard errors."""
     if kind in BAYESIAN:
-        np.testing.assert_allclose(actual, expected, atol=0.15 * np.abs(expected).max())
+        (actual, error), (expected, other_error) = actual, expected
+        limit = 5 * np.hypot(error, other_error)
+        assert (np.abs(actual - expected) <= limit).all(), (actual - expected, limit)
         return
+    actual, expected = np.ravel(actual), np.ravel(expected)
     np.testing.assert_array_equal(actual != 0, expected != 0)
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())

@@ -14,6 +14,7 @@ from support import (
     ESTIMATORS,
     SIGNALS,
     assert_same_fit,
+    estimate,
     family_of,
     fit,
     make_data,
@@ -52,7 +53,7 @@ def test_permuting_rows_and_columns(kind, seed):
     rows, columns = rng.permutation(len(y)), rng.permutation(X.shape[1])
     plain = fit(kind, X, y, **folds(kind, np.arange(len(y))))
     moved = fit(kind, X[rows][:, columns], y[rows], **folds(kind, rows))
-    assert_same_fit(moved.coef_, plain.coef_[..., columns], kind, tolerance(kind))
+    assert_same_fit(estimate(moved), estimate(plain)[..., columns], kind, tolerance(kind))
 
 
 @every_estimator
@@ -64,7 +65,9 @@ def test_extreme_units_and_means(kind, seed, form):
     units = 10.0 ** rng.choice([-12, 0, 12], X.shape[1])
     y_unit = 10.0 ** rng.integers(-30, 30) if kind in REGRESSORS else 1
     changed = fit(kind, form(X * units + 1e9 * (units == 1)), y * y_unit)
-    assert_same_fit(changed.coef_ * units / y_unit, fit(kind, X, y).coef_, kind, tolerance(kind))
+    assert_same_fit(
+        estimate(changed) * units / y_unit, estimate(fit(kind, X, y)), kind, tolerance(kind)
+    )
 
 
 @every_estimator
@@ -78,7 +81,7 @@ def test_sparse_equals_dense(kind, seed, intercept, standardize):
     dense, stored = (
         fit(kind, form(X), y, weights, **options) for form in (np.array, sparse.csr_array)
     )
-    assert_same_fit(stored.coef_, dense.coef_, kind, tolerance(kind))
+    assert_same_fit(estimate(stored), estimate(dense), kind, tolerance(kind))
 
 
 @every_estimator
@@ -91,7 +94,7 @@ def test_integer_weights_repeat_rows_and_zero_drops_them(kind, seed):
     X[weights == 0] *= 1e3
     weighted = fit(kind, X, y, weights, **folds(kind, np.arange(len(y))))
     repeated = fit(kind, X[rows], y[rows], **folds(kind, rows))
-    assert_same_fit(weighted.coef_, repeated.coef_, kind, tolerance(kind))
+    assert_same_fit(estimate(weighted), estimate(repeated), kind, tolerance(kind))
 
 
 @pytest.mark.parametrize("kind", [hsreg.HorseshoeRegression, hsreg.HorseshoeRegressionCV])
@@ -113,7 +116,7 @@ def test_constant_columns_are_ignored(kind, seed, form):
     rounding = np.where(np.arange(len(y)) % 2, 0.1 + 0.2, 0.3)
     padded = fit(kind, form(np.column_stack([0 * y, 0 * y + 7.1, rounding, X])), y)
     assert not padded.coef_[..., :3].any()
-    assert_same_fit(padded.coef_[..., 3:], fit(kind, X, y).coef_, kind, tolerance(kind))
+    assert_same_fit(estimate(padded)[..., 3:], estimate(fit(kind, X, y)), kind, tolerance(kind))
 
 
 @pytest.mark.parametrize("kind", DETERMINISTIC)
@@ -144,7 +147,9 @@ def test_a_full_set_of_dummies_as_unpenalized_columns(kind, seed):
     X, y = make_data(family_of(kind), 300, 12, seed)
     X = np.column_stack([X, np.eye(3)[np.arange(300) % 3]])
     full = fit(kind, X, y, unpenalized=[12, 13, 14])
-    assert_same_fit(full.coef_[..., :14], fit(kind, X[:, :14], y, unpenalized=[12, 13]).coef_, kind)
+    assert_same_fit(
+        estimate(full)[..., :14], estimate(fit(kind, X[:, :14], y, unpenalized=[12, 13])), kind
+    )
     assert full.coef_.ravel()[14] == 0
     assert "unpenalized columns: x14" in " ".join(full.summary().notes)
 

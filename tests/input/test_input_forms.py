@@ -1,7 +1,6 @@
 """Every estimator gives the answer of a clean dense array, or an error that names the place."""
 
 import functools
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning, NotFittedError
 
 import hsreg
-from support import ESTIMATORS, assert_same_fit, family_of, fit, make_data, respond
+from measure import seconds_and_megabytes
+from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, make_data, respond
 
 NAMES = [f"g{j}" for j in range(30)]
 
@@ -74,7 +74,7 @@ def test_forms_of_x(kind, form):
     X, y, clean = genotypes(kind)
     given = FORMS[form](X)
     model = fit(kind, given, y)
-    assert_same_fit(model.coef_, clean.coef_, kind)
+    assert_same_fit(estimate(model), estimate(clean), kind)
     predict = getattr(model, "decision_function", model.predict)
     if not hasattr(model, "draws_") or kind is hsreg.BayesianHorseshoeRegression:
         eta = X @ model.coef_.ravel() + model.intercept_
@@ -103,13 +103,13 @@ def test_sparse_input_is_not_densified(kind):
     X = sparse.hstack([rng.normal(size=(2000, 3)), X], format="csc")
     y = respond(X[:, :3].toarray(), family_of(kind), rng)
     few = {"n_draws": 10, "n_warmup": 10} if "Bayesian" in kind.__name__ else {}
-    tracemalloc.start()
-    model = fit(kind, X, y, **few)
-    model.predict(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert model.get_support()[:3].all()
-    assert peak < 8 * 2000 * 20_000 / 10
+    fit(kind, X[:, :50], y, **few)  # so that loading code is not counted
+    fits = []
+    _, megabytes = seconds_and_megabytes(lambda: fits.append(fit(kind, X, y, **few)))
+    _, to_predict = seconds_and_megabytes(fits[0].predict, X)
+    assert fits[0].get_support()[:3].all()
+    # Resident memory, unlike tracemalloc, counts what the core allocates.
+    assert 1e6 * max(megabytes, to_predict) < 8 * 2000 * 20_000 / 10
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 import hsreg
 from hsreg import _core
 from hsreg._util.parallel import core_threads
-from support import ESTIMATORS, assert_same_fit, family_of, fit, make_data
+from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, make_data
 
 
 def coef_of(kind):
@@ -106,10 +106,11 @@ def test_baseline_and_avx2_builds_agree():
         pytest.skip("compares the AVX2 build, which is not in use, with the baseline")
     code = """
 import pickle, sys, hsreg._core, support as s
-fits = [s.fit(kind, *s.make_data(s.family_of(kind), 200, 250)).coef_ for kind in s.ESTIMATORS]
+fits = [s.fit(kind, *s.make_data(s.family_of(kind), 200, 250)) for kind in s.ESTIMATORS]
 sys.stdout.buffer.write(pickle.dumps((hsreg._core.build, fits)))
 """
     build, fits = pickle.loads(python(code, HSREG_CORE="baseline").communicate()[0])
     assert build == "baseline"
-    for kind, coef in zip(ESTIMATORS, fits, strict=True):
-        assert_same_fit(coef, fit(kind, *make_data(family_of(kind), 200, 250)).coef_, kind)
+    for kind, other in zip(ESTIMATORS, fits, strict=True):
+        model = fit(kind, *make_data(family_of(kind), 200, 250))
+        assert_same_fit(estimate(other), estimate(model), kind)
