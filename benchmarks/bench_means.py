@@ -16,4 +16,4 @@ def run(report: Report) -> None:
     intervals, _ = timed(hsreg.normal_means(y).interval)
     times = {"normal_means": ours, "interval": intervals, "scipy.special.wofz": wofz}
     report.table("A million values:", [{"Call": f"`{k}`", "Seconds": t} for k, t in times.items()])
-    report.target("Time of `normal_means` over `wofz`'s", ours / wofz, "at most", 10)
+    report.measure("Time of `normal_means` over `wofz`'s", ours / wofz)

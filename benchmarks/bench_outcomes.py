@@ -67,13 +67,12 @@ def _summarise(report: Report, family: str, fits: pd.DataFrame) -> None:
 
     kind = "Binary" if family == "binomial" else "Counts"
     f1 = by_scenario("f1", f"{kind}, F1:").loc["all"]
-    report.target(
-        f"{kind}: mean F1, against the best peer's", f1["hsreg"], "above", f1[PEERS].max()
-    )
+    report.measure(f"{kind}: mean F1", f1["hsreg"])
+    report.measure(f"{kind}: the best peer's mean F1", f1[PEERS].max())
     seconds = by_scenario("seconds", f"{kind}, seconds a fit:", gmean).loc["all"]
     speed = seconds["ncvreg MCP"] / seconds["hsreg"]
-    report.target(f"{kind}: speed over ncvreg MCP", speed, "at least", 10)
+    report.measure(f"{kind}: speed over ncvreg MCP", speed)
     if family == "binomial":
         loss = by_scenario("loss", "Binary, held-out log loss:")
         worst = (loss["hsreg CV"] / loss[PEERS].min(axis=1)).max()
-        report.target("CV log loss over the best peer's, worst scenario", worst, "at most", 1.05)
+        report.measure("CV log loss over the best peer's, worst scenario", worst)

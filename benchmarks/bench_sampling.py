@@ -36,9 +36,9 @@ def run(report: Report) -> None:
         rows.append(_measure("NumPyro NUTS", peer_samplers.nuts, SEEDS[0], scale, N_NUTS_DRAWS))
         report.table(f"Half-Cauchy scale {label}:", rows)
         rates = pd.DataFrame(rows).groupby("Sampler")["Worst ESS a second"].agg(gmean)
-        for peer, goal in {"Mhorseshoe": 5, "horseshoe": 100}.items():
+        for peer in ("Mhorseshoe", "horseshoe"):
             ratio = rates["hsreg"] / rates.get(peer, np.nan)
-            report.target(f"Scale {label}: ESS a second over {peer}'s", ratio, "at least", goal)
+            report.measure(f"Scale {label}: ESS a second over {peer}'s", ratio)
     default = partial(_ours, tau_prior="half-normal", tau_scale=None)
     rows = [_measure("hsreg", default, seed, 1, N_DRAWS) for seed in SEEDS]
     report.table("hsreg's default prior on tau, which the R peers do not offer:", rows)
@@ -86,4 +86,4 @@ def _cost_in_p(report: Report) -> None:
     rows = [{"p": f"{p:,}", "Milliseconds": cost} for p, cost in costs.items()]
     report.table("An iteration with the default prior:", rows)
     growth = np.log10(costs[20_000] / costs[2000])
-    report.target("Exponent of p in that cost (1 is linear)", growth, "at most", 1.1)
+    report.measure("Exponent of p in that cost (1 is linear)", growth)

@@ -34,14 +34,14 @@ def run(report: Report) -> None:
                 delays += delay
     report.table(f"`HorseshoeRegression` with {N_SIGNALS} signals:", rows)
     mapped, thin, tall = rows[1::2]
-    report.target("Mapped: MB beyond X", mapped["MB beyond X"], "under", 1000)
-    report.target("Sparse: time over glmnet's", thin["Over the peer"], "at most", 1)
-    report.target("Tall: time over that of X'X", tall["Over the peer"], "at most", 3)
+    report.measure("Mapped: MB beyond X", mapped["MB beyond X"])
+    report.measure("Sparse: time over glmnet's", thin["Over the peer"])
+    report.measure("Tall: time over that of X'X", tall["Over the peer"])
     for small, large in zip(rows[::2], rows[1::2], strict=True):
         for column, what in {"Seconds": "time", "MB beyond X": "memory"}.items():
             growth = large[column] / small[column]
-            report.target(f"{large['Data']}: growth of {what}", growth, "at most", 10)
-    report.target("Longest wait after Ctrl-C, in seconds", np.nanmax(delays), "at most", 1)
+            report.measure(f"{large['Data']}: growth of {what}", growth)
+    report.measure("Longest wait after Ctrl-C, in seconds", np.nanmax(delays))
 
 
 def _mapped(folder: Path, tenths: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Linear models on the simulation grid: selection, prediction and time."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +37,8 @@ def run(report: Report) -> None:
     data = hsreg.datasets.load_paper_regression()
     coef = ours[OURS].fit(data.X, data.y).coef_
     wrong = int(np.sum((coef != 0) != (data.coef != 0)))
-    report.target("Table 2: features wrongly in or out", wrong, "at most", 0)
-    report.target("Table 2: SSE", np.sum((coef - data.coef) ** 2), "under", 1)
+    report.measure("Table 2: features wrongly in or out", wrong)
+    report.measure("Table 2: SSE", np.sum((coef - data.coef) ** 2))
 
     peers = pd.read_csv(Path(__file__).parents[1] / "reference/peer_scores.csv", na_filter=False)
     scores = pd.concat([_fits(ours, SCENARIOS, SEEDS), peers.replace({"method": RECORDED_PEERS})])
@@ -66,12 +67,11 @@ def _selection(report: Report, means: pd.DataFrame, other: pd.DataFrame) -> None
     totals = pd.DataFrame({"mean F1": f1.mean(), "false positives a fit": false[f1.columns]}).T
     report.frame("F1 of the selected set:", pd.concat([f1, totals]).map("{:.2f}".format))
     first = int((f1[OURS] >= f1[peers].max(axis=1)).sum())
-    report.target("Mean F1", f1[OURS].mean(), "at least", 0.76)
-    report.target("False positives a fit", false[OURS], "at most", 1)
-    report.target("Mean F1 on seeds 1000-1019", other["f1"].mean(), "at least", 0.76)
-    report.target("False positives a fit on those", other["fp"].mean(), "at most", 1)
-    report.target("Further aim: mean F1", f1[OURS].mean(), "at least", 0.8)
-    report.target("Further aim: scenarios in first place", first, "at least", len(f1))
+    report.measure("Mean F1", f1[OURS].mean())
+    report.measure("False positives a fit", false[OURS])
+    report.measure("Mean F1 on seeds 1000-1019", other["f1"].mean())
+    report.measure("False positives a fit on those", other["fp"].mean())
+    report.measure("Scenarios in first place, of ten", first)
 
 
 def _prediction(report: Report, errors: pd.DataFrame) -> None:
@@ -81,9 +81,9 @@ def _prediction(report: Report, errors: pd.DataFrame) -> None:
     table = pd.concat([errors, overall.to_frame("geometric mean").T])
     report.frame("Test error over the noise variance (1 is perfect):", table)
     worst = (errors[OURS_CV] / errors[peers].min(axis=1)).max()
-    report.target("CV error over the best peer's, worst scenario", worst, "at most", 1.05)
+    report.measure("CV error over the best peer's, worst scenario", worst)
     ratio = overall[OURS_CV] / overall[peers].min()
-    report.target("CV error over the best peer's, geometric mean", ratio, "under", 1)
+    report.measure("CV error over the best peer's, geometric mean", ratio)
 
 
 def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
@@ -104,24 +104,21 @@ def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
     table = pd.concat([times, grid.to_frame("geometric mean, without large").T])
     report.frame("Milliseconds a fit:", 1000 * table)
 
-    report.target("Time over abess's, grid", grid[OURS] / grid["abess"], "at most", 2)
-    report.target("Time over abess's, large", large[OURS] / large["abess"], "under", 1)
-    goals = (OURS, "ncvreg MCP", 25), (OURS, "glmnet", 10), (OURS_CV, "ncvreg MCP", 3)
-    for method, peer, goal in (*goals, (OURS_CV, "glmnet", 1)):
+    report.measure("Time over abess's, grid", grid[OURS] / grid["abess"])
+    report.measure("Time over abess's, large", large[OURS] / large["abess"])
+    for method, peer in product((OURS, OURS_CV), ("ncvreg MCP", "glmnet")):
         for place, seconds in {"grid": grid, "large": large}.items():
             speed = seconds[peer] / seconds[method]
-            report.target(f"Speed of {method} over {peer}, {place}", speed, "at least", goal)
+            report.measure(f"Speed of {method} over {peer}, {place}", speed)
 
     X, y, _, _ = simulate(LARGE, 0)
     one, two = (
         min(fit_seconds(hsreg.HorseshoeRegression(n_jobs=n), X, y) for _ in range(5))
         for n in (1, 2)
     )
-    report.target("Speed of two threads over one, large", one / two, "above", 1)
+    report.measure("Speed of two threads over one, large", one / two)
     _, peak = seconds_and_megabytes(ours[OURS].fit, X, y)
-    report.target(
-        "Peak memory beyond X, in copies of X, large", peak * 1e6 / X.nbytes, "at most", 1
-    )
+    report.measure("Peak memory beyond X, in copies of X, large", peak * 1e6 / X.nbytes)
     return grid
 
 

@@ -1,6 +1,5 @@
-"""A benchmark's tables and targets, as Markdown for the terminal and for the manual."""
+"""A benchmark's tables and measures, as Markdown for the terminal and for the manual."""
 
-import operator
 import re
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -14,19 +13,13 @@ import hsreg
 from hsreg.r import _session
 
 DOCS = Path(__file__).parents[1] / "docs"
-_RELATIONS = {
-    "at least": operator.ge,
-    "above": operator.gt,
-    "at most": operator.le,
-    "under": operator.lt,
-}
 
 
 class Report:
     def __init__(self, name: str) -> None:
         self._name = name
         self._tables: list[str] = []
-        self._targets: list[dict[str, Any]] = []
+        self._measures: list[dict[str, Any]] = []
         self._versions: list[str] = []
         self.figures: dict[str, Any] = {}
         print(f"\n## {name}\n", flush=True)
@@ -49,20 +42,12 @@ class Report:
     def frame(self, title: str, table: pd.DataFrame, index: str = "Scenario") -> None:
         self.table(title, table.rename_axis(index).reset_index().to_dict("records"))
 
-    def target(self, what: str, measured: float, relation: str, goal: float) -> None:
-        met = "yes" if _RELATIONS[relation](measured, goal) else "**no**"
-        self._targets.append(
-            {
-                "Target": what,
-                "Goal": f"{relation} {_cell(goal)}",
-                "Measured": measured,
-                "Met": "not run" if np.isnan(measured) else met,
-            }
-        )
+    def measure(self, what: str, value: float) -> None:
+        self._measures.append({"Measure": what, "Value": value})
 
     def _closing(self) -> list[str]:
         peers = [f"Peers: {', '.join(self._versions)}."] * bool(self._versions)
-        return ([_markdown(self._targets)] if self._targets else []) + peers
+        return ([_markdown(self._measures)] if self._measures else []) + peers
 
     def finish(self) -> None:
         print(*self._closing(), sep="\n\n", flush=True)

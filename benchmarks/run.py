@@ -1,4 +1,4 @@
-"""Runs the benchmarks on one thread each, and prints their tables and targets.
+"""Runs the benchmarks on one thread each, and prints their tables.
 
 With --record, the results also replace those in docs/benchmarks.md.
 """
