@@ -124,8 +124,14 @@ RECIPES: dict[str, tuple[Callable[[], Record], tuple[str, ...]]] = {
 }
 
 
-# These take R many minutes, too long for a vignette.
-_SLOW = ("paper_seeds", "leukemia")
+# The vignettes show these, so they are installed with the package.
+_BUNDLED = ("paper_tables", "paper_seeds", "leukemia", "diabetes_comparison")
+
+
+def _path(name: str) -> Path:
+    if name in _BUNDLED:
+        return Path(__file__).parents[1] / f"python/hsreg/data/r_{name}.json"
+    return FOLDER / f"{name}.json"
 
 
 def can_compute(name: str) -> bool:
@@ -145,24 +151,13 @@ def computed(name: str) -> Record:
 
 
 def recorded(name: str) -> Record:
-    return json.loads((FOLDER / f"{name}.json").read_text())
-
-
-def live_or_recorded(name: str) -> Record:
-    """Says which it is."""
-    is_live = name not in _SLOW and can_compute(name)
-    record = computed(name) if is_live else recorded(name)
-    versions = ", ".join(f"{package} {v}" for package, v in record["versions"].items())
-    reason = "This takes R many minutes" if name in _SLOW else "An R package is missing"
-    source = "Computed just now" if is_live else f"{reason}: using recorded output"
-    print(f"{source} ({versions}).")
-    return record
+    return json.loads(_path(name).read_text())
 
 
 if __name__ == "__main__":
     for recording in sys.argv[1:] or RECIPES:
         if can_compute(recording):
-            (FOLDER / f"{recording}.json").write_text(_as_json(recording) + "\n")
+            _path(recording).write_text(_as_json(recording) + "\n")
             print(f"recorded {recording}")
         else:
             print(f"kept {recording}: it needs R with {', '.join(RECIPES[recording][1])}")

@@ -8,12 +8,12 @@ import sysconfig
 from pathlib import Path
 
 _SCRIPT = Path(__file__).parents[1] / "vignettes/from_r.R"
-_RECORD = Path(__file__).parent / "recorded/from_r.txt"
+_RECORD = _SCRIPT.with_suffix(".txt")
 _VERSIONS = """cat(sprintf("R %s, reticulate %s, posterior %s", getRversion(),
                            packageVersion("reticulate"), packageVersion("posterior")))"""
 
 
-def _live_output() -> str | None:
+def live_output() -> str | None:
     if not shutil.which("Rscript"):
         return None
     versions = subprocess.run(["Rscript", "-e", _VERSIONS], capture_output=True, text=True)
@@ -26,16 +26,7 @@ def _live_output() -> str | None:
     return f"{versions.stdout}\n{output}"
 
 
-def live_or_recorded_output() -> str:
-    """Says which it is. With HSREG_REQUIRE_R=1 it must be live."""
-    if (output := _live_output()) is not None:
-        return f"Computed just now: {output}"
-    if os.environ.get("HSREG_REQUIRE_R") == "1":
-        raise RuntimeError("HSREG_REQUIRE_R=1, but R, reticulate or posterior is missing.")
-    return f"R, reticulate or posterior is missing. Recorded output: {_RECORD.read_text()}"
-
-
 if __name__ == "__main__":
-    if (live := _live_output()) is not None:
+    if (live := live_output()) is not None:
         _RECORD.write_text(live)
     print("recorded from_r" if live else "kept from_r: it needs R with reticulate and posterior")
