@@ -27,6 +27,12 @@ def family_of(kind):
     return "binomial" if "Classifier" in name else "poisson" if "Poisson" in name else "gaussian"
 
 
+def literal(kind):
+    """The arguments under which an estimator takes its likelihood and its weights at their word."""
+    stated = {"replicates": "independent", "noise": "normal", "dispersion": 1}
+    return {name: value for name, value in stated.items() if name in kind().get_params()}
+
+
 def quick(kind, **parameters):
     """An estimator set to fit quickly."""
     if kind in BAYESIAN:

@@ -21,7 +21,7 @@ inline void bind_solvers(py::module_& module) {
       .field("objective", &Solution::objective)
       .field("converged", &Solution::converged);
   def_released(module, "fit_free_columns", fit_free_columns);
-  def_released(module, "fit_likelihood", fit_likelihood);
+  def_released(module, "fit_ridge", fit_ridge);
   def_released(module, "find_local_mode", find_local_mode);
 }
 
@@ -31,7 +31,8 @@ inline void bind_search(py::module_& module) {
       .field("noise", &SearchSettings::noise)
       .field("solver", &SearchSettings::solver)
       .field("stopping", &SearchSettings::stopping)
-      .field("quick", &SearchSettings::quick);
+      .field("quick", &SearchSettings::quick)
+      .field("starts", &SearchSettings::starts);
   Struct<Twin>(module, "Twin")
       .field("feature", &Twin::feature)
       .field("twin", &Twin::twin)
@@ -39,7 +40,9 @@ inline void bind_search(py::module_& module) {
   Struct<Mode>(module, "Mode")
       .field("solution", &Mode::solution)
       .field("scales", &Mode::scales)
-      .field("log_evidence", &Mode::log_evidence);
+      .field("log_evidence", &Mode::log_evidence)
+      .field("slab_fit", &Mode::slab_fit)
+      .field("family", &Mode::family);
   Struct<SearchResult>(module, "SearchResult")
       .field("modes", &SearchResult::modes)
       .field("twins", &SearchResult::twins)

@@ -1,5 +1,6 @@
 // The only file that compiles pybind11. It holds no arithmetic, so one copy serves both builds of
 // the core.
+#include "inclusion.hpp"
 #include "modes.hpp"
 #include "problem.hpp"
 #include "samplers.hpp"
@@ -10,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
   bind_problem(module);
   bind_solvers(module);
   bind_search(module);
+  bind_inclusion(module);
   bind_paths(module);
   bind_prior(module);
   bind_samplers(module);

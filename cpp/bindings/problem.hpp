@@ -1,8 +1,12 @@
 // Families, and the Problem that joins one to X.
 #pragma once
 
+#include "hsreg/family/counts.hpp"
+#include "hsreg/family/cox.hpp"
 #include "hsreg/family/exponential.hpp"
+#include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/problem.hpp"
+#include "hsreg/family/student.hpp"
 #include "storage.hpp"
 
 namespace hsreg::bindings {
@@ -12,11 +16,26 @@ std::shared_ptr<Family> make_family(Arguments... arguments) {
   return std::make_shared<Kind>(std::move(arguments)...);
 }
 
+inline const Vector& matching(const Family& family, const Vector& eta) {
+  require(eta.size() == family.y.size() * family.outputs(), "eta does not match the family");
+  return eta;
+}
+
 inline void bind_families(py::module_& module) {
-  py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local());
+  py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local())
+      .def_property_readonly("scale", &Family::scale)
+      .def_property_readonly("shape", &Family::shape)
+      .def("loss", [](const Family& family,
+                      const Vector& eta) { return family.loss(matching(family, eta)); })
+      .def("score", [](const Family& family, const Vector& eta) {
+        return family.score(matching(family, eta));
+      });
   module.def("gaussian", make_family<Gaussian, Vector, Vector>);
   module.def("binomial", make_family<Binomial, Vector, Vector>);
-  module.def("poisson", make_family<Poisson, Vector, Vector>);
+  module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
+  module.def("student", make_family<Student, Vector, Vector, double, double, double>);
+  module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);
+  module.def("cox", make_family<Cox, Vector, Vector, Vector, Vector, Indices, bool>);
 }
 
 inline std::unique_ptr<Problem> make_problem(const py::object& x, const Response& response,
@@ -41,6 +60,8 @@ inline void bind_problem(py::module_& module) {
       .field("intercept", &Preprocessing::intercept)
       .field("standardize", &Preprocessing::standardize)
       .field("merge_copies", &Preprocessing::merge_copies)
+      .field("labels", &Preprocessing::labels)
+      .field("signs", &Preprocessing::signs)
       .field("hidden", &Preprocessing::hidden)
       .field("threads", &Preprocessing::threads);
   Struct<Fit>(module, "Fit")
@@ -52,6 +73,14 @@ inline void bind_problem(py::module_& module) {
       .def_property_readonly("shift", [](const Problem& p) -> auto& { return p.columns.shift; })
       .def_property_readonly("inverse_scale",
                              [](const Problem& p) -> auto& { return p.columns.inverse_scale; })
+      .def("under", &Problem::with, py::keep_alive<0, 1>())
+      .def("eta", [](const Problem& p, const Fit& fit) { return p.eta(p.checked(fit)); })
+      .def("cross",
+           [](const Problem& p, const Matrix& v) {
+             require(v.rows() == p.columns.rows(), "v does not match the problem");
+             return p.columns.cross(v);
+           })
+      .def_readonly("n_terms", &Problem::n_terms)
       .def_readonly("first_copy", &Problem::first_copy)
       .def_readonly("prior_scale", &Problem::prior_scale)
       .def_readonly("typical_scale", &Problem::typical_scale)

@@ -5,8 +5,6 @@
 #define DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN
 #include <doctest/doctest.h>
 
-#include <numeric>
-
 #include "hsreg/util/random.hpp"
 
 namespace hsreg::testing {
@@ -47,12 +45,6 @@ inline Inverse naive_inverse(Matrix a) {
       a.row(i) -= factor * a.row(j), out.matrix.row(i) -= factor * out.matrix.row(j);
     }
   }
-  return out;
-}
-
-inline Indices all_of(Index count) {
-  Indices out(count);
-  std::iota(out.begin(), out.end(), 0);
   return out;
 }
 

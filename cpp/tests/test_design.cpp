@@ -12,7 +12,7 @@ void check_storage(const Storage& storage, const Matrix& x) {
   Matrix cross(p, 7), gathered(n, p);
   storage.cross(0, p, shift, v, cross);
   CHECK(gap(cross, naive_product(d.transpose(), v)) < 1e-12);
-  storage.gather(all_of(p).data(), shift, gathered);
+  storage.gather(first_indices(p).data(), shift, gathered);
   CHECK(gap(gathered, d) < 1e-12);
   Moments moments(p, 3);
   storage.moments(0, p, shift, w, moments);
@@ -44,7 +44,7 @@ TEST_CASE("Every storage acts as the matrix that it holds") {
 
 TEST_CASE("A working set holds the cross-products of the projected design") {
   const Example e(25, 12);
-  WorkingSet set(e.quadratic.design, e.quadratic.y, all_of(8));
+  WorkingSet set(e.quadratic.design, e.quadratic.y, first_indices(8));
   set.gram(3);
   set.add({8, 9, 10, 11});
   set.prepare_gram({0, 1, 2, 4, 5});
@@ -59,7 +59,7 @@ TEST_CASE("The ridge system is the same tall and wide") {
   for (const Index p : {6, 30}) {
     const Example e(15, p);
     const Vector sd = Random(5).uniforms(p);
-    RidgeSystem system(e.quadratic.design, all_of(p));
+    RidgeSystem system(e.quadratic.design, first_indices(p));
     system.factor(sd);
     const Matrix prior = sd.cwiseAbs2().cwiseInverse().asDiagonal();
     const Inverse inverse = naive_inverse(naive_gram(e.z) + prior);

@@ -8,8 +8,10 @@ from hsreg._estimators.bayesian_regression import BayesianHorseshoeRegression
 from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
 from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
 from hsreg._estimators.untuned_classifier import HorseshoeClassifier
+from hsreg._estimators.untuned_cox import HorseshoeCoxRegression
 from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned_regression import HorseshoeRegression
+from hsreg._fit.claims import CredibleSet
 from hsreg._fit.search import Mode
 from hsreg._means.exact import NormalMeans, normal_means
 from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
@@ -20,8 +22,10 @@ __version__ = "0.1.0"
 __all__ = [
     "BayesianHorseshoeClassifier",
     "BayesianHorseshoeRegression",
+    "CredibleSet",
     "HorseshoeClassifier",
     "HorseshoeClassifierCV",
+    "HorseshoeCoxRegression",
     "HorseshoePoissonRegression",
     "HorseshoeRegression",
     "HorseshoeRegressionCV",

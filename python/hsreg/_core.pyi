@@ -8,11 +8,22 @@ from hsreg._util.typing import Floats, Ints, MatrixLike, Watcher
 
 build: str
 
-class Family: ...
+class Family:
+    scale: float
+    shape: float
+    def loss(self, eta: Floats, /) -> float: ...
+    def score(self, eta: Floats, /) -> Floats: ...
 
 def gaussian(y: Floats, weights: Floats, /) -> Family: ...
 def binomial(y: Floats, weights: Floats, /) -> Family: ...
-def poisson(y: Floats, weights: Floats, /) -> Family: ...
+def counts(y: Floats, weights: Floats, shape: float, estimate: bool, /) -> Family: ...
+def student(
+    y: Floats, weights: Floats, shape: float, scale: float, least_scale: float, /
+) -> Family: ...
+def multinomial(y: Floats, weights: Floats, contrasts: Floats, /) -> Family: ...
+def cox(
+    event: Floats, weights: Floats, time: Floats, entry: Floats, strata: Ints, efron: bool, /
+) -> Family: ...
 
 @dataclass(kw_only=True)
 class Response:
@@ -27,6 +38,8 @@ class Preprocessing:
     intercept: bool
     standardize: bool
     merge_copies: bool
+    labels: Ints
+    signs: Floats
     hidden: Ints
     threads: int
 
@@ -42,8 +55,12 @@ class Problem:
     prior_scale: Floats
     typical_scale: float
     n_usable: int
+    n_terms: int
     first_copy: Ints
     def __init__(self, X: MatrixLike, response: Response, how: Preprocessing, /) -> None: ...
+    def under(self, family: Family, offset: Floats, /) -> Problem: ...
+    def eta(self, fit: Fit, /) -> Floats: ...
+    def cross(self, v: Floats, /) -> Floats: ...
 
 class Solver(Enum):
     em = 0
@@ -66,9 +83,15 @@ class Solution:
     converged: bool
 
 def fit_free_columns(problem: Problem, /) -> Solution: ...
-def fit_likelihood(problem: Problem, start: Fit, /) -> Solution: ...
+def fit_ridge(problem: Problem, start: Fit, sd: float, /) -> Solution: ...
 def find_local_mode(
-    problem: Problem, start: Fit, solver: Solver, scales: Scales, stopping: Stopping, /
+    problem: Problem,
+    family: Family,
+    start: Fit,
+    solver: Solver,
+    scales: Scales,
+    stopping: Stopping,
+    /,
 ) -> Solution: ...
 
 @dataclass(kw_only=True)
@@ -78,6 +101,7 @@ class SearchSettings:
     solver: Solver = ...
     stopping: Stopping = ...
     quick: bool = ...
+    starts: list[Fit] = ...
 
 @dataclass(kw_only=True)
 class Twin:
@@ -90,6 +114,8 @@ class Mode:
     solution: Solution
     scales: Scales
     log_evidence: float
+    slab_fit: Fit
+    family: Family
 
 @dataclass(kw_only=True)
 class SearchResult:
@@ -100,6 +126,29 @@ class SearchResult:
 def search_modes(
     problem: Problem, null: Fit, settings: SearchSettings, /, *, watcher: Watcher | None = ...
 ) -> SearchResult: ...
+
+@dataclass(kw_only=True)
+class InclusionSettings:
+    max_size: int
+    noise: float
+    background_prior: float
+    test_background: bool
+    effort: float
+    seed: int
+
+@dataclass(kw_only=True)
+class Inclusion:
+    probability: Floats
+    mean: Fit
+    background_share: float
+    background_is_exact: bool
+    disagreement: float
+    members: Ints
+    starts: Ints
+
+def sample_supports(
+    problem: Problem, mode: Mode, settings: InclusionSettings, /, *, watcher: Watcher | None = ...
+) -> Inclusion: ...
 
 @dataclass(kw_only=True)
 class LarsPath:

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 import hsreg
 import scenarios
 from hsreg import HorseshoeRegression
-from support import SIGNALS, family_of, make_data
+from support import SIGNALS, family_of, literal, make_data
 
 
 def notes(model):
@@ -29,16 +29,14 @@ def test_table_2_signals_exactly(solver):
 
 
 def test_selection_quality_on_the_grid():
-    scores = []
+    scores, model = [], HorseshoeRegression(probabilities=False)
     for name, scenario in scenarios.SCENARIOS.items():
         for seed in range(20):
             X, y, beta, sigma = scenarios.draw(name, seed)
-            scores.append(
-                scenarios.score(scenario, HorseshoeRegression().fit(X, y).coef_, beta, sigma)
-            )
+            scores.append(scenarios.score(scenario, model.fit(X, y).coef_, beta, sigma))
     means = pd.DataFrame(scores).mean()
-    assert means.f1 >= 0.76
-    assert means.fp <= 1
+    assert means.f1 >= 0.77
+    assert means.fp <= 0.8
 
 
 @pytest.mark.parametrize("solver", ["em", "lla"])
@@ -53,7 +51,7 @@ def test_result_is_a_local_minimum_at_its_own_scales(kind, intercept, standardiz
     X, w = X * rng.uniform(0.5, 4, 200), rng.uniform(0.5, 1.5, 150)
     X[:, 9] += 5
     model = kind(fit_intercept=intercept, standardize=standardize, solver=solver, unpenalized=[9])
-    coef = model.fit(X, y, w).coef_.ravel()
+    coef = model.set_params(**literal(kind)).fit(X, y, w).coef_.ravel()
     sigma, kept = getattr(model, "sigma_", 1), np.setdiff1d(np.flatnonzero(coef), [9])
     mean = {"gaussian": np.array, "binomial": expit, "poisson": np.exp}[family]
     score = w * (y - mean(X @ coef + model.intercept_)) / sigma**2
@@ -130,12 +128,12 @@ def test_known_noise_is_used():
 def test_summary_says_what_to_try():
     X, y = make_data()
     assert notes(HorseshoeRegression().fit(X, y)) == ""
-    assert "try HorseshoeRegressionCV" in notes(HorseshoeRegression().fit(X[:, 3:], y))
+    assert "try average=True" in notes(HorseshoeRegression().fit(X[:, 3:], y))
     capped = HorseshoeRegression(max_features=2).fit(X, y)
     assert capped.get_support().sum() == 2
     assert "Raise max_features" in notes(capped)
     X[:, 20] = X[:, 0] + 0.01 * X[:, 20]
-    assert "runner-up" in notes(HorseshoeRegression().fit(X, y))
+    assert "runner-up" in notes(HorseshoeRegression(probabilities=False).fit(X, y))
 
 
 def test_summary_converts_to_frames():

@@ -160,7 +160,7 @@ def test_unusable_x_gets_a_remedy(frame, message):
 )
 def test_unusable_weights(weights, message):
     with pytest.raises(ValueError, match=message):
-        hsreg.HorseshoeRegression().fit(*make_data(), weights)
+        hsreg.HorseshoeRegression(replicates="independent").fit(*make_data(), weights)
 
 
 def test_unpenalized_by_name_position_or_mask():

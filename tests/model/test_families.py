@@ -9,16 +9,17 @@ from sklearn.multiclass import OneVsRestClassifier
 import hsreg
 from hsreg import HorseshoeClassifier, HorseshoeClassifierCV, HorseshoePoissonRegression
 from recordings import glm_problem
-from support import DETERMINISTIC, SIGNALS, family_of, fit, make_data, quick
+from support import DETERMINISTIC, SIGNALS, family_of, fit, literal, make_data, quick
 
 CLASSIFIERS = [HorseshoeClassifier, HorseshoeClassifierCV, hsreg.BayesianHorseshoeClassifier]
 
 
+@pytest.mark.filterwarnings("ignore:The counts vary")
 @pytest.mark.parametrize("kind", DETERMINISTIC)
 def test_all_unpenalized_is_the_maximum_likelihood(kind):
     family = family_of(kind)
     X, y, weights, _ = glm_problem("poisson" if family == "gaussian" else family)
-    model = fit(kind, X, y, weights, unpenalized=range(4))
+    model = fit(kind, X, y, weights, unpenalized=range(4), **literal(kind))
     glm = sm.GLM(
         y, sm.add_constant(X), getattr(sm.families, family.title())(), freq_weights=weights
     )
@@ -77,8 +78,9 @@ def test_class_weights_are_sample_weights():
 def test_three_classes_go_through_one_vs_rest(kind):
     X, _ = make_data()
     y = X[:, :3].argmax(axis=1)
-    with pytest.raises(ValueError, match="OneVsRestClassifier"):
-        fit(kind, X, y)
+    if kind is not HorseshoeClassifier:
+        with pytest.raises(ValueError, match="OneVsRestClassifier"):
+            fit(kind, X, y)
     assert OneVsRestClassifier(quick(kind)).fit(X, y).score(X, y) > 0.85
 
 
@@ -114,7 +116,7 @@ def test_overdispersion_warns(p):
     rng = np.random.default_rng(0)
     y = rng.poisson((y + 5) * rng.gamma(1, 1, 150))
     with pytest.warns(UserWarning, match="breeds false positives"):
-        model = HorseshoePoissonRegression().fit(X, y)
+        model = HorseshoePoissonRegression(dispersion=1).fit(X, y)
     remedied = HorseshoePoissonRegression(dispersion=model.dispersion_).fit(X, y)
     assert remedied.get_support()[3:].sum() <= 2 < model.get_support()[3:].sum()
     assert "Poisson model allows" in " ".join(model.summary().notes)

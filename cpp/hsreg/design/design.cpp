@@ -2,20 +2,37 @@
 
 namespace hsreg {
 
-Design::Design(const Columns& columns, const Vector& weights, const Matrix& free)
+Design::Design(const Columns& columns, const Curvature& curvature, const Matrix& free)
     : columns_(&columns),
-      root_weights_(weights.cwiseSqrt()),
+      root_weights_(curvature.weights.cwiseSqrt()),
+      inverse_roots_((root_weights_.array() > 0).select(root_weights_.cwiseInverse(), 0)),
+      hessian_times_(curvature.times),
       basis_(root_weights_.asDiagonal() * free),
       triangle_(Matrix::Zero(free.cols(), free.cols())) {
+  if (is_coupled()) dual_basis_.resizeLike(basis_);
   for (Index c = 0; c < basis_.cols(); ++c) {
     for (int pass = 0; pass < 2; ++pass) {
-      const Vector overlap = transposed_times(basis_.leftCols(c), basis_.col(c));
+      const Vector overlap = transposed_times(dual_basis().leftCols(c), basis_.col(c));
       basis_.col(c) -= hsreg::times(basis_.leftCols(c), overlap);
       triangle_.col(c).head(c) += overlap;
     }
-    triangle_(c, c) = basis_.col(c).norm();
+    const Vector mapped = dual(basis_.col(c));
+    triangle_(c, c) = std::sqrt(mapped.dot(basis_.col(c)));
     basis_.col(c) /= triangle_(c, c);
+    if (is_coupled()) dual_basis_.col(c) = mapped / triangle_(c, c);
   }
+}
+
+Vector Design::unweighted(const Vector& v) const { return v.cwiseProduct(inverse_roots_); }
+
+Vector Design::dual(Vector v) const {
+  if (is_coupled()) return unweighted(hessian_times_(unweighted(v)));
+  return v;
+}
+
+Matrix Design::duals(Matrix v) const {
+  for (Index c = 0; is_coupled() && c < v.cols(); ++c) v.col(c) = dual(v.col(c));
+  return v;
 }
 
 Indices Design::weighted_rows() const {
@@ -27,11 +44,29 @@ Indices Design::weighted_rows() const {
 }
 
 void Design::project(Eigen::Ref<Vector> v) const {
-  for (Index c = 0; c < basis_.cols(); ++c) v -= basis_.col(c).dot(v) * basis_.col(c);
+  for (Index c = 0; c < basis_.cols(); ++c) v -= dual_basis().col(c).dot(v) * basis_.col(c);
 }
 
+void Design::project_dual(Eigen::Ref<Vector> v) const {
+  for (Index c = 0; c < basis_.cols(); ++c) v -= basis_.col(c).dot(v) * dual_basis().col(c);
+}
+
+Matrix Design::cross(Matrix v) const {
+  for (Index c = 0; c < v.cols(); ++c) {
+    project_dual(v.col(c));
+    v.col(c).array() *= root_weights_.array();
+  }
+  return columns_->cross(v);
+}
+
+Matrix Design::loadings() const {
+  return columns_->cross(root_weights_.asDiagonal() * dual_basis());
+}
+
+double Design::free_log_det() const { return 2 * triangle_.diagonal().array().log().sum(); }
+
 Vector Design::cross(const Index* columns, Index count, Vector v) const {
-  project(v);
+  project_dual(v);
   v.array() *= root_weights_.array();
   return Vector::NullaryExpr(count, [&](Index c) { return columns_->dot(columns[c], v); });
 }

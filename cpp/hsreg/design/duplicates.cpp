@@ -2,7 +2,8 @@
 
 namespace hsreg {
 
-Indices first_copies(const Design& design, const Vector& squared_norms) {
+Indices first_copies(const Design& design, const Vector& squared_norms,
+                     const std::function<bool(Index)>& distinct) {
   constexpr double kSame = 1e-11;
   Matrix probes(design.rows(), 2);
   uint64_t bits = 1;
@@ -19,7 +20,7 @@ Indices first_copies(const Design& design, const Vector& squared_norms) {
   std::vector<std::pair<double, Index>> order;
   for (Index j = 0; j < design.cols(); ++j) {
     first[j] = j;
-    if (design.columns().usable(j) && std::isfinite(marks(j, 0)))
+    if (design.columns().usable(j) && !distinct(j) && std::isfinite(marks(j, 0)))
       order.emplace_back(marks(j, 0), j);
   }
   std::sort(order.begin(), order.end());

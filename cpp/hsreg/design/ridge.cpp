@@ -23,6 +23,10 @@ RidgeSystem::RidgeSystem(const Design& design, Indices columns)
   if (is_wide()) return;
   z_.resize(design.rows(), size());
   design.gather(columns_.data(), z_);
+  if (design.is_coupled()) {
+    gram_ = cross_product(z_, design.duals(z_));
+    return;
+  }
   gram_.setZero(size(), size());
   for_each_block(z_.rows(), block_for(size()), 1, [&](Index begin, Index end) {
     add_inner_products(z_.middleRows(begin, end - begin), gram_);

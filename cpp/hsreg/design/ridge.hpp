@@ -1,5 +1,6 @@
 // The posterior of beta in y ~ N(Z beta, I), beta_j ~ N(0, sd_j^2), for k columns of a design.
-// It factors S Z'Z S + I (k x k) when k <= n, and otherwise K = Z S^2 Z' + I (n x n, Woodbury).
+// It factors S Z'Z S + I (k x k) when k <= n or the rows are coupled, and otherwise K = Z S^2 Z' +
+// I (n x n, Woodbury).
 #pragma once
 
 #include "hsreg/design/design.hpp"
@@ -41,7 +42,7 @@ class RidgeSystem {
   double effective_size() const;
 
  private:
-  bool is_wide() const { return size() > design_->rows(); }
+  bool is_wide() const { return size() > design_->rows() && !design_->is_coupled(); }
 
   const Design* design_;
   Indices columns_;

@@ -17,4 +17,8 @@ template <class T, class Position>
 std::shared_ptr<const Storage> sparse_storage(const T* values, const Position* row_of,
                                               const Position* starts, Index rows, Index cols);
 
+// X once for each of several linear predictors, which lie one below another. Column
+// j * copies + c holds x_j in the rows of predictor c, and zeros elsewhere.
+std::shared_ptr<const Storage> stacked_storage(std::shared_ptr<const Storage> base, Index copies);
+
 }  // namespace hsreg

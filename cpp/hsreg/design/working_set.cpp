@@ -23,7 +23,12 @@ void WorkingSet::add(const Indices& features) {
   zy_.tail(count) = cross_from(first, y_);
   squared_norms_.conservativeResize(size());
   for (Index i = first; i < size(); ++i) {
-    squared_norms_[i] = is_packed() ? packed_.col(i).squaredNorm() : column(i).squaredNorm();
+    if (is_packed() && !design_->is_coupled()) {
+      squared_norms_[i] = packed_.col(i).squaredNorm();
+    } else {
+      const Vector z = column(i);
+      squared_norms_[i] = std::max(0.0, z.dot(design_->dual(z)));
+    }
     if (i % 64 == 0) Monitor::checkpoint();
   }
 }
@@ -37,7 +42,7 @@ const Vector& WorkingSet::gram(Index i) {
   Vector& cached = gram_[i];
   if (const Index known = cached.size(); known < size()) {
     cached.conservativeResize(size());
-    cached.tail(size() - known) = cross_from(known, column(i));
+    cached.tail(size() - known) = cross_from(known, design_->dual(column(i)));
     Monitor::checkpoint();
   }
   return cached;
@@ -55,15 +60,55 @@ void WorkingSet::prepare_gram(const Indices& members) {
     if (length(batch) < 4) continue;
     for_each_block(length(batch), 48, design_->columns().threads, [&](Index begin, Index end) {
       const Indices part(batch.begin() + begin, batch.begin() + end);
-      Matrix columns(packed_.rows(), length(part));
-      for (Index c = 0; c < length(part); ++c) columns.col(c) = packed_.col(part[c]);
-      const Matrix products = cross_product(packed_.rightCols(count), columns);
+      const Matrix products =
+          cross_product(packed_.rightCols(count), design_->duals(columns_at(part)));
       for (Index c = 0; c < length(part); ++c) {
         gram_[part[c]].conservativeResize(size());
         gram_[part[c]].tail(count) = products.col(c);
       }
     });
   }
+}
+
+// Each block of new columns is multiplied with those up to itself; symmetry gives the rest.
+void WorkingSet::complete_gram() {
+  const Index m = size();
+  Index known = m;
+  for (const Vector& cached : gram_) known = std::min(known, cached.size() > 0 ? cached.size() : m);
+  for (Index i = 0; i < known; ++i) known = gram_[i].size() > 0 ? known : i;
+  for (Vector& cached : gram_) cached.conservativeResize(m);
+  for_each_block(m - known, 48, design_->columns().threads, [&](Index begin, Index end) {
+    Indices part = first_indices(end - begin);
+    for (Index& i : part) i += known + begin;
+    const Index reach = known + end;
+    const Matrix block =
+        is_packed() ? cross_product(packed_.leftCols(reach), design_->duals(columns_at(part)))
+                    : Matrix();
+    for (Index c = 0; c < length(part); ++c) {
+      gram_[part[c]].head(reach) =
+          is_packed() ? block.col(c)
+                      : design_->cross(features_.data(), reach, design_->dual(column(part[c])));
+    }
+  });
+  for (Index i = 0; i < m; ++i) {
+    for (Index later = std::max(known, i + 1); later < m; ++later)
+      gram_[i][later] = gram_[later][i];
+  }
+}
+
+Matrix WorkingSet::columns_at(const Indices& members) const {
+  Matrix out(design_->rows(), length(members));
+  for (Index c = 0; c < out.cols(); ++c) out.col(c) = column(members[c]);
+  return out;
+}
+
+const Matrix& WorkingSet::block(Index first, Index width) {
+  Matrix& cached = blocks_[first];
+  if (cached.cols() == width) return cached;
+  Indices members = first_indices(width);
+  for (Index& i : members) i += first;
+  const Matrix z = columns_at(members);
+  return cached = cross_product(z, design_->duals(z));
 }
 
 void WorkingSet::gram_times(const Indices& members, const Vector& coef, Vector& out) {
@@ -77,7 +122,9 @@ void WorkingSet::gram_times(const Indices& members, const Vector& coef, Vector& 
 }
 
 Vector WorkingSet::residual(const Indices& members, const Vector& coef) const {
-  if (!is_packed()) return y_ - design_->times(features_at(members), coef);
+  if (!is_packed() || design_->is_coupled()) {
+    return y_ - design_->dual(design_->times(features_at(members), coef));
+  }
   Vector out = y_;
   for (Index c = 0; c < length(members); ++c) out -= coef[c] * packed_.col(members[c]);
   return out;

@@ -11,7 +11,7 @@ namespace hsreg {
 
 class WorkingSet {
  public:
-  // `design` must outlive the set, and `y` must be projected like its columns.
+  // `design` must outlive the set, and `y` must be a projected dual.
   WorkingSet(const Design& design, Vector y, const Indices& features = {});
 
   Index size() const { return length(features_); }
@@ -29,16 +29,22 @@ class WorkingSet {
 
   Vector column(Index i) const;
 
-  // Z' z_i
+  // Z'C z_i
   const Vector& gram(Index i);
 
   // Caches gram(i) for all of `members` by matrix products, several times faster than one by one.
   void prepare_gram(const Indices& members);
 
-  // Z' Z[:, members] * coef
+  // Caches every gram(i), after which threads may read them.
+  void complete_gram();
+
+  // The cross-products of `width` columns from `first` on.
+  const Matrix& block(Index first, Index width);
+
+  // Z'C Z[:, members] * coef
   void gram_times(const Indices& members, const Vector& coef, Vector& out);
 
-  // y - Z[:, members] * coef
+  // y - C Z[:, members] * coef
   Vector residual(const Indices& members, const Vector& coef) const;
 
   Indices features_at(Indices members) const;
@@ -49,6 +55,7 @@ class WorkingSet {
   // Dense columns are copied side by side; sparse ones stay where they are.
   bool is_packed() const { return design_->columns().storage->is_dense(); }
 
+  Matrix columns_at(const Indices& members) const;
   Vector cross_from(Index first, const Vector& v) const;
 
   const Design* design_;
@@ -57,6 +64,7 @@ class WorkingSet {
   std::unordered_map<Index, Index> positions_;
   Matrix packed_;
   std::vector<Vector> gram_;
+  std::unordered_map<Index, Matrix> blocks_;
 };
 
 }  // namespace hsreg

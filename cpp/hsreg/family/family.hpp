@@ -1,7 +1,9 @@
 // A likelihood with its response and weights, as a function of the linear predictor eta.
 #pragma once
 
-#include "hsreg/util/types.hpp"
+#include <memory>
+
+#include "hsreg/design/design.hpp"
 
 namespace hsreg {
 
@@ -13,18 +15,36 @@ class Family {
   }
   virtual ~Family() = default;
 
-  // Half the deviance, at unit noise.
+  // Minus the log-likelihood at unit noise, up to a constant that `tuned` leaves alone.
   virtual double loss(const Vector& eta) const = 0;
   // Minus the loss's gradient: X' of it is the gradient of the log-likelihood.
   virtual Vector score(const Vector& eta) const = 0;
-  // The diagonal of the loss's Hessian.
-  virtual Vector curvature(const Vector& eta) const = 0;
+  // The loss's Hessian, or where that is not positive, a bound on it.
+  virtual Curvature curvature(const Vector& eta) const = 0;
+  // The score's variance, by which columns outside the fit are judged.
+  virtual Curvature information(const Vector& eta) const { return curvature(eta); }
 
-  // Whether one quadratic is the whole loss. Such a family has a noise scale to estimate.
+  // The family with its scale and shape fitted to eta, which took `spent` coefficients. Null if it
+  // has neither.
+  virtual std::shared_ptr<const Family> tuned(const Vector& /*eta*/, double /*spent*/) const {
+    return nullptr;
+  }
+  // The unit of eta, and a parameter of the family's own.
+  virtual double scale() const { return 1; }
+  virtual double shape() const { return 0; }
+
+  // Whether one quadratic is the whole loss.
   virtual bool is_quadratic() const { return false; }
-  // The largest slab sd worth ranking a support by, for unit-variance columns. Separable data
-  // would otherwise drive it to infinity.
-  virtual double widest_slab() const { return 3; }
+  // Whether a quadratic approximation should estimate its own noise.
+  virtual bool has_noise_scale() const { return false; }
+  // Linear predictors for each row. They lie one below another in eta.
+  virtual Index outputs() const { return 1; }
+  // Whether a constant added to eta changes nothing.
+  virtual bool ignores_intercept() const { return false; }
+
+  // The largest slab sd worth ranking a support by, for unit-variance columns. Without a noise
+  // scale, separable data would drive it to infinity.
+  double widest_slab() const { return has_noise_scale() ? 1e7 : 3; }
 
   const Vector y, weights;
 };

@@ -1,6 +1,19 @@
 #include "hsreg/family/problem.hpp"
 
+#include "hsreg/design/duplicates.hpp"
+#include "hsreg/design/storages.hpp"
+
 namespace hsreg {
+
+namespace {
+
+Quadratic projected(Design design, Vector y) {
+  Vector free_part = transposed_times(design.basis(), y);
+  design.project_dual(y);
+  return {std::move(design), std::move(y), std::move(free_part)};
+}
+
+}  // namespace
 
 Fit Fit::without_zeros() const {
   Indices kept, features;
@@ -12,7 +25,7 @@ Fit Fit::without_zeros() const {
 
 Vector Quadratic::free_coef(const Vector& penalised_part) const {
   const Vector weighted = penalised_part.cwiseProduct(design.root_weights());
-  return design.free_coef(free_part - transposed_times(design.basis(), weighted));
+  return design.free_coef(free_part - transposed_times(design.dual_basis(), weighted));
 }
 
 Problem::Problem(std::shared_ptr<const Storage> storage, Response response,
@@ -28,21 +41,63 @@ Problem::Problem(std::shared_ptr<const Storage> storage, Response response,
   columns = {std::move(storage), std::move(shift), Vector::Zero(p), how.threads};
   const Array raw_norms = measure_columns(how.intercept);
   for (const Index j : how.hidden) columns.inverse_scale[j] = 0;
-  squared_norms = Vector::Constant(p, n_samples);
-  if (free.cols() > how.intercept) {
-    const Matrix loadings = Design(columns, weights, free).loadings();
+  hide_spanned(raw_norms, how.intercept);
+  require((how.labels.empty() || length(how.labels) == p) &&
+              (how.signs.size() == 0 || how.signs.size() == p),
+          "each column needs a label and a sign");
+  terms = Terms(how.labels, columns), signs = how.signs;
+  if (how.merge_copies) merge_copies();
+  n_usable = (columns.inverse_scale.array() != 0).count();
+  set_prior_scale(how.standardize);
+  if (family->ignores_intercept() && how.intercept) free = Matrix(free.rightCols(free.cols() - 1));
+  if (family->outputs() > 1) stack(how.labels.empty() ? first_indices(p) : how.labels);
+  for (Index j = 0; j < cols(); ++j) n_terms += columns.usable(j) && terms.leader(j) == j;
+}
+
+Problem Problem::with(std::shared_ptr<const Family> other, Vector other_offset) const {
+  require(other->y.size() == family->y.size() && other->outputs() == family->outputs() &&
+              other_offset.size() == offset.size(),
+          "the family does not match the problem");
+  Problem out = *this;
+  out.family = std::move(other), out.offset = std::move(other_offset);
+  return out;
+}
+
+void Problem::hide_spanned(const Array& raw_norms, bool intercept) {
+  squared_norms = Vector::Constant(cols(), n_samples);
+  if (free.cols() > intercept) {
+    const Matrix loadings = Design(columns, {weights()}, free).loadings();
     squared_norms = raw_norms - loadings.rowwise().squaredNorm().array();
   }
-  for (Index j = 0; j < p; ++j) {
+  for (Index j = 0; j < cols(); ++j) {
     if (squared_norms[j] <= 1e-12 * raw_norms[j]) columns.inverse_scale[j] = 0;
     if (!columns.usable(j)) squared_norms[j] = n_samples;
   }
-  if (how.merge_copies) first_copy = first_copies(Design(columns, weights, free), squared_norms);
-  for (Index j = 0; j < length(first_copy); ++j) {
+}
+
+void Problem::merge_copies() {
+  const auto distinct = [&](Index j) { return terms.width(j) > 1 || sign(j) != 0; };
+  first_copy = first_copies(Design(columns, {weights()}, free), squared_norms, distinct);
+  for (Index j = 0; j < cols(); ++j) {
     if (first_copy[j] != j) columns.inverse_scale[j] = 0;
   }
-  n_usable = (columns.inverse_scale.array() != 0).count();
-  set_prior_scale(how.standardize);
+}
+
+void Problem::stack(Indices labels) {
+  require(signs.size() == 0, "signs need one linear predictor");
+  const Index d = family->outputs(), n = free.rows(), q = free.cols(), p = cols();
+  for (Vector* values : {&columns.shift, &columns.inverse_scale, &squared_norms, &prior_scale}) {
+    Vector repeated(p * d);
+    for (Index j = 0; j < p * d; ++j) repeated[j] = (*values)[j / d];
+    *values = std::move(repeated);
+  }
+  labels.resize(p * d);
+  for (Index j = p * d - 1; j > 0; --j) labels[j] = labels[j / d];
+  Matrix blocks = Matrix::Zero(n * d, q * d);
+  for (Index c = 0; c < q * d; ++c) blocks.col(c).segment(c % d * n, n) = free.col(c / d);
+  free = std::move(blocks), offset.setZero(n * d), n_usable *= d;
+  columns.storage = stacked_storage(columns.storage, d);
+  terms = Terms(labels, columns);
 }
 
 Indices Problem::usable_columns() const {
@@ -65,20 +120,19 @@ Vector Problem::eta(const Fit& fit) const {
   return offset + times(free, fit.free) + columns.times(fit.columns, fit.coef);
 }
 
-Quadratic Problem::linearise(const Vector& eta) const {
-  const Vector curvature = family->curvature(eta);
-  if (family->is_quadratic()) return least_squares(curvature, family->y - offset);
-  const Vector step =
-      (curvature.array() > 0).select(family->score(eta).cwiseQuotient(curvature), 0);
-  return least_squares(curvature, eta - offset + step);
+Quadratic Problem::linearise(const Family& tuned, const Vector& eta,
+                             const Curvature& curvature) const {
+  if (tuned.is_quadratic()) return least_squares(curvature.weights, tuned.y - offset);
+  Design design(columns, curvature, free);
+  Vector y = design.dual((eta - offset).cwiseProduct(design.root_weights())) +
+             design.unweighted(tuned.score(eta));
+  return projected(std::move(design), std::move(y));
 }
 
 Quadratic Problem::least_squares(const Vector& row_weights, const Vector& target) const {
-  Design design(columns, row_weights, free);
-  Vector weighted = target.cwiseProduct(design.root_weights());
-  Vector free_part = transposed_times(design.basis(), weighted);
-  design.project(weighted);
-  return {std::move(design), std::move(weighted), std::move(free_part)};
+  Design design(columns, {row_weights}, free);
+  Vector y = target.cwiseProduct(design.root_weights());
+  return projected(std::move(design), std::move(y));
 }
 
 Array Problem::measure_columns(bool centred) {

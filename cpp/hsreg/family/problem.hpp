@@ -5,7 +5,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "hsreg/design/duplicates.hpp"
+#include "hsreg/design/terms.hpp"
 #include "hsreg/family/family.hpp"
 
 namespace hsreg {
@@ -22,6 +22,8 @@ struct Preprocessing {
   bool intercept = true;
   bool standardize = true;
   bool merge_copies = false;  // keep only the first of columns that are multiples of each other
+  Indices labels;             // of each column's term; empty if each is its own
+  Vector signs;               // 1, -1 or 0 for each column; empty if none is constrained
   Indices hidden;             // columns that take no part as penalised features
   int threads = 1;
 };
@@ -35,10 +37,10 @@ struct Fit {
   Fit without_zeros() const;
 };
 
-// The loss as |y - Z beta|^2 / 2, with the free coefficients profiled out.
+// The loss as |y - Z beta|^2 / 2, up to a constant and with the free coefficients profiled out.
 struct Quadratic {
   Design design;
-  Vector y;
+  Vector y;          // in dual form
   Vector free_part;  // Q' of the response before projection
 
   // The best free coefficients, given X beta.
@@ -55,7 +57,9 @@ class Problem : public Response {
  public:
   Columns columns;
   Vector squared_norms;  // of the weighted and projected columns
-  Index n_usable = 0;
+  Index n_usable = 0, n_terms = 0;
+  Terms terms;
+  Vector signs;        // 1, -1 or 0 for each column; empty if none is constrained
   Indices first_copy;  // of each column, if copies were merged
   // The prior scale of standardised coefficient j is tau * prior_scale[j]. It is 1 when
   // standardising, and otherwise the column's sd over `typical_scale`, their geometric mean.
@@ -63,11 +67,15 @@ class Problem : public Response {
   double typical_scale = 1;
 
   Problem(std::shared_ptr<const Storage> storage, Response response, const Preprocessing& how);
-  // Designs point into `columns`.
-  Problem(const Problem&) = delete;
-  Problem& operator=(const Problem&) = delete;
+
+  // The same columns under another likelihood of the same rows. Designs point into a problem's own
+  // `columns`, so each copy makes its own.
+  Problem with(std::shared_ptr<const Family> other, Vector other_offset) const;
 
   Index cols() const { return columns.cols(); }
+  double sign(Index j) const { return signs.size() > 0 ? signs[j] : 0; }
+  // Whether each column is selected on its own, with either sign.
+  bool is_plain() const { return !terms.has_groups() && signs.size() == 0; }
   const Vector& weights() const { return family->weights; }
 
   Indices usable_columns() const;
@@ -77,8 +85,16 @@ class Problem : public Response {
 
   Vector eta(const Fit& fit) const;
 
-  // The Newton approximation around eta.
-  Quadratic linearise(const Vector& eta) const;
+  // Newton's approximation around eta, to this problem's loss or to a tuned one.
+  Quadratic linearise(const Vector& eta) const {
+    return linearise(*family, eta, family->curvature(eta));
+  }
+  Quadratic linearise(const Family& tuned, const Vector& eta, const Curvature& curvature) const;
+
+  // The approximation by which columns outside the fit are judged.
+  Quadratic approximate(const Family& tuned, const Vector& eta) const {
+    return linearise(tuned, eta, tuned.information(eta));
+  }
 
   Quadratic least_squares(const Vector& row_weights, const Vector& target) const;
 
@@ -86,7 +102,11 @@ class Problem : public Response {
   // Sets the scales, and returns the squared norms of the scaled columns before projection.
   Array measure_columns(bool centred);
 
+  void hide_spanned(const Array& raw_norms, bool intercept);
+  void merge_copies();
   void set_prior_scale(bool standardize);
+  // Repeats everything for each of the family's linear predictors.
+  void stack(Indices labels);
 };
 
 }  // namespace hsreg

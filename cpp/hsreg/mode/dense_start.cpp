@@ -32,7 +32,7 @@ Indices dense_start(WorkingSet& set, Index dof, Index count) {
     kept.resize(std::min(m, std::max(dof, m * (m > 4 * dof ? 60 : 85) / 100)));
   }
   kept.resize(std::min(count, length(kept)));
-  return kept;
+  return set.features_at(kept);
 }
 
 }  // namespace hsreg

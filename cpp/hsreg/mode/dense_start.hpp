@@ -10,7 +10,7 @@
 
 namespace hsreg {
 
-// Returns at most `count` columns of the set, strongest first. Each round costs O(m n^2).
+// Returns at most `count` features of the set, strongest first. Each round costs O(m n^2).
 Indices dense_start(WorkingSet& set, Index dof, Index count);
 
 }  // namespace hsreg

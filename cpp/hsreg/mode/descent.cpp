@@ -1,6 +1,63 @@
 #include "hsreg/mode/descent.hpp"
 
 namespace hsreg {
+namespace {
+
+// The largest change of eta in a row of positive weight.
+double largest_change(const Family& family, const Vector& change) {
+  const Index n = family.weights.size();
+  double largest = 0;
+  for (Index i = 0; i < change.size(); i += n) {
+    const double here =
+        (family.weights.array() > 0).select(change.segment(i, n).cwiseAbs(), 0).maxCoeff();
+    if (!(here <= largest)) largest = here;
+  }
+  return largest / family.scale();
+}
+
+}  // namespace
+
+Solution descend(const Problem& problem, const Family& family, Fit start, double sigma, Step& step,
+                 Stopping stopping) {
+  const auto objective = [&](const Vector& eta, const Vector& coef) {
+    return family.loss(eta) / square(sigma) + step.penalty(coef);
+  };
+  Solution out{std::move(start), {}, false};
+  Fit& fit = out.fit;
+  Vector eta = problem.eta(fit);
+  out.objective.push_back(objective(eta, fit.coef));
+  std::optional<Quadratic> quadratic;
+  for (Index iteration = 0; iteration < stopping.max_iter && !out.converged; ++iteration) {
+    Monitor::checkpoint();
+    if (!quadratic || !family.is_quadratic())
+      step.bind(quadratic.emplace(problem.linearise(family, eta, family.curvature(eta))));
+    Vector coef = step.propose(fit.coef);
+    Vector next_eta = problem.columns.times(fit.columns, coef);
+    Vector free = quadratic->free_coef(next_eta);
+    next_eta += problem.offset + times(problem.free, free);
+
+    const Array sizes = problem.terms.norms(fit.columns, coef);
+    out.converged = ((coef - fit.coef).array().abs() <= stopping.tol * sizes).all();
+    double value = objective(next_eta, coef);
+    if (!family.is_quadratic()) {
+      out.converged &= largest_change(family, next_eta - eta) <= stopping.tol * 10;
+      const double before = objective(eta, fit.coef), ceiling = before + 1e-12 * std::abs(before);
+      for (int halving = 0; !(value <= ceiling) && halving < 60; ++halving) {
+        coef = (coef + fit.coef) / 2, free = (free + fit.free) / 2, next_eta = (next_eta + eta) / 2;
+        value = objective(next_eta, coef);
+      }
+    }
+    fit.coef = std::move(coef), fit.free = std::move(free), eta = std::move(next_eta);
+    out.objective.push_back(value);
+  }
+  return out;
+}
+
+RidgeStep::RidgeStep(const Problem& problem, const Indices& columns, double sd)
+    : columns_(columns), shares_(length(columns)), sd_(sd) {
+  for (Index c = 0; c < shares_.size(); ++c)
+    shares_[c] = std::sqrt(problem.terms.slab_share(columns[c]));
+}
 
 void RidgeStep::bind(const Quadratic& quadratic) {
   quadratic_ = &quadratic;
@@ -8,18 +65,23 @@ void RidgeStep::bind(const Quadratic& quadratic) {
 }
 
 Vector RidgeStep::propose(const Vector&) {
-  system_->factor(Vector::Constant(length(columns_), sd_));
+  system_->factor(sd_ * shares_);
   return system_->solve(quadratic_->y);
 }
 
-Solution fit_free_columns(const Problem& problem) {
-  RidgeStep step({}, 1);
-  return descend(problem, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step, {100, 1e-8});
+double RidgeStep::penalty(const Vector& coef) const {
+  return (coef.cwiseQuotient(shares_) / sd_).squaredNorm() / 2;
 }
 
-Solution fit_likelihood(const Problem& problem, const Fit& start) {
-  RidgeStep step(problem.checked(start).columns, 1e4);
-  return descend(problem, start, 1, step, {100, 1e-9});
+Solution fit_free_columns(const Problem& problem) {
+  RidgeStep step(problem, {}, 1);
+  return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step,
+                 {100, 1e-8});
+}
+
+Solution fit_ridge(const Problem& problem, const Fit& start, double sd) {
+  RidgeStep step(problem, problem.checked(start).columns, sd);
+  return descend(problem, *problem.family, start, 1, step, {100, 1e-9});
 }
 
 }  // namespace hsreg

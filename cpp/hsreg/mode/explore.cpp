@@ -2,8 +2,77 @@
 
 namespace hsreg {
 
-void Explorer::improve(const Indices& members) {
-  Subset subset(set_, evidence_, members);
+Explorer::Explorer(WorkingSet& set, const Problem& problem, const Evidence& evidence,
+                   Index max_size)
+    : set_(set),
+      problem_(problem),
+      candidates_(set, problem),
+      evidence_(evidence),
+      max_size_(max_size) {}
+
+void Explorer::reopen() {
+  candidates_ = Candidates(set_, problem_);
+  escaped_from_.clear();
+}
+
+Indices Explorer::features_of(const Indices& terms) const {
+  return key(set_.features_at(candidates_.columns_of(terms)));
+}
+
+Subset Explorer::subset_of(const Indices& features) const {
+  return {candidates_, evidence_, candidates_.terms_of(set_.positions_of(features))};
+}
+
+Vector Explorer::best_residual() const {
+  const Subset subset(candidates_, evidence_, best_);
+  return set_.residual(subset.support().columns(), subset.support().coef());
+}
+
+bool Explorer::has_room(const Subset& subset) const {
+  return subset.size() < max_size_ && real(length(subset.support().columns())) < evidence_.dof();
+}
+
+bool Explorer::advance(Subset& subset, const Move& move) const {
+  if (candidates_.signs.size() == 0) return subset.apply(move), true;
+  Subset trial = subset;
+  trial.apply(move);
+  if (trial.score() > subset.score() + kProgress) return subset = std::move(trial), true;
+  if (move.in >= 0) subset.forbid(move.in);
+  return move.in >= 0;
+}
+
+void Explorer::improve(const Indices& features) { improve(subset_of(features)); }
+
+void Explorer::improve_widely(Index width) {
+  std::vector<Subset> beam{Subset(candidates_, evidence_, {})};
+  for (Index size = 0; size < length(best_) + 3 && !beam.empty(); ++size) {
+    std::vector<std::pair<Move, const Subset*>> moves;
+    for (Subset& subset : beam) {
+      if (!has_room(subset)) continue;
+      for (const Move& move : subset.best_adds(std::max<Index>(4, 2 * width / length(beam))))
+        moves.emplace_back(move, &subset);
+    }
+    std::stable_sort(moves.begin(), moves.end(),
+                     [](auto& a, auto& b) { return a.first.score > b.first.score + kProgress; });
+    std::vector<Subset> next;
+    std::set<Indices> taken;
+    for (const auto& [move, parent] : moves) {
+      Indices members = parent->members();
+      members.push_back(move.in);
+      if (length(next) == width || !taken.insert(key(members)).second) continue;
+      next.emplace_back(*parent).apply(move);
+      next.back().tune_slab();
+    }
+    beam = std::move(next);
+    for (Index rank = 0; rank < length(beam); rank = 3 * rank + 1) {
+      Subset climber = beam[rank];
+      climb(climber);
+    }
+  }
+  improve(Subset(candidates_, evidence_, best_));
+}
+
+void Explorer::improve(Subset subset) {
   for (double reached = -kInfinity;;) {
     climb(subset);
     if (subset.score() <= reached + kProgress) return;
@@ -14,11 +83,11 @@ void Explorer::improve(const Indices& members) {
   }
 }
 
-void Explorer::improve_pruned(const Indices& members) {
-  Subset subset(set_, evidence_, members);
+void Explorer::improve_pruned(const Indices& features) {
+  Subset subset = subset_of(features);
   settle(subset);
   prune(subset);
-  improve(subset.members());
+  improve(Subset(candidates_, evidence_, subset.members()));
 }
 
 std::vector<Indices> Explorer::shortlist(Index count) const {
@@ -28,7 +97,7 @@ std::vector<Indices> Explorer::shortlist(Index count) const {
                    [](const auto& a, const auto& b) { return a.first < b.first; });
   std::vector<Indices> out;
   for (Index r = 0; r < std::min(count, length(ranked)); ++r) {
-    out.push_back(key(set_.features_at(*ranked[r].second)));
+    out.push_back(features_of(*ranked[r].second));
   }
   return out;
 }
@@ -69,34 +138,32 @@ Move Explorer::best_of(const std::vector<Move>& moves) {
 void Explorer::climb(Subset& subset) {
   std::vector<Move> moves;
   for (Index step = 0; step < 10 * max_size_ + 50; ++step) {
-    moves = {subset.best_drop(), subset.size() < max_size_ ? subset.best_add() : Move{}};
+    moves = {subset.best_drop(), has_room(subset) ? subset.best_add() : Move{}};
     Move move = best_of(moves);
     if (move.score <= subset.score() + kProgress) {
       for (const Move& swap : swaps(subset)) moves.push_back(swap);
       move = best_of(moves);
     }
-    if (move.score > subset.score() + kProgress) {
-      subset.apply(move);
-    } else if (!subset.tune_slab()) {
+    if (!(move.score > subset.score() + kProgress && advance(subset, move)) && !subset.tune_slab())
       break;
-    }
     moves.clear();
   }
   record(subset.members(), subset.score());
-  for (const Move& move : moves) record(subset, move);
+  for (const Move& move : moves) {
+    if (move.score <= subset.score() + kProgress) record(subset, move);
+  }
 }
 
 void Explorer::settle(Subset& subset) {
   for (Index step = 0; step < 2 * subset.size(); ++step) {
     const Move move = best_of(swaps(subset));
-    if (move.score <= subset.score() + kProgress) return;
-    subset.apply(move);
+    if (move.score <= subset.score() + kProgress || !advance(subset, move)) return;
   }
 }
 
 void Explorer::overshoot(Subset& subset) {
   double peak = subset.score();
-  for (Index idle = 0; idle < kPatience && subset.size() < max_size_; ++idle) {
+  for (Index idle = 0; idle < kPatience && has_room(subset); ++idle) {
     const Move move = subset.best_add();
     if (!move) break;
     subset.apply(move);
@@ -116,7 +183,7 @@ void Explorer::prune(Subset& subset) {
     if (subset.size() > 0 && subset.score() > peak)
       peak = subset.score(), peak_members = subset.members();
   }
-  subset = Subset(set_, evidence_, peak_members);
+  subset = Subset(candidates_, evidence_, peak_members);
 }
 
 }  // namespace hsreg

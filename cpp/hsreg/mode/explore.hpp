@@ -10,24 +10,30 @@ namespace hsreg {
 
 class Explorer {
  public:
-  Explorer(WorkingSet& set, const Evidence& evidence, Index max_size)
-      : set_(set), evidence_(evidence), max_size_(max_size) {}
+  // All three must outlive this. Supports come and go as columns of the problem.
+  Explorer(WorkingSet& set, const Problem& problem, const Evidence& evidence, Index max_size);
 
-  const Indices& best() const { return best_; }
+  Indices best() const { return features_of(best_); }
+  // In dual form.
+  Vector best_residual() const;
 
   // The log evidence lost for each feature in the last overshoot. It is small when many features
   // are nearly worth selecting.
   double shortfall() const { return shortfall_; }
 
   // The set has grown, so old dead ends are worth another try.
-  void reopen() { escaped_from_.clear(); }
+  void reopen();
 
-  // Climbs from `members` to a local optimum, then tries to escape it by overshooting forward and
+  // Climbs from `features` to a local optimum, then tries to escape it by overshooting forward and
   // pruning back, for as long as that helps.
-  void improve(const Indices& members);
+  void improve(const Indices& features);
 
   // Prunes a large support backward and improves the best of what is left.
-  void improve_pruned(const Indices& members);
+  void improve_pruned(const Indices& features);
+
+  // Grows `width` supports side by side, and climbs from the best of each size. Among columns that
+  // share strong factors, the first steps of any one climb go to stand-ins.
+  void improve_widely(Index width);
 
   // The best supports seen, as sorted features, best first.
   std::vector<Indices> shortlist(Index count) const;
@@ -37,6 +43,12 @@ class Explorer {
   static constexpr int kPatience = 16;
 
   static Indices key(Indices members);
+  Indices features_of(const Indices& terms) const;
+  Subset subset_of(const Indices& features) const;
+  void improve(Subset subset);
+  bool has_room(const Subset& subset) const;
+  // Makes a move that promises progress. Under signs it may bring none, and is then undone.
+  bool advance(Subset& subset, const Move& move) const;
 
   void record(Indices members, double score);
 
@@ -60,6 +72,8 @@ class Explorer {
   void prune(Subset& subset);
 
   WorkingSet& set_;
+  const Problem& problem_;
+  Candidates candidates_;
   const Evidence& evidence_;
   Index max_size_;
   std::map<Indices, double> seen_;

@@ -1,42 +1,112 @@
 #include "hsreg/mode/local_mode.hpp"
 
+#include "hsreg/prior/horseshoe_like.hpp"
+
 namespace hsreg {
+namespace {
 
-HorseshoePenalty::HorseshoePenalty(const Problem& problem, const Indices& columns, Scales scales)
-    : columns_(columns),
-      sigma_(scales.sigma),
-      scale_(scales.tau * sigma_ * take(problem.prior_scale, columns).array()),
-      floor_(1e-8 * scale_.min(sigma_ * take(problem.squared_norms, columns).array().rsqrt())) {}
+// The penalty on some columns. It is minus infinity at zero, so it is held level below a floor:
+// 1e-8 of the prior scale or of the coefficient's standard error, whichever is less. Anything
+// smaller is set to zero, a rule that is free of units.
+class HorseshoeStep : public Step {
+ public:
+  HorseshoeStep(const Problem& problem, const Indices& columns, Scales scales)
+      : problem_(problem),
+        columns_(columns),
+        sigma_(scales.sigma),
+        scale_(scales.tau * sigma_ * take(problem.prior_scale, columns).array()),
+        floor_(1e-8 *
+               (sigma_ * take(problem.squared_norms, columns).array().rsqrt() / scale_).min(1.0)) {}
 
-double HorseshoePenalty::penalty(const Vector& coef) const {
-  double sum = 0;
-  for (Index c = 0; c < coef.size(); ++c) {
-    sum += prior::penalty(std::max(std::abs(coef[c]), floor_[c]) / scale_[c], 1);
+  double penalty(const Vector& coef) const override {
+    const Array size = sizes(coef).max(floor_);
+    double sum = 0;
+    for (Index c = 0; c < coef.size(); ++c)
+      sum += prior::penalty(size[c], 1) / real(problem_.terms.width(columns_[c]));
+    return sum;
   }
-  return sum;
-}
 
-void EmStep::bind(const Quadratic& quadratic) {
-  quadratic_ = &quadratic;
-  system_.reset();
-}
+ protected:
+  // Of each column's term, over the prior scale.
+  Array sizes(const Vector& coef) const {
+    return problem_.terms.norms(columns_, coef.array() / scale_);
+  }
+  Vector floored(const Vector& coef) const { return (sizes(coef) < floor_).select(0, coef); }
 
-Vector EmStep::propose(const Vector& coef) {
-  Indices active, features;
-  for (Index c = 0; c < coef.size(); ++c) {
-    if (coef[c] != 0) active.push_back(c), features.push_back(columns_[c]);
+  const Problem& problem_;
+  Indices columns_;
+  double sigma_;
+  Array scale_, floor_;
+};
+
+// Each step is a ridge fit of the non-zero coefficients, with the E-step's precisions.
+class EmStep : public HorseshoeStep {
+ public:
+  using HorseshoeStep::HorseshoeStep;
+
+  void bind(const Quadratic& quadratic) override {
+    quadratic_ = &quadratic;
+    system_.reset();
   }
-  if (!system_ || system_->size() != length(active)) {
-    system_.emplace(quadratic_->design, std::move(features));
+
+  Vector propose(const Vector& coef) override {
+    const Array size = sizes(coef);
+    Indices active, features;
+    std::vector<double> sd;
+    for (Index c = 0; c < coef.size(); ++c) {
+      if (size[c] == 0 || (coef[c] == 0 && problem_.sign(columns_[c]) != 0)) continue;
+      active.push_back(c), features.push_back(columns_[c]);
+      sd.push_back(scale_[c] / sigma_ / std::sqrt(prior::expected_precision(size[c], 1)));
+    }
+    if (!system_ || system_->size() != length(active))
+      system_.emplace(quadratic_->design, std::move(features));
+    system_->factor(Eigen::Map<const Vector>(sd.data(), length(sd)));
+    Vector next = Vector::Zero(coef.size());
+    scatter(system_->solve(quadratic_->y), active, next);
+    return floored(within_signs(coef, std::move(next)));
   }
-  system_->factor(Vector::NullaryExpr(length(active), [&](Index a) {
-    const Index c = active[a];
-    return scale_[c] / sigma_ / std::sqrt(prior::expected_precision(coef[c] / scale_[c], 1));
-  }));
-  Vector next = Vector::Zero(coef.size());
-  scatter(system_->solve(quadratic_->y), active, next);
-  return floored(next);
-}
+
+ private:
+  // Stops the step where the first constrained coefficient reaches zero.
+  Vector within_signs(const Vector& coef, Vector next) const {
+    double reach = 1;
+    Index first = -1;
+    for (Index c = 0; c < coef.size(); ++c) {
+      if (problem_.sign(columns_[c]) * next[c] >= 0) continue;
+      if (const double share = coef[c] / (coef[c] - next[c]); share < reach)
+        reach = share, first = c;
+    }
+    if (first < 0) return next;
+    next = coef + reach * (next - coef);
+    next[first] = 0;
+    return next;
+  }
+
+  const Quadratic* quadratic_ = nullptr;
+  std::optional<RidgeSystem> system_;
+};
+
+// Each step is a lasso, weighted by the penalty's slope at the present coefficients.
+class LlaStep : public HorseshoeStep {
+ public:
+  using HorseshoeStep::HorseshoeStep;
+
+  void bind(const Quadratic& quadratic) override { lasso_.bind(quadratic, columns_); }
+
+  Vector propose(const Vector& coef) override {
+    Vector weights(coef.size());
+    for (Index c = 0; c < coef.size(); ++c)
+      weights[c] = square(sigma_) * prior::penalty_derivative(coef[c], scale_[c]);
+    return floored(lasso_.solve(coef, weights));
+  }
+
+  bool solved() const { return lasso_.solved(); }
+
+ private:
+  LassoOnColumns lasso_;
+};
+
+}  // namespace
 
 void LassoOnColumns::bind(const Quadratic& quadratic, const Indices& columns) {
   lars_.reset();
@@ -49,22 +119,18 @@ Vector LassoOnColumns::solve(const Vector& start, const Vector& weights) {
   return lars_->coef();
 }
 
-Vector LlaStep::propose(const Vector& coef) {
-  return floored(lasso_.solve(coef, Vector::NullaryExpr(coef.size(), [&](Index c) {
-                                return square(sigma_) *
-                                       prior::penalty_derivative(coef[c], scale_[c]);
-                              })));
-}
-
-Solution find_local_mode(const Problem& problem, const Fit& start, Solver solver, Scales scales,
-                         Stopping stopping) {
-  problem.checked(start);
-  if (solver == Solver::kEm) {
-    EmStep step(problem, start.columns, scales);
-    return descend(problem, start, scales.sigma, step, stopping);
+Solution find_local_mode(const Problem& problem, const Family& family, const Fit& start,
+                         Solver solver, Scales scales, Stopping stopping) {
+  Fit fit = problem.checked(start);
+  for (Index c = 0; c < fit.coef.size(); ++c) {
+    if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;
   }
-  LlaStep step(problem, start.columns, scales);
-  Solution solution = descend(problem, start, scales.sigma, step, stopping);
+  if (solver == Solver::kEm || !problem.is_plain()) {
+    EmStep step(problem, fit.columns, scales);
+    return descend(problem, family, fit, scales.sigma, step, stopping);
+  }
+  LlaStep step(problem, fit.columns, scales);
+  Solution solution = descend(problem, family, fit, scales.sigma, step, stopping);
   solution.converged &= step.solved();
   return solution;
 }

@@ -115,8 +115,8 @@ void PenaltyPath::solve_by_newton(Index step, const Vector& weights) {
     if (!missed) return;
     members = std::move(wanted);
     const Fit start{set_.features_at(members), take(coef, members), point.fit.free};
-    LassoStep lasso{start.columns, take(weights, members), {}};
-    const Solution solution = descend(problem_, start, 1, lasso, {50, 1e-3});
+    LassoStep lasso(start.columns, take(weights, members));
+    const Solution solution = descend(problem_, *problem_.family, start, 1, lasso, {50, 1e-3});
     point = {solution.fit.without_zeros(), solution.converged && lasso.lasso.solved()};
     scores_.col(step) = problem_.family->score(problem_.eta(point.fit));
   }

@@ -55,14 +55,16 @@ class PenaltyPath {
   static constexpr double kNearlyIn = 0.9;
 
   // A fixed-weight lasso for `descend`.
-  struct LassoStep {
+  struct LassoStep : Step {
+    LassoStep(const Indices& of, Vector by) : columns(of), weights(std::move(by)) {}
+
     const Indices& columns;
     Vector weights;
     LassoOnColumns lasso;
 
-    void bind(const Quadratic& quadratic) { lasso.bind(quadratic, columns); }
-    Vector propose(const Vector& coef) { return lasso.solve(coef, weights); }
-    double penalty(const Vector& coef) const { return weights.dot(coef.cwiseAbs()); }
+    void bind(const Quadratic& quadratic) override { lasso.bind(quadratic, columns); }
+    Vector propose(const Vector& coef) override { return lasso.solve(coef, weights); }
+    double penalty(const Vector& coef) const override { return weights.dot(coef.cwiseAbs()); }
   };
 
   Index steps() const { return settings_.smoothing.size(); }

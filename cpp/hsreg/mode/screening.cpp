@@ -2,6 +2,33 @@
 
 namespace hsreg {
 
+Array strengths(const Problem& problem, const Vector& products) {
+  Array out = products.array().square() / problem.squared_norms.array();
+  for (Index j = 0; j < problem.signs.size(); ++j) {
+    if (problem.signs[j] * products[j] < 0) out[j] *= 0.01;  // it may turn once others are in
+  }
+  if (!problem.terms.has_groups()) return out;
+  // A sum of d squares, brought to the mean and the spread of one.
+  const double mean = out.sum() / real(std::max<Index>(1, problem.n_usable));
+  for (Index j = out.size() - 1; j >= 0; --j) {
+    if (const Index leader = problem.terms.leader(j); leader != j) {
+      out[leader] += std::exchange(out[j], 0);
+    } else if (const double root = std::sqrt(real(problem.terms.width(j))); out[j] > 0) {
+      out[j] = std::max(out[j] / root - mean * (root - 1), 1e-6 * out[j]);
+    }
+  }
+  return out;
+}
+
+bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns) {
+  Indices missing;
+  for (const Index j : columns) {
+    if (!set.contains(j)) missing.push_back(j);
+  }
+  set.add(problem.terms.whole(missing));
+  return !missing.empty();
+}
+
 Indices strongest_outside(const WorkingSet& set, const Array& strength, Index count) {
   double cutoff = 0;
   if (count < strength.size()) {

@@ -2,12 +2,20 @@
 #pragma once
 
 #include "hsreg/design/working_set.hpp"
+#include "hsreg/family/problem.hpp"
 
 namespace hsreg {
+
+// How well each term matches a residual, from the products of all columns with it. A term's value
+// stands at its first column, on the scale of a squared product over a squared norm.
+Array strengths(const Problem& problem, const Vector& products);
 
 // The columns among the `count` of highest positive strength, ties included, that `set` lacks.
 // They come in column order, so that ties between duplicates go to the first.
 Indices strongest_outside(const WorkingSet& set, const Array& strength, Index count);
+
+// Adds the whole terms of these columns, where the set lacks them. Returns whether it grew.
+bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns);
 
 struct Twin {
   Index feature, twin;

@@ -1,135 +1,141 @@
 #include "hsreg/mode/search.hpp"
 
+#include "hsreg/mode/dense_start.hpp"
+#include "hsreg/mode/explore.hpp"
+#include "hsreg/mode/ranking.hpp"
+
 namespace hsreg {
+namespace {
 
-ModeSearch::ModeSearch(const Problem& problem, const Fit& null, const SearchSettings& settings)
-    : problem_(problem),
-      settings_(settings),
-      null_(null),
-      first_quadratic_(problem.linearise(problem.eta(null))),
-      evidence_(problem, first_quadratic_,
-                problem.family->is_quadratic() || settings.noise > 0 ? settings.noise : 1),
-      pool_(first_quadratic_.design, first_quadratic_.y) {}
+class ModeSearch {
+ public:
+  ModeSearch(const Problem& problem, const Fit& null, const SearchSettings& settings)
+      : problem_(problem),
+        settings_(settings),
+        ranking_(problem, null, settings),
+        first_(problem.approximate(*ranking_.best().family, problem.eta(ranking_.best().slab_fit))),
+        pool_(first_.design, first_.y) {}
 
-SearchResult ModeSearch::run() {
-  rank({Indices{}});
-  if (settings_.max_size > 0 && problem_.n_usable > 0) {
-    explore_first();
-    if (!problem_.family->is_quadratic()) explore_reweighted();
+  SearchResult run() {
+    if (settings_.max_size > 0 && problem_.n_usable > 0) {
+      explore_first();
+      for (const Fit& start : settings_.starts) {
+        add_terms(pool_, problem_, problem_.checked(start).columns);
+        const SlabFit from = ranking_.fit(start, problem_.family);
+        explore_around(from.fit, from.family);
+      }
+      for (Index round = 0; round < kRounds && !problem_.family->is_quadratic(); ++round) {
+        const Mode best = ranking_.best();
+        explore_around(best.slab_fit, best.family);
+        if (ranking_.best().slab_fit.columns == best.slab_fit.columns) break;
+      }
+    }
+    Indices singles;
+    for (const Index j : ranking_.best().solution.fit.columns) {
+      if (problem_.terms.width(j) == 1) singles.push_back(j);
+    }
+    return {ranking_.modes(), find_twins(pool_, singles), ranking_.evidence().information()};
   }
-  SearchResult result{std::move(modes_), {}, evidence_.information()};
-  result.twins = find_twins(pool_, result.modes.front().solution.fit.columns);
-  return result;
-}
 
-void ModeSearch::explore_first() {
-  const Evidence evidence(problem_, first_quadratic_,
-                          problem_.family->is_quadratic() ? settings_.noise : 0);
-  const auto dof = static_cast<Index>(problem_.dof);
-  screen(pool_.y(), std::clamp<Index>(10 * dof, 200, 1000));
-  Explorer explorer(pool_, evidence, settings_.max_size);
-  explorer.improve({});
-  widen(explorer, evidence);
-  // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
-  const bool affordable =
-      !settings_.quick && std::max(dof, length(pool_.design().weighted_rows())) <= 512;
-  if (affordable && pool_.size() > dof / 2 && (dof <= 128 || explorer.shortfall() < 0.5)) {
-    const Indices before = explorer.best();
-    explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
-    if (explorer.best() != before) widen(explorer, evidence);
+ private:
+  static constexpr Index kShortlist = 10, kRounds = 30;
+
+  // On the null's approximation, which for the Gaussian family is the whole problem. For the
+  // others it misses what the features explain, so its noise is left free where it can be measured.
+  void explore_first() {
+    const double noise = problem_.family->is_quadratic() ? settings_.noise
+                         : first_.design.is_coupled()    ? 1
+                                                         : 0;
+    const Evidence evidence(problem_, first_, noise);
+    const auto dof = static_cast<Index>(problem_.dof + 1e-6);
+    screen(first_.design.cross(first_.y), std::clamp<Index>(10 * dof, 200, 1000));
+    Explorer explorer(pool_, problem_, evidence, settings_.max_size);
+    explorer.improve({});
+    widen(explorer);
+    // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
+    const bool applies =
+        !settings_.quick && !problem_.terms.has_groups() && !first_.design.is_coupled();
+    const bool affordable = std::max(dof, length(first_.design.weighted_rows())) <= 512;
+    if (applies && affordable && pool_.size() > dof / 2 &&
+        (dof <= 128 || explorer.shortfall() < 0.5)) {
+      const Indices before = explorer.best();
+      explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
+      if (explorer.best() != before) widen(explorer);
+    }
+    if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
+    const Mode& null = ranking_.best();
+    ranking_.add(shortlist(explorer), null.slab_fit, null.family);
   }
-  rank(explorer.shortlist(settings_.quick ? 2 : kShortlist));
-}
 
-void ModeSearch::widen(Explorer& explorer, const Evidence& evidence) {
-  for (Index round = 0; round < kRounds; ++round) {
-    const Indices best = explorer.best();
-    const Subset subset(pool_, evidence, best);
-    if (!screen(pool_.residual(subset.members(), subset.coef()), newcomers(best))) return;
+  // Whether these columns are correlated with the pool at large, beyond chance.
+  bool share_factors(const Indices& features) {
+    if (features.empty() || length(features) > 40) return false;
+    const Array inverse_norms = 1 / pool_.squared_norms().array().max(1e-300);
+    double sum = 0;
+    for (const Index i : pool_.positions_of(features))
+      sum += inverse_norms[i] * (pool_.gram(i).array().square() * inverse_norms).sum() - 1;
+    return sum / real(length(features) * pool_.size()) > 0.02 + 1.5 / problem_.dof;
+  }
+
+  // There a column's match with a residual says little of its worth once the factors are fitted,
+  // so the pool takes in all that it can afford.
+  void explore_widely(Explorer& explorer) {
+    const auto affordable = static_cast<Index>(1e6 / problem_.dof);
+    screen(first_.design.cross(explorer.best_residual()), affordable);
     explorer.reopen();
-    explorer.improve(best);
-    if (explorer.best() == best) return;
+    explorer.improve(explorer.best());
+    explorer.improve_widely(std::clamp<Index>(affordable / 100, 4, 40));
+    widen(explorer);
   }
-}
 
-void ModeSearch::explore_reweighted() {
-  for (Index round = 0; round < kRounds; ++round) {
-    const Fit best = modes_.front().slab_fit;
-    const Vector eta = problem_.eta(best);
-    screen_by_score(problem_.family->score(eta), newcomers(best.columns));
-    const Quadratic quadratic = problem_.linearise(eta);
+  // Screens against the best support's residual for as long as that improves it.
+  void widen(Explorer& explorer) {
+    for (Index round = 0; round < kRounds && pool_.size() < problem_.n_usable; ++round) {
+      const Indices best = explorer.best();
+      if (!screen(first_.design.cross(explorer.best_residual()), newcomers(best))) return;
+      explorer.reopen();
+      explorer.improve(best);
+      if (explorer.best() == best) return;
+    }
+  }
+
+  void explore_around(const Fit& fit, const std::shared_ptr<const Family>& family) {
+    const Vector eta = problem_.eta(fit);
+    if (pool_.size() < problem_.n_usable)
+      screen(problem_.columns.cross(family->score(eta)), newcomers(fit.columns));
+    const Quadratic quadratic = problem_.approximate(*family, eta);
+    const Evidence evidence = family->has_noise_scale()
+                                  ? Evidence(problem_, quadratic, settings_.noise)
+                                  : ranking_.evidence();
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
-    Explorer explorer(set, evidence_, settings_.max_size);
-    explorer.improve(set.positions_of(best.columns));
-    rank(explorer.shortlist(settings_.quick ? 2 : kShortlist));
-    if (modes_.front().slab_fit.columns == best.columns) return;
+    Explorer explorer(set, problem_, evidence, settings_.max_size);
+    explorer.improve(fit.columns);
+    ranking_.add(shortlist(explorer), fit, family);
   }
-}
 
-bool ModeSearch::screen(const Vector& residual, Index count) {
-  return screen_by_score(residual.cwiseProduct(first_quadratic_.design.root_weights()), count);
-}
+  static Index newcomers(const Indices& support) { return 50 + 2 * length(support); }
 
-bool ModeSearch::screen_by_score(const Vector& score, Index count) {
-  if (pool_.size() == problem_.n_usable) return false;
-  const Index before = pool_.size();
-  if (before == 0 && problem_.n_usable <= count) {
-    pool_.add(problem_.usable_columns());
-  } else {
-    const Array match = problem_.columns.cross(score).array();
-    pool_.add(strongest_outside(pool_, match.square() / problem_.squared_norms.array(), count));
+  std::vector<Indices> shortlist(const Explorer& explorer) const {
+    return explorer.shortlist(settings_.quick ? 2 : kShortlist);
   }
-  return pool_.size() > before;
-}
 
-void ModeSearch::rank(const std::vector<Indices>& supports) {
-  std::vector<SlabFit> waiting;
-  const auto enqueue = [&](const Fit& start) {
-    if (ranked_.insert(start.columns).second) {
-      waiting.push_back(fit_slab(problem_, evidence_, start));
-    }
-  };
-  for (const Indices& support : supports) enqueue(start_for(support));
-  while (!waiting.empty()) {
-    const auto top = std::max_element(waiting.begin(), waiting.end(), [](auto& a, auto& b) {
-      return a.log_evidence < b.log_evidence;
-    });
-    const auto place = std::find_if(modes_.begin(), modes_.end(), [&](const Mode& mode) {
-      return mode.log_evidence < top->log_evidence - 1e-7;
-    });
-    if (place - modes_.begin() >= kModes) break;
-    Mode mode = polish(std::move(*top));
-    waiting.erase(top);
-    if (mode.solution.fit.columns == mode.slab_fit.columns) {
-      modes_.insert(place, std::move(mode));
-    } else {
-      enqueue(mode.solution.fit);
-    }
+  // Adds the terms, of about `count` columns, whose products with a residual are strongest. Returns
+  // whether any was new.
+  bool screen(const Vector& products, Index count) {
+    if (problem_.n_usable <= count) return add_terms(pool_, problem_, problem_.usable_columns());
+    count = std::max<Index>(20, count * problem_.n_terms / problem_.n_usable);
+    return add_terms(pool_, problem_,
+                     strongest_outside(pool_, strengths(problem_, products), count));
   }
-  if (length(modes_) > kModes) modes_.resize(kModes);
-}
 
-Fit ModeSearch::start_for(const Indices& support) const {
-  const Fit& near = modes_.empty() ? null_ : modes_.front().slab_fit;
-  Fit start{support, Vector::Zero(length(support)), near.free};
-  for (Index c = 0; c < length(near.columns); ++c) {
-    const auto found = std::lower_bound(support.begin(), support.end(), near.columns[c]);
-    if (found != support.end() && *found == near.columns[c]) {
-      start.coef[found - support.begin()] = near.coef[c];
-    }
-  }
-  return start;
-}
+  const Problem& problem_;
+  const SearchSettings& settings_;
+  Ranking ranking_;
+  Quadratic first_;
+  WorkingSet pool_;
+};
 
-Mode ModeSearch::polish(SlabFit slab) const {
-  const auto k = static_cast<double>(std::max<Index>(1, length(slab.fit.columns)));
-  const double odds = k / std::max(1.0, static_cast<double>(problem_.n_usable) - k);
-  const Scales scales{odds / std::sqrt(evidence_.information()), slab.sigma};
-  Solution solution =
-      find_local_mode(problem_, slab.fit, settings_.solver, scales, settings_.stopping);
-  solution.fit = solution.fit.without_zeros();
-  return {std::move(solution), scales, slab.log_evidence, std::move(slab.fit)};
-}
+}  // namespace
 
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings) {
   return ModeSearch(problem, problem.checked(null), settings).run();

@@ -1,15 +1,14 @@
-// A support within a working set, with what it takes to score all its add, drop and swap moves.
-// With A = Z_S'Z_S + I / slab, a move costs O(mk) for m columns in the set and k in the support.
+// A support as the search sees it: its evidence, and its best add, drop and swap moves.
 #pragma once
 
-#include "hsreg/design/working_set.hpp"
 #include "hsreg/mode/evidence.hpp"
+#include "hsreg/mode/support.hpp"
 
 namespace hsreg {
 
 struct Move {
   Index out = -1;  // a place among the members
-  Index in = -1;   // a column of the set
+  Index in = -1;   // a candidate term
   double score = -kInfinity;
 
   explicit operator bool() const { return out >= 0 || in >= 0; }
@@ -17,52 +16,42 @@ struct Move {
 
 class Subset {
  public:
-  Subset(WorkingSet& set, const Evidence& evidence, const Indices& members);
+  // The first two must outlive this.
+  Subset(const Candidates& candidates, const Evidence& evidence, const Indices& members);
 
-  Index size() const { return length(members_); }
-  const Indices& members() const { return members_; }
-  Vector coef() const { return coef_.head(size()); }
-  double score() const { return score_of(size(), log_det_, rss_); }
+  const Support& support() const { return support_; }
+  Index size() const { return support_.size(); }
+  const Indices& members() const { return support_.members(); }
+  double score() const;
 
   // Brings the slab variance near its best value. Returns whether it had to move.
   bool tune_slab();
 
   Move best_add();
-
-  Move drop(Index place) const;
-
+  // Up to `count` of the best, best first.
+  std::vector<Move> best_adds(Index count);
   Move best_drop() const;
-
   Move best_swap(Index place);
 
-  // A column that proves redundant does not enter, and is not proposed again.
+  // A column that proves redundant does not enter, and is not proposed again. Members that are left
+  // with a forbidden sign leave too, so the score may fall short of the move's.
   void apply(const Move& move);
+  void forbid(Index term) { open_[term] = 0; }
 
  private:
-  double score_of(Index k, double log_det, double rss) const;
-
-  // Ties, as between duplicate columns, go to the first whatever the rounding.
-  Index first_best() const;
-
-  void rebuild(const Indices& members);
-
-  void insert(Index j);
-
+  double score_after(const Support& base, Worth change, Index terms, Index columns) const;
+  Move drop(Index place) const;
+  Move best_entrant(const Support& base);
+  // The first best entrant by the gains in `gain_`, where each term is one column.
+  Index strongest(const Array& correlation);
+  void insert(Index term);
   void remove(Index place);
+  void rebuild(double slab, const Indices& members);
 
-  WorkingSet* set_;
   const Evidence* evidence_;
-  double total_, slab_, rss_ = 0;
-  double log_det_ = 0;  // of slab * A
-  Indices members_;
-  Matrix inverse_;     // A^-1
-  Matrix regression_;  // Z'Z_S A^-1
-  Vector coef_;        // A^-1 Z_S'y
-  Array correlation_;  // Z'(y - Z_S coef)
-  Array variance_;     // the pivot that each column would add to A
-  Array open_;         // 1 where a column may enter, else 0
-  Array least_variance_, gain_;
-  Vector novel_;
+  Support support_;
+  Array open_;  // 1 where a term may enter, else 0
+  Array gain_, correlation_, pivots_;
 };
 
 }  // namespace hsreg

@@ -40,6 +40,15 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+inline Indices first_indices(Index count) {
+  Indices out(count);
+  for (Index i = 0; i < count; ++i) out[i] = i;
+  return out;
+}
+
+// For arithmetic on counts.
+inline double real(Index count) { return static_cast<double>(count); }
+
 inline double square(double x) { return x * x; }
 
 }  // namespace hsreg

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
-from hsreg._input.matrices import apply_coef, as_matrix, check_finite
+from hsreg._input.matrices import apply_coef, as_matrix, check_finite, non_zero
 from hsreg._input.names import Names, name_of
 from hsreg._input.vectors import as_vector
 from hsreg._util.notices import warn
@@ -38,14 +38,15 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         validate_data(self, X, skip_check_array=True)
 
     def _store(
-        self, coef: Floats, intercept: float, facts: Facts, classes: NDArray[Any] | None
+        self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
     ) -> None:
         """End a fit. scikit-learn gives a classifier's coefficients a leading axis."""
         self._facts = facts
         if classes is None:
             self.coef_, self.intercept_ = coef, intercept
         else:
-            self.classes_, self.coef_, self.intercept_ = classes, coef[None], np.array([intercept])
+            self.classes_ = classes
+            self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
 
     @property
     def _names(self) -> Names:
@@ -56,7 +57,7 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
-        return self.coef_.ravel() != 0
+        return non_zero(self.coef_)
 
     def _new_rows(self, X: MatrixLike) -> MatrixLike:
         check_is_fitted(self)
@@ -68,7 +69,10 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         return matrix
 
     def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        eta = apply_coef(self._new_rows(X), self.coef_.ravel()) + self.intercept_
+        """With more than two classes, it has a column for each."""
+        rows = self._new_rows(X)
+        coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
+        eta = apply_coef(rows, coef) + self.intercept_
         return eta if offset is None else eta + as_vector(offset, "offset", len(eta))
 
     def _check_score_offset(self, offset: ArrayLike | None) -> None:

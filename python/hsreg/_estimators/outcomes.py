@@ -1,19 +1,18 @@
 """The predictions for each kind of outcome. These classes store nothing."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log_expit
+from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.base import HorseshoeEstimator
 from hsreg._input.responses import class_factors
-from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON
-from hsreg._util.notices import warn
+from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family
+from hsreg._model.multinomial import family_for_classes
 from hsreg._util.typing import Floats, MatrixLike
 
 
@@ -25,36 +24,44 @@ class ContinuousOutcome(RegressorMixin, HorseshoeEstimator):
         return self._linear_predictor(X)
 
 
-class BinaryOutcome(ClassifierMixin, HorseshoeEstimator):
+class ClassOutcome(ClassifierMixin, HorseshoeEstimator):
     _family = BINOMIAL
     class_weight: Any
 
-    def _weighted(self, rows: Rows, classes: NDArray[Any]) -> Rows:
-        totals = np.array([1 - rows.y, rows.y]) @ rows.weights
-        factors = class_factors(self.class_weight, classes, totals)
-        if factors @ totals < np.count_nonzero(rows.weights) / 4 <= totals.sum():
-            warn(
-                f"class_weight leaves a total weight of only {factors @ totals:.3g}, and a weight "
-                "counts as that many copies of its row. Use 'balanced', or raise the small factor."
-            )
-        return replace(rows, weights=rows.weights * factors[rows.y.astype(np.intp)])
+    def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
+        return family_for_classes(y, weights)
+
+    def _class_factors(self, rows: Rows, classes: NDArray[Any]) -> Floats | None:
+        if self.class_weight is None:
+            return None
+        codes = rows.y.astype(np.intp)
+        return class_factors(
+            self.class_weight, classes, np.bincount(codes, rows.weights).astype(float)
+        )[codes]
 
     def decision_function(self, X: MatrixLike) -> Floats:
-        """The log odds of ``classes_[1]`` for each row of X."""
+        """The log odds of ``classes_[1]`` for each row of X; for more classes, a score for each."""
         return self._linear_predictor(X)
 
     def predict(self, X: MatrixLike) -> NDArray[Any]:
-        """The more probable class for each row of X."""
-        is_second = self.decision_function(X) > 0
-        return self.classes_[is_second.astype(np.intp)]
+        """The most probable class for each row of X."""
+        eta = self.decision_function(X)
+        return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
 
     def predict_proba(self, X: MatrixLike) -> Floats:
-        """The probability of each of ``classes_``: shape (row, 2)."""
-        return self._family.mean(np.outer(self.decision_function(X), [-1, 1]))
+        """The probability of each of ``classes_``: shape (row, class)."""
+        eta = self.decision_function(X)
+        return softmax(eta, axis=1) if eta.ndim == 2 else expit(np.outer(eta, [-1, 1]))
 
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """The logarithm of `predict_proba`."""
-        return log_expit(np.outer(self.decision_function(X), [-1, 1]))
+        eta = self.decision_function(X)
+        return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
+
+
+class BinaryOutcome(ClassOutcome):
+    def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
+        return BINOMIAL
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

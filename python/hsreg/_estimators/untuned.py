@@ -1,54 +1,178 @@
 """What the estimators that need no tuning share: their settings, results and summary."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from hsreg._data.cross_products import CrossProducts
+from hsreg._data.rows import Rows
 from hsreg._estimators.base import HorseshoeEstimator
-from hsreg._fit.search import Mode, SearchFit, SearchSettings
+from hsreg._fit.claims import CredibleSet, SampledSupports, within_rate
+from hsreg._fit.inclusion import InclusionSettings
+from hsreg._fit.noise import Noise
+from hsreg._fit.search import Mode, SearchSettings
+from hsreg._fit.subjects import Sampling
+from hsreg._fit.untuned import UntunedFit, fit_untuned
+from hsreg._input.matrices import non_zero
 from hsreg._input.names import listed
+from hsreg._input.vectors import as_codes
+from hsreg._model.problem import Model
+from hsreg._util.arguments import check_choice, check_fraction
 from hsreg._util.summary import Summary
+from hsreg._util.typing import Floats, Ints, Mask, Seed
 
 _CLOSE_ODDS = 3
+_NOTABLE_BACKGROUND = 0.05
 
 
 class Untuned(HorseshoeEstimator):
-    # The cross-validated and the Bayesian estimator for the same outcome, for the notes to name.
-    _relatives: ClassVar[tuple[str | None, str | None]] = None, None
+    _before_they_existed: ClassVar[dict[str, Any]] = {
+        "replicates": "independent",
+        "probabilities": False,
+    }
+    replicates: str
+    probabilities: bool
+    background: Any
+    average: bool
     solver: str
     max_features: int | None
     max_iter: int
     tol: float
+    random_state: Seed
+    inclusion_probability_: Floats
+    background_share_: float
 
     def _settings(self) -> SearchSettings:
         return SearchSettings(self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs)
 
-    def _store_search(self, fit: SearchFit, classes: NDArray[Any] | None = None) -> None:
-        self.modes_, self.tau_, self.converged_ = fit.modes, fit.tau, fit.converged
-        self.objective_trace_, self.n_iter_ = fit.objective, len(fit.objective) - 1
-        self._store(fit.coef, fit.intercept, fit.facts, classes)
+    def _fit_untuned(
+        self,
+        data: Rows | CrossProducts,
+        model: Model,
+        noise: Noise,
+        groups: ArrayLike | None = None,
+        classes: NDArray[Any] | None = None,
+    ) -> UntunedFit:
+        """Fit, and store the results that every family has."""
+        literal = check_choice(self.replicates, "replicates", ("auto", "independent")) != "auto"
+        inclusion = InclusionSettings(
+            self.probabilities, self.background, self.average, self.random_state
+        )
+        sampling = Sampling(literal=literal)
+        if isinstance(data, Rows):
+            codes = None if groups is None else as_codes(groups, "groups", len(data.weights))[1]
+            data = self._as_copies(data, classes) if literal else data
+            sampling = Sampling(
+                codes, literal, None if literal else self._class_factors(data, classes)
+            )
+        fit = fit_untuned(data, model, noise, sampling, self._settings(), inclusion)
+        self.modes_, self.tau_, self.converged_ = fit.modes, fit.tau, fit.solution.converged
+        self.objective_trace_ = fit.solution.objective
+        self.n_iter_ = len(self.objective_trace_) - 1
+        for stale in ("inclusion_probability_", "background_share_"):
+            self.__dict__.pop(stale, None)
+        if fit.probabilities is not None:
+            self.inclusion_probability_ = fit.probabilities.of_features
+            self.background_share_ = fit.probabilities.background_share
+        self._store(fit.coef, fit.intercept, replace(fit.facts, terms=model.terms), classes)
+        return fit
+
+    def _add_note(self, note: str) -> None:
+        self._facts = replace(self._facts, notes=(note, *self._facts.notes))
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)
+        mask[best.support] = non_zero(best.coef)
+        return mask
+
+    def _sampled(self) -> SampledSupports:
+        check_is_fitted(self)
+        if self._facts.supports is None:
+            raise ValueError("This needs the probabilities. Fit again with probabilities=True.")
+        return SampledSupports(**self._facts.supports)
+
+    def select(self, fdr: float = 0.1) -> Mask:
+        """The largest set of features whose expected share of false ones is at most `fdr`.
+
+        It is a mask with an entry for each column of X. A group counts as one feature. Unpenalised
+        columns are in it, and do not count.
+        """
+        self._sampled()
+        chance, terms = self.inclusion_probability_, self._facts.terms
+        terms = np.arange(len(chance)) if terms is None else terms
+        counted = np.setdiff1d(terms, self._facts.unpenalized)
+        counted = counted[chance[counted] > 0]
+        mask = np.zeros(len(chance), bool)
+        mask[counted] = within_rate(1 - chance[counted], check_fraction(fdr, "fdr"))
+        mask[self._facts.unpenalized] = True
+        return mask[terms]
+
+    def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
+        """Disjoint sets of correlated features, each this likely to hold one that matters.
+
+        A signal that too many features, or too weakly correlated ones, could carry gets no set.
+        """
+
+        def as_set(columns: Ints, probability: float, purity: float) -> CredibleSet:
+            return CredibleSet(columns, [self._name(j) for j in columns], probability, purity)
+
+        return self._sampled().credible_sets(check_fraction(level, "level"), as_set)
 
     def summary(self) -> Summary:
-        """The selected features with their coefficients, and notes on how far to trust them."""
+        """The best sparse model, each feature's probability, and notes on how far to trust it."""
         check_is_fitted(self)
-        return self._summary(self._coef_columns(), self._details(), self._notes())
+        columns, notes = self._coef_columns(), self._notes()
+        if self._facts.supports is not None:
+            columns["probability"] = self.inclusion_probability_[self.get_support()].round(3)
+            notes = self._notes_on_probabilities() + notes
+        if self.average:
+            notes.append(
+                "The coefficients are posterior means, and the features not shown have some too."
+            )
+        return self._summary(columns, self._details(), notes)
 
     def _details(self) -> str:
+        if np.size(self.intercept_) > 1:
+            return f"{len(self.classes_)} classes, tau {self.tau_:.3g}"
         return f"intercept {np.ravel(self.intercept_)[0]:.4g}, tau {self.tau_:.3g}"
 
+    def _notes_on_probabilities(self) -> list[str]:
+        chance, selected, notes = self.inclusion_probability_, self.get_support(), []
+        order = np.argsort(-chance, kind="stable")[: np.count_nonzero(chance >= 0.5)]
+        if len(missed := order[~selected[order]]):
+            labels = {j: f"{self._name(j)} ({chance[j]:.2f})" for j in missed.tolist()}
+            notes.append(f"Likely, though not in the best sparse model: {listed(labels, labels)}.")
+        if self.background_share_ > _NOTABLE_BACKGROUND:
+            notes.append(
+                f"A background of many tiny effects, as from batches or relatives, holds "
+                f"{self.background_share_:.0%} of the variance. Selected features of low "
+                f"probability "
+                "only stand in for it: use select() or credible_sets()."
+            )
+        elif (chance[selected] < 0.5).any():
+            notes.append(
+                "Some of these are more likely out than in. Report select() or credible_sets()."
+            )
+        return notes
+
     def _notes(self) -> list[str]:
-        notes, (tuned, bayesian) = [], self._relatives
-        if self._selects_nothing():
-            advice = "Try more samples or fewer candidate features."
-            if tuned:
-                advice = f"Faint signals may still help prediction: try {tuned}."
-            notes.append(f"No feature has enough evidence to be selected. {advice}")
-        if len(self.modes_) > 1 and (odds := np.exp(self.modes_[1].log_evidence)) > 1 / _CLOSE_ODDS:
+        notes = []
+        if self._selects_nothing() and len(self._facts.unpenalized) < self.coef_.shape[-1]:
+            advice = (
+                ""
+                if self.average
+                else " Faint signals may still help prediction: try average=True."
+            )
+            notes.append(f"No feature has enough evidence to be selected.{advice}")
+        odds = np.exp(self.modes_[1].log_evidence) if len(self.modes_) > 1 else 0
+        if self._facts.supports is None and odds > 1 / _CLOSE_ODDS:
             notes.append(
                 f"A runner-up is {odds:.0%} as probable: it {self._difference(self.modes_[1])}. "
-                "See modes_" + (f", or {bayesian} for uncertainty." if bayesian else ".")
+                "See modes_, or fit with probabilities=True."
             )
         if self._facts.binding_cap is not None:
             notes.append(

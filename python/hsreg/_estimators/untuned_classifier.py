@@ -4,21 +4,22 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from hsreg._estimators.outcomes import BinaryOutcome
+from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._estimators.untuned import Untuned
-from hsreg._fit.search import search, search_problem
-from hsreg._util.typing import MatrixLike
+from hsreg._fit.noise import Noise
+from hsreg._util.typing import MatrixLike, Seed
 
 
-class HorseshoeClassifier(BinaryOutcome, Untuned):
-    """Select the features of a logistic model for two classes, with nothing to tune.
+class HorseshoeClassifier(ClassOutcome, Untuned):
+    """Select the features of a logistic or multinomial model, with nothing to tune.
 
     Searches the local minima of ::
 
         deviance / 2 - sum_j log log(1 + (tau / b_j)^2)
 
     and ranks their supports by a Laplace approximation. The penalty grows without bound, so
-    coefficients stay finite when the classes are separable.
+    coefficients stay finite when the classes are separable. With more than two classes, a
+    feature is in or out for all of them.
 
     Parameters
     ----------
@@ -31,25 +32,49 @@ class HorseshoeClassifier(BinaryOutcome, Untuned):
         Columns that are always in the model, with a flat prior.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name.
+    replicates : "auto" or "independent", default="auto"
+        "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
+        evidence. "independent" takes every row, and every unit of weight, as a new observation.
+    probabilities : bool, default=True
+        Whether to find inclusion probabilities. The selected set is the same either way.
+    background : "auto" or bool, default="auto"
+        Whether the probabilities and the average allow for many tiny effects, as from batches or
+        relatives. "auto" lets the data decide.
+    average : bool, default=False
+        Whether ``coef_`` is the dense posterior mean, which predicts best. `get_support` stays the
+        best sparse model.
     solver : "em" or "lla", default="em"
         How a support is polished to a mode. Both reach the same point.
     max_features : int, optional
-        The most penalised features to select. By default half the sample size, up to 500.
+        The most penalised features, or groups, to select. By default half the sample size, up to
+        500.
     max_iter : int, default=5000
         The most iterations of the solver.
     tol : float, default=1e-9
         The solver stops once no coefficient changes by more than this share of itself.
+    random_state : int, Generator or None, default=0
+        Seeds the chains behind the probabilities and the average.
     n_jobs : int, optional
-        Threads for passes over a large X. By default all cores, up to 8 or ``OMP_NUM_THREADS``,
-        and one inside a joblib worker. The result does not depend on it.
+        Threads for the chains and for passes over a large X. By default all cores, up to 8 or
+        ``OMP_NUM_THREADS``, and one inside a joblib worker. The result does not depend on it.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels; coefficients are for the log odds of the second.
-    coef_ : ndarray of shape (1, n_features)
-        In the units of X.
-    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    coef_ : ndarray of shape (1, n_features), or (n_classes, n_features) for more than two
+        In the units of X: of the second class's log odds, or of scores that sum to zero.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+    inclusion_probability_ : ndarray of shape (n_features,)
+        The posterior probability that each column matters.
+    background_share_ : float
+        The background's share of the variance.
     tau_ : float
         The prior's scale.
     modes_ : list of Mode
@@ -70,8 +95,6 @@ class HorseshoeClassifier(BinaryOutcome, Untuned):
     array([3, 7])
     """
 
-    _relatives = "HorseshoeClassifierCV", "BayesianHorseshoeClassifier"
-
     def __init__(
         self,
         *,
@@ -79,25 +102,44 @@ class HorseshoeClassifier(BinaryOutcome, Untuned):
         standardize: bool = True,
         unpenalized: Any = None,
         class_weight: Any = None,
+        feature_groups: Any = None,
+        signs: Any = None,
+        replicates: str = "auto",
+        probabilities: bool = True,
+        background: bool | str = "auto",
+        average: bool = False,
         solver: str = "em",
         max_features: int | None = None,
         max_iter: int = 5000,
         tol: float = 1e-9,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
         self.class_weight = class_weight
+        self.feature_groups = feature_groups
+        self.signs = signs
+        self.replicates = replicates
+        self.probabilities = probabilities
+        self.background = background
+        self.average = average
         self.solver = solver
         self.max_features = max_features
         self.max_iter = max_iter
         self.tol = tol
+        self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to any two labels. A sample weight counts as that many copies of its row."""
-        rows, model, classes = self._read(X, y, sample_weight)
-        settings = self._settings()
-        self._store_search(search(search_problem(rows, model, settings), settings), classes)
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to any labels. Rows with the same value of `groups` are one subject."""
+        rows, model, classes = self._read_rows(X, y, sample_weight)
+        self._fit_untuned(rows, model, Noise(), groups, classes)
         return self

@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 
 from hsreg._estimators.outcomes import CountOutcome
 from hsreg._estimators.untuned import Untuned
-from hsreg._fit.dispersion import search_counts
+from hsreg._fit.noise import Dispersion
+from hsreg._fit.overdispersion import assess_counts
 from hsreg._util.arguments import check_positive
-from hsreg._util.typing import MatrixLike
+from hsreg._util.notices import warn
+from hsreg._util.typing import MatrixLike, Seed
 
 
 class HorseshoePoissonRegression(CountOutcome, Untuned):
@@ -25,19 +27,40 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
-    dispersion : float, default=1
-        The counts' variance over their mean. Above 1, the fit is quasi-Poisson.
+    dispersion : "auto" or float, default="auto"
+        "auto" lets the evidence choose between Poisson and negative binomial counts. A number is
+        the counts' variance over their mean; above 1, the fit is quasi-Poisson.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name.
+    replicates : "auto" or "independent", default="auto"
+        "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
+        evidence. "independent" takes every row, and every unit of weight, as a new observation.
+    probabilities : bool, default=True
+        Whether to find inclusion probabilities. The selected set is the same either way.
+    background : "auto" or bool, default="auto"
+        Whether the probabilities and the average allow for many tiny effects, as from batches or
+        relatives. "auto" lets the data decide.
+    average : bool, default=False
+        Whether ``coef_`` is the dense posterior mean, which predicts best. `get_support` stays the
+        best sparse model.
     solver : "em" or "lla", default="em"
         How a support is polished to a mode. Both reach the same point.
     max_features : int, optional
-        The most penalised features to select. By default half the sample size, up to 500.
+        The most penalised features, or groups, to select. By default half the sample size, up to
+        500.
     max_iter : int, default=5000
         The most iterations of the solver.
     tol : float, default=1e-9
         The solver stops once no coefficient changes by more than this share of itself.
+    random_state : int, Generator or None, default=0
+        Seeds the chains behind the probabilities and the average.
     n_jobs : int, optional
-        Threads for passes over a large X. By default all cores, up to 8 or ``OMP_NUM_THREADS``,
-        and one inside a joblib worker. The result does not depend on it.
+        Threads for the chains and for passes over a large X. By default all cores, up to 8 or
+        ``OMP_NUM_THREADS``, and one inside a joblib worker. The result does not depend on it.
 
     Attributes
     ----------
@@ -46,6 +69,10 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     intercept_ : float
     dispersion_ : float
         Pearson's statistic over its degrees of freedom; near 1 for Poisson counts.
+    inclusion_probability_ : ndarray of shape (n_features,)
+        The posterior probability that each column matters.
+    background_share_ : float
+        The background's share of the variance.
     tau_ : float
         The prior's scale.
     modes_ : list of Mode
@@ -74,21 +101,35 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
-        dispersion: float = 1.0,
+        dispersion: float | str = "auto",
+        feature_groups: Any = None,
+        signs: Any = None,
+        replicates: str = "auto",
+        probabilities: bool = True,
+        background: bool | str = "auto",
+        average: bool = False,
         solver: str = "em",
         max_features: int | None = None,
         max_iter: int = 5000,
         tol: float = 1e-9,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
         self.dispersion = dispersion
+        self.feature_groups = feature_groups
+        self.signs = signs
+        self.replicates = replicates
+        self.probabilities = probabilities
+        self.background = background
+        self.average = average
         self.solver = solver
         self.max_features = max_features
         self.max_iter = max_iter
         self.tol = tol
+        self.random_state = random_state
         self.n_jobs = n_jobs
 
     def fit(
@@ -97,10 +138,21 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to counts. `offset` is added to the log rate: pass the log of the exposure."""
-        rows, model, _ = self._read(X, y, sample_weight, offset)
-        assumed = check_positive(self.dispersion, "dispersion")
-        fit, self.dispersion_ = search_counts(rows, model, self._settings(), assumed)
-        self._store_search(fit)
+        """Fit to counts. `offset` is added to the log rate: pass the log of the exposure.
+
+        Rows with the same value of `groups` are one subject.
+        """
+        rows, model, _ = self._read_rows(X, y, sample_weight, offset)
+        assumed = 0.0
+        if not (isinstance(self.dispersion, str) and self.dispersion == "auto"):
+            assumed = check_positive(self.dispersion, "dispersion, unless it is 'auto',")
+        fit = self._fit_untuned(rows, model, Dispersion(assumed), groups)
+        assert fit.rows is not None
+        self.dispersion_, note = assess_counts(fit.search, fit.rows, assumed, self._settings())
+        if note is not None:
+            self._add_note(note)
+            if assumed:
+                warn(note)
         return self

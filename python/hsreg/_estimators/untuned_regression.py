@@ -1,6 +1,6 @@
 """Selection without tuning, for a continuous outcome."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,13 @@ from hsreg._data.cross_products import CrossProducts, from_gram
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.untuned import Untuned
-from hsreg._fit.search import search, search_problem
+from hsreg._fit.noise import Tails, has_two_values, noise_scale_of, outliers_of
 from hsreg._input.matrices import as_matrix, is_dask
+from hsreg._input.names import listed, row_labels
 from hsreg._model.problem import Model
-from hsreg._util.arguments import check_positive
-from hsreg._util.typing import MatrixLike
+from hsreg._util.arguments import check_choice, check_positive
+from hsreg._util.notices import warn
+from hsreg._util.typing import MatrixLike, Seed
 
 
 class HorseshoeRegression(ContinuousOutcome, Untuned):
@@ -36,19 +38,41 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    noise : "auto", "normal" or "student", default="auto"
+        The noise's tails. "auto" lets the evidence choose between the normal and Student's t.
     noise_scale : float, optional
-        The noise sd, if it is known.
+        The noise sd, if it is known. The noise is then normal.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name.
+    replicates : "auto" or "independent", default="auto"
+        "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
+        evidence. "independent" takes every row, and every unit of weight, as a new observation.
+    probabilities : bool, default=True
+        Whether to find inclusion probabilities. The selected set is the same either way.
+    background : "auto" or bool, default="auto"
+        Whether the probabilities and the average allow for many tiny effects, as from batches or
+        relatives. "auto" lets the data decide.
+    average : bool, default=False
+        Whether ``coef_`` is the dense posterior mean, which predicts best. `get_support` stays the
+        best sparse model.
     solver : "em" or "lla", default="em"
         How a support is polished to a mode. Both reach the same point.
     max_features : int, optional
-        The most penalised features to select. By default half the sample size, up to 500.
+        The most penalised features, or groups, to select. By default half the sample size, up to
+        500.
     max_iter : int, default=5000
         The most iterations of the solver.
     tol : float, default=1e-9
         The solver stops once no coefficient changes by more than this share of itself.
+    random_state : int, Generator or None, default=0
+        Seeds the chains behind the probabilities and the average.
     n_jobs : int, optional
-        Threads for passes over a large X. By default all cores, up to 8 or ``OMP_NUM_THREADS``,
-        and one inside a joblib worker. The result does not depend on it.
+        Threads for the chains and for passes over a large X. By default all cores, up to 8 or
+        ``OMP_NUM_THREADS``, and one inside a joblib worker. The result does not depend on it.
 
     Attributes
     ----------
@@ -57,7 +81,16 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     intercept_ : float
         In the units of y.
     sigma_ : float
-        The noise sd.
+        The noise sd, or the scale of Student's t.
+    noise_df_ : float
+        Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
+    outliers_ : ndarray of bool, shape (n_samples,)
+        The rows that heavy tails discount: those over four times `sigma_` from the fit. It is
+        empty after `fit_gram` or a fit on Dask.
+    inclusion_probability_ : ndarray of shape (n_features,)
+        The posterior probability that each column matters.
+    background_share_ : float
+        The background's share of the variance.
     tau_ : float
         The prior's scale.
     modes_ : list of Mode
@@ -77,7 +110,11 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
     """
 
-    _relatives = "HorseshoeRegressionCV", "BayesianHorseshoeRegression"
+    _before_they_existed: ClassVar[dict[str, Any]] = {
+        "noise": "normal",
+        "noise_df_": np.inf,
+        "outliers_": np.zeros(0, bool),
+    }
 
     def __init__(
         self,
@@ -85,30 +122,64 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        noise: str = "auto",
         noise_scale: float | None = None,
+        feature_groups: Any = None,
+        signs: Any = None,
+        replicates: str = "auto",
+        probabilities: bool = True,
+        background: bool | str = "auto",
+        average: bool = False,
         solver: str = "em",
         max_features: int | None = None,
         max_iter: int = 5000,
         tol: float = 1e-9,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.noise = noise
         self.noise_scale = noise_scale
+        self.feature_groups = feature_groups
+        self.signs = signs
+        self.replicates = replicates
+        self.probabilities = probabilities
+        self.background = background
+        self.average = average
         self.solver = solver
         self.max_features = max_features
         self.max_iter = max_iter
         self.tol = tol
+        self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit to an array, sparse matrix, data frame or tall Dask collection.
 
-        A sample weight counts as that many copies of its row.
+        Rows with the same value of `groups` are one subject. A fit on Dask has normal noise and
+        independent rows.
         """
         if not is_dask(X):
-            return self._fit(*self._read(X, y, sample_weight)[:2])
+            rows, model, _ = self._read_rows(X, y, sample_weight)
+            if has_two_values(rows) and len(rows.y) > 3:
+                warn(
+                    "y has only two values, which no linear noise describes. Use "
+                    "HorseshoeClassifier."
+                )
+            return self._fit(rows, model, groups, row_labels(X, y))
+        if groups is not None:
+            raise ValueError(
+                "A fit on Dask takes no groups. Average each subject's rows first, or call "
+                "X.compute()."
+            )
         model = self._model_for(dask.empty_like(X))
         return self._fit(dask.reduce_collection(X, y, sample_weight, model.names), model)
 
@@ -122,7 +193,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         X_mean: ArrayLike | None = None,
         y_mean: float = 0.0,
     ) -> Self:
-        """Fit to the cross-products of centred X and y, with the same result as `fit`.
+        """Fit to the cross-products of centred X and y, as `fit` does with normal noise.
 
         Parameters
         ----------
@@ -144,12 +215,41 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         return self._fit(from_gram(gram, Xty, yty, n_samples, X_mean, y_mean), model)
 
     def _details(self) -> str:
-        return f"{super()._details()}, noise sd {self.sigma_:.4g}"
+        spread = "sd" if np.isinf(self.noise_df_) else "scale"
+        return f"{super()._details()}, noise {spread} {self.sigma_:.4g}"
 
-    def _fit(self, data: Rows | CrossProducts, model: Model) -> Self:
-        noise = 0.0 if self.noise_scale is None else check_positive(self.noise_scale, "noise_scale")
-        settings = self._settings()
-        fit = search(search_problem(data, model, settings), settings, noise)
-        self.sigma_ = fit.sigma
-        self._store_search(fit)
+    def _tails(self, has_rows: bool) -> Tails:
+        kind = check_choice(self.noise, "noise", ("auto", "normal", "student"))
+        known = 0.0 if self.noise_scale is None else check_positive(self.noise_scale, "noise_scale")
+        if kind == "student" and known:
+            raise ValueError(
+                "noise_scale is the sd of normal noise. Leave it out, or noise='student'."
+            )
+        if kind == "student" and not has_rows:
+            raise ValueError(
+                "noise='student' needs the rows in memory. Use fit, or noise='normal'."
+            )
+        return Tails(kind, known)
+
+    def _fit(
+        self,
+        data: Rows | CrossProducts,
+        model: Model,
+        groups: ArrayLike | None = None,
+        labels: Any = None,
+    ) -> Self:
+        tails = self._tails(isinstance(data, Rows))
+        found = self._fit_untuned(data, model, tails, groups).search
+        self.sigma_ = tails.known_scale or noise_scale_of(found)
+        self.noise_df_ = found.best.family.shape or np.inf
+        self.outliers_ = outliers_of(found, data) if isinstance(data, Rows) else np.zeros(0, bool)
+        if np.isfinite(self.noise_df_):
+            note = (
+                f"The noise has heavy tails, like Student's t with {self.noise_df_:g} degrees of "
+                f"freedom."
+            )
+            if len(rows := np.flatnonzero(self.outliers_)):
+                names = range(len(self.outliers_)) if labels is None else labels
+                note += f" Rows discounted as outliers: {listed(names, rows)}."
+            self._add_note(note)
         return self

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class Facts:
     binding_cap: int | None = None  # the search's size cap, if the best mode reached it
     path_binds: bool = False  # whether the best point is at the end of the path
     has_offset: bool = False
+    terms: Ints | None = None  # for each column, the first of its group
+    supports: dict[str, Any] | None = None  # `SampledSupports` by field name
+    baseline: dict[str, Any] | None = None  # `Baseline` by field name
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:

@@ -1,20 +1,13 @@
-"""Fitting without tuning: the search for the best supported local mode."""
+"""The search for the best supported local mode, under one likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from hsreg import _core
-from hsreg._data.cross_products import CrossProducts
-from hsreg._data.rows import Rows
-from hsreg._fit.facts import Facts, facts_about
-from hsreg._model.families import Trait
-from hsreg._model.problem import Model, Problem
+from hsreg._model.problem import Problem
 from hsreg._util.arguments import check_choice, check_count, check_positive
-from hsreg._util.notices import warn
-from hsreg._util.parallel import core_threads
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Ints, Watcher
 
@@ -26,27 +19,27 @@ class Mode(PicklesByPublicName):
     Attributes
     ----------
     support : ndarray of int
-        Positions of the features with non-zero coefficients.
+        Positions in ``coef_`` of the non-zero coefficients.
     coef : ndarray
-        Their coefficients, in the units of X and y.
-    intercept : float
+        Their values, in the units of X and y; for more than two classes, a row for each.
+    intercept : float, or ndarray for more than two classes
     log_evidence : float
         Log posterior odds of this support against the best one.
     """
 
     support: Ints
     coef: Floats
-    intercept: float
+    intercept: Any
     log_evidence: float
 
 
 @dataclass(frozen=True)
 class SearchSettings:
-    solver: str
-    max_features: int | None
-    max_iter: int
-    tol: float
-    n_jobs: int | None
+    solver: str = "em"
+    max_features: int | None = None
+    max_iter: int = 200
+    tol: float = 1e-4
+    n_jobs: int | None = None
 
     def __post_init__(self) -> None:
         check_choice(self.solver, "solver", ("em", "lla"))
@@ -55,57 +48,45 @@ class SearchSettings:
         if self.max_features is not None:
             check_count(self.max_features, "max_features", 0)
 
+    def cap(self, problem: Problem) -> int:
+        if self.max_features is None:
+            return problem.default_cap
+        return min(int(self.max_features), int(problem.dof + 1e-9) - 1, problem.core.n_terms)
+
+    def polishing(self) -> tuple[_core.Solver, _core.Stopping]:
+        stopping = _core.Stopping(max_iter=int(self.max_iter), tol=float(self.tol))
+        return getattr(_core.Solver, self.solver), stopping
+
 
 @dataclass(frozen=True)
-class SearchFit:
-    coef: Floats
-    intercept: float
-    modes: list[Mode]
-    tau: float
-    sigma: float
-    converged: bool
-    objective: Floats
-    facts: Facts
+class Search:
+    """What a search found, in the core's units."""
+
+    problem: Problem
+    modes: list[_core.Mode]  # best first
+    twins: list[_core.Twin]
+    noise: float  # the known noise sd or root dispersion, or zero
+
+    @property
+    def best(self) -> _core.Mode:
+        return self.modes[0]
+
+    @property
+    def features(self) -> Ints:
+        """The penalised features of the best mode."""
+        return np.unique(self.best.slab_fit.columns // self.problem.outputs)
 
 
-def search_problem(data: Rows | CrossProducts, model: Model, settings: SearchSettings) -> Problem:
-    model.family.require(Trait.SEARCH)
-    return Problem(data, replace(model, merge_copies=True), core_threads(settings.n_jobs))
-
-
-def search(problem: Problem, settings: SearchSettings, noise_scale: float = 0) -> SearchFit:
-    """The mode whose support has the most evidence. A `noise_scale` of zero is estimated."""
-    cap = problem.default_cap
-    if settings.max_features is not None:
-        cap = min(int(settings.max_features), int(problem.dof) - 1, problem.core.n_usable)
+def search(
+    problem: Problem,
+    settings: SearchSettings,
+    noise: float = 0,
+    starts: list[_core.Fit] | None = None,
+) -> Search:
+    cap, (solver, stopping) = settings.cap(problem), settings.polishing()
     problem.require_working_memory(cap)
-    stopping = _core.Stopping(max_iter=int(settings.max_iter), tol=float(settings.tol))
-    solver = getattr(_core.Solver, settings.solver)
-    found = core_modes(
-        problem, cap, noise_scale / problem.y_scale, solver=solver, stopping=stopping
-    )
-    modes, twins = found.modes, found.twins
-    best = modes[0]
-    if not best.solution.converged:
-        warn(
-            f"The {settings.solver.upper()} solver stopped at max_iter={settings.max_iter} before "
-            "it converged. Raise max_iter or tol.",
-            ConvergenceWarning,
-        )
-    coef, intercept = problem.full_coef(best.solution.fit)
-    facts = facts_about(problem, coef != 0, twins)
-    cap_binds = len(best.solution.fit.columns) >= cap and cap < problem.core.n_usable
-    return SearchFit(
-        coef,
-        intercept,
-        modes=[_as_mode(problem, mode, best.log_evidence) for mode in modes],
-        tau=best.scales.tau / problem.core.typical_scale,
-        sigma=noise_scale
-        or (0.0 if problem.y_is_constant else best.scales.sigma * problem.y_scale),
-        converged=best.solution.converged,
-        objective=best.solution.objective,
-        facts=replace(facts, binding_cap=cap if cap_binds else None),
-    )
+    found = core_modes(problem, cap, noise, solver=solver, stopping=stopping, starts=starts or [])
+    return Search(problem, found.modes, found.twins, noise)
 
 
 def core_modes(
@@ -116,15 +97,13 @@ def core_modes(
     **options: Any,
 ) -> _core.SearchResult:
     """The core's search, in its units: the modes, best first, and the best one's twins."""
-    options.setdefault("stopping", _core.Stopping(max_iter=200, tol=1e-4))
+    options.setdefault("stopping", SearchSettings().polishing()[1])
     settings = _core.SearchSettings(max_size=max_size, noise=noise, **options)
     return _core.search_modes(problem.core, problem.null, settings, watcher=watcher)
 
 
-def _as_mode(problem: Problem, found: _core.Mode, best_evidence: float) -> Mode:
-    fit = found.solution.fit
-    features, values, intercept = problem.in_user_units(fit.columns, fit.coef, fit.free)
-    order = np.argsort(features)
-    return Mode(
-        features[order], values[order], float(intercept), found.log_evidence - best_evidence
-    )
+def as_mode(problem: Problem, fit: _core.Fit, log_evidence: float) -> Mode:
+    coef, intercept = problem.full_coef(fit)
+    penalised = fit.columns[fit.coef != 0] // problem.outputs
+    support = np.union1d(penalised, problem.free.features)
+    return Mode(support, coef[..., support], intercept, log_evidence)

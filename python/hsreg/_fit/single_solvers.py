@@ -41,7 +41,7 @@ def descend(
     scales = _core.Scales(tau=tau * problem.core.typical_scale, sigma=sigma / problem.y_scale)
     stopping = _core.Stopping(max_iter=max_iter, tol=tol)
     found = _core.find_local_mode(
-        problem.core, fit, getattr(_core.Solver, solver), scales, stopping
+        problem.core, problem.likelihood, fit, getattr(_core.Solver, solver), scales, stopping
     )
     return Descent(problem.full_coef(found.fit)[0], found.objective, found.converged)
 
@@ -70,4 +70,5 @@ def _default_start(problem: Problem) -> _core.Fit:
         columns = core_modes(problem, problem.default_cap).modes[0].solution.fit.columns
     require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
     start = _core.Fit(columns=columns, coef=np.zeros(len(columns)), free=np.empty(0))
-    return _core.fit_likelihood(problem.core, start).fit
+    # The ridge is too slight to matter, unless the columns are collinear or separate the outcomes.
+    return _core.fit_ridge(problem.core, start, 1e4).fit

@@ -1,6 +1,6 @@
 """Turning users' arrays, frames and sparse matrices into what the core reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,7 +11,7 @@ from sklearn.utils import check_array
 
 from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import Floats, Ints, MatrixLike
+from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _ENCODE = (
     "Encode it as numbers first, for instance with sklearn.preprocessing.OneHotEncoder or "
@@ -124,6 +124,16 @@ def dense_columns(X: MatrixLike, positions: Sequence[int] | Ints) -> Floats:
     return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
 
 
+def row_blocks(X: MatrixLike, positions: Ints) -> Iterator[tuple[slice, Floats]]:
+    """Some columns of X in double precision, a few million entries at a time."""
+    step = max(1, 2**22 // max(1, len(positions)))
+    if sparse.issparse(X):
+        X, positions = X[:, positions].tocsr(), np.arange(len(positions))
+    for start in range(0, X.shape[0], step):
+        rows = slice(start, start + step)
+        yield rows, dense_columns(X[rows], positions)
+
+
 def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
     """The error for a column whose sum of squares is not a usable number."""
     column = dense_columns(X, [j])[:, 0]
@@ -146,11 +156,14 @@ def check_finite(X: MatrixLike, names: Names) -> None:
         raise bad_column_error(X, int(np.flatnonzero(~np.isfinite(sums))[0]), names)
 
 
+def non_zero(coef: Floats) -> Mask:
+    """The columns with a coefficient, for any class."""
+    return np.asarray(np.atleast_2d(coef).any(axis=0))
+
+
 def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
-    """X @ coef in double precision, copying only a little of X at a time."""
-    if not isinstance(X, np.ndarray):
-        return X @ coef
-    used = np.flatnonzero(coef)
-    step = max(1, 2**22 // max(1, len(used)))
-    blocks = [dense_columns(X[i : i + step], used) @ coef[used] for i in range(0, len(X), step)]
-    return np.concatenate(blocks)
+    """X @ coef.T in double precision, copying only a little of X at a time."""
+    if sparse.issparse(X):
+        return X @ coef.T
+    used = np.flatnonzero(non_zero(coef))
+    return np.concatenate([block @ coef[..., used].T for _, block in row_blocks(X, used)])

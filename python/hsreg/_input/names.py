@@ -19,11 +19,18 @@ def column_names(X: Any) -> list[str] | None:
     return names if all(isinstance(name, str) for name in names) else None
 
 
+def row_labels(*candidates: Any) -> Any:
+    """The index of the first pandas object among these, or else None."""
+    is_pandas = nw.dependencies.is_pandas_like_dataframe, nw.dependencies.is_pandas_like_series
+    return next((c.index for c in candidates if any(test(c) for test in is_pandas)), None)
+
+
 def name_of(names: Names, j: int) -> str:
     return f"x{j}" if names is None else str(names[j])
 
 
-def listed(names: Names, features: Iterable[int]) -> str:
-    labels = [name_of(names, j) for j in features]
-    more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
-    return ", ".join(labels[:_MOST_LISTED]) + more
+def listed(names: Any, places: Iterable[int]) -> str:
+    """The first few of some columns, or of any things that `names` has names for."""
+    places = list(places)
+    more = f" and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
+    return ", ".join(name_of(names, j) for j in places[:_MOST_LISTED]) + more

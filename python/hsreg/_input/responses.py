@@ -11,24 +11,30 @@ from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats
 
 
-def as_two_classes(y: ArrayLike, weights: Floats, estimator: str) -> tuple[NDArray[Any], Floats]:
-    """The two labels, and y as zeros and ones."""
+def as_classes(y: ArrayLike, weights: Floats) -> tuple[NDArray[Any], Floats]:
+    """The sorted labels, and y as positions among them."""
     labels = as_column(y, "y", len(weights))
     if labels.dtype.kind == "f":
         as_vector(labels, "y", len(weights))
     elif labels.dtype.kind == "O":
         labels = _typed_labels(labels)
-    classes = np.unique(labels)
+    classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) > 2:
         check_classification_targets(labels)
+    if len(np.unique(codes[weights > 0])) < 2:
+        raise ValueError("y has only one class among the rows of positive weight; it needs two.")
+    return classes, codes.astype(float)
+
+
+def as_two_classes(y: ArrayLike, weights: Floats, estimator: str) -> tuple[NDArray[Any], Floats]:
+    """The two labels, and y as zeros and ones."""
+    classes, codes = as_classes(y, weights)
+    if len(classes) > 2:
         raise ValueError(
             f"Only binary classification is supported, but y has {len(classes)} classes. "
-            f"Use sklearn.multiclass.OneVsRestClassifier({estimator})."
+            f"Use HorseshoeClassifier, or sklearn.multiclass.OneVsRestClassifier({estimator})."
         )
-    is_second = labels != classes[0]
-    if not (weights[is_second].any() and weights[~is_second].any()):
-        raise ValueError("y has only one class among the rows of positive weight; it needs two.")
-    return classes, is_second.astype(float)
+    return classes, codes
 
 
 def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
@@ -46,7 +52,8 @@ def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:
     """The factor on each class's weights, given the total weight of each."""
     if isinstance(class_weight, str) and class_weight == "balanced":
-        return totals.mean() / totals
+        present = totals > 0
+        return totals[present].mean() / np.where(present, totals, np.inf)
     given, labels = {} if class_weight is None else class_weight, classes.tolist()
     if not isinstance(given, dict) or not set(given) <= set(labels):
         raise ValueError(

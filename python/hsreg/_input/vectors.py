@@ -75,12 +75,32 @@ def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_
     return factors
 
 
-def check_total_weight(total: float, n_weighted_rows: int) -> None:
-    rescale = "A weight counts as that many copies of its row: rescale the weights to average 1."
-    if total == 0:
+def as_codes(values: ArrayLike, name: str, n_rows: int) -> tuple[NDArray[Any], Ints]:
+    """Labels of any type for the rows: the distinct ones, sorted, and each row's place in them."""
+    column = as_column(values, name, n_rows)
+    if column.dtype.kind == "O" and all(isinstance(label, str) for label in column):
+        column = column.astype(str)
+    if column.dtype.kind in "Of":
+        if column.dtype.kind == "O" and any(isinstance(label, str) for label in column):
+            row = next(i for i, label in enumerate(column) if not isinstance(label, str))
+            raise ValueError(
+                f"{name} holds {column[row]!r} among text at row {row}. Label that row."
+            )
+        column = as_vector(column, name, n_rows)
+    return np.unique(column, return_inverse=True)
+
+
+def check_weighted_rows(n_weighted_rows: int) -> None:
+    if n_weighted_rows == 0:
         raise ValueError("Every sample weight is zero. Give at least two rows a positive weight.")
     if n_weighted_rows < 2:
         raise ValueError("X has 1 sample of positive weight, but a fit needs at least two.")
+
+
+def check_total_weight(total: float, n_weighted_rows: int) -> None:
+    """For weights that are taken literally."""
+    check_weighted_rows(n_weighted_rows)
+    rescale = "A weight counts as that many copies of its row: rescale the weights to average 1."
     if total < 2:
         raise ValueError(f"The sample weights add up to only {total:.3g}. {rescale}")
     if total < n_weighted_rows / 4:

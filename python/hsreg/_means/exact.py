@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 from hsreg import _core
+from hsreg._fit.claims import within_rate
 from hsreg._fit.posterior import tails
 from hsreg._input.vectors import as_values
 from hsreg._means.interpolation import cubic_table, refine
@@ -72,10 +73,7 @@ class NormalMeans(PicklesByPublicName):
             if fsr != _DEFAULT_FSR:
                 raise ValueError("fsr and fdr each decide the selection. Give only one of them.")
             return _discoveries(np.abs(self.y / self.sigma), check_fraction(fdr, "fdr"))
-        ordered = np.sort(self.lfsr)
-        running = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
-        refused = ordered[running > check_fraction(fsr, "fsr")]
-        return self.lfsr < (refused[0] if len(refused) else np.inf)
+        return within_rate(self.lfsr, check_fraction(fsr, "fsr"))
 
 
 def normal_means(y: ArrayLike, sigma: ArrayLike = 1.0, tau: float | None = None) -> NormalMeans:

@@ -29,6 +29,7 @@ class Trait(Enum):
     SEARCH = "mode search"
     PATH = "cross-validated path"
     SAMPLER = "sampler"
+    SIGNS = "single coefficient whose sign could be constrained"
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,14 @@ class Units:
 
 
 class Family(ABC):
-    """Holds no data, so one instance serves every fit and pickles to workers."""
+    """Holds no data, so it pickles to workers. `core` makes the object that owns y."""
 
     name: ClassVar[str]  # as users and R spell it
     loss_name: ClassVar[str]
     traits: ClassVar[frozenset[Trait]]
+    ignores_intercept: ClassVar[bool] = False
+    # With several linear predictors: from the core's to the users', shape (users', core's).
+    contrasts: Floats | None = None
 
     def has(self, trait: Trait) -> bool:
         return trait in self.traits
@@ -77,6 +81,10 @@ class Family(ABC):
         """For each row, a code from zero that folds must balance; None if any folds will do."""
         return None
 
+    def sample_size(self, rows: Rows) -> float:
+        """The observations that the evidence counts."""
+        return float(rows.weights.sum())
+
     def in_core_units(self, rows: Rows, has_ones: bool) -> tuple[Rows, Units]:
         """The rows as the core fits them. `has_ones` says that an intercept absorbs a shift."""
         return rows, Units()
@@ -102,7 +110,14 @@ class Gaussian(Family):
     name = "gaussian"
     loss_name = "mean squared error"
     traits = frozenset(
-        {Trait.NOISE_SCALE, Trait.CROSS_PRODUCTS, Trait.SEARCH, Trait.PATH, Trait.SAMPLER}
+        {
+            Trait.NOISE_SCALE,
+            Trait.CROSS_PRODUCTS,
+            Trait.SEARCH,
+            Trait.PATH,
+            Trait.SAMPLER,
+            Trait.SIGNS,
+        }
     )
 
     def in_core_units(self, rows: Rows, has_ones: bool) -> tuple[Rows, Units]:
@@ -134,7 +149,7 @@ class Gaussian(Family):
 class Binomial(Family):
     name = "binomial"
     loss_name = "log loss"
-    traits = frozenset({Trait.CLASSES, Trait.SEARCH, Trait.PATH, Trait.SAMPLER})
+    traits = frozenset({Trait.CLASSES, Trait.SEARCH, Trait.PATH, Trait.SAMPLER, Trait.SIGNS})
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, NDArray[Any]]:
         classes, is_second = as_two_classes(y, weights, caller)
@@ -167,7 +182,7 @@ class Binomial(Family):
 class Poisson(Family):
     name = "poisson"
     loss_name = "mean deviance"
-    traits = frozenset({Trait.OFFSET, Trait.SEARCH})
+    traits = frozenset({Trait.OFFSET, Trait.SEARCH, Trait.SIGNS})
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, None]:
         counts = self.read_encoded(y, len(weights))
@@ -191,7 +206,7 @@ class Poisson(Family):
         return replace(rows, offset=rows.offset + shift), Units(shift)
 
     def core(self, y: Floats, weights: Floats) -> _core.Family:
-        return _core.poisson(y, weights)
+        return _core.counts(y, weights, 0.0, False)
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)

@@ -1,6 +1,8 @@
 """From validated data to the core's standardised problem, and from its fits to users' units."""
 
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,12 +35,20 @@ class Model:
     unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     excluded: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     names: Names = None
+    terms: Ints | None = None  # for each column, the first of those that enter with it
+    signs: Floats | None = None  # for each column: 1, -1, or 0 for either
+    condense: bool = True  # whether tall data may be reduced to cross-products
     merge_copies: bool = False  # fit only the first of columns that are multiples of each other
 
 
 def condensed(data: Rows | CrossProducts, model: Model) -> Rows | CrossProducts:
     """The data in its smallest form that gives the same fits."""
-    if isinstance(data, Rows) and model.family.has(Trait.CROSS_PRODUCTS) and data.is_tall:
+    if (
+        isinstance(data, Rows)
+        and model.family.has(Trait.CROSS_PRODUCTS)
+        and model.condense
+        and data.is_tall
+    ):
         p = data.X.shape[1]
         require_memory(8 * p * (4096 + 4 * p), "Forming the cross-products", "Use fewer columns.")
         return reduce_rows(data.X, data.y - data.offset, data.weights, model.names)
@@ -55,6 +65,7 @@ class Problem:
         self.model = model
         self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
         data = condensed(data, model)
+        self.is_condensed = isinstance(data, CrossProducts)
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
         # Centred cross-products have spent the intercept already.
         self._means = data.mean if isinstance(data, CrossProducts) and model.intercept else None
@@ -68,21 +79,50 @@ class Problem:
         data, units = model.family.in_core_units(data, self._has_ones)
         self.y_shift, self.y_scale, self.y_is_constant = units.shift, units.scale, units.is_constant
         self.free, free = free_columns(data, model.unpenalized, self._has_ones, model.names)
-        self.dof = self.n_samples - model.intercept - len(self.free.features)
-        if self.dof < 1:
-            raise ValueError(
-                f"{self.n_samples:g} samples leave nothing to learn from after the intercept and "
-                f"{len(self.free.features)} unpenalized columns. Add rows, or name fewer."
-            )
+        self.rows = data  # in the core's units
+        self.dof = self._count_dof()
+        self.likelihood = model.family.core(data.y, data.weights)
         self.core = self._core_problem(data, free, threads)
         # The core copies a vector each time that it is read.
-        self.shift, self.inverse_scale = self.core.shift, self.core.inverse_scale
+        self.shift, self.inverse_scale = (
+            self.core.shift[:: self.outputs],
+            self.core.inverse_scale[:: self.outputs],
+        )
         self.null = self._fit_free_columns()
+
+    def _count_dof(self) -> float:
+        family, n_free = self.model.family, len(self.free.features)
+        size = self.n_samples if self.is_condensed else family.sample_size(self.rows)
+        dof = size - n_free - (self.model.intercept and not family.ignores_intercept)
+        if dof < 1 - 1e-9:
+            kind, intercept = (
+                ("events", "") if family.ignores_intercept else ("samples", "the intercept and ")
+            )
+            raise ValueError(
+                f"{size:g} {kind} leave nothing to learn from after {intercept}{n_free} "
+                f"unpenalized "
+                "columns. Add rows, or name fewer."
+            )
+        return dof
+
+    def in_core_units(self, rows: Rows) -> Rows:
+        """The same rows under other weights, which may bring in some that had none."""
+        if not self.model.family.has(Trait.NOISE_SCALE):
+            return replace(self.rows, weights=rows.weights)
+        y = np.where(rows.weights > 0, rows.y - self.y_shift, 0) / self.y_scale
+        return replace(self.rows, y=y * (not self.y_is_constant), weights=rows.weights)
+
+    def under(self, likelihood: _core.Family, offset: Floats | None = None) -> "Problem":
+        """The same columns under another likelihood, in the same units."""
+        other = copy(self)
+        offset = np.tile(self.rows.offset, self.outputs) if offset is None else offset
+        other.likelihood, other.core = likelihood, self.core.under(likelihood, offset)
+        return other
 
     def _core_problem(self, rows: Rows, free: Floats, threads: int) -> _core.Problem:
         model = self.model
         response = _core.Response(
-            family=model.family.core(rows.y, rows.weights),
+            family=self.likelihood,
             offset=rows.offset,
             free=free,
             n_samples=self.n_samples,
@@ -92,6 +132,8 @@ class Problem:
             intercept=self._has_ones,
             standardize=model.standardize,
             merge_copies=model.merge_copies,
+            labels=np.empty(0, np.intp) if model.terms is None else model.terms,
+            signs=np.empty(0) if model.signs is None else model.signs,
             hidden=np.append(model.unpenalized, model.excluded),
             threads=threads,
         )
@@ -106,8 +148,16 @@ class Problem:
             raise SeparationError(
                 "The unpenalized columns separate the outcomes, so their coefficients would be "
                 "infinite. Remove the column that does so from `unpenalized`."
+                + " A column that is constant within strata has no coefficient either."
+                * self.model.family.ignores_intercept
             )
         return solution.fit
+
+    @property
+    def outputs(self) -> int:
+        """The core has this many columns for each feature, side by side."""
+        contrasts = self.model.family.contrasts
+        return 1 if contrasts is None else contrasts.shape[1]
 
     @property
     def intercept_is_implicit(self) -> bool:
@@ -117,7 +167,7 @@ class Problem:
     @property
     def default_cap(self) -> int:
         """The most features that the mode search selects unless told otherwise."""
-        return min(int(self.dof / 2), self.core.n_usable, 500)
+        return min(int(self.dof / 2 + 1e-9), self.core.n_terms, 500)
 
     def require_working_memory(self, max_size: int) -> None:
         """For the mode search, whose pool of screened columns takes the most."""
@@ -149,21 +199,34 @@ class Problem:
     def in_user_units(
         self, columns: Ints, coef: Floats, free: Floats
     ) -> tuple[Ints, Floats, Floats]:
-        """Convert core fits, stacked along leading axes, to (features, coefficients, intercept)."""
+        """Convert core fits, stacked along leading axes, to (features, coefficients, intercept).
+
+        Several classes add a last leading axis.
+        """
+        if (contrasts := self.model.family.contrasts) is not None:
+            d = self.outputs
+            distinct, places = np.unique(columns // d, return_inverse=True)
+            by_output = np.zeros((*coef.shape[:-1], d, len(distinct)))
+            by_output[..., columns % d, places] = coef
+            free = contrasts @ free.reshape(*free.shape[:-1], free.shape[-1] // d, d).swapaxes(
+                -1, -2
+            )
+            columns, coef = distinct, contrasts @ by_output
+        has_ones = self._has_ones and not self.model.family.ignores_intercept
         features = np.concatenate([columns, self.free.features])
         factors = np.concatenate([self.inverse_scale[columns], 1 / self.free.scale])
-        values = np.concatenate([coef, free[..., int(self._has_ones) :]], axis=-1)
+        values = np.concatenate([coef, free[..., int(has_ones) :]], axis=-1)
         values *= self.y_scale * factors
         if self._means is not None:
             return features, values, self._means[-1] - values @ self._means[features]
-        if not self._has_ones:
+        if not has_ones:
             return features, values, np.zeros(values.shape[:-1])
         shift = np.concatenate([self.shift[columns], self.free.shift])
         return features, values, self.y_shift + self.y_scale * free[..., 0] - values @ shift
 
-    def full_coef(self, fit: _core.Fit) -> tuple[Floats, float]:
-        """One core fit as a coefficient for every feature, and the intercept."""
+    def full_coef(self, fit: _core.Fit) -> tuple[Floats, Any]:
+        """One core fit as a coefficient for every feature, and the intercept; or for each class."""
         features, values, intercept = self.in_user_units(fit.columns, fit.coef, fit.free)
-        coef = np.zeros(self.n_features)
-        coef[features] = values
-        return coef, float(intercept)
+        coef = np.zeros((*values.shape[:-1], self.n_features))
+        coef[..., features] = values
+        return coef, intercept if np.ndim(intercept) else float(intercept)

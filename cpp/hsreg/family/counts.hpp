@@ -1,0 +1,32 @@
+// Counts with log mean eta and variance mean + shape * mean^2: Poisson at shape zero, and otherwise
+// negative binomial.
+#pragma once
+
+#include "hsreg/family/family.hpp"
+
+namespace hsreg {
+
+class Counts final : public Family {
+ public:
+  // With `estimate`, `tuned` fits the shape.
+  Counts(Vector y, Vector weights, double shape, bool estimate);
+
+  double loss(const Vector& eta) const override;
+  Vector score(const Vector& eta) const override;
+  Curvature curvature(const Vector& eta) const override;
+  std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
+  double shape() const override { return shape_; }
+
+ private:
+  // Nats by which a negative binomial must beat the Poisson.
+  static constexpr double kPoissonBonus = 2;
+
+  // The loss is half the deviance plus a constant that depends on the shape.
+  double half_deviance(const Array& mean, double shape) const;
+  double saturated_loss(double shape) const;
+
+  double shape_, constant_;
+  bool estimate_;
+};
+
+}  // namespace hsreg

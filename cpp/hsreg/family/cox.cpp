@@ -1,0 +1,118 @@
+#include "hsreg/family/cox.hpp"
+
+#include <algorithm>
+#include <map>
+
+namespace hsreg {
+
+Cox::Cox(Vector events, Vector row_weights, const Vector& time, const Vector& entry,
+         const Indices& strata, bool efron)
+    : Family(std::move(events), std::move(row_weights)),
+      opens_(y.size()),
+      closes_(y.size()),
+      efron_(efron) {
+  const Index n = y.size();
+  require(time.size() == n && entry.size() == n && length(strata) == n,
+          "each row needs a time, an entry and a stratum");
+  require((entry.array() < time.array()).all(), "each entry must precede its time");
+  std::map<Index, Indices> rows;
+  for (Index i = 0; i < n; ++i) rows[strata[i]].push_back(i);
+  for (const auto& stratum : rows) add_stratum(stratum.second, time, entry);
+}
+
+void Cox::add_stratum(const Indices& rows, const Vector& time, const Vector& entry) {
+  std::vector<double> times;
+  for (const Index i : rows) {
+    if (is_event(i)) times.push_back(time[i]);
+  }
+  std::sort(times.begin(), times.end());
+  times.erase(std::unique(times.begin(), times.end()), times.end());
+  const Index opening = length(slots_);
+  slots_.resize(opening + 1 + length(times));
+  const auto slot_at = [&](double t) {
+    return opening + (std::upper_bound(times.begin(), times.end(), t) - times.begin());
+  };
+  for (const Index i : rows) {
+    opens_[i] = slot_at(entry[i]), closes_[i] = slot_at(time[i]);
+    if (is_event(i)) ++slots_[closes_[i]].events, slots_[closes_[i]].weight += weights[i];
+  }
+}
+
+Array Cox::lowered(const Vector& eta) const {
+  const double top = (weights.array() > 0).select(eta, -kInfinity).maxCoeff();
+  return (eta.array() - top).min(0.0).max(-300.0);
+}
+
+Cox::Sums Cox::sums(const Array& values) const {
+  Sums out{Array::Zero(length(slots_)), Array::Zero(length(slots_))};
+  for (Index i = 0; i < y.size(); ++i) {
+    if (opens_[i] == closes_[i]) continue;
+    out.at_risk[closes_[i]] += values[i], out.at_risk[opens_[i]] -= values[i];
+    out.events[closes_[i]] += y[i] * values[i];
+  }
+  double running = 0;
+  for (Index s = length(slots_) - 1; s >= 0; --s) {
+    out.at_risk[s] = running = slots_[s].events > 0 ? running + out.at_risk[s] : 0;
+  }
+  return out;
+}
+
+Array Cox::spread(const Sums& values) const {
+  Array total(length(slots_)), out(y.size());
+  for (Index s = 0; s < total.size(); ++s)
+    total[s] = slots_[s].events > 0 ? total[s - 1] + values.at_risk[s] : 0;
+  for (Index i = 0; i < y.size(); ++i)
+    out[i] = total[closes_[i]] - total[opens_[i]] - y[i] * values.events[closes_[i]];
+  return out;
+}
+
+template <class Visit>
+void Cox::each_event(const Sums& risk, Visit&& visit) const {
+  for (Index s = 0; s < length(slots_); ++s) {
+    const Index count = slots_[s].events, steps = efron_ ? count : std::min<Index>(count, 1);
+    // With late entry the sum has had subtractions, which rounding may take too far.
+    const double at_risk = std::max(risk.at_risk[s], risk.events[s]);
+    for (Index step = 0; step < steps; ++step) {
+      const double fraction = real(step) / real(count);
+      visit(s, slots_[s].weight / real(steps), fraction, at_risk - fraction * risk.events[s]);
+    }
+  }
+}
+
+double Cox::loss(const Vector& eta) const {
+  const Array low = lowered(eta);
+  double sum = -(weights.array() * y.array() * low).sum();
+  each_event(sums(weights.array() * low.exp()),
+             [&](Index, double weight, double, double total) { sum += weight * std::log(total); });
+  return sum;
+}
+
+Array Cox::expected_events(const Array& risk) const {
+  Sums hazard{Array::Zero(length(slots_)), Array::Zero(length(slots_))};
+  each_event(sums(risk), [&](Index s, double weight, double fraction, double total) {
+    hazard.at_risk[s] += weight / total, hazard.events[s] += weight * fraction / total;
+  });
+  return (risk * spread(hazard)).max(0.0);
+}
+
+Vector Cox::score(const Vector& eta) const {
+  return weights.array() * y.array() - expected_events(risks(eta));
+}
+
+// H = diag(expected events) - sum over events of weight * p p', with p the shares of the risk.
+Curvature Cox::curvature(const Vector& eta) const {
+  const Array risk = risks(eta), expected = expected_events(risk);
+  Array plain = Array::Zero(length(slots_)), mixed = plain, tied = plain;
+  each_event(sums(risk), [&](Index s, double weight, double fraction, double total) {
+    const double factor = weight / square(total);
+    plain[s] += factor, mixed[s] += factor * fraction, tied[s] += factor * square(fraction);
+  });
+  return {expected, [this, risk, expected, plain, mixed, tied](const Vector& v) -> Vector {
+            const Sums of_v = sums(risk * v.array());
+            return expected * v.array() -
+                   risk * spread({plain * of_v.at_risk - mixed * of_v.events,
+                                  mixed * of_v.at_risk - tied * of_v.events});
+          }};
+}
+
+}  // namespace hsreg

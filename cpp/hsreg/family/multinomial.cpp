@@ -1,0 +1,69 @@
+#include "hsreg/family/multinomial.hpp"
+
+namespace hsreg {
+namespace {
+
+Eigen::Map<const Matrix> by_output(const Vector& v, Index outputs) {
+  return {v.data(), v.size() / outputs, outputs};
+}
+Vector flattened(const Matrix& m) { return Eigen::Map<const Vector>(m.data(), m.size()); }
+
+}  // namespace
+
+Multinomial::Multinomial(Vector classes, Vector row_weights, Matrix contrasts)
+    : Family(std::move(classes), std::move(row_weights)), contrasts_(std::move(contrasts)) {
+  require(outputs() > 0 && (y.array() >= 0 && y.array() < real(contrasts_.rows())).all(),
+          "no such class");
+}
+
+Matrix Multinomial::log_chances(const Vector& eta) const {
+  Matrix out = product(by_output(eta, outputs()), contrasts_.transpose());
+  Vector top = out.col(0), total = Vector::Zero(out.rows());
+  for (Index k = 1; k < out.cols(); ++k) top = top.cwiseMax(out.col(k));
+  for (Index k = 0; k < out.cols(); ++k) total.array() += (out.col(k) - top).array().exp();
+  top.array() += total.array().log();
+  for (Index k = 0; k < out.cols(); ++k) out.col(k) -= top;
+  return out;
+}
+
+double Multinomial::loss(const Vector& eta) const {
+  const Matrix logs = log_chances(eta);
+  double sum = 0;
+  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * logs(i, static_cast<Index>(y[i]));
+  return sum;
+}
+
+Vector Multinomial::score(const Vector& eta) const {
+  Matrix gaps = -log_chances(eta).array().exp();
+  for (Index i = 0; i < y.size(); ++i) gaps(i, static_cast<Index>(y[i])) += 1;
+  for (Index k = 0; k < gaps.cols(); ++k) gaps.col(k).array() *= weights.array();
+  return flattened(product(gaps, contrasts_));
+}
+
+// A row's Hessian is the covariance of its class's contrasts.
+Curvature Multinomial::curvature(const Vector& eta) const {
+  const Index n = y.size(), d = outputs();
+  const Matrix chances = log_chances(eta).array().exp(), means = product(chances, contrasts_);
+  auto entries = std::make_shared<Matrix>(Matrix::Zero(n, d * d));
+  Vector diagonal(n * d);
+  for (Index a = 0; a < d; ++a) {
+    for (Index b = 0; b <= a; ++b) {
+      Array sum = Array::Constant(n, a == b ? 1e-12 : 0);
+      for (Index k = 0; k < chances.cols(); ++k) {
+        sum += chances.col(k).array() * (contrasts_(k, a) - means.col(a).array()) *
+               (contrasts_(k, b) - means.col(b).array());
+      }
+      entries->col(a * d + b) = entries->col(b * d + a) = weights.array() * sum;
+    }
+    diagonal.segment(a * n, n) = entries->col(a * d + a);
+  }
+  return {diagonal, [entries, n, d](const Vector& v) {
+            Vector out = Vector::Zero(v.size());
+            for (Index ab = 0; ab < d * d; ++ab) {
+              out.segment(ab / d * n, n) += entries->col(ab).cwiseProduct(v.segment(ab % d * n, n));
+            }
+            return out;
+          }};
+}
+
+}  // namespace hsreg

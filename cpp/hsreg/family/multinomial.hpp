@@ -1,0 +1,26 @@
+// K classes, numbered from zero in y. The K - 1 linear predictors are orthonormal contrasts of the
+// log odds, so a prior that treats them alike does not depend on the order of the classes.
+#pragma once
+
+#include "hsreg/family/family.hpp"
+
+namespace hsreg {
+
+class Multinomial final : public Family {
+ public:
+  // `contrasts` is K x (K - 1), with orthonormal columns that each sum to zero.
+  Multinomial(Vector y, Vector weights, Matrix contrasts);
+
+  double loss(const Vector& eta) const override;
+  Vector score(const Vector& eta) const override;
+  Curvature curvature(const Vector& eta) const override;
+  Index outputs() const override { return contrasts_.cols(); }
+
+ private:
+  // n x K
+  Matrix log_chances(const Vector& eta) const;
+
+  Matrix contrasts_;
+};
+
+}  // namespace hsreg

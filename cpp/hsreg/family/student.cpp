@@ -1,0 +1,72 @@
+#include "hsreg/family/student.hpp"
+
+#include "hsreg/util/special.hpp"
+
+namespace hsreg {
+
+Student::Student(Vector response, Vector row_weights, double shape, double scale,
+                 double least_scale)
+    : Family(std::move(response), std::move(row_weights)),
+      shape_(shape),
+      scale_(scale),
+      least_scale_(least_scale) {
+  require(shape > 0 && scale > 0 && least_scale > 0,
+          "Student's t needs a positive shape and scale");
+}
+
+double Student::loss_of(const Array& squares, double shape, double scale) const {
+  const double constant = log_gamma(shape / 2) - log_gamma((shape + 1) / 2) +
+                          0.5 * std::log(shape / 2) + std::log(scale);
+  const Array tails = (1 + squares / (shape * square(scale))).log();
+  return (shape + 1) / 2 * weights.dot(tails.matrix()) + constant * weights.sum();
+}
+
+double Student::loss(const Vector& eta) const {
+  return loss_of((y - eta).cwiseAbs2(), shape_, scale_);
+}
+
+Array Student::precisions(const Vector& eta) const {
+  return (shape_ + 1) / (shape_ * square(scale_) + (y - eta).array().square());
+}
+
+Vector Student::score(const Vector& eta) const {
+  return weights.array() * precisions(eta) * (y - eta).array();
+}
+
+Curvature Student::curvature(const Vector& eta) const {
+  return {weights.array() * precisions(eta)};
+}
+
+Curvature Student::information(const Vector& eta) const {
+  return {weights.array() *
+          (2 * precisions(eta)).min((shape_ + 1) / (shape_ + 3) / square(scale_))};
+}
+
+// Newton's method in log scale on the likelihood equation, which is monotone.
+double Student::best_scale(const Array& squares, double shape, double dof) const {
+  double scale = scale_;
+  for (int round = 0; round < 60; ++round) {
+    const Array share = squares / (shape * square(scale) + squares);
+    const double excess = weights.dot(share.matrix()) - dof / (shape + 1);
+    const double slope = 2 * weights.dot((share * (1 - share)).matrix()) + 1e-300;
+    const double step = std::clamp(excess / slope, -1.0, 1.0);
+    scale = std::max(least_scale_, scale * std::exp(step));
+    if (std::abs(step) < 1e-5 || (step < 0 && scale == least_scale_)) break;
+  }
+  return scale;
+}
+
+std::shared_ptr<const Family> Student::tuned(const Vector& eta, double spent) const {
+  const Array squares = (y - eta).cwiseAbs2();
+  double best = kInfinity, shape = shape_, scale = scale_;
+  for (const double trial : {6.0, 3.0, 1.5}) {
+    // A fitted row gives the equation nothing, where an ordinary one gives 1 on average.
+    const double s = best_scale(squares, trial, std::max(0.5, weights.sum() - spent));
+    const double cost = loss_of(squares, trial, s) - spent * std::log(s);
+    if (cost > best) break;
+    best = cost, shape = trial, scale = s;
+  }
+  return std::make_shared<Student>(y, weights, shape, scale, least_scale_);
+}
+
+}  // namespace hsreg

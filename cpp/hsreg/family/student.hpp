@@ -1,0 +1,34 @@
+// y = eta + scale * t, for Student's t with `shape` degrees of freedom.
+#pragma once
+
+#include "hsreg/family/family.hpp"
+
+namespace hsreg {
+
+class Student final : public Family {
+ public:
+  // `tuned` chooses among 1.5, 3 and 6 degrees of freedom, and a scale of at least `least_scale`.
+  Student(Vector y, Vector weights, double shape, double scale, double least_scale);
+
+  // Comparable with the normal's: at an infinite shape, it is sum w (r^2 / 2 scale^2 + log scale).
+  double loss(const Vector& eta) const override;
+  Vector score(const Vector& eta) const override;
+  // The weights of iterated least squares, whose quadratic lies above the loss.
+  Curvature curvature(const Vector& eta) const override;
+  // Fisher's, but fading for outliers, which would otherwise vouch for the present fit.
+  Curvature information(const Vector& eta) const override;
+  std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
+
+  double scale() const override { return scale_; }
+  double shape() const override { return shape_; }
+  bool has_noise_scale() const override { return true; }
+
+ private:
+  double loss_of(const Array& squares, double shape, double scale) const;
+  double best_scale(const Array& squares, double shape, double dof) const;
+  Array precisions(const Vector& eta) const;
+
+  double shape_, scale_, least_scale_;
+};
+
+}  // namespace hsreg

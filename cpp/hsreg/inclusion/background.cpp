@@ -1,0 +1,150 @@
+#include "hsreg/inclusion/background.hpp"
+
+#include "hsreg/design/ridge.hpp"
+
+namespace hsreg {
+namespace {
+
+constexpr Index kMostExact = 5000, kSampled = 2000, kProbes = 19;
+
+// Z[:, columns]' V for duals V.
+Matrix products_with(const Design& design, const Indices& columns, const Matrix& v) {
+  Matrix out(length(columns), v.cols());
+  if (!design.columns().storage->is_dense()) {
+    for_each_block(v.cols(), 1, design.columns().threads, [&](Index c, Index) {
+      out.col(c) = design.cross(columns.data(), length(columns), v.col(c));
+    });
+    return out;
+  }
+  for_each_block(length(columns), 128, design.columns().threads, [&](Index begin, Index end) {
+    Matrix block(design.rows(), end - begin);
+    design.gather(columns.data() + begin, block);
+    out.middleRows(begin, end - begin) = cross_product(block, v);
+  });
+  return out;
+}
+
+// Calls use(begin, Z[:, a block of columns from begin on]).
+void by_blocks(const Design& design, const Indices& columns,
+               const std::function<void(Index, Matrix)>& use) {
+  for_each_block(length(columns), std::clamp<Index>((1 << 22) / design.rows(), 8, 512), 1,
+                 [&](Index begin, Index end) {
+                   Matrix block(design.rows(), end - begin);
+                   design.gather(columns.data() + begin, block);
+                   use(begin, std::move(block));
+                 });
+}
+
+// Z[:, left]' C Z[:, right]
+Matrix products_between(const Design& design, const Indices& left, const Indices& right) {
+  Matrix out(length(left), length(right));
+  by_blocks(design, right, [&](Index begin, Matrix block) {
+    const Index count = block.cols();
+    out.middleCols(begin, count) = products_with(design, left, design.duals(std::move(block)));
+  });
+  return out;
+}
+
+}  // namespace
+
+BackgroundColumns::BackgroundColumns(const Problem& problem) {
+  for (const Index j : problem.usable_columns()) {
+    if (problem.sign(j) == 0) columns.push_back(j);
+  }
+  const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
+  exact = std::min(problem.columns.rows() / outputs, count) * outputs <= kMostExact;
+  if (exact) return;
+  Indices sample;
+  for (Index c = 0, kept = std::max<Index>(1, kSampled / outputs); c < kept * outputs; ++c) {
+    sample.push_back(columns[c / outputs * count / kept * outputs + c % outputs]);
+  }
+  columns = std::move(sample);
+}
+
+// Chance is shown by probes: normal noise where the rows may be a factor of cross-products, and
+// otherwise the residual itself with random signs, which has any family's variances.
+double background_score(const Problem& problem, const Quadratic& quadratic, const Indices& basis,
+                        const Indices& fitted) {
+  const Design& design = quadratic.design;
+  RidgeSystem system(design, fitted);
+  system.factor(Vector::Constant(
+      length(fitted), 1e3 * std::sqrt(problem.n_samples) / design.root_weights().norm()));
+  const Index n = problem.weights().size();
+  const bool normal = problem.family->is_quadratic();
+  const Array used = (problem.weights().array() > 0).cast<double>();
+  Matrix probes(design.rows(), 1 + kProbes);
+  Random random(1);
+  for (Index c = 0; c <= kProbes; ++c) {
+    Vector v = c == 0 ? quadratic.y : probes.col(0);
+    const Array factors = c == 0   ? Array::Ones(n)
+                          : normal ? Array(random.normals(n) * used)
+                                   : Array(random.normals(n).sign());
+    if (normal && c > 0) v.setOnes();
+    for (Index i = 0; i < v.size(); i += n) v.segment(i, n).array() *= factors;
+    design.project_dual(v);
+    probes.col(c) = v - design.dual(system.times(system.solve(v)));
+  }
+  const Matrix products = 2 * length(basis) > problem.cols() ? design.cross(probes)
+                                                             : products_with(design, basis, probes);
+  // A factor has fewer rows than the data, and so the probes lack some of their noise.
+  const double unseen =
+      normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
+  Array ratios(1 + kProbes);
+  for (Index c = 0; c <= kProbes; ++c)
+    ratios[c] =
+        products.col(c).squaredNorm() / (probes.col(c).squaredNorm() + (c > 0) * unseen + 1e-300);
+  const Array gaps = ratios.tail(kProbes) - ratios.tail(kProbes).mean();
+  return (ratios[0] - ratios.tail(kProbes).mean()) /
+         std::sqrt(gaps.square().sum() / (kProbes - 1) + 1e-300);
+}
+
+Background::Background(const Problem& problem, const Quadratic& quadratic, Indices basis,
+                       double information, const Eigensolver& solve)
+    : design_(&quadratic.design),
+      basis_(std::move(basis)),
+      scale_(real(length(basis_)) * information /
+             (problem.n_samples * real(problem.family->outputs()))),
+      wide_(length(basis_) > design_->rows()) {
+  const Spectrum spectrum =
+      wide_ ? by_rows(solve) : solve(products_between(*design_, basis_, basis_) / scale_);
+  Indices kept;
+  for (Index l = 0; l < spectrum.values.size(); ++l) {
+    if (spectrum.values[l] > 1e-9 * spectrum.values.maxCoeff()) kept.push_back(l);
+  }
+  values_ = take(spectrum.values, kept);
+  vectors_.resize(spectrum.vectors.rows(), length(kept));
+  for (Index l = 0; l < length(kept); ++l)
+    vectors_.col(l) = spectrum.vectors.col(kept[l]) / (wide_ ? 1 : std::sqrt(scale_));
+  y_ = transposed_times(
+      vectors_, wide_ ? quadratic.y : design_->cross(basis_.data(), length(basis_), quadratic.y));
+  if (wide_) vectors_ = design_->duals(std::move(vectors_));
+}
+
+// The vectors come as U diag(values)^(1/2), with U'CU = I.
+Spectrum Background::by_rows(const Eigensolver& solve) const {
+  Matrix kernel =
+      weighted_kernel(*design_, basis_, Vector::Constant(length(basis_), 1 / std::sqrt(scale_)));
+  if (!design_->is_coupled()) {
+    Spectrum spectrum = solve(kernel);
+    for (Index l = 0; l < kernel.cols(); ++l)
+      spectrum.vectors.col(l) *= std::sqrt(std::max(0.0, spectrum.values[l]));
+    return spectrum;
+  }
+  kernel.diagonal().array() += 1e-11 * kernel.diagonal().maxCoeff();
+  const Cholesky root(kernel);
+  const Spectrum inner = solve(cross_product(root.lower(), design_->duals(root.lower())));
+  return {inner.values, product(root.lower(), inner.vectors)};
+}
+
+Matrix Background::coordinates(const Indices& columns) const {
+  if (!wide_) return cross_product(vectors_, products_between(*design_, basis_, columns));
+  return products_with(*design_, columns, vectors_).transpose();
+}
+
+Fit Background::coef(const Vector& shrunk) const {
+  if (!wide_) return {basis_, times(vectors_, shrunk), {}};
+  const Vector dual = times(vectors_, (shrunk.array() / values_).matrix() / scale_);
+  return {basis_, take(Vector(design_->cross(dual)), basis_), {}};
+}
+
+}  // namespace hsreg

@@ -1,0 +1,32 @@
+// All that the search and the chain see of a quadratic: the cross-products of some whole terms.
+#pragma once
+
+#include "hsreg/design/working_set.hpp"
+#include "hsreg/family/problem.hpp"
+
+namespace hsreg {
+
+struct Candidates {
+  // `set` must hold each term as a run of columns, and outlive this without growing.
+  Candidates(WorkingSet& set, const Problem& problem);
+
+  Index size() const { return length(starts) - 1; }
+  Index width(Index term) const { return starts[term + 1] - starts[term]; }
+  bool has_groups() const { return size() < zy.size(); }
+
+  // Between terms and the set's columns.
+  Indices columns_of(const Indices& terms) const;
+  Indices terms_of(const Indices& columns) const;
+
+  std::function<const double*(Index)> gram;  // a column of Z'Z
+  Vector zy, squared_norms;
+  double total;          // |y|^2
+  Indices starts;        // term t has the columns [starts[t], starts[t + 1])
+  Indices groups;        // the terms of several columns
+  Indices block_starts;  // for each term, where its block begins
+  Vector blocks;         // the groups' own cross-products, one square after another
+  Array slab_shares;     // for each column
+  Array signs;           // for each term: that of a single column, or zero. Empty if all are zero.
+};
+
+}  // namespace hsreg

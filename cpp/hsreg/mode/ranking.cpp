@@ -1,0 +1,68 @@
+#include "hsreg/mode/ranking.hpp"
+
+namespace hsreg {
+namespace {
+
+// The coefficients of `near`, whose columns are sorted, on those that it shares with `support`.
+Fit start_for(const Indices& support, const Fit& near) {
+  Fit start{support, Vector::Zero(length(support)), near.free};
+  for (Index c = 0; c < length(near.columns); ++c) {
+    const auto found = std::lower_bound(support.begin(), support.end(), near.columns[c]);
+    if (found != support.end() && *found == near.columns[c])
+      start.coef[found - support.begin()] = near.coef[c];
+  }
+  return start;
+}
+
+}  // namespace
+
+Ranking::Ranking(const Problem& problem, const Fit& null, const SearchSettings& settings)
+    : problem_(problem),
+      settings_(settings),
+      evidence_(problem, problem.linearise(problem.eta(null)),
+                problem.family->is_quadratic() || settings.noise > 0 ? settings.noise : 1) {
+  add({Indices{}}, null, problem.family);
+}
+
+SlabFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) const {
+  return fit_slab(problem_, evidence_, start, std::move(family));
+}
+
+void Ranking::add(const std::vector<Indices>& supports, Fit near,
+                  std::shared_ptr<const Family> family) {
+  std::vector<SlabFit> waiting;
+  const auto enqueue = [&](const Fit& start) {
+    if (seen_.insert(start.columns).second) waiting.push_back(fit(start, family));
+  };
+  for (const Indices& support : supports) enqueue(start_for(support, near));
+  while (!waiting.empty()) {
+    const auto top = std::max_element(waiting.begin(), waiting.end(), [](auto& a, auto& b) {
+      return a.log_evidence < b.log_evidence - 1e-7;
+    });
+    const auto place = std::find_if(modes_.begin(), modes_.end(), [&](const Mode& mode) {
+      return mode.log_evidence < top->log_evidence - 1e-7;
+    });
+    if (place - modes_.begin() >= kModes) break;
+    Mode mode = polish(std::move(*top));
+    waiting.erase(top);
+    if (mode.solution.fit.columns == mode.slab_fit.columns) {
+      modes_.insert(place, std::move(mode));
+    } else {
+      enqueue(mode.solution.fit);
+    }
+  }
+  if (length(modes_) > kModes) modes_.resize(kModes);
+}
+
+Mode Ranking::polish(SlabFit slab) const {
+  const double k = real(std::max<Index>(1, problem_.terms.count(slab.fit.columns)));
+  const double odds = k / std::max(1.0, real(problem_.n_terms) - k);
+  const Scales scales{odds / std::sqrt(slab.information), slab.sigma};
+  Solution solution = find_local_mode(problem_, *slab.family, slab.fit, settings_.solver, scales,
+                                      settings_.stopping);
+  solution.fit = solution.fit.without_zeros();
+  return {std::move(solution), scales, slab.log_evidence, std::move(slab.fit),
+          std::move(slab.family)};
+}
+
+}  // namespace hsreg

@@ -1,0 +1,156 @@
+"""Rows that the columns show to be copies, or near copies, of each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from hsreg._data.hashing import first_equal, first_equal_rows, scrambled
+from hsreg._data.rows import Rows
+from hsreg._input.matrices import dense_columns
+from hsreg._util.typing import Floats, Ints, MatrixLike
+
+_MOST_ROWS_COMPARED = 50_000
+_PROBES = 256
+_MOST_REPLICATES = 32
+# Near copies lie within this share of the median squared distance, with the next row this many
+# times as far, and this share of all rows has some. The looser rule is for a replicated study.
+_NEARNESS = (0.6, 1.3, 0.5), (0.35, 2.5, 0.0)
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """For each row, the first row of its kind. Rows of weight zero stand alone."""
+
+    copy: Ints  # the same X and y, and surely the same observation
+    cluster: Ints  # the same X or nearly, and perhaps the same subject
+    # Whether a repeat is beyond chance. It is not in a table of a few discrete columns, nor where
+    # equal rows have independent discrete outcomes.
+    copies_are_one: bool
+
+
+def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
+    """`counts` says how often each row is listed, if not once."""
+    used, alone = np.flatnonzero(rows.weights), np.arange(len(rows.weights))
+    listed = np.ones(len(used)) if counts is None else counts[used]
+    same_x = first_equal_rows(rows.X, used)
+    distinct = np.flatnonzero(same_x == np.arange(len(used)))
+    has_repeats = len(distinct) < listed.sum()
+    if has_repeats and not _columns_tell(rows.X, used[distinct]):
+        return Replicates(alone, alone, copies_are_one=False)
+    copy, cluster, near = alone.copy(), alone.copy(), np.arange(len(used))
+    near[distinct] = distinct[_near_copies(rows.X, used[distinct])]
+    cluster[used] = used[near[same_x]]
+    same = _same_observations(rows, used, same_x, listed) if has_repeats else np.arange(len(used))
+    if same is not None:
+        copy[used] = used[same]
+    return Replicates(copy, cluster, copies_are_one=same is not None)
+
+
+def _spread_over(count: int, most: int) -> Ints:
+    return np.arange(min(count, most)) * count // min(count, most)
+
+
+def _block(X: MatrixLike, rows: Ints, most_columns: int) -> Floats:
+    columns = _spread_over(X.shape[1], most_columns)
+    if isinstance(X, np.ndarray) and 2 * len(rows) < len(X):
+        return X[np.ix_(rows, columns)].astype(float)
+    if sparse.issparse(X):
+        return np.asarray(X[:, columns].tocsr()[rows].toarray(), dtype=float)
+    block = dense_columns(X, columns)
+    return block if len(rows) == len(block) else block[rows]
+
+
+def _chance_of_a_tie(block: Floats) -> Floats:
+    """For each column, the chance that two draws from it are equal."""
+    ordered, n = np.sort(block, axis=0), len(block)
+    places = np.arange(n)[:, None]
+    starts = np.maximum.accumulate(places * (ordered != np.roll(ordered, 1, axis=0)), axis=0)
+    return (2 * (places - starts) + 1).sum(axis=0) / n**2
+
+
+def _columns_tell(X: MatrixLike, distinct: Ints) -> bool:
+    """Whether the columns could form over a hundred times as many patterns as there are."""
+    block = _block(X, distinct[_spread_over(len(distinct), 300)], 1024)
+    entropy = -np.log(_chance_of_a_tie(block)).mean() * X.shape[1]
+    return bool(entropy > np.log(len(distinct)) + 5)
+
+
+def _same_observations(rows: Rows, used: Ints, same_x: Ints, listed: Floats) -> Ints | None:
+    """Rows with the same X and y, or None if a discrete y may have repeated by chance."""
+    y = rows.y[used]
+    values = np.column_stack(
+        [structured_to_unstructured(y) if y.dtype.names else y, rows.offset[used]]
+    )
+    of_y = scrambled(values, np.arange(values.shape[1])).sum(axis=1)
+    same = first_equal(of_y + scrambled(same_x + 1.0, values.shape[1]))
+    units = np.flatnonzero(same == np.arange(len(same)))
+    y_repeats = np.bincount(first_equal(of_y[units]))
+    y_is_continuous = y_repeats @ (y_repeats - 1) < 0.002 * len(units) ** 2
+    mixed = np.count_nonzero(np.bincount(same_x[units]) > 1)
+    y_follows_x = mixed <= 0.1 * np.count_nonzero(np.bincount(same_x, listed) > 1)
+    return same if y_is_continuous or y_follows_x else None
+
+
+def _standardised(X: MatrixLike, rows: Ints) -> NDArray[np.float32] | None:
+    """Enough columns for a row to differ from the usual in nine, or None if X has too few."""
+    filled = X.nnz / np.prod(X.shape, dtype=float) if sparse.issparse(X) else 1
+    for width in (128, 1024):
+        if filled * min(width, X.shape[1]) < 10 or len(rows) * width > 2**25:
+            continue
+        block = _block(X, rows, width)
+        usual = np.sort(block[:15], axis=0)[7]
+        with np.errstate(all="ignore"):
+            block -= usual
+            if np.count_nonzero(block) >= 9 * len(rows):
+                block -= block.mean(axis=0)
+                scale = 1 / np.sqrt(np.einsum("ij,ij->j", block, block))
+                return (block * scale)[:, np.isfinite(scale) & (scale > 0)].astype(np.float32)
+    return None
+
+
+def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
+    """For each of `rows`, the place of the first in its tight and isolated cluster."""
+    n = len(rows)
+    if not 16 <= n <= _MOST_ROWS_COMPARED or (Z := _standardised(X, rows)) is None:
+        return np.arange(n)
+    squares = np.einsum("ij,ij->i", Z, Z)
+
+    def distances(part: Ints) -> NDArray[np.float32]:
+        out = squares[part, None] + squares - 2 * Z[part] @ Z.T
+        out[np.arange(len(part)), part] = np.inf
+        return out
+
+    probed = distances(_spread_over(n, _PROBES))
+    median = float(np.median(probed[:: max(1, len(probed) // 8), :: max(1, n // 128)]))
+    for reach, gap, least_share in _NEARNESS:
+        linked, _ = _links(probed, median, reach, gap)
+        if len(np.unique(linked)) <= least_share * len(probed):
+            continue
+        ends = []
+        for part in np.array_split(np.arange(n), 1 + n * n // 2**23):
+            linked, partners = _links(distances(part), median, reach, gap)
+            ends.append([part[linked], partners])
+        a, b = np.hstack(ends)
+        graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(n, n))
+        return first_equal(connected_components(graph, directed=False)[1])
+    return np.arange(n)
+
+
+def _links(
+    distances: NDArray[np.float32], median: float, reach: float, gap: float
+) -> tuple[Ints, Ints]:
+    """Pairs of a row and a neighbour that lies before a gap in the row's sorted distances."""
+    close = np.flatnonzero(distances.min(axis=1) < reach * median)
+    if not len(close):
+        return close, close
+    count = min(_MOST_REPLICATES, distances.shape[1] // 4)
+    nearest = np.sort(np.partition(distances[close], count, axis=1)[:, : count + 1], axis=1)
+    inside, outside = nearest[:, :-1], nearest[:, 1:]
+    is_edge = (inside < reach * median) & (outside > np.maximum(gap * inside, 0.15 * median))
+    edge = np.where(is_edge, inside, -np.inf).max(axis=1)
+    linked, partners = np.nonzero(distances[close] <= edge[:, None])
+    return close[linked], partners

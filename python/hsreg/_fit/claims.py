@@ -1,0 +1,145 @@
+"""What inclusion probabilities support: a list at a false discovery rate, or credible sets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hsreg import _core
+from hsreg._input.matrices import row_blocks
+from hsreg._model.problem import Problem
+from hsreg._util.pickling import PicklesByPublicName
+from hsreg._util.typing import Floats, Ints, Mask
+
+_LEAST_PURITY = 0.5
+_MOST_COLUMNS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class CredibleSet(PicklesByPublicName):
+    """Features of which at least one probably matters, and which can stand in for each other.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        Their positions in X, likeliest first.
+    features : list of str
+        Their names.
+    probability : float
+        That at least one of them is in the model.
+    purity : float
+        The least absolute correlation between two of them. Between groups, that of their closest
+        columns counts.
+    """
+
+    indices: Ints
+    features: list[str]
+    probability: float
+    purity: float
+
+    def __repr__(self) -> str:
+        figures = f"probability={self.probability:.3f}, purity={self.purity:.3f}"
+        return f"CredibleSet({self.features}, {figures})"
+
+
+@dataclass(frozen=True)
+class SampledSupports:
+    """The likeliest terms, in that order. Pickled by field name."""
+
+    columns: Ints  # of each term in turn, with its exact copies
+    starts: Ints  # where each term's begin, and where the last ends
+    included: NDArray[np.uint8]  # (term, sample), eight equally likely samples to a byte
+    n_samples: int
+    pairs: Ints  # (2, pair): the terms that are correlated enough to share a set
+    correlations: Floats
+
+    def credible_sets(
+        self, level: float, as_set: Callable[[Ints, float, float], CredibleSet]
+    ) -> list[CredibleSet]:
+        """Around each likely term, add its correlates until `level` of the samples meet the set."""
+        count = len(self.included)
+        correlation = np.eye(count)
+        correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
+        is_free, found = np.ones(count, bool), []
+        for seed in range(count):
+            members, probability = (
+                self._grow(seed, level, correlation, is_free) if is_free[seed] else ([], 0.0)
+            )
+            if probability >= level:
+                is_free[members] = False
+                columns = np.concatenate(
+                    [self.columns[self.starts[t] : self.starts[t + 1]] for t in members]
+                )
+                found.append(
+                    as_set(columns, probability, float(correlation[np.ix_(members, members)].min()))
+                )
+        return found
+
+    def _grow(
+        self, seed: int, level: float, correlation: Floats, is_free: Mask
+    ) -> tuple[list[int], float]:
+        members, met, is_pure = [seed], self.included[seed], correlation[seed] > _LEAST_PURITY
+        for term in np.flatnonzero(is_pure & is_free):
+            if _count(met) >= level * self.n_samples:
+                break
+            own = self.included[term]
+            # One that mostly occurs together with the set is a second signal.
+            if term != seed and is_pure[term] and 2 * _count(own & met) <= _count(own):
+                members.append(int(term))
+                met, is_pure = met | own, is_pure & (correlation[term] > _LEAST_PURITY)
+        return members, _count(met) / self.n_samples
+
+
+def _count(bits: NDArray[np.uint8]) -> int:
+    return int(np.bitwise_count(bits).sum())
+
+
+def sampled_supports(
+    problem: Problem, found: _core.Inclusion, terms: Ints, chance: Floats
+) -> SampledSupports:
+    """`terms` has each feature's first of its term or its copies; `chance` is that of those."""
+    members, n_samples = terms[found.members // problem.outputs], len(found.starts) - 1
+    leaders = np.flatnonzero(np.bincount(members, minlength=1))
+    leaders = leaders[np.argsort(-chance[leaders], kind="stable")][:_MOST_COLUMNS]
+    leaders = leaders[chance[leaders] > 5e-4]
+    place = np.full(len(terms), len(leaders))
+    place[leaders] = np.arange(len(leaders))
+    included = np.zeros((len(leaders) + 1, n_samples), bool)
+    included[place[members], np.repeat(np.arange(n_samples), np.diff(found.starts))] = True
+    columns = np.flatnonzero(place[terms] < len(leaders))
+    columns = columns[np.argsort(place[terms[columns]], kind="stable")]
+    owners = place[terms[columns]]
+    starts = np.searchsorted(owners, np.arange(len(leaders) + 1))
+    usable = problem.inverse_scale[columns] > 0
+    pairs, correlations = _correlated(problem, columns[usable], owners[usable])
+    return SampledSupports(
+        columns, starts, np.packbits(included[:-1], axis=1), n_samples, pairs, correlations
+    )
+
+
+def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Floats]:
+    """The pairs of terms whose closest columns are correlated enough to share a set."""
+    rows = problem.rows
+    products, sums = np.zeros((len(columns), len(columns)), float), np.zeros(len(columns))
+    for part, block in row_blocks(rows.X, columns):
+        weights = rows.weights[part]
+        block = (block - problem.shift[columns]) * problem.inverse_scale[columns]
+        block *= np.sqrt(weights)[:, None]
+        products += block.T @ block
+        sums += np.sqrt(weights) @ block
+    if problem.model.intercept and not problem.is_condensed:
+        products -= np.outer(sums / problem.n_samples, sums)
+    norms = np.sqrt(np.maximum(np.diag(products), 1e-30))
+    a, b = np.nonzero(np.abs(products) > _LEAST_PURITY * np.outer(norms, norms))
+    a, b = a[owners[a] < owners[b]], b[owners[a] < owners[b]]
+    sizes = np.minimum(np.abs(products[a, b]) / norms[a] / norms[b], 1).astype(float)
+    order = np.argsort(sizes)  # so that the largest of a pair of terms is written last
+    return np.array([owners[a], owners[b]])[:, order], sizes[order]
+
+
+def within_rate(errors: Floats, rate: float) -> Mask:
+    """The largest set whose mean chance of an error is at most `rate`. Ties go together."""
+    ordered = np.sort(errors)
+    refused = ordered[np.cumsum(ordered) / np.arange(1, len(ordered) + 1) > rate]
+    return errors < (refused[0] if len(refused) else 1)

@@ -1,0 +1,87 @@
+"""Which columns enter together, and which signs they may take."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hsreg._input.names import Names
+from hsreg._input.vectors import as_positions
+from hsreg._util.typing import Floats, Ints
+
+
+def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
+    """A dict, or a pandas series that is indexed by names rather than by position."""
+    if isinstance(values, Mapping):
+        return values
+    if (
+        names is not None
+        and hasattr(values, "items")
+        and all(isinstance(k, str) for k in values.index)
+    ):
+        return dict(values.items())
+    return None
+
+
+def _positions(keys: list[Any], names: Names, n_features: int, argument: str) -> list[int]:
+    known = {} if names is None else {name: j for j, name in enumerate(names)}
+    return [
+        known[key] if key in known else int(as_positions([key], names, n_features, argument)[0])
+        for key in keys
+    ]
+
+
+def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:
+    """For each column, the first column of its group. A missing label leaves it on its own."""
+    leaders = np.arange(n_features)
+    if feature_groups is None:
+        return leaders
+    if (named := _by_name(feature_groups, names)) is not None:
+        labels = dict(
+            zip(
+                _positions(list(named), names, n_features, "feature_groups"),
+                named.values(),
+                strict=True,
+            )
+        )
+    elif np.iterable(feature_groups) and not isinstance(feature_groups, str):
+        labels = dict(enumerate(feature_groups))
+    else:
+        labels = {}
+    is_complete = named is not None or len(labels) == n_features
+    if not is_complete or any(np.ndim(label) for label in labels.values()):
+        raise ValueError(
+            f"feature_groups must hold one label for each of X's {n_features} columns, such as "
+            "[0, 0, 1, 2, 2], or be a dict from column name to label."
+        )
+    first: dict[Any, int] = {}
+    for j, label in sorted(labels.items()):
+        if label is not None and str(label) not in ("nan", "<NA>"):
+            leaders[j] = first.setdefault(label, j)
+    return leaders
+
+
+def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
+    """For each column: 1 or -1 for the only sign that it may take, or 0 for either."""
+    values = np.zeros(n_features)
+    if signs is None:
+        return values
+    places: Any = slice(None)
+    if (named := _by_name(signs, names)) is not None:
+        places, given = _positions(list(named), names, n_features, "signs"), list(named.values())
+    else:
+        given = (
+            list(signs)
+            if np.iterable(signs) and not isinstance(signs, str)
+            else [signs] * n_features
+        )
+    is_sign = all(isinstance(sign, Real) and sign in (-1, 0, 1) for sign in given)
+    if not is_sign or (named is None and len(given) != n_features):
+        raise ValueError(
+            f"signs must be 1, -1 or 0: one for all columns, one for each of the {n_features}, or "
+            f"a "
+            "dict from column name to sign."
+        )
+    values[places] = given
+    return values

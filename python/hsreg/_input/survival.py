@@ -1,0 +1,103 @@
+"""Reading times to an event."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hsreg._input.vectors import as_codes, as_vector
+
+# A row is at risk after its entry, up to and including its time.
+SURVIVAL = np.dtype([("time", float), ("event", float), ("entry", float), ("stratum", np.intp)])
+
+_FORMS = (
+    "Pass a structured array or a frame with the columns 'time' and 'event', where event is true "
+    "or 1 if it was seen and false or 0 if the row was censored."
+)
+_EVENT_NAMES = {"event", "status", "dead", "death", "observed"}
+
+
+def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
+    """From time and event in either order. Everyone enters at the start, in one stratum."""
+    if getattr(y, "dtype", None) == SURVIVAL and y.shape == (n_rows,):
+        return np.asarray(y)
+    columns = _two_columns(y)
+    values = [as_vector(column, f"y's column {name!r}", n_rows) for name, column in columns.items()]
+    event = _which_is_event(columns, values)
+    response = np.zeros(n_rows, SURVIVAL)
+    response["event"], response["time"], response["entry"] = (
+        values[event],
+        values[1 - event],
+        -np.inf,
+    )
+    if len(negative := np.flatnonzero(response["time"] < 0)):
+        raise ValueError(f"y has a negative time at row {negative[0]}. Correct that row.")
+    return response
+
+
+def with_design(
+    response: NDArray[Any], strata: ArrayLike | None, entry: ArrayLike | None
+) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """A copy with these strata and times of entry, and the strata's labels."""
+    response, labels = response.copy(), None
+    if strata is not None:
+        labels, response["stratum"] = as_codes(strata, "strata", len(response))
+    if entry is not None:
+        starts = as_vector(entry, "entry", len(response))
+        # Entry at zero is entry at the start, which a time of zero does not precede.
+        response["entry"] = np.where(starts == 0, -np.inf, starts)
+        if len(late := np.flatnonzero(response["entry"] >= response["time"])):
+            raise ValueError(
+                f"entry is not before the time at row {late[0]}, which is thus never at risk. Drop "
+                f"it."
+            )
+    return response, labels
+
+
+def _two_columns(y: Any) -> dict[Any, NDArray[Any]]:
+    if y is None:
+        raise ValueError(
+            f"This estimator requires y to be passed, but the target y is None. {_FORMS}"
+        )
+    if nw.dependencies.is_into_dataframe(y):
+        columns = {c.name: c.to_numpy() for c in nw.from_native(y, eager_only=True).iter_columns()}
+    elif (array := np.asarray(y)).dtype.names:
+        columns = {name: array[name] for name in array.dtype.names}
+    else:
+        columns = dict(enumerate(array.T)) if array.ndim == 2 else {0: array}
+    if len(columns) != 2:
+        more = " Times of entry go to fit's `entry`." if len(columns) == 3 else ""
+        raise ValueError(
+            f"y needs a time and an event, but has {len(columns)} columns. {_FORMS}{more}"
+        )
+    return columns
+
+
+def _which_is_event(columns: dict[Any, NDArray[Any]], values: list[NDArray[Any]]) -> int:
+    names = [str(name).strip().lower() for name in columns]
+    for name in names:
+        if name.startswith("cens") and name != "cens":
+            raise ValueError(
+                f"y's column {name!r} may mean either an event or the lack of one. {_FORMS}"
+            )
+    is_binary = [bool(np.isin(column, (0, 1)).all()) for column in values]
+    clues = (
+        [name in _EVENT_NAMES for name in names],
+        [name != "time" for name in names],
+        [column.dtype.kind == "b" for column in columns.values()],
+        is_binary,
+    )
+    event = next((clue.index(True) for clue in clues if sum(clue) == 1), None)
+    if event is None and all(is_binary):
+        raise ValueError(
+            f"Both columns of y hold only 0 and 1, so either could be the event. {_FORMS}"
+        )
+    if event is None or not is_binary[event]:
+        codes = min((np.unique(v) for v in (values if event is None else [values[event]])), key=len)
+        shown = ", ".join(f"{code:g}" for code in codes[:4]) + ", ..." * (len(codes) > 4)
+        raise ValueError(
+            f"y has no column of 0 and 1 for the event; it has {shown}. Recode it, as in status == "
+            f"2. {_FORMS}"
+        )
+    return event
