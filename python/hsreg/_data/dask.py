@@ -14,6 +14,11 @@ from hsreg._util.arguments import import_optional
 _Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weight
 
 
+def reduces(X: Any) -> bool:
+    """Whether X is a collection that is fitted through its cross-products."""
+    return is_dask(X)
+
+
 def empty_like(X: Any) -> Any:
     """Something in memory with X's columns."""
     if hasattr(X, "columns"):

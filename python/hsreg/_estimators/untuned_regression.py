@@ -12,7 +12,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.untuned import Untuned
 from hsreg._fit.noise import Tails, has_two_values, noise_scale_of, outliers_of
-from hsreg._input.matrices import as_matrix, is_dask
+from hsreg._input.matrices import as_matrix
 from hsreg._input.names import listed, row_labels
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_positive
@@ -167,7 +167,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         Rows with the same value of `groups` are one subject. A fit on Dask has normal noise and
         independent rows.
         """
-        if not is_dask(X):
+        if not dask.reduces(X):
             rows, model, _ = self._read_rows(X, y, sample_weight)
             if has_two_values(rows) and len(rows.y) > 3:
                 warn(
