@@ -139,9 +139,11 @@ def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
     column = dense_columns(X, [j])[:, 0]
     label = f"column {j}" if names is None else f"column {str(names[j])!r}"
     if len(rows := np.flatnonzero(~np.isfinite(column))):
+        value = column[rows[0]]
+        remedy = 'Pass missing="impute" to fill such gaps' if np.isnan(value) else "Replace it"
         return ValueError(
-            f"X holds {spell_non_finite(column[rows[0]])} in {label}, row {rows[0]}. Drop the "
-            "row or the column, or fill it in, for instance with sklearn.impute.SimpleImputer."
+            f"X holds {spell_non_finite(value)} in {label}, row {rows[0]}. {remedy}, or drop the "
+            "row or the column."
         )
     return ValueError(
         f"The values in {label} of X, up to {np.abs(column).max():.3g} in size, are too large or "
