@@ -130,10 +130,10 @@ def test_non_finite_values_are_located(kind, form, value, word):
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (pd.DataFrame({"a": [1, 2, 3], "site": ["x", "y", "x"]}), "'site'.*OneHotEncoder"),
-        (pd.DataFrame({"site": pd.Categorical([1, 2, 1])}), "'site'.*OneHotEncoder"),
+        (pd.DataFrame({"a": [1, 2, 3], "site": ["x", None, "x"]}), "'site', row 1.*impute"),
+        (pd.DataFrame({"site": pd.Categorical([1, 2, None])}), "'site', row 2.*impute"),
         (pd.DataFrame({"day": pd.to_datetime([1, 2, 3])}), "'day'.*Encode"),
-        (pl.DataFrame({"site": ["x", "y", "x"]}), "'site'.*OneHotEncoder"),
+        (pl.DataFrame({"site": ["x", " ", "x"]}), "'site', row 1.*impute"),
         (pd.DataFrame({"a": pd.array([1, None, 3])}), "missing.*'a', row 1"),
         (pd.DataFrame({"a": pd.array([True, None, False])}), "missing.*'a', row 1"),
         (pl.DataFrame({"a": [True, False, None]}), "missing.*'a', row 2"),

@@ -1,11 +1,12 @@
 """Observations held in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hsreg._input.gaps import filled, observed_means
 from hsreg._util.typing import Floats, MatrixLike
 
 
@@ -17,6 +18,13 @@ class Rows:
     y: NDArray[Any]
     weights: Floats
     offset: Floats
+    unfilled: MatrixLike | None = None  # X with NaN where it was filled, if it was anywhere
+
+    def refilled(self, weights: Floats) -> "Rows":
+        """With every gap filled from the rows of positive `weights`. Their own weights stay."""
+        if self.unfilled is None:
+            return self
+        return replace(self, X=filled(self.unfilled, observed_means(self.unfilled, weights)))
 
     @property
     def is_tall(self) -> bool:

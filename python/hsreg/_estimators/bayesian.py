@@ -16,6 +16,7 @@ from hsreg._util.typing import Floats, Mask, MatrixLike, Seed
 
 
 class Bayesian(HorseshoeEstimator):
+    _selects_terms = False
     prior: str
     tau: float | None
     tau_scale: float | None
@@ -57,8 +58,7 @@ class Bayesian(HorseshoeEstimator):
         self.tau_, self.converged_ = float(fit.draws["tau"].mean()), fit.converged
         self._store(fit.mean, float(fit.draws["intercept"].mean()), fit.facts, classes)
 
-    def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
+    def _selected_coef(self) -> Mask:
         return posterior.selection(self.lfsr_, self._facts.unpenalized)
 
     def credible_interval(self, level: float = 0.95) -> Floats:
@@ -70,7 +70,7 @@ class Bayesian(HorseshoeEstimator):
         """Apply `reduce` to blocks of the linear predictor's draws, shaped (row, draw)."""
         rows = self._new_rows(X)
         rows = rows if isinstance(rows, np.ndarray) else rows.tocsr()
-        coef = posterior.stored(self.draws_, "coef").reshape(-1, self.n_features_in_).T
+        coef = posterior.stored(self.draws_, "coef").reshape(-1, rows.shape[1]).T
         # SciPy would otherwise copy the draws into this order for every block.
         coef = coef if isinstance(rows, np.ndarray) else np.ascontiguousarray(coef)
         intercept, step = self.draws_["intercept"].ravel(), max(1, 2**22 // max(coef.shape))
@@ -78,7 +78,8 @@ class Bayesian(HorseshoeEstimator):
         return np.concatenate([reduce(block) for block in blocks])
 
     def _table(self) -> dict[str, Any]:
-        support = self.get_support(indices=True)
+        check_is_fitted(self)
+        support = np.flatnonzero(self._selected_coef())
         labels = [self._name(j) for j in support]
         moments = self.coef_.ravel(), self.coef_sd_
         return posterior.posterior_table(self.draws_, "coef", support, labels, moments)
@@ -98,5 +99,5 @@ class Bayesian(HorseshoeEstimator):
     def to_arviz(self) -> Any:
         """The draws as an ArviZ object, with the feature names as coordinates."""
         check_is_fitted(self)
-        names = [self._name(j) for j in range(self.n_features_in_)]
+        names = [self._name(j) for j in range(self.coef_.size)]
         return posterior.as_arviz(self.draws_, "coef", "feature", names)

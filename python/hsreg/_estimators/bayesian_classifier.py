@@ -30,6 +30,9 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        of a text column a level.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are
         divided by the one nearest to 1.
@@ -90,6 +93,7 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         class_weight: Any = None,
         prior: str = "horseshoe-like",
         tau: float | None = None,
@@ -110,6 +114,7 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.class_weight = class_weight
         self.prior = prior
         self.tau = tau

@@ -29,6 +29,9 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        of a text column a level.
     prior : "horseshoe-like" or "horseshoe", default="horseshoe-like"
     tau : float, optional
         Fixes the prior's scale. Give at most one of `tau`, `tau_scale` and `expected_features`.
@@ -97,6 +100,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         prior: str = "horseshoe-like",
         tau: float | None = None,
         tau_scale: float | None = None,
@@ -117,6 +121,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.prior = prior
         self.tau = tau
         self.tau_scale = tau_scale

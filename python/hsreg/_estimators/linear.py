@@ -1,27 +1,34 @@
 """A fitted sparse linear predictor, ours or R's: feature names, new rows, selection, pickling."""
 
 from copy import copy
+from dataclasses import replace
 from inspect import signature
 from typing import Any, ClassVar
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hsreg._data.rows import Rows
 from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
-from hsreg._input.matrices import apply_coef, as_matrix, check_finite, non_zero
-from hsreg._input.names import Names, name_of
+from hsreg._input.encoding import Encoding, learn_encoding
+from hsreg._input.frames import Table, other_labels, read_table
+from hsreg._input.matrices import apply_coef, check_finite, non_zero
+from hsreg._input.names import Names
+from hsreg._input.slips import check_labels, check_row_order
 from hsreg._input.vectors import as_vector
+from hsreg._util.arguments import check_choice
 from hsreg._util.notices import warn
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask, MatrixLike
 
 
 class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
-    """A fit leaves its public results and one private record, `_facts`."""
+    """A fit leaves its public results and two private records, `_facts` and `_encoding`."""
 
     # For parameters and fitted attributes that older pickles lack: the value that describes what
     # those estimators did. A missing parameter that is not listed takes its default.
@@ -31,11 +38,23 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
     intercept_: Any
     classes_: NDArray[Any]
     _facts: Facts
+    _encoding: Encoding = Encoding()
 
     def _begin_fit(self, X: MatrixLike) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
         self.__dict__.pop("coef_", None)
         validate_data(self, X, skip_check_array=True)
+        self._encoding = Encoding(labels=other_labels(X))
+
+    def _encode(self, table: Table, rows: Rows) -> Rows:
+        """After `_begin_fit`: learn the encoding, and put the encoded, filled X into `rows`."""
+        missing = check_choice(getattr(self, "missing", "error"), "missing", ("error", "impute"))
+        has_intercept = bool(getattr(self, "fit_intercept", True))
+        encoding, matrix, unfilled = learn_encoding(
+            table, rows.weights, self._names, missing == "impute", has_intercept
+        )
+        self._encoding = replace(encoding, labels=self._encoding.labels)
+        return replace(rows, X=matrix, unfilled=unfilled)
 
     def _store(
         self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
@@ -50,27 +69,58 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
 
     @property
     def _names(self) -> Names:
-        return getattr(self, "feature_names_in_", None)
+        """Of X's columns. Labels that only count from zero are no names."""
+        labels = self._encoding.labels
+        if labels is None or np.array_equal(labels, np.arange(len(labels))):
+            return getattr(self, "feature_names_in_", None)
+        return labels
 
     def _name(self, j: int) -> str:
-        return name_of(self._names, j)
+        """Of an entry of ``coef_``."""
+        return self._encoding.name(self._names, j)
+
+    def _selected_coef(self) -> Mask:
+        """Which entries of ``coef_`` are selected."""
+        return non_zero(self.coef_)
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
-        return non_zero(self.coef_)
+        return self._encoding.largest(self._selected_coef())
+
+    def _check_columns(self, X: MatrixLike) -> None:
+        validate_data(self, X, skip_check_array=True, reset=False)
+        check_labels(self._encoding.labels, other_labels(X))
 
     def _new_rows(self, X: MatrixLike) -> MatrixLike:
         check_is_fitted(self)
-        matrix = as_matrix(X)
-        validate_data(
-            self, X if hasattr(X, "columns") else matrix, skip_check_array=True, reset=False
-        )
-        check_finite(matrix, self._names)
+        encoding, is_frame = self._encoding, nw.dependencies.is_into_dataframe(X)
+        if is_frame:
+            self._check_columns(X)
+        elif encoding.factors:
+            raise ValueError("The fit had text columns, so X must be a data frame with the same.")
+        table = read_table(X, list(encoding.factors))
+        if not is_frame:
+            self._check_columns(X if hasattr(X, "columns") else table.numbers)
+        matrix = encoding.apply(table)
+        check_finite(matrix, encoding.names(self._names))
         return matrix
+
+    def transform(self, X: MatrixLike) -> MatrixLike:
+        """The selected columns of X, as they are: a frame if the fit had text columns."""
+        check_is_fitted(self)
+        if not (self._encoding.factors and nw.dependencies.is_into_dataframe(X)):
+            check_labels(self._encoding.labels, other_labels(X))
+            return super().transform(X)
+        self._check_columns(X)
+        kept = self.get_support(indices=True).tolist()
+        if nw.dependencies.is_pandas_dataframe(X):
+            return X.iloc[:, kept]
+        return nw.from_native(X, eager_only=True)[:, kept].to_native()
 
     def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         """With more than two classes, it has a column for each."""
         rows = self._new_rows(X)
+        check_row_order(X, offset=offset)
         coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
         eta = apply_coef(rows, coef) + self.intercept_
         return eta if offset is None else eta + as_vector(offset, "offset", len(eta))
@@ -90,6 +140,7 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = getattr(self, "missing", "error") == "impute"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -1,27 +1,30 @@
 """What a pickled estimator holds: plain data under stable keys.
 
-Format 2 is a dict of "parameters", "fitted" (the public results), "facts" (`Facts` as a dict, or
-None) and "other" (what scikit-learn or the user attached). Adding a parameter, a result or a fact
-needs no new format: see `LinearModel._before_they_existed`. Renaming or reshaping one does.
+Format 2 is a dict of "parameters", "fitted" (the public results), "facts" and "encoding" (`Facts`
+and `Encoding` as dicts, or None) and "other" (what scikit-learn or the user attached). Adding a
+parameter, a result or a fact needs no new format: see `LinearModel._before_they_existed`. Renaming
+or reshaping one does.
 """
 
 from collections.abc import Collection
 from typing import Any
 
 from hsreg._fit.facts import Facts
+from hsreg._input.encoding import Encoding
 
 FORMAT = 2
 
 
 def pack(attributes: dict[str, Any], parameter_names: Collection[str]) -> dict[str, Any]:
     other = dict(attributes)
-    facts = other.pop("_facts", None)
+    facts, encoding = other.pop("_facts", None), other.pop("_encoding", None)
     fitted = [name for name in other if name.endswith("_") and not name.startswith("_")]
     return {
         "_pickle_format": FORMAT,
         "parameters": {name: other.pop(name) for name in parameter_names if name in other},
         "fitted": {name: other.pop(name) for name in fitted},
         "facts": None if facts is None else dict(vars(facts)),
+        "encoding": None if encoding is None else encoding.as_plain(),
         "other": other,
     }
 
@@ -34,10 +37,13 @@ def unpack(state: dict[str, Any], parameter_names: Collection[str]) -> dict[str,
         state["_pickle_format"] > FORMAT
         or state["parameters"].keys() - parameter_names
         or (state["facts"] or {}).keys() - Facts.__dataclass_fields__.keys()
+        or (state.get("encoding") or {}).keys() - Encoding.__dataclass_fields__.keys()
     ):
         raise ValueError("This estimator was saved by a newer hsreg. Upgrade hsreg to load it.")
-    facts = {} if state["facts"] is None else {"_facts": Facts(**state["facts"])}
-    return state["other"] | state["parameters"] | state["fitted"] | facts
+    records: dict[str, Any] = {} if state["facts"] is None else {"_facts": Facts(**state["facts"])}
+    if state.get("encoding") is not None:
+        records["_encoding"] = Encoding.from_plain(state["encoding"])
+    return state["other"] | state["parameters"] | state["fitted"] | records
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

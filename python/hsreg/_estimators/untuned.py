@@ -17,7 +17,7 @@ from hsreg._fit.search import Mode, SearchSettings
 from hsreg._fit.subjects import Sampling
 from hsreg._fit.untuned import UntunedFit, fit_untuned
 from hsreg._input.matrices import non_zero
-from hsreg._input.names import listed
+from hsreg._input.names import listed, name_of
 from hsreg._input.vectors import as_codes
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_fraction
@@ -69,13 +69,16 @@ class Untuned(HorseshoeEstimator):
                 codes, literal, None if literal else self._class_factors(data, classes)
             )
         fit = fit_untuned(data, model, noise, sampling, self._settings(), inclusion)
-        self.modes_, self.tau_, self.converged_ = fit.modes, fit.tau, fit.solution.converged
+        self.modes_ = [
+            Mode(*self._centred(m.support, m.coef, m.intercept), m.log_evidence) for m in fit.modes
+        ]
+        self.tau_, self.converged_ = fit.tau, fit.solution.converged
         self.objective_trace_ = fit.solution.objective
         self.n_iter_ = len(self.objective_trace_) - 1
         for stale in ("inclusion_probability_", "background_share_"):
             self.__dict__.pop(stale, None)
         if fit.probabilities is not None:
-            self.inclusion_probability_ = fit.probabilities.of_features
+            self.inclusion_probability_ = self._encoding.largest(fit.probabilities.of_features)
             self.background_share_ = fit.probabilities.background_share
         self._store(fit.coef, fit.intercept, replace(fit.facts, terms=model.terms), classes)
         return fit
@@ -83,8 +86,7 @@ class Untuned(HorseshoeEstimator):
     def _add_note(self, note: str) -> None:
         self._facts = replace(self._facts, notes=(note, *self._facts.notes))
 
-    def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
+    def _selected_coef(self) -> Mask:
         best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)
         mask[best.support] = non_zero(best.coef)
         return mask
@@ -102,14 +104,15 @@ class Untuned(HorseshoeEstimator):
         columns are in it, and do not count.
         """
         self._sampled()
-        chance, terms = self.inclusion_probability_, self._facts.terms
+        chance, terms = self._encoding.expand(self.inclusion_probability_), self._facts.terms
         terms = np.arange(len(chance)) if terms is None else terms
-        counted = np.setdiff1d(terms, self._facts.unpenalized)
+        free = self._encoding.encoded_positions(self._free)
+        counted = np.setdiff1d(terms, free)
         counted = counted[chance[counted] > 0]
         mask = np.zeros(len(chance), bool)
         mask[counted] = within_rate(1 - chance[counted], check_fraction(fdr, "fdr"))
-        mask[self._facts.unpenalized] = True
-        return mask[terms]
+        mask[free] = True
+        return self._encoding.largest(mask[terms])
 
     def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
         """Disjoint sets of correlated features, each this likely to hold one that matters.
@@ -118,7 +121,9 @@ class Untuned(HorseshoeEstimator):
         """
 
         def as_set(columns: Ints, probability: float, purity: float) -> CredibleSet:
-            return CredibleSet(columns, [self._name(j) for j in columns], probability, purity)
+            columns = self._encoding.input_positions(columns)
+            names = self._names
+            return CredibleSet(columns, [name_of(names, j) for j in columns], probability, purity)
 
         return self._sampled().credible_sets(check_fraction(level, "level"), as_set)
 
@@ -127,7 +132,8 @@ class Untuned(HorseshoeEstimator):
         check_is_fitted(self)
         columns, notes = self._coef_columns(), self._notes()
         if self._facts.supports is not None:
-            columns["probability"] = self.inclusion_probability_[self.get_support()].round(3)
+            chance = self._encoding.expand(self.inclusion_probability_)
+            columns["probability"] = chance[self._selected_coef()].round(3)
             notes = self._notes_on_probabilities() + notes
         if self.average:
             notes.append(
@@ -144,7 +150,7 @@ class Untuned(HorseshoeEstimator):
         chance, selected, notes = self.inclusion_probability_, self.get_support(), []
         order = np.argsort(-chance, kind="stable")[: np.count_nonzero(chance >= 0.5)]
         if len(missed := order[~selected[order]]):
-            labels = {j: f"{self._name(j)} ({chance[j]:.2f})" for j in missed.tolist()}
+            labels = {j: f"{name_of(self._names, j)} ({chance[j]:.2f})" for j in missed.tolist()}
             notes.append(f"Likely, though not in the best sparse model: {listed(labels, labels)}.")
         if self.background_share_ > _NOTABLE_BACKGROUND:
             notes.append(
@@ -161,7 +167,7 @@ class Untuned(HorseshoeEstimator):
 
     def _notes(self) -> list[str]:
         notes = []
-        if self._selects_nothing() and len(self._facts.unpenalized) < self.coef_.shape[-1]:
+        if self._selects_nothing() and len(self._free) < self.n_features_in_:
             advice = (
                 ""
                 if self.average
@@ -184,10 +190,10 @@ class Untuned(HorseshoeEstimator):
         return notes
 
     def _difference(self, other: Mode) -> str:
-        ours = self.modes_[0].support
+        ours, theirs = (self._encoding.input_positions(m.support) for m in (self.modes_[0], other))
         changes = {
-            "drops": np.setdiff1d(ours, other.support),
-            "adds": np.setdiff1d(other.support, ours),
+            "drops": np.setdiff1d(ours, theirs),
+            "adds": np.setdiff1d(theirs, ours),
         }
         return " and ".join(
             f"{verb} {listed(self._names, js)}" for verb, js in changes.items() if len(js)

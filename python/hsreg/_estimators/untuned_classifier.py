@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._estimators.untuned import Untuned
 from hsreg._fit.noise import Noise
+from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -30,6 +31,9 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        of a text column a level.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class.
     feature_groups : array of shape (n_features,) or dict, optional
@@ -101,6 +105,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         class_weight: Any = None,
         feature_groups: Any = None,
         signs: Any = None,
@@ -118,6 +123,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.class_weight = class_weight
         self.feature_groups = feature_groups
         self.signs = signs
@@ -140,6 +146,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit to any labels. Rows with the same value of `groups` are one subject."""
+        check_row_order(X, groups=groups)
         rows, model, classes = self._read_rows(X, y, sample_weight)
         self._fit_untuned(rows, model, Noise(), groups, classes)
         return self

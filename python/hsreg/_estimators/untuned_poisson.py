@@ -8,6 +8,7 @@ from hsreg._estimators.outcomes import CountOutcome
 from hsreg._estimators.untuned import Untuned
 from hsreg._fit.noise import Dispersion
 from hsreg._fit.overdispersion import assess_counts
+from hsreg._input.slips import check_row_order
 from hsreg._util.arguments import check_positive
 from hsreg._util.notices import warn
 from hsreg._util.typing import MatrixLike, Seed
@@ -27,6 +28,9 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        of a text column a level.
     dispersion : "auto" or float, default="auto"
         "auto" lets the evidence choose between Poisson and negative binomial counts. A number is
         the counts' variance over their mean; above 1, the fit is quasi-Poisson.
@@ -101,6 +105,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         dispersion: float | str = "auto",
         feature_groups: Any = None,
         signs: Any = None,
@@ -118,6 +123,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.dispersion = dispersion
         self.feature_groups = feature_groups
         self.signs = signs
@@ -144,6 +150,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
 
         Rows with the same value of `groups` are one subject.
         """
+        check_row_order(X, groups=groups)
         rows, model, _ = self._read_rows(X, y, sample_weight, offset)
         assumed = 0.0
         if not (isinstance(self.dispersion, str) and self.dispersion == "auto"):

@@ -14,6 +14,7 @@ from hsreg._estimators.untuned import Untuned
 from hsreg._fit.noise import Tails, has_two_values, noise_scale_of, outliers_of
 from hsreg._input.matrices import as_matrix
 from hsreg._input.names import listed, row_labels
+from hsreg._input.slips import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.notices import warn
@@ -38,6 +39,9 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        of a text column a level.
     noise : "auto", "normal" or "student", default="auto"
         The noise's tails. "auto" lets the evidence choose between the normal and Student's t.
     noise_scale : float, optional
@@ -122,6 +126,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         noise: str = "auto",
         noise_scale: float | None = None,
         feature_groups: Any = None,
@@ -140,6 +145,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.noise = noise
         self.noise_scale = noise_scale
         self.feature_groups = feature_groups
@@ -168,6 +174,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         independent rows.
         """
         if not dask.reduces(X):
+            check_row_order(X, groups=groups)
             rows, model, _ = self._read_rows(X, y, sample_weight)
             if has_two_values(rows) and len(rows.y) > 3:
                 warn(

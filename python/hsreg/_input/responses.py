@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
 
-from hsreg._input.vectors import as_column, as_vector
+from hsreg._input.vectors import as_column, as_vector, unusable_rows
 from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats
 
@@ -44,8 +44,8 @@ def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
         as_vector(labels, "y", len(labels))
         return np.array(labels.tolist())
     if not is_text.all():
-        row = np.flatnonzero(~is_text)[0]
-        raise ValueError(f"y holds {labels[row]!r} among text labels at row {row}. Drop that row.")
+        rows = np.flatnonzero(~is_text)
+        raise unusable_rows("y", f"{labels[rows[0]]!r} among text labels", rows)
     return labels
 
 

@@ -25,7 +25,7 @@ def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
 
 
 def _positions(keys: list[Any], names: Names, n_features: int, argument: str) -> list[int]:
-    known = {} if names is None else {name: j for j, name in enumerate(names)}
+    known = {} if names is None else {str(name): j for j, name in enumerate(names)}
     return [
         known[key] if key in known else int(as_positions([key], names, n_features, argument)[0])
         for key in keys

@@ -37,12 +37,18 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
     return column
 
 
+def unusable_rows(name: str, value: str, rows: Ints) -> ValueError:
+    return ValueError(
+        f"{name} holds {value} at row {rows[0]}, and is unusable in {len(rows)} "
+        f"row{'s' * (len(rows) > 1)} in all. Drop or correct each such row, and any empty ones."
+    )
+
+
 def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
     vector = as_numbers(as_column(values, name, n_rows), name)
     if not np.isfinite(vector).all():
-        row = np.flatnonzero(~np.isfinite(vector))[0]
-        value = spell_non_finite(vector[row])
-        raise ValueError(f"{name} holds {value} at row {row}. Drop or fill that row.")
+        rows = np.flatnonzero(~np.isfinite(vector))
+        raise unusable_rows(name, spell_non_finite(vector[rows[0]]), rows)
     return vector
 
 
@@ -121,7 +127,7 @@ def as_positions(
     )
     if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
         return np.flatnonzero(items)
-    known = {} if names is None else {name: j for j, name in enumerate(names)}
+    known = {} if names is None else {str(name): j for j, name in enumerate(names)}
     positions = set()
     for item in items:
         if isinstance(item, str) and item in known:

@@ -1,0 +1,221 @@
+"""From the user's columns to those that have a coefficient, and back."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from hsreg._input.frames import Table, TextColumn, check_categories
+from hsreg._input.gaps import can_hold_nan, count_gaps, filled, observed_means
+from hsreg._input.names import Names, listed, name_of
+from hsreg._util.memory import require_memory
+from hsreg._util.notices import warn
+from hsreg._util.typing import Floats, Ints, MatrixLike
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A text column. A row of any other level has `shares` for indicators: the average effect."""
+
+    levels: list[str | None]  # those with an indicator; None stands for a gap
+    shares: Floats  # of the weight, in each of them
+    reference: list[str | None]  # the first of two levels, which the second's indicator implies
+    lone: list[str | None]  # those of one row
+
+    def indicators(self, column: TextColumn) -> Floats:
+        places = {level: place for place, level in enumerate([*self.levels, *self.reference])}
+        by_level = np.tile(self.shares, (len(column.levels), 1))
+        for row, level in zip(by_level, column.levels, strict=True):
+            if level in places:
+                row[:] = np.arange(len(row)) == places[level]
+        return by_level[column.codes]
+
+
+def _learn_factor(column: TextColumn, weights: Floats, has_intercept: bool) -> Factor:
+    check_categories(column)
+    levels = np.array(column.levels, dtype=object)
+    totals = np.bincount(column.codes, weights, len(levels))
+    # The effect of a level with one observation cannot be told from an outlier there.
+    is_lone = (np.bincount(column.codes, weights > 0, len(levels)) == 1) & (totals < 2)
+    is_lone &= totals[~is_lone].any()
+    kept = np.flatnonzero((totals > 0) & ~is_lone)
+    shares, implied = totals[kept] / totals[kept].sum(), int(has_intercept and len(kept) == 2)
+    return Factor(
+        levels[kept[implied:]].tolist(),
+        shares[implied:],
+        levels[kept[:implied]].tolist(),
+        levels[is_lone].tolist(),
+    )
+
+
+def _level_name(column: Any, level: str | None) -> str:
+    return f"{column}={'(missing)' if level is None else level}"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What a fit learnt of X's columns. The default changes nothing. Pickled by field name."""
+
+    factors: dict[int, Factor] = field(default_factory=dict)  # by position in X
+    owners: Ints | None = None  # for each encoded column, its position in X; None without factors
+    means: Floats | None = None  # for each encoded column, what fills a gap; None to refuse gaps
+    labels: NDArray[Any] | None = None  # X's column labels, if they are not text
+    notes: tuple[str, ...] = ()
+
+    def expand(self, values: ArrayLike) -> NDArray[Any]:
+        """From a value for each column of X to one for each encoded column."""
+        return np.asarray(values) if self.owners is None else np.asarray(values)[self.owners]
+
+    def largest(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The other way: for each column of X, the largest value among its encoded columns."""
+        if self.owners is None:
+            return values
+        return np.maximum.reduceat(values, np.flatnonzero(np.diff(self.owners, prepend=-1)))
+
+    def encoded_positions(self, columns: Ints) -> Ints:
+        return columns if self.owners is None else np.flatnonzero(np.isin(self.owners, columns))
+
+    def input_positions(self, encoded: Ints) -> Ints:
+        """Each once, in order of first appearance."""
+        if self.owners is None:
+            return encoded
+        return np.array(list(dict.fromkeys(self.owners[encoded].tolist())), dtype=np.intp)
+
+    def span(self, j: int) -> slice:
+        """The encoded columns of a factor."""
+        assert self.owners is not None
+        return slice(*np.searchsorted(self.owners, [j, j + 1]).tolist())
+
+    def name(self, names: Names, encoded: int) -> str:
+        j = encoded if self.owners is None else int(self.owners[encoded])
+        if j not in self.factors:
+            return name_of(names, j)
+        return _level_name(name_of(names, j), self.factors[j].levels[encoded - self.span(j).start])
+
+    def names(self, names: Names) -> Names:
+        if self.owners is None:
+            return names
+        encoded = [name_of(names, j) for j in self.owners.tolist()]
+        for j, factor in self.factors.items():
+            encoded[self.span(j)] = [_level_name(name_of(names, j), v) for v in factor.levels]
+        return encoded
+
+    def with_indicators(self, table: Table) -> MatrixLike:
+        """The encoded columns, with any gaps among the numbers still open."""
+        if self.owners is None:
+            return table.numbers
+        numbers, shape = table.numbers, (table.numbers.shape[0], len(self.owners))
+        is_text = np.isin(self.owners, list(self.factors))
+        blocks = ((j, factor.indicators(table.text[j])) for j, factor in self.factors.items())
+        if sparse.issparse(numbers):
+            joined = sparse.hstack([numbers, *(sparse.csc_array(b) for _, b in blocks)], "csc")
+            return joined[:, np.argsort(np.argsort(is_text, kind="stable"))]
+        require_memory(8 * shape[0] * shape[1], "Encoding the text columns", "Merge rare levels.")
+        matrix = np.empty(shape, order="F")
+        matrix[:, ~is_text] = numbers
+        for j, block in blocks:
+            matrix[:, self.span(j)] = block
+        return matrix
+
+    def apply(self, table: Table) -> MatrixLike:
+        """Encode and fill new rows."""
+        unseen = []
+        for j, factor in self.factors.items():
+            column, known = table.text[j], {*factor.levels, *factor.reference, *factor.lone}
+            if self.means is None:
+                _refuse_gaps(column)
+            unseen += [_level_name(column.name, v) for v in column.levels if v not in known]
+        if unseen:
+            warn(
+                "Levels that the fit did not see get their column's average effect: "
+                f"{listed(unseen, range(len(unseen)))}."
+            )
+        matrix = self.with_indicators(table)
+        if self.means is not None and can_hold_nan(matrix) and count_gaps(matrix).any():
+            return filled(matrix, self.means)
+        return matrix
+
+    def centred(self, features: Ints, coef: Floats) -> tuple[Ints, Floats, Any]:
+        """Give each factor's levels an average effect of zero, for any fits along leading axes.
+
+        Returns the features, now with all the levels of their factors, their coefficients, and what
+        the intercept gains.
+        """
+        if self.owners is None:
+            return features, coef, 0.0
+        columns = np.unique(self.owners[features])
+        whole = self.encoded_positions(columns)
+        values, gain = np.zeros((*coef.shape[:-1], len(whole))), 0.0
+        values[..., np.searchsorted(whole, features)] = coef
+        for j in columns.tolist():
+            if j in self.factors and not self.factors[j].reference:
+                places = self.owners[whole] == j
+                average = values[..., places] @ self.factors[j].shares
+                values[..., places] -= np.expand_dims(average, -1)
+                gain = gain + average
+        return whole, values, gain
+
+    def as_plain(self) -> dict[str, Any]:
+        return vars(self) | {"factors": {j: dict(vars(f)) for j, f in self.factors.items()}}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Encoding":
+        return cls(**plain | {"factors": {j: Factor(**f) for j, f in plain["factors"].items()}})
+
+
+def _refuse_gaps(column: TextColumn) -> None:
+    if column.levels[-1] is None:
+        rows = np.flatnonzero(column.codes == len(column.levels) - 1)
+        raise ValueError(
+            f"X holds a missing value in column {column.name!r}, row {rows[0]} ({len(rows)} in "
+            'that column). Pass missing="impute" to make the gaps a level of their own, or drop '
+            "those rows. pandas.read_csv takes the words None and NA for gaps."
+        )
+
+
+def learn_encoding(
+    table: Table, weights: Floats, names: Names, impute: bool, has_intercept: bool
+) -> tuple[Encoding, MatrixLike, MatrixLike | None]:
+    """The encoding, the matrix to fit, and the same with its gaps open if it had any."""
+    factors = {j: _learn_factor(c, weights, has_intercept) for j, c in table.text.items()}
+    encoding = Encoding()
+    if factors:
+        widths = np.ones(table.numbers.shape[1] + len(factors), np.intp)
+        widths[list(factors)] = [len(factor.levels) for factor in factors.values()]
+        owners = np.repeat(np.arange(len(widths)), widths)
+        encoding = Encoding(factors, owners, notes=_about_lone_levels(factors, names))
+    matrix = encoding.with_indicators(table)
+    if not impute or not can_hold_nan(matrix):
+        for column in table.text.values():
+            _refuse_gaps(column)
+        return encoding, matrix, None
+    counts, means = encoding.largest(count_gaps(matrix)), observed_means(matrix, weights)
+    notes = (*_about_gaps(counts, table, names), *encoding.notes)
+    encoding = replace(encoding, means=means, notes=notes)
+    return (encoding, filled(matrix, means), matrix) if counts.any() else (encoding, matrix, None)
+
+
+def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[str, ...]:
+    lone = [_level_name(name_of(names, j), level) for j, f in factors.items() for level in f.lone]
+    note = f"Levels of one row get their column's average effect: {listed(lone, range(len(lone)))}."
+    return (note,) * bool(lone)
+
+
+def _about_gaps(counts: Ints, table: Table, names: Names) -> list[str]:
+    notes, n = [], table.numbers.shape[0]
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist()
+    if order:
+        shown = {j: f"{name_of(names, j)} ({counts[j]})" for j in order}
+        notes.append(
+            f"Gaps filled with their column's mean: {counts.sum()}, or "
+            f"{100 * counts.sum() / n / len(counts):.2g}% of X, in {listed(shown, shown)}."
+        )
+    if shown := {
+        j: f"{column.name} ({np.count_nonzero(column.codes == len(column.levels) - 1)})"
+        for j, column in table.text.items()
+        if column.levels[-1] is None
+    }:
+        notes.append(f"Gaps are a level of their own in {listed(shown, shown)}.")
+    return notes

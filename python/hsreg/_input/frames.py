@@ -1,0 +1,169 @@
+"""Splitting a frame into its numbers and its text, and refusing text that holds no categories."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from hsreg._input.matrices import as_matrix
+from hsreg._util.typing import Ints, MatrixLike
+
+_MOST_LEVELS = 500
+_NUMBER = re.compile(
+    r"[-+\u2212<>('=\"]*[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s?[-%$€£)\"]?"
+)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d\d?[- ]{_MONTH}[- ,]+\d{{2,4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})([T ]\d\d?:.*)?",
+    re.IGNORECASE,
+)
+_PLACEHOLDERS = {"na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "missing", "-", "--", ".", "?"}
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    name: Any
+    levels: list[str | None]  # sorted, with None last for the gaps
+    codes: Ints  # each row's place among them
+    is_declared: bool  # whether its type says that it holds categories
+
+
+@dataclass(frozen=True)
+class Table:
+    numbers: MatrixLike  # the columns that are not in `text`
+    text: dict[int, TextColumn] = field(default_factory=dict)  # by position in X
+
+
+def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
+    """A fit finds the text columns by their types. New rows are told which they were."""
+    if not nw.dependencies.is_into_dataframe(X):
+        return Table(as_matrix(X))
+    is_pandas = nw.dependencies.is_pandas_dataframe(X)
+    frame = X if is_pandas else nw.from_native(X, eager_only=True)
+    found, text = {}, {}
+    for j in sorted({*_not_numeric(frame), *(text_columns or ())}):
+        found[j] = nw.from_native(X.iloc[:, j], series_only=True) if is_pandas else frame[:, j]
+        if j in (text_columns or ()) or _holds_text(found[j]):
+            text[j] = _read_text(found[j])
+    if text_columns is not None and (changed := sorted(text.keys() - set(text_columns))):
+        raise ValueError(
+            f"Column {text[changed[0]].name!r} of X held numbers in the fit, but now holds text "
+            f"such as {_example(text[changed[0]].levels)!r}. Convert it to numbers."
+        )
+    # A column of nothing but gaps has whatever type its reader guessed.
+    empty = [j for j, column in found.items() if j not in text and column.is_null().all()]
+    if not (text or empty) or not len(frame):
+        return Table(as_matrix(X))
+    kept = np.delete(np.arange(frame.shape[1]), [*text, *empty])
+    numbers = np.empty((len(frame), 0))
+    if len(kept):
+        numbers = as_matrix(X.iloc[:, kept] if is_pandas else frame[:, kept.tolist()].to_native())
+    if empty:
+        dense = numbers if isinstance(numbers, np.ndarray) else numbers.toarray()
+        numbers = np.insert(dense, np.searchsorted(kept, empty), np.nan, axis=1)
+    return Table(numbers, text)
+
+
+def _not_numeric(frame: Any) -> list[int]:
+    if isinstance(frame, nw.DataFrame):
+        types = frame.schema.dtypes()
+        return [j for j, kind in enumerate(types) if not (kind.is_numeric() or kind == nw.Boolean)]
+    # narwhals inspects pandas columns one by one, which takes seconds on wide frames.
+    types = frame.dtypes.tolist()
+    odd = {kind for kind in set(types) if kind.kind not in "fiubc"}
+    return [j for j, kind in enumerate(types) if kind in odd] if odd else []
+
+
+def _holds_text(column: nw.Series[Any]) -> bool:
+    if column.is_null().all():
+        return False
+    if column.dtype.is_temporal():
+        raise _dates_error(column.name)
+    if column.dtype in (nw.Object, nw.Unknown):
+        values = column.drop_nulls().to_list()
+        if hasattr(values[0], "isoformat"):
+            raise _dates_error(column.name)
+        return any(isinstance(value, str) for value in values)
+    return column.dtype in (nw.String, nw.Categorical, nw.Enum)
+
+
+def _spelled(value: Any) -> str | None:
+    """A level's text, without padding. A code is the same level as an integer or as a float."""
+    if isinstance(value, float | np.floating):
+        return None if np.isnan(value) else str(int(value) if value.is_integer() else value)
+    return str(value).strip() or None
+
+
+def _read_text(column: nw.Series[Any]) -> TextColumn:
+    places: dict[Any, int] = {}
+    is_null, raw = column.is_null().to_numpy(), np.full(len(column), -1)
+    raw[~is_null] = [places.setdefault(v, len(places)) for v in column.drop_nulls().to_list()]
+    spelled = [*map(_spelled, places), *[None] * bool(is_null.any())]
+    levels = sorted(set(spelled), key=lambda level: (level is None, level))
+    order = {level: place for place, level in enumerate(levels)}
+    codes = np.array([order[level] for level in spelled], dtype=np.intp)[raw]
+    return TextColumn(column.name, levels, codes, column.dtype in (nw.Categorical, nw.Enum))
+
+
+def _example(levels: list[Any]) -> Any:
+    """Preferably one that made a reader give up on numbers."""
+    for level in filter(None, levels):
+        try:
+            float(level)
+        except ValueError:
+            return level
+    return levels[0]
+
+
+def _dates_error(name: Any) -> ValueError:
+    return ValueError(
+        f"Column {name!r} of X holds dates or times. Encode it as numbers, such as the days since "
+        "a start, or drop it."
+    )
+
+
+def check_categories(column: TextColumn) -> None:
+    """Text may also be dates, numbers or identifiers, whose indicators would mean nothing."""
+    levels = [level for level in column.levels if level is not None]
+    if not column.is_declared:
+        _check_spelling(column.name, levels)
+    count, n = len(levels), len(column.codes)
+    if count > _MOST_LEVELS or (count > 10 and 2 * count >= n) or (count > 50 and 5 * count >= n):
+        raise ValueError(
+            f"Column {column.name!r} of X has {count} different values in {n} rows, like an "
+            "identifier. Drop it, pass it as fit's `groups` if it names subjects, or merge its "
+            "values into fewer categories."
+        )
+
+
+def _check_spelling(name: Any, levels: list[str]) -> None:
+    values = [level for level in levels if level.lower() not in _PLACEHOLDERS]
+    keep = "If these are categories, give the column a categorical type."
+    if 2 * sum(bool(_DATE.fullmatch(value)) for value in values) > len(values):
+        raise _dates_error(name)
+    if 2 * sum(bool(_NUMBER.fullmatch(value)) for value in values) > len(values):
+        raise ValueError(
+            f"Column {name!r} of X holds numbers as text, such as {_example(levels)!r}. Convert "
+            "it, or tell read_csv the file's decimal mark, padding and marks for gaps (decimal and "
+            f"na_values in pandas; decimal_comma and null_values in Polars). {keep}"
+        )
+    seen: dict[str, str] = {}
+    for level in levels:
+        # Merging them would be a guess: AA, Aa and aa are three genotypes.
+        if (other := seen.setdefault(level.casefold(), level)) != level:
+            raise ValueError(
+                f"Column {name!r} of X has both {other!r} and {level!r}, which differ only in "
+                f"letter case. Put the column in lower case to merge them. {keep}"
+            )
+
+
+def other_labels(X: Any) -> NDArray[Any] | None:
+    """A pandas frame's column labels if they are not text, which scikit-learn would ignore."""
+    if not nw.dependencies.is_pandas_dataframe(X) or X.columns.inferred_type == "string":
+        return None
+    is_numeric = isinstance(X.columns.dtype, np.dtype) and X.columns.dtype.kind in "iuf"
+    return np.array(X.columns if is_numeric else [str(label) for label in X.columns])

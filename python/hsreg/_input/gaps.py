@@ -1,0 +1,47 @@
+"""Filling the gaps in numeric columns."""
+
+import numpy as np
+from scipy import sparse
+
+from hsreg._input.matrices import dense_columns
+from hsreg._util.memory import require_memory
+from hsreg._util.typing import Floats, Ints, MatrixLike
+
+_BLOCK_ENTRIES = 2**20
+
+
+def can_hold_nan(X: MatrixLike) -> bool:
+    return isinstance(X, np.ndarray) or sparse.issparse(X)
+
+
+def count_gaps(X: MatrixLike) -> Ints:
+    """For each column."""
+    if sparse.issparse(X):
+        return np.diff(np.searchsorted(np.flatnonzero(np.isnan(X.data)), X.indptr))
+    step = max(1, _BLOCK_ENTRIES // X.shape[1])
+    return np.asarray(sum(np.isnan(X[i : i + step]).sum(axis=0) for i in range(0, len(X), step)))
+
+
+def observed_means(X: MatrixLike, weights: Floats) -> Floats:
+    """Each column's weighted mean over the rows where it has a value, or zero if there are none."""
+    with np.errstate(all="ignore"):
+        total = weights @ X if sparse.issparse(X) else np.einsum("i,ij->j", weights, X)
+        means, used = total / weights.sum(), weights > 0
+        gapped, step = np.flatnonzero(np.isnan(means)), max(1, _BLOCK_ENTRIES // len(weights))
+        for start in range(0, len(gapped), step):
+            block = dense_columns(X, part := gapped[start : start + step])[used]
+            # Measured from one of its values, a constant column stays exactly constant.
+            origin, is_seen = np.fmax.reduce(block), ~np.isnan(block)
+            deviations = np.where(is_seen, block - origin, 0)
+            means[part] = origin + weights[used] @ deviations / (weights[used] @ is_seen)
+    return np.where(np.isfinite(means), means, 0)
+
+
+def filled(X: MatrixLike, values: Floats) -> MatrixLike:
+    """A copy with each column's value in its gaps."""
+    if not sparse.issparse(X):
+        require_memory(1.2 * X.nbytes, "Filling the gaps in a copy of X", "Fill them in place.")
+        return np.where(np.isnan(X), values.astype(X.dtype), X)
+    X, gaps = X.copy(), np.flatnonzero(np.isnan(X.data))
+    X.data[gaps] = values[np.searchsorted(X.indptr, gaps, side="right") - 1]
+    return X

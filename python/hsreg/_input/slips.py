@@ -1,0 +1,115 @@
+"""Mistakes in preparing a table that would ruin a fit without making it fail."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hsreg._input.gaps import can_hold_nan
+from hsreg._input.names import Names, listed, row_labels
+from hsreg._util.notices import warn
+from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
+
+_LEAST_ROWS = 20  # with fewer, a column may follow y by chance
+
+
+def check_row_order(X: Any, **companions: Any) -> None:
+    """Rows are matched by position, which is seldom meant when the labels say otherwise."""
+    if (ours := row_labels(X)) is None:
+        return
+    for name, values in companions.items():
+        theirs = row_labels(values)
+        if theirs is None or len(theirs) != len(ours) or theirs.equals(ours):
+            continue
+        if set(theirs) == set(ours):
+            warn(
+                f"The index of {name} has X's labels in another order, but rows are matched by "
+                f"position. Pass {name}.loc[X.index] to match them by label, or {name}.to_numpy() "
+                "if the order is right."
+            )
+
+
+def check_labels(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> None:
+    """scikit-learn checks column labels only if they are text."""
+    if fitted is None or given is None or len(fitted) != len(given):
+        return
+    old, new = fitted.tolist(), given.tolist()
+    if old == new or (new == list(range(len(new))) and set(old) != set(new)):
+        return  # or it has only the labels that pandas gives to an array
+    if differing := [j for j, label in enumerate(old) if label != new[j] and label == label]:
+        j = differing[0]
+        raise ValueError(
+            f"Column {j} of X has the label {new[j]!r}, but had {old[j]!r} in the fit. Pass the "
+            "fit's columns in the fit's order, or X.to_numpy() to match them by position."
+        )
+
+
+def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
+    """About columns that give the outcome away."""
+    if len(y) < _LEAST_ROWS or not can_hold_nan(X):
+        return []
+    counters, copies = np.empty(0, np.intp), np.empty(0, np.intp)
+    for outcome in _outcomes(y):
+        if _is_sorted(outcome):
+            counters = _passing(X, np.arange(len(y)), lambda block, _: _counts_rows(block))
+        copies = np.union1d(copies, _following(X, outcome))
+    notes = []
+    if len(copies := np.setdiff1d(copies, counters)):
+        notes.append(
+            f"y itself, or a recoding of it, seems to be in X: {listed(names, copies)}. If so, "
+            "drop it and fit again, since it hides every other feature."
+        )
+    if len(counters):
+        notes.append(
+            f"The rows are sorted by y, so a row number gives y away: {listed(names, counters)}. "
+            "Drop it and fit again."
+        )
+    return notes
+
+
+def _outcomes(y: NDArray[Any]) -> list[Floats]:
+    parts = [y["time"], y["event"]] if y.dtype.names else [y]
+    # Among the indicators of a copy of several classes is that of the last class.
+    if not y.dtype.names and y.min() == 0 and 1 < y.max() < 100 and (y % 1 == 0).all():
+        parts.append((y == y.max()) * 1.0)
+    return [part for part in parts if np.count_nonzero(part != part.min()) > 2]
+
+
+def _is_sorted(y: Floats) -> bool:
+    steps = np.diff(y)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return True
+    n_runs = np.count_nonzero(steps) + 1
+    return bool(10 * n_runs <= len(y) and n_runs == len(np.unique(y)))
+
+
+def _counts_rows(block: Floats) -> Mask:
+    steps = np.diff(block, axis=0)
+    return ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)) & (block % 1 == 0).all(axis=0)
+
+
+def _following(X: MatrixLike, y: Floats) -> Ints:
+    """The columns that are a strictly monotone function of y."""
+
+    def follows(block: Floats, rows: Ints) -> Mask:
+        ours, theirs = np.sign(np.diff(y[rows]))[:, None], np.sign(np.diff(block, axis=0))
+        return np.asarray((theirs == ours).all(axis=0) | (theirs == -ours).all(axis=0))
+
+    return _passing(X, np.argsort(y), follows)
+
+
+def _passing(X: MatrixLike, order: Ints, test: Callable[[Floats, Ints], Mask]) -> Ints:
+    """The columns that pass a test on rows in this order. A few rows rule out nearly all."""
+    columns, count = np.arange(X.shape[1]), 4
+    while len(columns):
+        rows = order[np.linspace(0, len(order) - 1, min(count, len(order))).astype(np.intp)]
+        block = X[np.ix_(rows, columns)]
+        block = block.toarray() if sparse.issparse(block) else block
+        with np.errstate(all="ignore"):
+            columns = columns[test(block, rows)]
+        if count >= len(order):
+            break
+        count *= 4
+    return columns
