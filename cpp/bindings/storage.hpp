@@ -1,8 +1,9 @@
-// A Storage over the memory of a NumPy array or a SciPy CSC matrix.
+// A Storage over the memory of a NumPy array, a SciPy CSC matrix or a PLINK file.
 #pragma once
 
 #include "bindings.hpp"
 #include "hsreg/design/storages.hpp"
+#include "remote.hpp"
 
 namespace hsreg::bindings {
 
@@ -48,7 +49,36 @@ std::shared_ptr<const Storage> storage_of(const py::object& x) {
                                            : read_sparse<T, int64_t>(x);
 }
 
+inline bool all_below(const Indices& places, Index count) {
+  const auto is_inside = [count](Index i) { return i >= 0 && i < count; };
+  return !places.empty() && std::all_of(places.begin(), places.end(), is_inside);
+}
+
+inline std::shared_ptr<const Storage> read_bed(const py::object& x) {
+  const py::array bytes = x.attr("_bed").attr("bytes"), covariates = x.attr("_covariates");
+  Bed bed{static_cast<const uint8_t*>(bytes.data()),
+          x.attr("_bed").attr("n_samples").cast<Index>(),
+          bytes.shape(0),
+          x.attr("_samples").cast<Indices>(),
+          x.attr("_columns").cast<Indices>(),
+          static_cast<const double*>(covariates.data())};
+  require(holds<uint8_t>(bytes) && bytes.flags() & py::array::c_style &&
+              bytes.shape(1) == (bed.n_samples + 3) / 4 && holds<double>(covariates) &&
+              covariates.flags() & py::array::f_style &&
+              covariates.shape(0) == length(bed.samples) && all_below(bed.samples, bed.n_samples) &&
+              all_below(bed.columns, bed.n_variants + covariates.shape(1)),
+          "The genotypes are inconsistent; read them again.");
+  return bed_storage(std::move(bed));
+}
+
 inline std::shared_ptr<const Storage> storage_of(const py::object& x) {
+  if (py::hasattr(x, "_bed")) return read_bed(x);
+  if (py::hasattr(x, "prefetch")) {
+    const auto [n, p] = x.attr("shape").cast<std::pair<Index, Index>>();
+    return std::make_shared<Remote>(x, n, p);
+  }
+  if (py::isinstance<py::array>(x) && holds<int8_t>(x)) return read_dense<int8_t>(x);
+  if (py::isinstance<py::array>(x) && holds<uint8_t>(x)) return read_dense<uint8_t>(x);
   const py::array values = py::isinstance<py::array>(x) ? x : py::object(x.attr("data"));
   require(holds<float>(values) || holds<double>(values), "X must hold float32 or float64");
   return holds<float>(values) ? storage_of<float>(x) : storage_of<double>(x);

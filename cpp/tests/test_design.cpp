@@ -18,6 +18,7 @@ void check_storage(const Storage& storage, const Matrix& x) {
   storage.moments(0, p, shift, w, moments);
   CHECK(gap(moments.col(0), naive_product(d.transpose(), w)) < 1e-12);
   CHECK(gap(moments.col(1), naive_product(d.cwiseAbs2().transpose(), w)) < 1e-12);
+  CHECK(gap(moments.col(2), naive_product(d.cwiseAbs().transpose(), w)) < 1e-12);
   CHECK(storage.dot(2, shift[2], v.data()) == doctest::Approx(d.col(2).dot(v.col(0))));
   Vector sum = v.col(0);
   storage.add_to(2, shift[2], 3, w.data(), sum.data());
@@ -40,6 +41,35 @@ TEST_CASE("Every storage acts as the matrix that it holds") {
     starts.push_back(static_cast<int32_t>(rows.size()));
   }
   check_storage(*sparse_storage(values.data(), rows.data(), starts.data(), n, p), x);
+  const Eigen::Matrix<int8_t, -1, -1> small = (x.array() - 128).cast<int8_t>();
+  const Eigen::Matrix<uint8_t, -1, -1> large = (x.array() + 253).cast<uint8_t>();
+  check_storage(*dense_storage(small.data(), n, p, n, true), x.array() - 128);
+  check_storage(*dense_storage(small.data(), p, n, n, false), by_rows.array() - 128);
+  check_storage(*dense_storage(large.data(), n, p, n, true), x.array() + 253);
+  check_storage(*dense_storage(large.data(), p, n, n, false), by_rows.array() + 253);
+}
+
+TEST_CASE("A .bed file acts as its counts, with each variant's mean in its gaps") {
+  const Index n = 75, p = 9, width = 19;
+  std::vector<uint8_t> bytes(p * width);
+  Random random(3);
+  for (uint8_t& byte : bytes) byte = static_cast<uint8_t>(random.index(256));
+  Matrix x(n, p + 1);
+  x.col(p) = normal_matrix(n, 1, 2);
+  for (Index j = 0; j < p; ++j) {
+    const double counts[] = {2, -1, 1, 0};
+    for (Index i = 0; i < n; ++i) x(i, j) = counts[bytes[j * width + i / 4] >> 2 * (i % 4) & 3];
+    const double mean = x.col(j).cwiseMax(0).sum() / real((x.col(j).array() >= 0).count());
+    for (double& value : x.col(j)) value = value < 0 ? mean : value;
+  }
+  const Indices columns{8, 0, 3, p, 1, 3, 7};
+  for (const Indices& samples :
+       {first_indices(n), Indices{74, 3, 3, 9, 40, 41, 0, 12, 13, 66}, Indices{5, 70, 2}}) {
+    Matrix chosen(length(samples), length(columns));
+    for (Index c = 0; c < chosen.cols(); ++c)
+      chosen.col(c) = take(Vector(x.col(columns[c])), samples);
+    check_storage(*bed_storage({bytes.data(), n, p, samples, columns, &chosen(0, 3)}), chosen);
+  }
 }
 
 TEST_CASE("A working set holds the cross-products of the projected design") {

@@ -3,6 +3,7 @@
 from pkgutil import resolve_name as _resolve_name
 
 from hsreg import datasets, plot, prior, published, r, solvers
+from hsreg._data.genotypes import read_plink
 from hsreg._estimators.bayesian_classifier import BayesianHorseshoeClassifier
 from hsreg._estimators.bayesian_regression import BayesianHorseshoeRegression
 from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
@@ -39,6 +40,7 @@ __all__ = [
     "prior",
     "published",
     "r",
+    "read_plink",
     "sample_normal_means",
     "solvers",
 ]

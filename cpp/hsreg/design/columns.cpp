@@ -29,9 +29,7 @@ void Columns::add_to(Index j, double factor, const double* w, Vector& v) const {
 
 Vector Columns::times(const Indices& columns, const Vector& coef) const {
   Vector out = Vector::Zero(rows());
-  for (Index c = 0; c < length(columns); ++c) {
-    if (coef[c] != 0) add_to(columns[c], coef[c], nullptr, out);
-  }
+  storage->add_product(columns, shift, coef.cwiseProduct(take(inverse_scale, columns)), out.data());
   return out;
 }
 

@@ -1,8 +1,9 @@
-// Dense float32 or float64 storage, read in place in either memory order. Sums are in double.
+// Dense storage, read in place in either memory order. Sums are in double.
 
 #include <algorithm>
 #include <cmath>
 
+#include "hsreg/design/packed.hpp"
 #include "hsreg/design/storages.hpp"
 
 namespace hsreg {
@@ -20,7 +21,7 @@ class ColumnMajor final : public Storage {
   Vector shifts(const Vector& weights) const override {
     Index row = 0;
     weights.maxCoeff(&row);
-    return Vector::NullaryExpr(cols(), [&](Index j) { return double{start(j)[row]}; });
+    return Vector::NullaryExpr(cols(), [&](Index j) { return static_cast<double>(start(j)[row]); });
   }
 
   double dot(Index j, double shift, const double* v) const override {
@@ -117,6 +118,51 @@ class ColumnMajor final : public Storage {
   Index stride_;
 };
 
+// Compilers vectorise sums over bytes badly, so these columns have kernels of their own.
+template <class T>
+class ByteColumns final : public Storage {
+ public:
+  ByteColumns(const T* data, Index rows, Index cols, Index stride)
+      : Storage(rows, cols), data_(data), stride_(stride) {}
+
+  bool is_dense() const override { return true; }
+  Index block_width() const override { return 4 * std::max<Index>(4, kBlockEntries / rows()); }
+
+  Vector shifts(const Vector& weights) const override {
+    Index row = 0;
+    weights.maxCoeff(&row);
+    return Vector::NullaryExpr(cols(), [&](Index j) { return column(j, 0).one(row); });
+  }
+
+  double dot(Index j, double shift, const double* v) const override {
+    return packed::dot(column(j, shift), rows(), v);
+  }
+
+  void add_to(Index j, double shift, double factor, const double* w, double* v) const override {
+    packed::add_to(column(j, shift), rows(), factor, w, v);
+  }
+
+  void moments(Index begin, Index end, const Vector& shift, const Vector& w,
+               Moments& out) const override {
+    for (Index j = begin; j < end; ++j)
+      out.row(j) = packed::moments(column(j, shift[j]), rows(), w.data()).transpose();
+  }
+
+  void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
+             Matrix& out) const override {
+    std::vector<packed::Bytes<T>> columns;
+    Indices places;
+    for (Index j = begin; j < end; ++j) columns.push_back(column(j, shift[j])), places.push_back(j);
+    packed::cross(std::move(columns), places, v, out);
+  }
+
+ private:
+  packed::Bytes<T> column(Index j, double shift) const { return {data_ + j * stride_, shift}; }
+
+  const T* data_;
+  Index stride_;
+};
+
 template <class T>
 class RowMajor final : public Storage {
  public:
@@ -131,7 +177,7 @@ class RowMajor final : public Storage {
   Vector shifts(const Vector& weights) const override {
     Index row = 0;
     weights.maxCoeff(&row);
-    return Vector::NullaryExpr(cols(), [&](Index j) { return double{start(row)[j]}; });
+    return Vector::NullaryExpr(cols(), [&](Index j) { return static_cast<double>(start(row)[j]); });
   }
 
   double dot(Index j, double shift, const double* v) const override {
@@ -206,11 +252,14 @@ class RowMajor final : public Storage {
 template <class T>
 std::shared_ptr<const Storage> dense_storage(const T* data, Index rows, Index cols, Index stride,
                                              bool by_columns) {
-  if (by_columns) return std::make_shared<ColumnMajor<T>>(data, rows, cols, stride);
+  using ByColumns = std::conditional_t<sizeof(T) == 1, ByteColumns<T>, ColumnMajor<T>>;
+  if (by_columns) return std::make_shared<ByColumns>(data, rows, cols, stride);
   return std::make_shared<RowMajor<T>>(data, rows, cols, stride);
 }
 
 template std::shared_ptr<const Storage> dense_storage(const float*, Index, Index, Index, bool);
 template std::shared_ptr<const Storage> dense_storage(const double*, Index, Index, Index, bool);
+template std::shared_ptr<const Storage> dense_storage(const int8_t*, Index, Index, Index, bool);
+template std::shared_ptr<const Storage> dense_storage(const uint8_t*, Index, Index, Index, bool);
 
 }  // namespace hsreg

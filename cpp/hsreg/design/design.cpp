@@ -68,6 +68,7 @@ double Design::free_log_det() const { return 2 * triangle_.diagonal().array().lo
 Vector Design::cross(const Index* columns, Index count, Vector v) const {
   project_dual(v);
   v.array() *= root_weights_.array();
+  columns_->storage->prefetch(columns, count);
   return Vector::NullaryExpr(count, [&](Index c) { return columns_->dot(columns[c], v); });
 }
 
@@ -78,6 +79,7 @@ Vector Design::times(const Indices& columns, const Vector& coef) const {
 }
 
 void Design::gather(const Index* columns, Eigen::Ref<Matrix> out) const {
+  columns_->storage->prefetch(columns, out.cols());
   const Index block = std::max<Index>(16, (1 << 19) / rows());
   for_each_block(out.cols(), block, columns_->threads, [&](Index begin, Index end) {
     columns_->storage->gather(columns + begin, columns_->shift, out.middleCols(begin, end - begin));

@@ -6,7 +6,27 @@ Index block_for(Index side) {
   return std::clamp<Index>((Index{1} << 30) / (side * side + 1), 16, 1024);
 }
 
+namespace {
+
+// The sum is formed where the columns live, and then weighted and projected on both sides.
+Matrix remote_kernel(const Design& design, const Indices& columns, const Vector& sd) {
+  const Columns& x = design.columns();
+  Matrix sum =
+      x.storage->outer_products(columns, x.shift, sd.cwiseProduct(take(x.inverse_scale, columns)));
+  for (int side = 0; side < 2; ++side) {
+    for (Index c = 0; c < sum.cols(); ++c) {
+      sum.col(c).array() *= design.root_weights().array();
+      design.project(sum.col(c));
+    }
+    sum = Matrix(sum.transpose());
+  }
+  return sum;
+}
+
+}  // namespace
+
 Matrix weighted_kernel(const Design& design, const Indices& columns, const Vector& sd) {
+  if (design.columns().storage->is_remote()) return remote_kernel(design, columns, sd);
   const Index n = design.rows();
   Matrix sum = Matrix::Zero(n, n), block;
   for_each_block(length(columns), block_for(n), 1, [&](Index begin, Index end) {

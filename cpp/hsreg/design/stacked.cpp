@@ -30,8 +30,43 @@ class Stacked final : public Storage {
 
   void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
              Matrix& out) const override {
+    if (!base_->is_dense()) {
+      for (Index j = begin; j < end; ++j) {
+        for (Index c = 0; c < v.cols(); ++c) out(j, c) = dot(j, shift[j], v.col(c).data());
+      }
+      return;
+    }
+    // Each predictor's part of a vector is a vector to the base, so one pass serves them all.
+    const Index first = begin / copies_, last = (end + copies_ - 1) / copies_;
+    Vector base_shift(base_->cols());
+    for (Index j = first; j < last; ++j) base_shift[j] = shift[j * copies_];
+    const Matrix parts = Eigen::Map<const Matrix>(v.data(), base_->rows(), copies_ * v.cols());
+    Matrix products(base_->cols(), parts.cols());
+    base_->cross(first, last, base_shift, parts, products);
     for (Index j = begin; j < end; ++j) {
-      for (Index c = 0; c < v.cols(); ++c) out(j, c) = dot(j, shift[j], v.col(c).data());
+      for (Index c = 0; c < v.cols(); ++c)
+        out(j, c) = products(j / copies_, c * copies_ + j % copies_);
+    }
+  }
+
+  void prefetch(const Index* columns, Index count) const override {
+    if (!base_->is_remote()) return;
+    Indices features(columns, columns + count);
+    for (Index& j : features) j /= copies_;
+    base_->prefetch(features.data(), count);
+  }
+
+  void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
+                   double* v) const override {
+    if (!base_->is_remote()) return Storage::add_product(columns, shift, factors, v);
+    Indices features = columns;
+    for (Index& j : features) j /= copies_;
+    const Vector base_shift =
+        Vector::NullaryExpr(base_->cols(), [&](Index j) { return shift[j * copies_]; });
+    for (Index copy = 0; copy < copies_; ++copy) {
+      Vector own = factors;
+      for (Index c = 0; c < own.size(); ++c) own[c] *= columns[c] % copies_ == copy;
+      base_->add_product(features, base_shift, own, v + first_row(copy));
     }
   }
 

@@ -2,6 +2,7 @@
 // mean of 1e9 beside an sd of 1 costs no accuracy.
 #pragma once
 
+#include "hsreg/util/monitor.hpp"
 #include "hsreg/util/types.hpp"
 
 namespace hsreg {
@@ -40,6 +41,24 @@ class Storage {
       out.col(c).setZero();
       add_to(columns[c], shift[columns[c]], 1, nullptr, out.col(c).data());
     }
+  }
+
+  // v += the sum of factors[c] * (x_j - shift_j) for j = columns[c]
+  virtual void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
+                           double* v) const {
+    for (Index c = 0; c < length(columns); ++c) {
+      if (factors[c] != 0) add_to(columns[c], shift[columns[c]], factors[c], nullptr, v);
+      if (c % 256 == 255) Monitor::checkpoint();
+    }
+  }
+
+  // Whether fetching a column is dear. Such a storage is told which will be read next, and itself
+  // sums the outer products of factors[c] * (x_j - shift_j).
+  virtual bool is_remote() const { return false; }
+  virtual void prefetch(const Index* /*columns*/, Index /*count*/) const {}
+  virtual Matrix outer_products(const Indices& /*columns*/, const Vector& /*shift*/,
+                                const Vector& /*factors*/) const {
+    throw std::logic_error("gather the columns of a local storage");
   }
 
  protected:

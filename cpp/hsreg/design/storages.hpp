@@ -1,6 +1,8 @@
-// Storages over the caller's memory, which must outlive them. T is float or double.
+// Storages over the caller's memory, which must outlive them. T is float or double, or for a
+// dense matrix also int8_t or uint8_t.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 
 #include "hsreg/design/storage.hpp"
@@ -16,6 +18,17 @@ std::shared_ptr<const Storage> dense_storage(const T* data, Index rows, Index co
 template <class T, class Position>
 std::shared_ptr<const Storage> sparse_storage(const T* values, const Position* row_of,
                                               const Position* starts, Index rows, Index cols);
+
+// Chosen samples and variants of a variant-major PLINK file. A call counts the first allele, and a
+// missing one is the variant's mean over the whole file.
+struct Bed {
+  const uint8_t* bytes;  // after the header; each variant starts on a new byte
+  Index n_samples, n_variants;
+  Indices samples;
+  Indices columns;           // from n_variants on, these are covariates
+  const double* covariates;  // by columns, with a row for each of `samples`
+};
+std::shared_ptr<const Storage> bed_storage(Bed bed);
 
 // X once for each of several linear predictors, which lie one below another. Column
 // j * copies + c holds x_j in the rows of predictor c, and zeros elsewhere.

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from hsreg._input.matrices import bad_column_error
+from hsreg._input.matrices import bad_column_error, dense_block, dense_columns
 from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, MatrixLike
 
 _BLOCK_ROWS = 4096
 
@@ -52,28 +52,34 @@ def require_gram_memory(n_features: int) -> None:
     )
 
 
-def reduce_rows(X: NDArray[Any], y: Floats, weights: Floats, names: Names) -> CrossProducts:
+def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> CrossProducts:
     """One pass over X, about values near the centre, so that large means cost no accuracy."""
-    n, p = X.shape
+    (n, p), is_array = X.shape, isinstance(X, np.ndarray)
+    columns = np.arange(p)
     sample = np.flatnonzero(weights)[:63]
     shift = np.zeros(p + 1)
     if len(sample):
-        shift[:] = np.sort(np.column_stack([X[sample], y[sample]]), axis=0)[len(sample) // 2]
-    order: Any = "F" if X.strides[0] < X.strides[1] else "C"
+        first = np.column_stack([dense_block(X, sample, columns), y[sample]])
+        shift[:] = np.sort(first, axis=0)[len(sample) // 2]
+    order: Any = "F" if not is_array or X.strides[0] < X.strides[1] else "C"
     buffer = np.empty((min(n, _BLOCK_ROWS), p + 2), order=order)
     products = np.zeros((p + 2, p + 2))
     with np.errstate(all="ignore"):
         for start in range(0, n, _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
             block = buffer[: len(y[rows])]
-            np.subtract(X[rows], shift[:p], out=block[:, :p])
+            values = X[rows] if is_array else dense_block(X, rows, columns)
+            np.subtract(values, shift[:p], out=block[:, :p])
             block[:, p], block[:, p + 1] = y[rows] - shift[p], 1
             if (weights[rows] != 1).any():
                 block *= np.sqrt(weights[rows])[:, None]
             products += block.T @ block
     squares = np.diag(products)[:p]
     for j in np.flatnonzero(~np.isfinite(squares) | (squares < 1e-290)):
-        if not np.isfinite(squares[j]) or (X[weights > 0, j] != shift[j]).any():
+        if (
+            not np.isfinite(squares[j])
+            or (dense_columns(X, [int(j)])[weights > 0] != shift[j]).any()
+        ):
             raise bad_column_error(X, int(j), names)
     if not np.isfinite(products[p, p]):
         raise ValueError("The values of y are too large to square. Rescale y.")

@@ -6,6 +6,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from hsreg._data.cross_products import CrossProducts, reduce_rows, require_gram_memory
+from hsreg._input.column_chunks import is_wide
 from hsreg._input.matrices import as_matrix, check_frame_types, is_dask
 from hsreg._input.names import Names
 from hsreg._input.vectors import as_vector, as_weights, check_total_weight
@@ -16,7 +17,9 @@ _Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weigh
 
 def reduces(X: Any) -> bool:
     """Whether X is a collection that is fitted through its cross-products."""
-    return is_dask(X)
+    return is_dask(X) and (
+        not is_wide(X) or (X.shape[0] >= max(2000, 4 * X.shape[1]) and X.shape[1] <= 2000)
+    )
 
 
 def empty_like(X: Any) -> Any:

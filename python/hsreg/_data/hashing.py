@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hsreg._input.matrices import dense_columns
+from hsreg._input.matrices import dense_block
 from hsreg._util.typing import Ints, MatrixLike
 
 Keys = NDArray[np.uint64]
@@ -26,9 +26,7 @@ def row_keys(X: MatrixLike, start: int, stop: int, rows: Ints | slice = slice(No
     """Of the columns from `start` to `stop`. Keys of different columns add up."""
     columns = np.arange(start, stop)
     if not sparse.issparse(X):
-        block = (
-            X[rows, start:stop] if isinstance(X, np.ndarray) else dense_columns(X, columns)[rows]
-        )
+        block = X[rows, start:stop] if isinstance(X, np.ndarray) else dense_block(X, rows, columns)
         return scrambled(block, columns).sum(axis=1)
     block, keys = X[:, start:stop], np.zeros(X.shape[0], np.uint64)
     np.add.at(keys, block.indices, scrambled(block.data, np.repeat(columns, np.diff(block.indptr))))

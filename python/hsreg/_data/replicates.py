@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hsreg._data.hashing import first_equal, first_equal_rows, scrambled
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import dense_columns
+from hsreg._input.matrices import dense_block, dense_columns
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 _MOST_ROWS_COMPARED = 50_000
@@ -56,10 +56,8 @@ def _spread_over(count: int, most: int) -> Ints:
 
 def _block(X: MatrixLike, rows: Ints, most_columns: int) -> Floats:
     columns = _spread_over(X.shape[1], most_columns)
-    if isinstance(X, np.ndarray) and 2 * len(rows) < len(X):
-        return X[np.ix_(rows, columns)].astype(float)
-    if sparse.issparse(X):
-        return np.asarray(X[:, columns].tocsr()[rows].toarray(), dtype=float)
+    if 2 * len(rows) < X.shape[0] or not isinstance(X, np.ndarray):
+        return dense_block(X, rows, columns)
     block = dense_columns(X, columns)
     return block if len(rows) == len(block) else block[rows]
 

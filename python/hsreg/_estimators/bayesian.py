@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from hsreg._estimators.base import HorseshoeEstimator
@@ -69,7 +70,7 @@ class Bayesian(HorseshoeEstimator):
     def _over_draws(self, X: MatrixLike, reduce: Callable[[Floats], Floats]) -> Floats:
         """Apply `reduce` to blocks of the linear predictor's draws, shaped (row, draw)."""
         rows = self._new_rows(X)
-        rows = rows if isinstance(rows, np.ndarray) else rows.tocsr()
+        rows = rows.tocsr() if sparse.issparse(rows) else rows
         coef = posterior.stored(self.draws_, "coef").reshape(-1, rows.shape[1]).T
         # SciPy would otherwise copy the draws into this order for every block.
         coef = coef if isinstance(rows, np.ndarray) else np.ascontiguousarray(coef)

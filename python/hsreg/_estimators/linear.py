@@ -12,12 +12,14 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
+from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, other_labels, read_table
-from hsreg._input.matrices import apply_coef, check_finite, non_zero
+from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_dask, non_zero
 from hsreg._input.names import Names
 from hsreg._input.slips import check_labels, check_row_order
 from hsreg._input.vectors import as_vector
@@ -45,6 +47,9 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         self.__dict__.pop("coef_", None)
         validate_data(self, X, skip_check_array=True)
         self._encoding = Encoding(labels=other_labels(X))
+        if isinstance(X, Genotypes):
+            self.feature_names_in_ = X.columns
+            self._encoding = Encoding(alleles=X.variants["counted"])
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
         """After `_begin_fit`: learn the encoding, and put the encoded, filled X into `rows`."""
@@ -53,7 +58,9 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
-        self._encoding = replace(encoding, labels=self._encoding.labels)
+        self._encoding = replace(
+            encoding, labels=self._encoding.labels, alleles=self._encoding.alleles
+        )
         return replace(rows, X=matrix, unfilled=unfilled)
 
     def _store(
@@ -88,6 +95,10 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         return self._encoding.largest(self._selected_coef())
 
     def _check_columns(self, X: MatrixLike) -> None:
+        if isinstance(X, Genotypes):
+            names = getattr(self, "feature_names_in_", None)
+            X._check_as_fitted(self.n_features_in_, names, self._encoding.alleles)
+            return
         validate_data(self, X, skip_check_array=True, reset=False)
         check_labels(self._encoding.labels, other_labels(X))
 
@@ -108,6 +119,8 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The selected columns of X, as they are: a frame if the fit had text columns."""
         check_is_fitted(self)
+        if isinstance(X, Genotypes) or (is_dask(X) and is_wide(X)):
+            return dense_columns(self._new_rows(X), self.get_support(indices=True))
         if not (self._encoding.factors and nw.dependencies.is_into_dataframe(X)):
             check_labels(self._encoding.labels, other_labels(X))
             return super().transform(X)

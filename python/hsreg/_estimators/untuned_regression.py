@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hsreg._data import dask
 from hsreg._data.cross_products import CrossProducts, from_gram
+from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.untuned import Untuned
@@ -168,10 +169,10 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to an array, sparse matrix, data frame or tall Dask collection.
+        """Fit to an array, sparse matrix, data frame, PLINK file or Dask collection.
 
-        Rows with the same value of `groups` are one subject. A fit on Dask has normal noise and
-        independent rows.
+        Rows with the same value of `groups` are one subject. A fit on tall Dask data has normal
+        noise and independent rows.
         """
         if not dask.reduces(X):
             check_row_order(X, groups=groups)
@@ -181,7 +182,9 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
                     "y has only two values, which no linear noise describes. Use "
                     "HorseshoeClassifier."
                 )
-            return self._fit(rows, model, groups, row_labels(X, y))
+            return self._fit(
+                rows, model, groups, X.sample_ids if isinstance(X, Genotypes) else row_labels(X, y)
+            )
         if groups is not None:
             raise ValueError(
                 "A fit on Dask takes no groups. Average each subject's rows first, or call "

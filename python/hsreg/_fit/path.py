@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._fit.search import core_modes
+from hsreg._input.matrices import dense_block
 from hsreg._model.families import Family
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints, Mask, Watcher
@@ -86,10 +88,10 @@ def fit_path(
 def held_out_errors(path: Path, rows: Rows, test: Ints, family: Family) -> Floats:
     """The family's weighted mean loss of every point."""
     coef = path.coef.reshape(path.intercept.size, len(path.features)).T
-    X = rows.X if isinstance(rows.X, np.ndarray) else rows.X[:, path.features].tocsr()
+    X = rows.X[:, path.features].tocsr() if sparse.issparse(rows.X) else rows.X
     total = np.zeros(path.intercept.size)
     for block in np.array_split(test, 1 + len(test) // 4096):
-        part = X[np.ix_(block, path.features)] if X is rows.X else X[block]
+        part = dense_block(X, block, path.features) if X is rows.X else X[block]
         eta = part @ coef + path.intercept.ravel()
         total += family.loss(rows.y[block], eta, rows.weights[block])
     return total.reshape(path.intercept.shape) / rows.weights[test].sum()

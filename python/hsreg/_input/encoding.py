@@ -63,6 +63,7 @@ class Encoding:
     means: Floats | None = None  # for each encoded column, what fills a gap; None to refuse gaps
     labels: NDArray[Any] | None = None  # X's column labels, if they are not text
     notes: tuple[str, ...] = ()
+    alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""

@@ -64,6 +64,7 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         numbers = as_matrix(X.iloc[:, kept] if is_pandas else frame[:, kept.tolist()].to_native())
     if empty:
         dense = numbers if isinstance(numbers, np.ndarray) else numbers.toarray()
+        dense = dense.astype(np.result_type(dense, np.float32), copy=False)
         numbers = np.insert(dense, np.searchsorted(kept, empty), np.nan, axis=1)
     return Table(numbers, text)
 

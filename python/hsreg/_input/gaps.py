@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from hsreg._input.column_chunks import ColumnChunks
 from hsreg._input.matrices import dense_columns
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints, MatrixLike
@@ -11,11 +12,13 @@ _BLOCK_ENTRIES = 2**20
 
 
 def can_hold_nan(X: MatrixLike) -> bool:
-    return isinstance(X, np.ndarray) or sparse.issparse(X)
+    return isinstance(X, np.ndarray | ColumnChunks) or sparse.issparse(X)
 
 
 def count_gaps(X: MatrixLike) -> Ints:
     """For each column."""
+    if isinstance(X, ColumnChunks):
+        return X.count_gaps()
     if sparse.issparse(X):
         return np.diff(np.searchsorted(np.flatnonzero(np.isnan(X.data)), X.indptr))
     step = max(1, _BLOCK_ENTRIES // X.shape[1])
@@ -24,6 +27,8 @@ def count_gaps(X: MatrixLike) -> Ints:
 
 def observed_means(X: MatrixLike, weights: Floats) -> Floats:
     """Each column's weighted mean over the rows where it has a value, or zero if there are none."""
+    if isinstance(X, ColumnChunks):
+        return X.observed_means(weights)
     with np.errstate(all="ignore"):
         total = weights @ X if sparse.issparse(X) else np.einsum("i,ij->j", weights, X)
         means, used = total / weights.sum(), weights > 0
@@ -39,6 +44,8 @@ def observed_means(X: MatrixLike, weights: Floats) -> Floats:
 
 def filled(X: MatrixLike, values: Floats) -> MatrixLike:
     """A copy with each column's value in its gaps."""
+    if isinstance(X, ColumnChunks):
+        return X.filled(values)
     if not sparse.issparse(X):
         require_memory(1.2 * X.nbytes, "Filling the gaps in a copy of X", "Fill them in place.")
         return np.where(np.isnan(X), values.astype(X.dtype), X)

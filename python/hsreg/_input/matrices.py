@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from hsreg._input.column_chunks import ColumnChunks, is_wide
+from hsreg._input.lazy import LazyMatrix, slabs
 from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _ENCODE = (
@@ -24,10 +27,17 @@ def is_dask(data: Any) -> bool:
 
 
 def as_matrix(X: MatrixLike) -> MatrixLike:
-    """Return a float32 or float64 array or CSC matrix: X itself wherever the core can read it."""
+    """An array, a CSC matrix or a `LazyMatrix`: X itself wherever the core can read it."""
+    if isinstance(X, LazyMatrix):
+        if not X.size:
+            raise ValueError(f"X has shape {X.shape}. Choose at least one row and one column.")
+        return X
+    if is_dask(X) and is_wide(X):
+        return ColumnChunks(X)
     if is_dask(X):
         raise TypeError(
-            "Only HorseshoeRegression.fit takes Dask collections. Call X.compute() first, or "
+            "Only HorseshoeRegression.fit takes Dask collections other than arrays chunked by "
+            "columns. Call X.compute() first, or "
             "predict block by block with map_blocks or map_partitions."
         )
     if not isinstance(X, np.ndarray) and not sparse.issparse(X):
@@ -47,7 +57,9 @@ def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
     if X.dtype.kind not in "fiub":
         return np.array([as_numbers(X[:, j], f"Column {j} of X") for j in range(X.shape[1])]).T
-    dtype = _float_type(X.dtype)
+    if X.dtype == np.int8:
+        _warn_of_missing_calls(X)
+    dtype = X.dtype if X.dtype in (np.int8, np.uint8) else _float_type(X.dtype)
     if X.dtype == dtype and X.itemsize in X.strides and X.flags.aligned:
         return X
     require_memory(
@@ -56,6 +68,15 @@ def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
         "Store X as float32 with numpy.save and load it with mmap_mode='r'.",
     )
     return X.astype(dtype)
+
+
+def _warn_of_missing_calls(X: NDArray[np.int8]) -> None:
+    sample = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 200]
+    if sample.min() == -127 and ((sample == -127) | (sample.view(np.uint8) <= 2)).all():
+        warn(
+            "X looks like genotypes with -127 for a missing call, which is taken as a number. Fill "
+            "those in, or open the file with hsreg.read_plink."
+        )
 
 
 def _as_csc(X: MatrixLike) -> MatrixLike:
@@ -120,18 +141,31 @@ def spell_non_finite(value: float) -> str:
 
 
 def dense_columns(X: MatrixLike, positions: Sequence[int] | Ints) -> Floats:
-    part = X[:, positions]
-    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
+    return dense_block(X, slice(None), positions)
+
+
+def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | Ints) -> Floats:
+    """Some rows of some columns, in double precision."""
+    positions = np.asarray(positions, dtype=np.intp)
+    if isinstance(X, LazyMatrix):
+        return X._block(rows, positions)
+    if sparse.issparse(X):
+        if not isinstance(rows, slice) and len(rows) < len(positions):
+            return np.asarray(X[rows][:, positions].toarray(), dtype=float)
+        part = X[:, positions]
+        return np.asarray(
+            (part if isinstance(rows, slice) else part.tocsr())[rows].toarray(), dtype=float
+        )
+    part = X[rows, positions] if isinstance(rows, slice) else X[np.ix_(rows, positions)]
+    return np.asarray(part, dtype=float)
 
 
 def row_blocks(X: MatrixLike, positions: Ints) -> Iterator[tuple[slice, Floats]]:
     """Some columns of X in double precision, a few million entries at a time."""
-    step = max(1, 2**22 // max(1, len(positions)))
-    if sparse.issparse(X):
-        X, positions = X[:, positions].tocsr(), np.arange(len(positions))
-    for start in range(0, X.shape[0], step):
-        rows = slice(start, start + step)
-        yield rows, dense_columns(X[rows], positions)
+    chosen = X[:, positions].tocsr() if sparse.issparse(X) else None
+    for rows in slabs(X.shape[0], len(positions)):
+        block = dense_block(X, rows, positions) if chosen is None else chosen[rows].toarray()
+        yield rows, np.asarray(block, dtype=float)
 
 
 def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
@@ -152,8 +186,11 @@ def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
 
 
 def check_finite(X: MatrixLike, names: Names) -> None:
+    if isinstance(X, np.ndarray) and X.dtype.kind in "iu":
+        return
     with np.errstate(all="ignore"):
-        sums = np.asarray(X.sum(axis=0, dtype=float)).ravel()
+        is_lazy = isinstance(X, LazyMatrix)
+        sums = X._column_sums() if is_lazy else np.asarray(X.sum(axis=0, dtype=float)).ravel()
     if not np.isfinite(sums).all():
         raise bad_column_error(X, int(np.flatnonzero(~np.isfinite(sums))[0]), names)
 
@@ -165,7 +202,7 @@ def non_zero(coef: Floats) -> Mask:
 
 def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
     """X @ coef.T in double precision, copying only a little of X at a time."""
-    if sparse.issparse(X):
+    if not isinstance(X, np.ndarray):
         return X @ coef.T
     used = np.flatnonzero(non_zero(coef))
     return np.concatenate([block @ coef[..., used].T for _, block in row_blocks(X, used)])

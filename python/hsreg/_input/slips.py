@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from hsreg._input.gaps import can_hold_nan
+from hsreg._input.matrices import dense_block
 from hsreg._input.names import Names, listed, row_labels
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
@@ -48,7 +47,7 @@ def check_labels(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> Non
 
 def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
     """About columns that give the outcome away."""
-    if len(y) < _LEAST_ROWS or not can_hold_nan(X):
+    if len(y) < _LEAST_ROWS:
         return []
     counters, copies = np.empty(0, np.intp), np.empty(0, np.intp)
     for outcome in _outcomes(y):
@@ -105,8 +104,7 @@ def _passing(X: MatrixLike, order: Ints, test: Callable[[Floats, Ints], Mask]) -
     columns, count = np.arange(X.shape[1]), 4
     while len(columns):
         rows = order[np.linspace(0, len(order) - 1, min(count, len(order))).astype(np.intp)]
-        block = X[np.ix_(rows, columns)]
-        block = block.toarray() if sparse.issparse(block) else block
+        block = dense_block(X, rows, columns)
         with np.errstate(all="ignore"):
             columns = columns[test(block, rows)]
         if count >= len(order):

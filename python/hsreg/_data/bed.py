@@ -1,0 +1,131 @@
+"""PLINK 1 files: the mapped calls of a .bed, and the tables that name its samples and variants."""
+
+import codecs
+import mmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hsreg._input.lazy import slabs
+from hsreg._util.typing import Floats, Ints
+
+_MAGIC = b"\x6c\x1b"
+_HEADER = 3
+_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
+# For each byte, its four calls as counts of the first allele.
+_COUNTS = np.array([2, np.nan, 1, 0])[np.arange(256)[:, None] >> _SHIFTS & 3]
+_AGAIN = "Take all three files from one run of plink --make-bed."
+
+
+class Bed:
+    """Pickles as its path, and is mapped again where it is next read."""
+
+    def __init__(self, path: Path, n_samples: int, n_variants: int) -> None:
+        self.path, self.n_samples, self.n_variants = path.absolute(), n_samples, n_variants
+        self._map: mmap.mmap | None = None
+        self._means = np.full(n_variants, np.nan)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bed, (self.path, self.n_samples, self.n_variants)
+
+    @property
+    def bytes(self) -> NDArray[np.uint8]:
+        """A row for each variant."""
+        if self._map is None:
+            with self.path.open("rb") as file:
+                self._check_header(file.read(_HEADER))
+                self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        # Each time, since reading a mapped file that has been cut short would crash.
+        self._check_size(self._map.size() - _HEADER)
+        return np.frombuffer(self._map, np.uint8, offset=_HEADER).reshape(self.n_variants, -1)
+
+    def counts(self, samples: Ints, variants: Ints) -> Floats:
+        out, calls = np.empty((len(variants), len(samples))), self.bytes
+        few = 8 * len(samples) < self.n_samples
+        for part in slabs(len(variants), len(samples) if few else self.n_samples, 2**18):
+            if few:
+                out[part] = _COUNTS[calls[np.ix_(variants[part], samples // 4)], samples % 4]
+            else:
+                whole = _COUNTS.take(calls[variants[part]], axis=0)
+                out[part] = whole.reshape(len(whole), -1).take(samples, axis=1)
+            gappy, rows = np.nonzero(np.isnan(out[part]))
+            out[part][gappy, rows] = self._mean(variants[part][gappy])
+        return out.T
+
+    def _mean(self, variants: Ints) -> Floats:
+        """Over all the file's samples that have a call, or zero if none has."""
+        new = np.unique(variants[np.isnan(self._means[variants])])
+        for part in slabs(len(new), self.n_samples):
+            calls = self.bytes[new[part]]
+            calls[:, -1] &= 0xFF >> 2 * (-self.n_samples % 4)
+            gaps = calls & ~(calls >> 1) & 0x55
+            called = self.n_samples - np.bitwise_count(gaps).sum(axis=1, dtype=np.intp)
+            absent = np.bitwise_count(calls ^ gaps).sum(axis=1, dtype=np.intp)
+            self._means[new[part]] = (2 * called - absent) / np.maximum(called, 1)
+        return self._means[variants]
+
+    def _check_header(self, header: Any) -> None:
+        if len(header) < _HEADER or header[:2] != _MAGIC or header[2] > 1:
+            raise ValueError(
+                f"{self.path} does not start as a PLINK 1 .bed file does. Convert the genotypes "
+                "with plink --make-bed."
+            )
+        if header[2] == 0:
+            raise ValueError(
+                f"{self.path} is sample-major, as only early versions of PLINK wrote. Convert it "
+                "with plink --make-bed."
+            )
+
+    def _check_size(self, size: int) -> None:
+        n, p, width = self.n_samples, self.n_variants, -(-self.n_samples // 4)
+        if size == p * width:
+            return
+        causes = ["the .bed is truncated"] * (size < p * width)
+        if size and size % width == 0:
+            causes.append(f"the .bim should list {size // width} variants")
+        if size and size % p == 0:
+            causes.append(f"the .fam should list {size // p * 4 - 3} to {size // p * 4} samples")
+        raise ValueError(
+            f"{self.path} has {size} bytes of calls, but the {n} samples of its .fam and the {p} "
+            f"variants of its .bim need {p * width}: "
+            f"{', or '.join(causes) or 'the files do not belong together'}. {_AGAIN}"
+        )
+
+    def check_last_samples(self) -> None:
+        """The size fixes the number of samples only to within four, but padding never varies."""
+        last = self.bytes[:: 1 + self.n_variants // 2000, -4:]
+        codes = (last[:, :, None] >> _SHIFTS & 3).reshape(len(last), -1)
+        listed, changes = codes.shape[1] - -self.n_samples % 4, (codes != codes[0]).sum(axis=0)
+        if changes[listed:].any():
+            fault = "holds calls for more"
+        elif not codes[:, listed - 1].any() and listed > 4 and changes[:-4].min() >= 30:
+            fault = "holds calls for fewer"
+        else:
+            return
+        raise ValueError(
+            f"{self.path} {fault} than the {self.n_samples} samples of its .fam. {_AGAIN}"
+        )
+
+
+def read_table(path: Path) -> list[list[str]]:
+    """The six columns of a .bim or .fam file."""
+    raw = path.read_bytes()
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"Line {line} of {path} is not UTF-8 text. Save it as UTF-8.") from None
+    values: list[str] = []
+    for number, text_line in enumerate(text.splitlines(), 1):
+        if len(fields := text_line.split()) not in (0, 6):
+            raise ValueError(
+                f"Line {number} of {path} has {len(fields)} fields, but a {path.suffix} file has "
+                "six, separated by tabs or spaces, and no header."
+            )
+        values += fields
+    if not values:
+        raise ValueError(f"{path} is empty. {_AGAIN}")
+    return [values[k::6] for k in range(6)]

@@ -1,0 +1,57 @@
+"""Matrices that are never in memory as numbers: packed genotypes, and wide Dask arrays."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hsreg._util.memory import require_memory
+from hsreg._util.typing import Floats, Ints
+
+BLOCK_ENTRIES = 2**22
+
+
+class LazyMatrix(ABC):
+    """The core has a storage for each kind. Python reads them a block at a time."""
+
+    ndim = 2
+    shape: tuple[int, int]
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @abstractmethod
+    def _block(self, rows: Ints | slice, columns: Ints) -> Floats:
+        """A new array of these rows of these columns."""
+
+    @abstractmethod
+    def _column_sums(self) -> Floats:
+        """Or anything else that is finite just where they are."""
+
+    def _times(self, columns: Ints, coef: Floats) -> Floats:
+        """X[:, columns] @ coef"""
+        out = np.zeros((self.shape[0], *coef.shape[1:]))
+        for part in slabs(len(columns), self.shape[0]):
+            out += self._block(slice(None), columns[part]) @ coef[part]
+        return out
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("X is not in memory, so it cannot become an array without a copy.")
+        require_memory(8 * self.size, "Turning X into an array", "Choose fewer columns.")
+        return np.asarray(self._block(slice(None), np.arange(self.shape[1])), dtype)
+
+    def __matmul__(self, coef: Any) -> Floats:
+        coef = np.asarray(coef, dtype=float)
+        if coef.ndim not in (1, 2) or len(coef) != self.shape[1]:
+            raise ValueError(f"X has shape {self.shape}, so it cannot multiply {coef.shape}.")
+        used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
+        return self._times(used, coef[used])
+
+
+def slabs(count: int, length: int, entries: int = BLOCK_ENTRIES) -> list[slice]:
+    """Slices of `count` rows or columns, each `length` long, of about so many entries."""
+    step = max(1, entries // max(1, length))
+    return [slice(start, start + step) for start in range(0, count, step)]
