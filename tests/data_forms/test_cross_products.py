@@ -100,7 +100,8 @@ class TestOnTwoWorkers:
             return block
 
         table = da.from_array(np.column_stack([X, y]), (1000, -1)).map_blocks(read, meta=X[:0])
-        model = HorseshoeRegression().fit(table[:, :12].rechunk({1: 5}), table[:, 12], weights)
+        model = HorseshoeRegression(replicates="independent")
+        model.fit(table[:, :12].rechunk({1: 5}), table[:, 12], weights)
         assert_same(model, HorseshoeRegression(replicates="independent").fit(X, y, weights))
         assert log.read_text() == "x" * 9
 

@@ -1,25 +1,28 @@
 """Reducing a tall Dask array or frame to cross-products, without gathering its rows."""
 
+from collections.abc import Collection
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from hsreg._data.cross_products import CrossProducts, reduce_rows, require_gram_memory
+from hsreg._data.rows import is_tall
+from hsreg._data.symptoms import Symptoms, symptoms_of
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.matrices import as_matrix, check_frame_types, is_dask
 from hsreg._input.names import Names
 from hsreg._input.vectors import as_vector, as_weights, check_total_weight
 from hsreg._util.arguments import import_optional
+from hsreg._util.notices import warn
 
-_Reduced = tuple[CrossProducts, int]  # and the number of rows of positive weight
+_Reduced = tuple[CrossProducts, int, Symptoms]  # the int counts the rows of positive weight
+_BLOCKS_LOOKED_AT_CLOSELY = 2
 
 
 def reduces(X: Any) -> bool:
     """Whether X is a collection that is fitted through its cross-products."""
-    return is_dask(X) and (
-        not is_wide(X) or (X.shape[0] >= max(2000, 4 * X.shape[1]) and X.shape[1] <= 2000)
-    )
+    return is_dask(X) and (not is_wide(X) or is_tall(*X.shape))
 
 
 def empty_like(X: Any) -> Any:
@@ -33,7 +36,10 @@ def empty_like(X: Any) -> Any:
     return np.empty((1, X.shape[1]))
 
 
-def reduce_collection(X: Any, y: Any, sample_weight: Any, names: Names) -> CrossProducts:
+def reduce_collection(
+    X: Any, y: Any, sample_weight: Any, names: Names, guards: Collection[str]
+) -> CrossProducts:
+    """`guards` names the parameters that are "auto": what they would allow for gets a warning."""
     dask = import_optional("dask", "A Dask collection")
     if not hasattr(X, "columns"):
         X = X.rechunk({1: -1})
@@ -52,8 +58,11 @@ def reduce_collection(X: Any, y: Any, sample_weight: Any, names: Names) -> Cross
     ]
     while len(parts) > 1:
         parts = [dask.delayed(_merge)(*parts[i : i + 8]) for i in range(0, len(parts), 8)]
-    products, n_weighted_rows = parts[0].compute()
+    products, n_weighted_rows, warnings = dask.delayed(_conclude)(parts[0]).compute()
     check_total_weight(products.total_weight, n_weighted_rows)
+    for guard in guards:
+        for message in warnings[guard]:
+            warn(message)
     return products
 
 
@@ -84,10 +93,20 @@ def _reduce_block(X: Any, y: Any, sample_weight: Any, names: Names, number: int)
         rows = as_matrix(X) if n else np.empty((0, p))
         if not isinstance(rows, np.ndarray):
             raise ValueError("X's blocks are sparse. Fit on one SciPy sparse matrix instead.")
-        return reduce_rows(rows, y, weights, names), int(np.count_nonzero(weights))
+        return (
+            reduce_rows(rows, y, weights, names),
+            int(np.count_nonzero(weights)),
+            symptoms_of(rows, y, weights, number < _BLOCKS_LOOKED_AT_CLOSELY),
+        )
     except ValueError as error:
         raise ValueError(f"In partition {number}: {error}") from None
 
 
 def _merge(*parts: _Reduced) -> _Reduced:
-    return sum((part[0] for part in parts[1:]), parts[0][0]), sum(part[1] for part in parts)
+    products, counts, symptoms = zip(*parts, strict=True)
+    return sum(products[1:], products[0]), sum(counts), sum(symptoms[1:], symptoms[0])
+
+
+def _conclude(whole: _Reduced) -> tuple[CrossProducts, int, dict[str, list[str]]]:
+    """On a worker, so that the sampled rows stay there."""
+    return *whole[:2], whole[2].warnings()

@@ -28,6 +28,9 @@ class Rows:
 
     @property
     def is_tall(self) -> bool:
-        """Whether one pass to form X'X is cheaper than working on the rows."""
-        n, p = self.X.shape
-        return not sparse.issparse(self.X) and p <= 2000 and n >= max(2000, 4 * p)
+        return not sparse.issparse(self.X) and is_tall(*self.X.shape)
+
+
+def is_tall(n: int, p: int) -> bool:
+    """Whether one pass to form X'X is cheaper than working on dense rows."""
+    return p <= 2000 and n >= max(2000, 4 * p)

@@ -191,7 +191,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
                 "X.compute()."
             )
         model = self._model_for(dask.empty_like(X))
-        return self._fit(dask.reduce_collection(X, y, sample_weight, model.names), model)
+        guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
+        return self._fit(dask.reduce_collection(X, y, sample_weight, model.names, guards), model)
 
     def fit_gram(
         self,
