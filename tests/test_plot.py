@@ -4,6 +4,9 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
+from sksurv.datasets import load_gbsg2
+from sksurv.nonparametric import kaplan_meier_estimator
 
 import hsreg
 from hsreg import plot
@@ -83,3 +86,43 @@ def test_comparison(ax):
     table = hsreg.r.compare(*make_data(), methods=methods)
     assert_allclose(plot.comparison(table, ax=ax).lines[0].get_xdata()[0], table["error"][0])
     assert "did not run" in texts(ax.get_yticklabels())[1]
+
+
+def test_inclusion_shows_every_column_and_colours_the_sets(ax):
+    X, y = make_data(p=60)
+    X[:, 9] = X[:, 0]
+    frame = pd.DataFrame(X, columns=NAMES + [f"g{j}" for j in range(3, 60)])
+    model = hsreg.HorseshoeRegression(unpenalized="g5").fit(frame, y)
+    lines = plot.inclusion(model, ax).lines
+    points = np.vstack([line.get_xydata() for line in lines])
+    assert_allclose(points[points[:, 0].argsort(), 1], model.inclusion_probability_)
+    assert sorted(sorted(line.get_xdata()) for line in lines[:3]) == [[0, 9], [1], [2]]
+    assert len({line.get_color() for line in lines}) == len(lines)
+    assert "_hidden" in texts(ax.get_legend().get_texts())
+    with pytest.raises(ValueError, match="probabilities=True"):
+        plot.inclusion(model.set_params(probabilities=False).fit(frame, y))
+
+
+def test_survival_curves_are_scikit_survivals(ax):
+    X, y = load_gbsg2()
+    model = hsreg.HorseshoeCoxRegression(probabilities=False).fit(X, y)
+    curves = plot.survival(model, X, y, 2, ax).lines[::2]
+    risk = model.predict(X)
+    is_high = stats.rankdata(risk) - 0.5 >= len(risk) / 2
+    for curve, rows in zip(curves, (y[~is_high], y[is_high]), strict=True):
+        expected = kaplan_meier_estimator(rows["cens"], rows["time"])
+        assert_allclose(curve.get_xydata()[1:].T, expected)
+    with pytest.raises(TypeError, match="Cox"):
+        plot.survival(named_fit(hsreg.HorseshoeRegression), X, y)
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_classes_and_levels(ax, average):
+    X, y = make_data(p=4)
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(site=["east", "north", "west"] * 50)
+    labels = np.digitize(y + 4 * (frame.site == "east"), [1, 4])
+    model = hsreg.HorseshoeClassifier(average=average).fit(frame, labels)
+    plot.coefficients(model, ax=ax)
+    row = texts(ax.get_yticklabels()).index("site=east")
+    assert_allclose([line.get_xdata()[row] for line in ax.lines[1:]], model.coef_[:, 4])
+    assert "site" in texts(plot.modes(model, ax=Figure().subplots()).get_yticklabels())

@@ -86,6 +86,11 @@ class HorseshoeEstimator(LinearModel):
 
     def _model_for(self, X: MatrixLike) -> Model:
         """Start a fit on data with X's columns."""
+        if getattr(self, "missing", "error") != "error":
+            raise ValueError(
+                "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
+                "Dask data. Fill them first, as with X.fillna(X.mean()), and leave `missing` out."
+            )
         self._begin_fit(X)
         return self._model(self._family)
 
@@ -129,9 +134,12 @@ class HorseshoeEstimator(LinearModel):
         signs[text] = 0
         return self._encoding.expand(signs)
 
+    def _centres_levels(self) -> bool:
+        return bool(self._encoding.factors and self.fit_intercept)
+
     def _centred(self, features: Ints, coef: Floats, intercept: Any) -> tuple[Ints, Floats, Any]:
         """The same fits, stacked along leading axes, with each level's effect from the average."""
-        if not (self._encoding.factors and self._selects_terms and self.fit_intercept):
+        if not self._centres_levels():
             return features, coef, intercept
         features, coef, gain = self._encoding.centred(features, coef)
         return features, coef, intercept if self._family.ignores_intercept else intercept + gain
@@ -139,7 +147,7 @@ class HorseshoeEstimator(LinearModel):
     def _store(
         self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
     ) -> None:
-        if self._encoding.factors and self._selects_terms and self.fit_intercept:
+        if self._centres_levels():
             _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
             facts = self._without_implied_levels(facts)
         super()._store(coef, intercept, facts, classes)
@@ -167,7 +175,7 @@ class HorseshoeEstimator(LinearModel):
 
     def _coef_columns(self) -> dict[str, ArrayLike]:
         support = np.flatnonzero(self._selected_coef())
-        columns: dict[str, ArrayLike] = {"feature": [self._name(j) for j in support]}
+        columns: dict[str, ArrayLike] = {"feature": [self._name(j) for j in support.tolist()]}
         if len(coef := np.atleast_2d(self.coef_)[:, support]) == 1:
             columns["coef"] = coef[0]
         else:

@@ -57,7 +57,24 @@ class Bayesian(HorseshoeEstimator):
     def _store_posterior(self, fit: PosteriorFit, classes: NDArray[Any] | None = None) -> None:
         self.draws_, self.coef_sd_, self.lfsr_ = fit.draws, fit.sd, fit.lfsr
         self.tau_, self.converged_ = float(fit.draws["tau"].mean()), fit.converged
-        self._store(fit.mean, float(fit.draws["intercept"].mean()), fit.facts, classes)
+        intercept = float(fit.draws["intercept"].mean())
+        if self._centres_levels():
+            self._centre_draws()
+        self._store(fit.mean, intercept, fit.facts, classes)
+
+    def _centres_levels(self) -> bool:
+        return super()._centres_levels() and "coef" in self.draws_
+
+    def _centre_draws(self) -> None:
+        """Levels trade off with the intercept: only their distances from the average are sure."""
+        encoding, draws = self._encoding, self.draws_
+        levels = encoding.encoded_positions(np.array(list(encoding.factors)))
+        _, values, draws["intercept"] = self._centred(
+            levels, draws["coef"][..., levels], draws["intercept"]
+        )
+        draws["coef"][..., levels] = values
+        self.coef_sd_[levels] = values.std(axis=(0, 1))
+        self.lfsr_[levels] = np.mean([values >= 0, values <= 0], axis=(1, 2)).min(axis=0)
 
     def _selected_coef(self) -> Mask:
         return posterior.selection(self.lfsr_, self._facts.unpenalized)
@@ -81,7 +98,7 @@ class Bayesian(HorseshoeEstimator):
     def _table(self) -> dict[str, Any]:
         check_is_fitted(self)
         support = np.flatnonzero(self._selected_coef())
-        labels = [self._name(j) for j in support]
+        labels = [self._name(j) for j in support.tolist()]
         moments = self.coef_.ravel(), self.coef_sd_
         return posterior.posterior_table(self.draws_, "coef", support, labels, moments)
 

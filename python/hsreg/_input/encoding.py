@@ -148,7 +148,8 @@ class Encoding:
             return features, coef, 0.0
         columns = np.unique(self.owners[features])
         whole = self.encoded_positions(columns)
-        values, gain = np.zeros((*coef.shape[:-1], len(whole))), 0.0
+        values = np.zeros((*coef.shape[:-1], len(whole)))
+        gain: Any = 0.0
         values[..., np.searchsorted(whole, features)] = coef
         for j in columns.tolist():
             if j in self.factors and not self.factors[j].reference:

@@ -1,6 +1,7 @@
 """Splitting a frame into its numbers and its text, and refusing text that holds no categories."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +45,8 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         return Table(as_matrix(X))
     is_pandas = nw.dependencies.is_pandas_dataframe(X)
     frame = X if is_pandas else nw.from_native(X, eager_only=True)
+    if not len(frame):
+        raise ValueError("X has no rows. Check how it was read or filtered.")
     found, text = {}, {}
     for j in sorted({*_not_numeric(frame), *(text_columns or ())}):
         found[j] = nw.from_native(X.iloc[:, j], series_only=True) if is_pandas else frame[:, j]
@@ -56,7 +59,7 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         )
     # A column of nothing but gaps has whatever type its reader guessed.
     empty = [j for j, column in found.items() if j not in text and column.is_null().all()]
-    if not (text or empty) or not len(frame):
+    if not (text or empty):
         return Table(as_matrix(X))
     kept = np.delete(np.arange(frame.shape[1]), [*text, *empty])
     numbers = np.empty((len(frame), 0))
@@ -96,7 +99,7 @@ def _spelled(value: Any) -> str | None:
     """A level's text, without padding. A code is the same level as an integer or as a float."""
     if isinstance(value, float | np.floating):
         return None if np.isnan(value) else str(int(value) if value.is_integer() else value)
-    return str(value).strip() or None
+    return unicodedata.normalize("NFC", str(value)).strip() or None
 
 
 def _read_text(column: nw.Series[Any]) -> TextColumn:
@@ -155,10 +158,11 @@ def _check_spelling(name: Any, levels: list[str]) -> None:
     seen: dict[str, str] = {}
     for level in levels:
         # Merging them would be a guess: AA, Aa and aa are three genotypes.
-        if (other := seen.setdefault(level.casefold(), level)) != level:
+        plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
+        if (other := seen.setdefault(plain, level)) != level:
             raise ValueError(
                 f"Column {name!r} of X has both {other!r} and {level!r}, which differ only in "
-                f"letter case. Put the column in lower case to merge them. {keep}"
+                f"letter case or typing. Spell them alike to merge them. {keep}"
             )
 
 

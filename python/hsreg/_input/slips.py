@@ -46,7 +46,7 @@ def check_labels(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> Non
 
 
 def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
-    """About columns that give the outcome away."""
+    """About columns that give the outcome away, and a spreadsheet's row of totals."""
     if len(y) < _LEAST_ROWS:
         return []
     counters, copies = np.empty(0, np.intp), np.empty(0, np.intp)
@@ -65,7 +65,13 @@ def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
             f"The rows are sorted by y, so a row number gives y away: {listed(names, counters)}. "
             "Drop it and fit again."
         )
+    if not y.dtype.names and _ends_in_a_total(y):
+        notes.append("The last y is the sum of the others. If that row holds totals, drop it.")
     return notes
+
+
+def _ends_in_a_total(y: Floats) -> bool:
+    return bool(np.count_nonzero(y) > 10 and abs(y[:-1].sum() - y[-1]) < 1e-6 * abs(y[-1]))
 
 
 def _outcomes(y: NDArray[Any]) -> list[Floats]:

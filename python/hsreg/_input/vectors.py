@@ -44,8 +44,22 @@ def unusable_rows(name: str, value: str, rows: Ints) -> ValueError:
     )
 
 
+def _refuse_words(column: NDArray[Any], name: str) -> None:
+    for row, value in enumerate(column.tolist()):
+        try:
+            float(value if isinstance(value, str) else 0)
+        except ValueError:
+            raise ValueError(
+                f"{name} does not hold numbers: row {row} is {value!r}. Convert it, and check how "
+                "its file marks decimals, units and gaps."
+            ) from None
+
+
 def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
-    vector = as_numbers(as_column(values, name, n_rows), name)
+    column = as_column(values, name, n_rows)
+    if column.dtype.kind in "OUS":
+        _refuse_words(column, name)
+    vector = as_numbers(column, name)
     if not np.isfinite(vector).all():
         rows = np.flatnonzero(~np.isfinite(vector))
         raise unusable_rows(name, spell_non_finite(vector[rows[0]]), rows)

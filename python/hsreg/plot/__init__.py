@@ -1,0 +1,20 @@
+"""Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from hsreg.plot._fits import coefficients, comparison, cv_curve, modes, path, trace
+from hsreg.plot._inclusion import inclusion
+from hsreg.plot._priors import densities, penalties, shrinkage
+from hsreg.plot._survival import survival
+
+__all__ = [
+    "coefficients",
+    "comparison",
+    "cv_curve",
+    "densities",
+    "inclusion",
+    "modes",
+    "path",
+    "penalties",
+    "shrinkage",
+    "survival",
+    "trace",
+]

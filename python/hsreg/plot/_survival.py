@@ -1,0 +1,51 @@
+"""How well a risk score separates the times to an event."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hsreg._input.slips import check_row_order
+from hsreg._input.survival import as_survival
+from hsreg._util.arguments import check_count
+from hsreg._util.typing import Floats, MatrixLike
+from hsreg.plot._axes import Axes, axes_for, legend, require
+
+
+def survival(model: Any, X: MatrixLike, y: ArrayLike, n_groups: int = 3, ax: Axes = None) -> Axes:
+    """Kaplan-Meier curves of the rows, in groups of about equal size by a Cox model's risk score.
+
+    Ticks mark censored rows. Rows of equal risk stay together, which may leave fewer groups. Pass
+    held-out rows: on those of the fit, the curves lie too far apart.
+    """
+    require(model, "predict_survival_function", "a Cox model, such as HorseshoeCoxRegression")
+    risk, count = model.predict(X), check_count(n_groups, "n_groups")
+    check_row_order(X, y=y)
+    response, ordered = as_survival(y, len(risk)), np.sort(risk)
+    # By mid-rank, so that a large block of ties does not swallow the rows on either side.
+    ranks = (np.searchsorted(ordered, risk) + np.searchsorted(ordered, risk, side="right")) / 2
+    present, groups = np.unique(ranks * count // len(risk), return_inverse=True)
+    ax = axes_for(ax)
+    for group, name in enumerate(_group_names(len(present))):
+        rows = response[groups == group]
+        times, share = _kaplan_meier(rows)
+        label = f"{name}: {len(rows)} rows, {rows['event'].sum():.0f} events"
+        ax.step(np.append(0, times), np.append(1, share), where="post", c=f"C{group}", gid=label)
+        censored = np.isin(times, rows["time"][rows["event"] == 0])
+        ax.plot(times[censored], share[censored], "|", color=f"C{group}", markersize=5)
+    legend(ax)
+    ax.set(xlabel="time", ylabel="share without an event", xlim=(0, None), ylim=(0, 1.03))
+    return ax
+
+
+def _group_names(count: int) -> list[str]:
+    if count == 1:
+        return ["all"]
+    between = ["middle risk"] if count == 3 else [f"group {k}" for k in range(2, count)]
+    return ["lowest risk", *between, "highest risk"]
+
+
+def _kaplan_meier(rows: NDArray[Any]) -> tuple[Floats, Floats]:
+    times, slots, counts = np.unique(rows["time"], return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(counts[::-1])[::-1]
+    return times, np.cumprod(1 - np.bincount(slots, rows["event"]) / at_risk, dtype=float)
