@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.multioutput import MultiOutputRegressor
 
 import hsreg
+from hsreg._input.frames import read_table
 from hsreg._input.matrices import as_matrix
 from support import ESTIMATORS, make_data, quick
 
@@ -41,3 +42,9 @@ def test_the_remedy_for_several_outcomes_works():
     )
     assert first.get_support(indices=True).tolist() == [0, 1, 2]
     assert_allclose(second.coef_, -first.coef_)
+
+
+def test_polars_numbers_keep_their_precision_and_gaps():
+    frame = pl.DataFrame({"big": [2**24 + 1, None], "byte": [None, 1], "single": [0.5, 2]})
+    frame = frame.cast({"big": pl.Int32, "byte": pl.Int8, "single": pl.Float32})
+    assert_allclose(read_table(frame).numbers, [[2**24 + 1, np.nan, 0.5], [np.nan, 1, 2]], rtol=0)

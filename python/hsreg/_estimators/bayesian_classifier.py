@@ -73,6 +73,7 @@ class BayesianHorseshoeClassifier(BinaryOutcome, Bayesian):
         The labels; coefficients are for the log odds of the second.
     coef_ : ndarray of shape (1, n_features)
         In the units of X.
+        A text column has an entry for each level, or one if it has two.
     intercept_ : ndarray of shape (1,)
     coef_sd_ : ndarray of shape (n_features,)
         Posterior standard deviations; ``coef_`` holds the means, which are not sparse.

@@ -69,6 +69,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
     ----------
     coef_ : ndarray of shape (n_features,)
         In the units of X and y.
+        A text column has an entry for each level, or one if it has two.
     intercept_ : float
         In the units of y.
     coef_sd_ : ndarray of shape (n_features,)

@@ -74,6 +74,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         The labels.
     coef_ : ndarray of shape (1, n_features), or (n_classes, n_features) for more than two
         In the units of X: of the second class's log odds, or of scores that sum to zero.
+        A text column has an entry for each level, or one if it has two.
     intercept_ : ndarray of shape (1,) or (n_classes,)
     inclusion_probability_ : ndarray of shape (n_features,)
         The posterior probability that each column matters.

@@ -64,6 +64,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
     ----------
     coef_ : ndarray of shape (n_features,)
         Log hazard ratios, in the units of X.
+        A text column has an entry for each level, or one if it has two.
     inclusion_probability_ : ndarray of shape (n_features,)
         The posterior probability that each column matters.
     background_share_ : float

@@ -70,6 +70,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     ----------
     coef_ : ndarray of shape (n_features,)
         Of the log rate, in the units of X.
+        A text column has an entry for each level, or one if it has two.
     intercept_ : float
     dispersion_ : float
         Pearson's statistic over its degrees of freedom; near 1 for Poisson counts.

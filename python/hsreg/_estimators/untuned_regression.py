@@ -83,6 +83,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     ----------
     coef_ : ndarray of shape (n_features,)
         In the units of X and y.
+        A text column has an entry for each level, or one if it has two.
     intercept_ : float
         In the units of y.
     sigma_ : float

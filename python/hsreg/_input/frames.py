@@ -60,16 +60,25 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     # A column of nothing but gaps has whatever type its reader guessed.
     empty = [j for j, column in found.items() if j not in text and column.is_null().all()]
     if not (text or empty):
-        return Table(as_matrix(X))
+        return Table(_as_matrix(X))
     kept = np.delete(np.arange(frame.shape[1]), [*text, *empty])
     numbers = np.empty((len(frame), 0))
     if len(kept):
-        numbers = as_matrix(X.iloc[:, kept] if is_pandas else frame[:, kept.tolist()].to_native())
+        numbers = _as_matrix(X.iloc[:, kept] if is_pandas else frame[:, kept.tolist()].to_native())
     if empty:
         dense = numbers if isinstance(numbers, np.ndarray) else numbers.toarray()
         dense = dense.astype(np.result_type(dense, np.float32), copy=False)
         numbers = np.insert(dense, np.searchsorted(kept, empty), np.nan, axis=1)
     return Table(numbers, text)
+
+
+def _as_matrix(frame: Any) -> MatrixLike:
+    """Polars joins its own numbers at once, where narwhals takes seconds on a wide frame."""
+    is_plain = nw.dependencies.is_polars_dataframe(frame) and all(
+        str(kind).startswith(("Float", "Int", "UInt")) and "128" not in str(kind)
+        for kind in set(frame.dtypes)
+    )
+    return as_matrix(frame.to_numpy() if is_plain else frame)
 
 
 def _not_numeric(frame: Any) -> list[int]:
