@@ -15,10 +15,14 @@ void check_storage(const Storage& storage, const Matrix& x) {
   storage.gather(first_indices(p).data(), shift, gathered);
   CHECK(gap(gathered, d) < 1e-12);
   Moments moments(p, 3);
-  storage.moments(0, p, shift, w, moments);
-  CHECK(gap(moments.col(0), naive_product(d.transpose(), w)) < 1e-12);
-  CHECK(gap(moments.col(1), naive_product(d.cwiseAbs2().transpose(), w)) < 1e-12);
-  CHECK(gap(moments.col(2), naive_product(d.cwiseAbs().transpose(), w)) < 1e-12);
+  Vector equal = Vector::Constant(n, 0.3);
+  equal[1] = 0;
+  for (const Vector& u : {w, equal}) {
+    storage.moments(0, p, shift, u, moments);
+    CHECK(gap(moments.col(0), naive_product(d.transpose(), u)) < 1e-12);
+    CHECK(gap(moments.col(1), naive_product(d.cwiseAbs2().transpose(), u)) < 1e-12);
+    CHECK(gap(moments.col(2), naive_product(d.cwiseAbs().transpose(), u)) < 1e-12);
+  }
   CHECK(storage.dot(2, shift[2], v.data()) == doctest::Approx(d.col(2).dot(v.col(0))));
   Vector sum = v.col(0);
   storage.add_to(2, shift[2], 3, w.data(), sum.data());
@@ -70,6 +74,18 @@ TEST_CASE("A .bed file acts as its counts, with each variant's mean in its gaps"
       chosen.col(c) = take(Vector(x.col(columns[c])), samples);
     check_storage(*bed_storage({bytes.data(), n, p, samples, columns, &chosen(0, 3)}), chosen);
   }
+}
+
+TEST_CASE("Stacked bytes act as a block for each predictor, however long the columns") {
+  const Index n = 8203, p = 5;
+  const Matrix x = normal_matrix(n, p, 1).array().round(), v = normal_matrix(2 * n, 2, 2);
+  const Eigen::Matrix<int8_t, -1, -1> small = x.cast<int8_t>();
+  Matrix blocks = Matrix::Zero(2 * n, 2 * p), cross(2 * p, 2);
+  for (Index j = 0; j < 2 * p; ++j) blocks.col(j).segment(j % 2 * n, n) = x.col(j / 2).array() - 1;
+  const auto stacked = stacked_storage(dense_storage(small.data(), n, p, n, true), 2);
+  stacked->cross(0, 3, Vector::Ones(2 * p), v, cross);
+  stacked->cross(3, 2 * p, Vector::Ones(2 * p), v, cross);
+  CHECK(gap(cross, naive_product(blocks.transpose(), v)) < 1e-9);
 }
 
 TEST_CASE("A working set holds the cross-products of the projected design") {

@@ -1,5 +1,6 @@
 // A PLINK .bed file's packed calls, with dense covariates beside them.
 
+#include <array>
 #include <atomic>
 #include <bitset>
 #include <cmath>
@@ -11,21 +12,32 @@
 namespace hsreg {
 namespace {
 
-// The codes 0, 1, 2 and 3 mean two copies of the first allele, a missing call, one copy and none.
-double mean_call(const uint8_t* bytes, Index n) {
-  constexpr uint64_t kLow = 0x5555555555555555;
-  Index absent = 0, missing = 0, i = 0;
-  for (; i + 32 <= n; i += 32) {
-    uint64_t word;
-    std::memcpy(&word, bytes + i / 4, 8);
-    const uint64_t gaps = word & ~(word >> 1) & kLow;
-    absent += std::bitset<64>(word ^ gaps).count(), missing += std::bitset<64>(gaps).count();
+using Mask = std::vector<uint64_t>;  // has the lower bit of each chosen sample's code
+
+// How many of the chosen samples have the codes 1, 2 and 3: a missing call, one copy and none.
+std::array<double, 3> count_codes(const uint8_t* bytes, Index n, const Mask& chosen) {
+  size_t lows = 0, highs = 0, boths = 0;
+  const auto count = [&](Index w, size_t size) {
+    uint64_t word = 0;
+    std::memcpy(&word, bytes + 8 * w, size);
+    const uint64_t low = word & chosen[w], high = word >> 1 & chosen[w];
+    lows += std::bitset<64>(low).count(), highs += std::bitset<64>(high).count();
+    boths += std::bitset<64>(low & high).count();
+  };
+  for (Index w = 0; w < n / 32; ++w) count(w, 8);
+  if (n % 32) count(n / 32, (n % 32 + 3) / 4);
+  return {real(lows - boths), real(highs - boths), real(boths)};
+}
+
+// Of the samples whose weight is `level`, or empty if another has any.
+Mask mask_of(const double* w, Index n, double level) {
+  Mask out((n + 31) / 32);
+  auto* bytes = reinterpret_cast<uint8_t*>(out.data());
+  for (Index i = 0; i < n; ++i) {
+    if (w[i] != level && w[i] != 0) return {};
+    bytes[i / 4] |= (w[i] != 0) << 2 * (i % 4);
   }
-  for (; i < n; ++i) {
-    const int code = bytes[i / 4] >> 2 * (i % 4) & 3;
-    missing += code == 1, absent += code > 1 ? code - 1 : 0;
-  }
-  return missing == n ? 0 : real(2 * (n - missing) - absent) / real(n - missing);
+  return out;
 }
 
 class Genotypes final : public Storage {
@@ -34,13 +46,14 @@ class Genotypes final : public Storage {
       : Storage(length(bed.samples), length(bed.columns)),
         bed_(std::move(bed)),
         has_all_(bed_.samples == first_indices(bed_.n_samples)),
+        everyone_(mask_of(Vector::Ones(bed_.n_samples).eval().data(), bed_.n_samples, 1)),
         means_(cols()) {
     for (auto& mean : means_) mean.store(kUnknown, std::memory_order_relaxed);
   }
 
   bool is_dense() const override { return true; }
   Index block_width() const override {
-    return 4 * std::max<Index>(16, kBlockEntries / bed_.n_samples);
+    return 4 * std::max<Index>(64, kBlockEntries / bed_.n_samples);
   }
 
   Vector shifts(const Vector& weights) const override {
@@ -50,8 +63,8 @@ class Genotypes final : public Storage {
     return Vector::NullaryExpr(cols(), [&](Index j) {
       if (j % 256 == 0) Monitor::checkpoint();  // the file may be coming from disk
       if (!is_variant(j)) return covariate(j)[row];
-      const double call = packed::Calls{bytes(j), {2, kUnknown, 1, 0}}.one(i);
-      return call == kUnknown ? mean(j) : call;
+      const double call = packed::Calls{bytes(j), 0, 0}.count(i);
+      return call < 0 ? mean(j) : call;
     });
   }
 
@@ -69,12 +82,20 @@ class Genotypes final : public Storage {
 
   void moments(Index begin, Index end, const Vector& shift, const Vector& w,
                Moments& out) const override {
-    const Matrix spread = has_all_ ? Matrix() : over_the_file(w);
+    const Matrix spread = over_the_file(w);
+    const double level = spread.maxCoeff(), total = std::round(spread.sum() / level);
+    // Under equal weights, counting the codes is several times quicker than summing.
+    const Mask equal = level > 0 ? mask_of(spread.data(), bed_.n_samples, level) : Mask();
     for (Index j = begin; j < end; ++j) {
       Eigen::Array3d sums = Eigen::Array3d::Zero();
-      if (reads_whole(j)) {
-        sums = packed::moments(calls(j, shift[j]), bed_.n_samples,
-                               has_all_ ? w.data() : spread.data());
+      if (is_variant(j) && !equal.empty()) {
+        const auto [gaps, ones, zeros] = count_codes(bytes(j), bed_.n_samples, equal);
+        const packed::Four d = packed::Four(2, mean(j), 1, 0) - shift[j];
+        const packed::Four wd =
+            level * d * packed::Four(total - gaps - ones - zeros, gaps, ones, zeros);
+        sums << wd.sum(), (wd * d).sum(), wd.abs().sum();
+      } else if (reads_whole(j)) {
+        sums = packed::moments(calls(j, shift[j]), bed_.n_samples, spread.data());
       } else {
         for_each_row(j, shift[j], [&](Index i, double d) {
           sums += w[i] * Eigen::Array3d(d, d * d, std::abs(d));
@@ -116,14 +137,15 @@ class Genotypes final : public Storage {
   // Found on first use, which spares a pass. Threads that race store the same value.
   double mean(Index j) const {
     double value = means_[j].load(std::memory_order_relaxed);
-    if (value == kUnknown)
-      means_[j].store(value = mean_call(bytes(j), bed_.n_samples), std::memory_order_relaxed);
+    if (value != kUnknown) return value;
+    const auto [gaps, ones, zeros] = count_codes(bytes(j), bed_.n_samples, everyone_);
+    const double called = real(bed_.n_samples) - gaps;
+    value = (2 * (called - zeros) - ones) / std::max(called, 1.0);
+    means_[j].store(value, std::memory_order_relaxed);
     return value;
   }
 
-  packed::Calls calls(Index j, double shift) const {
-    return {bytes(j), {2 - shift, mean(j) - shift, 1 - shift, -shift}};
-  }
+  packed::Calls calls(Index j, double shift) const { return {bytes(j), shift, mean(j) - shift}; }
 
   template <class Use>
   void for_each_row(Index j, double shift, Use use) const {
@@ -146,6 +168,7 @@ class Genotypes final : public Storage {
 
   Bed bed_;
   bool has_all_;  // every sample, in the file's order
+  Mask everyone_;
   mutable std::vector<std::atomic<double>> means_;
 };
 

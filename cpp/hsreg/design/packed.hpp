@@ -17,12 +17,19 @@ using Four = Eigen::Array4d;
 
 inline Four four_at(const double* v) { return Eigen::Map<const Four>(v); }
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
+
 // A byte to a row. T is int8_t or uint8_t.
 template <class T>
 struct Bytes {
   const T* x;
   double shift;
 
+  const void* at(Index g) const { return x + 4 * g; }
   double one(Index i) const { return x[i] - shift; }
   Four four(Index g) const {
     Four out;
@@ -39,32 +46,35 @@ struct Bytes {
   }
 };
 
-// For each byte, the 32-bit halves of four doubles that its four codes choose.
-struct Choices {
-  alignas(32) int32_t of[256][8];
-  constexpr Choices() : of{} {
+// For each byte of a .bed file, its four calls as counts of the first allele, or -1 if missing.
+struct CallTable {
+  alignas(32) double of[256][4];
+  constexpr CallTable() : of{} {
+    constexpr double kCounts[] = {2, -1, 1, 0};
     for (int byte = 0; byte < 256; ++byte) {
-      for (int half = 0; half < 8; ++half) of[byte][half] = (byte >> (half & 6) & 3) * 2 + half % 2;
+      for (int r = 0; r < 4; ++r) of[byte][r] = kCounts[byte >> 2 * r & 3];
     }
   }
 };
-inline constexpr Choices kChoices;
+inline constexpr CallTable kCalls;
 
-// Two bits to a row, lowest first, which choose among four values.
+// Two bits to a row, lowest first.
 struct Calls {
   const uint8_t* bytes;
-  Four values;
+  double shift;
+  double gap;  // the shifted value of a missing call
 
-  double one(Index i) const { return values[bytes[i >> 2] >> 2 * (i & 3) & 3]; }
+  const void* at(Index g) const { return bytes + g; }
+  double count(Index i) const { return kCalls.of[bytes[i >> 2]][i & 3]; }
+  double one(Index i) const { return count(i) < 0 ? gap : count(i) - shift; }
   Four four(Index g) const {
     Four out;
 #ifdef __AVX2__
-    const __m256i choice =
-        _mm256_load_si256(reinterpret_cast<const __m256i*>(kChoices.of[bytes[g]]));
-    const __m256i table = _mm256_castpd_si256(_mm256_loadu_pd(values.data()));
-    _mm256_storeu_pd(out.data(), _mm256_castsi256_pd(_mm256_permutevar8x32_epi32(table, choice)));
+    const __m256d counts = _mm256_load_pd(kCalls.of[bytes[g]]);
+    const __m256d shifted = _mm256_sub_pd(counts, _mm256_set1_pd(shift));
+    _mm256_storeu_pd(out.data(), _mm256_blendv_pd(shifted, _mm256_set1_pd(gap), counts));
 #else
-    for (int r = 0; r < 4; ++r) out[r] = values[bytes[g] >> 2 * r & 3];
+    for (int r = 0; r < 4; ++r) out[r] = one(4 * g + r);
 #endif
     return out;
   }
@@ -120,12 +130,16 @@ void add_tile(const Reader* x, const Matrix& v, Index k, Index first, Index last
   Four sums[R][4];
 #pragma GCC unroll 4
   for (auto& sum : sums) sum[0] = sum[1] = sum[2] = sum[3] = Four::Zero();
-  for (Index g = first / 4; g < last / 4; ++g) {
-    const Four xa = a.four(g), xb = b.four(g), xc = c.four(g), xd = d.four(g);
+  for (Index g = first / 4; g < last / 4;) {
+    // The next four columns lie on other pages, where the processor would not look ahead.
+    for (int next = 4; next < 8; ++next) prefetch(x[next].at(g));
+    for (const Index stop = std::min(last / 4, g + 64); g < stop; ++g) {
+      const Four xa = a.four(g), xb = b.four(g), xc = c.four(g), xd = d.four(g);
 #pragma GCC unroll 4
-    for (int r = 0; r < R; ++r) {
-      const Four y = four_at(start + r * n + 4 * g);
-      sums[r][0] += xa * y, sums[r][1] += xb * y, sums[r][2] += xc * y, sums[r][3] += xd * y;
+      for (int r = 0; r < R; ++r) {
+        const Four y = four_at(start + r * n + 4 * g);
+        sums[r][0] += xa * y, sums[r][1] += xb * y, sums[r][2] += xc * y, sums[r][3] += xd * y;
+      }
     }
   }
 #pragma GCC unroll 4
@@ -143,16 +157,18 @@ void add_tile(const Reader* x, const Matrix& v, Index k, Index first, Index last
 template <class Reader>
 void cross(std::vector<Reader> x, const Indices& places, const Matrix& v, Matrix& out) {
   constexpr Index kRowsInCache = 8192;
-  while (x.size() % 4) x.push_back(x.back());
+  if (x.empty()) return;
+  const Index width = (length(x) + 3) / 4 * 4;
+  x.resize(width + 4, x.back());
   const Index n = v.rows(), m = v.cols();
-  Vector sums = Vector::Zero(length(x) * m);
+  Vector sums = Vector::Zero(width * m);
   for (Index k = 0, count; k < m; k += count) {
     count = m - k == 4 ? 2 : std::min<Index>(3, m - k);
     const auto add = count == 3   ? add_tile<3, Reader>
                      : count == 2 ? add_tile<2, Reader>
                                   : add_tile<1, Reader>;
     for (Index first = 0; first < n; first += kRowsInCache) {
-      for (Index c = 0; c < length(x); c += 4)
+      for (Index c = 0; c < width; c += 4)
         add(&x[c], v, k, first, std::min(n, first + kRowsInCache), &sums[c * m]);
     }
   }
