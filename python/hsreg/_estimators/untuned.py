@@ -21,6 +21,7 @@ from hsreg._input.names import listed, name_of
 from hsreg._input.vectors import as_codes
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_fraction
+from hsreg._util.parallel import stage
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, Seed
 
@@ -48,6 +49,7 @@ class Untuned(HorseshoeEstimator):
     def _settings(self) -> SearchSettings:
         return SearchSettings(self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs)
 
+    @stage("Searching")
     def _fit_untuned(
         self,
         data: Rows | CrossProducts,

@@ -3,7 +3,10 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -17,6 +20,8 @@ Result = TypeVar("Result")
 
 _SECONDS_BEFORE_BAR = 2.0
 _SECONDS_BETWEEN_LOG_LINES = 60.0
+_SECONDS_BETWEEN_TICKS = 0.5
+_stages: ContextVar[list[str] | None] = ContextVar("stages", default=None)
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -72,11 +77,51 @@ def _no_watcher() -> None:
     return None
 
 
-def _progress_bar(total: int, progress: bool | None) -> tqdm | None:
-    """A log file keeps every update, so it gets a bar only on request, and a slow one."""
+def _is_watched() -> bool:
     stream = sys.stderr
     in_notebook = type(stream).__module__.startswith("ipykernel")
-    is_watched = in_notebook or (hasattr(stream, "isatty") and stream.isatty())
+    return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Show long work of unknown length by name and time elapsed. Inner stages share the clock."""
+    if (names := _stages.get()) is not None:
+        names.append(name)
+        try:
+            yield
+        finally:
+            names.pop()
+    elif not _is_watched() or get_active_backend()[0].nesting_level:
+        yield
+    else:
+        # A thread of its own keeps time, whether the core, LAPACK or Dask is at work.
+        names, stop = [name], threading.Event()
+        clock = threading.Thread(target=_keep_time, args=(names, stop), daemon=True)
+        token = _stages.set(names)
+        try:
+            clock.start()
+            yield
+        finally:
+            stop.set()
+            _stages.reset(token)
+            clock.join()
+
+
+def _keep_time(names: list[str], stop: threading.Event) -> None:
+    started = time.monotonic()
+    if stop.wait(_SECONDS_BEFORE_BAR):
+        return
+    with tqdm(bar_format="{desc}", leave=False) as line:
+        while not stop.is_set():
+            elapsed = tqdm.format_interval(time.monotonic() - started)
+            line.set_description_str(f"{names[-1]} [{elapsed}]")
+            stop.wait(_SECONDS_BETWEEN_TICKS)
+
+
+def _progress_bar(total: int, progress: bool | None) -> tqdm | None:
+    """A log file keeps every update, so it gets a bar only on request, and a slow one."""
+    is_watched = _is_watched()
     if not (is_watched if progress is None else progress):
         return None
     return tqdm(
