@@ -20,9 +20,12 @@ X, Y = make_data(n=120, p=3000)
 OUTCOMES = {
     "linear": (HorseshoeRegression(unpenalized=[2999]), Y),
     "outliers": (HorseshoeRegression(), np.where(np.arange(120) == 5, 90, Y)),
-    "average": (HorseshoeRegression(average=True), Y),
+    "average": (HorseshoeRegression(average=True, n_jobs=2), Y),
     "binary": (HorseshoeClassifier(), Y > 1),
-    "classes": (HorseshoeClassifier(), np.digitize(X[:, 0] + Y / 20, [-0.4, 0.5])),
+    "classes": (
+        HorseshoeClassifier(average=True, n_jobs=2),
+        np.digitize(X[:, 0] + Y / 20, [-0.4, 0.5]),
+    ),
     "counts": (hsreg.HorseshoePoissonRegression(), np.exp(1 + Y / 4).round()),
     "survival": (hsreg.HorseshoeCoxRegression(), np.column_stack([np.exp(-Y), X[:, 9] < 1])),
     "folds": (quick(hsreg.HorseshoeRegressionCV), Y),

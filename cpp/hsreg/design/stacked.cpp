@@ -49,28 +49,45 @@ class Stacked final : public Storage {
     }
   }
 
+  bool is_remote() const override { return base_->is_remote(); }
+
   void prefetch(const Index* columns, Index count) const override {
-    if (!base_->is_remote()) return;
-    Indices features(columns, columns + count);
-    for (Index& j : features) j /= copies_;
-    base_->prefetch(features.data(), count);
+    if (is_remote()) base_->prefetch(features({columns, columns + count}).data(), count);
   }
 
   void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
                    double* v) const override {
-    if (!base_->is_remote()) return Storage::add_product(columns, shift, factors, v);
-    Indices features = columns;
-    for (Index& j : features) j /= copies_;
-    const Vector base_shift =
-        Vector::NullaryExpr(base_->cols(), [&](Index j) { return shift[j * copies_]; });
+    if (!is_remote()) return Storage::add_product(columns, shift, factors, v);
     for (Index copy = 0; copy < copies_; ++copy) {
-      Vector own = factors;
-      for (Index c = 0; c < own.size(); ++c) own[c] *= columns[c] % copies_ == copy;
-      base_->add_product(features, base_shift, own, v + first_row(copy));
+      base_->add_product(features(columns), base_shifts(shift), only(copy, columns, factors),
+                         v + first_row(copy));
     }
   }
 
+  Matrix outer_products(const Indices& columns, const Vector& shift,
+                        const Vector& factors) const override {
+    Matrix out = Matrix::Zero(rows(), rows());
+    for (Index copy = 0; copy < copies_; ++copy) {
+      out.block(first_row(copy), first_row(copy), base_->rows(), base_->rows()) =
+          base_->outer_products(features(columns), base_shifts(shift),
+                                only(copy, columns, factors));
+    }
+    return out;
+  }
+
  private:
+  Indices features(Indices columns) const {
+    for (Index& j : columns) j /= copies_;
+    return columns;
+  }
+  Vector base_shifts(const Vector& shift) const {
+    return Vector::NullaryExpr(base_->cols(), [&](Index j) { return shift[j * copies_]; });
+  }
+  // The factors of one predictor's columns, and zeros for the others'.
+  Vector only(Index copy, const Indices& columns, Vector factors) const {
+    for (Index c = 0; c < factors.size(); ++c) factors[c] *= columns[c] % copies_ == copy;
+    return factors;
+  }
   Index first_row(Index j) const { return j % copies_ * base_->rows(); }
 
   std::shared_ptr<const Storage> base_;

@@ -17,6 +17,7 @@ from hsreg._util.arguments import import_optional
 from hsreg._util.typing import Floats, Ints
 
 _CACHE_BYTES = 2**28
+_LEAST_CACHED = 2500  # columns: a working set must fit, or each use of it would fetch again
 _SLAB_ENTRIES = 2**17
 _MOST_FETCHED_FOR_A_PRODUCT = 500
 
@@ -36,7 +37,7 @@ class ColumnChunks(LazyMatrix):
         self._array, self.shape, self._chunks = array, array.shape, array.to_delayed()
         self._row_edges, self._column_edges = (np.cumsum([0, *sizes]) for sizes in array.chunks)
         self._cache: OrderedDict[int, NDArray[Any]] = OrderedDict()
-        self._room = max(64, _CACHE_BYTES // (self.shape[0] * array.dtype.itemsize))
+        self._room = max(_LEAST_CACHED, _CACHE_BYTES // (self.shape[0] * array.dtype.itemsize))
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,7 +65,7 @@ class ColumnChunks(LazyMatrix):
     def product(self, columns: Ints, shift: Floats, coef: Floats) -> Floats:
         used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1)) if len(coef) else columns
         columns, coef = columns[used], coef[used]
-        if len(columns) <= min(self._room, _MOST_FETCHED_FOR_A_PRODUCT):
+        if len(columns) <= _MOST_FETCHED_FOR_A_PRODUCT:
             return (self._block(slice(None), columns) - shift[columns]) @ coef
         parts = list(_by_chunk(columns, self._column_edges))
         tasks = [
@@ -79,8 +80,7 @@ class ColumnChunks(LazyMatrix):
         return np.concatenate(self._dask.compute(*tasks))
 
     def outer_products(self, columns: Ints, shift: Floats, factors: Floats) -> Floats:
-        scale = np.zeros(self.shape[1])
-        scale[columns] = factors
+        scale = np.sqrt(np.bincount(columns, factors**2, self.shape[1]))
         scaled = (self._array - shift) * scale
         return np.asarray((scaled @ scaled.T).compute())
 
