@@ -49,7 +49,6 @@ class Untuned(HorseshoeEstimator):
     def _settings(self) -> SearchSettings:
         return SearchSettings(self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs)
 
-    @stage("Searching")
     def _fit_untuned(
         self,
         data: Rows | CrossProducts,
@@ -70,7 +69,8 @@ class Untuned(HorseshoeEstimator):
             sampling = Sampling(
                 codes, literal, None if literal else self._class_factors(data, classes)
             )
-        fit = fit_untuned(data, model, noise, sampling, self._settings(), inclusion)
+        with stage("Searching"):
+            fit = fit_untuned(data, model, noise, sampling, self._settings(), inclusion)
         self.modes_ = [
             Mode(*self._centred(m.support, m.coef, m.intercept), m.log_evidence) for m in fit.modes
         ]
