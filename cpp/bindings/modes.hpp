@@ -1,9 +1,8 @@
-// The solvers, the search over modes and the paths.
+// The solvers and the search over modes.
 #pragma once
 
 #include "bindings.hpp"
-#include "hsreg/mode/lars_path.hpp"
-#include "hsreg/mode/path.hpp"
+#include "hsreg/mode/local_mode.hpp"
 #include "hsreg/mode/search.hpp"
 
 namespace hsreg::bindings {
@@ -48,29 +47,6 @@ inline void bind_search(py::module_& module) {
       .field("twins", &SearchResult::twins)
       .field("information", &SearchResult::information);
   def_released(module, "search_modes", search_modes);
-}
-
-inline void bind_paths(py::module_& module) {
-  Struct<LarsPath>(module, "LarsPath")
-      .field("lambdas", &LarsPath::lambdas)
-      .field("knots", &LarsPath::knots)
-      .field("converged", &LarsPath::converged);
-  Struct<PathSettings>(module, "PathSettings")
-      .field("levels", &PathSettings::levels)
-      .field("smoothing", &PathSettings::smoothing)
-      .field("factors", &PathSettings::factors)
-      .field("max_size", &PathSettings::max_size)
-      .field("mode", &PathSettings::mode);
-  Struct<PathPoints>(module, "PathPoints")
-      .field("columns", &PathPoints::columns)
-      .field("starts", &PathPoints::starts)
-      .field("coef", &PathPoints::coef)
-      .field("free", &PathPoints::free)
-      .field("unconverged", &PathPoints::unconverged)
-      .field("twins", &PathPoints::twins);
-  def_released(module, "lars_path", lars_path);
-  def_released(module, "first_level", first_level);
-  def_released(module, "penalty_path", penalty_path);
 }
 
 }  // namespace hsreg::bindings

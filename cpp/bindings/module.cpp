@@ -2,6 +2,7 @@
 // the core.
 #include "inclusion.hpp"
 #include "modes.hpp"
+#include "paths.hpp"
 #include "problem.hpp"
 #include "samplers.hpp"
 

@@ -7,6 +7,8 @@ from hsreg._data.genotypes import read_plink
 from hsreg._estimators.bayesian_classifier import BayesianHorseshoeClassifier
 from hsreg._estimators.bayesian_regression import BayesianHorseshoeRegression
 from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated_cox import HorseshoeCoxRegressionCV
+from hsreg._estimators.cross_validated_poisson import HorseshoePoissonRegressionCV
 from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
 from hsreg._estimators.untuned_classifier import HorseshoeClassifier
 from hsreg._estimators.untuned_cox import HorseshoeCoxRegression
@@ -27,7 +29,9 @@ __all__ = [
     "HorseshoeClassifier",
     "HorseshoeClassifierCV",
     "HorseshoeCoxRegression",
+    "HorseshoeCoxRegressionCV",
     "HorseshoePoissonRegression",
+    "HorseshoePoissonRegressionCV",
     "HorseshoeRegression",
     "HorseshoeRegressionCV",
     "Mode",

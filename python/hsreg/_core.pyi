@@ -162,7 +162,9 @@ class PathSettings:
     smoothing: Floats
     factors: Floats
     max_size: int
+    tol: float
     mode: Fit
+    resume: list[Fit]
 
 @dataclass(kw_only=True)
 class PathPoints:
@@ -172,6 +174,7 @@ class PathPoints:
     free: Floats
     unconverged: Ints
     twins: list[Twin]
+    last: list[Fit]
 
 def lars_path(
     problem: Problem, weights: Floats, lambda_min: float, max_size: int, /

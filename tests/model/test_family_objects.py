@@ -7,7 +7,7 @@ from sklearn import metrics
 
 import hsreg
 from hsreg._data.cross_products import reduce_rows
-from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON
+from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Trait
 from hsreg._model.problem import Model, Problem
 from support import make_data, quick
 
@@ -33,6 +33,7 @@ def test_held_out_losses_are_scikit_learns(family, metric):
 )
 def test_a_solver_refuses_a_family_that_it_cannot_fit(kind, lack, monkeypatch):
     monkeypatch.setattr(kind, "_family", POISSON)
+    monkeypatch.setattr(type(POISSON), "traits", POISSON.traits - {Trait.PATH})
     with pytest.raises(ValueError, match=f"poisson family has no {lack}"):
         quick(kind).fit(*make_data("poisson"))
 

@@ -3,14 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from hsreg._data.rows import Rows
 from hsreg._estimators.base import HorseshoeEstimator
 from hsreg._fit.cross_validation import PathFit, PathSettings, cross_validate
-from hsreg._fit.path import (
-    SMOOTHING,
-)
+from hsreg._fit.path import SMOOTHING
+from hsreg._model.problem import Model
 from hsreg._util.summary import Summary
 from hsreg._util.typing import MatrixLike, Seed
 
@@ -36,6 +36,12 @@ class CrossValidated(HorseshoeEstimator):
         A sample weight counts as that many copies of its row, in the held-out errors too. Rows
         with the same value of `groups` are held out together.
         """
+        self._fit_path(*self._read(X, y, sample_weight), groups)
+        return self
+
+    def _fit_path(
+        self, rows: Rows, model: Model, classes: NDArray[Any] | None, groups: ArrayLike | None
+    ) -> None:
         settings = PathSettings(
             cv=self.cv,
             rule=self.rule,
@@ -46,11 +52,9 @@ class CrossValidated(HorseshoeEstimator):
             random_state=self.random_state,
             n_jobs=self.n_jobs,
         )
-        rows, model, classes = self._read(X, y, sample_weight)
         fit = cross_validate(rows, model, groups, settings)
         self._store_path(fit)
         self._store(fit.coef, fit.intercept, fit.facts, classes)
-        return self
 
     def _store_path(self, fit: PathFit) -> None:
         self.levels_, self.smoothing_ = fit.levels, np.array(SMOOTHING)
@@ -65,8 +69,11 @@ class CrossValidated(HorseshoeEstimator):
         """The features of the chosen point with their coefficients, and its held-out error."""
         check_is_fitted(self)
         loss = self._family.loss_name
+        lead = f"intercept {np.ravel(self.intercept_)[0]:.4g}, "
+        if np.size(self.intercept_) > 1:
+            lead = f"{len(self.classes_)} classes, "
         details = (
-            f"intercept {np.ravel(self.intercept_)[0]:.4g}, level {self.level_:.3g}, "
+            f"{'' if self._family.ignores_intercept else lead}level {self.level_:.3g}, "
             f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
             f"(se {self.cv_se_[self.best_index_]:.2g})"
         )

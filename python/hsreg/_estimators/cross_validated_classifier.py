@@ -5,15 +5,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hsreg._estimators.cross_validated import CrossValidated
-from hsreg._estimators.outcomes import BinaryOutcome
+from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._util.typing import Seed
 
 
-class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
-    """A sparse logistic model for two classes, tuned for prediction.
+class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
+    """A sparse logistic model for two or more classes, tuned for prediction.
 
     The path is that of `HorseshoeRegressionCV`, with the log loss as the loss and as the
-    held-out error.
+    held-out error. With more than two classes, a feature is in or out for all of them.
 
     Parameters
     ----------
@@ -27,9 +27,15 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are
         divided by the one nearest to 1.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together, under a penalty on the norm of their coefficients.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name. For two classes only.
     cv : int, splitter, list of splits or array of fold labels, default=10
-        A number gives shuffled folds, which keep `groups` together and are stratified for a
-        classifier. It is lowered when there are fewer rows, groups or members of a class.
+        A number gives shuffled, stratified folds, which keep `groups` and copies of a row together.
+        It is lowered when there are fewer rows, groups or members of a class.
     rule : "min" or "1se", default="min"
         Choose the point of least held-out error, or the one with the fewest features within one
         standard error of that.
@@ -42,8 +48,8 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
         The last level over the first. By default 0.01 with more features than samples, else 0.001,
         but the path ends at the noise level unless going further clearly lowers the error.
     max_features : int, optional
-        The path ends before the lasso passes this size. By default 90% of the sample size, up to
-        1,000.
+        The path ends before the lasso passes this many features, or groups. By default 90% of the
+        sample size, up to 1,000.
     random_state : int, Generator or None, default=0
         Shuffles the folds when `cv` is a number.
     n_jobs : int, optional
@@ -52,11 +58,11 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels; coefficients are for the log odds of the second.
-    coef_ : ndarray of shape (1, n_features)
-        In the units of X.
-    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (n_classes,)
+        The labels. With two, coefficients are for the log odds of the second.
+    coef_ : ndarray of shape (1, n_features), or (n_classes, n_features) for more than two
+        In the units of X. Over more than two classes, a feature's coefficients sum to zero.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
     levels_, smoothing_ : ndarray
         The two axes of the path: penalty levels, and eps over the level at each LLA step.
     best_index_ : tuple of int
@@ -64,7 +70,8 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
     path_features_ : ndarray of int
         The features that are non-zero somewhere on the path.
     coef_path_ : ndarray of shape (level, step, path feature)
-        Their coefficients; ``intercept_path_`` has the intercepts.
+        Their coefficients; ``intercept_path_`` has the intercepts. More than two classes add an
+        axis after the step.
     cv_errors_ : ndarray of shape (fold, level, step)
         Weighted held-out errors; ``cv_mean_`` and ``cv_se_`` summarise them over the folds.
     converged_path_ : ndarray of shape (level, step)
@@ -78,6 +85,8 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
         standardize: bool = True,
         unpenalized: Any = None,
         class_weight: Any = None,
+        feature_groups: Any = None,
+        signs: Any = None,
         cv: Any = 10,
         rule: str = "min",
         penalty_factor: ArrayLike | None = None,
@@ -91,6 +100,8 @@ class HorseshoeClassifierCV(BinaryOutcome, CrossValidated):
         self.standardize = standardize
         self.unpenalized = unpenalized
         self.class_weight = class_weight
+        self.feature_groups = feature_groups
+        self.signs = signs
         self.cv = cv
         self.rule = rule
         self.penalty_factor = penalty_factor

@@ -29,9 +29,15 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together, under a penalty on the norm of their coefficients.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name.
     cv : int, splitter, list of splits or array of fold labels, default=10
-        A number gives shuffled folds, which keep `groups` together and are stratified for a
-        classifier. It is lowered when there are fewer rows, groups or members of a class.
+        A number gives shuffled folds, which keep `groups` and copies of a row together. It is
+        lowered when there are fewer rows or groups.
     rule : "min" or "1se", default="min"
         Choose the point of least held-out error, or the one with the fewest features within one
         standard error of that.
@@ -44,8 +50,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
         The last level over the first. By default 0.01 with more features than samples, else 0.001,
         but the path ends at the noise level unless going further clearly lowers the error.
     max_features : int, optional
-        The path ends before the lasso passes this size. By default 90% of the sample size, up to
-        1,000.
+        The path ends before the lasso passes this many features, or groups. By default 90% of the
+        sample size, up to 1,000.
     random_state : int, Generator or None, default=0
         Shuffles the folds when `cv` is a number.
     n_jobs : int, optional
@@ -86,6 +92,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        feature_groups: Any = None,
+        signs: Any = None,
         cv: Any = 10,
         rule: str = "min",
         penalty_factor: ArrayLike | None = None,
@@ -98,6 +106,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.feature_groups = feature_groups
+        self.signs = signs
         self.cv = cv
         self.rule = rule
         self.penalty_factor = penalty_factor

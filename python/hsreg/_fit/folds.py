@@ -1,17 +1,23 @@
 """Cross-validation folds from a number, a splitter, a list of splits or a label for each row."""
 
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from sklearn import model_selection
 from sklearn.utils import check_random_state
 
+from hsreg._data.hashing import first_equal
+from hsreg._data.replicates import find_replicates
 from hsreg._data.rows import Rows
-from hsreg._input.vectors import as_column, as_vector
-from hsreg._model.families import Family
+from hsreg._input.vectors import as_codes, as_column, as_vector
+from hsreg._model.families import Family, Trait
 from hsreg._util.arguments import check_count
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Seed
 
 
@@ -23,14 +29,16 @@ class Fold(NamedTuple):
 def make_folds(
     cv: Any, rows: Rows, groups: ArrayLike | None, family: Family, random_state: Seed
 ) -> list[Fold]:
-    everyone, strata = np.arange(len(rows.y)), family.strata(rows.y)
+    """A number of folds keeps `groups` together, and also copies and near copies of a row."""
+    everyone, copies = np.arange(len(rows.y)), find_replicates(rows).cluster
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
-        splits = _shuffled_splits(check_count(cv, "cv", 2), rows, labels, strata, random_state)
+        together, count = _joined(labels, copies, rows.weights), check_count(cv, "cv", 2)
+        splits = _shuffled_splits(count, rows, together, family, random_state)
     elif hasattr(cv, "__len__") and not isinstance(cv, str) and np.isscalar(next(iter(cv), None)):
         splits = _labelled_splits(as_column(cv, "cv", len(everyone)))
     else:
-        splitter = model_selection.check_cv(cv, rows.y, classifier=strata is not None)
+        splitter = model_selection.check_cv(cv, rows.y, classifier=family.has(Trait.CLASSES))
         splits = splitter.split(rows.X, rows.y, labels)
     try:
         folds = [Fold(everyone[train], everyone[test]) for train, test in splits]
@@ -40,14 +48,66 @@ def make_folds(
     if not folds:
         raise ValueError("cv holds out no row of positive weight. Pass a number or a splitter.")
     for number, fold in enumerate(folds):
-        train = fold.train[rows.weights[fold.train] > 0]
-        if len(train if strata is None else np.unique(strata[train])) < 2:
-            lack = "fewer than two samples" if strata is None else "one class"
+        if lack := family.lack_in(rows.y[fold.train[rows.weights[fold.train] > 0]]):
             raise ValueError(
                 f"Fold {number} has {lack} to train on. Use more rows or other folds, or the "
                 "estimator without cross-validation."
             )
+    _warn_of_split_copies(folds, copies)
     return folds
+
+
+def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> NDArray[Any] | None:
+    """Labels that rows share if a chain of groups and copies links them, unless it links all."""
+    n = len(copies)
+    if (copies == np.arange(n)).all():
+        return groups
+    joined = copies
+    if groups is not None:
+        leaders = first_equal(as_codes(groups, "groups", n)[1])
+        if (leaders == leaders[copies]).all():
+            return groups
+        links = sparse.coo_array((np.ones(n), (leaders, leaders[copies])), shape=(n, n))
+        joined = connected_components(links, directed=False)[1][leaders]
+    return joined if len(np.unique(joined[weights > 0])) > 1 else groups
+
+
+def _warn_of_split_copies(folds: list[Fold], copies: Ints) -> None:
+    repeated, leaked = np.bincount(copies)[copies] > 1, np.zeros(len(copies), bool)
+    if not repeated.any():
+        return
+    for train, test in folds:
+        leaked[test] |= repeated[test] & np.isin(copies[test], copies[train])
+    if leaked.any():
+        warn(
+            f"{leaked.sum()} held-out rows, such as row {leaked.argmax()}, have a copy or near "
+            f"copy "
+            "among their fold's training rows, so the held-out error flatters large models. Pass "
+            "a number as cv, and no groups that part the copies, to keep them together."
+        )
+
+
+def held_out_loss(
+    rows: Rows, fold: Fold, family: Family, predictor: Callable[[Ints], Floats]
+) -> Floats:
+    """The loss per unit of held-out weight, of each fit. `predictor` gives eta (row, fit).
+
+    A loss that couples the rows is that of all of them less that of the training rows (Verweij and
+    van Houwelingen 1993), since the held-out rows alone make poor risk sets.
+    """
+
+    def loss(part: Ints, eta: Floats) -> Floats:
+        offset = rows.offset[part].reshape(-1, *[1] * (eta.ndim - 1))
+        return family.loss(rows.y[part], eta + offset, rows.weights[part])
+
+    test = fold.test[rows.weights[fold.test] > 0]
+    if family.couples_rows:
+        eta = predictor(both := np.concatenate([fold.train, test]))
+        total = loss(both, eta) - loss(fold.train, eta[: len(fold.train)])
+    else:
+        blocks = np.array_split(test, 1 + len(test) // 4096)
+        total = np.sum([loss(block, predictor(block)) for block in blocks], axis=0)
+    return total / rows.weights[test].sum()
 
 
 def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
@@ -67,12 +127,12 @@ def _labelled_splits(labels: NDArray[Any]) -> list[tuple[Ints, Ints]]:
 
 
 def _shuffled_splits(
-    n_folds: int, rows: Rows, groups: Any, strata: Ints | None, random_state: Seed
+    n_folds: int, rows: Rows, groups: Any, family: Family, random_state: Seed
 ) -> list[tuple[Ints, Ints]]:
     """Among the rows of positive weight, with fewer folds where the data cannot fill them."""
     used = np.flatnonzero(rows.weights)
-    stratify = strata is not None
-    y = used if strata is None else strata[used]
+    strata = family.strata(rows.y[used])
+    stratify, y = strata is not None, used if strata is None else strata
     if isinstance(random_state, np.random.Generator):
         random_state = int(random_state.integers(2**32))
     most = int(np.bincount(y).min()) if stratify else len(y)

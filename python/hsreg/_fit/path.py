@@ -1,12 +1,14 @@
 """One path from the lasso to the horseshoe penalty, in users' units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hsreg import _core
 from hsreg._data.rows import Rows
+from hsreg._fit.folds import Fold, held_out_loss
 from hsreg._fit.search import core_modes
 from hsreg._input.matrices import dense_block
 from hsreg._model.families import Family
@@ -22,19 +24,50 @@ class PathRequest:
     levels: Floats
     factors: Floats
     max_size: int
+    tol: float = 1e-6  # of the optimality conditions, where they are not met exactly
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """Where a path starts or goes on: core fits by field name, so that it pickles to workers."""
+
+    mode: dict[str, Any]
+    last: tuple[dict[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)
 class Path:
     features: Ints  # those that are non-zero somewhere
-    coef: Floats  # (level, step, feature)
+    coef: Floats  # (level, step, feature), or (level, step, class, feature)
     intercept: Floats
     converged: Mask
     twins: list[_core.Twin]
+    end: Bookmark
+
+    def followed_by(self, more: "Path") -> "Path":
+        features = np.union1d(self.features, more.features)
+        coef = np.zeros((len(self.coef) + len(more.coef), *self.coef.shape[1:-1], len(features)))
+        coef[: len(self.coef), ..., np.searchsorted(features, self.features)] = self.coef
+        coef[len(self.coef) :, ..., np.searchsorted(features, more.features)] = more.coef
+        twins = {(twin.feature, twin.twin): twin for twin in self.twins + more.twins}
+        return Path(
+            features,
+            coef,
+            np.concatenate([self.intercept, more.intercept]),
+            np.concatenate([self.converged, more.converged]),
+            list(twins.values()),
+            more.end,
+        )
+
+
+def _plain(fit: _core.Fit) -> dict[str, Any]:
+    return {"columns": fit.columns, "coef": fit.coef, "free": fit.free}
 
 
 def _standardised(problem: Problem, factors: Floats) -> Floats:
-    return factors / (problem.core.prior_scale * problem.core.typical_scale)
+    return np.repeat(factors, problem.outputs) / (
+        problem.core.prior_scale * problem.core.typical_scale
+    )
 
 
 def first_level(problem: Problem, factors: Floats) -> float:
@@ -46,18 +79,18 @@ def first_level(problem: Problem, factors: Floats) -> float:
 
 def find_mode(
     problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
-) -> tuple[_core.Fit, float]:
-    """The best mode, and the sd of a noise feature's pull there, on the scale of the levels."""
+) -> tuple[Bookmark, float]:
+    """A start with the best mode, and the sd of a noise feature's pull there, as a level."""
     cap = min(max_size, problem.default_cap)
     found = core_modes(problem, cap, quick=quick, watcher=watcher)
     mode = found.modes[0]
-    noise = mode.scales.sigma * np.sqrt(found.information) / problem.n_samples
-    return mode.solution.fit, noise * problem.y_scale * problem.core.typical_scale
+    noise = mode.scales.sigma * np.sqrt(found.information * problem.outputs) / problem.n_samples
+    return Bookmark(_plain(mode.solution.fit)), noise * problem.y_scale * problem.core.typical_scale
 
 
 def fit_path(
     problem: Problem,
-    mode: _core.Fit,
+    start: Bookmark,
     request: PathRequest,
     watcher: Watcher | None = None,
     find_twins: bool = False,
@@ -67,7 +100,9 @@ def fit_path(
         smoothing=np.array(SMOOTHING),
         factors=_standardised(problem, request.factors),
         max_size=request.max_size,
-        mode=mode,
+        tol=request.tol,
+        mode=_core.Fit(**start.mode),
+        resume=[_core.Fit(**fit) for fit in start.last],
     )
     found = _core.penalty_path(problem.core, problem.null, settings, find_twins, watcher=watcher)
     columns, places = np.unique(found.columns, return_inverse=True)
@@ -78,20 +113,23 @@ def fit_path(
     grid = n_points // len(SMOOTHING), len(SMOOTHING)
     return Path(
         features,
-        coef.reshape(*grid, len(features)),
-        intercept.reshape(grid),
+        coef.reshape(grid + coef.shape[1:]),
+        intercept.reshape(grid + intercept.shape[1:]),
         np.isin(np.arange(n_points), found.unconverged, invert=True).reshape(grid),
         found.twins,
+        Bookmark(start.mode, tuple(map(_plain, found.last))),
     )
 
 
-def held_out_errors(path: Path, rows: Rows, test: Ints, family: Family) -> Floats:
+def held_out_errors(path: Path, rows: Rows, fold: Fold, family: Family) -> Floats:
     """The family's weighted mean loss of every point."""
+    if not len(path.coef):
+        return np.empty(path.converged.shape)
     coef = path.coef.reshape(path.intercept.size, len(path.features)).T
     X = rows.X[:, path.features].tocsr() if sparse.issparse(rows.X) else rows.X
-    total = np.zeros(path.intercept.size)
-    for block in np.array_split(test, 1 + len(test) // 4096):
-        part = dense_block(X, block, path.features) if X is rows.X else X[block]
-        eta = part @ coef + path.intercept.ravel()
-        total += family.loss(rows.y[block], eta, rows.weights[block])
-    return total.reshape(path.intercept.shape) / rows.weights[test].sum()
+
+    def predictor(block: Ints) -> Floats:
+        eta = (dense_block(X, block, path.features) if X is rows.X else X[block]) @ coef
+        return (eta + path.intercept.ravel()).reshape(len(block), -1, *path.intercept.shape[2:])
+
+    return held_out_loss(rows, fold, family, predictor).reshape(path.converged.shape)

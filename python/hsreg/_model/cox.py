@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._input.survival import as_survival
-from hsreg._model.families import Family, Trait
+from hsreg._model.families import FEW, Family, Trait
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints
 
@@ -18,8 +18,8 @@ class Cox(Family):
 
     name = "cox"
     loss_name = "partial likelihood deviance"
-    traits = frozenset({Trait.SEARCH, Trait.SIGNS})
-    ignores_intercept = True
+    traits = frozenset({Trait.SEARCH, Trait.PATH, Trait.SIGNS})
+    ignores_intercept = couples_rows = True
 
     def __init__(self, ties: str = "efron") -> None:
         self.efron = check_choice(ties, "ties", ("efron", "breslow")) == "efron"
@@ -34,7 +34,11 @@ class Cox(Family):
         return as_survival(y, n_rows)
 
     def strata(self, y: NDArray[Any]) -> Ints | None:
-        return None if y["event"].all() else y["event"].astype(np.intp)
+        events = y["event"].astype(np.intp)
+        return events if events.sum() >= 2 and len(y) - events.sum() >= FEW else None
+
+    def lack_in(self, y: NDArray[Any]) -> str | None:
+        return super().lack_in(y) if y["event"].any() else "no event"
 
     def sample_size(self, rows: Rows) -> float:
         return float(rows.weights @ rows.y["event"])

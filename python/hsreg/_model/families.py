@@ -17,6 +17,7 @@ from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 _LEAST_MEAN = 1e-300
+FEW = 10  # rows of one kind, which cannot fill the usual folds
 
 
 class Trait(Enum):
@@ -48,6 +49,7 @@ class Family(ABC):
     loss_name: ClassVar[str]
     traits: ClassVar[frozenset[Trait]]
     ignores_intercept: ClassVar[bool] = False
+    couples_rows: ClassVar[bool] = False  # whether the loss is no sum over rows
     # With several linear predictors: from the core's to the users', shape (users', core's).
     contrasts: Floats | None = None
 
@@ -80,6 +82,10 @@ class Family(ABC):
     def strata(self, y: NDArray[Any]) -> Ints | None:
         """For each row, a code from zero that folds must balance; None if any folds will do."""
         return None
+
+    def lack_in(self, y: NDArray[Any]) -> str | None:
+        """What keeps some rows of a valid y from being fitted, as in "The fold has ..."."""
+        return "fewer than two samples" if len(y) < 2 else None
 
     def sample_size(self, rows: Rows) -> float:
         """The observations that the evidence counts."""
@@ -165,6 +171,9 @@ class Binomial(Family):
     def strata(self, y: Floats) -> Ints:
         return y.astype(np.intp)
 
+    def lack_in(self, y: Floats) -> str | None:
+        return "one class" if len(np.unique(y)) < 2 else None
+
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.binomial(y, weights)
 
@@ -182,7 +191,7 @@ class Binomial(Family):
 class Poisson(Family):
     name = "poisson"
     loss_name = "mean deviance"
-    traits = frozenset({Trait.OFFSET, Trait.SEARCH, Trait.SIGNS})
+    traits = frozenset({Trait.OFFSET, Trait.SEARCH, Trait.PATH, Trait.SIGNS})
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, None]:
         counts = self.read_encoded(y, len(weights))
@@ -198,6 +207,12 @@ class Poisson(Family):
                 "be. Correct that row, or use HorseshoeRegression for a response of either sign."
             )
         return counts
+
+    def strata(self, y: Floats) -> Ints | None:
+        return (y > 0).astype(np.intp) if 2 <= np.count_nonzero(y) < min(FEW, len(y) / 2) else None
+
+    def lack_in(self, y: Floats) -> str | None:
+        return super().lack_in(y) if y.any() else "no count above zero"
 
     def in_core_units(self, rows: Rows, has_ones: bool) -> tuple[Rows, Units]:
         if not has_ones:
@@ -215,7 +230,7 @@ class Poisson(Family):
         return np.log(np.maximum(np.asarray(prediction, float), _LEAST_MEAN))
 
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
-        counts = y[:, None]
+        counts, eta = y[:, None], np.minimum(eta, 300)  # a wild prediction loses, but finitely
         return 2 * weights @ (xlogy(counts, counts) - counts * eta - counts + np.exp(eta))
 
 

@@ -20,7 +20,7 @@ class Multinomial(Family):
 
     name = "multinomial"
     loss_name = "log loss"
-    traits = frozenset({Trait.CLASSES, Trait.SEARCH})
+    traits = frozenset({Trait.CLASSES, Trait.SEARCH, Trait.PATH})
     contrasts: Floats
 
     def __init__(self, n_classes: int) -> None:
@@ -38,6 +38,9 @@ class Multinomial(Family):
 
     def strata(self, y: Floats) -> Ints:
         return y.astype(np.intp)
+
+    def lack_in(self, y: Floats) -> str | None:
+        return "no row of some class" if len(np.unique(y)) < len(self.contrasts) else None
 
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.multinomial(y, weights, self.contrasts)

@@ -144,7 +144,8 @@ class Problem:
 
     def _fit_free_columns(self) -> _core.Fit:
         solution = _core.fit_free_columns(self.core)
-        if not solution.converged and not self.model.family.has(Trait.NOISE_SCALE):
+        can_separate = len(self.free.features) and not self.model.family.has(Trait.NOISE_SCALE)
+        if can_separate and not solution.converged:
             raise SeparationError(
                 "The unpenalized columns separate the outcomes, so their coefficients would be "
                 "infinite. Remove the column that does so from `unpenalized`."

@@ -119,7 +119,7 @@ def _keep_time(names: list[str], stop: threading.Event) -> None:
             stop.wait(_SECONDS_BETWEEN_TICKS)
 
 
-def _progress_bar(total: int, progress: bool | None) -> tqdm | None:
+def _progress_bar(total: int, progress: bool | None, label: str) -> tqdm | None:
     """A log file keeps every update, so it gets a bar only on request, and a slow one."""
     is_watched = _is_watched()
     if not (is_watched if progress is None else progress):
@@ -129,7 +129,7 @@ def _progress_bar(total: int, progress: bool | None) -> tqdm | None:
         delay=_SECONDS_BEFORE_BAR if progress is None else 0,
         mininterval=0.1 if is_watched else _SECONDS_BETWEEN_LOG_LINES,
         maxinterval=_SECONDS_BETWEEN_LOG_LINES,
-        desc="Sampling",
+        desc=label,
         leave=False,
     )
 
@@ -141,13 +141,14 @@ def run_tasks(
     *,
     iterations: int = 0,
     progress: bool | None = False,
+    label: str = "Sampling",
 ) -> list[Result]:
     """Return ``function(*args, watcher)`` for each of `arguments`, on joblib's active backend.
 
     Each task runs `iterations` iterations. With ``progress=None`` a bar appears on long runs only.
     """
     check_n_jobs(n_jobs)
-    bar = _progress_bar(iterations * len(arguments), progress)
+    bar = _progress_bar(iterations * len(arguments), progress, label)
     stop = threading.Event()
     watchers: list[Watcher] = [_TaskWatcher(bar, stop) for _ in arguments]
     tasks = [joblib.delayed(function)(*a, w) for a, w in zip(arguments, watchers, strict=True)]

@@ -1,4 +1,4 @@
-#include "hsreg/mode/lars_path.hpp"
+#include "hsreg/path/lars_path.hpp"
 
 #include "hsreg/mode/lars.hpp"
 

@@ -1,0 +1,36 @@
+// The lasso's knots, and the path that is cross-validated.
+#pragma once
+
+#include "bindings.hpp"
+#include "hsreg/path/lars_path.hpp"
+#include "hsreg/path/path.hpp"
+
+namespace hsreg::bindings {
+
+inline void bind_paths(py::module_& module) {
+  Struct<LarsPath>(module, "LarsPath")
+      .field("lambdas", &LarsPath::lambdas)
+      .field("knots", &LarsPath::knots)
+      .field("converged", &LarsPath::converged);
+  Struct<PathSettings>(module, "PathSettings")
+      .field("levels", &PathSettings::levels)
+      .field("smoothing", &PathSettings::smoothing)
+      .field("factors", &PathSettings::factors)
+      .field("max_size", &PathSettings::max_size)
+      .field("tol", &PathSettings::tol)
+      .field("mode", &PathSettings::mode)
+      .field("resume", &PathSettings::resume);
+  Struct<PathPoints>(module, "PathPoints")
+      .field("columns", &PathPoints::columns)
+      .field("starts", &PathPoints::starts)
+      .field("coef", &PathPoints::coef)
+      .field("free", &PathPoints::free)
+      .field("unconverged", &PathPoints::unconverged)
+      .field("twins", &PathPoints::twins)
+      .field("last", &PathPoints::last);
+  def_released(module, "lars_path", lars_path);
+  def_released(module, "first_level", first_level);
+  def_released(module, "penalty_path", penalty_path);
+}
+
+}  // namespace hsreg::bindings

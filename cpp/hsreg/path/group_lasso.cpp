@@ -1,0 +1,225 @@
+#include "hsreg/path/group_lasso.hpp"
+
+#include <cmath>
+
+#include "hsreg/linalg/cholesky.hpp"
+#include "hsreg/linalg/products.hpp"
+#include "hsreg/util/monitor.hpp"
+
+namespace hsreg {
+namespace {
+
+using Term = GroupPenalty::Term;
+
+double norm_of(const Term& term, const Vector& v) {
+  return term.width == 1 ? std::abs(v[term.first]) : v.segment(term.first, term.width).norm();
+}
+
+class GroupLasso {
+ public:
+  GroupLasso(const GroupPenalty& penalty, Matrix hessian, Vector pull, Vector coef)
+      : penalty_(penalty), h_(std::move(hessian)), pull_(std::move(pull)), coef_(std::move(coef)) {}
+
+  Vector solve(double target) {
+    const Index q = penalty_.n_free, m = coef_.size();
+    const Vector start = coef_;
+    const Matrix rows = eliminate_free();
+    // A Newton step costs about as much as this many sweeps.
+    const Index patience = 6 + m / 8;
+    for (Index round = 1; round <= 30 * patience; ++round) {
+      for (Index t = q; t < length(penalty_.terms); ++t) {
+        const Term& term = penalty_.terms[t];
+        term.width == 1 ? update_single(term) : update_group(term);
+      }
+      if (round % patience == 0) polish(), Monitor::checkpoint();
+      if (penalty_.violation(coef_, pull_) <= target) break;
+    }
+    Vector step = coef_ - start;
+    for (Index c = q - 1; c >= 0; --c) {
+      step[c] = rows(m, c) - rows.col(c).head(m).dot(step);
+      coef_[c] += step[c];
+    }
+    return coef_;
+  }
+
+ private:
+  // Profiles out the free columns. Returns for each the equation that gives its step.
+  Matrix eliminate_free() {
+    const Index m = coef_.size();
+    const Vector floor = 1e-12 * h_.diagonal();
+    Matrix rows = Matrix::Zero(m + 1, penalty_.n_free);
+    for (Index c = 0; c < penalty_.n_free; ++c) {
+      const Vector column = h_.col(c);
+      if (const double pivot = column[c]; pivot > floor[c]) {
+        rows.col(c).head(m) = column / pivot, rows(m, c) = pull_[c] / pivot;
+        pull_ -= rows(m, c) * column;
+        add_outer(h_, -1 / pivot, column);
+      }
+      h_.col(c).setZero(), h_.row(c).setZero(), pull_[c] = 0;
+    }
+    h_.diagonal() = h_.diagonal().cwiseMax(floor);
+    return rows;
+  }
+
+  void set(Index j, double value) {
+    if (value == coef_[j]) return;
+    pull_ -= (value - coef_[j]) * h_.col(j);
+    coef_[j] = value;
+  }
+
+  // A copy of a column that is in, at no lower price, would only split its coefficient.
+  bool is_spare(const Term& term) const {
+    const Index j = term.first;
+    for (const Term& other : penalty_.terms) {
+      const Index i = other.first;
+      if (std::abs(h_(i, j)) < (1 - 1e-11) * h_(j, j) || coef_[i] == 0 || other.width > 1) continue;
+      if (std::abs(h_(i, j)) >= (1 - 1e-11) * h_(i, i) && other.weight <= term.weight) return true;
+    }
+    return false;
+  }
+
+  void update_single(const Term& term) {
+    const Index j = term.first;
+    const double alone = penalty_.allowed(j, pull_[j] + h_(j, j) * coef_[j]);
+    const double excess = std::abs(alone) - term.weight;
+    if (excess <= 0 || !(h_(j, j) > 0)) return set(j, 0);
+    if (coef_[j] != 0 || !is_spare(term)) set(j, std::copysign(excess, alone) / h_(j, j));
+  }
+
+  // Leaves if zero is best for it; otherwise takes a proximal gradient step.
+  void update_group(const Term& term) {
+    const Index first = term.first, end = first + term.width;
+    if (norm_of(term, coef_) == 0 && penalty_.pull_on(term, pull_) <= term.weight) return;
+    double bound = 0, alone = 0, moved = 0;
+    for (Index j = first; j < end; ++j) {
+      double row = 0, own = pull_[j];
+      for (Index i = first; i < end; ++i) row += std::abs(h_(i, j)), own += h_(i, j) * coef_[i];
+      bound = std::max(bound, row), alone += square(penalty_.allowed(j, own));
+    }
+    scratch_.resize(coef_.size());
+    for (Index j = first; j < end; ++j)
+      moved += square(scratch_[j] = penalty_.allowed(j, pull_[j] + bound * coef_[j]));
+    const bool stays = std::min(alone, moved) > square(term.weight) && bound > 0;
+    const double factor = stays ? (1 - term.weight / std::sqrt(moved)) / bound : 0;
+    for (Index j = first; j < end; ++j) set(j, factor * scratch_[j]);
+  }
+
+  // For the non-zero coefficients, on which the penalty is smooth.
+  Vector newton_direction() const {
+    Indices in;
+    for (Index j = penalty_.n_free; j < coef_.size(); ++j) {
+      if (coef_[j] != 0) in.push_back(j);
+    }
+    const Index k = length(in);
+    Matrix system(k, k);
+    Vector descent = take(pull_, in), direction = Vector::Zero(coef_.size());
+    for (Index c = 0; c < k; ++c) {
+      for (Index r = c; r < k; ++r) system(r, c) = h_(in[r], in[c]);
+    }
+    system.diagonal() *= 1 + 1e-11;
+    Index c = 0;
+    for (const Term& term : penalty_.terms) {
+      const double norm = norm_of(term, coef_), bend = term.weight / norm;
+      for (const Index end = term.first + term.width; c < k && in[c] < end; ++c) {
+        descent[c] -= bend * coef_[in[c]];
+        for (Index r = c; term.width > 1 && r < k && in[r] < end; ++r)
+          system(r, c) += bend * ((r == c) - coef_[in[r]] * coef_[in[c]] / square(norm));
+      }
+    }
+    try {
+      if (k > 0) scatter(Cholesky(system).solve(descent), in, direction);
+    } catch (const std::domain_error&) {
+      // Rounding has spoilt the matrix, and the sweeps go on alone.
+    }
+    return direction;
+  }
+
+  // Terms that would pass through zero stop there. `first_stop` receives the least such step.
+  Vector moved_by(const Vector& direction, double step, double& first_stop) const {
+    Vector next = coef_ + step * direction;
+    for (const Term& term : penalty_.terms) {
+      double along = 0, size = 0;
+      for (Index j = term.first; j < term.first + term.width; ++j) {
+        along -= coef_[j] * direction[j], size += square(coef_[j]);
+        if (penalty_.signs[j] * next[j] >= 0) continue;
+        next[j] = 0, first_stop = std::min(first_stop, -coef_[j] / direction[j]);
+      }
+      if (along <= 0 || step * along < size * (1 - 1e-12)) continue;
+      next.segment(term.first, term.width).setZero();
+      first_stop = std::min(first_stop, size / along);
+    }
+    return next;
+  }
+
+  void polish() {
+    const Vector direction = newton_direction();
+    double step = 1;
+    for (int attempt = 0; attempt < 8; ++attempt) {
+      double first_stop = kInfinity;
+      const Vector next = moved_by(direction, step, first_stop);
+      const Vector change = next - coef_, fall = times(h_, change);
+      if (change.dot(fall / 2 - pull_) + penalty_.change(coef_, next) <= 0) {
+        coef_ = next, pull_ -= fall;
+        return;
+      }
+      step = first_stop < 0.99 * step ? first_stop : step / 3;
+    }
+  }
+
+  const GroupPenalty& penalty_;
+  Matrix h_;
+  Vector pull_, coef_, scratch_;
+};
+
+}  // namespace
+
+double GroupPenalty::pull_on(const Term& term, const Vector& pull) const {
+  if (term.width == 1) return std::abs(allowed(term.first, pull[term.first]));
+  double sum = 0;
+  for (Index j = term.first; j < term.first + term.width; ++j) sum += square(allowed(j, pull[j]));
+  return std::sqrt(sum);
+}
+
+// As a difference of squares, which keeps the digits of a small step.
+double GroupPenalty::change(const Vector& from, const Vector& to) const {
+  double sum = 0;
+  for (const Term& term : terms) {
+    double gap = 0;
+    for (Index j = term.first; j < term.first + term.width; ++j)
+      gap += (to[j] - from[j]) * (to[j] + from[j]);
+    if (gap != 0) sum += term.weight * gap / (norm_of(term, to) + norm_of(term, from));
+  }
+  return sum;
+}
+
+double GroupPenalty::violation(const Vector& coef, const Vector& pull) const {
+  double worst = 0;
+  for (const Term& term : terms) {
+    const double norm = norm_of(term, coef);
+    double gap = 0;
+    if (norm == 0) {
+      gap = pull_on(term, pull) - term.weight;
+    } else if (term.width == 1) {
+      gap = std::abs(pull[term.first] - std::copysign(term.weight, coef[term.first]));
+    } else {
+      for (Index j = term.first; j < term.first + term.width; ++j) {
+        const double rest = pull[j] - term.weight * coef[j] / norm;
+        gap = std::max(gap, std::abs(coef[j] == 0 ? allowed(j, rest) : rest));
+      }
+    }
+    if (std::isnan(gap)) return kInfinity;
+    if (gap > worst * term.slack) worst = gap / term.slack;
+  }
+  return worst;
+}
+
+Vector solve_group_lasso(const GroupPenalty& penalty, Matrix hessian, Vector pull, Vector coef,
+                         double target) {
+  return GroupLasso(penalty, std::move(hessian), std::move(pull), std::move(coef)).solve(target);
+}
+
+void add_outer(Matrix& matrix, double factor, const Vector& v) {
+  for (Index c = 0; c < v.size(); ++c) matrix.col(c) += (factor * v[c]) * v;
+}
+
+}  // namespace hsreg

@@ -1,0 +1,202 @@
+#include "hsreg/path/path.hpp"
+
+#include <algorithm>
+
+#include "hsreg/path/lassos.hpp"
+
+namespace hsreg {
+namespace {
+
+double root_features(const Problem& problem, Index j) {
+  return std::sqrt(real(problem.terms.width(j)) / real(problem.family->outputs()));
+}
+
+// The level below which each term would enter at any of these scores, at the term's first column.
+Array entry_levels(const Problem& problem, const Vector& factors, const Matrix& scores) {
+  const Matrix products = problem.columns.cross(scores);
+  Array highest = Array::Zero(problem.cols()), pull;
+  for (Index c = 0; c < scores.cols(); ++c) {
+    if (problem.is_plain()) {
+      highest = highest.max(products.col(c).array().abs());
+      continue;
+    }
+    pull.setZero(problem.cols());
+    for (Index j = 0; j < pull.size(); ++j) {
+      if (problem.sign(j) * products(j, c) >= 0)
+        pull[problem.terms.leader(j)] += square(products(j, c) / factors[j]);
+    }
+    highest = highest.max(pull);
+  }
+  if (problem.is_plain()) return highest / (problem.n_samples * factors.array());
+  for (Index j = 0; j < highest.size(); ++j)
+    highest[j] = std::sqrt(highest[j]) / (problem.n_samples * root_features(problem, j));
+  return highest;
+}
+
+class PenaltyPath {
+ public:
+  PenaltyPath(const Problem& problem, const Fit& null, const PathSettings& settings)
+      : problem_(problem),
+        settings_(settings),
+        lassos_(make_lassos(problem, null, settings.factors, settings.tol)),
+        position_(problem.cols(), -1),
+        scores_(problem.columns.rows(), steps()) {
+    const Family& family = *problem.family;
+    curvature_ = family.curvature(problem.eta(null)).weights.sum() /
+                 (problem.weights().sum() * real(family.outputs()));
+    for (Index step = 0; step < steps(); ++step) {
+      points_.push_back({is_resumed() ? settings.resume[step] : null, true});
+      scores_.col(step) = family.score(problem.eta(points_[step].fit));
+    }
+    pull_ = entry_levels(problem, settings.factors, scores_.leftCols(is_resumed() ? steps() : 1));
+    for (const PathPoint& point : points_) admit(point.fit.columns);
+    widen(settings.levels[0]);
+    admit(settings.mode.columns);
+    for (const PathPoint& point : points_) lassos_->add_step(point.fit);
+  }
+
+  std::vector<PathPoint> run() {
+    std::vector<PathPoint> path;
+    for (const double level : settings_.levels) {
+      widen(level);
+      do {
+        expect_entrants(level);
+        for (Index step = 0; step < steps(); ++step)
+          points_[step] = lassos_->solve(step, weights_for(step, level), scores_.col(step));
+      } while (missed_any(level));
+      const bool may_end = is_resumed() || !path.empty();
+      if (may_end && problem_.terms.count(points_[0].fit.columns) > settings_.max_size) break;
+      path.insert(path.end(), points_.begin(), points_.end());
+      Monitor::checkpoint(1);
+    }
+    return path;
+  }
+
+  std::vector<Twin> twins(const Indices& columns) {
+    Indices singles;
+    for (const Index j : problem_.terms.whole(columns)) {
+      if (problem_.terms.width(j) == 1) singles.push_back(j);
+    }
+    return lassos_->twins(singles);
+  }
+
+ private:
+  // Columns pulling at this share of the level are taken along, which saves most second attempts.
+  static constexpr double kNearlyIn = 0.9;
+
+  Index steps() const { return settings_.smoothing.size(); }
+  bool is_resumed() const { return !settings_.resume.empty(); }
+
+  void admit(const Indices& columns) {
+    Indices added;
+    for (const Index j : problem_.terms.whole(columns)) {
+      if (position_[j] >= 0) continue;
+      position_[j] = length(set_);
+      set_.push_back(j), added.push_back(j);
+    }
+    if (!added.empty()) lassos_->add(added);
+  }
+
+  // In bounded batches: with sparse or correlated columns, most may pull hard at first.
+  void widen(double level) {
+    Indices near;
+    for (Index j = 0; j < pull_.size(); ++j) {
+      if (pull_[j] > kNearlyIn * level && position_[j] < 0) near.push_back(j);
+    }
+    const Index most = 1 + (length(set_) + 200) * problem_.n_terms / (1 + problem_.n_usable);
+    if (length(near) > most) {
+      // Rounded, so that ties between copies go to the first.
+      const auto rank = [&](Index j) { return std::pair(-static_cast<float>(pull_[j]), j); };
+      std::nth_element(near.begin(), near.begin() + most, near.end(),
+                       [&](Index a, Index b) { return rank(a) < rank(b); });
+      near.resize(most);
+    }
+    admit(near);
+  }
+
+  // Checks the optimality conditions on all columns, in one pass for all steps.
+  bool missed_any(double level) {
+    if (length(set_) == problem_.n_usable) return false;
+    pull_ = entry_levels(problem_, settings_.factors, scores_);
+    for (Index j = 0; j < pull_.size(); ++j) {
+      if (pull_[j] > level * (1 + 1e-9) && position_[j] < 0) return widen(level), true;
+    }
+    return false;
+  }
+
+  // Nearly all columns that already pull harder than the new level will enter.
+  void expect_entrants(double level) {
+    Indices entrants;
+    for (Index i = 0; i < length(set_); ++i) {
+      if (pull_[set_[i]] > level) entrants.push_back(i);
+    }
+    lassos_->expect(entrants);
+  }
+
+  Vector weights_for(Index step, double level) const {
+    const double n = problem_.n_samples;
+    Vector weights = Vector::Constant(length(set_), n * level), before = 0 * weights;
+    for (Index i = 0; problem_.terms.has_groups() && i < weights.size(); ++i)
+      weights[i] *= root_features(problem_, set_[i]);
+    if (step == 0) return weights;
+    const Fit& fit = step == steps() - 1 ? settings_.mode : points_[step - 1].fit;
+    for (Index c = 0; c < length(fit.columns); ++c) before[position_[fit.columns[c]]] = fit.coef[c];
+    for (Index first = 0, width; first < weights.size(); first += width) {
+      width = problem_.terms.width(set_[first]);
+      double size = 0, factor = 0;
+      for (Index i = first; i < first + width; ++i) size += square(before[i]);
+      if (size == 0) continue;
+      for (Index i = first; i < first + width; ++i) factor += square(settings_.factors[set_[i]]);
+      const double slope = weights[first] / n * std::sqrt(factor / real(width));
+      double eps = settings_.smoothing[step] * slope / curvature_;
+      // Separable data need tails no weaker than the horseshoe's own, 2 / |t| for one column.
+      if (!problem_.family->is_quadratic()) eps = std::max(eps, real(1 + width) / (n * slope));
+      weights.segment(first, width) /= 1 + std::sqrt(size) / eps;
+    }
+    return weights;
+  }
+
+  const Problem& problem_;
+  const PathSettings& settings_;
+  std::unique_ptr<Lassos> lassos_;
+  Indices set_, position_;
+  double curvature_;               // of the loss in a standardised coefficient, per observation
+  std::vector<PathPoint> points_;  // the latest of each step
+  Matrix scores_;                  // there, with a column for each step
+  Array pull_;                     // their `entry_levels`
+};
+
+}  // namespace
+
+PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSettings& settings,
+                        bool find_twins) {
+  const Index steps = settings.smoothing.size();
+  require(settings.factors.size() == problem.cols() && steps > 0 && settings.levels.size() > 0 &&
+              (settings.resume.empty() || length(settings.resume) == steps),
+          "bad path settings");
+  problem.checked(settings.mode);
+  for (const Fit& fit : settings.resume) problem.checked(fit);
+  PenaltyPath path(problem, problem.checked(null), settings);
+  const std::vector<PathPoint> points = path.run();
+  PathPoints out;
+  out.free.resize(length(points), problem.free.cols());
+  for (Index i = 0; i < length(points); ++i) {
+    const Fit& point = points[i].fit;
+    out.columns.insert(out.columns.end(), point.columns.begin(), point.columns.end());
+    out.coef.insert(out.coef.end(), point.coef.begin(), point.coef.end());
+    out.starts.push_back(length(out.columns));
+    out.free.row(i) = point.free;
+    if (!points[i].converged) out.unconverged.push_back(i);
+    if (i + steps >= length(points)) out.last.push_back(point);
+  }
+  if (find_twins) out.twins = path.twins(out.columns);
+  return out;
+}
+
+double first_level(const Problem& problem, const Fit& null, const Vector& factors) {
+  require(factors.size() == problem.cols(), "there must be a factor for each column");
+  const Vector score = problem.family->score(problem.eta(problem.checked(null)));
+  return entry_levels(problem, factors, score).maxCoeff();
+}
+
+}  // namespace hsreg
