@@ -78,7 +78,7 @@ def test_class_weights_are_sample_weights():
 def test_three_classes_go_through_one_vs_rest(kind):
     X, _ = make_data()
     y = X[:, :3].argmax(axis=1)
-    if kind is not HorseshoeClassifier:
+    if kind is hsreg.BayesianHorseshoeClassifier:
         with pytest.raises(ValueError, match="OneVsRestClassifier"):
             fit(kind, X, y)
     assert OneVsRestClassifier(quick(kind)).fit(X, y).score(X, y) > 0.85

@@ -14,7 +14,7 @@ struct PathSettings {
   Vector smoothing;    // eps over the level, for each step
   Vector factors;      // of the penalty on each standardised column; positive
   Index max_size = 0;  // the path ends before the lasso has more terms
-  double tol = 1e-6;   // on the optimality conditions, as a share of each weight
+  double tol = 1e-9;   // on the optimality conditions, as a share of each weight
   Fit mode;
   std::vector<Fit> resume;  // the `last` of a path that this one continues, if any
 };

@@ -79,6 +79,7 @@ Index Pool::keep(Vector values) {
 
 void Pool::add(const Indices& features) {
   const Columns& columns = problem_.columns;
+  columns.storage->prefetch(features.data(), length(features));
   Matrix block;
   for (Index first = 0; first < length(features); first += block.cols() * outputs_) {
     Indices part;

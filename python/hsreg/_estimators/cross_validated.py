@@ -10,6 +10,8 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.base import HorseshoeEstimator
 from hsreg._fit.cross_validation import PathFit, PathSettings, cross_validate
 from hsreg._fit.path import SMOOTHING
+from hsreg._input.slips import check_row_order
+from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.problem import Model
 from hsreg._util.summary import Summary
 from hsreg._util.typing import MatrixLike, Seed
@@ -36,16 +38,21 @@ class CrossValidated(HorseshoeEstimator):
         A sample weight counts as that many copies of its row, in the held-out errors too. Rows
         with the same value of `groups` are held out together.
         """
+        check_row_order(X, groups=groups, cv=self.cv)
         self._fit_path(*self._read(X, y, sample_weight), groups)
         return self
 
     def _fit_path(
         self, rows: Rows, model: Model, classes: NDArray[Any] | None, groups: ArrayLike | None
     ) -> None:
+        factors = None
+        if self.penalty_factor is not None:
+            given = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+            factors = self._encoding.expand(given)
         settings = PathSettings(
             cv=self.cv,
             rule=self.rule,
-            penalty_factor=self.penalty_factor,
+            penalty_factor=factors,
             n_levels=self.n_levels,
             min_level_ratio=self.min_level_ratio,
             max_features=self.max_features,
@@ -58,8 +65,9 @@ class CrossValidated(HorseshoeEstimator):
 
     def _store_path(self, fit: PathFit) -> None:
         self.levels_, self.smoothing_ = fit.levels, np.array(SMOOTHING)
-        self.path_features_ = fit.path.features
-        self.coef_path_, self.intercept_path_ = fit.path.coef, fit.path.intercept
+        self.path_features_, self.coef_path_, self.intercept_path_ = self._centred(
+            fit.path.features, fit.path.coef, fit.path.intercept
+        )
         self.cv_errors_, self.cv_mean_, self.cv_se_ = fit.errors, fit.mean, fit.se
         self.converged_path_, self.converged_ = fit.path.converged, bool(fit.path.converged.all())
         self.best_index_ = level, step = fit.point

@@ -24,6 +24,9 @@ class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        makes the gaps of a text column a level.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are
         divided by the one nearest to 1.
@@ -68,7 +71,7 @@ class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
     best_index_ : tuple of int
         The chosen point, whose values on those axes are ``level_`` and ``eps_``.
     path_features_ : ndarray of int
-        The features that are non-zero somewhere on the path.
+        The entries of ``coef_`` that are non-zero somewhere on the path.
     coef_path_ : ndarray of shape (level, step, path feature)
         Their coefficients; ``intercept_path_`` has the intercepts. More than two classes add an
         axis after the step.
@@ -84,6 +87,7 @@ class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         class_weight: Any = None,
         feature_groups: Any = None,
         signs: Any = None,
@@ -99,6 +103,7 @@ class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.class_weight = class_weight
         self.feature_groups = feature_groups
         self.signs = signs

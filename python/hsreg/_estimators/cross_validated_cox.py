@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from hsreg._estimators.cross_validated import CrossValidated
 from hsreg._estimators.survival import SurvivalOutcome
+from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -22,6 +23,9 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
         in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        makes the gaps of a text column a level.
     ties : "efron" or "breslow", default="efron"
         How tied events share their risk set.
     feature_groups : array of shape (n_features,) or dict, optional
@@ -62,7 +66,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
     best_index_ : tuple of int
         The chosen point, whose values on those axes are ``level_`` and ``eps_``.
     path_features_ : ndarray of int
-        The features that are non-zero somewhere on the path.
+        The entries of ``coef_`` that are non-zero somewhere on the path.
     coef_path_ : ndarray of shape (level, step, path feature)
         Their coefficients.
     cv_errors_ : ndarray of shape (fold, level, step)
@@ -87,6 +91,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
         *,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         ties: str = "efron",
         feature_groups: Any = None,
         signs: Any = None,
@@ -101,6 +106,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
     ) -> None:
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.ties = ties
         self.feature_groups = feature_groups
         self.signs = signs
@@ -127,6 +133,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
         Rows with the same value of `groups` are held out together. Each of `strata` has its own
         baseline hazard, and a row is at risk only after its `entry`.
         """
+        check_row_order(X, groups=groups, cv=self.cv, strata=strata, entry=entry)
         rows, model, _ = self._read(X, y, sample_weight)
         rows, labels = self._designed(rows, strata, entry)
         self._fit_path(rows, model, None, groups)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from hsreg._estimators.cross_validated import CrossValidated
 from hsreg._estimators.outcomes import CountOutcome
+from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -24,6 +25,9 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        makes the gaps of a text column a level.
     feature_groups : array of shape (n_features,) or dict, optional
         A label for each column, or labels by column name. Columns with one label enter and leave
         together, under a penalty on the norm of their coefficients.
@@ -63,7 +67,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
     best_index_ : tuple of int
         The chosen point, whose values on those axes are ``level_`` and ``eps_``.
     path_features_ : ndarray of int
-        The features that are non-zero somewhere on the path.
+        The entries of ``coef_`` that are non-zero somewhere on the path.
     coef_path_ : ndarray of shape (level, step, path feature)
         Their coefficients; ``intercept_path_`` has the intercepts.
     cv_errors_ : ndarray of shape (fold, level, step)
@@ -88,6 +92,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        missing: str = "error",
         feature_groups: Any = None,
         signs: Any = None,
         cv: Any = 10,
@@ -102,6 +107,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.unpenalized = unpenalized
+        self.missing = missing
         self.feature_groups = feature_groups
         self.signs = signs
         self.cv = cv
@@ -125,5 +131,6 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
 
         Rows with the same value of `groups` are held out together.
         """
+        check_row_order(X, groups=groups, cv=self.cv)
         self._fit_path(*self._read(X, y, sample_weight, offset), groups)
         return self

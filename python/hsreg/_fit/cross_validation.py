@@ -14,7 +14,6 @@ from hsreg._fit.levels import count_above_noise, make_levels
 from hsreg._fit.path import Path, PathRequest, find_mode
 from hsreg._fit.scoring import PathScorer, ScoredPath
 from hsreg._input.matrices import non_zero
-from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem
 from hsreg._util.arguments import check_choice, check_count, check_fraction
@@ -24,6 +23,7 @@ from hsreg._util.typing import Floats, Seed
 
 _MARGIN = 3  # levels
 _FIRST_STOP = 1.8  # in units of the noise level
+_MANY = 100  # columns in the lasso at the noise level
 _SMALL_BYTES = 2**25
 
 
@@ -31,7 +31,7 @@ _SMALL_BYTES = 2**25
 class PathSettings:
     cv: Any
     rule: str
-    penalty_factor: ArrayLike | None
+    penalty_factor: Floats | None
     n_levels: int
     min_level_ratio: float | None
     max_features: int | None
@@ -76,8 +76,8 @@ def cross_validate(
             max(2 * _MARGIN, count_above_noise(problem, factors, request.levels, k * noise_level))
             for k in (_FIRST_STOP, 1)
         )
-    if depth - first >= _MARGIN:
-        # The levels near the noise cost more than all before them, so they need some promise.
+    if depth - first >= _MARGIN and min(problem.core.n_usable / 3, problem.dof / 5) >= _MANY:
+        # The levels near the noise then cost more than all before them, so they need some promise.
         scored = scorer.score_to(first)
         if scored.depth < first or scored.has_turned(_MARGIN):
             return _chosen(
@@ -101,10 +101,9 @@ def _deepened(scorer: PathScorer, depth: int, n_levels: int) -> tuple[ScoredPath
     return scored, scored.best[0] == deeper.depth - 1
 
 
-def _with_penalty_factor(model: Model, given: ArrayLike | None, p: int) -> tuple[Model, Floats]:
-    if given is None:
+def _with_penalty_factor(model: Model, factors: Floats | None, p: int) -> tuple[Model, Floats]:
+    if factors is None:
         return replace(model, merge_copies=model.standardize), np.ones(p)
-    factors = as_penalty_factors(given, p)
     unpenalized = np.union1d(model.unpenalized, np.flatnonzero(factors == 0))
     if model.signs is not None and model.signs[unpenalized].any():
         raise ValueError(

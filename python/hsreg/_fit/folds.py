@@ -20,6 +20,8 @@ from hsreg._util.arguments import check_count
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Seed
 
+_LONE_CLASS = "One class has 1 sample, but cross-validation needs two of each class."
+
 
 class Fold(NamedTuple):
     train: Ints
@@ -30,11 +32,16 @@ def make_folds(
     cv: Any, rows: Rows, groups: ArrayLike | None, family: Family, random_state: Seed
 ) -> list[Fold]:
     """A number of folds keeps `groups` together, and also copies and near copies of a row."""
-    everyone, copies = np.arange(len(rows.y)), find_replicates(rows).cluster
+    everyone, copies = np.arange(len(rows.y)), _copies(rows)
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
-        together, count = _joined(labels, copies, rows.weights), check_count(cv, "cv", 2)
-        splits = _shuffled_splits(count, rows, together, family, random_state)
+        count, joined = check_count(cv, "cv", 2), _joined(labels, copies, rows.weights)
+        if isinstance(random_state, np.random.Generator):
+            random_state = int(random_state.integers(2**32))
+        if joined is None:
+            splits = _shuffled_splits(count, rows, labels, family, random_state)
+        else:
+            splits = _dealt_splits(count, rows, joined, family, random_state)
     elif hasattr(cv, "__len__") and not isinstance(cv, str) and np.isscalar(next(iter(cv), None)):
         splits = _labelled_splits(as_column(cv, "cv", len(everyone)))
     else:
@@ -57,19 +64,25 @@ def make_folds(
     return folds
 
 
-def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> NDArray[Any] | None:
-    """Labels that rows share if a chain of groups and copies links them, unless it links all."""
+def _copies(rows: Rows) -> Ints:
+    """For each row, the first of those that must stay with it."""
+    found, (n, p) = find_replicates(rows), rows.X.shape
+    # In a few columns, a few rows lie close together by chance.
+    is_chance = p < 32 and np.count_nonzero(found.cluster != found.copy) <= 2 + n / 50
+    return found.copy if is_chance else found.cluster
+
+
+def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> Ints | None:
+    """Codes shared by rows that groups and copies link. None if copies add no link, or link all."""
     n = len(copies)
     if (copies == np.arange(n)).all():
-        return groups
-    joined = copies
-    if groups is not None:
-        leaders = first_equal(as_codes(groups, "groups", n)[1])
-        if (leaders == leaders[copies]).all():
-            return groups
-        links = sparse.coo_array((np.ones(n), (leaders, leaders[copies])), shape=(n, n))
-        joined = connected_components(links, directed=False)[1][leaders]
-    return joined if len(np.unique(joined[weights > 0])) > 1 else groups
+        return None
+    leaders = np.arange(n) if groups is None else first_equal(as_codes(groups, "groups", n)[1])
+    if (leaders == leaders[copies]).all():
+        return None
+    links = sparse.coo_array((np.ones(n), (leaders, leaders[copies])), shape=(n, n))
+    joined: Ints = connected_components(links, directed=False)[1][leaders]
+    return joined if len(np.unique(joined[weights > 0])) > 1 else None
 
 
 def _warn_of_split_copies(folds: list[Fold], copies: Ints) -> None:
@@ -126,6 +139,31 @@ def _labelled_splits(labels: NDArray[Any]) -> list[tuple[Ints, Ints]]:
     return [(np.flatnonzero(labels != d), np.flatnonzero(labels == d)) for d in distinct]
 
 
+def _dealt_splits(
+    n_folds: int, rows: Rows, clusters: Ints, family: Family, random_state: Seed
+) -> list[tuple[Ints, Ints]]:
+    """Each cluster, largest first, joins the fold with the fewest rows of its rarest stratum.
+
+    scikit-learn's stratified splitter takes seconds on thousands of clusters.
+    """
+    used = np.flatnonzero(rows.weights)
+    codes, strata = np.unique(clusters[used], return_inverse=True)[1], family.strata(rows.y[used])
+    strata = np.zeros_like(codes) if strata is None else strata
+    counts = sparse.coo_array((np.ones(len(used)), (codes, strata))).toarray()
+    counts = counts[:, np.argsort(counts.sum(axis=0), kind="stable")]
+    n_folds = min(n_folds, int(np.count_nonzero(counts, axis=0).min()))
+    if n_folds < 2:
+        raise ValueError(f"{_LONE_CLASS} Copies of a row count as one.")
+    order = check_random_state(random_state).permutation(len(counts))
+    order = order[np.argsort(-counts.sum(axis=1)[order], kind="stable")]
+    rarest, fold_of = (counts > 0).argmax(axis=1), np.empty(len(counts), np.intp)
+    held = np.zeros((n_folds, counts.shape[1]))
+    for cluster in order[np.argsort(rarest[order], kind="stable")].tolist():
+        fold_of[cluster] = fold = held[:, rarest[cluster]].argmin()
+        held[fold] += counts[cluster]
+    return [(used[train], used[test]) for train, test in _labelled_splits(fold_of[codes])]
+
+
 def _shuffled_splits(
     n_folds: int, rows: Rows, groups: Any, family: Family, random_state: Seed
 ) -> list[tuple[Ints, Ints]]:
@@ -133,8 +171,6 @@ def _shuffled_splits(
     used = np.flatnonzero(rows.weights)
     strata = family.strata(rows.y[used])
     stratify, y = strata is not None, used if strata is None else strata
-    if isinstance(random_state, np.random.Generator):
-        random_state = int(random_state.integers(2**32))
     most = int(np.bincount(y).min()) if stratify else len(y)
     if groups is not None:
         groups = groups[used]
@@ -142,7 +178,7 @@ def _shuffled_splits(
             raise ValueError("groups has one value, so no group can be held out. Leave it out.")
         most = min(most, n_groups)
     if most < 2:
-        raise ValueError("One class has 1 sample, but cross-validation needs two of each class.")
+        raise ValueError(_LONE_CLASS)
     n_folds = min(n_folds, most)
     if stratify and groups is not None:
         # This splitter's own shuffle loses the strata in scikit-learn 1.6, so shuffle the labels.

@@ -24,7 +24,7 @@ class PathRequest:
     levels: Floats
     factors: Floats
     max_size: int
-    tol: float = 1e-6  # of the optimality conditions, where they are not met exactly
+    tol: float = 1e-9  # of the optimality conditions, where they are not met exactly
 
 
 @dataclass(frozen=True)

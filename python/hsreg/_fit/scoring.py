@@ -48,7 +48,9 @@ def _score_fold(
     watcher: Watcher | None,
 ) -> _FoldScores:
     """`request` has the levels that follow those of `before`."""
-    training = replace(rows, weights=rows.weights * np.bincount(fold.train, minlength=len(rows.y)))
+    weights = rows.weights * np.bincount(fold.train, minlength=len(rows.y))
+    rows = rows.refilled(weights)
+    training = replace(rows, weights=weights)
     try:
         problem = Problem(training, model)
     except SeparationError:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import helmert
-from scipy.special import log_softmax, softmax
+from scipy.special import expit, log_softmax, softmax
 
 from hsreg import _core
 from hsreg._input.responses import as_classes
@@ -53,6 +53,11 @@ class Multinomial(Family):
 
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return -weights @ log_softmax(eta, axis=-1)[np.arange(len(y)), :, y.astype(np.intp)]
+
+
+def class_probabilities(eta: Floats) -> Floats:
+    """From the log odds of the second of two classes, or from a score for each class."""
+    return softmax(eta, axis=1) if eta.ndim == 2 else expit(np.outer(eta, [-1, 1]))
 
 
 def family_for_classes(y: ArrayLike, weights: Floats) -> Family:

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,28 +13,28 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from hsreg._data.rows import Rows
-from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
-from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
-from hsreg._estimators.untuned_classifier import HorseshoeClassifier
-from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
-from hsreg._estimators.untuned_regression import HorseshoeRegression
-from hsreg._fit.folds import Fold, make_folds, over_folds
+from hsreg._fit.folds import Fold, held_out_loss, make_folds, over_folds
+from hsreg._fit.survival import concordance
+from hsreg._input.encoding import learn_encoding
+from hsreg._input.frames import Table
+from hsreg._input.matrices import check_finite, non_zero
 from hsreg._input.names import column_names
 from hsreg._input.vectors import as_column, as_values
-from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family, Trait, family_named
+from hsreg._model.families import Family, Trait
+from hsreg._util.arguments import check_choice
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike, Seed
-from hsreg.r._data import validated
-from hsreg.r._estimators import Glmnet, Ncvreg, Sparsenet
+from hsreg.r._data import read
+from hsreg.r._methods import chosen_methods
 
 
 class Comparison(Summary):
     """The table that `compare` returns, with a row for each method.
 
-    Its columns are "method"; "error" and "se" on the held-out folds; "misclassified" for two
-    classes; "features", "overlap" with the first method that ran, and "seconds", all from the fit
-    to every row; "sse", "correct_zeros" and "correct_nonzeros" given true coefficients; and
-    "status", which is "ok" or the reason that a method did not run.
+    Its columns are "method"; "error" and "se" on the held-out folds; "misclassified" for classes;
+    "concordance" for a time to an event; "features", "overlap" with the first method that ran, and
+    "seconds", all from the fit to every row; "sse", "correct_zeros" and "correct_nonzeros" given
+    true coefficients; and "status", which is "ok" or the reason that a method did not run.
 
     Attributes
     ----------
@@ -51,8 +52,8 @@ class Comparison(Summary):
 
 @dataclass(frozen=True)
 class _Task:
-    rows: Rows
-    frame: Any  # X as it was given, if it has column names
+    rows: Rows  # with any gaps still open
+    frame: Any  # X as it was given, if it is a frame
     family: Family
     folds: list[Fold]
     per_row: dict[str, Any]  # the further arguments of fit
@@ -64,13 +65,20 @@ class _Task:
             return self.frame.iloc[rows]  # narwhals is slow on wide pandas frames
         return nw.from_native(self.frame, eager_only=True)[rows, :].to_native()
 
+    def y_at(self, rows: Ints | slice) -> Any:
+        """Times come in scikit-survival's form, which its estimators need and ours take."""
+        y = self.rows.y[rows]
+        if y.dtype.names is None:
+            return y
+        return y[["event", "time"]].astype([("event", bool), ("time", float)])
+
 
 @dataclass(frozen=True)
 class _Outcome:
     estimator: Any
     support: Mask
     seconds: float
-    errors: Floats  # (fold, 2): the loss and the share misclassified
+    errors: Floats  # (fold, 2): the loss and any second measure
 
 
 def compare(
@@ -83,6 +91,9 @@ def compare(
     groups: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    missing: str = "error",
     true_coef: ArrayLike | None = None,
     random_state: Seed = 0,
 ) -> Comparison:
@@ -95,39 +106,47 @@ def compare(
     ----------
     X, y
         As for `fit`.
-    family : "gaussian", "binomial" or "poisson", default="gaussian"
-        The error is the mean squared error, the log loss or the mean deviance.
+    family : "gaussian", "binomial", "multinomial", "poisson" or "cox", default="gaussian"
+        The error is the mean squared error, the log loss, the mean deviance, or the partial
+        likelihood deviance as in `hsreg.HorseshoeCoxRegressionCV`.
     methods : list of str or dict of estimators, optional
-        By default "horseshoe", "horseshoe CV", "glmnet", "ncvreg MCP", "ncvreg SCAD" and
-        "sparsenet", as far as they have the family. A dict may hold any scikit-learn estimators
-        that have ``coef_``.
+        By default "horseshoe", "horseshoe CV", "horseshoe average", "glmnet", "ncvreg MCP",
+        "ncvreg SCAD" and "sparsenet", as far as they have the family. A dict may hold any
+        scikit-learn estimators that have ``coef_``.
     cv : int, splitter, list of splits or array of fold labels, default=5
         The outer folds.
     groups, sample_weight, offset : array of shape (n_samples,), optional
         Groups stay together in the outer and the inner folds. The offset is for Poisson models.
+    strata, entry : array of shape (n_samples,), optional
+        For Cox models.
+    missing : "error" or "impute", default="error"
+        Passed to the named methods, which fill gaps from the outer folds' training rows.
     true_coef : array of shape (n_features,), optional
-        For simulated data.
+        For simulated numeric data. With more than two classes, it has a row for each.
     random_state : int, Generator or None, default=0
         Shuffles the outer and the inner folds.
     """
-    kind = family_named(family)
-    rows, _ = validated(X, y, kind, sample_weight, offset)
-    truth = None if true_coef is None else as_values(true_coef, "true_coef")
-    if truth is not None and len(truth) != rows.X.shape[1]:
-        raise ValueError(f"true_coef must have a value for each of X's {rows.X.shape[1]} columns.")
+    given = {"groups": groups, "sample_weight": sample_weight, "offset": offset}
+    given |= {"strata": strata, "entry": entry}
+    table, rows, kind, _ = read(X, y, family, given)
+    names, impute = (
+        column_names(X),
+        check_choice(missing, "missing", ("error", "impute")) != "error",
+    )
+    encoding, encoded, _ = learn_encoding(table, rows.weights, names, impute, True)
+    check_finite(encoded, encoding.names(names))
+    truth = None if true_coef is None else _truth(true_coef, table, kind)
     if not isinstance(random_state, int):
         random_state = int(np.random.default_rng(random_state).integers(2**31))
-    given = {"groups": groups, "sample_weight": sample_weight, "offset": offset}
-    per_row = {k: as_column(v, k, len(rows.y)) for k, v in given.items() if v is not None}
     task = _Task(
         rows,
-        X if column_names(X) else None,
+        X if nw.dependencies.is_into_dataframe(X) else None,
         kind,
-        make_folds(cv, rows, groups, kind, random_state),
-        per_row,
+        make_folds(cv, replace(rows, X=encoded), groups, kind, random_state),
+        {k: as_column(v, k, len(rows.y)) for k, v in given.items() if v is not None},
     )
     outcomes: dict[str, _Outcome | str] = {}
-    for name, estimator in _estimators(methods, kind, random_state).items():
+    for name, estimator in chosen_methods(methods, kind.name, random_state, missing).items():
         try:
             outcomes[name] = _evaluate(estimator, task)
         except Exception as error:  # any estimator may be given, and one must not cost the table
@@ -135,29 +154,15 @@ def compare(
     return _tabulate(outcomes, task, truth)
 
 
-def _estimators(methods: Any, family: Family, seed: int) -> Mapping[str, Any]:
-    known: dict[str, Any] = {
-        GAUSSIAN: {
-            "horseshoe": HorseshoeRegression(n_jobs=1),
-            "horseshoe CV": HorseshoeRegressionCV(n_jobs=1, random_state=seed),
-        },
-        BINOMIAL: {
-            "horseshoe": HorseshoeClassifier(n_jobs=1),
-            "horseshoe CV": HorseshoeClassifierCV(n_jobs=1, random_state=seed),
-        },
-        POISSON: {"horseshoe": HorseshoePoissonRegression(n_jobs=1)},
-    }[family]
-    known["glmnet"] = Glmnet(family=family.name, random_state=seed)
-    for penalty in ("MCP", "SCAD"):
-        known[f"ncvreg {penalty}"] = Ncvreg(penalty, family=family.name, random_state=seed)
-    if family is GAUSSIAN:
-        known["sparsenet"] = Sparsenet(random_state=seed)
-    if methods is None or (isinstance(methods, Mapping) and methods):
-        return methods or known
-    names = [methods] if isinstance(methods, str) else list(methods)
-    if not names or not all(isinstance(name, str) and name in known for name in names):
-        raise ValueError(f"methods must be a dict of estimators, or names among {list(known)}.")
-    return {name: known[name] for name in names}
+def _truth(true_coef: ArrayLike, table: Table, family: Family) -> Floats:
+    if table.text:
+        raise ValueError("true_coef needs a numeric X. Encode the text columns, or leave it out.")
+    truth, p = as_values(np.ravel(true_coef), "true_coef"), table.numbers.shape[1]
+    n_classes = 1 if family.contrasts is None else len(family.contrasts)
+    if len(truth) != n_classes * p or (n_classes > 1 and np.shape(true_coef) != (n_classes, p)):
+        rows = f", in a row for each of the {n_classes} classes" * (n_classes > 1)
+        raise ValueError(f"true_coef must have a value for each of X's {p} columns{rows}.")
+    return truth.reshape(n_classes, p)
 
 
 def _fit(estimator: Any, task: _Task, rows: Ints | slice) -> Any:
@@ -167,7 +172,7 @@ def _fit(estimator: Any, task: _Task, rows: Ints | slice) -> Any:
     for name in extras:
         if not has_fit_parameter(estimator, name):
             raise ValueError(f"{type(estimator).__name__} takes no {name}.")
-    return clone(estimator).fit(task.X_at(rows), task.rows.y[rows], **extras)
+    return clone(estimator).fit(task.X_at(rows), task.y_at(rows), **extras)
 
 
 def _evaluate(estimator: Any, task: _Task) -> _Outcome:
@@ -178,18 +183,28 @@ def _evaluate(estimator: Any, task: _Task) -> _Outcome:
     seconds = getattr(whole, "fit_time_", time.perf_counter() - start)
     if not hasattr(whole, "coef_"):
         raise ValueError(f"{type(whole).__name__} has no coef_ to compare.")
-    support = whole.get_support() if hasattr(whole, "get_support") else np.ravel(whole.coef_) != 0
-    errors = [_held_out(_fit(estimator, task, fold.train), task, fold.test) for fold in task.folds]
+    support = whole.get_support() if hasattr(whole, "get_support") else non_zero(whole.coef_)
+    errors = [_held_out(_fit(estimator, task, fold.train), task, fold) for fold in task.folds]
     return _Outcome(whole, support, seconds, np.array(errors))
 
 
-def _held_out(fitted: Any, task: _Task, test: Ints) -> Floats:
+def _held_out(fitted: Any, task: _Task, fold: Fold) -> Floats:
     rows, family, has_classes = task.rows, task.family, task.family.has(Trait.CLASSES)
-    y, weights = rows.y[test], rows.weights[test] / rows.weights[test].sum()
-    prediction = (fitted.predict_proba if has_classes else fitted.predict)(task.X_at(test))
-    eta = family.link(prediction) + rows.offset[test]
-    wrong = weights @ (prediction[np.arange(len(y)), y.astype(int)] <= 0.5) if has_classes else 0
-    return np.array([family.loss(y, eta[:, None], weights)[0], wrong])
+
+    def predict(part: Ints) -> Any:
+        return (fitted.predict_proba if has_classes else fitted.predict)(task.X_at(part))
+
+    loss = held_out_loss(rows, fold, family, lambda part: family.link(predict(part))[:, None])[0]
+    y, weights, second = rows.y[fold.test], rows.weights[fold.test], 0.0
+    if has_classes:
+        chances = predict(fold.test)
+        own = chances[np.arange(len(y)), y.astype(int)]
+        second = np.average((chances >= own[:, None]).sum(axis=1) > 1, weights=weights)
+    elif family.couples_rows:
+        second = np.nan
+        with suppress(ValueError):  # a small fold may have no pair to compare
+            second = concordance(y, predict(fold.test), weights)
+    return np.array([loss, second])
 
 
 def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | None) -> Comparison:
@@ -213,13 +228,15 @@ def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | 
     }
     if task.family.has(Trait.CLASSES):
         columns["misclassified"] = column(lambda o: over_folds(o.errors[:, 1], weights)[0])
+    elif task.family.couples_rows:
+        columns["concordance"] = column(lambda o: np.ma.masked_invalid(o.errors[:, 1]).mean())
     columns["features"] = column(lambda o: o.support.sum())
     columns["overlap"] = next(iter(overlaps.values()), missing)
     columns["seconds"] = column(lambda o: o.seconds)
     if truth is not None:
-        columns["sse"] = column(lambda o: np.sum((np.ravel(o.estimator.coef_) - truth) ** 2))
-        columns["correct_zeros"] = column(lambda o: np.sum(~o.support & (truth == 0)))
-        columns["correct_nonzeros"] = column(lambda o: np.sum(o.support & (truth != 0)))
+        columns["sse"] = column(lambda o: np.sum((o.estimator.coef_ - truth) ** 2))
+        columns["correct_zeros"] = column(lambda o: np.sum(~o.support & ~non_zero(truth)))
+        columns["correct_nonzeros"] = column(lambda o: np.sum(o.support & non_zero(truth)))
     columns["status"] = ["ok" if name in ran else outcomes[name] for name in outcomes]
 
     table = Comparison(columns, f"Held-out {task.family.loss_name} over {len(weights)} folds")

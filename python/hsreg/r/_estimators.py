@@ -10,14 +10,17 @@ from hsreg.r._peer import RPeer
 
 
 class Glmnet(RPeer):
-    """The lasso, by R's ``cv.glmnet``. Takes weights, an offset and sparse X.
+    """The lasso, by R's ``cv.glmnet``. Takes weights, an offset, strata, entry and sparse X.
 
     Parameters
     ----------
-    family : "gaussian", "binomial" or "poisson", default="gaussian"
-        With "binomial" the estimator is a classifier of any two labels.
+    family : "gaussian", "binomial", "multinomial", "poisson" or "cox", default="gaussian"
+        With "binomial" or "multinomial" the estimator is a classifier of any labels. Over several
+        classes the lasso is grouped. With "cox", y is as for `hsreg.HorseshoeCoxRegression`.
     penalty_factor : array of shape (n_features,), optional
         R's ``penalty.factor``.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.
@@ -37,6 +40,7 @@ class Glmnet(RPeer):
         The chosen one of ``lambdas_``, whose errors are ``cv_mean_`` and ``cv_se_``.
     coef_path_ : ndarray of shape (lambda, path feature)
         The coefficients of the features in ``path_features_``; the others are always zero.
+        More than two classes add an axis for the class before the last, here and in ``coef_``.
     fit_time_ : float
         Seconds spent in the R function, without conversion.
     """
@@ -48,6 +52,8 @@ class Glmnet(RPeer):
         "folds": "foldid",
         "sample_weight": "weights",
         "offset": "offset",
+        "strata": "y",
+        "entry": "y",
         "penalty_factor": "penalty.factor",
     }
 
@@ -56,6 +62,7 @@ class Glmnet(RPeer):
         *,
         family: str = "gaussian",
         penalty_factor: ArrayLike | None = None,
+        missing: str = "error",
         cv: Any = 10,
         rule: str = "min",
         random_state: Seed = 0,
@@ -63,25 +70,29 @@ class Glmnet(RPeer):
     ) -> None:
         self.family = family
         self.penalty_factor = penalty_factor
+        self.missing = missing
         self.cv = cv
         self.rule = rule
         self.random_state = random_state
         self.r_args = r_args
 
-    def _settings(self) -> dict[str, Any]:
-        return {"family": self.family}
+    def _settings(self, family: str) -> dict[str, Any]:
+        return {"family": family, "type.multinomial": "grouped"}
 
 
 class Ncvreg(RPeer):
-    """MCP or SCAD, by R's ``cv.ncvreg``. Takes no weights, offset or sparse X.
+    """MCP or SCAD, by R's ``cv.ncvreg``. Takes no weights, offset, strata, entry or sparse X.
 
     Parameters
     ----------
     penalty : "MCP", "SCAD" or "lasso", default="MCP"
-    family : "gaussian", "binomial" or "poisson", default="gaussian"
-        With "binomial" the estimator is a classifier of any two labels.
+    family : "gaussian", "binomial", "poisson" or "cox", default="gaussian"
+        With "binomial" the estimator is a classifier of any two labels. With "cox" it runs
+        ``cv.ncvsurv``, and y is as for `hsreg.HorseshoeCoxRegression`.
     penalty_factor : array of shape (n_features,), optional
         R's ``penalty.factor``.
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.
@@ -106,6 +117,7 @@ class Ncvreg(RPeer):
     """
 
     _package = "ncvreg"
+    _families = ("gaussian", "binomial", "poisson", "cox")
     _r_names: ClassVar[dict[str, str]] = {
         "X": "X",
         "y": "y",
@@ -119,6 +131,7 @@ class Ncvreg(RPeer):
         *,
         family: str = "gaussian",
         penalty_factor: ArrayLike | None = None,
+        missing: str = "error",
         cv: Any = 10,
         rule: str = "min",
         random_state: Seed = 0,
@@ -127,14 +140,15 @@ class Ncvreg(RPeer):
         self.penalty = penalty
         self.family = family
         self.penalty_factor = penalty_factor
+        self.missing = missing
         self.cv = cv
         self.rule = rule
         self.random_state = random_state
         self.r_args = r_args
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self, family: str) -> dict[str, Any]:
         penalty = check_choice(self.penalty, "penalty", ("MCP", "SCAD", "lasso"))
-        return {"family": self.family, "penalty": penalty}
+        return {"family": family, "penalty": penalty}
 
 
 class Sparsenet(RPeer):
@@ -144,6 +158,8 @@ class Sparsenet(RPeer):
 
     Parameters
     ----------
+    missing : "error" or "impute", default="error"
+        "impute" fills a gap in X with its column's mean, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.
@@ -178,11 +194,13 @@ class Sparsenet(RPeer):
     def __init__(
         self,
         *,
+        missing: str = "error",
         cv: Any = 10,
         rule: str = "min",
         random_state: Seed = 0,
         r_args: dict[str, Any] | None = None,
     ) -> None:
+        self.missing = missing
         self.cv = cv
         self.rule = rule
         self.random_state = random_state

@@ -14,12 +14,16 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._fit.facts import Facts
 from hsreg._fit.folds import make_folds
-from hsreg._input.vectors import as_penalty_factors, check_total_weight
-from hsreg._model.families import Family, Trait, family_named
+from hsreg._fit.survival import concordance
+from hsreg._input.matrices import check_finite
+from hsreg._input.survival import as_survival
+from hsreg._input.vectors import as_penalty_factors, as_weights, check_total_weight
+from hsreg._model.families import Family
+from hsreg._model.multinomial import class_probabilities
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
 from hsreg.r import _session
-from hsreg.r._data import validated
+from hsreg.r._data import FAMILIES, read
 
 # R's arguments that the estimators set themselves, and what to use for them.
 _RESERVED = {
@@ -32,10 +36,18 @@ _RESERVED = {
 }
 
 
+def _times(y: NDArray[Any], given: list[str]) -> dict[str, Any]:
+    """As ranks, which give the same likelihood, since glmnet refuses a time of zero."""
+    ranks = np.unique([y["entry"], y["time"]], return_inverse=True)[1].reshape(2, -1)
+    design = {"entry": ranks[0], "strata": y["stratum"]}
+    return {"time": ranks[1], "event": y["event"]} | {k: v for k, v in design.items() if k in given}
+
+
 class RPeer(LinearModel):
     _package: ClassVar[str]
     # R's names for the inputs that the package takes.
     _r_names: ClassVar[dict[str, str]]
+    _families: ClassVar[tuple[str, ...]] = FAMILIES
     family: str = "gaussian"
     penalty_factor: ArrayLike | None = None
     cv: Any
@@ -43,20 +55,14 @@ class RPeer(LinearModel):
     random_state: Seed
     r_args: dict[str, Any] | None
     # A fit or a score that drops the offset is wrong, so routing sends it without being asked.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ("offset", "strata", "entry"), True
+    )
     __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
 
     @property
-    def _family(self) -> Family:
-        return family_named(self.family)
-
-    @property
     def _is_classifier(self) -> bool:
-        """scikit-learn asks this before a fit, which is where an unknown family is refused."""
-        try:
-            return self._family.has(Trait.CLASSES)
-        except ValueError:
-            return False
+        return self.family in ("binomial", "multinomial")
 
     def fit(
         self,
@@ -65,43 +71,69 @@ class RPeer(LinearModel):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> Self:
-        """Cross-validate and fit in R. Inputs that the package cannot take are refused."""
+        """Cross-validate and fit in R. Inputs that the package cannot take are refused.
+
+        `offset` is for counts, and `strata` and `entry` for a time to an event.
+        """
         check_choice(self.rule, "rule", ("min", "1se"))
         further = self._further_arguments()
-        rows, classes = validated(X, y, self._family, sample_weight, offset)
+        per_row = {
+            "sample_weight": sample_weight,
+            "offset": offset,
+            "strata": strata,
+            "entry": entry,
+        }
+        table, rows, family, classes = read(
+            X, y, check_choice(self.family, "family", self._families), per_row | {"groups": groups}
+        )
         # R's packages rescale the weights, so only the number of weighted rows matters.
         n_weighted = int(np.count_nonzero(rows.weights))
         check_total_weight(n_weighted, n_weighted)
         self._begin_fit(X if hasattr(X, "columns") else rows.X)
-        inputs = {"X": self._design(rows.X), "y": rows.y, "folds": self._fold_labels(rows, groups)}
-        if sample_weight is not None:
-            # sparsenet's first lambda is right only for weights that average 1.
-            inputs["sample_weight"] = rows.weights / rows.weights.mean()
-        if offset is not None:
-            inputs["offset"] = rows.offset
-        if self.penalty_factor is not None:
-            inputs["penalty_factor"] = as_penalty_factors(self.penalty_factor, self.n_features_in_)
-        if refused := sorted(inputs.keys() - self._r_names.keys()):
-            raise ValueError(f"{self._package} takes no {refused[0]}. Leave it out, or use Glmnet.")
+        rows = self._encode(table, rows)
+        check_finite(rows.X, self._encoding.names(self._names))
+        inputs = self._inputs(rows, [name for name in per_row if per_row[name] is not None])
+        inputs["folds"] = self._fold_labels(rows, groups, family)
         arguments = {self._r_names[name]: value for name, value in inputs.items()}
-        arguments |= self._settings() | further
+        arguments |= self._settings(family.name) | further
         fit = _session.run(
             "cross_validate", package=self._package, arguments=arguments, rule=self.rule
         )
         self._store_path(fit)
         facts = Facts(float(rows.weights.sum()), has_offset=bool(rows.offset.any()))
-        self._store(fit["coef"][1:], float(fit["coef"][0]), facts, classes)
+        coef = fit["coef"].T  # with the intercept first, and a row for each of several classes
+        self._store(coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), facts, classes)
         return self
+
+    def _inputs(self, rows: Rows, given: list[str]) -> dict[str, Any]:
+        factors = ["penalty_factor"] * (self.penalty_factor is not None)
+        if refused := sorted({*given, *factors} - self._r_names.keys()):
+            raise ValueError(f"{self._package} takes no {refused[0]}. Leave it out, or use Glmnet.")
+        inputs = {
+            "X": self._design(rows.X),
+            "y": _times(rows.y, given) if rows.y.dtype.names else rows.y,
+        }
+        if "sample_weight" in given:
+            # sparsenet's first lambda is right only for weights that average 1.
+            inputs["sample_weight"] = rows.weights / rows.weights.mean()
+        if "offset" in given:
+            inputs["offset"] = rows.offset
+        if self.penalty_factor is not None:
+            values = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+            inputs["penalty_factor"] = self._encoding.expand(values)
+        return inputs
 
     def _store_path(self, fit: dict[str, Any]) -> None:
         self.lambda_, self.lambdas_ = float(fit["lambda"][0]), fit["lambdas"]
         self.cv_mean_, self.cv_se_ = fit["mean"], fit["se"]
         self.fit_time_ = float(fit["seconds"][0])
         self.path_features_ = fit["path"]["features"].astype(np.intp)
-        self.coef_path_ = fit["path"]["coef"].T
+        self.coef_path_ = np.moveaxis(fit["path"]["coef"], 0, -1)
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self, family: str) -> dict[str, Any]:
         return {}
 
     def _further_arguments(self) -> dict[str, Any]:
@@ -126,10 +158,10 @@ class RPeer(LinearModel):
             raise ValueError(f"{self._package} takes no sparse X. Pass X.toarray(), or use Glmnet.")
         return {"rows": X.indices, "starts": X.indptr, "values": X.data, "shape": X.shape}
 
-    def _fold_labels(self, rows: Rows, groups: ArrayLike | None) -> Ints:
+    def _fold_labels(self, rows: Rows, groups: ArrayLike | None, family: Family) -> Ints:
         n = len(rows.y)
         labels, held_out = np.ones(n, dtype=np.intp), np.zeros(n)
-        folds = make_folds(self.cv, rows, groups, self._family, self.random_state)
+        folds = make_folds(self.cv, rows, groups, family, self.random_state)
         used = rows.weights > 0
         for number, fold in enumerate(folds, 1):
             labels[fold.test] = number
@@ -144,16 +176,16 @@ class RPeer(LinearModel):
         return labels
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """The expected response, or the more probable class. R is not needed."""
+        """The expected response, the most probable class or the risk score. R is not needed."""
         eta = self._linear_predictor(X, offset)
         if self._is_classifier:
-            return self.classes_[(eta > 0).astype(np.intp)]
-        return self._family.mean(eta)
+            return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
+        return np.exp(eta) if self.family == "poisson" else eta
 
     @available_if(lambda self: self._is_classifier)
     def predict_proba(self, X: MatrixLike) -> Floats:
-        """The probability of each of ``classes_``: shape (row, 2)."""
-        return self._family.mean(np.outer(self._linear_predictor(X), [-1, 1]))
+        """The probability of each of ``classes_``: shape (row, class)."""
+        return class_probabilities(self._linear_predictor(X))
 
     def score(
         self,
@@ -162,8 +194,11 @@ class RPeer(LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """Accuracy for a classifier, else R squared. Pass `offset` if the fit had one."""
+        """Accuracy, concordance or R squared, by family. Pass `offset` if the fit had one."""
         self._check_score_offset(offset)
+        if self.family == "cox":
+            n = len(risk := self.predict(X))
+            return concordance(as_survival(y, n), risk, as_weights(sample_weight, n))
         metric = accuracy_score if self._is_classifier else r2_score
         return float(metric(y, self.predict(X, offset), sample_weight=sample_weight))
 
@@ -172,7 +207,7 @@ class RPeer(LinearModel):
         tags.target_tags.required, tags.input_tags.sparse = True, self._package == "glmnet"
         if self._is_classifier:
             tags.estimator_type = "classifier"
-            tags.classifier_tags = ClassifierTags(multi_class=False)
-        else:
+            tags.classifier_tags = ClassifierTags(multi_class=self.family == "multinomial")
+        elif self.family != "cox":
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
         return tags

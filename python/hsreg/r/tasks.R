@@ -14,8 +14,24 @@ local({
     Matrix::sparseMatrix(i = x$rows, p = x$starts, x = x$values, dims = x$shape, index1 = FALSE)
   }
 
+  as_survival <- function(y) {
+    times <- if (is.null(y$entry)) {
+      survival::Surv(y$time, y$event)
+    } else {
+      survival::Surv(y$entry, y$time, y$event)
+    }
+    if (is.null(y$strata)) times else glmnet::stratifySurv(times, y$strata)
+  }
+
   # Only the features that are non-zero somewhere, so that a sparse path stays small.
+  # A list, with a matrix for each class, becomes an array: feature, lambda, class.
   path_of <- function(beta) {
+    if (is.list(beta)) {
+      used <- which(Matrix::rowSums(Reduce(`+`, lapply(beta, abs))) > 0)
+      parts <- lapply(beta, function(b) as.matrix(b[used, , drop = FALSE]))
+      shape <- c(dim(parts[[1]]), length(parts))
+      return(list(features = used - 1, coef = array(unlist(parts, use.names = FALSE), shape)))
+    }
     used <- which(Matrix::rowSums(beta != 0) > 0)
     list(features = used - 1, coef = as.matrix(beta[used, , drop = FALSE]))
   }
@@ -41,15 +57,21 @@ local({
     glmnet = function(cv, rule) {
       lambda <- if (rule == "min") cv$lambda.min else cv$lambda.1se
       reached <- match(cv$lambda, cv$glmnet.fit$lambda)
+      coef <- stats::coef(cv, s = lambda)
+      coef <- if (is.list(coef)) sapply(coef, as.numeric) else as.numeric(coef)
+      if (inherits(cv$glmnet.fit, "coxnet")) coef <- c(0, coef)
+      cut <- function(beta) beta[, reached, drop = FALSE]
+      beta <- cv$glmnet.fit$beta
       list(
-        coef = as.numeric(stats::coef(cv, s = lambda)), lambda = lambda, lambdas = cv$lambda,
-        mean = cv$cvm, se = cv$cvsd, path = path_of(cv$glmnet.fit$beta[, reached, drop = FALSE])
+        coef = coef, lambda = lambda, lambdas = cv$lambda, mean = cv$cvm, se = cv$cvsd,
+        path = path_of(if (is.list(beta)) lapply(beta, cut) else cut(beta))
       )
     },
     ncvreg = function(cv, rule) {
       near <- cv$cve <= cv$cve[cv$min] + cv$cvse[cv$min]
       chosen <- if (rule == "min") cv$min else which(near)[1]
       beta <- cv$fit$beta[, match(cv$lambda, cv$fit$lambda), drop = FALSE]
+      if (inherits(cv$fit, "ncvsurv")) beta <- rbind(0, beta)
       list(
         coef = beta[, chosen], lambda = cv$lambda[chosen], lambdas = cv$lambda,
         mean = cv$cve, se = cv$cvse, path = path_of(beta[-1, , drop = FALSE])
@@ -83,6 +105,13 @@ local({
       arguments[[1]] <- as_design(arguments[[1]])
       f <- getExportedValue(package, paste0("cv.", package))
       if (package == "sparsenet") f <- mended_cv_sparsenet(arguments[["weights"]])
+      if (is.list(arguments$y)) {
+        arguments$y <- as_survival(arguments$y)
+        if (package == "ncvreg") {
+          f <- ncvreg::cv.ncvsurv
+          arguments$family <- NULL
+        }
+      }
       start <- Sys.time()
       cv <- call_with(f, arguments)
       seconds <- as.numeric(Sys.time() - start, units = "secs")
