@@ -18,7 +18,7 @@ from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem
 from hsreg._util.arguments import check_choice, check_count, check_fraction
 from hsreg._util.notices import warn
-from hsreg._util.parallel import core_threads, n_local_workers
+from hsreg._util.parallel import core_threads, n_local_workers, stage
 from hsreg._util.typing import Floats, Seed
 
 _MARGIN = 3  # levels
@@ -68,7 +68,8 @@ def cross_validate(
     request = _request(problem, factors, settings)
     problem.require_working_memory(problem.default_cap)
     problem.require_path_memory(request.max_size, n_local_workers(settings.n_jobs, len(folds)))
-    start, noise_level = find_mode(problem, request.max_size, quick=False)
+    with stage("Searching"):
+        start, noise_level = find_mode(problem, request.max_size, quick=False)
     scorer = PathScorer(rows, problem, folds, request, start, settings.n_jobs)
     first = depth = n_levels = len(request.levels)
     if settings.min_level_ratio is None:

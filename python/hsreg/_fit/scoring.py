@@ -10,7 +10,7 @@ from hsreg._fit.folds import Fold, over_folds
 from hsreg._fit.path import Bookmark, Path, PathRequest, find_mode, fit_path, held_out_errors
 from hsreg._input.matrices import dense_columns
 from hsreg._model.problem import Model, Problem, SeparationError
-from hsreg._util.parallel import run_tasks
+from hsreg._util.parallel import run_tasks, stage
 from hsreg._util.typing import Floats, Ints, Mask, Watcher
 
 # A fold's coefficients serve only for its error, which this moves by far less than its spread.
@@ -72,7 +72,9 @@ class ScoredPath:
         self.path, self._weights = path, weights
         self.depth = depth = min(len(fold.errors) for fold in folds)
         self.errors = np.array([fold.errors[:depth] for fold in folds])
-        self.converged = np.all([part.converged[:depth] for part in (path, *folds)], axis=0)
+        self.converged = path.converged[:depth] & np.all(
+            [f.converged[:depth] for f in folds], axis=0
+        )
         self.mean, self.se = over_folds(self.errors, weights)
         self.best = self._first_least(self.mean)
 
@@ -120,7 +122,9 @@ class PathScorer:
         rows, folds, before = self._rows, self._folds, self._path
         done = len(before.coef) if before else 0
         part = replace(self._request, levels=self._request.levels[done:depth])
-        more = fit_path(self._problem, before.end if before else self._start, part, find_twins=True)
+        start = before.end if before else self._start
+        with stage("Fitting the path"):
+            more = fit_path(self._problem, start, part, find_twins=True)
         self._path = before.followed_by(more) if before else more
         part = replace(part, levels=part.levels[: len(more.coef)], tol=_FOLD_TOL)
         if len(part.levels):

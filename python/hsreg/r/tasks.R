@@ -2,9 +2,10 @@
 # users' values always arrive as data.
 local({
   # The call holds the arguments' names, not their values, which R would copy into every fit.
+  # The function goes by name too, since ncvsurv compares its caller with a string.
   call_with <- function(f, arguments) {
     symbols <- sapply(names(arguments), as.name, simplify = FALSE)
-    eval(as.call(c(list(f), symbols)), arguments)
+    eval(as.call(c(quote(f), symbols)), arguments)
   }
 
   as_design <- function(x) {
@@ -51,6 +52,12 @@ local({
     f <- sparsenet::cv.sparsenet
     environment(f) <- list2env(list(sparsenet = mended), parent = environment(f))
     f
+  }
+
+  # cv.ncvsurv puts the fold labels in order of time, but not the rows. On sorted rows they agree.
+  cv_ncvsurv_by_time <- function(X, y, fold, ...) {
+    by_time <- order(y[, 1])
+    ncvreg::cv.ncvsurv(X[by_time, , drop = FALSE], y[by_time], fold = fold[by_time], ...)
   }
 
   readers <- list(
@@ -108,7 +115,7 @@ local({
       if (is.list(arguments$y)) {
         arguments$y <- as_survival(arguments$y)
         if (package == "ncvreg") {
-          f <- ncvreg::cv.ncvsurv
+          f <- cv_ncvsurv_by_time
           arguments$family <- NULL
         }
       }
