@@ -3,6 +3,7 @@
 Needs 4 GB of disk, and with adelie 8 GB of memory.
 """
 
+import time
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,7 @@ from report import Report
 
 N_SAMPLES, N_VARIANTS, N_SIGNALS = 20_000, 200_000, 50
 HERITABILITY = 0.5
+_PEER_SECONDS = 100
 _LINKED = 50  # variants in a block
 
 
@@ -42,8 +44,9 @@ def run(report: Report, n: int = N_SAMPLES, p: int = N_VARIANTS) -> None:
         if find_spec("adelie"):
             report.uses("adelie")
             lasso = _adelie_path(X, y, Path(folder) / "calls.snpdat")
-            report.measure("Seconds for adelie's lasso path", lasso)
-            report.measure("Its time over that of the fit", lasso / seconds)
+            lasso["Over the fit's time"] = lasso["Seconds"] / seconds
+            title = f"adelie's lasso path on one thread, stopped after {_PEER_SECONDS} seconds:"
+            report.table(title, [lasso])
 
 
 def simulate_plink(stem: Path, n: int, p: int) -> Any:
@@ -109,18 +112,28 @@ def _measure(X: Any, y: np.ndarray, signals: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _adelie_path(X: Any, y: np.ndarray, file: Path) -> float:
-    """Seconds for its default path on one thread, from a file of its own format."""
+def _adelie_path(X: Any, y: np.ndarray, file: Path) -> dict[str, Any]:
+    """Its default path, from a file of its own format, whose writing is not timed."""
     import adelie
 
     calls = np.empty(X.shape, np.int8, order="F")
-    for start in range(0, X.shape[1], 100):
-        block = np.asarray(X[:, start : start + 100])
-        whole = block.astype(np.int8)
-        calls[:, start : start + 100] = np.where(whole == block, whole, -9)
+    four_calls = np.array([2, -9, 1, 0], np.int8)[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
+    for column, packed in zip(calls.T, X._bed.bytes, strict=True):
+        column[:] = four_calls.take(packed, axis=0).ravel()[: len(column)]
     stored = adelie.io.snp_unphased(str(file))
     stored.write(calls)
-    del calls
+    del calls, column
     stored.read()
     matrix = adelie.matrix.snp_unphased(stored)
-    return timed(lambda: adelie.grpnet(matrix, adelie.glm.gaussian(y), progress_bar=False))[0]
+    start = time.perf_counter()
+    path = adelie.grpnet(
+        matrix,
+        adelie.glm.gaussian(y),
+        progress_bar=False,
+        exit_cond=lambda _: time.perf_counter() - start > _PEER_SECONDS,
+    )
+    return {
+        "Penalties done, of 100": len(path.lmdas),
+        "Variants in the last fit": path.betas[-1].nnz,
+        "Seconds": time.perf_counter() - start,
+    }
