@@ -58,7 +58,7 @@ class TestInOneProcess:
 
     @pytest.mark.parametrize("chunks", [(50, 1100), (50, -1), ((70, 0, 50), (1000, 0, 2000))])
     def test_any_chunks_of_bytes(self, chunks):
-        small = (4 * X).astype(np.int8)
+        small = (4 * X).astype(np.int8, order="F")
         assert_as_in_memory(HorseshoeRegression(), da.from_array(small, chunks), small, Y)
 
     def test_gaps(self):

@@ -18,7 +18,7 @@ from hsreg._util.typing import Floats, Ints
 
 _CACHE_BYTES = 2**28
 _LEAST_CACHED = 2500  # columns: a working set must fit, or each use of it would fetch again
-_SLAB_ENTRIES = 2**17
+_TILE_ENTRIES, _TILE_SIDE = 2**16, 2**11
 _MOST_FETCHED_FOR_A_PRODUCT = 500
 
 
@@ -190,23 +190,34 @@ def _take(chunk: Any, rows: Ints, columns: Ints) -> NDArray[Any]:
     return _numbers(chunk)[np.ix_(rows, columns)]
 
 
-def _shifted(chunk: Any, shift: Floats) -> Iterator[Floats]:
-    """In slabs that stay in the processor's cache."""
+def _tiles(chunk: Any, shift: Floats) -> Iterator[tuple[slice, slice, Floats]]:
+    """Rows, columns and their shifted values, in one buffer that stays in the processor's cache."""
     x = _numbers(chunk)
-    return (
-        x[:, part] - shift[part]
-        for part in slabs(len(shift), len(x), max(_SLAB_ENTRIES, 16 * len(x)))
-    )
+    by_columns = x.strides[0] < x.strides[1]
+    height = max(1, min(len(x), _TILE_SIDE if by_columns else _TILE_ENTRIES // _TILE_SIDE))
+    buffer = np.empty((height, _TILE_ENTRIES // height), order="F" if by_columns else "C")
+    for columns in slabs(len(shift), height, _TILE_ENTRIES):
+        for rows in slabs(len(x), 1, height):
+            n, p = (part := x[rows, columns]).shape
+            yield rows, columns, np.subtract(part, shift[columns], out=buffer[:n, :p])
 
 
 def _moments(chunk: Any, shift: Floats, w: Floats) -> Floats:
+    out = np.zeros((len(shift), 3))
     with np.errstate(all="ignore"):
-        return np.hstack([[w @ d, w @ (d * d), w @ np.abs(d)] for d in _shifted(chunk, shift)]).T
+        for rows, columns, d in _tiles(chunk, shift):
+            out[columns, 0] += w[rows] @ d
+            out[columns, 2] += w[rows] @ np.abs(d, out=d)
+            out[columns, 1] += w[rows] @ np.square(d, out=d)
+    return out
 
 
 def _cross(chunk: Any, shift: Floats, v: Floats) -> Floats:
+    out = np.zeros((len(shift), v.shape[1]))
     with np.errstate(all="ignore"):
-        return np.vstack([d.T @ v for d in _shifted(chunk, shift)])
+        for rows, columns, d in _tiles(chunk, shift):
+            out[columns] += d.T @ v[rows]
+    return out
 
 
 def _product(chunk: Any, columns: Ints, shift: Floats, coef: Floats) -> Floats:
