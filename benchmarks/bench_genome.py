@@ -91,7 +91,9 @@ def simulate_trait(X: Any) -> tuple[np.ndarray, np.ndarray]:
 
 def _one_pass(X: Any, y: np.ndarray) -> float:
     """Seconds for X'y. It also makes the file resident, and so not counted against the fit."""
-    core = Problem(Rows(X, y, np.ones(len(y)), np.zeros(len(y))), Model(GAUSSIAN)).core
+    core = Problem(
+        Rows(X, y, np.ones(len(y)), np.zeros(len(y))), Model(GAUSSIAN, condense=False)
+    ).core
     return min(timed(core.cross, y[:, None])[0] for _ in range(3))
 
 
