@@ -29,7 +29,7 @@ TEST_CASE("A subset's moves reach the scores that they promise") {
   Subset subset(candidates, evidence, {0, 5, 9});
   for (int round = 0; round < 9; ++round) {
     const Move move = round % 3 == 0   ? subset.best_add()
-                      : round % 3 == 1 ? subset.best_swap(1)
+                      : round % 3 == 1 ? subset.best_swaps()[1]
                                        : subset.best_drop();
     subset.apply(move);
     CHECK(subset.score() == doctest::Approx(move.score));

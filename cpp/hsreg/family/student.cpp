@@ -34,7 +34,7 @@ Vector Student::score(const Vector& eta) const {
 }
 
 Curvature Student::curvature(const Vector& eta) const {
-  return {weights.array() * precisions(eta)};
+  return {std::max(0.65, (shape_ + 1) / (shape_ + 3)) * weights.array() * precisions(eta)};
 }
 
 Curvature Student::information(const Vector& eta) const {

@@ -3,7 +3,7 @@
 namespace hsreg {
 namespace {
 
-constexpr float kSurest = 30;  // log odds
+constexpr float kSurest = 40;  // log odds
 constexpr double kRungRate = 0.4;
 
 // log 2 Phi(z), by a logistic approximation: a half-normal slab's evidence over a normal one's.
@@ -24,6 +24,7 @@ SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& ter
     : posterior_(&posterior),
       rungs_(rungs),
       support_(posterior.candidates(rungs.background), posterior.slab(rungs), terms),
+      reference_rss_(posterior.reference_rss(rungs)),
       max_size_(max_size),
       random_(seed),
       pace_(pace.cast<float>()),
@@ -36,8 +37,12 @@ SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& ter
 
 double SupportChain::log_bayes_factor(Worth worth, double rss_with) const {
   const Evidence& evidence = posterior_->evidence();
-  const double fit = worth.gain / evidence.noise_variance(rss_with), dof = evidence.dof();
-  return ((evidence.knows_noise() ? fit : dof * std::log1p(fit / dof)) - worth.log_det) / 2;
+  const double noise = evidence.noise_variance(rss_with), fit = worth.gain / noise;
+  if (!evidence.knows_noise())
+    return (evidence.dof() * std::log1p(fit / evidence.dof()) - worth.log_det) / 2;
+  const Bend& bend = posterior_->bend();
+  const double excess = (rss_with - reference_rss_) / noise;
+  return (fit + bend.charge(excess + fit) - bend.charge(excess) - worth.log_det) / 2;
 }
 
 // Single precision serves once the differences have been taken in double.
@@ -47,7 +52,7 @@ void SupportChain::score_outsiders() {
   const double rss = support_.rss(), dof = evidence.dof(), noise = evidence.noise_variance(rss);
   const auto prior = static_cast<float>(
       support_.size() < max_size_ ? posterior_->log_odds_of_another(support_.size()) : -1e30);
-  log_odds_.resize(all.size()), odds_.resize(all.size());
+  log_odds_.resize(all.size()), dets_.setOnes(all.size());
   if (all.has_groups()) {
     for (Index t = 0; t < all.size(); ++t) {
       const Worth worth = support_.worth_outside(t);
@@ -55,9 +60,20 @@ void SupportChain::score_outsiders() {
     }
   } else {
     support_.relative_worths(evidence.knows_noise() ? noise : noise * dof, !evidence.knows_noise(),
-                             log_odds_, odds_);
-    if (!evidence.knows_noise()) log_odds_ = static_cast<float>(dof) * log_odds_.log1p();
-    log_odds_ = 0.5f * (log_odds_ - odds_.log());
+                             log_odds_, dets_);
+    const auto half_dof = static_cast<float>(dof / 2);
+    if (evidence.knows_noise()) {
+      if (const Bend& bend = posterior_->bend(); bend.any() && rss > reference_rss_) {
+        const double excess = (rss - reference_rss_) / noise;
+        const double now = bend.charge(excess);
+        for (float& fit : log_odds_) fit += static_cast<float>(now - bend.charge(excess - fit));
+      }
+      log_odds_ *= 0.5f;
+    } else if (dof < 1e4) {
+      log_odds_ = half_dof * (1 + log_odds_).log();
+    } else {
+      log_odds_ = half_dof * log_odds_.log1p();
+    }
   }
   log_odds_ += own_log_odds_ + prior;
   for (Index t = 0; t < all.signs.size(); ++t) {
@@ -74,6 +90,7 @@ void SupportChain::score_members() {
   const double sigma = std::sqrt(posterior_->evidence().noise_variance(support_.rss()));
   for (Index place = 0; place < support_.size(); ++place) {
     const Index t = terms()[place];
+    dets_[t] = 1;
     log_odds_[t] = own_log_odds_[t] +
                    static_cast<float>(
                        prior + log_bayes_factor(support_.worth_of_member(place), support_.rss()));
@@ -87,7 +104,7 @@ void SupportChain::advance(Index steps) {
   for (Index step = 0; step < steps; ++step) {
     if (step % 16 == 0) Monitor::checkpoint();
     score_outsiders(), score_members();
-    odds_ = log_odds_.max(-kSurest).min(kSurest).exp();
+    odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
     rates_ = pace_ * (odds_ + exploration * (1 + odds_));
     for (const Index t : terms()) rates_[t] /= odds_[t];
     const double flips = rates_.sum(), total = flips + kRungRate,
@@ -154,6 +171,7 @@ void SupportChain::move_rungs() {
       random_.uniform() < 0.1) {
     support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
                        Indices(terms()));
+    reference_rss_ = posterior_->reference_rss(rungs_);
   }
 }
 

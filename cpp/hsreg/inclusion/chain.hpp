@@ -35,7 +35,7 @@ class SupportChain {
   using Floats = Eigen::ArrayXf;
   static constexpr Index kRungsMoved = -1;
 
-  // Sets the log odds of each term given the rest.
+  // Set the odds of each term given the rest, as exp(log_odds_) / sqrt(dets_).
   void score_outsiders();
   void score_members();
   double log_bayes_factor(Worth worth, double rss_with) const;
@@ -46,9 +46,10 @@ class SupportChain {
   const SupportPosterior* posterior_;
   Rungs rungs_;
   Support support_;
+  double reference_rss_;
   Index max_size_;
   Random random_;
-  Floats pace_, own_log_odds_, log_odds_, odds_, chances_, rates_;
+  Floats pace_, own_log_odds_, log_odds_, dets_, odds_, chances_, rates_;
   Tally tally_;
   Indices start_;
   std::vector<std::pair<double, Index>>

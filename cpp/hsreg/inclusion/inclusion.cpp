@@ -40,6 +40,7 @@ class Sampling {
            const Eigensolver& solve)
       : problem_(problem),
         family_(*mode.family),
+        mode_(mode.slab_fit),
         settings_(settings),
         solve_(solve),
         basis_(problem),
@@ -47,6 +48,7 @@ class Sampling {
         seeds_(settings.seed) {
     stage_.emplace(problem, family_, problem.eta(likely_), settings.noise);
     stage_->include(likely_.columns);
+    stage_->calibrate(likely_);
     const std::vector<Indices> nested = nested_supports();
     has_background_ = settings.background_prior > 0 && !basis_.columns.empty() &&
                       (!settings.test_background || shows_background());
@@ -65,10 +67,10 @@ class Sampling {
     std::vector<SupportChain> chains = start_chains();
     Inclusion out;
     const Index steps = greatest_length() / 8;
-    for (Index batch = 1; batch <= 8; ++batch) {
+    for (Index batch = 1; batch <= 32; ++batch) {
       advance(chains, steps);
       out.disagreement = largest_standard_error(chains);
-      if (batch >= 2 && out.disagreement < 0.004) break;
+      if (batch >= 2 && out.disagreement < (batch < 4 ? 0.005 : batch < 8 ? 0.015 : 0.1)) break;
     }
     const Tally tally = pooled(chains);
     out.mean = stage_->mean(tally);
@@ -138,11 +140,12 @@ class Sampling {
     return best;
   }
 
-  // Steps for each chain. The work allowed grows with the data, as that of any other fit does.
+  // Steps for each chain, unless they disagree. The work allowed grows with the data, as that of
+  // any other fit does.
   Index greatest_length() const {
     const double columns = real(length(places_[0].features)),
                  terms = real(problem_.terms.count(places_[0].features));
-    const double work = std::clamp(60.0 * problem_.n_samples * real(problem_.n_usable), 6e6, 2e8);
+    const double work = std::clamp(35.0 * problem_.n_samples * real(problem_.n_usable), 5e6, 2e8);
     const double step = 200 +
                         real(stage_->set().size()) *
                             (problem_.terms.has_groups() ? 4 + columns / 6 : 1 + columns / 16) +
@@ -201,11 +204,13 @@ class Sampling {
     const Indices features = stage_->set().features();
     stage_.emplace(problem_, family_, problem_.eta(mean), settings_.noise);
     stage_->include(features);
+    stage_->calibrate(mode_);
     if (has_background_) stage_->add_background(basis_.columns, settings_.background_prior, solve_);
   }
 
   const Problem& problem_;
   const Family& family_;
+  const Fit& mode_;
   const InclusionSettings& settings_;
   const Eigensolver& solve_;
   BackgroundColumns basis_;

@@ -23,12 +23,14 @@ Array copy_counts(const Problem& problem) {
 
 SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
                                    const Evidence& evidence, const Background* background,
-                                   const Matrix& coordinates, double background_prior)
+                                   const Matrix& coordinates, double background_prior, Bend bend)
     : problem_(problem),
       evidence_(evidence),
       background_(background),
       coordinates_(coordinates),
       plain_(set, problem),
+      bend_(std::move(bend)),
+      reference_(plain_.terms_of(set.positions_of(bend_.reference))),
       own_log_odds_(plain_.size()),
       levels_(count_levels(problem, background)) {
   set.complete_gram();
@@ -102,11 +104,28 @@ double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {
   const double variance = slab(rungs);
   if (rungs.slab > 0 && variance > evidence_.widest()) return -kInfinity;
   const Level& level = levels_[rungs.background];
+  double log_prior = level.log_prior;
+  for (Index size = 0; size < length(terms); ++size)
+    log_prior += log_odds_of_another(size) + own_log_odds_[terms[size]];
+  // The slab's prior is level in its logarithm until one term explains as much as the noise.
+  log_prior -= 0.5 * std::log1p(variance * level.information / evidence_.dof());
+  const Ridge ridge = fit(rungs, terms);
+  const double excess = (ridge.rss - reference_rss(rungs)) / evidence_.noise_variance(ridge.rss);
+  return log_prior + evidence_.log_fit(ridge.rss) - (ridge.log_det + bend_.charge(excess)) / 2;
+}
+
+double SupportPosterior::reference_rss(Rungs rungs) const {
+  return bend_.any() ? fit(rungs, reference_).rss : 0;
+}
+
+SupportPosterior::Ridge SupportPosterior::fit(Rungs rungs, const Indices& terms) const {
+  const Level& level = levels_[rungs.background];
+  const double variance = slab(rungs);
   const Indices columns = plain_.columns_of(terms);
   const Index k = length(columns);
   Matrix a(k, k);
   Vector zy = take(plain_.zy, columns);
-  double log_det = level.log_det, log_prior = level.log_prior;
+  double log_det = level.log_det;
   for (Index c = 0; c < k; ++c) {
     const double* gram = plain_.gram(columns[c]);
     for (Index r = c; r < k; ++r) a(r, c) = gram[columns[r]];
@@ -118,13 +137,8 @@ double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {
     const double own = variance * plain_.slab_shares[columns[c]];
     a(c, c) = std::max(a(c, c), 0.0) + 1 / own, log_det += std::log(own);
   }
-  for (Index size = 0; size < length(terms); ++size)
-    log_prior += log_odds_of_another(size) + own_log_odds_[terms[size]];
-  // The slab's prior is level in its logarithm until one term explains as much as the noise.
-  log_prior -= 0.5 * std::log1p(variance * level.information / evidence_.dof());
   const Cholesky cholesky(a);
-  return log_prior + evidence_.log_fit(level.total - cholesky.solve_lower(zy).squaredNorm()) -
-         (log_det + cholesky.log_det()) / 2;
+  return {level.total - cholesky.solve_lower(zy).squaredNorm(), log_det + cholesky.log_det()};
 }
 
 Vector SupportPosterior::shrunk_residual(Index background, double weight,

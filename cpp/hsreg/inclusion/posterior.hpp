@@ -15,13 +15,24 @@ struct Rungs {
   Index background = 0;  // zero for none
 };
 
+// Where outcomes are nearly separated, a quadratic taken at a good fit understates the loss of a
+// worse one (Hauck and Donner 1977). So a support whose deviance on the quadratic exceeds that of
+// the reference by x is charged a x^2 + b x^3 more.
+struct Bend {
+  Indices reference;  // columns of the problem
+  double a = 0, b = 0;
+
+  bool any() const { return a > 0 || b > 0; }
+  double charge(double x) const { return x > 0 ? x * x * (a + b * x) : 0; }
+};
+
 class SupportPosterior {
  public:
   // All arguments must outlive this, and the set must not grow. `background` may be null; otherwise
   // it is present with probability `background_prior`, and `coordinates` are those of the set.
   SupportPosterior(const Problem& problem, WorkingSet& set, const Evidence& evidence,
-                   const Background* background, const Matrix& coordinates,
-                   double background_prior);
+                   const Background* background, const Matrix& coordinates, double background_prior,
+                   Bend bend);
 
   const Evidence& evidence() const { return evidence_; }
   Index background_rungs() const { return length(levels_); }
@@ -33,6 +44,9 @@ class SupportPosterior {
   // them.
   double log_odds_of_another(Index size) const;
   const Array& own_log_odds() const { return own_log_odds_; }
+
+  const Bend& bend() const { return bend_; }
+  double reference_rss(Rungs rungs) const;
 
   // The log posterior of the rungs and these terms, up to a constant. It builds no level.
   double log_density(Rungs rungs, const Indices& terms) const;
@@ -51,13 +65,20 @@ class SupportPosterior {
     mutable std::optional<Candidates> candidates;
   };
 
+  struct Ridge {
+    double rss, log_det;
+  };
+
   void build(const Level& level) const;
+  Ridge fit(Rungs rungs, const Indices& terms) const;
 
   const Problem& problem_;
   const Evidence& evidence_;
   const Background* background_;
   const Matrix& coordinates_;
   Candidates plain_;
+  Bend bend_;
+  Indices reference_;
   double n_terms_;
   Array own_log_odds_;
   std::vector<Level> levels_;

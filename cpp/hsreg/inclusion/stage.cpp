@@ -6,6 +6,7 @@ namespace hsreg {
 
 Stage::Stage(const Problem& problem, const Family& family, const Vector& eta, double noise)
     : problem_(problem),
+      family_(family),
       quadratic_(problem.approximate(family, eta)),
       evidence_(problem, quadratic_, family.has_noise_scale() || noise > 0 ? noise : 1),
       set_(quadratic_.design, quadratic_.y) {}
@@ -14,6 +15,43 @@ void Stage::add_background(const Indices& basis, double prior, const Eigensolver
   background_.emplace(problem_, quadratic_, basis, evidence_.information(), solve);
   if (background_->values().size() == 0) background_.reset();
   background_prior_ = prior;
+  posterior_.reset();
+}
+
+void Stage::calibrate(const Fit& mode) {
+  if (family_.has_noise_scale() || mode.columns.empty()) return;
+  const Candidates candidates(set_, problem_);
+  const double slab =
+      std::clamp(mode.coef.squaredNorm() / real(mode.coef.size()), evidence_.narrowest(),
+                 std::max(evidence_.narrowest(), evidence_.widest()));
+  const auto deviance = [&](const Support& support) {
+    const Fit start{set_.features_at(support.columns()), support.coef(), mode.free};
+    RidgeStep step(problem_, start.columns, std::sqrt(slab));
+    return 2 * descend(problem_, family_, start, 1, step, {20, 1e-2}).objective.back();
+  };
+  const Support full(candidates, slab, candidates.terms_of(set_.positions_of(mode.columns)));
+  Indices places = first_indices(full.size());
+  std::sort(places.begin(), places.end(), [&](Index a, Index b) {
+    return full.worth_of_member(a).gain < full.worth_of_member(b).gain;
+  });
+  places.resize(std::min<Index>(3, full.size()));
+  const double best = deviance(full);
+  const double unit = evidence_.noise_variance(0);
+  // Of some smaller supports: their mean excess, and their shortfall over its square.
+  const auto measure = [&](const std::vector<Support>& smaller) {
+    double sum = 0, shortfall = 0, squares = 1e-300;
+    for (const Support& rest : smaller) {
+      const double x = (rest.rss() - full.rss()) / unit;
+      sum += x, squares += x * x, shortfall += (deviance(rest) - best) / unit - x;
+    }
+    return std::pair{sum / real(length(smaller)), std::clamp(shortfall / squares, 0.0, 0.3)};
+  };
+  std::vector<Support> near(places.size(), full);
+  for (Index c = 0; c < length(places); ++c) near[c].remove(places[c]);
+  const auto [x_near, at_near] = measure(near);
+  const auto [x_far, at_far] = measure({Support(candidates, slab, {})});
+  const double b = x_far > 1.2 * x_near ? std::max(0.0, at_far - at_near) / (x_far - x_near) : 0;
+  bend_ = {mode.columns, std::max(0.0, at_near - b * x_near), b};
   posterior_.reset();
 }
 
@@ -72,7 +110,7 @@ const SupportPosterior& Stage::posterior() {
         background_->coordinates({set_.features().begin() + known, set_.features().end()});
   }
   return posterior_.emplace(problem_, set_, evidence_, background_ ? &*background_ : nullptr,
-                            coordinates_, background_prior_);
+                            coordinates_, background_prior_, bend_);
 }
 
 Indices Stage::terms_of(const Indices& features) {

@@ -16,6 +16,10 @@ class Stage {
 
   void add_background(const Indices& basis, double prior, const Eigensolver& solve);
 
+  // Measures the bend by exact fits without one weak term of `mode`, and without all. Its columns
+  // must be in the set.
+  void calibrate(const Fit& mode);
+
   // These three grow the set: by given columns; by about `count` that match a dual residual; and by
   // those that could stand in for the terms of a fit.
   void include(const Indices& columns);
@@ -39,6 +43,8 @@ class Stage {
 
  private:
   const Problem& problem_;
+  const Family& family_;
+  Bend bend_;
   Quadratic quadratic_;
   Evidence evidence_;
   WorkingSet set_;

@@ -1,31 +1,91 @@
 #include "hsreg/mode/dense_start.hpp"
 
 namespace hsreg {
+namespace {
+
+// A start needs no more than single precision. Columns of Z go side by side in panels that fill the
+// vector registers: entry i of a panel holds row i of each of its columns.
+constexpr Index kLanes = 48;
+using Lanes = Eigen::Array<float, kLanes, 1>;
+using Packet = Eigen::Array<float, 8, 1>;
+using Panel = std::vector<Lanes, Eigen::aligned_allocator<Lanes>>;
+
+// The lower triangle of the sum of z z' over all columns.
+Matrix kernel_of(const std::vector<Panel>& panels, Index n) {
+  Matrix kernel = Matrix::Zero(n, n);
+  for (Index a = 0; a < n; a += 2) {
+    for (Index b = a; b < n; b += 4) {
+      const auto at = [&](const Panel& panel, Index i, Index lane) {
+        return panel[std::min(i, n - 1)].segment<8>(lane);
+      };
+      Packet s0 = Packet::Zero(), s1 = s0, s2 = s0, s3 = s0, t0 = s0, t1 = s0, t2 = s0, t3 = s0;
+      for (const Panel& panel : panels) {
+        for (Index lane = 0; lane < kLanes; lane += 8) {
+          const Packet x = at(panel, a, lane), y = at(panel, a + 1, lane);
+          const Packet u0 = at(panel, b, lane), u1 = at(panel, b + 1, lane),
+                       u2 = at(panel, b + 2, lane), u3 = at(panel, b + 3, lane);
+          s0 += x * u0, s1 += x * u1, s2 += x * u2, s3 += x * u3;
+          t0 += y * u0, t1 += y * u1, t2 += y * u2, t3 += y * u3;
+        }
+      }
+      const float sums[2][4] = {{s0.sum(), s1.sum(), s2.sum(), s3.sum()},
+                                {t0.sum(), t1.sum(), t2.sum(), t3.sum()}};
+      for (Index c = a; c < std::min(a + 2, n); ++c) {
+        for (Index r = b; r < std::min(b + 4, n); ++r) kernel(r, c) = sums[c - a][r - b];
+      }
+    }
+  }
+  return kernel;
+}
+
+// For each column, q^2 / s with u = L^-1 z, q = u'y and s = u'u. `upper` is L'.
+Lanes relevance(Panel& panel, const Eigen::MatrixXf& upper, const Vector& whitened_y) {
+  Lanes q = Lanes::Zero(), s = Lanes::Constant(1e-30f);
+  for (Index i = 0; i < upper.cols(); ++i) {
+    Packet u[kLanes / 8];
+#pragma GCC unroll 6
+    for (Index l = 0; l < kLanes / 8; ++l) u[l] = panel[i].segment<8>(8 * l);
+    for (Index c = 0; c < i; ++c) {
+#pragma GCC unroll 6
+      for (Index l = 0; l < kLanes / 8; ++l) u[l] -= upper(c, i) * panel[c].segment<8>(8 * l);
+    }
+#pragma GCC unroll 6
+    for (Index l = 0; l < kLanes / 8; ++l) panel[i].segment<8>(8 * l) = u[l] * (1 / upper(i, i));
+    q += static_cast<float>(whitened_y[i]) * panel[i], s += panel[i].square();
+  }
+  return q.square() / s;
+}
+
+}  // namespace
 
 Indices dense_start(WorkingSet& set, Index dof, Index count) {
   constexpr int kRounds = 16;
   const Indices rows = set.design().weighted_rows();
   const Index n = length(rows);
-  Indices kept(set.size());
-  std::iota(kept.begin(), kept.end(), 0);
+  Indices kept = first_indices(set.size());
   Matrix z(n, set.size());
   for (const Index j : kept) z.col(j) = take(set.column(j), rows).normalized();
   const Vector y = take(set.y(), rows).normalized();
-  const double noise = 0.02 / static_cast<double>(dof);
-  Array variance = Array::Constant(set.size(), 1.0 / static_cast<double>(set.size()));
-  Matrix scaled, kernel;
+  Array variance = Array::Constant(set.size(), 1 / real(set.size()));
+  std::vector<Panel> panels((set.size() + kLanes - 1) / kLanes, Panel(n));
   for (int round = 0; round < kRounds; ++round) {
     Monitor::checkpoint();
     const Index m = length(kept);
-    scaled.resize(n, m);
-    for (Index c = 0; c < m; ++c) scaled.col(c) = std::sqrt(variance[kept[c]]) * z.col(kept[c]);
-    kernel = noise * Matrix::Identity(n, n);
-    add_outer_products(scaled, kernel);
-    const Cholesky cholesky(kernel);
-    cholesky.whiten(scaled);
-    const Vector q = transposed_times(scaled, cholesky.solve_lower(y));
+    panels.resize((m + kLanes - 1) / kLanes);
+    for (Lanes& row : panels.back()) row.setZero();
     for (Index c = 0; c < m; ++c) {
-      variance[kept[c]] *= square(q[c]) / (scaled.col(c).squaredNorm() + 1e-300);
+      const double sd = std::sqrt(std::max(variance[kept[c]], 1e-16)), *column = &z(0, kept[c]);
+      for (Lanes& row : panels[c / kLanes]) row[c % kLanes] = static_cast<float>(sd * *column++);
+    }
+    Matrix kernel = kernel_of(panels, n);
+    kernel.diagonal().array() += 0.02 / real(dof);
+    const Cholesky cholesky(kernel);
+    const Eigen::MatrixXf upper = cholesky.lower().transpose().cast<float>();
+    const Vector whitened = cholesky.solve_lower(y);
+    for (Index first = 0; first < m; first += kLanes) {
+      const Lanes factors = relevance(panels[first / kLanes], upper, whitened);
+      for (Index c = first; c < std::min(m, first + kLanes); ++c)
+        variance[kept[c]] *= factors[c - first];
     }
     std::stable_sort(kept.begin(), kept.end(),
                      [&](Index a, Index b) { return variance[a] > variance[b]; });

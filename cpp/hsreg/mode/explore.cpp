@@ -121,12 +121,6 @@ void Explorer::record(const Subset& subset, const Move& move) {
   record(std::move(members), move.score);
 }
 
-std::vector<Move> Explorer::swaps(Subset& subset) const {
-  std::vector<Move> moves;
-  for (Index place = 0; place < subset.size(); ++place) moves.push_back(subset.best_swap(place));
-  return moves;
-}
-
 Move Explorer::best_of(const std::vector<Move>& moves) {
   Move best;
   for (const Move& move : moves) {
@@ -141,7 +135,7 @@ void Explorer::climb(Subset& subset) {
     moves = {subset.best_drop(), has_room(subset) ? subset.best_add() : Move{}};
     Move move = best_of(moves);
     if (move.score <= subset.score() + kProgress) {
-      for (const Move& swap : swaps(subset)) moves.push_back(swap);
+      for (const Move& swap : subset.best_swaps()) moves.push_back(swap);
       move = best_of(moves);
     }
     if (!(move.score > subset.score() + kProgress && advance(subset, move)) && !subset.tune_slab())
@@ -156,7 +150,7 @@ void Explorer::climb(Subset& subset) {
 
 void Explorer::settle(Subset& subset) {
   for (Index step = 0; step < 2 * subset.size(); ++step) {
-    const Move move = best_of(swaps(subset));
+    const Move move = best_of(subset.best_swaps());
     if (move.score <= subset.score() + kProgress || !advance(subset, move)) return;
   }
 }

@@ -54,8 +54,6 @@ class Explorer {
 
   void record(const Subset& subset, const Move& move);
 
-  std::vector<Move> swaps(Subset& subset) const;
-
   static Move best_of(const std::vector<Move>& moves);
 
   // Takes the best move until none helps, and records the optimum with its best neighbours.

@@ -30,28 +30,40 @@ SlabFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) con
 
 void Ranking::add(const std::vector<Indices>& supports, Fit near,
                   std::shared_ptr<const Family> family) {
-  std::vector<SlabFit> waiting;
-  const auto enqueue = [&](const Fit& start) {
-    if (seen_.insert(start.columns).second) waiting.push_back(fit(start, family));
-  };
-  for (const Indices& support : supports) enqueue(start_for(support, near));
-  while (!waiting.empty()) {
-    const auto top = std::max_element(waiting.begin(), waiting.end(), [](auto& a, auto& b) {
+  for (const Indices& support : supports) enqueue(start_for(support, near), family);
+}
+
+void Ranking::enqueue(const Fit& start, const std::shared_ptr<const Family>& family) {
+  if (seen_.insert(start.columns).second) waiting_.push_back(fit(start, family));
+}
+
+void Ranking::settle(Index count) {
+  while (!waiting_.empty()) {
+    const auto top = std::max_element(waiting_.begin(), waiting_.end(), [](auto& a, auto& b) {
       return a.log_evidence < b.log_evidence - 1e-7;
     });
     const auto place = std::find_if(modes_.begin(), modes_.end(), [&](const Mode& mode) {
       return mode.log_evidence < top->log_evidence - 1e-7;
     });
-    if (place - modes_.begin() >= kModes) break;
+    if (place - modes_.begin() >= count) return;
     Mode mode = polish(std::move(*top));
-    waiting.erase(top);
+    waiting_.erase(top);
     if (mode.solution.fit.columns == mode.slab_fit.columns) {
       modes_.insert(place, std::move(mode));
     } else {
-      enqueue(mode.solution.fit);
+      enqueue(mode.solution.fit, mode.family);
     }
   }
-  if (length(modes_) > kModes) modes_.resize(kModes);
+}
+
+const Mode& Ranking::best() {
+  settle(1);
+  return modes_.front();
+}
+
+std::vector<Mode> Ranking::modes(Index count) {
+  settle(count);
+  return {modes_.begin(), modes_.begin() + std::min(count, length(modes_))};
 }
 
 Mode Ranking::polish(SlabFit slab) const {

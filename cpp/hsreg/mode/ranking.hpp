@@ -14,24 +14,27 @@ class Ranking {
   Ranking(const Problem& problem, const Fit& null, const SearchSettings& settings);
 
   const Evidence& evidence() const { return evidence_; }
-  const std::vector<Mode>& modes() const { return modes_; }
-  const Mode& best() const { return modes_.front(); }
+  // Polishing is dear, so it waits until a mode is asked for. A support that polishing thins is
+  // replaced by what is left of it.
+  const Mode& best();
+  std::vector<Mode> modes(Index count);
 
   SlabFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
 
-  // Polishes the best of `supports`, which are sorted, until none that is left could make the list.
-  // Each starts from `near`'s coefficients and family.
+  // Each of `supports`, which are sorted, starts from `near`'s coefficients and family.
   void add(const std::vector<Indices>& supports, Fit near, std::shared_ptr<const Family> family);
 
  private:
-  static constexpr Index kModes = 6;
-
+  void enqueue(const Fit& start, const std::shared_ptr<const Family>& family);
+  // Until no support that waits could be among the best `count`.
+  void settle(Index count);
   Mode polish(SlabFit slab) const;
 
   const Problem& problem_;
   const SearchSettings& settings_;
   Evidence evidence_;
   std::set<Indices> seen_;
+  std::vector<SlabFit> waiting_;
   std::vector<Mode> modes_;
 };
 

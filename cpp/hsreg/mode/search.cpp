@@ -27,18 +27,20 @@ class ModeSearch {
       for (Index round = 0; round < kRounds && !problem_.family->is_quadratic(); ++round) {
         const Mode best = ranking_.best();
         explore_around(best.slab_fit, best.family);
-        if (ranking_.best().slab_fit.columns == best.slab_fit.columns) break;
+        if (ranking_.best().log_evidence < best.log_evidence + kLeastGain) break;
       }
     }
     Indices singles;
     for (const Index j : ranking_.best().solution.fit.columns) {
       if (problem_.terms.width(j) == 1) singles.push_back(j);
     }
-    return {ranking_.modes(), find_twins(pool_, singles), ranking_.evidence().information()};
+    return {ranking_.modes(settings_.quick ? 1 : kModes), find_twins(pool_, singles),
+            ranking_.evidence().information()};
   }
 
  private:
-  static constexpr Index kShortlist = 10, kRounds = 30;
+  static constexpr Index kModes = 6, kShortlist = 10, kRounds = 30;
+  static constexpr double kLeastGain = 0.5;  // nats that are worth another round
 
   // On the null's approximation, which for the Gaussian family is the whole problem. For the
   // others it misses what the features explain, so its noise is left free where it can be measured.
@@ -53,18 +55,20 @@ class ModeSearch {
     explorer.improve({});
     widen(explorer);
     // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
-    const bool applies =
-        !settings_.quick && !problem_.terms.has_groups() && !first_.design.is_coupled();
-    const bool affordable = std::max(dof, length(first_.design.weighted_rows())) <= 512;
-    if (applies && affordable && pool_.size() > dof / 2 &&
-        (dof <= 128 || explorer.shortfall() < 0.5)) {
-      const Indices before = explorer.best();
-      explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
-      if (explorer.best() != before) widen(explorer);
-    }
+    if (dof <= 128 || explorer.shortfall() < 0.5) start_densely(explorer);
     if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
     const Mode& null = ranking_.best();
     ranking_.add(shortlist(explorer), null.slab_fit, null.family);
+  }
+
+  void start_densely(Explorer& explorer) {
+    if (settings_.quick || problem_.terms.has_groups() || first_.design.is_coupled()) return;
+    const auto dof = static_cast<Index>(problem_.dof + 1e-6);
+    if (std::max(dof, length(first_.design.weighted_rows())) > 512 || pool_.size() <= dof / 2)
+      return;
+    const Indices before = explorer.best();
+    explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
+    if (explorer.best() != before) widen(explorer);
   }
 
   // Whether these columns are correlated with the pool at large, beyond chance.
@@ -81,10 +85,13 @@ class ModeSearch {
   // so the pool takes in all that it can afford.
   void explore_widely(Explorer& explorer) {
     const auto affordable = static_cast<Index>(1e6 / problem_.dof);
-    screen(first_.design.cross(explorer.best_residual()), affordable);
-    explorer.reopen();
-    explorer.improve(explorer.best());
-    explorer.improve_widely(std::clamp<Index>(affordable / 100, 4, 40));
+    if (screen(first_.design.cross(explorer.best_residual()), affordable)) {
+      explorer.reopen();
+      explorer.improve(explorer.best());
+      if (problem_.dof <= 128) start_densely(explorer);
+    }
+    explorer.improve_widely(
+        std::clamp<Index>(std::lround(1e8 / std::pow(problem_.dof, 3)), 4, 160));
     widen(explorer);
   }
 

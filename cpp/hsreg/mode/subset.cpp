@@ -98,14 +98,21 @@ Move Subset::best_drop() const {
   return best;
 }
 
-Move Subset::best_swap(Index place) {
+std::vector<Move> Subset::best_swaps() {
+  const Matrix regressions = support_.candidates().has_groups() ? Matrix() : support_.regressions();
+  std::vector<Move> moves;
+  for (Index place = 0; place < size(); ++place) moves.push_back(best_swap(place, regressions));
+  return moves;
+}
+
+Move Subset::best_swap(Index place, const Matrix& regressions) {
   if (support_.candidates().has_groups()) {
     Support rest = support_;
     rest.remove(place);
     const Move move = best_entrant(rest);
     return move ? Move{place, move.in, move.score} : move;
   }
-  support_.without(place, correlation_, pivots_);
+  support_.without(place, regressions, correlation_, pivots_);
   gain_ = open_ * correlation_.square() / pivots_;
   const Index j = strongest(correlation_);
   if (j < 0) return {};

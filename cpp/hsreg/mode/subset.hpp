@@ -31,7 +31,8 @@ class Subset {
   // Up to `count` of the best, best first.
   std::vector<Move> best_adds(Index count);
   Move best_drop() const;
-  Move best_swap(Index place);
+  // For each member, the best term to take its place.
+  std::vector<Move> best_swaps();
 
   // A column that proves redundant does not enter, and is not proposed again. Members that are left
   // with a forbidden sign leave too, so the score may fall short of the move's.
@@ -41,6 +42,7 @@ class Subset {
  private:
   double score_after(const Support& base, Worth change, Index terms, Index columns) const;
   Move drop(Index place) const;
+  Move best_swap(Index place, const Matrix& regressions);
   Move best_entrant(const Support& base);
   // The first best entrant by the gains in `gain_`, where each term is one column.
   Index strongest(const Array& correlation);

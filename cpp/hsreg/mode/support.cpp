@@ -35,6 +35,7 @@ Support::Support(const Candidates& candidates, double slab, const Indices& membe
       rss_(candidates.total),
       precision_(1 / (slab * candidates.slab_shares)),
       correlation_(candidates.zy),
+      novel_(candidates.zy.size()),
       blocks_(candidates.blocks) {
   for (const Index t : candidates.groups) {
     const Index first = candidates.starts[t], d = candidates.width(t);
@@ -102,12 +103,18 @@ double Support::z_score(Index place) const {
   return coef_[c] / std::sqrt(inverse_(c, c));
 }
 
-void Support::without(Index place, Array& correlation, Array& pivots) const {
-  const Index c = first_column(place);
-  const double freed = 1 / inverse_(c, c);
-  combine(inverse_.col(c).head(length(columns_)), pivots);
-  correlation = correlation_ + (coef_[c] * freed) * pivots;
-  pivots = (variance_ + freed * pivots.square()).max(least_variance_);
+Matrix Support::regressions() const {
+  Matrix out(correlation_.size(), size());
+  combine(inverse_.data(), size(), inverse_.rows(), out.data());
+  return out;
+}
+
+void Support::without(Index place, const Matrix& regressions, Array& correlation,
+                      Array& pivots) const {
+  const double freed = 1 / inverse_(place, place);
+  const auto share = regressions.col(place).array();
+  correlation = correlation_ + (coef_[place] * freed) * share;
+  pivots = (variance_ + freed * share.square()).max(least_variance_);
 }
 
 Vector Support::regression_of(Index j) const {
@@ -117,16 +124,35 @@ Vector Support::regression_of(Index j) const {
   return out;
 }
 
-void Support::combine(const Vector& weights, Array& out) const {
-  const Index m = correlation_.size(), k = weights.size();
-  const auto gram = [&](Index c) { return Eigen::Map<const Array>(grams_[c], m); };
-  out.setZero(m);
-  Index c = 0;
-  for (; c + 4 <= k; c += 4) {
-    out += weights[c] * gram(c) + weights[c + 1] * gram(c + 1) + weights[c + 2] * gram(c + 2) +
-           weights[c + 3] * gram(c + 3);
+// A run of rows at a time, whose sums stay in registers and whose inputs stay in the nearest cache.
+void Support::combine(const double* weights, Index count, Index stride, double* out) const {
+  constexpr Index kRun = 24;
+  using Packet = Eigen::Array4d;
+  const Index m = correlation_.size(), k = length(columns_);
+  for (Index first = 0; first < m; first += kRun) {
+    const Index i = std::max<Index>(0, std::min(first, m - kRun));
+    for (Index v = 0; v < count; ++v) {
+      const double* weight = weights + v * stride;
+
+      if (m >= kRun) {
+        Packet sums[kRun / 4];
+#pragma GCC unroll 6
+        for (Packet& sum : sums) sum.setZero();
+        for (Index c = 0; c < k; ++c) {
+#pragma GCC unroll 6
+          for (Index s = 0; s < kRun / 4; ++s)
+            sums[s] += weight[c] * Packet::Map(grams_[c] + i + 4 * s);
+        }
+#pragma GCC unroll 6
+        for (Index s = 0; s < kRun / 4; ++s) Packet::Map(out + v * m + i + 4 * s) = sums[s];
+        continue;
+      }
+      for (Index r = 0; r < m; ++r) {
+        out[v * m + r] = 0;
+        for (Index c = 0; c < k; ++c) out[v * m + r] += weight[c] * grams_[c][r];
+      }
+    }
   }
-  for (; c < k; ++c) out += weights[c] * gram(c);
 }
 
 // Take away what the ridge adds, and a combination of the members has nothing left.
@@ -169,7 +195,7 @@ void Support::insert_column(Index j) {
   const Vector share = regression_of(j);
   const double pivot = std::max(variance_[j], least_variance_[j]), value = correlation_[j] / pivot;
   const double* own = candidates_->gram(j);
-  combine(share, novel_);
+  combine(share.data(), 1, 0, novel_.data());
   novel_ = Eigen::Map<const Array>(own, novel_.size()) - novel_;
   deflate(novel_, value, 1 / pivot);
 
@@ -187,7 +213,7 @@ void Support::remove_column(Index at) {
   const Index k = length(columns_);
   const Vector column = inverse_.col(at).head(k);
   const double pivot = 1 / column[at], value = coef_[at];
-  combine(column, novel_);
+  combine(column.data(), 1, 0, novel_.data());
   deflate(novel_, -value * pivot, -pivot);
 
   // Each update also closes the gap.

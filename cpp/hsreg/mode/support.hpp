@@ -42,8 +42,10 @@ class Support {
   Worth worth_of_member(Index place) const;
   // For a member of one column: its coefficient over its standard error at unit noise.
   double z_score(Index place) const;
-  // The same two quantities as above for every column, were this member of one column to leave.
-  void without(Index place, Array& correlation, Array& pivots) const;
+  // Z'Z_S A^-1, and from it the same two quantities as above for every column, were this member
+  // to leave. Each term must be one column.
+  Matrix regressions() const;
+  void without(Index place, const Matrix& regressions, Array& correlation, Array& pivots) const;
 
   // Whether a single column adds nothing to the span of the members.
   bool spans(Index term) const;
@@ -52,9 +54,9 @@ class Support {
 
  private:
   Index first_column(Index place) const;
-  // A^-1 Z_S'z_j, and Z'Z_S of some weights.
+  // A^-1 Z_S'z_j, and Z'Z_S times `count` vectors of weights that lie `stride` apart.
   Vector regression_of(Index j) const;
-  void combine(const Vector& weights, Array& out) const;
+  void combine(const double* weights, Index count, Index stride, double* out) const;
   // Each candidate's correlation and variance lose what one new direction explains.
   void deflate(const Array& direction, double value, double factor);
   void insert_column(Index j);

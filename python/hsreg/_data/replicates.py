@@ -1,6 +1,7 @@
 """Rows that the columns show to be copies, or near copies, of each other."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -14,11 +15,28 @@ from hsreg._input.matrices import dense_block, dense_columns
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 _MOST_ROWS_COMPARED = 50_000
-_PROBES = 256
+_PROBES = 128
 _MOST_REPLICATES = 32
-# Near copies lie within this share of the median squared distance, with the next row this many
-# times as far, and this share of all rows has some. The looser rule is for a replicated study.
-_NEARNESS = (0.6, 1.3, 0.5), (0.35, 2.5, 0.0)
+
+
+class _Nearness(NamedTuple):
+    """What makes near copies. Distances are squared, and relative to their median."""
+
+    reach: float  # they lie within this,
+    gap: float  # the next row is this many times as far,
+    isolation: float  # and beyond this;
+    least_share: float  # and this share of all rows has some.
+
+
+# Spectra and related subjects have near neighbours too, but at all distances and for some rows
+# only.
+_RULES = (
+    _Nearness(
+        0.6, 1.3, 0.6, 0.5
+    ),  # noisy replicates of subjects who are otherwise equally far apart
+    _Nearness(0.5, 1.4, 0.005, 0.85),  # a replicated study, among subjects of any structure
+    _Nearness(0.15, 4.0, 0.35, 0.0),  # a few rows
+)
 
 
 @dataclass(frozen=True)
@@ -123,32 +141,40 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
         return out
 
     probed = distances(_spread_over(n, _PROBES))
-    median = float(np.median(probed[:: max(1, len(probed) // 8), :: max(1, n // 128)]))
-    for reach, gap, least_share in _NEARNESS:
-        linked, _ = _links(probed, median, reach, gap)
-        if len(np.unique(linked)) <= least_share * len(probed):
+    sample = np.sort(probed[:: max(1, len(probed) // 8), :: max(1, n // 64)], axis=None)
+    median = float(sample[len(sample) // 2])
+    if not (least := probed.min(axis=1) / median).min() < _RULES[0].reach:
+        return np.arange(n)
+    # A few rows show what most do; a rule that needs no share of them also gets the closest.
+    looked_at = np.append(_spread_over(len(probed), 32), np.argsort(least)[:8])
+    nearest = _nearest(probed[looked_at]) / median
+    for rule in _RULES:
+        has_some = _edges(nearest, rule) > -np.inf
+        if not has_some.any() or has_some[:-8].mean() < 0.8 * rule.least_share:
             continue
         ends = []
         for part in np.array_split(np.arange(n), 1 + n * n // 2**23):
-            linked, partners = _links(distances(part), median, reach, gap)
+            block = distances(part) / median
+            linked, partners = np.nonzero(block <= _edges(_nearest(block), rule)[:, None])
             ends.append([part[linked], partners])
         a, b = np.hstack(ends)
         graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(n, n))
-        return first_equal(connected_components(graph, directed=False)[1])
+        cluster = connected_components(graph, directed=False)[1]
+        # Replicates all name each other, where chance neighbours form chains.
+        is_mutual = np.bincount(a, minlength=n) == np.bincount(cluster)[cluster] - 1
+        if is_mutual[np.unique(a)].sum() >= rule.least_share * n:
+            return first_equal(cluster)
     return np.arange(n)
 
 
-def _links(
-    distances: NDArray[np.float32], median: float, reach: float, gap: float
-) -> tuple[Ints, Ints]:
-    """Pairs of a row and a neighbour that lies before a gap in the row's sorted distances."""
-    close = np.flatnonzero(distances.min(axis=1) < reach * median)
-    if not len(close):
-        return close, close
+def _nearest(distances: NDArray[np.floating]) -> NDArray[np.floating]:
     count = min(_MOST_REPLICATES, distances.shape[1] // 4)
-    nearest = np.sort(np.partition(distances[close], count, axis=1)[:, : count + 1], axis=1)
+    return np.sort(np.partition(distances, count, axis=1)[:, : count + 1], axis=1)
+
+
+def _edges(nearest: NDArray[np.floating], rule: _Nearness) -> NDArray[np.floating]:
+    """For each row, the distance before the widest gap that the rule accepts, or minus infinity."""
     inside, outside = nearest[:, :-1], nearest[:, 1:]
-    is_edge = (inside < reach * median) & (outside > np.maximum(gap * inside, 0.15 * median))
-    edge = np.where(is_edge, inside, -np.inf).max(axis=1)
-    linked, partners = np.nonzero(distances[close] <= edge[:, None])
-    return close[linked], partners
+    is_edge = (inside < rule.reach) & (outside > np.maximum(rule.gap * inside, rule.isolation))
+    widest = np.argmax(is_edge * outside / (inside + 0.01), axis=1)
+    return np.where(is_edge.any(axis=1), inside[np.arange(len(inside)), widest], -np.inf)

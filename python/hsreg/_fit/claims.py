@@ -102,7 +102,7 @@ def sampled_supports(
     members, n_samples = terms[found.members // problem.outputs], len(found.starts) - 1
     leaders = np.flatnonzero(np.bincount(members, minlength=1))
     leaders = leaders[np.argsort(-chance[leaders], kind="stable")][:_MOST_COLUMNS]
-    leaders = leaders[chance[leaders] > 5e-4]
+    leaders = leaders[chance[leaders] > 1e-3]
     place = np.full(len(terms), len(leaders))
     place[leaders] = np.arange(len(leaders))
     included = np.zeros((len(leaders) + 1, n_samples), bool)
@@ -120,20 +120,25 @@ def sampled_supports(
 
 def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Floats]:
     """The pairs of terms whose closest columns are correlated enough to share a set."""
-    rows = problem.rows
-    products, sums = np.zeros((len(columns), len(columns)), float), np.zeros(len(columns))
+    rows, products = problem.rows, np.zeros((len(columns) + 1, len(columns) + 1), np.float32)
     for part, block in row_blocks(rows.X, columns):
-        weights = rows.weights[part]
-        block = (block - problem.shift[columns]) * problem.inverse_scale[columns]
-        block *= np.sqrt(weights)[:, None]
-        products += block.T @ block
-        sums += np.sqrt(weights) @ block
+        block -= problem.shift[columns]
+        scaled = np.ones((len(block), len(products)), np.float32, order="F")
+        np.multiply(
+            block,
+            problem.inverse_scale[columns],
+            out=scaled[:, 1:],
+            where=rows.weights[part, None] > 0,
+        )
+        scaled *= np.sqrt(rows.weights[part, None] / problem.n_samples)
+        products += scaled.T @ scaled
+    means, products = products[1:, :1], products[1:, 1:]
     if problem.model.intercept and not problem.is_condensed:
-        products -= np.outer(sums / problem.n_samples, sums)
-    norms = np.sqrt(np.maximum(np.diag(products), 1e-30))
-    a, b = np.nonzero(np.abs(products) > _LEAST_PURITY * np.outer(norms, norms))
+        products -= means * means.T
+    # The columns have unit variance.
+    a, b = np.divmod(np.flatnonzero(np.abs(products) > _LEAST_PURITY), len(columns))
     a, b = a[owners[a] < owners[b]], b[owners[a] < owners[b]]
-    sizes = np.minimum(np.abs(products[a, b]) / norms[a] / norms[b], 1).astype(float)
+    sizes = np.minimum(np.abs(products[a, b]), 1).astype(float)
     order = np.argsort(sizes)  # so that the largest of a pair of terms is written last
     return np.array([owners[a], owners[b]])[:, order], sizes[order]
 

@@ -4,6 +4,7 @@ A likelihood that understates the noise makes the search buy features to explain
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from hsreg._util.typing import Floats, Ints, Mask
 
 _NORMAL_BONUS = 2  # nats
 _OUTLYING = 4  # times the scale
+_WIDENING = 4
 _LONE_SHARE = 0.85  # of a column's variance, in one observation
 _LEAST_ROWS = 20  # with fewer, no row can be told to be unusual
 
@@ -32,6 +34,10 @@ class Noise:
     def reweighted(self, found: Search, mode: _core.Mode, rows: Rows) -> _core.Family:
         """The likelihood of a mode, for `rows` in the core's units."""
         return found.problem.model.family.core(rows.y, rows.weights)
+
+    def for_prediction(self, found: Search) -> Search:
+        """The search with its best mode under the likelihood that the average should have."""
+        return found
 
 
 def make_problem(data: Rows | CrossProducts, model: Model, settings: SearchSettings) -> Problem:
@@ -69,6 +75,20 @@ class Tails(Noise):
         if not tuned.shape:
             return super().reweighted(found, mode, rows)
         return _core.student(rows.y, rows.weights, tuned.shape, tuned.scale, tuned.scale)
+
+    def for_prediction(self, found: Search) -> Search:
+        """A prediction is of the mean, but under skewed noise a t follows the peak.
+
+        So the scale is widened until only gross outliers are discounted.
+        """
+        best, rows = found.best, found.problem.rows
+        if not best.family.shape:
+            return found
+
+        scale = _WIDENING * best.family.scale
+        best = copy(best)
+        best.family = _core.student(rows.y, rows.weights, 6, scale, scale)
+        return replace(found, modes=[best])
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,11 @@ from hsreg._input.matrices import non_zero
 from hsreg._input.names import listed
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model
+from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Mask
+
+_SMALL_COPY = 2**25  # bytes
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ def select_on(
     if not isinstance(data, Rows):
         return Selection(noise.search(data, model, settings), n_samples=data.total_weight)
     subjects = find_subjects(data, sampling)
+    data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     condense = not (subjects.is_uneven or subjects.has_clusters or subjects.n_merged)
     run = partial(noise.search, model=replace(model, condense=condense), settings=settings)
@@ -79,6 +83,17 @@ def select_on(
         float(subjects.counts.sum() + subjects.n_merged),
         _about_rows(subjects, correlation, sampling.groups is not None),
     )
+
+
+def _by_columns(rows: Rows, model: Model) -> Rows:
+    """Newton's steps read a few columns many times, which repays a small copy in column order."""
+    X = rows.X
+    if not isinstance(X, np.ndarray) or X.strides[0] == X.itemsize:
+        return rows
+    if X.nbytes > _SMALL_COPY and model.family.contrasts is None:
+        return rows
+    require_memory(X.nbytes, "Copying X into column order", "Store X in Fortran order.")
+    return replace(rows, X=np.asfortranarray(X))
 
 
 def _about_rows(subjects: Subjects, correlation: float, has_groups: bool) -> tuple[str, ...]:
@@ -130,9 +145,7 @@ def fit_untuned(
             supports=dict(vars(probabilities.supports)),
         )
     if inclusion.average:
-        coef, intercept = problem.full_coef(
-            _averaged(selection, noise, posterior_mean(found, cap, inclusion))
-        )
+        coef, intercept = problem.full_coef(_averaged(selection, noise, cap, inclusion))
     tau = found.best.scales.tau / found.best.family.scale / found.problem.core.typical_scale
     return UntunedFit(
         coef, intercept, modes, tau, solutions[0], probabilities, found, selection.rows, facts
@@ -156,9 +169,13 @@ def _polished(
     return _core.find_local_mode(core, likelihood, mode.solution.fit, solver, mode.scales, stopping)
 
 
-def _averaged(selection: Selection, noise: Noise, sample: _core.Inclusion) -> _core.Fit:
+def _averaged(
+    selection: Selection, noise: Noise, cap: int, settings: InclusionSettings
+) -> _core.Fit:
     """The posterior mean, with its likely and free coefficients moved as the user's weights ask."""
-    mean, found = sample.mean, selection.found
+    found = noise.for_prediction(selection.found)
+    sample = posterior_mean(found, cap, settings)
+    mean = sample.mean
     if selection.estimand is None:
         return mean
     problem, is_likely = found.problem, sample.probability[mean.columns] > 0.5
