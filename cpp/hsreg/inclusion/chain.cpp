@@ -24,7 +24,7 @@ SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& ter
     : posterior_(&posterior),
       rungs_(rungs),
       support_(posterior.candidates(rungs.background), posterior.slab(rungs), terms),
-      reference_rss_(posterior.reference_rss(rungs)),
+
       max_size_(max_size),
       random_(seed),
       pace_(pace.cast<float>()),
@@ -41,7 +41,7 @@ double SupportChain::log_bayes_factor(Worth worth, double rss_with) const {
   if (!evidence.knows_noise())
     return (evidence.dof() * std::log1p(fit / evidence.dof()) - worth.log_det) / 2;
   const Bend& bend = posterior_->bend();
-  const double excess = (rss_with - reference_rss_) / noise;
+  const double excess = (rss_with - reference_rss()) / noise;
   return (fit + bend.charge(excess + fit) - bend.charge(excess) - worth.log_det) / 2;
 }
 
@@ -63,8 +63,8 @@ void SupportChain::score_outsiders() {
                              log_odds_, dets_);
     const auto half_dof = static_cast<float>(dof / 2);
     if (evidence.knows_noise()) {
-      if (const Bend& bend = posterior_->bend(); bend.any() && rss > reference_rss_) {
-        const double excess = (rss - reference_rss_) / noise;
+      if (const Bend& bend = posterior_->bend(); bend.any() && rss > reference_rss()) {
+        const double excess = (rss - reference_rss()) / noise;
         const double now = bend.charge(excess);
         for (float& fit : log_odds_) fit += static_cast<float>(now - bend.charge(excess - fit));
       }
@@ -171,7 +171,6 @@ void SupportChain::move_rungs() {
       random_.uniform() < 0.1) {
     support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
                        Indices(terms()));
-    reference_rss_ = posterior_->reference_rss(rungs_);
   }
 }
 

@@ -116,7 +116,9 @@ class Sampling {
     return out;
   }
 
+  // Among few columns, tiny effects could not be told from the ordinary ones that they would blur.
   bool shows_background() const {
+    if (length(basis_.columns) < 50 * family_.outputs()) return false;
     const bool dear = std::min(problem_.columns.rows(), length(basis_.columns)) > 500;
     return background_score(problem_, stage_->quadratic(), basis_.columns, strong_) >
            (dear ? 3.0 : 2.0);

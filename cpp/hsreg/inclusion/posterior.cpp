@@ -30,7 +30,7 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
       coordinates_(coordinates),
       plain_(set, problem),
       bend_(std::move(bend)),
-      reference_(plain_.terms_of(set.positions_of(bend_.reference))),
+
       own_log_odds_(plain_.size()),
       levels_(count_levels(problem, background)) {
   set.complete_gram();
@@ -40,10 +40,9 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
     own_log_odds_[t] = std::log(copies[set.features()[plain_.starts[t]]]);
 
   levels_[0].information = evidence.information(), levels_[0].total = plain_.total;
-  if (!background) return;
-  levels_[0].log_prior = std::log(1 - background_prior);
-  const Array& values = background->values();
+  if (background) levels_[0].log_prior = std::log(1 - background_prior);
   for (Index l = 1; l < length(levels_); ++l) {
+    const Array& values = background->values();
     Level& level = levels_[l];
     level.strength = 0.04 * std::pow(3.0, real(l - 1));
     level.shrinkage = level.strength / (1 + level.strength * values);
@@ -53,6 +52,9 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
     level.log_prior = std::log(background_prior / real(length(levels_) - 1));
     level.total = plain_.total - (level.shrinkage * background->y().array().square()).sum();
   }
+  const Indices reference = plain_.terms_of(set.positions_of(bend_.reference));
+  for (Index l = 0; bend_.any() && l < length(levels_); ++l)
+    levels_[l].reference_rss = fit(l, bend_.slab, reference).rss;
 }
 
 void SupportPosterior::build(const Level& level) const {
@@ -109,18 +111,14 @@ double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {
     log_prior += log_odds_of_another(size) + own_log_odds_[terms[size]];
   // The slab's prior is level in its logarithm until one term explains as much as the noise.
   log_prior -= 0.5 * std::log1p(variance * level.information / evidence_.dof());
-  const Ridge ridge = fit(rungs, terms);
-  const double excess = (ridge.rss - reference_rss(rungs)) / evidence_.noise_variance(ridge.rss);
+  const Ridge ridge = fit(rungs.background, variance, terms);
+  const double excess = (ridge.rss - level.reference_rss) / evidence_.noise_variance(ridge.rss);
   return log_prior + evidence_.log_fit(ridge.rss) - (ridge.log_det + bend_.charge(excess)) / 2;
 }
 
-double SupportPosterior::reference_rss(Rungs rungs) const {
-  return bend_.any() ? fit(rungs, reference_).rss : 0;
-}
-
-SupportPosterior::Ridge SupportPosterior::fit(Rungs rungs, const Indices& terms) const {
-  const Level& level = levels_[rungs.background];
-  const double variance = slab(rungs);
+SupportPosterior::Ridge SupportPosterior::fit(Index background, double variance,
+                                              const Indices& terms) const {
+  const Level& level = levels_[background];
   const Indices columns = plain_.columns_of(terms);
   const Index k = length(columns);
   Matrix a(k, k);
@@ -129,7 +127,7 @@ SupportPosterior::Ridge SupportPosterior::fit(Rungs rungs, const Indices& terms)
   for (Index c = 0; c < k; ++c) {
     const double* gram = plain_.gram(columns[c]);
     for (Index r = c; r < k; ++r) a(r, c) = gram[columns[r]];
-    if (rungs.background > 0) {
+    if (background > 0) {
       const Vector shrunk = level.shrinkage * coordinates_.col(columns[c]).array();
       for (Index r = c; r < k; ++r) a(r, c) -= shrunk.dot(coordinates_.col(columns[r]));
       zy[c] -= shrunk.dot(background_->y());

@@ -20,6 +20,7 @@ struct Rungs {
 // the reference by x is charged a x^2 + b x^3 more.
 struct Bend {
   Indices reference;  // columns of the problem
+  double slab = 0;    // of the reference's fit
   double a = 0, b = 0;
 
   bool any() const { return a > 0 || b > 0; }
@@ -46,7 +47,7 @@ class SupportPosterior {
   const Array& own_log_odds() const { return own_log_odds_; }
 
   const Bend& bend() const { return bend_; }
-  double reference_rss(Rungs rungs) const;
+  double reference_rss(Index background) const { return levels_[background].reference_rss; }
 
   // The log posterior of the rungs and these terms, up to a constant. It builds no level.
   double log_density(Rungs rungs, const Indices& terms) const;
@@ -58,7 +59,7 @@ class SupportPosterior {
 
  private:
   struct Level {
-    double strength = 0, log_det = 0, information = 0, log_prior = 0, total = 0;
+    double strength = 0, log_det = 0, information = 0, log_prior = 0, total = 0, reference_rss = 0;
     Array shrinkage;  // h / (1 + h values)
     mutable std::once_flag built;
     mutable Matrix gram;
@@ -70,7 +71,7 @@ class SupportPosterior {
   };
 
   void build(const Level& level) const;
-  Ridge fit(Rungs rungs, const Indices& terms) const;
+  Ridge fit(Index background, double slab, const Indices& terms) const;
 
   const Problem& problem_;
   const Evidence& evidence_;
@@ -78,7 +79,7 @@ class SupportPosterior {
   const Matrix& coordinates_;
   Candidates plain_;
   Bend bend_;
-  Indices reference_;
+
   double n_terms_;
   Array own_log_odds_;
   std::vector<Level> levels_;

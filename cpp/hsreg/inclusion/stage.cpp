@@ -51,7 +51,7 @@ void Stage::calibrate(const Fit& mode) {
   const auto [x_near, at_near] = measure(near);
   const auto [x_far, at_far] = measure({Support(candidates, slab, {})});
   const double b = x_far > 1.2 * x_near ? std::max(0.0, at_far - at_near) / (x_far - x_near) : 0;
-  bend_ = {mode.columns, std::max(0.0, at_near - b * x_near), b};
+  bend_ = {mode.columns, slab, std::max(0.0, at_near - b * x_near), b};
   posterior_.reset();
 }
 
