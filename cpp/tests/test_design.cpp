@@ -101,6 +101,15 @@ TEST_CASE("A working set holds the cross-products of the projected design") {
         1e-12);
 }
 
+TEST_CASE("The kernel of many rows is summed in panels") {
+  const Example e(1030, 3);
+  const Matrix kernel = weighted_kernel(e.quadratic.design, first_indices(3), Vector::Ones(3));
+  for (const Index j : {0, 191, 192, 1029}) {
+    const Matrix expected = naive_product(e.z.bottomRows(1030 - j), e.z.row(j).transpose());
+    CHECK(gap(kernel.col(j).tail(1030 - j), expected) < 1e-12);
+  }
+}
+
 TEST_CASE("The ridge system is the same tall and wide") {
   for (const Index p : {6, 30}) {
     const Example e(15, p);

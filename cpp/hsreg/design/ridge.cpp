@@ -23,6 +23,17 @@ Matrix remote_kernel(const Design& design, const Indices& columns, const Vector&
   return sum;
 }
 
+// As add_outer_products, in panels that threads share. Their number does not change the sums.
+void add_in_panels(const Matrix& block, int threads, Matrix& lower) {
+  const Matrix rows = block.transpose();
+  for_each_block(lower.cols(), 192, threads, [&](Index begin, Index end) {
+    const Index below = lower.rows() - begin;
+    lower.block(begin, begin, below, end - begin) +=
+        product(block.bottomRows(below), rows.middleCols(begin, end - begin));
+    for (Index j = begin; j < end; ++j) lower.col(j).segment(begin, j - begin).setZero();
+  });
+}
+
 }  // namespace
 
 Matrix weighted_kernel(const Design& design, const Indices& columns, const Vector& sd) {
@@ -33,7 +44,7 @@ Matrix weighted_kernel(const Design& design, const Indices& columns, const Vecto
     block.resize(n, end - begin);
     design.gather(columns.data() + begin, block);
     block *= sd.segment(begin, end - begin).asDiagonal();
-    add_outer_products(block, sum);
+    n < 1024 ? add_outer_products(block, sum) : add_in_panels(block, design.columns().threads, sum);
   });
   return sum;
 }

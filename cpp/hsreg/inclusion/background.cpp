@@ -6,6 +6,7 @@ namespace hsreg {
 namespace {
 
 constexpr Index kMostExact = 5000, kSampled = 2000, kProbes = 19;
+constexpr double kThriftyWork = 1e11;  // rows squared times columns
 
 // Z[:, columns]' V for duals V.
 Matrix products_with(const Design& design, const Indices& columns, const Matrix& v) {
@@ -47,15 +48,19 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
 
 }  // namespace
 
-BackgroundColumns::BackgroundColumns(const Problem& problem) {
+BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
   for (const Index j : problem.usable_columns()) {
     if (problem.sign(j) == 0) columns.push_back(j);
   }
   const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
-  exact = std::min(problem.columns.rows() / outputs, count) * outputs <= kMostExact;
+  const Index rows = problem.columns.rows();
+  Index most = std::min(rows, count * outputs) <= kMostExact ? count * outputs : kSampled;
+  if (thrifty && rows < most && rows <= kMostExact)
+    most = std::min(most, static_cast<Index>(kThriftyWork / square(real(rows))));
+  exact = most >= count * outputs;
   if (exact) return;
   Indices sample;
-  for (Index c = 0, kept = std::max<Index>(1, kSampled / outputs); c < kept * outputs; ++c) {
+  for (Index c = 0, kept = std::max<Index>(1, most / outputs); c < kept * outputs; ++c) {
     sample.push_back(columns[c / outputs * count / kept * outputs + c % outputs]);
   }
   columns = std::move(sample);

@@ -18,7 +18,8 @@ using Eigensolver = std::function<Spectrum(const Matrix&)>;
 
 // The usable columns of either sign, or an even sample of them if the exact algebra is too large.
 struct BackgroundColumns {
-  explicit BackgroundColumns(const Problem& problem);
+  // If `thrifty`, they are also sampled where the kernel of the rows would take many seconds.
+  BackgroundColumns(const Problem& problem, bool thrifty);
 
   Indices columns;
   bool exact = true;

@@ -43,7 +43,7 @@ class Sampling {
         mode_(mode.slab_fit),
         settings_(settings),
         solve_(solve),
-        basis_(problem),
+        basis_(problem, settings.test_background),
         likely_(problem.checked(mode.slab_fit)),
         seeds_(settings.seed) {
     stage_.emplace(problem, family_, problem.eta(likely_), settings.noise);

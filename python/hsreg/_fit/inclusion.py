@@ -14,6 +14,7 @@ from hsreg._model.problem import Problem
 from hsreg._util.arguments import check_flag
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
+from hsreg._util.parallel import stage
 from hsreg._util.typing import Floats, Ints, Seed
 
 _MOST_DISAGREEMENT = 0.15  # the standard error of a probability
@@ -56,7 +57,8 @@ def _sample(found: Search, cap: int, settings: InclusionSettings, predict: bool)
         effort=3.0 if predict else 1.0,
         seed=chain_seeds(settings.random_state, 1)[0],
     )
-    return _core.sample_supports(problem.core, found.best, request)
+    with stage("Averaging" if predict else "Finding probabilities"):
+        return _core.sample_supports(problem.core, found.best, request)
 
 
 def posterior_mean(found: Search, cap: int, settings: InclusionSettings) -> _core.Inclusion:
@@ -87,7 +89,7 @@ def find_probabilities(found: Search, cap: int, settings: InclusionSettings) -> 
         warn(notes[-1], ConvergenceWarning)
     if not sample.background_is_exact:
         notes.append(
-            "The background is approximate at this size: it is drawn from an even sample of 2,000 "
+            "The background is approximate at this size: it is drawn from an even sample of the "
             "columns."
         )
     supports = sampled_supports(problem, sample, terms, of_terms)
