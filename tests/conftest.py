@@ -16,7 +16,7 @@ def need_r():
     def need(package):
         if hsreg.r.is_available(package):
             return
-        if os.environ.get("HSREG_REQUIRE_R") == "1" and package in ("glmnet", "stats"):
+        if os.environ.get("HSREG_REQUIRE_R") == "1" and package in ("glmnet", "stats", "survival"):
             pytest.fail(f"HSREG_REQUIRE_R=1, but R, rpy2 or {package} is missing")
         pytest.skip(f"live R test: needs R, rpy2 and {package}")
 

@@ -17,6 +17,7 @@ DETERMINISTIC = [
     hsreg.HorseshoeClassifierCV,
     hsreg.HorseshoePoissonRegression,
 ]
+UNTUNED = [hsreg.HorseshoeRegression, hsreg.HorseshoeClassifier, hsreg.HorseshoePoissonRegression]
 BAYESIAN = [hsreg.BayesianHorseshoeRegression, hsreg.BayesianHorseshoeClassifier]
 ESTIMATORS = DETERMINISTIC + BAYESIAN
 SIGNALS = [0, 1, 2]

@@ -42,4 +42,30 @@ TEST_CASE("A subset's moves reach the scores that they promise") {
   }
 }
 
+TEST_CASE("A support of groups keeps the ridge fit and each term's worth current") {
+  Example e(40, 30);
+  Indices labels = first_indices(30);
+  for (Index j = 0; j < 12; ++j) labels[j] = j / 4;
+  e.problem.terms = Terms(labels, e.problem.columns);
+  WorkingSet set(e.quadratic.design, e.quadratic.y, first_indices(30));
+  const Candidates candidates(set, e.problem);
+  Support support(candidates, 0.8, {1, 5, 0, 9});
+  support.remove(0);
+  const auto dense = [&](const Indices& terms) {
+    Matrix covariance = identity(40);
+    for (const Index j : candidates.columns_of(terms))
+      covariance += (j < 12 ? 0.4 : 0.8) * naive_gram(e.z.col(j).transpose());
+    const Inverse inverse = naive_inverse(covariance);
+    return Worth{-e.quadratic.y.dot(naive_product(inverse.matrix, e.quadratic.y).col(0)),
+                 inverse.log_det};
+  };
+  const Worth now = dense({5, 0, 9}), more = dense({5, 0, 9, 2}), fewer = dense({5, 9});
+  CHECK(support.rss() == doctest::Approx(-now.gain));
+  CHECK(support.log_det() == doctest::Approx(now.log_det));
+  CHECK(support.worth_outside(2).gain == doctest::Approx(more.gain - now.gain));
+  CHECK(support.worth_outside(2).log_det == doctest::Approx(more.log_det - now.log_det));
+  CHECK(support.worth_of_member(1).gain == doctest::Approx(now.gain - fewer.gain));
+  CHECK(support.worth_of_member(1).log_det == doctest::Approx(now.log_det - fewer.log_det));
+}
+
 }  // namespace hsreg::testing

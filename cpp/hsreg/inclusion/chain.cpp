@@ -153,7 +153,7 @@ Index SupportChain::choose(double target) const {
   return t;
 }
 
-// Two Metropolis steps. Fitting afresh also clears the updates' rounding errors.
+// Metropolis steps. Fitting afresh also clears the updates' rounding errors.
 void SupportChain::move_rungs() {
   const Rungs before = rungs_;
   const Index levels = posterior_->background_rungs();
@@ -163,10 +163,13 @@ void SupportChain::move_rungs() {
     if (proposed - density > -random_.exponential()) rungs_ = next, density = proposed;
   };
   const auto either_way = [&](Index step) { return random_.uniform() < 0.5 ? step : -step; };
-  attempt({rungs_.slab + either_way(1 + random_.index(3)), rungs_.background});
-  if (levels > 1)
-    attempt({rungs_.slab,
-             random_.uniform() < 0.5 ? rungs_.background + either_way(1) : random_.index(levels)});
+  // Small supports leave the rungs free to range widely, and are cheap to fit.
+  for (Index repeat = 0; repeat < 1 + 10 / (1 + support_.size() * support_.size()); ++repeat) {
+    attempt({rungs_.slab + either_way(1 + random_.index(3)), rungs_.background});
+    if (levels > 1)
+      attempt({rungs_.slab, random_.uniform() < 0.5 ? rungs_.background + either_way(1)
+                                                    : random_.index(levels)});
+  }
   if (rungs_.slab != before.slab || rungs_.background != before.background ||
       random_.uniform() < 0.1) {
     support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),

@@ -70,7 +70,7 @@ class Sampling {
     for (Index batch = 1; batch <= 32; ++batch) {
       advance(chains, steps);
       out.disagreement = largest_standard_error(chains);
-      if (batch >= 2 && out.disagreement < (batch < 4 ? 0.005 : batch < 8 ? 0.015 : 0.1)) break;
+      if (batch >= 2 && out.disagreement < (batch < 4 ? 0.003 : batch < 8 ? 0.008 : 0.1)) break;
     }
     const Tally tally = pooled(chains);
     out.mean = stage_->mean(tally);

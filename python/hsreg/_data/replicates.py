@@ -147,7 +147,7 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
         return np.arange(n)
     # A few rows show what most do; a rule that needs no share of them also gets the closest.
     looked_at = np.append(_spread_over(len(probed), 32), np.argsort(least)[:8])
-    nearest = _nearest(probed[looked_at]) / median
+    nearest, best = _nearest(probed[looked_at]) / median, np.arange(n)
     for rule in _RULES:
         has_some = _edges(nearest, rule) > -np.inf
         if not has_some.any() or has_some[:-8].mean() < 0.8 * rule.least_share:
@@ -162,9 +162,9 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
         cluster = connected_components(graph, directed=False)[1]
         # Replicates all name each other, where chance neighbours form chains.
         is_mutual = np.bincount(a, minlength=n) == np.bincount(cluster)[cluster] - 1
-        if is_mutual[np.unique(a)].sum() >= rule.least_share * n:
-            return first_equal(cluster)
-    return np.arange(n)
+        if is_mutual[np.unique(a)].sum() >= rule.least_share * n and cluster.max() < best.max():
+            best = cluster
+    return first_equal(best)
 
 
 def _nearest(distances: NDArray[np.floating]) -> NDArray[np.floating]:

@@ -4,25 +4,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from hsreg._data import dask
-from hsreg._data.cross_products import CrossProducts, from_gram
 from hsreg._data.genotypes import Genotypes
-from hsreg._data.rows import Rows
-from hsreg._estimators.outcomes import ContinuousOutcome
-from hsreg._estimators.untuned import Untuned
-from hsreg._fit.noise import Tails, has_two_values, noise_scale_of, outliers_of
-from hsreg._input.matrices import as_matrix
-from hsreg._input.names import listed, row_labels
+from hsreg._estimators.untuned_linear import UntunedLinear
+from hsreg._fit.noise import has_two_values
+from hsreg._input.names import row_labels
 from hsreg._input.slips import check_row_order
-from hsreg._model.problem import Model
-from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.notices import warn
 from hsreg._util.typing import MatrixLike, Seed
 
 
-class HorseshoeRegression(ContinuousOutcome, Untuned):
+class HorseshoeRegression(UntunedLinear):
     """Select the features of a linear model, with nothing to tune.
 
     Searches the local minima of ::
@@ -92,7 +85,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
     outliers_ : ndarray of bool, shape (n_samples,)
         The rows that heavy tails discount: those over four times `sigma_` from the fit. It is
-        empty after `fit_gram` or a fit on Dask.
+        empty after a fit to cross-products.
     inclusion_probability_ : ndarray of shape (n_features,)
         The posterior probability that each column matters.
     background_share_ : float
@@ -194,74 +187,3 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         model = self._model_for(dask.empty_like(X))
         guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
         return self._fit(dask.reduce_collection(X, y, sample_weight, model.names, guards), model)
-
-    def fit_gram(
-        self,
-        XtX: MatrixLike,
-        Xty: ArrayLike,
-        yty: float,
-        n_samples: float,
-        *,
-        X_mean: ArrayLike | None = None,
-        y_mean: float = 0.0,
-    ) -> Self:
-        """Fit to the cross-products of centred X and y, as `fit` does with normal noise.
-
-        Parameters
-        ----------
-        XtX : array or data frame of shape (n_features, n_features)
-            A frame's column names become the feature names.
-        Xty : array of shape (n_features,)
-        yty : float
-        n_samples : float
-            The number of rows, or the sum of their weights.
-        X_mean, y_mean : optional
-            The means that were removed. Without them, ``intercept_`` is zero and predictions are
-            for centred data.
-        """
-        gram = as_matrix(XtX)
-        model = self._model_for(XtX if hasattr(XtX, "columns") else gram)
-        gram = np.asarray(gram.toarray() if sparse.issparse(gram) else gram, dtype=float)
-        yty = check_positive(yty, "yty", allow_zero=True)
-        n_samples = check_positive(n_samples, "n_samples")
-        return self._fit(from_gram(gram, Xty, yty, n_samples, X_mean, y_mean), model)
-
-    def _details(self) -> str:
-        spread = "sd" if np.isinf(self.noise_df_) else "scale"
-        return f"{super()._details()}, noise {spread} {self.sigma_:.4g}"
-
-    def _tails(self, has_rows: bool) -> Tails:
-        kind = check_choice(self.noise, "noise", ("auto", "normal", "student"))
-        known = 0.0 if self.noise_scale is None else check_positive(self.noise_scale, "noise_scale")
-        if kind == "student" and known:
-            raise ValueError(
-                "noise_scale is the sd of normal noise. Leave it out, or noise='student'."
-            )
-        if kind == "student" and not has_rows:
-            raise ValueError(
-                "noise='student' needs the rows in memory. Use fit, or noise='normal'."
-            )
-        return Tails(kind, known)
-
-    def _fit(
-        self,
-        data: Rows | CrossProducts,
-        model: Model,
-        groups: ArrayLike | None = None,
-        labels: Any = None,
-    ) -> Self:
-        tails = self._tails(isinstance(data, Rows))
-        found = self._fit_untuned(data, model, tails, groups).search
-        self.sigma_ = tails.known_scale or noise_scale_of(found)
-        self.noise_df_ = found.best.family.shape or np.inf
-        self.outliers_ = outliers_of(found, data) if isinstance(data, Rows) else np.zeros(0, bool)
-        if np.isfinite(self.noise_df_):
-            note = (
-                f"The noise has heavy tails, like Student's t with {self.noise_df_:g} degrees of "
-                f"freedom."
-            )
-            if len(rows := np.flatnonzero(self.outliers_)):
-                names = range(len(self.outliers_)) if labels is None else labels
-                note += f" Rows discounted as outliers: {listed(names, rows)}."
-            self._add_note(note)
-        return self

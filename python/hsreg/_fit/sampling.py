@@ -11,12 +11,14 @@ from hsreg._data.rows import Rows
 from hsreg._fit import posterior
 from hsreg._fit.chains import Draws, Schedule, chain_seeds, sample_chains, spread
 from hsreg._fit.facts import Facts, facts_about
+from hsreg._fit.misfit import doubts_about
 from hsreg._fit.search import core_modes
 from hsreg._input.names import name_of
 from hsreg._model.families import Trait
 from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
 from hsreg._model.problem import Model, Problem, condensed
 from hsreg._util.arguments import check_choice, check_positive
+from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Floats, Seed, Watcher
 
@@ -94,6 +96,8 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     data = for_sampling(data, model.names) if isinstance(data, Rows) else data
     problem = Problem(data, model, core_threads(settings.n_jobs))
     problem.require_working_memory(problem.default_cap)
+    for doubt in (doubts := doubts_about(rows, model, settings.n_jobs)):
+        warn(doubt)
     dof, squares, sigma = 0.0, 0.0, 1.0
     if model.family.has(Trait.NOISE_SCALE):
         dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
@@ -122,6 +126,7 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     unreported = posterior.unreported_trouble(sample, selected, model.names)
     posterior.warn_of(trouble or unreported)
     facts = facts_about(problem, selected, found.twins)
+    facts = replace(facts, notes=(*doubts, *facts.notes))
     facts = replace(facts, notes=(*unreported, *facts.notes))
     return PosteriorFit(sample.draws, *moments, sample.lfsr, not (trouble or unreported), facts)
 

@@ -136,7 +136,7 @@ def fit_untuned(
         for solution, mode in zip(solutions, found.modes, strict=True)
     ]
     coef, intercept = problem.full_coef(solutions[0].fit)
-    facts = _facts(selection, non_zero(coef), cap)
+    facts = _facts(selection, model, non_zero(coef), cap)
     probabilities = find_probabilities(found, cap, inclusion) if inclusion.probabilities else None
     if probabilities is not None:
         facts = replace(
@@ -202,10 +202,10 @@ def _warn_unless_converged(solution: _core.Solution, settings: SearchSettings) -
         )
 
 
-def _facts(selection: Selection, selected: Mask, cap: int) -> Facts:
+def _facts(selection: Selection, model: Model, selected: Mask, cap: int) -> Facts:
     found, problem = selection.found, selection.found.problem
     facts, notes = facts_about(problem, selected, found.twins), list(selection.notes)
-    if len(lone := problem.model.excluded):
+    if len(lone := np.setdiff1d(problem.model.excluded, model.excluded)):
         notes.append(
             f"Left out, since each rests on one row and cannot be told from an outlier there: "
             f"{listed(problem.model.names, lone)}."

@@ -1,0 +1,49 @@
+"""Warnings for a fit that keeps its stated likelihood where the untuned estimators would not."""
+
+from hsreg._data.rows import Rows
+from hsreg._fit.noise import Noise, Tails, has_two_values
+from hsreg._fit.search import SearchSettings
+from hsreg._fit.subjects import Sampling
+from hsreg._fit.untuned import select_on
+from hsreg._model.families import Trait
+from hsreg._model.problem import Model
+
+_NOTABLE_EXCESS = 1.15
+
+
+def doubts_about(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
+    is_linear, doubts = model.family.has(Trait.NOISE_SCALE), []
+    if is_linear and has_two_values(rows) and len(rows.y) > 3:
+        return [
+            "y has only two values, which no linear noise describes. Use "
+            "BayesianHorseshoeClassifier."
+        ]
+    remedy = "HorseshoeRegression" if is_linear else "HorseshoeClassifier"
+    try:
+        selection = select_on(
+            rows,
+            model,
+            Tails() if is_linear else Noise(),
+            Sampling(),
+            SearchSettings(n_jobs=n_jobs),
+        )
+    except (
+        ValueError
+    ):  # too few subjects for the untuned fit, though the sampler has had enough rows
+        return []
+    assert selection.rows is not None
+    stated, worth = rows.weights.sum(), selection.rows.weights.sum()
+    if stated > _NOTABLE_EXCESS * worth:
+        doubts.append(
+            f"The sampler counts {stated:.0f} independent rows, but with their weights and "
+            f"replicates "
+            f"they are worth about {worth:.0f}, so it can be sure of false features. Keep one "
+            f"unweighted row for each subject, or use {remedy}, which allows for this."
+        )
+    if selection.found.best.family.shape:
+        doubts.append(
+            "The noise has heavy tails or outliers, but the sampler takes it as normal, so it can "
+            f"miss features or be sure of false ones. Transform y, or use {remedy}, which allows "
+            "for this and names the outliers."
+        )
+    return doubts

@@ -1,0 +1,230 @@
+"""Inclusion probabilities, what may be claimed from them, the background, and the average."""
+
+import pickle
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, special
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LassoCV
+
+import hard_cases
+import hsreg
+import scenarios
+from hsreg import HorseshoeRegression
+from support import SIGNALS, UNTUNED, family_of, make_data
+
+
+def enumerated(X, y, terms, background):
+    """The probabilities, the posterior mean and the background's, by the model in the manual."""
+    (n, p), labels = X.shape, np.unique(terms)
+    Z, y = (X - X.mean(axis=0)) / X.std(axis=0), y - y.mean()
+    values = np.linalg.eigvalsh(Z.T @ Z / p)
+    share = np.bincount(terms)[terms] ** -0.5
+    masks, logs, means = [], [], []
+    for chosen, h in product(
+        product([0, 1], repeat=len(labels)), 0.04 * 3.0 ** np.arange(15) if background else [0]
+    ):
+        k, mask = sum(chosen), np.array(chosen)[terms]
+        ratios = 12 * 2.0 ** np.arange(27)
+        variances = np.outer(ratios / np.sum(values / (1 + h * values)), mask * share) + h / p
+        scaled = np.sqrt(variances)[:, :, None] * Z.T
+        system = scaled @ scaled.transpose(0, 2, 1) + np.eye(p)
+        solved = np.linalg.solve(system, (scaled @ y)[..., None])[..., 0]
+        rss = y @ y - np.sum(solved * (scaled @ y), axis=1)
+        prior = (
+            k * np.log(0.9) - np.log(special.comb(len(labels), k)) - np.log1p(ratios / (n - 1)) / 2
+        )
+        logs.append(prior - np.linalg.slogdet(system)[1] / 2 - (n - 1) / 2 * np.log(rss))
+        masks.append(mask)
+        means.append(np.sqrt(variances) * solved / X.std(axis=0))
+    weights = special.softmax(np.array(logs), axis=None)
+    return weights.sum(axis=1) @ np.array(masks), np.einsum("ij,ijk->k", weights, np.array(means))
+
+
+@pytest.mark.parametrize("background", [False, True])
+@pytest.mark.parametrize("terms", [range(7), [0, 1, 1, 2, 3, 3, 3]])
+@pytest.mark.parametrize("seed", range(3))
+def test_against_enumeration(seed, terms, background):
+    X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, 7, 3, "ar", 0.7, 0.8), seed)
+    options = {"noise": "normal", "feature_groups": terms, "background": background}
+    model = HorseshoeRegression(average=True, **options).fit(X, y)
+    probabilities, mean = enumerated(X, y, np.array(terms), background)
+    assert_allclose(model.inclusion_probability_, probabilities, atol=0.025)
+    assert_allclose(model.coef_, mean, atol=0.03)
+    assert_allclose(model.predict(X).mean(), y.mean())
+
+
+def test_logistic_probabilities_are_close_to_quadrature():
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(200, 2))
+    y = rng.binomial(1, special.expit(0.35 * X[:, 0]))
+    Z, grid = (X - X.mean(axis=0)) / X.std(axis=0), np.linspace(-1.2, 1.2, 41)
+    eta = grid[:, None, None, None] + grid[:, None, None] * Z[:, 0] + grid[:, None] * Z[:, 1]
+    likelihood = np.exp(special.log_expit(eta * (2 * y - 1)).sum(axis=3) + 130).sum(axis=0)
+    masses = np.zeros((2, 2))
+    for ratio in 12 * 2.0 ** np.arange(6):
+        variance = ratio / (200 * y.var())
+        slab = np.exp(-(grid**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance) * 0.06
+        priors = np.array([np.arange(41) == 20, slab])
+        masses += priors @ likelihood @ priors.T / np.sqrt(1 + ratio / 199)
+    masses *= [[1, 0.45], [0.45, 0.81]]
+    expected = np.array([masses[1].sum(), masses[:, 1].sum()]) / masses.sum()
+    assert 0.2 < expected[0] < 0.9
+    assert_allclose(
+        hsreg.HorseshoeClassifier().fit(X, y).inclusion_probability_, expected, atol=0.03
+    )
+
+
+def test_nearly_separated_classes_leave_no_doubt():
+    for seed in range(5):
+        case = hard_cases.draw("binary_replicates", seed)
+        model = hsreg.HorseshoeClassifier().fit(case.X[::2], case.y[::2])
+        assert model.inclusion_probability_[:5].mean() > 0.95
+
+
+def test_false_discoveries_and_calibration_on_the_grid():
+    chances, truths, false_shares = [], [], []
+    for name, seed in product(scenarios.SCENARIOS, range(8)):
+        X, y, beta, _ = scenarios.draw(name, seed)
+        model = HorseshoeRegression(n_jobs=1).fit(X, y)
+        chosen = model.select(0.1)
+        false_shares.append(np.sum(chosen & (beta == 0)) / max(1, chosen.sum()))
+        chances.append(model.inclusion_probability_)
+        truths.append(beta != 0)
+    chance, truth = np.concatenate(chances), np.concatenate(truths)
+    assert np.mean(false_shares) <= 0.1
+    assert truth[chance > 0.9].mean() >= 0.95
+    assert np.sum(truth & (chance > 0.9)) > 400
+    middling = (chance > 0.2) & (chance < 0.8)
+    assert abs(truth[middling].mean() - chance[middling].mean()) < 0.15
+
+
+@pytest.mark.parametrize("kind", UNTUNED)
+def test_the_same_call_gives_the_same_numbers(kind):
+    X, y = make_data(family_of(kind), p=700)
+    one, two, other = (
+        kind(**o).fit(X, y) for o in ({"n_jobs": 1}, {"n_jobs": 2}, {"random_state": 1})
+    )
+    assert_array_equal(one.inclusion_probability_, two.inclusion_probability_)
+    assert not np.array_equal(one.inclusion_probability_, other.inclusion_probability_)
+    assert_allclose(one.inclusion_probability_, other.inclusion_probability_, atol=0.1)
+    assert one.inclusion_probability_.min() > 0
+    for options in ({"probabilities": False}, {"average": True}):
+        assert_array_equal(kind(**options).fit(X, y).get_support(), one.get_support())
+    assert_array_equal(
+        kind(average=True).fit(X, y).inclusion_probability_, one.inclusion_probability_
+    )
+
+
+def test_every_form_of_data_gives_the_same_probabilities():
+    X, y, _, _ = scenarios.simulate(scenarios.Scenario(150, 80, 4, "ar", 0.8, 0.7), 0)
+    X, y = X - X.mean(axis=0), y - y.mean()
+    options = {"average": True, "background": True}
+    dense = HorseshoeRegression(**options).fit(X, y)
+    for model in (
+        HorseshoeRegression(**options).fit(sparse.csr_array(X), y),
+        HorseshoeRegression(**options).fit_gram(X.T @ X, X.T @ y, y @ y, 150),
+    ):
+        assert_allclose(model.inclusion_probability_, dense.inclusion_probability_, atol=0.05)
+        assert_allclose(model.coef_, dense.coef_, atol=0.05)
+        assert_allclose(model.background_share_, dense.background_share_, atol=0.01)
+
+
+def test_select_takes_the_largest_set_within_the_rate():
+    X, y, _, _ = scenarios.draw("graded", 0)
+    model = HorseshoeRegression(unpenalized=[7]).fit(X, y)
+    errors = np.sort(1 - np.delete(model.inclusion_probability_, 7))
+    for fdr in (0.01, 0.1, 0.3):
+        count = model.select(fdr).sum() - 1
+        assert model.select(fdr)[7]
+        assert errors[:count].mean() <= fdr < errors[: count + 1].mean()
+    with pytest.raises(ValueError, match="fdr"):
+        model.select(5)
+    with pytest.raises(ValueError, match="probabilities=True"):
+        model.set_params(probabilities=False).fit(X, y).select()
+    assert not hasattr(model, "inclusion_probability_")
+
+
+@pytest.mark.parametrize("kind", UNTUNED)
+def test_credible_sets_gather_stand_ins_and_part_two_signals(kind):
+    X, y = make_data(family_of(kind), n=400, p=3000)
+    X[:, 900], X[:, 2500] = -2 * X[:, 0], X[:, 1] + 0.01 * X[:, 2500]
+    model = pickle.loads(pickle.dumps(kind().fit(X, y)))
+    sets = sorted(model.credible_sets(), key=lambda found: found.indices.min())
+    assert [sorted(found.indices) for found in sets] == [[0, 900], [1, 2500], [2]]
+    assert sets[0].features == ["x0", "x900"]
+    assert min(found.probability for found in sets) >= 0.95
+    assert_allclose(sets[1].purity, np.corrcoef(X[:, 1], X[:, 2500])[0, 1], atol=1e-5)
+    assert_allclose(model.inclusion_probability_[[0, 900, 1, 2500]], 0.5, atol=0.25)
+    assert_array_equal(np.flatnonzero(model.select(0.1)), [2])
+
+
+def test_correlated_signals_get_a_set_each():
+    X, _ = make_data(n=500)
+    X[:, 1] = 0.8 * X[:, 0] + 0.6 * X[:, 1]
+    model = HorseshoeRegression().fit(X, X[:, 0] + X[:, 1] + X[:, 39])
+    assert sorted(found.indices.tolist() for found in model.credible_sets()) == [[0], [1], [39]]
+
+
+@pytest.mark.parametrize("name", ["hidden_batches", "binary_batches"])
+def test_the_background_takes_a_hidden_batch(name):
+    cases = [hard_cases.draw(name, seed, signals=False) for seed in range(10)]
+    kind = HorseshoeRegression if name == "hidden_batches" else hsreg.HorseshoeClassifier
+    models = [kind().fit(case.X, case.y) for case in cases]
+    assert np.mean([model.select(0.1).sum() for model in models]) <= 1
+    assert np.median([model.background_share_ for model in models]) > 0.1
+    assert "only stand in for it" in " ".join(models[0].summary().notes)
+    assert kind(background=False).fit(cases[0].X, cases[0].y).background_share_ == 0
+
+
+def test_the_average_beats_the_lasso_on_many_tiny_effects():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1200, 400))
+    y = X @ rng.normal(0, 0.08, 400) + X[:, 0] + rng.normal(size=1200)
+    fits = [
+        m.fit(X[:200], y[:200])
+        for m in (HorseshoeRegression(average=True), LassoCV(), HorseshoeRegression())
+    ]
+    ours, lasso, mode = (np.mean((m.predict(X[200:]) - y[200:]) ** 2) for m in fits)
+    assert ours < min(lasso, mode)
+    assert fits[0].coef_.all()
+    assert_allclose(fits[0].predict(X), X @ fits[0].coef_ + fits[0].intercept_)
+
+
+def test_the_average_follows_the_mean_of_skewed_noise_but_no_gross_error():
+    X, y = make_data(n=1000)
+    y += np.random.default_rng(1).exponential(3, 1000)
+    mean, y[0] = y.mean(), 1e5
+    model = HorseshoeRegression(average=True).fit(X, y)
+    assert np.isfinite(model.noise_df_)
+    assert_allclose(model.predict(X).mean(), mean, atol=0.2)
+
+
+def test_past_the_exact_size_the_background_says_so():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((5100, 5100), density=0.002, rng=rng, format="csc")
+    X = sparse.hstack([rng.normal(size=(5100, 3)), X], format="csc")
+    y = X @ rng.normal(0, 0.5, 5103) + X[:, :3].sum(axis=1) * 3 + rng.normal(size=5100)
+    model = HorseshoeRegression(background=True, noise="normal").fit(X, y)
+    assert "approximate" in " ".join(model.summary().notes)
+    assert model.select()[SIGNALS].all()
+    assert model.background_share_ > 0
+
+
+def test_chains_that_disagree_warn(monkeypatch):
+    monkeypatch.setattr("hsreg._fit.inclusion._MOST_DISAGREEMENT", 1e-4)
+    with pytest.warns(ConvergenceWarning, match="disagree.*random_state"):
+        model = HorseshoeRegression().fit(*scenarios.draw("blocks", 0)[:2])
+    assert "disagree" in str(model.summary())
+
+
+def test_summary_lists_likely_features_that_the_mode_lacks():
+    model = HorseshoeRegression().fit(*make_data())
+    assert_allclose(
+        model.summary()["probability"], model.inclusion_probability_[SIGNALS], atol=1e-3
+    )
+    model.inclusion_probability_[20] = 0.7
+    assert "x20 (0.70)" in " ".join(model.summary().notes)
