@@ -80,7 +80,7 @@ def cross_validate(
     if depth - first >= _MARGIN and min(problem.core.n_usable / 3, problem.dof / 5) >= _MANY:
         # The levels near the noise then cost more than all before them, so they need some promise.
         scored = scorer.score_to(first)
-        if scored.depth < first or scored.has_turned(_MARGIN):
+        if scored.depth < first or scored.has_turned(_MARGIN, depth + _MARGIN - first):
             return _chosen(
                 problem, request, scored, settings.rule, scored.best[0] == scored.depth - 1
             )
@@ -93,7 +93,7 @@ def _deepened(scorer: PathScorer, depth: int, n_levels: int) -> tuple[ScoredPath
     # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
     # They are tried if the best point is close to them, and kept if they are clearly better.
     deeper = scored = scorer.score_to(depth)
-    for further in (depth + 2 * _MARGIN, n_levels):
+    for further in (depth + 2 * _MARGIN, depth + 4 * _MARGIN, n_levels):
         if not (deeper.depth == depth < n_levels and deeper.best[0] >= depth - _MARGIN):
             break
         deeper, depth = scorer.score_to(further), further

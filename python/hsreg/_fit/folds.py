@@ -66,10 +66,9 @@ def make_folds(
 
 def _copies(rows: Rows) -> Ints:
     """For each row, the first of those that must stay with it."""
-    found, (n, p) = find_replicates(rows), rows.X.shape
-    # In a few columns, a few rows lie close together by chance.
-    is_chance = p < 32 and np.count_nonzero(found.cluster != found.copy) <= 2 + n / 50
-    return found.copy if is_chance else found.cluster
+    found = find_replicates(rows)
+    # In a few columns rows lie close together by chance, and a fit cannot memorise them anyway.
+    return found.copy if rows.X.shape[1] < 20 else found.cluster
 
 
 def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> Ints | None:

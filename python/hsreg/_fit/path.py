@@ -11,12 +11,13 @@ from hsreg._data.rows import Rows
 from hsreg._fit.folds import Fold, held_out_loss
 from hsreg._fit.search import core_modes
 from hsreg._input.matrices import dense_block
-from hsreg._model.families import Family
+from hsreg._model.families import Family, Trait
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints, Mask, Watcher
 
 # eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
 SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
+_MANY_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,11 @@ def find_mode(
 ) -> tuple[Bookmark, float]:
     """A start with the best mode, and the sd of a noise feature's pull there, as a level."""
     cap = min(max_size, problem.default_cap)
-    found = core_modes(problem, cap, quick=quick, watcher=watcher)
+    options: dict[str, Any] = {}
+    if quick and problem.dof >= _MANY_SAMPLES and not problem.model.family.has(Trait.NOISE_SCALE):
+        # The ridge fit of a support is then close to its mode, and each step is dear.
+        options["stopping"] = _core.Stopping(max_iter=2, tol=1e-2)
+    found = core_modes(problem, cap, watcher=watcher, quick=quick, **options)
     mode = found.modes[0]
     noise = mode.scales.sigma * np.sqrt(found.information * problem.outputs) / problem.n_samples
     return Bookmark(_plain(mode.solution.fit)), noise * problem.y_scale * problem.core.typical_scale

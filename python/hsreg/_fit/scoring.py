@@ -88,10 +88,14 @@ class ScoredPath:
         gain, se = over_folds(self.errors[:, *point] - self.errors[:, *self.best], self._weights)
         return bool(gain > se)
 
-    def has_turned(self, margin: int) -> bool:
-        """Whether the best point is well before the last level, and clearly beats all of that."""
-        last = [(self.depth - 1, step) for step in range(self.mean.shape[1])]
-        return self.best[0] < self.depth - margin and all(map(self.clearly_beats, last))
+    def has_turned(self, margin: int, further: int) -> bool:
+        """Whether the best point is well behind, and no step is on course to beat it."""
+        level = self.depth - 1
+        if self.best[0] > level - margin:
+            return False
+        fall = np.maximum(self.mean[level - margin] - self.mean[level], 0) / margin
+        is_safe = self.mean[level] - further * fall > self.mean[self.best]
+        return all(safe and self.clearly_beats((level, step)) for step, safe in enumerate(is_safe))
 
     def simplest(self) -> tuple[int, int]:
         """The point with the fewest features within one standard error of the best."""
