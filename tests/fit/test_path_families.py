@@ -136,6 +136,27 @@ def test_a_folds_error_is_that_of_a_fit_to_its_training_rows(family):
     assert_allclose(model.cv_errors_[0, 2, 0], expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_levels_that_share_a_pass_over_a_large_x_miss_nothing(family):
+    X, y, _ = outcome(family, 100, 42_500)
+    model = TUNED[family](cv=2, n_levels=20, min_level_ratio=0.1, max_features=25).fit(X, y)
+    lasso = whole_path(model)[:, 0]
+    assert 5 < len(lasso) < 20
+    assert np.count_nonzero(lasso[-1]) <= 25
+    for level, coef, intercept in zip(model.levels_, lasso, model.intercept_path_, strict=True):
+        rest = residual(family, y, X @ coef + intercept[0], np.ones(100), {})
+        assert_allclose(np.abs(rest @ X / X.std(axis=0)).max() / 100, level, rtol=1e-6)
+
+
+def test_a_large_path_stops_early_only_where_that_changes_nothing(monkeypatch):
+    X, y, _ = outcome("gaussian", 520, 400)
+    stopped = TUNED["gaussian"](cv=5).fit(X, y)
+    monkeypatch.setattr("hsreg._fit.cross_validation._MANY", np.inf)
+    whole = TUNED["gaussian"](cv=5).fit(X, y)
+    assert len(stopped.levels_) < len(whole.levels_)
+    assert_allclose(stopped.coef_, whole.coef_)
+
+
 def test_the_order_of_class_labels_changes_nothing():
     X, y, _ = outcome("multinomial", 120, 30)
     order, model = np.array([2, 0, 3, 1]), hsreg.HorseshoeClassifierCV(cv=KFold(3), rule="1se")

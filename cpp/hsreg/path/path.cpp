@@ -11,11 +11,11 @@ double root_features(const Problem& problem, Index j) {
   return std::sqrt(real(problem.terms.width(j)) / real(problem.family->outputs()));
 }
 
-// The level below which each term would enter at any of these scores, at the term's first column.
-Array entry_levels(const Problem& problem, const Vector& factors, const Matrix& scores) {
-  const Matrix products = problem.columns.cross(scores);
+// From X' of some scores: the level below which each term would enter at any of them, at the term's
+// first column.
+Array entry_levels(const Problem& problem, const Vector& factors, MatrixView products) {
   Array highest = Array::Zero(problem.cols()), pull;
-  for (Index c = 0; c < scores.cols(); ++c) {
+  for (Index c = 0; c < products.cols(); ++c) {
     if (problem.is_plain()) {
       highest = highest.max(products.col(c).array().abs());
       continue;
@@ -39,16 +39,16 @@ class PenaltyPath {
       : problem_(problem),
         settings_(settings),
         lassos_(make_lassos(problem, null, settings.factors, settings.tol)),
-        position_(problem.cols(), -1),
-        scores_(problem.columns.rows(), steps()) {
+        position_(problem.cols(), -1) {
     const Family& family = *problem.family;
     curvature_ = family.curvature(problem.eta(null)).weights.sum() /
                  (problem.weights().sum() * real(family.outputs()));
+    scores_.resize(problem.columns.rows(), is_resumed() ? steps() : 1);
     for (Index step = 0; step < steps(); ++step) {
       points_.push_back({is_resumed() ? settings.resume[step] : null, true});
-      scores_.col(step) = family.score(problem.eta(points_[step].fit));
+      if (step < scores_.cols()) scores_.col(step) = family.score(problem.eta(points_[step].fit));
     }
-    pull_ = entry_levels(problem, settings.factors, scores_.leftCols(is_resumed() ? steps() : 1));
+    pull_ = entry_levels(problem, settings.factors, problem.columns.cross(scores_));
     for (const PathPoint& point : points_) admit(point.fit.columns);
     widen(settings.levels[0]);
     admit(settings.mode.columns);
@@ -57,17 +57,16 @@ class PenaltyPath {
 
   std::vector<PathPoint> run() {
     std::vector<PathPoint> path;
-    for (const double level : settings_.levels) {
-      widen(level);
+    for (Index first = 0, count; first < settings_.levels.size(); first += count) {
+      count = levels_at_once(first);
+      widen(settings_.levels[first + count - 1]);
+      bool is_complete;
       do {
-        expect_entrants(level);
-        for (Index step = 0; step < steps(); ++step)
-          points_[step] = lassos_->solve(step, weights_for(step, level), scores_.col(step));
-      } while (missed_any(level));
-      const bool may_end = is_resumed() || !path.empty();
-      if (may_end && problem_.terms.count(points_[0].fit.columns) > settings_.max_size) break;
-      path.insert(path.end(), points_.begin(), points_.end());
-      Monitor::checkpoint(1);
+        path.resize(first * steps());
+        is_complete = solve_levels(first, count, path);
+      } while (missed_any(first));
+      if (!is_complete) break;
+      Monitor::checkpoint(count);
     }
     return path;
   }
@@ -114,14 +113,51 @@ class PenaltyPath {
     admit(near);
   }
 
-  // Checks the optimality conditions on all columns, in one pass for all steps.
-  bool missed_any(double level) {
-    if (length(set_) == problem_.n_usable) return false;
-    pull_ = entry_levels(problem_, settings_.factors, scores_);
-    for (Index j = 0; j < pull_.size(); ++j) {
-      if (pull_[j] > level * (1 + 1e-9) && position_[j] < 0) return widen(level), true;
+  // A pass over a large X costs little more for many scores than for one. So several levels share
+  // one check, if that takes few more columns along.
+  Index levels_at_once(Index first) const {
+    if (problem_.columns.rows() * problem_.n_usable < (1 << 22)) return 1;
+    const Index most = std::min<Index>(4, settings_.levels.size() - first);
+    const Index affordable = length(set_) * 3 / 2 + 100;
+    Index count = 1;
+    while (count < most &&
+           (pull_ > kNearlyIn * settings_.levels[first + count]).count() < affordable)
+      ++count;
+    return count;
+  }
+
+  // Over the set's columns. Returns false at the size cap, whose level leaves only its scores.
+  bool solve_levels(Index first, Index count, std::vector<PathPoint>& path) {
+    scores_.resize(Eigen::NoChange, count * steps());
+    for (Index c = 0; c < count; ++c) {
+      const double level = settings_.levels[first + c];
+      expect_entrants(level);
+      for (Index step = 0; step < steps(); ++step)
+        points_[step] =
+            lassos_->solve(step, weights_for(step, level), scores_.col(c * steps() + step));
+      const bool may_end = is_resumed() || !path.empty();
+      if (may_end && problem_.terms.count(points_[0].fit.columns) > settings_.max_size) {
+        scores_.conservativeResize(Eigen::NoChange, (c + 1) * steps());
+        return false;
+      }
+      path.insert(path.end(), points_.begin(), points_.end());
     }
-    return false;
+    return true;
+  }
+
+  // Checks the optimality conditions on all columns, in one pass for all the scores.
+  bool missed_any(Index first) {
+    if (length(set_) == problem_.n_usable) return false;
+    const Matrix products = problem_.columns.cross(scores_);
+    bool missed = false;
+    for (Index c = 0; c * steps() < products.cols(); ++c) {
+      const double level = settings_.levels[first + c];
+      pull_ = entry_levels(problem_, settings_.factors, products.middleCols(c * steps(), steps()));
+      for (Index j = 0; j < pull_.size() && !missed; ++j)
+        missed = pull_[j] > level * (1 + 1e-9) && position_[j] < 0;
+      if (missed) widen(level);
+    }
+    return missed;
   }
 
   // Nearly all columns that already pull harder than the new level will enter.
@@ -162,8 +198,8 @@ class PenaltyPath {
   Indices set_, position_;
   double curvature_;               // of the loss in a standardised coefficient, per observation
   std::vector<PathPoint> points_;  // the latest of each step
-  Matrix scores_;                  // there, with a column for each step
-  Array pull_;                     // their `entry_levels`
+  Matrix scores_;                  // at the points that are yet to be checked
+  Array pull_;                     // the `entry_levels` of the last that were
 };
 
 }  // namespace
@@ -196,7 +232,7 @@ PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSetti
 double first_level(const Problem& problem, const Fit& null, const Vector& factors) {
   require(factors.size() == problem.cols(), "there must be a factor for each column");
   const Vector score = problem.family->score(problem.eta(problem.checked(null)));
-  return entry_levels(problem, factors, score).maxCoeff();
+  return entry_levels(problem, factors, problem.columns.cross(score)).maxCoeff();
 }
 
 }  // namespace hsreg
