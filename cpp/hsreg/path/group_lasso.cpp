@@ -23,7 +23,8 @@ class GroupLasso {
   Vector solve(double target) {
     const Index q = penalty_.n_free, m = coef_.size();
     const Vector start = coef_;
-    const Matrix rows = eliminate_free();
+    Vector own;
+    const Matrix shares = eliminate_free(own);
     // A Newton step costs about as much as this many sweeps.
     const Index patience = 6 + m / 8;
     for (Index round = 1; round <= 30 * patience; ++round) {
@@ -36,29 +37,31 @@ class GroupLasso {
     }
     Vector step = coef_ - start;
     for (Index c = q - 1; c >= 0; --c) {
-      step[c] = rows(m, c) - rows.col(c).head(m).dot(step);
+      step[c] = own[c] - shares.col(c).dot(step);
       coef_[c] += step[c];
     }
     return coef_;
   }
 
  private:
-  // Profiles out the free columns. Returns for each the equation that gives its step.
-  Matrix eliminate_free() {
-    const Index m = coef_.size();
+  // Profiles out the free columns. Each one's step is its `own` less its column of the result times
+  // the other steps.
+  Matrix eliminate_free(Vector& own) {
+    const Index q = penalty_.n_free;
     const Vector floor = 1e-12 * h_.diagonal();
-    Matrix rows = Matrix::Zero(m + 1, penalty_.n_free);
-    for (Index c = 0; c < penalty_.n_free; ++c) {
-      const Vector column = h_.col(c);
-      if (const double pivot = column[c]; pivot > floor[c]) {
-        rows.col(c).head(m) = column / pivot, rows(m, c) = pull_[c] / pivot;
-        pull_ -= rows(m, c) * column;
-        add_outer(h_, -1 / pivot, column);
-      }
-      h_.col(c).setZero(), h_.row(c).setZero(), pull_[c] = 0;
+    Matrix shares = Matrix::Zero(coef_.size(), q);
+    Vector pivots = own = Vector::Zero(q);
+    for (Index c = 0; c < q; ++c) {
+      Vector column = h_.col(c);
+      for (Index k = 0; k < c; ++k) column -= pivots[k] * shares(c, k) * shares.col(k);
+      if (!(column[c] > floor[c])) continue;
+      pivots[c] = column[c], shares.col(c) = column / column[c], own[c] = pull_[c] / column[c];
+      pull_ -= own[c] * column;
     }
+    add_outer(h_, shares, -pivots);
+    h_.topRows(q).setZero(), pull_.head(q).setZero();
     h_.diagonal() = h_.diagonal().cwiseMax(floor);
-    return rows;
+    return shares;
   }
 
   void set(Index j, double value) {
@@ -218,8 +221,14 @@ Vector solve_group_lasso(const GroupPenalty& penalty, Matrix hessian, Vector pul
   return GroupLasso(penalty, std::move(hessian), std::move(pull), std::move(coef)).solve(target);
 }
 
-void add_outer(Matrix& matrix, double factor, const Vector& v) {
-  for (Index c = 0; c < v.size(); ++c) matrix.col(c) += (factor * v[c]) * v;
+void add_outer(Matrix& matrix, const Matrix& v, const Vector& factors) {
+  for (Index c = 0; c < v.rows(); ++c) {
+    Index k = 0;
+    for (; k + 2 <= v.cols(); k += 2)
+      matrix.col(c) +=
+          factors[k] * v(c, k) * v.col(k) + factors[k + 1] * v(c, k + 1) * v.col(k + 1);
+    if (k < v.cols()) matrix.col(c) += factors[k] * v(c, k) * v.col(k);
+  }
 }
 
 }  // namespace hsreg

@@ -33,7 +33,7 @@ struct GroupPenalty {
 Vector solve_group_lasso(const GroupPenalty& penalty, Matrix hessian, Vector pull, Vector coef,
                          double target);
 
-// matrix += factor * v v'
-void add_outer(Matrix& matrix, double factor, const Vector& v);
+// matrix += V diag(factors) V', in one pass over the matrix
+void add_outer(Matrix& matrix, const Matrix& v, const Vector& factors);
 
 }  // namespace hsreg

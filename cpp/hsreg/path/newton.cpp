@@ -94,7 +94,9 @@ void ProximalNewton::set_slack(double tol) {
 
 bool ProximalNewton::minimise(double tol) {
   const bool is_exact = problem_.family->is_quadratic();
-  const double price = 1 + real(length(members_)) / 16;  // of a Hessian, in steps
+  // Of a Hessian, in steps, each of which reads the members' columns and sweeps their matrix.
+  const double m = real(length(members_)), n = real(eta_.size()),
+               price = 1 + m * n / (16 * n + 64 * m);
   set_slack(tol);
   Vector coef = take(coef_, members_), pull = take(pull_, members_);
   double violation = penalty_.violation(coef, pull);
@@ -151,8 +153,9 @@ bool ProximalNewton::correct(Matrix& hessian, const Vector& step, const Vector& 
     const double factor = std::sqrt(ratio);  // one direction speaks only in part for the others
     scale_ *= factor, hessian *= factor, expected *= factor;
   }
-  add_outer(hessian, -1 / step.dot(expected), expected);
-  add_outer(hessian, 1 / found, fall);
+  Matrix both(step.size(), 2);
+  both.col(0) = expected, both.col(1) = fall;
+  add_outer(hessian, both, Eigen::Vector2d(-1 / step.dot(expected), 1 / found));
   return true;
 }
 
