@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import expit, softmax
 from sklearn.metrics import log_loss, mean_poisson_deviance
 from sklearn.model_selection import KFold
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hsreg
 from outcomes import TUNED, cox_terms, outcome, whole_path
@@ -201,3 +202,9 @@ def test_a_sign_on_a_free_column_is_refused():
     X, y, _ = outcome("gaussian", 60, 3)
     with pytest.raises(ValueError, match="penalty_factor is zero"):
         hsreg.HorseshoeRegressionCV(signs=[1, 0, 0], penalty_factor=[0, 1, 1]).fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks([hsreg.HorseshoePoissonRegressionCV(cv=3, n_levels=10)])
+def test_scikit_learn_checks_for_counts(estimator, check):
+    check(estimator)
