@@ -51,9 +51,10 @@ sanitize: $(BUILT) $(VENV)/.test
 docs: $(BUILT) $(VENV)/.test $(VENV)/.docs $(VENV)/.rpy2
 	$(BIN)/sphinx-build -W --keep-going -q -E docs docs/_build/html
 
-# For example, make bench ONLY="selection sampling". RECORD=1 writes the results into the manual.
+# For example, make bench ONLY="selection sampling". RECORD=1 writes the results into the manual,
+# and DATA names the folder of real data.
 bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
-	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record)
+	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record) $(if $(DATA),--data $(DATA))
 
 record: $(BUILT) $(VENV)/.rpy2
 	$(BIN)/python reference/recordings.py $(ONLY)

@@ -15,7 +15,7 @@ from measure import fit_seconds, seconds_and_megabytes
 from report import Report
 from scenarios import SCENARIOS, Scenario, score, simulate
 
-OURS, OURS_CV = "hsreg", "hsreg CV"
+OURS, OURS_CV, BARE = "hsreg", "hsreg CV", "hsreg, no probabilities"
 LARGE = Scenario(1000, 10_000, 30, "ar", 0.5, 5.0)
 SEEDS, TIMED_SEEDS, OTHER_SEEDS = range(20), range(5), range(1000, 1020)
 RECORDED_PEERS = {
@@ -89,7 +89,10 @@ def _prediction(report: Report, errors: pd.DataFrame) -> None:
 def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
     """Returns each method's geometric mean time over the grid."""
     report.uses("abess")
-    methods = ours | {"abess": abess.LinearRegression()}
+    methods = ours | {
+        BARE: hsreg.HorseshoeRegression(probabilities=False, n_jobs=1),
+        "abess": abess.LinearRegression(),
+    }
     if report.has_r("glmnet"):
         methods["glmnet"] = hsreg.r.Glmnet()
     if report.has_r("ncvreg"):
@@ -99,13 +102,14 @@ def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
         [_fits(methods, SCENARIOS, TIMED_SEEDS), _fits(methods, {"large": LARGE}, range(2))]
     )
     times = fits.pivot_table("seconds", "scenario", "method", gmean, sort=False)
-    times = times.reindex(columns=[OURS, OURS_CV, "abess", "glmnet", "ncvreg MCP"])
+    times = times.reindex(columns=[OURS, BARE, OURS_CV, "abess", "glmnet", "ncvreg MCP"])
     grid, large = times.drop("large").apply(gmean), times.loc["large"]
     table = pd.concat([times, grid.to_frame("geometric mean, without large").T])
     report.frame("Milliseconds a fit:", 1000 * table)
 
-    report.measure("Time over abess's, grid", grid[OURS] / grid["abess"])
-    report.measure("Time over abess's, large", large[OURS] / large["abess"])
+    report.measure("Speed over abess, no probabilities, grid", grid["abess"] / grid[BARE])
+    report.measure("Speed over abess, no probabilities, large", large["abess"] / large[BARE])
+    report.measure("Speed over abess, with them, large", large["abess"] / large[OURS])
     for method, peer in product((OURS, OURS_CV), ("ncvreg MCP", "glmnet")):
         for place, seconds in {"grid": grid, "large": large}.items():
             speed = seconds[peer] / seconds[method]
@@ -130,10 +134,12 @@ def _chart(means: pd.DataFrame, seconds: pd.Series) -> Figure:
     }
     for ax, (label, quality) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for method, time in seconds.dropna().items():
-            point = time, quality[method]
-            ax.plot(*point, "o", color="C0" if method in (OURS, OURS_CV) else "0.45")
-            ax.annotate(method, point, (0, 7), textcoords="offset points", ha="center")
+            point = time, quality[OURS if method == BARE else method]
+            ax.plot(*point, "o", color="C0" if method.startswith(OURS) else "0.45")
+            ax.annotate(
+                method.replace(", ", ",\n"), point, (0, 7), textcoords="offset points", ha="center"
+            )
         ax.set(xscale="log", xlabel="seconds a fit", ylabel=label)
         ax.xaxis.set_major_formatter("{x:g}")
-        ax.margins(0.15)
+        ax.margins(0.2)
     return figure

@@ -53,6 +53,8 @@ class Report:
         print(*self._closing(), sep="\n\n", flush=True)
 
     def record(self) -> None:
+        if not self._tables:  # a skipped section keeps its last record
+            return
         page, name = DOCS / "benchmarks.md", self._name
         text = "\n\n".join([f"<!-- {name} -->", *self._tables, *self._closing(), "<!-- end -->"])
         region = re.compile(f"<!-- {name} -->.*?<!-- end -->", re.S)

@@ -8,14 +8,32 @@ import os
 import warnings
 from importlib import import_module
 
-SECTIONS = ("selection", "outcomes", "leukemia", "sampling", "calibration", "means", "scale")
+SECTIONS = (
+    "selection",
+    "probabilities",
+    "messy",
+    "outcomes",
+    "groups",
+    "planted",
+    "prediction",
+    "leukemia",
+    "summaries",
+    "genome",
+    "scale",
+    "sampling",
+    "calibration",
+    "means",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
     parser.add_argument("--record", action="store_true")
+    parser.add_argument("--data", help="the folder of real data, without which some sections skip")
     arguments = parser.parse_args()
+    if arguments.data:
+        os.environ["HSREG_DATA"] = arguments.data
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()!r}; choose among {', '.join(SECTIONS)}")
     # The libraries read these as they load.

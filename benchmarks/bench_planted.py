@@ -1,0 +1,61 @@
+"""Known signals planted in real expression data and real genotypes."""
+
+from collections import defaultdict
+
+import abess
+import numpy as np
+import pandas as pd
+
+import hsreg
+from credible import count_sets, over_fits, susie
+from families import selected, tally
+from measure import fit_seconds
+from real_cases import PLANTED, expression, has_data, locus, related_mice
+from report import Report
+
+SEEDS = range(20)
+GENOTYPES = {"One human locus": (locus, range(50)), "Related mice": (related_mice, range(12))}
+
+
+def run(report: Report) -> None:
+    if not has_data():
+        return
+    _expression(report)
+    has_susie = report.has_r("susieR")
+    for title, (draw, seeds) in GENOTYPES.items():
+        counts = defaultdict(list)
+        for X, y, causal in map(draw, seeds):
+            seconds = fit_seconds(model := hsreg.HorseshoeRegression(n_jobs=1), X, y)
+            sets = [found.indices for found in model.credible_sets()]
+            counts["hsreg"].append(count_sets(sets, causal, seconds))
+            if has_susie:
+                seconds, sets = susie("susie", X=X, y=y)
+                counts["susieR"].append(count_sets(sets, causal, seconds))
+        rows = [{"Method": method} | over_fits(fits) for method, fits in counts.items()]
+        report.table(f"{title}, 95% credible sets over {len(seeds)} traits:", rows)
+        if has_susie:
+            report.measure(f"{title}: speed over susieR", rows[1]["Seconds"] / rows[0]["Seconds"])
+
+
+def _expression(report: Report) -> None:
+    report.uses("abess")
+    methods = {"hsreg": hsreg.HorseshoeRegression(n_jobs=1), "abess": abess.LinearRegression()}
+    if report.has_r("glmnet"):
+        methods["glmnet 1se"] = hsreg.r.Glmnet(rule="1se")
+    if report.has_r("ncvreg"):
+        methods["ncvreg MCP"] = hsreg.r.Ncvreg()
+    rows, claims = [], []
+    for name in PLANTED:
+        for X, y, columns in (expression(name, seed) for seed in SEEDS):
+            truth = np.isin(np.arange(X.shape[1]), columns)
+            for method, estimator in methods.items():
+                chosen = selected(estimator.fit(X, y))
+                rows.append({"data": name, "method": method} | tally(chosen, truth))
+            claims.append(tally(methods["hsreg"].select(0.1), truth))
+    fits = pd.DataFrame(rows)
+    table = fits.pivot_table("F1", "data", "method", sort=False)
+    table.loc["mean F1"] = table.mean()
+    table.loc["false positives a fit"] = fits.groupby("method")["False"].mean()
+    report.frame("F1 on expression data:", table, "Data")
+    for measure, value in pd.DataFrame(claims)[["False share", "Power"]].mean().items():
+        report.measure(f"Expression: {measure.lower()} of `select(fdr=0.1)`", value)

@@ -1,0 +1,47 @@
+"""Credible sets from susieR, and how any method's sets fare against the truth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hsreg.r import _session
+
+_TIMED = """function(...) {{
+    loadNamespace("susieR")
+    seconds <- system.time(fit <- suppressWarnings(suppressMessages({call})))[["elapsed"]]
+    sets <- fit$sets$cs
+    list(seconds = seconds, members = c(0, unlist(sets)), sizes = c(1, lengths(sets)))
+}}"""
+
+
+def susie(function: str, **arguments: Any) -> tuple[float, list[np.ndarray]]:
+    """Seconds and 95% sets from one of susieR's functions, with its defaults: L = 10."""
+    call = _session.interface().evalr(_TIMED.format(call=f"susieR::{function}(...)"))
+    fit = _session.to_python(call(**{k: _session.to_r(v) for k, v in arguments.items()}))
+    sets = np.split(fit["members"].astype(int) - 1, np.cumsum(fit["sizes"].astype(int)))
+    return float(fit["seconds"][0]), sets[1:-1]
+
+
+def count_sets(sets: list[np.ndarray], causal: np.ndarray, seconds: float) -> dict[str, Any]:
+    return {
+        "sizes": [len(members) for members in sets],
+        "true": sum(bool(np.isin(members, causal).any()) for members in sets),
+        "found": int(np.isin(causal, np.concatenate([[], *sets])).sum()),
+        "causal": len(causal),
+        "seconds": seconds,
+    }
+
+
+def over_fits(counts: list[dict[str, Any]]) -> dict[str, Any]:
+    fits = pd.DataFrame(counts)
+    sizes = np.concatenate(list(fits["sizes"]))
+    return {
+        "Sets": len(sizes),
+        "Holding a causal variant": fits["true"].sum() / max(1, len(sizes)),
+        "False sets a fit": (len(sizes) - fits["true"].sum()) / len(fits),
+        "Causal variants found": fits["found"].sum() / fits["causal"].sum(),
+        "Median size": float(np.median(sizes)),
+        "Mean size": float(np.mean(sizes)),
+        "Seconds": fits["seconds"].mean(),
+    }
