@@ -91,11 +91,9 @@ double SupportPosterior::slab(Rungs rungs) const {
   return std::ldexp(12.0 / levels_[rungs.background].information, static_cast<int>(rungs.slab));
 }
 
-// A support of size k has prior mass decay^k / C(p, k).
+// A support of size k has prior mass 0.9^k / C(p, k).
 double SupportPosterior::log_odds_of_another(Index size) const {
-  static const double decay = 0.9, crowd = 0.0;
-  return std::log(decay * real(size + 1) / std::max(1.0, n_terms_ - real(size))) -
-         crowd * real(2 * size + 1) / evidence_.dof();
+  return std::log(0.9 * real(size + 1) / std::max(1.0, n_terms_ - real(size)));
 }
 
 double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {

@@ -155,7 +155,9 @@ bool ProximalNewton::correct(Matrix& hessian, const Vector& step, const Vector& 
   }
   Matrix both(step.size(), 2);
   both.col(0) = expected, both.col(1) = fall;
-  add_outer(hessian, both, Eigen::Vector2d(-1 / step.dot(expected), 1 / found));
+  Vector factors(2);
+  factors << -1 / step.dot(expected), 1 / found;
+  add_outer(hessian, both, factors);
   return true;
 }
 
