@@ -86,7 +86,8 @@ def test_a_column_of_one_row_cannot_explain_an_outlier(kind):
     y[9] += 200
     model = kind().fit(np.column_stack([X, np.eye(150)]), y)
     assert not model.get_support()[40:].any()
-    assert model.inclusion_probability_[40:].max() < 0.2
+    assert model.inclusion_probability_[49] == 0
+    assert not model.select(0.5)[40:].any()
     assert "rests on one row" in notes(model)
 
 

@@ -4,7 +4,6 @@ namespace hsreg {
 namespace {
 
 constexpr float kSurest = 40;  // log odds
-constexpr double kRungRate = 0.4;
 
 // log 2 Phi(z), by a logistic approximation: a half-normal slab's evidence over a normal one's.
 float log_sign_factor(double z) {
@@ -24,7 +23,6 @@ SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& ter
     : posterior_(&posterior),
       rungs_(rungs),
       support_(posterior.candidates(rungs.background), posterior.slab(rungs), terms),
-
       max_size_(max_size),
       random_(seed),
       pace_(pace.cast<float>()),
@@ -40,9 +38,7 @@ double SupportChain::log_bayes_factor(Worth worth, double rss_with) const {
   const double noise = evidence.noise_variance(rss_with), fit = worth.gain / noise;
   if (!evidence.knows_noise())
     return (evidence.dof() * std::log1p(fit / evidence.dof()) - worth.log_det) / 2;
-  const Bend& bend = posterior_->bend();
-  const double excess = (rss_with - reference_rss()) / noise;
-  return (fit + bend.charge(excess + fit) - bend.charge(excess) - worth.log_det) / 2;
+  return (fit - worth.log_det) / 2;
 }
 
 // Single precision serves once the differences have been taken in double.
@@ -63,11 +59,6 @@ void SupportChain::score_outsiders() {
                              log_odds_, dets_);
     const auto half_dof = static_cast<float>(dof / 2);
     if (evidence.knows_noise()) {
-      if (const Bend& bend = posterior_->bend(); bend.any() && rss > reference_rss()) {
-        const double excess = (rss - reference_rss()) / noise;
-        const double now = bend.charge(excess);
-        for (float& fit : log_odds_) fit += static_cast<float>(now - bend.charge(excess - fit));
-      }
       log_odds_ *= 0.5f;
     } else if (dof < 1e4) {
       log_odds_ = half_dof * (1 + log_odds_).log();
@@ -101,13 +92,16 @@ void SupportChain::score_members() {
 
 void SupportChain::advance(Index steps) {
   const auto exploration = static_cast<float>(3.0 / real(pace_.size()));
+  // Among few terms it is the rungs that limit mixing, and they are cheap to move.
+  const double rung_rate = 0.4 + 200 / (50 + square(real(pace_.size())));
   for (Index step = 0; step < steps; ++step) {
     if (step % 16 == 0) Monitor::checkpoint();
     score_outsiders(), score_members();
+    posterior_->add_bend(rungs_.background, terms(), log_odds_);
     odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
     rates_ = pace_ * (odds_ + exploration * (1 + odds_));
     for (const Index t : terms()) rates_[t] /= odds_[t];
-    const double flips = rates_.sum(), total = flips + kRungRate,
+    const double flips = rates_.sum(), total = flips + rung_rate,
                  target = random_.uniform() * total;
     record(1 / total);
     const Index term = target < flips ? choose(target) : kRungsMoved;

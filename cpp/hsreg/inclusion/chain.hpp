@@ -42,12 +42,10 @@ class SupportChain {
   void record(double weight);
   Index choose(double target) const;
   void move_rungs();
-  double reference_rss() const { return posterior_->reference_rss(rungs_.background); }
 
   const SupportPosterior* posterior_;
   Rungs rungs_;
   Support support_;
-
   Index max_size_;
   Random random_;
   Floats pace_, own_log_odds_, log_odds_, dets_, odds_, chances_, rates_;

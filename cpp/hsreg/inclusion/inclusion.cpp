@@ -67,10 +67,12 @@ class Sampling {
     std::vector<SupportChain> chains = start_chains();
     Inclusion out;
     const Index steps = greatest_length() / 8;
+    // Among few columns, steps are cheap and the worst of them is not far from the typical.
+    const double enough = std::min(0.1, 5e-4 * real(stage_->set().size()));
     for (Index batch = 1; batch <= 32; ++batch) {
       advance(chains, steps);
       out.disagreement = largest_standard_error(chains);
-      if (batch >= 2 && out.disagreement < (batch < 4 ? 0.003 : batch < 8 ? 0.008 : 0.1)) break;
+      if (batch >= 2 && out.disagreement < (batch < 4 ? 0.003 : batch < 8 ? 0.008 : enough)) break;
     }
     const Tally tally = pooled(chains);
     out.mean = stage_->mean(tally);

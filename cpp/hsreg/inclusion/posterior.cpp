@@ -7,8 +7,15 @@ namespace {
 
 // The background's variance over the noise's runs from 0.04 up by factors of three: to where it
 // leaves no noise, or without a noise scale, to where it nearly separates the outcomes.
+Index count_even_levels(const Problem& problem) {
+  return problem.family->has_noise_scale() ? 14 : 7;
+}
+
+// A hidden factor acts along few directions. A noise scale can take back what an even background
+// puts into the others. Without one, further levels lean towards the strong directions.
 Index count_levels(const Problem& problem, const Background* background) {
-  return !background ? 1 : problem.family->has_noise_scale() ? 15 : 8;
+  return !background ? 1
+                     : 1 + count_even_levels(problem) + (problem.family->has_noise_scale() ? 0 : 4);
 }
 
 }  // namespace
@@ -23,14 +30,13 @@ Array copy_counts(const Problem& problem) {
 
 SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
                                    const Evidence& evidence, const Background* background,
-                                   const Matrix& coordinates, double background_prior, Bend bend)
+                                   const Matrix& coordinates, double background_prior,
+                                   const Bend& bend)
     : problem_(problem),
       evidence_(evidence),
       background_(background),
       coordinates_(coordinates),
       plain_(set, problem),
-      bend_(std::move(bend)),
-
       own_log_odds_(plain_.size()),
       levels_(count_levels(problem, background)) {
   set.complete_gram();
@@ -43,18 +49,34 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
   if (background) levels_[0].log_prior = std::log(1 - background_prior);
   for (Index l = 1; l < length(levels_); ++l) {
     const Array& values = background->values();
-    Level& level = levels_[l];
-    level.strength = 0.04 * std::pow(3.0, real(l - 1));
-    level.shrinkage = level.strength / (1 + level.strength * values);
-    level.log_det = (1 + level.strength * values).log().sum();
-    level.information =
-        evidence.information() * (values * level.shrinkage).sum() / (level.strength * values.sum());
-    level.log_prior = std::log(background_prior / real(length(levels_) - 1));
-    level.total = plain_.total - (level.shrinkage * background->y().array().square()).sum();
+    const Index leaning = l - 1 - count_even_levels(problem);
+    const Array shape = leaning < 0 ? Array(Array::Ones(values.size()))
+                                    : Array(values * (values.sum() / values.square().sum()));
+    set_level(levels_[l], 0.04 * std::pow(3.0, real(leaning < 0 ? l - 1 : leaning + 1)) * shape);
+    levels_[l].log_prior = std::log(background_prior / real(length(levels_) - 1));
   }
-  const Indices reference = plain_.terms_of(set.positions_of(bend_.reference));
-  for (Index l = 0; bend_.any() && l < length(levels_); ++l)
-    levels_[l].reference_rss = fit(l, bend_.slab, reference).rss;
+  if (bend.reference.empty()) return;
+  const Support reference(plain_, bend.slab, plain_.terms_of(set.positions_of(bend.reference)));
+  bend_.emplace(bend, reference);
+  for (Index l = 1; l < length(levels_); ++l) {
+    const double worth = levels_[l].total - fit(l, bend.slab, reference.members()).rss;
+    levels_[l].exposure = std::min(1.0, worth / (plain_.total - reference.rss()));
+  }
+}
+
+void SupportPosterior::set_level(Level& level, const Array& strengths) {
+  const Array& values = background_->values();
+  const Array spread = 1 + strengths * values;
+  level.variance = (strengths * values).sum();
+  level.shrinkage = strengths / spread;
+  level.log_det = spread.log().sum();
+  level.information = evidence_.information() * (values / spread).sum() / values.sum();
+  level.total = plain_.total - (level.shrinkage * background_->y().array().square()).sum();
+}
+
+void SupportPosterior::add_bend(Index background, const Indices& terms,
+                                Eigen::ArrayXf& log_odds) const {
+  if (bend_) bend_->add_log_odds(terms, levels_[background].exposure, log_odds);
 }
 
 void SupportPosterior::build(const Level& level) const {
@@ -110,8 +132,8 @@ double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {
   // The slab's prior is level in its logarithm until one term explains as much as the noise.
   log_prior -= 0.5 * std::log1p(variance * level.information / evidence_.dof());
   const Ridge ridge = fit(rungs.background, variance, terms);
-  const double excess = (ridge.rss - level.reference_rss) / evidence_.noise_variance(ridge.rss);
-  return log_prior + evidence_.log_fit(ridge.rss) - (ridge.log_det + bend_.charge(excess)) / 2;
+  if (bend_) log_prior += bend_->log_factor(terms, level.exposure);
+  return log_prior + evidence_.log_fit(ridge.rss) - ridge.log_det / 2;
 }
 
 SupportPosterior::Ridge SupportPosterior::fit(Index background, double variance,
@@ -146,7 +168,7 @@ Vector SupportPosterior::shrunk_residual(Index background, double weight,
 double SupportPosterior::background_share(Index background, const Support& support) const {
   if (background == 0) return 0;
   const double noise = evidence_.noise_variance(support.rss());
-  const double own = noise * levels_[background].strength * background_->values().sum();
+  const double own = noise * levels_[background].variance;
   double sparse = 0;
   for (Index c = 0; c < support.coef().size(); ++c) {
     const double* gram = plain_.gram(support.columns()[c]);

@@ -5,8 +5,8 @@
 #include <mutex>
 
 #include "hsreg/inclusion/background.hpp"
+#include "hsreg/inclusion/bend.hpp"
 #include "hsreg/mode/evidence.hpp"
-#include "hsreg/mode/support.hpp"
 
 namespace hsreg {
 
@@ -15,25 +15,13 @@ struct Rungs {
   Index background = 0;  // zero for none
 };
 
-// Where outcomes are nearly separated, a quadratic taken at a good fit understates the loss of a
-// worse one (Hauck and Donner 1977). So a support whose deviance on the quadratic exceeds that of
-// the reference by x is charged a x^2 + b x^3 more.
-struct Bend {
-  Indices reference;  // columns of the problem
-  double slab = 0;    // of the reference's fit
-  double a = 0, b = 0;
-
-  bool any() const { return a > 0 || b > 0; }
-  double charge(double x) const { return x > 0 ? x * x * (a + b * x) : 0; }
-};
-
 class SupportPosterior {
  public:
   // All arguments must outlive this, and the set must not grow. `background` may be null; otherwise
   // it is present with probability `background_prior`, and `coordinates` are those of the set.
   SupportPosterior(const Problem& problem, WorkingSet& set, const Evidence& evidence,
                    const Background* background, const Matrix& coordinates, double background_prior,
-                   Bend bend);
+                   const Bend& bend);
 
   const Evidence& evidence() const { return evidence_; }
   Index background_rungs() const { return length(levels_); }
@@ -46,8 +34,8 @@ class SupportPosterior {
   double log_odds_of_another(Index size) const;
   const Array& own_log_odds() const { return own_log_odds_; }
 
-  const Bend& bend() const { return bend_; }
-  double reference_rss(Index background) const { return levels_[background].reference_rss; }
+  // Adds the bend's part to each term's log odds given the rest.
+  void add_bend(Index background, const Indices& terms, Eigen::ArrayXf& log_odds) const;
 
   // The log posterior of the rungs and these terms, up to a constant. It builds no level.
   double log_density(Rungs rungs, const Indices& terms) const;
@@ -59,7 +47,7 @@ class SupportPosterior {
 
  private:
   struct Level {
-    double strength = 0, log_det = 0, information = 0, log_prior = 0, total = 0, reference_rss = 0;
+    double variance = 0, log_det = 0, information = 0, log_prior = 0, total = 0, exposure = 1;
     Array shrinkage;  // h / (1 + h values)
     mutable std::once_flag built;
     mutable Matrix gram;
@@ -70,6 +58,7 @@ class SupportPosterior {
     double rss, log_det;
   };
 
+  void set_level(Level& level, const Array& strengths);
   void build(const Level& level) const;
   Ridge fit(Index background, double slab, const Indices& terms) const;
 
@@ -78,8 +67,7 @@ class SupportPosterior {
   const Background* background_;
   const Matrix& coordinates_;
   Candidates plain_;
-  Bend bend_;
-
+  std::optional<BendCharge> bend_;
   double n_terms_;
   Array own_log_odds_;
   std::vector<Level> levels_;

@@ -20,38 +20,10 @@ void Stage::add_background(const Indices& basis, double prior, const Eigensolver
 
 void Stage::calibrate(const Fit& mode) {
   if (family_.has_noise_scale() || mode.columns.empty()) return;
-  const Candidates candidates(set_, problem_);
   const double slab =
       std::clamp(mode.coef.squaredNorm() / real(mode.coef.size()), evidence_.narrowest(),
                  std::max(evidence_.narrowest(), evidence_.widest()));
-  const auto deviance = [&](const Support& support) {
-    const Fit start{set_.features_at(support.columns()), support.coef(), mode.free};
-    RidgeStep step(problem_, start.columns, std::sqrt(slab));
-    return 2 * descend(problem_, family_, start, 1, step, {20, 1e-2}).objective.back();
-  };
-  const Support full(candidates, slab, candidates.terms_of(set_.positions_of(mode.columns)));
-  Indices places = first_indices(full.size());
-  std::sort(places.begin(), places.end(), [&](Index a, Index b) {
-    return full.worth_of_member(a).gain < full.worth_of_member(b).gain;
-  });
-  places.resize(std::min<Index>(3, full.size()));
-  const double best = deviance(full);
-  const double unit = evidence_.noise_variance(0);
-  // Of some smaller supports: their mean excess, and their shortfall over its square.
-  const auto measure = [&](const std::vector<Support>& smaller) {
-    double sum = 0, shortfall = 0, squares = 1e-300;
-    for (const Support& rest : smaller) {
-      const double x = (rest.rss() - full.rss()) / unit;
-      sum += x, squares += x * x, shortfall += (deviance(rest) - best) / unit - x;
-    }
-    return std::pair{sum / real(length(smaller)), std::clamp(shortfall / squares, 0.0, 0.3)};
-  };
-  std::vector<Support> near(places.size(), full);
-  for (Index c = 0; c < length(places); ++c) near[c].remove(places[c]);
-  const auto [x_near, at_near] = measure(near);
-  const auto [x_far, at_far] = measure({Support(candidates, slab, {})});
-  const double b = x_far > 1.2 * x_near ? std::max(0.0, at_far - at_near) / (x_far - x_near) : 0;
-  bend_ = {mode.columns, slab, std::max(0.0, at_near - b * x_near), b};
+  bend_ = measure_bend(problem_, family_, set_, mode, slab, evidence_.noise_variance(0));
   posterior_.reset();
 }
 

@@ -16,8 +16,7 @@ class Stage {
 
   void add_background(const Indices& basis, double prior, const Eigensolver& solve);
 
-  // Measures the bend by exact fits without one weak term of `mode`, and without all. Its columns
-  // must be in the set.
+  // Measures the bend around `mode`, whose columns must be in the set.
   void calibrate(const Fit& mode);
 
   // These three grow the set: by given columns; by about `count` that match a dual residual; and by

@@ -40,7 +40,10 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
     out.converged = ((coef - fit.coef).array().abs() <= stopping.tol * sizes).all();
     double value = objective(next_eta, coef);
     if (!family.is_quadratic()) {
-      out.converged &= largest_change(family, next_eta - eta) <= stopping.tol * 10;
+      const double change = largest_change(family, next_eta - eta);
+      // A gross outlier in y leaves the other rows fewer digits than the tolerance may ask for.
+      out.converged = (out.converged && change <= stopping.tol * 10) ||
+                      change <= 1e-14 * largest_change(family, eta);
       const double before = objective(eta, fit.coef), ceiling = before + 1e-12 * std::abs(before);
       for (int halving = 0; !(value <= ceiling) && halving < 60; ++halving) {
         coef = (coef + fit.coef) / 2, free = (free + fit.free) / 2, next_eta = (next_eta + eta) / 2;

@@ -16,13 +16,13 @@ class HorseshoeStep : public Step {
         sigma_(scales.sigma),
         scale_(scales.tau * sigma_ * take(problem.prior_scale, columns).array()),
         floor_(1e-8 *
-               (sigma_ * take(problem.squared_norms, columns).array().rsqrt() / scale_).min(1.0)) {}
+               (sigma_ * take(problem.squared_norms, columns).array().rsqrt() / scale_).min(1.0)),
+        sharers_(problem.terms.norms(columns, Array::Ones(length(columns))).square()) {}
 
   double penalty(const Vector& coef) const override {
     const Array size = sizes(coef).max(floor_);
     double sum = 0;
-    for (Index c = 0; c < coef.size(); ++c)
-      sum += prior::penalty(size[c], 1) / real(problem_.terms.width(columns_[c]));
+    for (Index c = 0; c < coef.size(); ++c) sum += prior::penalty(size[c], 1) / sharers_[c];
     return sum;
   }
 
@@ -37,6 +37,7 @@ class HorseshoeStep : public Step {
   Indices columns_;
   double sigma_;
   Array scale_, floor_;
+  Array sharers_;  // of each column's penalty: those of its term that signs have left in the fit
 };
 
 // Each step is a ridge fit of the non-zero coefficients, with the E-step's precisions.

@@ -84,7 +84,7 @@ class HorseshoeRegression(UntunedLinear):
     noise_df_ : float
         Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
     outliers_ : ndarray of bool, shape (n_samples,)
-        The rows that heavy tails discount: those over four times `sigma_` from the fit. It is
+        The rows that heavy tails discount: those over four robust sd from the fit. It is
         empty after a fit to cross-products.
     inclusion_probability_ : ndarray of shape (n_features,)
         The posterior probability that each column matters.

@@ -19,7 +19,8 @@ from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Floats, Ints, Mask
 
 _NORMAL_BONUS = 2  # nats
-_OUTLYING = 4  # times the scale
+_OUTLYING = 4  # robust standard deviations
+_NORMAL_QUARTILE = 0.6745
 _WIDENING = 4
 _LONE_SHARE = 0.85  # of a column's variance, in one observation
 _LEAST_ROWS = 20  # with fewer, no row can be told to be unusual
@@ -140,8 +141,11 @@ def noise_scale_of(found: Search) -> float:
 def outliers_of(found: Search, rows: Rows) -> Mask:
     if not found.best.family.shape:
         return np.zeros(len(rows.y), bool)
-    is_far = np.abs(linear_residuals(found, rows)) > _OUTLYING * noise_scale_of(found)
-    return is_far & (rows.weights > 0)
+    sizes = np.abs(linear_residuals(found, rows))
+    # One gross outlier makes the tails heavy and so the scale small, though the rest be normal.
+    median = np.quantile(sizes, 0.5, weights=rows.weights, method="inverted_cdf")
+    spread = max(noise_scale_of(found), median / _NORMAL_QUARTILE)
+    return (sizes > _OUTLYING * spread) & (rows.weights > 0)
 
 
 def _deviations(rows: Rows, features: Ints) -> Floats:

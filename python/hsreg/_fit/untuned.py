@@ -90,7 +90,7 @@ def _by_columns(rows: Rows, model: Model) -> Rows:
     X = rows.X
     if not isinstance(X, np.ndarray) or X.strides[0] == X.itemsize:
         return rows
-    if X.nbytes > _SMALL_COPY and model.family.contrasts is None:
+    if (X.nbytes > _SMALL_COPY or X.itemsize == 1) and model.family.contrasts is None:
         return rows
     require_memory(X.nbytes, "Copying X into column order", "Store X in Fortran order.")
     return replace(rows, X=np.asfortranarray(X))
