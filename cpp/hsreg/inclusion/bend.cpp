@@ -72,7 +72,8 @@ BendCharge::BendCharge(Bend bend, const Support& reference)
   }
 }
 
-double BendCharge::hold(const Indices& terms, std::vector<Held>& held) const {
+double BendCharge::hold(const Indices& terms, const Array& exposure,
+                        std::vector<Held>& held) const {
   held.assign(cover_.size(), {});
   for (const Index t : terms) {
     if (owner_[t] < 0) continue;
@@ -81,23 +82,24 @@ double BendCharge::hold(const Indices& terms, std::vector<Held>& held) const {
     if (recovered_[t] > slot.best) slot.best = recovered_[t], slot.holder = t;
   }
   double lost = 0;
-  for (Index place = 0; place < worths_.size(); ++place) lost += worths_[place] - held[place].best;
+  for (Index place = 0; place < worths_.size(); ++place)
+    lost += exposure[place] * (worths_[place] - held[place].best);
   return lost;
 }
 
-double BendCharge::log_factor(const Indices& terms, double exposure) const {
+double BendCharge::log_factor(const Indices& terms, const Array& exposure) const {
   std::vector<Held> held;
-  return -bend_.charge(exposure * hold(terms, held)) / 2;
+  return -bend_.charge(hold(terms, exposure, held)) / 2;
 }
 
-void BendCharge::add_log_odds(const Indices& terms, double exposure,
+void BendCharge::add_log_odds(const Indices& terms, const Array& exposure,
                               Eigen::ArrayXf& log_odds) const {
   std::vector<Held> held;
-  const double lost = hold(terms, held), now = bend_.charge(exposure * lost);
-  const auto rise = [&](double more) {
-    return static_cast<float>((bend_.charge(exposure * (lost + more)) - now) / 2);
-  };
+  const double lost = hold(terms, exposure, held), now = bend_.charge(lost);
   for (Index place = 0; place < worths_.size(); ++place) {
+    const auto rise = [&](double more) {
+      return static_cast<float>((bend_.charge(lost + exposure[place] * more) - now) / 2);
+    };
     const Held& slot = held[place];
     if (slot.holder >= 0) log_odds[slot.holder] += rise(slot.best - slot.second);
     if (slot.best == worths_[place]) continue;

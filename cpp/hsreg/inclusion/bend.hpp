@@ -24,15 +24,15 @@ struct Bend {
 Bend measure_bend(const Problem& problem, const Family& family, WorkingSet& set, const Fit& mode,
                   double slab, double unit);
 
-// The bend's part in the log posterior of supports. `exposure` is the share of the reference's
-// worth that a background leaves.
+// The bend's part in the log posterior of supports. `exposure` has, for each of the reference's
+// terms, the share of its worth that a background leaves.
 class BendCharge {
  public:
   BendCharge(Bend bend, const Support& reference);
 
-  double log_factor(const Indices& terms, double exposure) const;
+  double log_factor(const Indices& terms, const Array& exposure) const;
   // Adds to each term's log odds given the rest.
-  void add_log_odds(const Indices& terms, double exposure, Eigen::ArrayXf& log_odds) const;
+  void add_log_odds(const Indices& terms, const Array& exposure, Eigen::ArrayXf& log_odds) const;
 
  private:
   struct Held {
@@ -41,7 +41,7 @@ class BendCharge {
   };
 
   // Returns the worth that is lost.
-  double hold(const Indices& terms, std::vector<Held>& held) const;
+  double hold(const Indices& terms, const Array& exposure, std::vector<Held>& held) const;
 
   Bend bend_;
   Array worths_;                // of the reference's terms

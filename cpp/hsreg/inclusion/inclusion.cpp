@@ -121,9 +121,15 @@ class Sampling {
   // Among few columns, tiny effects could not be told from the ordinary ones that they would blur.
   bool shows_background() const {
     if (length(basis_.columns) < 50 * family_.outputs()) return false;
-    const bool dear = std::min(problem_.columns.rows(), length(basis_.columns)) > 500;
-    return background_score(problem_, stage_->quadratic(), basis_.columns, strong_) >
-           (dear ? 3.0 : 2.0);
+    const auto score = [&](const Quadratic& quadratic) {
+      return background_score(problem_, quadratic, basis_.columns, strong_);
+    };
+    if (std::min(problem_.columns.rows(), length(basis_.columns)) > 500)
+      return score(stage_->quadratic()) > 3;
+    // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
+    return score(stage_->quadratic()) > 2 ||
+           (!family_.has_noise_scale() && !mode_.columns.empty() &&
+            score(problem_.approximate(family_, problem_.eta(fit_free_columns(problem_).fit))) > 2);
   }
 
   Place best_place(const std::vector<Indices>& supports) {

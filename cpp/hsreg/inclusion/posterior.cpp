@@ -1,7 +1,5 @@
 #include "hsreg/inclusion/posterior.hpp"
 
-#include "hsreg/linalg/cholesky.hpp"
-
 namespace hsreg {
 namespace {
 
@@ -58,9 +56,14 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
   if (bend.reference.empty()) return;
   const Support reference(plain_, bend.slab, plain_.terms_of(set.positions_of(bend.reference)));
   bend_.emplace(bend, reference);
-  for (Index l = 1; l < length(levels_); ++l) {
-    const double worth = levels_[l].total - fit(l, bend.slab, reference.members()).rss;
-    levels_[l].exposure = std::min(1.0, worth / (plain_.total - reference.rss()));
+  const Array plain = strengths_of(levels_[0], bend.slab, reference.members()) + 1e-300;
+  // Terms that cover for each other are worth little apart, so their joint worth sets a bound.
+  for (Level& level : levels_) {
+    const Ridge ridge = ridge_of(level, bend.slab, reference.members());
+    const double joint =
+        ridge.system.solve_lower(ridge.zy).squaredNorm() / (plain_.total - reference.rss());
+    level.exposure =
+        (strengths_of(level, bend.slab, reference.members()) / plain).min(std::min(1.0, joint));
   }
 }
 
@@ -131,14 +134,26 @@ double SupportPosterior::log_density(Rungs rungs, const Indices& terms) const {
     log_prior += log_odds_of_another(size) + own_log_odds_[terms[size]];
   // The slab's prior is level in its logarithm until one term explains as much as the noise.
   log_prior -= 0.5 * std::log1p(variance * level.information / evidence_.dof());
-  const Ridge ridge = fit(rungs.background, variance, terms);
+  const Ridge ridge = ridge_of(level, variance, terms);
+  const double rss = level.total - ridge.system.solve_lower(ridge.zy).squaredNorm();
   if (bend_) log_prior += bend_->log_factor(terms, level.exposure);
-  return log_prior + evidence_.log_fit(ridge.rss) - ridge.log_det / 2;
+  return log_prior + evidence_.log_fit(rss) - (ridge.log_det + ridge.system.log_det()) / 2;
 }
 
-SupportPosterior::Ridge SupportPosterior::fit(Index background, double variance,
-                                              const Indices& terms) const {
-  const Level& level = levels_[background];
+Array SupportPosterior::strengths_of(const Level& level, double slab, const Indices& terms) const {
+  const Ridge ridge = ridge_of(level, slab, terms);
+  const Vector coef = ridge.system.solve(ridge.zy);
+  Array out = Array::Zero(length(terms));
+  for (Index place = 0, c = 0; place < out.size(); ++place) {
+    for (const Index end = c + plain_.width(terms[place]); c < end; ++c)
+      out[place] +=
+          square(coef[c]) / ridge.system.solve_lower(Vector::Unit(coef.size(), c)).squaredNorm();
+  }
+  return out;
+}
+
+SupportPosterior::Ridge SupportPosterior::ridge_of(const Level& level, double variance,
+                                                   const Indices& terms) const {
   const Indices columns = plain_.columns_of(terms);
   const Index k = length(columns);
   Matrix a(k, k);
@@ -147,7 +162,7 @@ SupportPosterior::Ridge SupportPosterior::fit(Index background, double variance,
   for (Index c = 0; c < k; ++c) {
     const double* gram = plain_.gram(columns[c]);
     for (Index r = c; r < k; ++r) a(r, c) = gram[columns[r]];
-    if (background > 0) {
+    if (level.variance > 0) {
       const Vector shrunk = level.shrinkage * coordinates_.col(columns[c]).array();
       for (Index r = c; r < k; ++r) a(r, c) -= shrunk.dot(coordinates_.col(columns[r]));
       zy[c] -= shrunk.dot(background_->y());
@@ -155,8 +170,7 @@ SupportPosterior::Ridge SupportPosterior::fit(Index background, double variance,
     const double own = variance * plain_.slab_shares[columns[c]];
     a(c, c) = std::max(a(c, c), 0.0) + 1 / own, log_det += std::log(own);
   }
-  const Cholesky cholesky(a);
-  return {level.total - cholesky.solve_lower(zy).squaredNorm(), log_det + cholesky.log_det()};
+  return {Cholesky(a), std::move(zy), log_det};
 }
 
 Vector SupportPosterior::shrunk_residual(Index background, double weight,

@@ -6,6 +6,7 @@
 
 #include "hsreg/inclusion/background.hpp"
 #include "hsreg/inclusion/bend.hpp"
+#include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/mode/evidence.hpp"
 
 namespace hsreg {
@@ -47,7 +48,8 @@ class SupportPosterior {
 
  private:
   struct Level {
-    double variance = 0, log_det = 0, information = 0, log_prior = 0, total = 0, exposure = 1;
+    double variance = 0, log_det = 0, information = 0, log_prior = 0, total = 0;
+    Array exposure;   // of the bend
     Array shrinkage;  // h / (1 + h values)
     mutable std::once_flag built;
     mutable Matrix gram;
@@ -55,12 +57,16 @@ class SupportPosterior {
   };
 
   struct Ridge {
-    double rss, log_det;
+    Cholesky system;
+    Vector zy;
+    double log_det;  // without that of the system
   };
 
   void set_level(Level& level, const Array& strengths);
   void build(const Level& level) const;
-  Ridge fit(Index background, double slab, const Indices& terms) const;
+  Ridge ridge_of(const Level& level, double slab, const Indices& terms) const;
+  // For each term, the sum of its columns' squared z-scores.
+  Array strengths_of(const Level& level, double slab, const Indices& terms) const;
 
   const Problem& problem_;
   const Evidence& evidence_;
