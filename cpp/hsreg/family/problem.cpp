@@ -123,7 +123,10 @@ Vector Problem::eta(const Fit& fit) const {
 Quadratic Problem::linearise(const Family& tuned, const Vector& eta,
                              const Curvature& curvature) const {
   if (tuned.is_quadratic()) return least_squares(curvature.weights, tuned.y - offset);
-  Design design(columns, curvature, free);
+  return relinearise(tuned, eta, Design(columns, curvature, free));
+}
+
+Quadratic Problem::relinearise(const Family& tuned, const Vector& eta, Design design) const {
   Vector y = design.dual((eta - offset).cwiseProduct(design.root_weights())) +
              design.unweighted(tuned.score(eta));
   return projected(std::move(design), std::move(y));

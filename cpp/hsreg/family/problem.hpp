@@ -91,6 +91,9 @@ class Problem : public Response {
   }
   Quadratic linearise(const Family& tuned, const Vector& eta, const Curvature& curvature) const;
 
+  // The same, with the curvature of an earlier approximation.
+  Quadratic relinearise(const Family& tuned, const Vector& eta, Design design) const;
+
   // The approximation by which columns outside the fit are judged.
   Quadratic approximate(const Family& tuned, const Vector& eta) const {
     return linearise(tuned, eta, tuned.information(eta));

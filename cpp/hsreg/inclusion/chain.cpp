@@ -92,7 +92,8 @@ void SupportChain::score_members() {
 
 void SupportChain::advance(Index steps) {
   const auto exploration = static_cast<float>(3.0 / real(pace_.size()));
-  // Among few terms it is the rungs that limit mixing, and they are cheap to move.
+  // Among few terms it is the rungs that limit mixing, and they are cheap to move. Under a large
+  // support they are dear.
   const double rung_rate = 0.4 + 200 / (50 + square(real(pace_.size())));
   for (Index step = 0; step < steps; ++step) {
     if (step % 16 == 0) Monitor::checkpoint();
@@ -101,8 +102,13 @@ void SupportChain::advance(Index steps) {
     odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
     rates_ = pace_ * (odds_ + exploration * (1 + odds_));
     for (const Index t : terms()) rates_[t] /= odds_[t];
-    const double flips = rates_.sum(), total = flips + rung_rate,
+    const double flips = rates_.sum(),
+                 total = flips + rung_rate / (1 + square(real(length(support_.columns())) / 60)),
                  target = random_.uniform() * total;
+    if (!std::isfinite(flips)) {  // nearly noiseless data under a wide slab have lost all digits
+      rungs_.slab = std::max<Index>(0, rungs_.slab - 1), refit();
+      continue;
+    }
     record(1 / total);
     const Index term = target < flips ? choose(target) : kRungsMoved;
     history_.emplace_back(1 / total, term);
@@ -165,10 +171,13 @@ void SupportChain::move_rungs() {
                                                     : random_.index(levels)});
   }
   if (rungs_.slab != before.slab || rungs_.background != before.background ||
-      random_.uniform() < 0.1) {
-    support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
-                       Indices(terms()));
-  }
+      random_.uniform() < 0.1)
+    refit();
+}
+
+void SupportChain::refit() {
+  support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
+                     Indices(terms()));
 }
 
 std::vector<Indices> SupportChain::samples(Index count) const {

@@ -42,6 +42,7 @@ class SupportChain {
   void record(double weight);
   Index choose(double target) const;
   void move_rungs();
+  void refit();
 
   const SupportPosterior* posterior_;
   Rungs rungs_;

@@ -75,6 +75,11 @@ class Sampling {
       if (batch >= 2 && out.disagreement < (batch < 4 ? 0.003 : batch < 8 ? 0.008 : enough)) break;
     }
     const Tally tally = pooled(chains);
+    if (!std::isfinite(tally.inclusion.sum() / tally.weight + tally.coef.sum())) {
+      throw std::domain_error(
+          "The features fit y so exactly that the probabilities lost all precision. Lower "
+          "max_features, or set probabilities=False.");
+    }
     out.mean = stage_->mean(tally);
     out.probability = stage_->probabilities(tally, stage_->residual(out.mean));
     out.background_share = tally.background_share / tally.weight;

@@ -19,18 +19,22 @@ double largest_change(const Family& family, const Vector& change) {
 
 Solution descend(const Problem& problem, const Family& family, Fit start, double sigma, Step& step,
                  Stopping stopping) {
-  const auto objective = [&](const Vector& eta, const Vector& coef) {
-    return family.loss(eta) / square(sigma) + step.penalty(coef);
-  };
+  const auto loss_at = [&](const Vector& eta) { return family.loss(eta) / square(sigma); };
   Solution out{std::move(start), {}, false};
   Fit& fit = out.fit;
   Vector eta = problem.eta(fit);
-  out.objective.push_back(objective(eta, fit.coef));
+  double loss = loss_at(eta);
+  out.objective.push_back(loss + step.penalty(fit.coef));
   std::optional<Quadratic> quadratic;
+  double drift = 0;
   for (Index iteration = 0; iteration < stopping.max_iter && !out.converged; ++iteration) {
     Monitor::checkpoint();
-    if (!quadratic || !family.is_quadratic())
+    if (!quadratic || (!family.is_quadratic() && !(drift < step.reach()))) {
       step.bind(quadratic.emplace(problem.linearise(family, eta, family.curvature(eta))));
+      drift = 0;
+    } else if (!family.is_quadratic()) {
+      *quadratic = problem.relinearise(family, eta, std::move(quadratic->design));
+    }
     Vector coef = step.propose(fit.coef);
     Vector next_eta = problem.columns.times(fit.columns, coef);
     Vector free = quadratic->free_coef(next_eta);
@@ -38,20 +42,23 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
 
     const Array sizes = problem.terms.norms(fit.columns, coef);
     out.converged = ((coef - fit.coef).array().abs() <= stopping.tol * sizes).all();
-    double value = objective(next_eta, coef);
+    double next_loss = loss_at(next_eta);
     if (!family.is_quadratic()) {
       const double change = largest_change(family, next_eta - eta);
+      drift += change;
       // A gross outlier in y leaves the other rows fewer digits than the tolerance may ask for.
       out.converged = (out.converged && change <= stopping.tol * 10) ||
                       change <= 1e-14 * largest_change(family, eta);
-      const double before = objective(eta, fit.coef), ceiling = before + 1e-12 * std::abs(before);
-      for (int halving = 0; !(value <= ceiling) && halving < 60; ++halving) {
+      const double before = loss + step.penalty(fit.coef),
+                   ceiling = before + 1e-12 * std::abs(before);
+      for (int halving = 0; !(next_loss + step.penalty(coef) <= ceiling) && halving < 60;
+           ++halving) {
         coef = (coef + fit.coef) / 2, free = (free + fit.free) / 2, next_eta = (next_eta + eta) / 2;
-        value = objective(next_eta, coef);
+        next_loss = loss_at(next_eta);
       }
     }
     fit.coef = std::move(coef), fit.free = std::move(free), eta = std::move(next_eta);
-    out.objective.push_back(value);
+    out.objective.push_back((loss = next_loss) + step.penalty(fit.coef));
   }
   return out;
 }

@@ -25,6 +25,8 @@ class Step {
   virtual ~Step() = default;
   // A new approximation, valid until the next call.
   virtual void bind(const Quadratic& quadratic) = 0;
+  // Until eta has moved this far, the approximation changes in place and keeps its design.
+  virtual double reach() const { return 0; }
   // The next coefficients.
   virtual Vector propose(const Vector& coef) = 0;
   virtual double penalty(const Vector& coef) const = 0;
@@ -41,6 +43,7 @@ class RidgeStep : public Step {
   RidgeStep(const Problem& problem, const Indices& columns, double sd);
 
   void bind(const Quadratic& quadratic) override;
+  double reach() const override { return 0.005; }  // short, since the evidence takes its Hessian
   Vector propose(const Vector&) override;
   double penalty(const Vector& coef) const override;
 

@@ -50,6 +50,8 @@ class EmStep : public HorseshoeStep {
     system_.reset();
   }
 
+  double reach() const override { return 0.1; }
+
   Vector propose(const Vector& coef) override {
     const Array size = sizes(coef);
     Indices active, features;

@@ -29,8 +29,13 @@ SlabFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) con
 }
 
 void Ranking::add(const std::vector<Indices>& supports, Fit near,
-                  std::shared_ptr<const Family> family) {
-  for (const Indices& support : supports) enqueue(start_for(support, near), family);
+                  std::shared_ptr<const Family> family, double enough) {
+  for (const Indices& support : supports) {
+    enqueue(start_for(support, near), family);
+    if (!waiting_.empty() && waiting_.back().log_evidence >= enough &&
+        best().log_evidence >= enough)
+      return;
+  }
 }
 
 void Ranking::enqueue(const Fit& start, const std::shared_ptr<const Family>& family) {

@@ -21,8 +21,10 @@ class Ranking {
 
   SlabFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
 
-  // Each of `supports`, which are sorted, starts from `near`'s coefficients and family.
-  void add(const std::vector<Indices>& supports, Fit near, std::shared_ptr<const Family> family);
+  // Each of `supports`, which are sorted, starts from `near`'s coefficients and family. The
+  // first whose evidence reaches `enough` makes the rest needless.
+  void add(const std::vector<Indices>& supports, Fit near, std::shared_ptr<const Family> family,
+           double enough = kInfinity);
 
  private:
   void enqueue(const Fit& start, const std::shared_ptr<const Family>& family);

@@ -58,7 +58,9 @@ class ModeSearch {
     if (dof <= 128 || explorer.shortfall() < 0.5) start_densely(explorer);
     if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
     const Mode& null = ranking_.best();
-    ranking_.add(shortlist(explorer), null.slab_fit, null.family);
+    // The other families' rounds will rank the neighbours on a better approximation.
+    ranking_.add(problem_.family->is_quadratic() ? shortlist(explorer) : explorer.shortlist(3),
+                 null.slab_fit, null.family);
   }
 
   void start_densely(Explorer& explorer) {
@@ -117,7 +119,10 @@ class ModeSearch {
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
     Explorer explorer(set, problem_, evidence, settings_.max_size);
     explorer.improve(fit.columns);
-    ranking_.add(shortlist(explorer), fit, family);
+    // After a gain there is another round, whose shortlist will supersede this one.
+    ranking_.add(
+        shortlist(explorer), fit, family,
+        problem_.family->is_quadratic() ? kInfinity : ranking_.best().log_evidence + kLeastGain);
   }
 
   static Index newcomers(const Indices& support) { return 50 + 2 * length(support); }
