@@ -50,7 +50,8 @@ class ModeSearch {
                                                          : 0;
     const Evidence evidence(problem_, first_, noise);
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
-    screen(first_.design.cross(first_.y), std::clamp<Index>(10 * dof, 200, 1000));
+    screen(first_.design.cross(first_.y),
+           std::clamp<Index>(10 * dof, 200, settings_.quick ? 300 : 1000));
     Explorer explorer(pool_, problem_, evidence, settings_.max_size);
     explorer.improve({});
     widen(explorer);

@@ -14,7 +14,7 @@ struct SearchSettings {
   double noise = 0;
   Solver solver = Solver::kEm;
   Stopping stopping;
-  bool quick = false;       // skip the dense start, the wide search and the runners-up
+  bool quick = false;       // a small pool, and no dense start, wide search or runners-up
   std::vector<Fit> starts;  // further fits to search from
 };
 

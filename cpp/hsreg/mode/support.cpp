@@ -1,5 +1,7 @@
 #include "hsreg/mode/support.hpp"
 
+#include "hsreg/linalg/products.hpp"
+
 namespace hsreg {
 namespace {
 
@@ -104,9 +106,9 @@ double Support::z_score(Index place) const {
 }
 
 Matrix Support::regressions() const {
-  Matrix out(correlation_.size(), size());
-  combine(inverse_.data(), size(), inverse_.rows(), out.data());
-  return out;
+  Matrix grams(correlation_.size(), size());
+  for (Index c = 0; c < size(); ++c) std::copy_n(grams_[c], grams.rows(), grams.col(c).data());
+  return product(grams, inverse_.topLeftCorner(size(), size()));
 }
 
 void Support::without(Index place, const Matrix& regressions, Array& correlation,
@@ -125,33 +127,27 @@ Vector Support::regression_of(Index j) const {
 }
 
 // A run of rows at a time, whose sums stay in registers and whose inputs stay in the nearest cache.
-void Support::combine(const double* weights, Index count, Index stride, double* out) const {
+void Support::combine(const Vector& weights, Array& out) const {
   constexpr Index kRun = 24;
   using Packet = Eigen::Array4d;
-  const Index m = correlation_.size(), k = length(columns_);
+  const Index m = out.size(), k = weights.size();
+  if (m < kRun) {
+    out.setZero();
+    for (Index c = 0; c < k; ++c) out += weights[c] * Array::Map(grams_[c], m);
+    return;
+  }
   for (Index first = 0; first < m; first += kRun) {
-    const Index i = std::max<Index>(0, std::min(first, m - kRun));
-    for (Index v = 0; v < count; ++v) {
-      const double* weight = weights + v * stride;
-
-      if (m >= kRun) {
-        Packet sums[kRun / 4];
+    const Index i = std::min(first, m - kRun);
+    Packet sums[kRun / 4];
 #pragma GCC unroll 6
-        for (Packet& sum : sums) sum.setZero();
-        for (Index c = 0; c < k; ++c) {
+    for (Packet& sum : sums) sum.setZero();
+    for (Index c = 0; c < k; ++c) {
 #pragma GCC unroll 6
-          for (Index s = 0; s < kRun / 4; ++s)
-            sums[s] += weight[c] * Packet::Map(grams_[c] + i + 4 * s);
-        }
-#pragma GCC unroll 6
-        for (Index s = 0; s < kRun / 4; ++s) Packet::Map(out + v * m + i + 4 * s) = sums[s];
-        continue;
-      }
-      for (Index r = 0; r < m; ++r) {
-        out[v * m + r] = 0;
-        for (Index c = 0; c < k; ++c) out[v * m + r] += weight[c] * grams_[c][r];
-      }
+      for (Index s = 0; s < kRun / 4; ++s)
+        sums[s] += weights[c] * Packet::Map(grams_[c] + i + 4 * s);
     }
+#pragma GCC unroll 6
+    for (Index s = 0; s < kRun / 4; ++s) Packet::Map(&out[i + 4 * s]) = sums[s];
   }
 }
 
@@ -195,7 +191,7 @@ void Support::insert_column(Index j) {
   const Vector share = regression_of(j);
   const double pivot = std::max(variance_[j], least_variance_[j]), value = correlation_[j] / pivot;
   const double* own = candidates_->gram(j);
-  combine(share.data(), 1, 0, novel_.data());
+  combine(share, novel_);
   novel_ = Eigen::Map<const Array>(own, novel_.size()) - novel_;
   deflate(novel_, value, 1 / pivot);
 
@@ -213,7 +209,7 @@ void Support::remove_column(Index at) {
   const Index k = length(columns_);
   const Vector column = inverse_.col(at).head(k);
   const double pivot = 1 / column[at], value = coef_[at];
-  combine(column.data(), 1, 0, novel_.data());
+  combine(column, novel_);
   deflate(novel_, -value * pivot, -pivot);
 
   // Each update also closes the gap.

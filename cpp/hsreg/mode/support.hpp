@@ -54,9 +54,9 @@ class Support {
 
  private:
   Index first_column(Index place) const;
-  // A^-1 Z_S'z_j, and Z'Z_S times `count` vectors of weights that lie `stride` apart.
+  // A^-1 Z_S'z_j, and Z'Z_S times some weights.
   Vector regression_of(Index j) const;
-  void combine(const double* weights, Index count, Index stride, double* out) const;
+  void combine(const Vector& weights, Array& out) const;
   // Each candidate's correlation and variance lose what one new direction explains.
   void deflate(const Array& direction, double value, double factor);
   void insert_column(Index j);

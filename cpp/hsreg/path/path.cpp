@@ -81,7 +81,7 @@ class PenaltyPath {
 
  private:
   // Columns pulling at this share of the level are taken along, which saves most second attempts.
-  static constexpr double kNearlyIn = 0.9;
+  static constexpr double kNearlyIn = 0.85;
 
   Index steps() const { return settings_.smoothing.size(); }
   bool is_resumed() const { return !settings_.resume.empty(); }

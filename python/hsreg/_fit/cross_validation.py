@@ -23,7 +23,7 @@ from hsreg._util.typing import Floats, Seed
 
 _MARGIN = 3  # levels
 _FIRST_STOP = 1.8  # in units of the noise level
-_MANY = 100  # columns in the lasso at the noise level
+_MANY = 30  # columns in the lasso at the noise level
 _SMALL_BYTES = 2**25
 
 

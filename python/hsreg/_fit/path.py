@@ -110,7 +110,8 @@ def fit_path(
         resume=[_core.Fit(**fit) for fit in start.last],
     )
     found = _core.penalty_path(problem.core, problem.null, settings, find_twins, watcher=watcher)
-    columns, places = np.unique(found.columns, return_inverse=True)
+    is_used = np.bincount(entries := found.columns) > 0
+    columns, places = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[entries]
     n_points = len(found.starts) - 1
     coef = np.zeros((n_points, len(columns)))
     coef[np.repeat(np.arange(n_points), np.diff(found.starts)), places] = found.coef
@@ -120,7 +121,7 @@ def fit_path(
         features,
         coef.reshape(grid + coef.shape[1:]),
         intercept.reshape(grid + intercept.shape[1:]),
-        np.isin(np.arange(n_points), found.unconverged, invert=True).reshape(grid),
+        (np.bincount(found.unconverged, minlength=n_points) == 0).reshape(grid),
         found.twins,
         Bookmark(start.mode, tuple(map(_plain, found.last))),
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
+from hsreg._input.matrices import non_zero
 from hsreg._model.problem import Problem
 from hsreg._util.arguments import check_choice, check_count, check_positive
 from hsreg._util.pickling import PicklesByPublicName
@@ -103,7 +104,9 @@ def core_modes(
 
 
 def as_mode(problem: Problem, fit: _core.Fit, log_evidence: float) -> Mode:
-    coef, intercept = problem.full_coef(fit)
-    penalised = fit.columns[fit.coef != 0] // problem.outputs
-    support = np.union1d(penalised, problem.free.features)
-    return Mode(support, coef[..., support], intercept, log_evidence)
+    features, values, intercept = problem.in_user_units(fit.columns, fit.coef, fit.free)
+    is_in = non_zero(values)
+    is_in[len(features) - len(problem.free.features) :] = True
+    order = np.flatnonzero(is_in)[np.argsort(features[is_in])]
+    intercept = intercept if np.ndim(intercept) else float(intercept)
+    return Mode(features[order], values[..., order], intercept, log_evidence)

@@ -22,7 +22,8 @@ def column_names(X: Any) -> list[str] | None:
 def row_labels(*candidates: Any) -> Any:
     """The index of the first pandas object among these, or else None."""
     is_pandas = nw.dependencies.is_pandas_like_dataframe, nw.dependencies.is_pandas_like_series
-    return next((c.index for c in candidates if any(test(c) for test in is_pandas)), None)
+    others = [c for c in candidates if hasattr(c, "iloc")]  # the tests are slow on other objects
+    return next((c.index for c in others if any(test(c) for test in is_pandas)), None)
 
 
 def name_of(names: Names, j: int) -> str:
