@@ -64,4 +64,6 @@ def _peer(estimator: Any, case: Case) -> np.ndarray:
     weights = case.fit_options.get("sample_weight", np.ones(len(case.y)))
     if case.options:
         weights = compute_sample_weight(case.options["class_weight"], case.y)
-    return selected(estimator.fit(case.X, case.y, sample_weight=weights))
+    mask = np.ptp(case.X, axis=0) > 0  # abess refuses a constant column
+    mask[mask] = selected(estimator.fit(case.X[:, mask], case.y, sample_weight=weights))
+    return mask

@@ -74,6 +74,7 @@ inline void bind_problem(py::module_& module) {
       .def_property_readonly("inverse_scale",
                              [](const Problem& p) -> auto& { return p.columns.inverse_scale; })
       .def("under", &Problem::with, py::keep_alive<0, 1>())
+      .def("without", &Problem::without, py::keep_alive<0, 1>())
       .def("eta", [](const Problem& p, const Fit& fit) { return p.eta(p.checked(fit)); })
       .def("cross",
            [](const Problem& p, const Matrix& v) {

@@ -16,4 +16,10 @@ Curvature Binomial::curvature(const Vector& eta) const {
   return {weights.array() * (chance * (1 - chance)).max(1e-12)};
 }
 
+Curvature Binomial::information(const Vector& eta) const {
+  Array own = 1 - (y.array() - mean(eta)).abs();
+  for (double& chance : own) chance = plausible(chance);
+  return {weights.array() * (own * (1 - own)).max(1e-12)};
+}
+
 }  // namespace hsreg

@@ -7,6 +7,12 @@
 
 namespace hsreg {
 
+// A row whose class was given this chance has almost no curvature, so a quadratic would promise an
+// endless gain from fitting it. At the chance returned, it promises at most twice the row's loss.
+inline double plausible(double chance) {
+  return chance < 0.1 ? std::max(chance, -0.25 / std::log(chance + 1e-300)) : chance;
+}
+
 class Family {
  public:
   Family(Vector response, Vector row_weights)

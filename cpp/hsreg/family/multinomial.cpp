@@ -40,10 +40,24 @@ Vector Multinomial::score(const Vector& eta) const {
   return flattened(product(gaps, contrasts_));
 }
 
-// A row's Hessian is the covariance of its class's contrasts.
 Curvature Multinomial::curvature(const Vector& eta) const {
+  return covariance(log_chances(eta).array().exp());
+}
+
+Curvature Multinomial::information(const Vector& eta) const {
+  Matrix chances = log_chances(eta).array().exp();
+  for (Index i = 0; i < y.size(); ++i) {
+    double& own = chances(i, static_cast<Index>(y[i]));
+    own = plausible(own);
+    chances.row(i) /= chances.row(i).sum();
+  }
+  return covariance(chances);
+}
+
+// A row's Hessian is the covariance of its class's contrasts.
+Curvature Multinomial::covariance(const Matrix& chances) const {
   const Index n = y.size(), d = outputs();
-  const Matrix chances = log_chances(eta).array().exp(), means = product(chances, contrasts_);
+  const Matrix means = product(chances, contrasts_);
   auto entries = std::make_shared<Matrix>(Matrix::Zero(n, d * d));
   Vector diagonal(n * d);
   for (Index a = 0; a < d; ++a) {

@@ -14,11 +14,13 @@ class Multinomial final : public Family {
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
+  Curvature information(const Vector& eta) const override;
   Index outputs() const override { return contrasts_.cols(); }
 
  private:
   // n x K
   Matrix log_chances(const Vector& eta) const;
+  Curvature covariance(const Matrix& chances) const;
 
   Matrix contrasts_;
 };

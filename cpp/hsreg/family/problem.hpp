@@ -71,6 +71,8 @@ class Problem : public Response {
   // The same columns under another likelihood of the same rows. Designs point into a problem's own
   // `columns`, so each copy makes its own.
   Problem with(std::shared_ptr<const Family> other, Vector other_offset) const;
+  // With the terms of these columns hidden. The prior still counts them, so evidence compares.
+  Problem without(const Indices& hidden) const;
 
   Index cols() const { return columns.cols(); }
   double sign(Index j) const { return signs.size() > 0 ? signs[j] : 0; }

@@ -46,7 +46,7 @@ class Sampling {
         basis_(problem, settings.test_background),
         likely_(problem.checked(mode.slab_fit)),
         seeds_(settings.seed) {
-    stage_.emplace(problem, family_, problem.eta(likely_), settings.noise);
+    stage_.emplace(problem, family_, eta_ = problem.eta(likely_), settings.noise);
     stage_->include(likely_.columns);
     stage_->calibrate(likely_);
     const std::vector<Indices> nested = nested_supports();
@@ -217,7 +217,12 @@ class Sampling {
     stage_->include_stand_ins(likely_);
     if (family_.is_quadratic()) return;
     const Indices features = stage_->set().features();
-    stage_.emplace(problem_, family_, problem_.eta(mean), settings_.noise);
+    // The mean is a Newton step, which may overshoot from far away.
+    Vector eta = problem_.eta(mean);
+    const double ceiling = family_.loss(eta_) + 0.5 * problem_.dof;
+    for (int halving = 0; halving < 20 && !(family_.loss(eta) < ceiling); ++halving)
+      eta = (eta + eta_) / 2;
+    stage_.emplace(problem_, family_, eta_ = std::move(eta), settings_.noise);
     stage_->include(features);
     stage_->calibrate(mode_);
     if (has_background_) stage_->add_background(basis_.columns, settings_.background_prior, solve_);
@@ -231,6 +236,7 @@ class Sampling {
   BackgroundColumns basis_;
   bool has_background_ = false;
   std::optional<Stage> stage_;
+  Vector eta_;  // where the stage's quadratic is taken
   Fit likely_;
   Indices strong_, certain_;
   std::set<Index> followed_;  // the terms whose stand-ins are in the set

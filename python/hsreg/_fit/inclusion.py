@@ -1,4 +1,4 @@
-"""Inclusion probabilities and the posterior mean, from chains over supports."""
+"""Inclusion probabilities, from chains over supports."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +42,9 @@ class Probabilities:
     notes: list[str]
 
 
-def _sample(found: Search, cap: int, settings: InclusionSettings, predict: bool) -> _core.Inclusion:
+def run_chains(
+    found: Search, cap: int, settings: InclusionSettings, effort: float = 1, predict: bool = False
+) -> _core.Inclusion:
     """A list should blame a background only on a sign of one, but a prediction gains from it."""
     problem, is_auto = found.problem, isinstance(settings.background, str)
     if settings.background:
@@ -54,15 +56,10 @@ def _sample(found: Search, cap: int, settings: InclusionSettings, predict: bool)
         noise=found.noise,
         background_prior=0.5 if is_auto else float(settings.background),
         test_background=is_auto and not predict,
-        effort=3.0 if predict else 1.0,
+        effort=effort,
         seed=chain_seeds(settings.random_state, 1)[0],
     )
-    with stage("Averaging" if predict else "Finding probabilities"):
-        return _core.sample_supports(problem.core, found.best, request)
-
-
-def posterior_mean(found: Search, cap: int, settings: InclusionSettings) -> _core.Inclusion:
-    return _sample(found, cap, settings, predict=True)
+    return _core.sample_supports(problem.core, found.best, request)
 
 
 def first_of_kind(problem: Problem) -> tuple[Ints, Ints]:
@@ -73,7 +70,8 @@ def first_of_kind(problem: Problem) -> tuple[Ints, Ints]:
 
 
 def find_probabilities(found: Search, cap: int, settings: InclusionSettings) -> Probabilities:
-    problem, sample = found.problem, _sample(found, cap, settings, predict=False)
+    with stage("Finding probabilities"):
+        problem, sample = found.problem, run_chains(found, cap, settings)
     terms, n_copies = first_of_kind(problem)
     of_terms = np.zeros(problem.n_features)
     np.maximum.at(of_terms, terms, sample.probability[:: problem.outputs])

@@ -10,13 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from hsreg import _core
 from hsreg._data.cross_products import CrossProducts
 from hsreg._data.rows import Rows
+from hsreg._fit.average import posterior_mean
 from hsreg._fit.facts import Facts, facts_about
-from hsreg._fit.inclusion import (
-    InclusionSettings,
-    Probabilities,
-    find_probabilities,
-    posterior_mean,
-)
+from hsreg._fit.inclusion import InclusionSettings, Probabilities, find_probabilities
 from hsreg._fit.noise import Noise
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode
 from hsreg._fit.subjects import Sampling, Subjects, find_subjects, search_subjects
@@ -174,11 +170,10 @@ def _averaged(
 ) -> _core.Fit:
     """The posterior mean, with its likely and free coefficients moved as the user's weights ask."""
     found = noise.for_prediction(selection.found)
-    sample = posterior_mean(found, cap, settings)
-    mean = sample.mean
+    mean, chances = posterior_mean(found, cap, settings)
     if selection.estimand is None:
         return mean
-    problem, is_likely = found.problem, sample.probability[mean.columns] > 0.5
+    problem, is_likely = found.problem, chances[mean.columns] > 0.5
     start = _core.Fit(
         columns=mean.columns[is_likely], coef=0 * mean.coef[is_likely], free=0 * mean.free
     )
