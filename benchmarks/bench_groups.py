@@ -1,6 +1,7 @@
 """Selecting groups of columns, beside adelie's group lasso and abess's group selection."""
 
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from itertools import product
 
@@ -37,7 +38,7 @@ DESIGNS = {
 
 def run(report: Report) -> None:
     report.uses("abess")
-    methods = {"hsreg": _ours, "abess": _abess}
+    methods = {"hsreg": _ours, "abess": _abess, "abess, five folds": partial(_abess, cv=5)}
     if find_spec("adelie"):
         report.uses("adelie")
         methods["adelie"] = _adelie
@@ -74,8 +75,8 @@ def _ours(X: np.ndarray, y: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return selected(hsreg.HorseshoeRegression(feature_groups=labels, n_jobs=1).fit(X, y))
 
 
-def _abess(X: np.ndarray, y: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return selected(abess.LinearRegression(group=labels).fit(X, y))
+def _abess(X: np.ndarray, y: np.ndarray, labels: np.ndarray, cv: int = 1) -> np.ndarray:
+    return selected(abess.LinearRegression(group=labels, cv=cv).fit(X, y))
 
 
 def _adelie(X: np.ndarray, y: np.ndarray, labels: np.ndarray) -> np.ndarray:

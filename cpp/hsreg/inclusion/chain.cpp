@@ -27,6 +27,7 @@ SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& ter
       random_(seed),
       pace_(pace.cast<float>()),
       own_log_odds_(posterior.own_log_odds().cast<float>()),
+      before_{support_, {}, {}},
       start_(terms) {
   tally_.inclusion.setZero(pace.size());
   tally_.background_weight.setZero(posterior.background_rungs());
@@ -90,43 +91,53 @@ void SupportChain::score_members() {
   }
 }
 
-void SupportChain::advance(Index steps) {
+// Returns the sum of the rates of all flips.
+double SupportChain::score() {
   const auto exploration = static_cast<float>(3.0 / real(pace_.size()));
+  score_outsiders(), score_members();
+  posterior_->add_bend(rungs_.background, terms(), log_odds_);
+  odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
+  rates_ = pace_ * (odds_ + exploration * (1 + odds_));
+  for (const Index t : terms()) rates_[t] /= odds_[t];
+  chances_ = odds_ / (1 + odds_);
+  return rates_.sum();
+}
+
+void SupportChain::advance(Index steps) {
   // Among few terms it is the rungs that limit mixing, and they are cheap to move. Under a large
   // support they are dear.
   const double rung_rate = 0.4 + 200 / (50 + square(real(pace_.size())));
   for (Index step = 0; step < steps; ++step) {
     if (step % 16 == 0) Monitor::checkpoint();
-    score_outsiders(), score_members();
-    posterior_->add_bend(rungs_.background, terms(), log_odds_);
-    odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
-    rates_ = pace_ * (odds_ + exploration * (1 + odds_));
-    for (const Index t : terms()) rates_[t] /= odds_[t];
-    const double flips = rates_.sum(),
-                 total = flips + rung_rate / (1 + square(real(length(support_.columns())) / 60)),
-                 target = random_.uniform() * total;
-    if (!std::isfinite(flips)) {  // nearly noiseless data under a wide slab have lost all digits
+    if (flips_ < 0) flips_ = score();
+    if (!std::isfinite(flips_)) {  // nearly noiseless data under a wide slab have lost all digits
       rungs_.slab = std::max<Index>(0, rungs_.slab - 1), refit();
       continue;
     }
+    const double total = flips_ + rung_rate / (1 + square(real(length(support_.columns())) / 60));
+    const double target = random_.uniform() * total;
     record(1 / total);
-    const Index term = target < flips ? choose(target) : kRungsMoved;
-    history_.emplace_back(1 / total, term);
-    const auto member = std::find(terms().begin(), terms().end(), term);
-    if (term == kRungsMoved) {
-      move_rungs();
-    } else if (member != terms().end()) {
-      support_.remove(member - terms().begin());
-    } else if (support_.size() < max_size_) {
-      support_.insert(term);
-    } else {
-      history_.back().second = kRungsMoved;
-    }
+    const Index term = target < flips_ ? choose(target) : kRungsMoved;
+    if (term == kRungsMoved) move_rungs();
+    history_.emplace_back(1 / total, term != kRungsMoved && flip(term) ? term : kRungsMoved);
   }
 }
 
+// Nearly half of all flips undo the one before, so the state that it left is kept.
+bool SupportChain::flip(Index term) {
+  const Index place = std::find(terms().begin(), terms().end(), term) - terms().begin();
+  if (place == support_.size() && place >= max_size_) return false;
+  chances_.swap(before_.chances), rates_.swap(before_.rates), std::swap(flips_, before_.flips);
+  if (std::exchange(before_.term, term) == term) {
+    std::swap(support_, before_.support);
+    return true;
+  }
+  before_.support = support_, flips_ = -1;
+  place < support_.size() ? support_.remove(place) : support_.insert(term);
+  return true;
+}
+
 void SupportChain::record(double weight) {
-  chances_ = odds_ / (1 + odds_);
   const float* chance = chances_.data();
   double* sum = tally_.inclusion.data();
 #pragma omp simd
@@ -176,6 +187,7 @@ void SupportChain::move_rungs() {
 }
 
 void SupportChain::refit() {
+  flips_ = -1, before_.term = kRungsMoved;
   support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
                      Indices(terms()));
 }

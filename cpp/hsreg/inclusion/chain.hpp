@@ -35,12 +35,22 @@ class SupportChain {
   using Floats = Eigen::ArrayXf;
   static constexpr Index kRungsMoved = -1;
 
+  // The state before the last flip, with its scores.
+  struct Before {
+    Support support;
+    Floats chances, rates;
+    double flips = -1;
+    Index term = kRungsMoved;
+  };
+
+  double score();
   // Set the odds of each term given the rest, as exp(log_odds_) / sqrt(dets_).
   void score_outsiders();
   void score_members();
   double log_bayes_factor(Worth worth, double rss_with) const;
   void record(double weight);
   Index choose(double target) const;
+  bool flip(Index term);
   void move_rungs();
   void refit();
 
@@ -50,6 +60,8 @@ class SupportChain {
   Index max_size_;
   Random random_;
   Floats pace_, own_log_odds_, log_odds_, dets_, odds_, chances_, rates_;
+  double flips_ = -1;  // the sum of the rates, or -1 until the state is scored
+  Before before_;
   Tally tally_;
   Indices start_;
   std::vector<std::pair<double, Index>>

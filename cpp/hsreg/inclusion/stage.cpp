@@ -34,7 +34,9 @@ void Stage::include(const Indices& columns) {
 void Stage::include_strongest(const Vector& residual, Index count) {
   if (set_.size() == problem_.n_usable) return;
   if (problem_.n_usable <= 2 * count) return include(problem_.usable_columns());
-  count = std::max(count / 4, count * problem_.n_terms / problem_.n_usable);
+  // Chance makes fewer wide terms worth following than their columns alone would suggest.
+  const double share = real(problem_.n_terms) / real(problem_.n_usable);
+  count = std::lround(real(count) * std::max(0.08, share * std::sqrt(share)));
   include(strongest_outside(set_, strengths(problem_, quadratic_.design.cross(residual)), count));
 }
 

@@ -8,7 +8,9 @@ Explorer::Explorer(WorkingSet& set, const Problem& problem, const Evidence& evid
       problem_(problem),
       candidates_(set, problem),
       evidence_(evidence),
-      max_size_(max_size) {}
+      max_size_(max_size),
+      patience_(
+          std::clamp<Index>(16 * problem.n_terms / std::max<Index>(1, problem.n_usable), 4, 16)) {}
 
 void Explorer::reopen() {
   candidates_ = Candidates(set_, problem_);
@@ -157,7 +159,7 @@ void Explorer::settle(Subset& subset) {
 
 void Explorer::overshoot(Subset& subset) {
   double peak = subset.score();
-  for (Index idle = 0; idle < kPatience && has_room(subset); ++idle) {
+  for (Index idle = 0; idle < patience_ && has_room(subset); ++idle) {
     const Move move = subset.best_add();
     if (!move) break;
     subset.apply(move);
@@ -165,7 +167,7 @@ void Explorer::overshoot(Subset& subset) {
   }
   subset.tune_slab();
   settle(subset);
-  shortfall_ = (best_score_ - subset.score()) / kPatience;
+  shortfall_ = (best_score_ - subset.score()) / real(patience_);
 }
 
 void Explorer::prune(Subset& subset) {

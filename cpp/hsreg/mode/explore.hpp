@@ -40,7 +40,6 @@ class Explorer {
 
  private:
   static constexpr double kProgress = 1e-6;
-  static constexpr int kPatience = 16;
 
   static Indices key(Indices members);
   Indices features_of(const Indices& terms) const;
@@ -74,6 +73,7 @@ class Explorer {
   Candidates candidates_;
   const Evidence& evidence_;
   Index max_size_;
+  Index patience_;  // the terms that an overshoot adds: about 16 columns
   std::map<Indices, double> seen_;
   std::set<Indices> escaped_from_;
   Indices best_;
