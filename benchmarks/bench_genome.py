@@ -20,7 +20,7 @@ from report import Report
 
 N_SAMPLES, N_VARIANTS, N_SIGNALS = 20_000, 200_000, 50
 HERITABILITY = 0.5
-_PEER_SECONDS = 100
+_PEER_SECONDS = 60
 _LINKED = 50  # variants in a block
 
 

@@ -20,7 +20,7 @@ from hsreg._means.exact import NormalMeans, normal_means
 from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
 from hsreg._util.summary import Summary
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BayesianHorseshoeClassifier",

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import hsreg
 from released import DATA, fit_on_frame
+from stored_formats import answers
 from support import ESTIMATORS, make_data
 
 
@@ -44,6 +45,17 @@ def test_pickles_name_no_private_module(protocol):
     opened = pickle.loads(saved)
     assert str(opened[1][2]) == str(objects[1][2])
     assert [str(m.summary()) for m in opened[2:]] == [str(m.summary()) for m in objects[2:]]
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("tables*.pickle")), ids=lambda path: path.stem)
+def test_stored_fits_to_tables_still_answer(path):
+    stored = pickle.loads(path.read_bytes())
+    assert len(stored) == 10
+    for model, family, expected, summary in stored:
+        found = answers(model, family)
+        for name, values in expected.items():
+            assert_allclose(found[name], values, rtol=1e-9)
+        assert str(model.summary()) == str(summary)
 
 
 @pytest.mark.parametrize("is_fitted", [False, True])

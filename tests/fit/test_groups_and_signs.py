@@ -55,6 +55,7 @@ def test_signs_hold(kind, options):
     X, y = make_data(family_of(kind), n=300)
     model = kind(signs=1, **options).fit(X, y)
     assert model.coef_.min() == 0
+    assert model.converged_
     assert model.coef_.ravel()[1] == 0
     assert model.get_support()[[0, 2]].all()
 

@@ -1,6 +1,7 @@
 """Inclusion probabilities, what may be claimed from them, the background, and the average."""
 
 import pickle
+import warnings
 from itertools import product
 
 import numpy as np
@@ -228,3 +229,34 @@ def test_summary_lists_likely_features_that_the_mode_lacks():
     )
     model.inclusion_probability_[20] = 0.7
     assert "x20 (0.70)" in " ".join(model.summary().notes)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_one_mislabelled_row_does_not_ruin_the_average(n_classes):
+    rng = np.random.default_rng(0)
+    y = np.arange(2090) % n_classes
+    X = rng.normal(size=(2090, 600))
+    X[:, :n_classes] += 4 * np.eye(n_classes)[y]
+    X[0, :n_classes] = 8 * np.eye(n_classes)[1]
+    model = hsreg.HorseshoeClassifier(average=True).fit(X[:90], y[:90])
+    assert model.score(X[90:], y[90:]) > 0.95
+    assert not model.select(0.1)[n_classes:].any()
+
+
+def test_the_average_shares_among_unrelated_supports_that_fit_alike():
+    """x0 - x1 and x2 - x3 are one signal, but no column is of use without its partner."""
+    rng = np.random.default_rng(0)
+    X, signal = rng.normal(size=(120, 30)), rng.normal(size=120)
+    X[:, [1, 3]] *= 4
+    X[:, [0, 2]] = X[:, [1, 3]] + signal[:, None] + 0.02 * X[:, [0, 2]]
+    coef = HorseshoeRegression(average=True).fit(X, signal + rng.normal(size=120) / 2).coef_
+    assert_allclose(coef[0] + coef[2], 1, atol=0.15)
+    assert min(coef[0], coef[2]) > 0.2
+
+
+def test_probabilities_are_finite_when_the_features_fit_exactly():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(40, 150)).repeat(3, axis=0), rng.normal(size=40).repeat(3)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = HorseshoeRegression(replicates="independent", background=True).fit(X, y)
+    assert np.isfinite([*model.inclusion_probability_, model.background_share_]).all()

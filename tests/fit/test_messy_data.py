@@ -63,6 +63,7 @@ def test_an_outlier_is_named_and_changes_little(size, n):
     assert_allclose(model.coef_, clean.coef_, atol=3 / np.sqrt(n))
     assert model.outliers_[17]
     assert model.outliers_.mean() < 0.02
+    assert model.converged_
     assert "heavy tails" in notes(model)
     assert "patient17" in notes(model)
 

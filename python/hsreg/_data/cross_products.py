@@ -106,7 +106,7 @@ def from_gram(
     Xty = np.asarray(Xty, dtype=float)
     if XtX.shape != (p, p) or Xty.shape != (p,) or mean.shape != (p,):
         raise ValueError(
-            f"XtX must be square, with a value of Xty and X_mean for each column; got shapes "
+            "XtX must be square, with a value of Xty and X_mean for each column; got shapes "
             f"{XtX.shape}, {Xty.shape} and {mean.shape}."
         )
     for name, value in {"XtX": XtX, "Xty": Xty, "X_mean": mean, "y_mean": np.array(y_mean)}.items():

@@ -80,8 +80,8 @@ def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
     if not is_dask(values) or values.npartitions != X.npartitions:
         raise ValueError(
             f"{name} must be a Dask collection split into the same {X.npartitions} partitions as "
-            f"X. Take both from one Dask frame, and if you persist them, do it in one call: "
-            f"X, {name} = dask.persist(X, {name})."
+            "X. Take both from one Dask frame, and if you persist them, do it in one call: X, "
+            f"{name} = dask.persist(X, {name})."
         )
     return _blocks(values)
 

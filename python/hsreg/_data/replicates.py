@@ -28,12 +28,9 @@ class _Nearness(NamedTuple):
     least_share: float  # and this share of all rows has some.
 
 
-# Spectra and related subjects have near neighbours too, but at all distances and for some rows
-# only.
+# Spectra and related subjects have near neighbours too, but at all distances and for few rows.
 _RULES = (
-    _Nearness(
-        0.6, 1.3, 0.6, 0.5
-    ),  # noisy replicates of subjects who are otherwise equally far apart
+    _Nearness(0.6, 1.3, 0.6, 0.5),  # noisy replicates, of subjects about equally far apart
     _Nearness(0.5, 1.4, 0.005, 0.85),  # a replicated study, among subjects of any structure
     _Nearness(0.15, 4.0, 0.35, 0.0),  # a few rows
 )

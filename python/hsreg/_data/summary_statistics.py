@@ -33,7 +33,7 @@ def check_summaries(z: Floats, R: Floats) -> None:
         first = bad[0] if len(bad) else np.argmin(np.isfinite(R).sum(axis=0))
         raise ValueError(
             f"R holds NaN or infinity for variant {first}, as when it does not vary. Drop it from "
-            f"z and R."
+            "z and R."
         )
     if (
         np.abs(np.diag(R) - 1).max() > 0.01
@@ -55,7 +55,7 @@ def from_summaries(
     if values[0] < -0.05 * values[-1] - 0.1:
         raise ValueError(
             f"R has an eigenvalue of {values[0]:.2g}, which is far from any correlation matrix. "
-            f"Compute it from one panel, with no threshold."
+            "Compute it from one panel, with no threshold."
         )
     along, values = vectors.T @ r, np.maximum(values, 0)
     shrinkage = _disagreement(values, along, n_samples)

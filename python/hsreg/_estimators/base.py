@@ -75,8 +75,8 @@ class HorseshoeEstimator(LinearModel):
         if factors @ rows.weights < n_weighted / 4 <= total:
             warn(
                 f"class_weight leaves a total weight of only {factors @ rows.weights:.3g}, and a "
-                f"weight "
-                "counts as that many copies of its row. Use 'balanced', or raise the small factor."
+                "weight counts as that many copies of its row. Use 'balanced', or raise the "
+                "small factor."
             )
         return replace(rows, weights=rows.weights * factors)
 

@@ -156,10 +156,9 @@ class Untuned(HorseshoeEstimator):
             notes.append(f"Likely, though not in the best sparse model: {listed(labels, labels)}.")
         if self.background_share_ > _NOTABLE_BACKGROUND:
             notes.append(
-                f"A background of many tiny effects, as from batches or relatives, holds "
+                "A background of many tiny effects, as from batches or relatives, holds "
                 f"{self.background_share_:.0%} of the variance. Selected features of low "
-                f"probability "
-                "only stand in for it: use select() or credible_sets()."
+                "probability only stand in for it: use select() or credible_sets()."
             )
         elif (chance[selected] < 0.5).any():
             notes.append(
@@ -170,10 +169,8 @@ class Untuned(HorseshoeEstimator):
     def _notes(self) -> list[str]:
         notes = []
         if self._selects_nothing() and len(self._free) < self.n_features_in_:
-            advice = (
-                ""
-                if self.average
-                else " Faint signals may still help prediction: try average=True."
+            advice = " Faint signals may still help prediction: try average=True." * (
+                not self.average
             )
             notes.append(f"No feature has enough evidence to be selected.{advice}")
         odds = np.exp(self.modes_[1].log_evidence) if len(self.modes_) > 1 else 0

@@ -144,7 +144,7 @@ class UntunedLinear(ContinuousOutcome, Untuned):
         if np.isfinite(self.noise_df_):
             note = (
                 f"The noise has heavy tails, like Student's t with {self.noise_df_:g} degrees of "
-                f"freedom."
+                "freedom."
             )
             if len(rows := np.flatnonzero(self.outliers_)):
                 names = range(len(self.outliers_)) if labels is None else labels
@@ -163,14 +163,14 @@ def _on_mismatch(data: SummaryData, model: Model, signal: float, panel: float | 
     notes = []
     if len(data.flipped):
         notes.append(
-            "These variants' z-scores disagree with their neighbours', as flipped alleles do, and "
-            f"they were left out: {listed(model.names, data.flipped)}. Check which allele z and R "
-            f"count."
+            "These variants' z-scores disagree with their neighbours', as flipped alleles do, "
+            f"and they were left out: {listed(model.names, data.flipped)}. Check which allele z "
+            "and R count."
         )
     if panel is None and data.mismatch * max(signal, 100) > 0.02:
         notes.append(
             "R does not match z as the study's own correlations would. If it comes from a "
-            "reference "
-            "panel, pass the panel's size as n_reference, or false features may be selected."
+            "reference panel, pass the panel's size as n_reference, or false features may be "
+            "selected."
         )
     return notes

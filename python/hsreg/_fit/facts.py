@@ -33,7 +33,7 @@ def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -
         notes.append("y is constant, so there is nothing to explain.")
     if len(problem.free.redundant):
         notes.append(
-            f"Left at zero, as combinations of the intercept and earlier unpenalized columns: "
+            "Left at zero, as combinations of the intercept and earlier unpenalized columns: "
             f"{listed(names, problem.free.redundant)}."
         )
     for feature, others in sorted(_twins_of(problem, selected, twins).items()):

@@ -93,9 +93,8 @@ def _warn_of_split_copies(folds: list[Fold], copies: Ints) -> None:
     if leaked.any():
         warn(
             f"{leaked.sum()} held-out rows, such as row {leaked.argmax()}, have a copy or near "
-            f"copy "
-            "among their fold's training rows, so the held-out error flatters large models. Pass "
-            "a number as cv, and no groups that part the copies, to keep them together."
+            "copy among their fold's training rows, so the held-out error flatters large models. "
+            "Pass a number as cv, and no groups that part the copies, to keep them together."
         )
 
 

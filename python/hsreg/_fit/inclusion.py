@@ -80,7 +80,7 @@ def find_probabilities(found: Search, cap: int, settings: InclusionSettings) -> 
     notes = []
     if sample.disagreement > _MOST_DISAGREEMENT:
         notes.append(
-            f"The chains behind the probabilities disagree, by a standard error of up to "
+            "The chains behind the probabilities disagree, by a standard error of up to "
             f"{sample.disagreement:.2f}: distant sets of features fit about as well. Compare "
             "several values of random_state, and trust only what they share."
         )

@@ -27,18 +27,15 @@ def doubts_about(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
             Sampling(),
             SearchSettings(n_jobs=n_jobs),
         )
-    except (
-        ValueError
-    ):  # too few subjects for the untuned fit, though the sampler has had enough rows
+    except ValueError:  # too few subjects for the untuned fit
         return []
     assert selection.rows is not None
     stated, worth = rows.weights.sum(), selection.rows.weights.sum()
     if stated > _NOTABLE_EXCESS * worth:
         doubts.append(
             f"The sampler counts {stated:.0f} independent rows, but with their weights and "
-            f"replicates "
-            f"they are worth about {worth:.0f}, so it can be sure of false features. Keep one "
-            f"unweighted row for each subject, or use {remedy}, which allows for this."
+            f"replicates they are worth about {worth:.0f}, so it can be sure of false features. "
+            f"Keep one unweighted row for each subject, or use {remedy}, which allows for this."
         )
     if selection.found.best.family.shape:
         doubts.append(

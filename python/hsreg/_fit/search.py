@@ -108,5 +108,5 @@ def as_mode(problem: Problem, fit: _core.Fit, log_evidence: float) -> Mode:
     is_in = non_zero(values)
     is_in[len(features) - len(problem.free.features) :] = True
     order = np.flatnonzero(is_in)[np.argsort(features[is_in])]
-    intercept = intercept if np.ndim(intercept) else float(intercept)
-    return Mode(features[order], values[..., order], intercept, log_evidence)
+    constant = intercept if np.ndim(intercept) else float(intercept)
+    return Mode(features[order], values[..., order], constant, log_evidence)

@@ -97,8 +97,8 @@ def _about_rows(subjects: Subjects, correlation: float, has_groups: bool) -> tup
     if subjects.n_merged:
         notes.append(
             f"{subjects.n_merged:.10g} rows, or units of whole-number weight, are copies of "
-            f"others. "
-            "Replicates of one subject add no evidence; replicates='independent' counts them."
+            "others. Replicates of one subject add no evidence; replicates='independent' counts "
+            "them."
         )
     if correlation:
         how = "The groups make" if has_groups else "Replicates, found as near copies in X, make"
@@ -109,7 +109,7 @@ def _about_rows(subjects: Subjects, correlation: float, has_groups: bool) -> tup
     elif subjects.is_uneven and not subjects.n_merged:
         notes.append(
             f"The weights shape the estimates. The evidence is that of {worth:.0f} independent "
-            f"rows."
+            "rows."
         )
     return tuple(notes)
 
@@ -202,7 +202,7 @@ def _facts(selection: Selection, model: Model, selected: Mask, cap: int) -> Fact
     facts, notes = facts_about(problem, selected, found.twins), list(selection.notes)
     if len(lone := np.setdiff1d(problem.model.excluded, model.excluded)):
         notes.append(
-            f"Left out, since each rests on one row and cannot be told from an outlier there: "
+            "Left out, since each rests on one row and cannot be told from an outlier there: "
             f"{listed(problem.model.names, lone)}."
         )
     terms = (

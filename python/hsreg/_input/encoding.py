@@ -164,7 +164,9 @@ class Encoding:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Encoding":
-        return cls(**plain | {"factors": {j: Factor(**f) for j, f in plain["factors"].items()}})
+        fields = dict(plain)
+        fields["factors"] = {j: Factor(**factor) for j, factor in plain["factors"].items()}
+        return cls(**fields)
 
 
 def _refuse_gaps(column: TextColumn) -> None:

@@ -37,8 +37,8 @@ def as_matrix(X: MatrixLike) -> MatrixLike:
     if is_dask(X):
         raise TypeError(
             "Only HorseshoeRegression.fit takes Dask collections other than arrays chunked by "
-            "columns. Call X.compute() first, or "
-            "predict block by block with map_blocks or map_partitions."
+            "columns. Call X.compute() first, or predict block by block with map_blocks or "
+            "map_partitions."
         )
     if not isinstance(X, np.ndarray) and not sparse.issparse(X):
         X = _from_frame(X) if nw.dependencies.is_into_dataframe(X) else _from_other(X)

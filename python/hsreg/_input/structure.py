@@ -80,8 +80,7 @@ def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
     if not is_sign or (named is None and len(given) != n_features):
         raise ValueError(
             f"signs must be 1, -1 or 0: one for all columns, one for each of the {n_features}, or "
-            f"a "
-            "dict from column name to sign."
+            "a dict from column name to sign."
         )
     values[places] = given
     return values

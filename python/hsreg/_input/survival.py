@@ -49,8 +49,8 @@ def with_design(
         response["entry"] = np.where(starts == 0, -np.inf, starts)
         if len(late := np.flatnonzero(response["entry"] >= response["time"])):
             raise ValueError(
-                f"entry is not before the time at row {late[0]}, which is thus never at risk. Drop "
-                f"it."
+                f"entry is not before the time at row {late[0]}, which is thus never at risk. "
+                "Drop it."
             )
     return response, labels
 

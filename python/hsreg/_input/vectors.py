@@ -31,8 +31,8 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
         )
     if column.shape != (n_rows,):
         raise ValueError(
-            f"{name} has shape {column.shape}, but X has {n_rows} rows. "
-            f"Pass a 1d array with one value for each row of X."
+            f"{name} has shape {column.shape}, but X has {n_rows} rows. Pass a 1d array with one "
+            "value for each row of X."
         )
     return column
 

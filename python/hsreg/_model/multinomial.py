@@ -65,7 +65,6 @@ def family_for_classes(y: ArrayLike, weights: Floats) -> Family:
     if count > _MOST_CLASSES:
         raise ValueError(
             f"y has {count} classes, and at most {_MOST_CLASSES} can be fitted together. If it is "
-            f"a "
-            "measurement, use HorseshoeRegression; otherwise merge the rare classes."
+            "a measurement, use HorseshoeRegression; otherwise merge the rare classes."
         )
     return BINOMIAL if count == 2 else Multinomial(count)

@@ -100,8 +100,7 @@ class Problem:
             )
             raise ValueError(
                 f"{size:g} {kind} leave nothing to learn from after {intercept}{n_free} "
-                f"unpenalized "
-                "columns. Add rows, or name fewer."
+                "unpenalized columns. Add rows, or name fewer."
             )
         return dof
 
