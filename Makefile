@@ -55,6 +55,7 @@ docs: $(BUILT) $(VENV)/.test $(VENV)/.docs $(VENV)/.rpy2
 # For example, make bench ONLY="selection sampling". RECORD=1 writes the results into the manual,
 # and DATA names the folder of real data.
 bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
+	-$(BIN)/pip install -q --no-deps adelie  # it asks for NumPy 1, but runs on 2
 	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record) $(if $(DATA),--data $(DATA))
 
 record: $(BUILT) $(VENV)/.rpy2

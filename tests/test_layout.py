@@ -1,6 +1,7 @@
 """The package's folders form a line, and each imports only from those before it."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,17 @@ import hsreg
 
 PACKAGE = Path(hsreg.__file__).parent
 FOLDERS = ["_util", "_input", "_data", "_model", "_fit", "_means", "_estimators"]
+CPP_FOLDERS = [
+    "util",
+    "linalg",
+    "design",
+    "family",
+    "prior",
+    "mode",
+    "path",
+    "inclusion",
+    "sampler",
+]
 CORE_USERS = {"_model", "_fit", "_means", "prior", "_core"}
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 
@@ -56,6 +68,14 @@ def test_each_folder_imports_only_from_those_above_it():
 )
 def test_the_check_sees_a_wrong_import(place, source, wrong):
     assert forbidden(place, source) == {wrong}
+
+
+def test_each_folder_of_the_core_includes_only_those_above_it():
+    sources = list((Path(__file__).parents[1] / "cpp/hsreg").rglob("*.?pp"))
+    assert {path.parent.name for path in sources} == set(CPP_FOLDERS)
+    for path in sources:
+        allowed = CPP_FOLDERS[: CPP_FOLDERS.index(path.parent.name) + 1]
+        assert set(re.findall(r'#include "hsreg/(\w+)/', path.read_text())) <= set(allowed), path
 
 
 def test_no_file_is_over_300_lines():

@@ -8,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import open_bed
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
@@ -76,6 +77,12 @@ def test_counts_are_those_that_plink_reports(stem):
     options = ["--bfile", stem, "--keep-allele-order", "--recode", "A", "--memory", "64"]
     subprocess.run(["plink1.9", *options, "--out", stem], check=True, capture_output=True)
     table = pd.read_csv(stem.with_suffix(".raw"), sep=" ").iloc[:, 6:]
+    assert_allclose(read_plink(stem), table.fillna(table.mean()))
+
+
+def test_counts_are_those_that_bed_reader_reports(stem):
+    write_plink(stem, make_calls())
+    table = pd.DataFrame(open_bed(stem.with_suffix(".bed")).read(dtype="float64"))
     assert_allclose(read_plink(stem), table.fillna(table.mean()))
 
 

@@ -46,7 +46,7 @@ def test_stored_estimators_and_results_still_open(path):
         assert_allclose(model.summary().to_pandas().iloc[:, 1], summary.to_pandas().iloc[:, 1])
     for result, intervals in means:
         assert_allclose(result.interval(), intervals, atol=1e-6)
-    assert comparison.overlap.shape == (6, 6)
+    assert comparison.overlap.shape == (len(peers), len(peers))
     assert "ncvreg MCP" in str(comparison)
     for model, predictions in peers:
         assert_allclose(model.predict(make_data(p=6)[0]), predictions, rtol=1e-9)

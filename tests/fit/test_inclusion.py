@@ -249,8 +249,9 @@ def test_the_average_shares_among_unrelated_supports_that_fit_alike():
     X, signal = rng.normal(size=(120, 30)), rng.normal(size=120)
     X[:, [1, 3]] *= 4
     X[:, [0, 2]] = X[:, [1, 3]] + signal[:, None] + 0.02 * X[:, [0, 2]]
-    coef = HorseshoeRegression(average=True).fit(X, signal + rng.normal(size=120) / 2).coef_
-    assert_allclose(coef[0] + coef[2], 1, atol=0.15)
+    y = signal + rng.normal(size=120) / 2
+    coef = HorseshoeRegression(average=True).fit(X, y).coef_
+    assert_allclose(coef[0] + coef[2], np.polyfit(signal, y, 1)[0], atol=0.03)
     assert min(coef[0], coef[2]) > 0.2
 
 

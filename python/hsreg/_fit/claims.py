@@ -88,7 +88,7 @@ class SampledSupports:
             if term != seed and is_pure[term] and 2 * _count(own & met) <= _count(own):
                 members.append(int(term))
                 met, is_pure = met | own, is_pure & (correlation[term] > _LEAST_PURITY)
-        return members, _count(met) / self.n_samples
+        return sorted(members), _count(met) / self.n_samples
 
 
 def _count(bits: NDArray[np.uint8]) -> int:
