@@ -9,7 +9,7 @@ import pandas as pd
 import hsreg
 from credible import count_sets, over_fits, susie
 from families import selected, tally
-from measure import fit_seconds
+from measure import timed
 from real_cases import PLANTED, expression, has_data, locus, related_mice
 from report import Report
 
@@ -25,8 +25,7 @@ def run(report: Report) -> None:
     for title, (draw, seeds) in GENOTYPES.items():
         counts = defaultdict(list)
         for X, y, causal in map(draw, seeds):
-            seconds = fit_seconds(model := hsreg.HorseshoeRegression(n_jobs=1), X, y)
-            sets = [found.indices for found in model.credible_sets()]
+            seconds, sets = timed(_sets, X, y)
             counts["hsreg"].append(count_sets(sets, causal, seconds))
             if has_susie:
                 seconds, sets = susie("susie", X=X, y=y)
@@ -35,6 +34,11 @@ def run(report: Report) -> None:
         report.table(f"{title}, 95% credible sets over {len(seeds)} traits:", rows)
         if has_susie:
             report.measure(f"{title}: speed over susieR", rows[1]["Seconds"] / rows[0]["Seconds"])
+
+
+def _sets(X: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    model = hsreg.HorseshoeRegression(n_jobs=1).fit(X, y)
+    return [found.indices for found in model.credible_sets()]
 
 
 def _expression(report: Report) -> None:

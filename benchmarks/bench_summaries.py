@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 import hsreg
 from credible import count_sets, over_fits, susie
@@ -21,8 +21,7 @@ def run(report: Report) -> None:
         for seed in SEEDS:
             X, y, causal, R = study(seed, n, explained, N_REFERENCE)
             z = z_scores(X, y)
-            seconds, model = timed(_fit, z, R, n)
-            sets = [found.indices for found in model.credible_sets()]
+            seconds, sets = timed(_sets, z, R, n)
             counts[label, "hsreg"].append(count_sets(sets, causal, seconds))
             if has_susie:
                 seconds, sets = susie("susie_rss", z=z, R=R, n=n)
@@ -31,5 +30,6 @@ def run(report: Report) -> None:
     report.table(f"95% credible sets, with a panel of {N_REFERENCE}:", rows)
 
 
-def _fit(z: ArrayLike, R: ArrayLike, n: int) -> hsreg.HorseshoeRegression:
-    return hsreg.HorseshoeRegression(n_jobs=1).fit_summary(z, R, n, n_reference=N_REFERENCE)
+def _sets(z: np.ndarray, R: np.ndarray, n: int) -> list[np.ndarray]:
+    model = hsreg.HorseshoeRegression(n_jobs=1).fit_summary(z, R, n, n_reference=N_REFERENCE)
+    return [found.indices for found in model.credible_sets()]

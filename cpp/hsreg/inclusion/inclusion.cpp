@@ -160,13 +160,16 @@ class Sampling {
   Index greatest_length() const {
     const double columns = real(length(places_[0].features)),
                  terms = real(problem_.terms.count(places_[0].features));
-    const double work = std::clamp(35.0 * problem_.n_samples * real(problem_.n_usable), 5e6, 2e8);
+    const double passes = family_.is_quadratic() ? 20 : 35;
+    const double work = std::clamp(passes * problem_.n_samples * real(problem_.n_usable), 5e6, 2e8);
     const double step = 200 +
                         real(stage_->set().size()) *
                             (problem_.terms.has_groups() ? 4 + columns / 6 : 1 + columns / 16) +
                         square(columns);
-    return std::lround(settings_.effort *
-                       std::clamp(work / step / kChains, std::min(1000 + 30 * terms, 4000.0), 2e4));
+    const double candidates = real(problem_.terms.count(stage_->set().features()));
+    const double least =
+        std::min(1000 + 30 * terms, 4000.0) * std::min(1.0, (candidates + 100) / 300);
+    return std::lround(settings_.effort * std::clamp(work / step / kChains, least, 2e4));
   }
 
   // Terms that are beyond doubt would only leave and come back, so they flip seldom.

@@ -62,10 +62,12 @@ class SampledSupports:
         correlation = np.eye(count)
         correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
         is_free, found = np.ones(count, bool), []
+        shares = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
         for seed in range(count):
-            members, probability = (
-                self._grow(seed, level, correlation, is_free) if is_free[seed] else ([], 0.0)
-            )
+            within_reach = shares @ (is_free & (correlation[seed] > _LEAST_PURITY))
+            if not is_free[seed] or within_reach < level - 1e-9:
+                continue
+            members, probability = self._grow(seed, level, correlation, is_free)
             if probability >= level:
                 is_free[members] = False
                 columns = np.concatenate(
