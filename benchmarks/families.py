@@ -40,8 +40,10 @@ def draw(family: str, name: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.
     return X, y, beta != 0
 
 
-def training(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.asfortranarray(X[:-N_TEST]), y[:-N_TEST]
+def training(
+    X: np.ndarray, y: np.ndarray, most: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    return np.asfortranarray(X[:-N_TEST][:most]), y[:-N_TEST][:most]
 
 
 def selected(estimator: Any) -> np.ndarray:

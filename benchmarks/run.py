@@ -13,6 +13,7 @@ SECTIONS = (
     "probabilities",
     "messy",
     "outcomes",
+    "survival",
     "groups",
     "planted",
     "prediction",

@@ -137,3 +137,15 @@ def test_bad_strata_and_entries():
         model.predict_survival_function(X, [1])
     with pytest.raises(ValueError, match="Stratum 'c'"):
         model.predict_survival_function(X[:1], [1], ["c"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_average_stays_bounded_on_wide_data_with_surprising_events(seed):
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(120, 5))
+    X = factors @ rng.normal(size=(5, 1500)) / 3 + rng.normal(size=(120, 1500))
+    time = rng.exponential(np.exp(-factors[:, 0]))
+    time[np.argsort(factors[:, 0])[:3]] /= 1e4  # the safest rows fail first
+    model = HorseshoeCoxRegression(average=True).fit(X, np.column_stack([time, time < 2]))
+    assert model.predict(X).std() < 2
+    assert np.isfinite(model.predict_survival_function(X, [1.0])).all()

@@ -115,4 +115,18 @@ Curvature Cox::curvature(const Vector& eta) const {
           }};
 }
 
+// An event that was hardly expected is like a misclassified row.
+Curvature Cox::information(const Vector& eta) const {
+  const Curvature exact = curvature(eta);
+  Vector extra = Vector::Zero(y.size());
+  for (Index i = 0; i < y.size(); ++i) {
+    if (!is_event(i)) continue;
+    const double expected = exact.weights[i] / weights[i];
+    extra[i] = weights[i] * (plausible(expected) - expected);
+  }
+  return {exact.weights + extra, [times = exact.times, extra](const Vector& v) -> Vector {
+            return times(v) + extra.cwiseProduct(v);
+          }};
+}
+
 }  // namespace hsreg

@@ -44,9 +44,10 @@ class Sampling {
         settings_(settings),
         solve_(solve),
         basis_(problem, settings.test_background),
-        likely_(problem.checked(mode.slab_fit)),
+        centre_(problem.checked(mode.slab_fit)),
+        likely_(centre_),
         seeds_(settings.seed) {
-    stage_.emplace(problem, family_, eta_ = problem.eta(likely_), settings.noise);
+    stage_.emplace(problem, family_, problem.eta(likely_), settings.noise);
     stage_->include(likely_.columns);
     stage_->calibrate(likely_);
     const std::vector<Indices> nested = nested_supports();
@@ -82,6 +83,7 @@ class Sampling {
     }
     out.mean = stage_->mean(tally);
     out.probability = stage_->probabilities(tally, stage_->residual(out.mean));
+    if (!family_.is_quadratic()) out.mean = damped(out.mean);
     out.background_share = tally.background_share / tally.weight;
     out.background_is_exact = basis_.exact || !has_background_;
     for (const SupportChain& chain : chains) {
@@ -196,6 +198,22 @@ class Sampling {
     }
   }
 
+  // A mean on the quadratic is a Newton step, which may overshoot. It is then shortened until it
+  // fits about as well as the mode does.
+  Fit damped(const Fit& mean) const {
+    const double ceiling = family_.loss(problem_.eta(mode_)) + 0.25 * problem_.dof + 12;
+    Vector from = Vector::Zero(problem_.cols()), to = from;
+    scatter(centre_.coef, centre_.columns, from), scatter(mean.coef, mean.columns, to);
+    Fit out = mean;
+    for (double share = 0.5; share > 1e-3; share /= 2) {
+      if (family_.loss(problem_.eta(out)) < ceiling) return out;
+      out = Fit{first_indices(from.size()), from + share * (to - from),
+                centre_.free + share * (mean.free - centre_.free)}
+                .without_zeros();
+    }
+    return centre_;
+  }
+
   // Runs the chains, then fits the working set and the approximation to where they have been.
   void warm_up() {
     std::vector<SupportChain> chains = start_chains();
@@ -220,12 +238,7 @@ class Sampling {
     stage_->include_stand_ins(likely_);
     if (family_.is_quadratic()) return;
     const Indices features = stage_->set().features();
-    // The mean is a Newton step, which may overshoot from far away.
-    Vector eta = problem_.eta(mean);
-    const double ceiling = family_.loss(eta_) + 0.5 * problem_.dof;
-    for (int halving = 0; halving < 20 && !(family_.loss(eta) < ceiling); ++halving)
-      eta = (eta + eta_) / 2;
-    stage_.emplace(problem_, family_, eta_ = std::move(eta), settings_.noise);
+    stage_.emplace(problem_, family_, problem_.eta(centre_ = damped(mean)), settings_.noise);
     stage_->include(features);
     stage_->calibrate(mode_);
     if (has_background_) stage_->add_background(basis_.columns, settings_.background_prior, solve_);
@@ -239,7 +252,7 @@ class Sampling {
   BackgroundColumns basis_;
   bool has_background_ = false;
   std::optional<Stage> stage_;
-  Vector eta_;  // where the stage's quadratic is taken
+  Fit centre_;  // where the stage's quadratic is taken
   Fit likely_;
   Indices strong_, certain_;
   std::set<Index> followed_;  // the terms whose stand-ins are in the set

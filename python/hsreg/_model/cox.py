@@ -59,11 +59,8 @@ class Cox(Family):
 
     def hazard_steps(self, y: NDArray[Any], eta: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """One stratum's event times, and the cumulative hazard there of a row whose eta is zero."""
-        y, weights, risk = (
-            y[weights > 0],
-            weights[weights > 0],
-            (weights * np.exp(eta * (weights > 0)))[weights > 0],
-        )
+        used = weights > 0
+        y, weights, risk = y[used], weights[used], weights[used] * np.exp(eta[used])
         events = np.flatnonzero(y["event"])
         events = events[np.argsort(y["time"][events], kind="stable")]
         times, first, slot, counts = np.unique(
@@ -77,9 +74,8 @@ class Cox(Family):
             return np.cumsum(reached[::-1], dtype=float)[::-1][1:]
 
         fraction = self.efron * (np.arange(len(events)) - first[slot]) / counts[slot]
-        at_risk = (risk_from("time") - risk_from("entry"))[slot] - fraction * np.bincount(
-            slot, risk[events]
-        )[slot]
+        at_risk = (risk_from("time") - risk_from("entry"))[slot]
+        at_risk -= fraction * np.bincount(slot, risk[events])[slot]
         return times, np.cumsum(
             np.bincount(slot, 1 / at_risk) * np.bincount(slot, weights[events]) / counts
         )
