@@ -198,15 +198,17 @@ class Sampling {
     }
   }
 
-  // A mean on the quadratic is a Newton step, which may overshoot. It is then shortened until it
-  // fits about as well as the mode does.
+  // A mean on the quadratic is a Newton step, which may overshoot. It is shortened until the
+  // likelihood bears out the quadratic's promise.
   Fit damped(const Fit& mean) const {
-    const double ceiling = family_.loss(problem_.eta(mode_)) + 0.25 * problem_.dof + 12;
+    const auto exact = [&](const Fit& fit) { return family_.loss(problem_.eta(fit)); };
+    const double exact_before = exact(centre_), before = stage_->loss(centre_);
     Vector from = Vector::Zero(problem_.cols()), to = from;
     scatter(centre_.coef, centre_.columns, from), scatter(mean.coef, mean.columns, to);
     Fit out = mean;
     for (double share = 0.5; share > 1e-3; share /= 2) {
-      if (family_.loss(problem_.eta(out)) < ceiling) return out;
+      const double promised = before - stage_->loss(out);
+      if (exact_before - exact(out) > promised - 0.3 * std::abs(promised) - 5) return out;
       out = Fit{first_indices(from.size()), from + share * (to - from),
                 centre_.free + share * (mean.free - centre_.free)}
                 .without_zeros();

@@ -116,6 +116,11 @@ Fit Stage::mean(const Tally& tally) {
   return out;
 }
 
+double Stage::loss(const Fit& fit) const {
+  const Vector z = quadratic_.design.times(fit.columns, fit.coef);
+  return z.dot(quadratic_.design.dual(z) / 2 - quadratic_.y);
+}
+
 Vector Stage::residual(const Fit& fit) const {
   return quadratic_.y - quadratic_.design.dual(quadratic_.design.times(fit.columns, fit.coef));
 }

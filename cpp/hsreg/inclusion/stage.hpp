@@ -33,6 +33,8 @@ class Stage {
   // The mean coefficients of the set's columns, and of all columns with the background's added.
   Fit sparse_mean(const Tally& tally) const;
   Fit mean(const Tally& tally);
+  // On the quadratic, up to a constant.
+  double loss(const Fit& fit) const;
   // In dual form.
   Vector residual(const Fit& fit) const;
 
