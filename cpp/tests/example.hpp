@@ -24,7 +24,7 @@ struct Example {
     const Matrix root = weights.cwiseSqrt().asDiagonal(), f = naive_product(root, free);
     const Matrix hat =
         naive_product(naive_product(f, naive_inverse(naive_gram(f)).matrix), f.transpose());
-    z = naive_product(naive_product(identity(n) - hat, root), x);
+    z = naive_product(identity(n) - hat, naive_product(root, x));
     for (Index j = 0; j < p; ++j) z.col(j) *= problem.columns.inverse_scale[j];
   }
 
