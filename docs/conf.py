@@ -1,3 +1,4 @@
+import os
 import re
 from typing import Any
 
@@ -21,6 +22,8 @@ nb_execution_mode = "force"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_output_stderr = "warn"
+# For the vignettes' kernels. On a busy machine, BLAS threads stall and progress bars appear.
+os.environ.update(TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
 
 autodoc_default_options = {
     "members": True,
