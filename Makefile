@@ -7,9 +7,10 @@ export PATH := $(BIN):$(PATH)
 
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 BUILT := $(VENV)/.built
-# The tests that reach the C++ core most directly. Each half of the list takes about as long.
+# The tests that reach the C++ core most directly. Each half of the list takes about as long. None
+# may start R, which crashes under the sanitizers.
 CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test_random \
-	estimators/test_invariance fit/test_mode_search fit/test_cross_validation model/test_cox \
+	estimators/test_invariance fit/test_mode_search fit/test_cross_validation \
 	data_forms/test_genotypes model/test_families model/test_multinomial fit/test_groups_and_signs \
 	fit/test_path_families fit/test_bayesian means/test_means_sampler))
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup

@@ -24,7 +24,7 @@ export ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2  # CPython leaks by des
 
 # -S keeps the editable install from redirecting the import. Two halves run side by side.
 python -S -c "import hsreg._core as c; assert '/sanitize/' in c._extension.__file__"
-run() { python -S -m pytest -q -s -p no:cacheprovider "$@"; }
+run() { python -S -m pytest -q -s -p no:cacheprovider -k "not on_the_grid" "$@"; }
 half=$(($# / 2))
 run "${@:1:half}" &
 run "${@:half+1}"
