@@ -3,7 +3,7 @@
 A likelihood that understates the noise makes the search buy features to explain the misfit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -148,15 +148,15 @@ def outliers_of(found: Search, rows: Rows) -> Mask:
     return (sizes > _OUTLYING * spread) & (rows.weights > 0)
 
 
-def _deviations(rows: Rows, features: Ints) -> Floats:
-    """Squared deviations of some columns over their weighted sum; zero in rows of no weight."""
-    used = np.flatnonzero(rows.weights)
-    block, weights = dense_columns(rows.X, features)[used], rows.weights[used]
-    block -= weights @ block / weights.sum()
-    block *= block
-    out = np.zeros((len(rows.weights), len(features)))
-    out[used] = block / np.maximum(weights @ block, 1e-300)
-    return out
+def _deviations(rows: Rows, features: Ints) -> Iterator[Floats]:
+    """Squared deviations over their weighted sum, by blocks of columns; zero in unweighted rows."""
+    weights, width = rows.weights, max(1, 2**22 // len(rows.weights))
+    for first in range(0, len(features), width):
+        block = dense_columns(rows.X, features[first : first + width])
+        block = np.where(weights[:, None] > 0, block, 0)
+        block -= weights @ block / weights.sum()
+        block *= block * (weights[:, None] > 0)
+        yield block / np.maximum(weights @ block, 1e-300)
 
 
 def has_heavy_tails(values: Floats, weights: Floats) -> bool:
@@ -173,8 +173,9 @@ def _may_have_outliers(found: Search, rows: Rows) -> bool:
     """Whether the residuals have any, or a selected column has few enough rows to hide some."""
     if has_heavy_tails(linear_residuals(found, rows), rows.weights):
         return True
-    effective_rows = 1 / np.maximum(rows.weights @ _deviations(rows, found.features) ** 2, 1e-300)
-    return bool((effective_rows < min(12, rows.weights.sum() / 8)).any())
+    least_rows = min(12, rows.weights.sum() / 8)
+    blocks = _deviations(rows, found.features)
+    return any((least_rows * (rows.weights @ block**2) > 1).any() for block in blocks)
 
 
 def _least_scale(rows: Rows) -> float:
@@ -196,8 +197,10 @@ def _without_lone_columns(run: Callable[[Model], Search], rows: Rows, model: Mod
         features, terms = found.features, model.terms
         if terms is not None:
             features = features[np.bincount(terms)[terms[features]] == 1]
-        shares = single[:, None] * _deviations(rows, features)
-        if not len(spikes := np.flatnonzero((shares > _LONE_SHARE).any(axis=1))):
+        is_spike = np.zeros(len(single), bool)
+        for block in _deviations(rows, features):
+            is_spike |= single * block.max(axis=1) > _LONE_SHARE
+        if not len(spikes := np.flatnonzero(is_spike)):
             break
         lone = _resting_on(found.problem, rows, spikes)
         lone = lone if terms is None else lone[np.bincount(terms)[terms[lone]] == 1]
