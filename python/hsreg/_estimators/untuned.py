@@ -169,10 +169,9 @@ class Untuned(HorseshoeEstimator):
     def _notes(self) -> list[str]:
         notes = []
         if self._selects_nothing() and len(self._free) < self.n_features_in_:
-            advice = " Faint signals may still help prediction: try average=True." * (
-                not self.average
-            )
-            notes.append(f"No feature has enough evidence to be selected.{advice}")
+            notes.append("No feature has enough evidence to be selected.")
+            if not self.average:
+                notes[-1] += " Faint signals may still help prediction: try average=True."
         odds = np.exp(self.modes_[1].log_evidence) if len(self.modes_) > 1 else 0
         if self._facts.supports is None and odds > 1 / _CLOSE_ODDS:
             notes.append(

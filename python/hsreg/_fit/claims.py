@@ -64,8 +64,10 @@ class SampledSupports:
         is_free, found = np.ones(count, bool), []
         shares = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
         for seed in range(count):
+            if not is_free[seed]:
+                continue
             within_reach = shares @ (is_free & (correlation[seed] > _LEAST_PURITY))
-            if not is_free[seed] or within_reach < level - 1e-9:
+            if within_reach < level - 1e-9:
                 continue
             members, probability = self._grow(seed, level, correlation, is_free)
             if probability >= level:
