@@ -13,6 +13,7 @@ from hsreg import _core
 from hsreg._data.cross_products import CrossProducts
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, core_modes, search
+from hsreg._input.lazy import slabs
 from hsreg._input.matrices import apply_coef, dense_columns
 from hsreg._model.problem import Model, Problem
 from hsreg._util.parallel import core_threads
@@ -150,9 +151,9 @@ def outliers_of(found: Search, rows: Rows) -> Mask:
 
 def _deviations(rows: Rows, features: Ints) -> Iterator[Floats]:
     """Squared deviations over their weighted sum, by blocks of columns; zero in unweighted rows."""
-    weights, width = rows.weights, max(1, 2**22 // len(rows.weights))
-    for first in range(0, len(features), width):
-        block = dense_columns(rows.X, features[first : first + width])
+    weights = rows.weights
+    for part in slabs(len(features), len(weights), 2**22):
+        block = dense_columns(rows.X, features[part])
         block = np.where(weights[:, None] > 0, block, 0)
         block -= weights @ block / weights.sum()
         block *= block * (weights[:, None] > 0)
