@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 import hsreg
-from support import BAYESIAN, ESTIMATORS, family_of, make_data, quick
+from support import BAYESIAN, family_of, make_data, quick
 
 DATA = Path(__file__).parent / "data"
 MODULES = ["", "datasets", "plot", "prior", "published", "r", "solvers"]
+KINDS = [getattr(hsreg, name) for name in hsreg.__all__ if "Horseshoe" in name]
 PEERS = [hsreg.r.Glmnet, hsreg.r.Ncvreg, hsreg.r.Sparsenet]
 
 
@@ -76,7 +77,7 @@ def fitted_attributes(model):
 
 
 def _fitted_estimators():
-    models = [fit_on_frame(kind) for kind in ESTIMATORS]
+    models = [fit_on_frame(kind) for kind in KINDS]
     models.append(fit_on_frame(hsreg.HorseshoeRegression, max_features=1))
     models.append(fit_on_frame(hsreg.HorseshoeRegressionCV, min_level_ratio=0.5))
     models.append(fit_on_frame(hsreg.BayesianHorseshoeClassifier, store_draws=False))
@@ -91,6 +92,7 @@ def _fitted_estimators():
             "family": family,
             "predictions": model.predict(named_data(family)[0]),
             "support": model.get_support(),
+            "claims": model.select(0.01) if hasattr(model, "select") else None,
             "summary": model.summary() if hasattr(model, "summary") else None,
         }
         for model, family in entries
@@ -105,6 +107,7 @@ def _results():
         hsreg.solvers.lars_path(X, y),
         hsreg.published.regression_em(X, y),
         hsreg.HorseshoeRegression().fit(X, y).modes_[1],
+        hsreg.HorseshoeRegression().fit(X, y).credible_sets()[0],
         hsreg.normal_means(z),
         hsreg.sample_normal_means(z, thin=20, random_state=0),
     ]
@@ -116,7 +119,7 @@ if __name__ == "__main__":
     attributes = {}
     for model in (entry["model"] for entry in fitted):
         attributes.setdefault(type(model).__name__, fitted_attributes(model))
-    unfitted = [kind() for kind in ESTIMATORS + PEERS]
+    unfitted = [kind() for kind in KINDS + PEERS]
     objects = {
         "fitted": fitted,
         "unfitted": [(model, model.get_params()) for model in unfitted],

@@ -24,8 +24,8 @@ SIGNALS = [0, 1, 2]
 
 
 def family_of(kind):
-    name = kind.__name__
-    return "binomial" if "Classifier" in name else "poisson" if "Poisson" in name else "gaussian"
+    words = {"Classifier": "binomial", "Poisson": "poisson", "Cox": "cox"}
+    return next((family for word, family in words.items() if word in kind.__name__), "gaussian")
 
 
 def literal(kind):
@@ -55,6 +55,9 @@ def respond(X, family, rng):
     eta = X[:, SIGNALS] @ [2.0, -2.0, 2.0]
     if family == "binomial":
         return rng.binomial(1, expit(eta))
+    if family == "cox":
+        onset, end = rng.exponential(np.exp(-eta / 2)), rng.exponential(6, len(X))
+        return np.column_stack([np.minimum(onset, end), onset < end])
     return rng.poisson(np.exp(1 + eta / 4)) if family == "poisson" else rng.normal(eta + 1)
 
 

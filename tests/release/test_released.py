@@ -12,17 +12,25 @@ from sklearn.base import clone
 import hsreg
 import released
 from released import DATA, named_data
-from support import ESTIMATORS
 
-RECORD = json.loads((DATA / "release-0.1.0.json").read_text())
-ATTRIBUTES = RECORD.pop("fitted attributes")
+RELEASES = {"0.1.0": 18, "0.2.0": 21}  # and how many fitted estimators each stored
+RECORDS = {v: json.loads((DATA / f"release-{v}.json").read_text()) for v in RELEASES}
+ATTRIBUTES = [record.pop("fitted attributes") for record in RECORDS.values()]
 # Defaults that were changed on purpose; the released value keeps its meaning.
 NEW_DEFAULTS = {("HorseshoePoissonRegression", "dispersion"): "'auto'"}
 
 
-@pytest.fixture(scope="module")
-def stored():
-    return pickle.loads((DATA / "release-0.1.0.pickle").read_bytes())
+@pytest.fixture(scope="module", params=RELEASES)
+def stored(request):
+    objects = pickle.loads((DATA / f"release-{request.param}.pickle").read_bytes())
+    assert len(objects["fitted"]) == RELEASES[request.param]
+    return objects
+
+
+def lost_attributes(model):
+    names = [name for record in ATTRIBUTES for name in record.get(type(model).__name__, [])]
+    assert names
+    return [name for name in names if not hasattr(model, name)]
 
 
 @pytest.fixture(scope="module")
@@ -40,31 +48,30 @@ def assert_accepts_the_same_calls(name, old, new):
     assert all(default is not None for _, _, default in by_name.values())
 
 
-@pytest.mark.parametrize("name", RECORD)
-def test_names_and_signatures_are_kept(name, present):
-    old, new = RECORD[name], present[name]
+@pytest.mark.parametrize(("release", "name"), [(v, name) for v in RELEASES for name in RECORDS[v]])
+def test_names_and_signatures_are_kept(release, name, present):
+    old, new = RECORDS[release][name], present[name]
     assert_accepts_the_same_calls(name, old.get("signature", []), new.get("signature", []))
     assert set(old.get("fields", [])) <= set(new.get("fields", []))
     for member, signature in old.get("members", {}).items():
         assert_accepts_the_same_calls(name, signature or [], new["members"][member] or [])
 
 
-@pytest.mark.parametrize("kind", ESTIMATORS)
+@pytest.mark.parametrize("kind", released.KINDS)
 def test_fitted_attributes_are_kept(kind):
     model = released.fit_on_frame(kind)
-    assert [name for name in ATTRIBUTES[kind.__name__] if not hasattr(model, name)] == []
+    assert lost_attributes(model) == []
 
 
 @pytest.mark.parametrize("kind", released.PEERS)
 def test_fitted_attributes_of_the_r_estimators_are_kept(kind, need_r):
     need_r(kind.__name__.lower())
     model = kind(cv=3).fit(*named_data("gaussian"))
-    assert [name for name in ATTRIBUTES[kind.__name__] if not hasattr(model, name)] == []
+    assert lost_attributes(model) == []
 
 
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_fitted_estimators_open(stored, saved_again):
-    assert len(stored["fitted"]) == 18
     for entry in stored["fitted"]:
         model = pickle.loads(pickle.dumps(entry["model"])) if saved_again else entry["model"]
         X, _ = named_data(entry["family"])
@@ -72,6 +79,8 @@ def test_fitted_estimators_open(stored, saved_again):
         compare(model.predict(X), entry["predictions"])
         assert_array_equal(model.get_support(), entry["support"])
         assert_array_equal(model.get_feature_names_out(), X.columns[entry["support"]])
+        if entry.get("claims") is not None:
+            assert_array_equal(model.select(0.01), entry["claims"])
         assert clone(model).get_params() == model.get_params()
         if (old := entry["summary"]) is not None:
             new = model.summary()
@@ -80,24 +89,26 @@ def test_fitted_estimators_open(stored, saved_again):
 
 
 def test_an_opened_estimator_keeps_its_output_setting(stored):
-    selected = stored["fitted"][10]["model"].transform(named_data("gaussian")[0])
+    selected = stored["fitted"][-8]["model"].transform(named_data("gaussian")[0])
     assert list(selected.columns) == ["a", "b", "c", "f"]
 
 
 def test_unfitted_estimators_open_and_fit(stored):
-    assert [type(model) for model, _ in stored["unfitted"]] == ESTIMATORS + released.PEERS
+    by_kind = {type(model): model for model, _ in stored["unfitted"]}
+    assert len(by_kind) == len(stored["fitted"]) - 8
     for model, parameters in stored["unfitted"]:
         assert parameters.items() <= clone(model).get_params().items()
-    model = stored["unfitted"][0][0].fit(*named_data("gaussian"))
+    model = by_kind[hsreg.HorseshoeRegression].fit(*named_data("gaussian"))
     assert list(model.get_feature_names_out()) == ["a", "b", "c"]
 
 
 def test_results_open(stored):
     names = ["Solution", "LarsPath", "PublishedFit", "Mode", "NormalMeans", "NormalMeansDraws"]
-    assert [type(result).__name__ for result, _ in stored["results"]] == names
+    results = {type(result).__name__: result for result, _ in stored["results"]}
+    assert set(names) <= set(results)
     for result, fields in stored["results"]:
         assert_equal({name: getattr(result, name) for name in fields}, fields)
-    path, means = stored["results"][1][0], stored["results"][4][0]
+    path, means = results["LarsPath"], results["NormalMeans"]
     assert_allclose(path.coef_at(path.lambdas[2]), path.coefs[2])
     assert np.flatnonzero(means.select(0.05)).tolist() == [2]
 
