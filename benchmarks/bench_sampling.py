@@ -10,7 +10,7 @@ from scipy.stats import gmean
 
 import hsreg
 import peer_samplers
-from hsreg._fit.diagnostics import ess_and_rhat
+from hsreg._fit.bayesian.convergence import ess_and_rhat
 from measure import fit_seconds, timed
 from report import Report
 from scenarios import Scenario, simulate

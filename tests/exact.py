@@ -3,7 +3,7 @@
 import numpy as np
 
 from hsreg import prior
-from hsreg._fit.diagnostics import ess_and_rhat
+from hsreg._fit.bayesian.convergence import ess_and_rhat
 
 DENSITIES = {"horseshoe-like": prior.density, "horseshoe": prior.horseshoe_density}
 

@@ -7,7 +7,7 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 import hsreg
-from hsreg._fit.diagnostics import ess_and_rhat
+from hsreg._fit.bayesian.convergence import ess_and_rhat
 
 SHORT_RUN = {"n_draws": 150, "n_warmup": 60, "n_chains": 2, "random_state": 0, "progress": False}
 DETERMINISTIC = [

@@ -21,18 +21,21 @@ inline Inclusion sample(const Problem& problem, const Mode& mode,
 
 inline void bind_inclusion(py::module_& module) {
   Struct<InclusionSettings>(module, "InclusionSettings")
-      .field("max_size", &InclusionSettings::max_size)
+      .field("prior", &InclusionSettings::prior)
       .field("noise", &InclusionSettings::noise)
-      .field("background_prior", &InclusionSettings::background_prior)
-      .field("test_background", &InclusionSettings::test_background)
+      .field("background_chance", &InclusionSettings::background_chance)
+      .field("may_skip_background", &InclusionSettings::may_skip_background)
       .field("effort", &InclusionSettings::effort)
+      .field("distant", &InclusionSettings::distant)
       .field("seed", &InclusionSettings::seed);
   Struct<Inclusion>(module, "Inclusion")
       .field("probability", &Inclusion::probability)
+      .field("error", &Inclusion::error)
       .field("mean", &Inclusion::mean)
       .field("background_share", &Inclusion::background_share)
-      .field("background_is_exact", &Inclusion::background_is_exact)
-      .field("disagreement", &Inclusion::disagreement)
+      .field("background_is_skipped", &Inclusion::background_is_skipped)
+      .field("background_is_sampled", &Inclusion::background_is_sampled)
+      .field("sweeps", &Inclusion::sweeps)
       .field("members", &Inclusion::members)
       .field("starts", &Inclusion::starts);
   def_released(module, "sample_supports", sample);

@@ -25,8 +25,12 @@ inline void bind_solvers(py::module_& module) {
 }
 
 inline void bind_search(py::module_& module) {
+  Struct<Prior>(module, "Prior")
+      .field("max_size", &Prior::max_size)
+      .field("expected_terms", &Prior::expected_terms)
+      .field("weights", &Prior::weights);
   Struct<SearchSettings>(module, "SearchSettings")
-      .field("max_size", &SearchSettings::max_size)
+      .field("prior", &SearchSettings::prior)
       .field("noise", &SearchSettings::noise)
       .field("solver", &SearchSettings::solver)
       .field("stopping", &SearchSettings::stopping)
@@ -40,12 +44,14 @@ inline void bind_search(py::module_& module) {
       .field("solution", &Mode::solution)
       .field("scales", &Mode::scales)
       .field("log_evidence", &Mode::log_evidence)
-      .field("slab_fit", &Mode::slab_fit)
-      .field("family", &Mode::family);
+      .field("ridge_fit", &Mode::ridge_fit)
+      .field("family", &Mode::family)
+      .field("information", &Mode::information);
   Struct<SearchResult>(module, "SearchResult")
       .field("modes", &SearchResult::modes)
       .field("twins", &SearchResult::twins)
-      .field("information", &SearchResult::information);
+      .field("information", &SearchResult::information)
+      .field("distant", &SearchResult::distant);
   def_released(module, "search_modes", search_modes);
 }
 

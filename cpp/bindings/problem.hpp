@@ -24,7 +24,8 @@ inline const Vector& matching(const Family& family, const Vector& eta) {
 inline void bind_families(py::module_& module) {
   py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local())
       .def_property_readonly("scale", &Family::scale)
-      .def_property_readonly("shape", &Family::shape)
+      .def_property_readonly("tail_df", &Family::tail_df)
+      .def_property_readonly("overdispersion", &Family::overdispersion)
       .def("loss", [](const Family& family,
                       const Vector& eta) { return family.loss(matching(family, eta)); })
       .def("score", [](const Family& family, const Vector& eta) {
@@ -74,7 +75,6 @@ inline void bind_problem(py::module_& module) {
       .def_property_readonly("inverse_scale",
                              [](const Problem& p) -> auto& { return p.columns.inverse_scale; })
       .def("under", &Problem::with, py::keep_alive<0, 1>())
-      .def("without", &Problem::without, py::keep_alive<0, 1>())
       .def("eta", [](const Problem& p, const Fit& fit) { return p.eta(p.checked(fit)); })
       .def("cross",
            [](const Problem& p, const Matrix& v) {

@@ -4,28 +4,31 @@ from pkgutil import resolve_name as _resolve_name
 
 from hsreg import datasets, plot, prior, published, r, solvers
 from hsreg._data.genotypes import read_plink
-from hsreg._estimators.bayesian_classifier import BayesianHorseshoeClassifier
-from hsreg._estimators.bayesian_regression import BayesianHorseshoeRegression
-from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
-from hsreg._estimators.cross_validated_cox import HorseshoeCoxRegressionCV
-from hsreg._estimators.cross_validated_poisson import HorseshoePoissonRegressionCV
-from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
-from hsreg._estimators.untuned_classifier import HorseshoeClassifier
-from hsreg._estimators.untuned_cox import HorseshoeCoxRegression
-from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
-from hsreg._estimators.untuned_regression import HorseshoeRegression
-from hsreg._fit.claims import CredibleSet
+from hsreg._estimators.bayesian.classifier import BayesianHorseshoeClassifier
+from hsreg._estimators.bayesian.regression import BayesianHorseshoeRegression
+from hsreg._estimators.cross_validated.classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated.cox import HorseshoeCoxRegressionCV
+from hsreg._estimators.cross_validated.poisson import HorseshoePoissonRegressionCV
+from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned.classifier import HorseshoeClassifier
+from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
+from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
+from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._fit.search import Mode
+from hsreg._fit.untuned.claims import CredibleSet
+from hsreg._fit.untuned.report import Diagnostics
 from hsreg._means.exact import NormalMeans, normal_means
 from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
+from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BayesianHorseshoeClassifier",
     "BayesianHorseshoeRegression",
     "CredibleSet",
+    "Diagnostics",
     "HorseshoeClassifier",
     "HorseshoeClassifierCV",
     "HorseshoeCoxRegression",
@@ -37,6 +40,7 @@ __all__ = [
     "Mode",
     "NormalMeans",
     "NormalMeansDraws",
+    "Note",
     "Summary",
     "datasets",
     "normal_means",

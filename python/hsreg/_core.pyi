@@ -10,7 +10,8 @@ build: str
 
 class Family:
     scale: float
-    shape: float
+    tail_df: float
+    overdispersion: float
     def loss(self, eta: Floats, /) -> float: ...
     def score(self, eta: Floats, /) -> Floats: ...
 
@@ -58,7 +59,6 @@ class Problem:
     n_terms: int
     first_copy: Ints
     def __init__(self, X: MatrixLike, response: Response, how: Preprocessing, /) -> None: ...
-    def without(self, columns: Ints) -> Problem: ...
     def under(self, family: Family, offset: Floats, /) -> Problem: ...
     def eta(self, fit: Fit, /) -> Floats: ...
     def cross(self, v: Floats, /) -> Floats: ...
@@ -96,9 +96,15 @@ def find_local_mode(
 ) -> Solution: ...
 
 @dataclass(kw_only=True)
-class SearchSettings:
+class Prior:
     max_size: int
-    noise: float = ...
+    expected_terms: float | None = ...
+    weights: Floats = ...
+
+@dataclass(kw_only=True)
+class SearchSettings:
+    prior: Prior
+    noise: float | None = ...
     solver: Solver = ...
     stopping: Stopping = ...
     quick: bool = ...
@@ -115,14 +121,16 @@ class Mode:
     solution: Solution
     scales: Scales
     log_evidence: float
-    slab_fit: Fit
+    ridge_fit: Fit
     family: Family
+    information: float
 
 @dataclass(kw_only=True)
 class SearchResult:
     modes: list[Mode]
     twins: list[Twin]
     information: float
+    distant: list[Ints]
 
 def search_modes(
     problem: Problem, null: Fit, settings: SearchSettings, /, *, watcher: Watcher | None = ...
@@ -130,20 +138,23 @@ def search_modes(
 
 @dataclass(kw_only=True)
 class InclusionSettings:
-    max_size: int
-    noise: float
-    background_prior: float
-    test_background: bool
+    prior: Prior
+    noise: float | None
+    background_chance: float
+    may_skip_background: bool
     effort: float
+    distant: list[Ints]
     seed: int
 
 @dataclass(kw_only=True)
 class Inclusion:
     probability: Floats
+    error: Floats
     mean: Fit
     background_share: float
-    background_is_exact: bool
-    disagreement: float
+    background_is_skipped: bool
+    background_is_sampled: bool
+    sweeps: int
     members: Ints
     starts: Ints
 

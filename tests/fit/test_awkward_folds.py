@@ -9,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from hsreg import HorseshoeClassifierCV, HorseshoeRegressionCV
 from hsreg._data.rows import Rows
-from hsreg._fit.folds import make_folds
+from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._model.families import BINOMIAL
 from support import family_of, make_data
 

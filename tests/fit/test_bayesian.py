@@ -54,7 +54,7 @@ def test_thinning_and_running_summaries(kind, monkeypatch):
     X, y = make_data(family_of(kind))
     whole = fit(kind, X, y)
     assert_array_equal(fit(kind, X, y, thin=5).draws_["coef"], whole.draws_["coef"][:, 4::5])
-    monkeypatch.setattr("hsreg._fit.chains._BATCH_VALUES", 700)
+    monkeypatch.setattr("hsreg._fit.bayesian.chains._BATCH_VALUES", 700)
     running = fit(kind, X, y, store_draws=False)
     assert_allclose(running.coef_, whole.coef_, atol=1e-12)
     assert_allclose(running.coef_sd_, whole.draws_["coef"].std(axis=(0, 1), ddof=1))

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from hsreg._fit.diagnostics import ess_and_rhat
+from hsreg._fit.bayesian.convergence import ess_and_rhat
 
 
 @pytest.mark.parametrize("shape", [(4, 400), (2, 101), (3, 20)])

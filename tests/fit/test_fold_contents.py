@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold
 
 from hsreg import HorseshoeRegressionCV
 from hsreg._data.rows import Rows
-from hsreg._fit.folds import make_folds
+from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._model.families import BINOMIAL, GAUSSIAN
 from outcomes import TUNED, outcome, whole_path
 from support import make_data

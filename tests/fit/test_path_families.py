@@ -99,16 +99,20 @@ def test_singleton_groups_and_sparse_storage_change_nothing(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_deepened_path_is_the_path_fitted_at_once(family, monkeypatch):
     X, y, extras = outcome(family, 200, 8)
-    asked, fit_path = [], hsreg._fit.scoring.fit_path
+    asked, fit_path = [], hsreg._fit.cross_validated.scoring.fit_path
 
     def recorded(problem, start, request, *rest, **more):
         asked.extend(request.levels)
         return fit_path(problem, start, request, *rest, **more)
 
     at_once = TUNED[family](cv=3, min_level_ratio=0.001).fit(X, y, **extras)
-    monkeypatch.setattr("hsreg._fit.scoring.fit_path", recorded)
-    monkeypatch.setattr("hsreg._fit.cross_validation.count_above_noise", lambda *_: 0)
-    monkeypatch.setattr("hsreg._fit.scoring.ScoredPath.clearly_beats", lambda *_: True)
+    monkeypatch.setattr("hsreg._fit.cross_validated.scoring.fit_path", recorded)
+    monkeypatch.setattr(
+        "hsreg._fit.cross_validated.cross_validation.count_above_noise", lambda *_: 0
+    )
+    monkeypatch.setattr(
+        "hsreg._fit.cross_validated.scoring.ScoredPath.clearly_beats", lambda *_: True
+    )
     deepened = TUNED[family](cv=3).fit(X, y, **extras)
     depth = len(deepened.levels_)
     assert depth >= 12
@@ -152,7 +156,7 @@ def test_levels_that_share_a_pass_over_a_large_x_miss_nothing(family):
 def test_a_large_path_stops_early_only_where_that_changes_nothing(monkeypatch):
     X, y, _ = outcome("gaussian", 520, 400)
     stopped = TUNED["gaussian"](cv=5).fit(X, y)
-    monkeypatch.setattr("hsreg._fit.cross_validation._MANY", np.inf)
+    monkeypatch.setattr("hsreg._fit.cross_validated.cross_validation._MANY", np.inf)
     whole = TUNED["gaussian"](cv=5).fit(X, y)
     assert len(stopped.levels_) < len(whole.levels_)
     assert_allclose(stopped.coef_, whole.coef_)

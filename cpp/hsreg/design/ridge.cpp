@@ -94,10 +94,17 @@ Vector RidgeSystem::deviation(Random& random) const {
   return from_prior - solve(times(from_prior) + random.normals(design_->rows()).matrix());
 }
 
-double RidgeSystem::effective_size() const {
-  Matrix inverse = Matrix::Identity(cholesky_.size(), cholesky_.size());
-  cholesky_.whiten(inverse);
-  return static_cast<double>(inverse.rows()) - inverse.squaredNorm();
+Matrix RidgeSystem::covariance() const {
+  Matrix half = sd_.asDiagonal(), out = Matrix::Zero(size(), size());
+  if (is_wide()) {
+    half.resize(design_->rows(), size());
+    design_->gather(columns_.data(), half);
+    half *= sd_.cwiseAbs2().asDiagonal();
+  }
+  cholesky_.whiten(half);
+  add_inner_products(half, out);
+  if (is_wide()) out = -out, out.diagonal() += sd_.cwiseAbs2();
+  return out;
 }
 
 }  // namespace hsreg

@@ -38,8 +38,8 @@ class RidgeSystem {
   // log det K
   double log_det() const { return cholesky_.log_det(); }
 
-  // The trace of the hat matrix.
-  double effective_size() const;
+  // The lower triangle of (Z'Z + S^-2)^-1.
+  Matrix covariance() const;
 
  private:
   bool is_wide() const { return size() > design_->rows() && !design_->is_coupled(); }

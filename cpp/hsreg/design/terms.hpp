@@ -18,10 +18,6 @@ class Terms {
   // The first column of j's term.
   Index leader(Index j) const { return has_groups() ? leader_[j] : j; }
 
-  // The slab variance of a column over that of a column on its own. A term of d columns may explain
-  // more than one column does, but not d times as much.
-  double slab_share(Index j) const { return 1 / std::sqrt(real(width(j))); }
-
   // The terms that these columns touch, each as a run of all its columns, by their leaders.
   Indices whole(const Indices& columns) const;
   Index count(const Indices& columns) const;

@@ -121,13 +121,20 @@ void WorkingSet::gram_times(const Indices& members, const Vector& coef, Vector& 
   for (; c < length(members); ++c) out += coef[c] * gram(members[c]);
 }
 
-Vector WorkingSet::residual(const Indices& members, const Vector& coef) const {
-  if (!is_packed() || design_->is_coupled()) {
-    return y_ - design_->dual(design_->times(features_at(members), coef));
+Vector WorkingSet::times(const Indices& members, const Vector& coef) const {
+  if (!is_packed()) return design_->times(features_at(members), coef);
+  Vector out = Vector::Zero(y_.size());
+  Index c = 0;
+  for (const Index* m = members.data(); c + 4 <= length(members); c += 4) {
+    out += coef[c] * packed_.col(m[c]) + coef[c + 1] * packed_.col(m[c + 1]) +
+           coef[c + 2] * packed_.col(m[c + 2]) + coef[c + 3] * packed_.col(m[c + 3]);
   }
-  Vector out = y_;
-  for (Index c = 0; c < length(members); ++c) out -= coef[c] * packed_.col(members[c]);
+  for (; c < length(members); ++c) out += coef[c] * packed_.col(members[c]);
   return out;
+}
+
+Vector WorkingSet::residual(const Indices& members, const Vector& coef) const {
+  return y_ - design_->dual(times(members, coef));
 }
 
 Indices WorkingSet::features_at(Indices members) const {

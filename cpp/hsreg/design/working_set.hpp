@@ -44,6 +44,9 @@ class WorkingSet {
   // Z'C Z[:, members] * coef
   void gram_times(const Indices& members, const Vector& coef, Vector& out);
 
+  // Z[:, members] * coef
+  Vector times(const Indices& members, const Vector& coef) const;
+
   // y - C Z[:, members] * coef
   Vector residual(const Indices& members, const Vector& coef) const;
 

@@ -41,12 +41,12 @@ Counts::Counts(Vector counts, Vector row_weights, double shape, bool estimate)
       constant_(saturated_loss(shape)),
       estimate_(estimate) {}
 
-double Counts::half_deviance(const Array& mean, double shape) const {
+Array Counts::half_deviances(const Array& mean, double shape) const {
   const auto count = y.array();
   const Array own = count * (count.max(1e-300).log() - mean.log());
-  if (shape == 0) return weights.dot((own + mean - count).matrix());
+  if (shape == 0) return own + mean - count;
   const Array excess = (shape * mean).log1p() - (shape * count).log1p();
-  return weights.dot((own + (count + 1 / shape) * excess).matrix());
+  return own + (count + 1 / shape) * excess;
 }
 
 // Over that of the Poisson.
@@ -82,6 +82,18 @@ Vector Counts::score(const Vector& eta) const {
 Curvature Counts::curvature(const Vector& eta) const {
   const Array mean = rate_of(eta), spread = 1 + shape_ * mean;
   return {weights.array() * (mean / spread * (1 + shape_ * y.array()) / spread).max(1e-12)};
+}
+
+Curvature Counts::proposal_curvature(const Vector& eta) const {
+  const Array mean = rate_of(eta);
+  const Array least = ((y.array() - mean) / (1 + shape_ * mean)).square() /
+                      (2 * half_deviances(mean, shape_)).max(1e-3);
+  return {curvature(eta).weights.array().max(weights.array() * least)};
+}
+
+Vector Counts::information(const Vector& eta) const {
+  const Array mean = rate_of(eta);
+  return weights.array() * mean / (1 + shape_ * mean);
 }
 
 // Each coefficient spent costs half the log of its information (Cox and Reid 1987). Without that,

@@ -14,15 +14,20 @@ class Counts final : public Family {
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
+  Curvature proposal_curvature(const Vector& eta) const override;
+  Vector information(const Vector& eta) const override;
   std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
-  double shape() const override { return shape_; }
+  double overdispersion() const override { return shape_; }
 
  private:
   // Nats by which a negative binomial must beat the Poisson.
   static constexpr double kPoissonBonus = 2;
 
   // The loss is half the deviance plus a constant that depends on the shape.
-  double half_deviance(const Array& mean, double shape) const;
+  Array half_deviances(const Array& mean, double shape) const;
+  double half_deviance(const Array& mean, double shape) const {
+    return weights.dot(half_deviances(mean, shape).matrix());
+  }
   double saturated_loss(double shape) const;
 
   double shape_, constant_;

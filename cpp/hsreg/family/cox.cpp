@@ -115,14 +115,15 @@ Curvature Cox::curvature(const Vector& eta) const {
           }};
 }
 
-// An event that was hardly expected is like a misclassified row.
-Curvature Cox::information(const Vector& eta) const {
+// To the curvature, an event is a Poisson count of one.
+Curvature Cox::proposal_curvature(const Vector& eta) const {
   const Curvature exact = curvature(eta);
   Vector extra = Vector::Zero(y.size());
   for (Index i = 0; i < y.size(); ++i) {
     if (!is_event(i)) continue;
-    const double expected = exact.weights[i] / weights[i];
-    extra[i] = weights[i] * (plausible(expected) - expected);
+    const double expected = std::max(exact.weights[i] / weights[i], 1e-300);
+    const double deviance = std::max(2 * (expected - 1 - std::log(expected)), 1e-8);
+    extra[i] = weights[i] * std::max(0.0, square(1 - expected) / deviance - expected);
   }
   return {exact.weights + extra, [times = exact.times, extra](const Vector& v) -> Vector {
             return times(v) + extra.cwiseProduct(v);

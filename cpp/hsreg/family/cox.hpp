@@ -19,7 +19,7 @@ class Cox final : public Family {
   Vector score(const Vector& eta) const override;
   // Exact. It refers to this object.
   Curvature curvature(const Vector& eta) const override;
-  Curvature information(const Vector& eta) const override;
+  Curvature proposal_curvature(const Vector& eta) const override;
   bool ignores_intercept() const override { return true; }
 
  private:

@@ -4,7 +4,7 @@ namespace hsreg {
 
 double Binomial::loss(const Vector& eta) const {
   const auto t = eta.array();
-  return weights.dot((t.max(0.0) - y.array() * t + (-t.abs()).exp().log1p()).matrix());
+  return weights.dot((t.max(0.0) - y.array() * t + (1 + (-t.abs()).exp()).log()).matrix());
 }
 
 Vector Binomial::score(const Vector& eta) const {
@@ -16,10 +16,10 @@ Curvature Binomial::curvature(const Vector& eta) const {
   return {weights.array() * (chance * (1 - chance)).max(1e-12)};
 }
 
-Curvature Binomial::information(const Vector& eta) const {
-  Array own = 1 - (y.array() - mean(eta)).abs();
-  for (double& chance : own) chance = plausible(chance);
-  return {weights.array() * (own * (1 - own)).max(1e-12)};
+Curvature Binomial::proposal_curvature(const Vector& eta) const {
+  const Array own = mean(eta.cwiseProduct((2 * y.array() - 1).matrix()));
+  const Array deviance = (-2 * own.max(1e-300).log()).max(1e-8);
+  return {weights.array() * ((1 - own) * own.max((1 - own) / deviance)).max(1e-12)};
 }
 
 }  // namespace hsreg

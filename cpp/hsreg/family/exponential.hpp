@@ -21,7 +21,7 @@ class Binomial final : public Family {
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
-  Curvature information(const Vector& eta) const override;
+  Curvature proposal_curvature(const Vector& eta) const override;
 
  private:
   static Array mean(const Vector& eta) { return 1 / (1 + (-eta.array()).min(700.0).exp()); }

@@ -7,12 +7,6 @@
 
 namespace hsreg {
 
-// A row whose class was given this chance has almost no curvature, so a quadratic would promise an
-// endless gain from fitting it. At the chance returned, it promises at most twice the row's loss.
-inline double plausible(double chance) {
-  return chance < 0.1 ? std::max(chance, -0.25 / std::log(chance + 1e-300)) : chance;
-}
-
 class Family {
  public:
   Family(Vector response, Vector row_weights)
@@ -27,17 +21,24 @@ class Family {
   virtual Vector score(const Vector& eta) const = 0;
   // The loss's Hessian, or where that is not positive, a bound on it.
   virtual Curvature curvature(const Vector& eta) const = 0;
-  // The score's variance, by which columns outside the fit are judged.
-  virtual Curvature information(const Vector& eta) const { return curvature(eta); }
+  // The curvature of the quadratic that proposes other supports. A row of score s and curvature w
+  // promises the gain s^2 / 2w, but can give no more than half its deviance d. So w is raised to
+  // s^2 / d where it is less, as it is for an outcome that the fit hardly expected.
+  virtual Curvature proposal_curvature(const Vector& eta) const { return curvature(eta); }
+  // The rows' Fisher information, which sets the size of a standard error.
+  virtual Vector information(const Vector& eta) const { return curvature(eta).weights; }
 
   // The family with its scale and shape fitted to eta, which took `spent` coefficients. Null if it
   // has neither.
   virtual std::shared_ptr<const Family> tuned(const Vector& /*eta*/, double /*spent*/) const {
     return nullptr;
   }
-  // The unit of eta, and a parameter of the family's own.
+  // The unit of eta.
   virtual double scale() const { return 1; }
-  virtual double shape() const { return 0; }
+  // The degrees of freedom of Student's t.
+  virtual double tail_df() const { return kInfinity; }
+  // A count's variance is mean + overdispersion * mean^2.
+  virtual double overdispersion() const { return 0; }
 
   // Whether one quadratic is the whole loss.
   virtual bool is_quadratic() const { return false; }
@@ -48,9 +49,9 @@ class Family {
   // Whether a constant added to eta changes nothing.
   virtual bool ignores_intercept() const { return false; }
 
-  // The largest slab sd worth ranking a support by, for unit-variance columns. Without a noise
-  // scale, separable data would drive it to infinity.
-  double widest_slab() const { return has_noise_scale() ? 1e7 : 3; }
+  // The largest prior sd of a unit-variance column. Without a noise scale, separable data would
+  // drive it to infinity, and 3 already allows a ratio of odds, rates or hazards of 20 for one sd.
+  double widest_sd() const { return has_noise_scale() ? kInfinity : 3; }
 
   const Vector y, weights;
 };

@@ -44,12 +44,15 @@ Curvature Multinomial::curvature(const Vector& eta) const {
   return covariance(log_chances(eta).array().exp());
 }
 
-Curvature Multinomial::information(const Vector& eta) const {
+Curvature Multinomial::proposal_curvature(const Vector& eta) const {
   Matrix chances = log_chances(eta).array().exp();
   for (Index i = 0; i < y.size(); ++i) {
     double& own = chances(i, static_cast<Index>(y[i]));
-    own = plausible(own);
-    chances.row(i) /= chances.row(i).sum();
+    if (own > 0.5) continue;
+    // The row's own class gets the chance c at which its curvature, c (1 - c), is enough.
+    const double least = square(1 - own) / (-2 * std::log(std::max(own, 1e-300)));
+    const double raised = std::max(own, (1 - std::sqrt(1 - 4 * least)) / 2);
+    chances.row(i) *= (1 - raised) / (1 - own), own = raised;
   }
   return covariance(chances);
 }

@@ -14,7 +14,7 @@ class Multinomial final : public Family {
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
-  Curvature information(const Vector& eta) const override;
+  Curvature proposal_curvature(const Vector& eta) const override;
   Index outputs() const override { return contrasts_.cols(); }
 
  private:

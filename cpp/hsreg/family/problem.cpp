@@ -100,13 +100,6 @@ void Problem::stack(Indices labels) {
   terms = Terms(labels, columns);
 }
 
-Problem Problem::without(const Indices& hidden) const {
-  checked({hidden, Vector(length(hidden)), Vector(free.cols())});
-  Problem out = *this;
-  for (const Index j : terms.whole(hidden)) out.columns.inverse_scale[j] = 0, --out.n_usable;
-  return out;
-}
-
 Indices Problem::usable_columns() const {
   Indices out;
   for (Index j = 0; j < cols(); ++j) {

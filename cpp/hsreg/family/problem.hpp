@@ -71,8 +71,6 @@ class Problem : public Response {
   // The same columns under another likelihood of the same rows. Designs point into a problem's own
   // `columns`, so each copy makes its own.
   Problem with(std::shared_ptr<const Family> other, Vector other_offset) const;
-  // With the terms of these columns hidden. The prior still counts them, so evidence compares.
-  Problem without(const Indices& hidden) const;
 
   Index cols() const { return columns.cols(); }
   double sign(Index j) const { return signs.size() > 0 ? signs[j] : 0; }
@@ -98,7 +96,7 @@ class Problem : public Response {
 
   // The approximation by which columns outside the fit are judged.
   Quadratic approximate(const Family& tuned, const Vector& eta) const {
-    return linearise(tuned, eta, tuned.information(eta));
+    return linearise(tuned, eta, tuned.proposal_curvature(eta));
   }
 
   Quadratic least_squares(const Vector& row_weights, const Vector& target) const;

@@ -37,9 +37,13 @@ Curvature Student::curvature(const Vector& eta) const {
   return {std::max(0.65, (shape_ + 1) / (shape_ + 3)) * weights.array() * precisions(eta)};
 }
 
-Curvature Student::information(const Vector& eta) const {
+Curvature Student::proposal_curvature(const Vector& eta) const {
   return {weights.array() *
           (2 * precisions(eta)).min((shape_ + 1) / (shape_ + 3) / square(scale_))};
+}
+
+Vector Student::information(const Vector&) const {
+  return weights * ((shape_ + 1) / (shape_ + 3) / square(scale_));
 }
 
 // Newton's method in log scale on the likelihood equation, which is monotone.

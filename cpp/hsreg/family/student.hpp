@@ -17,11 +17,12 @@ class Student final : public Family {
   // than half those weights still descends.
   Curvature curvature(const Vector& eta) const override;
   // Fisher's, but fading for outliers, which would otherwise vouch for the present fit.
-  Curvature information(const Vector& eta) const override;
+  Curvature proposal_curvature(const Vector& eta) const override;
+  Vector information(const Vector&) const override;
   std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
 
   double scale() const override { return scale_; }
-  double shape() const override { return shape_; }
+  double tail_df() const override { return shape_; }
   bool has_noise_scale() const override { return true; }
 
  private:

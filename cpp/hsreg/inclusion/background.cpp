@@ -1,6 +1,7 @@
 #include "hsreg/inclusion/background.hpp"
 
-#include "hsreg/design/ridge.hpp"
+#include "hsreg/mode/descent.hpp"
+#include "hsreg/prior/scales.hpp"
 
 namespace hsreg {
 namespace {
@@ -46,26 +47,9 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   return out;
 }
 
-}  // namespace
-
-BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
-  for (const Index j : problem.usable_columns()) {
-    if (problem.sign(j) == 0) columns.push_back(j);
-  }
-  const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
-  const Index rows = problem.columns.rows();
-  Index most = std::min(rows, count * outputs) <= kMostExact ? count * outputs : kSampled;
-  if (thrifty && rows < most && rows <= kMostExact)
-    most = std::min(most, static_cast<Index>(kThriftyWork / square(real(rows))));
-  exact = most >= count * outputs;
-  if (exact) return;
-  Indices sample;
-  for (Index c = 0, kept = std::max<Index>(1, most / outputs); c < kept * outputs; ++c) {
-    sample.push_back(columns[c / outputs * count / kept * outputs + c % outputs]);
-  }
-  columns = std::move(sample);
-}
-
+// How far a residual's squared products with the columns exceed chance, in standard deviations. It
+// is the residual of the quadratic's ridge fit to `fitted`.
+//
 // Chance is shown by probes: normal noise where the rows may be a factor of cross-products, and
 // otherwise the residual itself with random signs, which has any family's variances.
 double background_score(const Problem& problem, const Quadratic& quadratic, const Indices& basis,
@@ -103,15 +87,64 @@ double background_score(const Problem& problem, const Quadratic& quadratic, cons
          std::sqrt(gaps.square().sum() / (kProbes - 1) + 1e-300);
 }
 
-Background::Background(const Problem& problem, const Quadratic& quadratic, Indices basis,
-                       double information, const Eigensolver& solve)
+// The strengths run from a twenty-fifth of the noise to where hardly any noise is left, by factors
+// of three. Those that pass `most` are merged there.
+std::vector<Background::Strength> strength_prior(double chance, double most) {
+  constexpr Index kCount = 10;
+  std::vector<Background::Strength> out{{0, 1 - chance}};
+  for (Index s = 0; s < kCount; ++s) {
+    const double strength = std::min(0.04 * std::pow(3.0, real(s)), most);
+    if (s == 0 || strength > out.back().strength) out.push_back({strength, 0});
+    out.back().chance += chance / kCount;
+  }
+  return out;
+}
+
+}  // namespace
+
+BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
+  for (const Index j : problem.usable_columns()) {
+    if (problem.sign(j) == 0) columns.push_back(j);
+  }
+  const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
+  const Index rows = problem.columns.rows();
+  Index most = std::min(rows, count * outputs) <= kMostExact ? count * outputs : kSampled;
+  if (thrifty && rows < most && rows <= kMostExact)
+    most = std::min(most, static_cast<Index>(kThriftyWork / square(real(rows))));
+  exact = most >= count * outputs;
+  if (exact) return;
+  Indices sample;
+  for (Index c = 0, kept = std::max<Index>(1, most / outputs); c < kept * outputs; ++c) {
+    sample.push_back(columns[c / outputs * count / kept * outputs + c % outputs]);
+  }
+  columns = std::move(sample);
+}
+
+bool can_skip_background(const Problem& problem, const Family& family, const Quadratic& quadratic,
+                         const Indices& basis, const Indices& strong) {
+  // Among few columns it costs less than the chains, and even a faint one can move a probability.
+  constexpr Index kCheapColumns = 128;
+  if (length(basis) <= kCheapColumns) return false;
+  // The sign has to be clearer as the eigendecomposition gets dearer: 2 sd at 1e8 multiplications.
+  const double rows = real(problem.columns.rows()), columns = real(length(basis));
+  const double needed = std::log10(rows * columns * std::min(rows, columns)) / 4;
+  if (background_score(problem, quadratic, basis, strong) > needed) return false;
+  if (family.has_noise_scale()) return true;
+  // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
+  const Quadratic null = problem.approximate(family, problem.eta(fit_free_columns(problem).fit));
+  return background_score(problem, null, basis, strong) <= needed;
+}
+
+Background::Background(const Problem& problem, const Quadratic& quadratic,
+                       const BackgroundSettings& settings, double information)
     : design_(&quadratic.design),
-      basis_(std::move(basis)),
+      basis_(settings.basis),
       scale_(real(length(basis_)) * information /
              (problem.n_samples * real(problem.family->outputs()))),
       wide_(length(basis_) > design_->rows()) {
   const Spectrum spectrum =
-      wide_ ? by_rows(solve) : solve(products_between(*design_, basis_, basis_) / scale_);
+      wide_ ? by_rows(settings.solve)
+            : settings.solve(products_between(*design_, basis_, basis_) / scale_);
   Indices kept;
   for (Index l = 0; l < spectrum.values.size(); ++l) {
     if (spectrum.values[l] > 1e-9 * spectrum.values.maxCoeff()) kept.push_back(l);
@@ -120,9 +153,15 @@ Background::Background(const Problem& problem, const Quadratic& quadratic, Indic
   vectors_.resize(spectrum.vectors.rows(), length(kept));
   for (Index l = 0; l < length(kept); ++l)
     vectors_.col(l) = spectrum.vectors.col(kept[l]) / (wide_ ? 1 : std::sqrt(scale_));
-  y_ = transposed_times(
-      vectors_, wide_ ? quadratic.y : design_->cross(basis_.data(), length(basis_), quadratic.y));
-  if (wide_) vectors_ = design_->duals(std::move(vectors_));
+  if (wide_ && design_->is_coupled()) primal_ = vectors_, vectors_ = design_->duals(primal_);
+  y_ = coordinates(quadratic.y);
+
+  // Its effects lie at least a rung below the cut: h / scale <= kCut (1 + h) / (9 information).
+  // Together they are no wider than one term may be.
+  const double share = kCut / square(kRungRatio) * scale_ / information;
+  const double widest = square(problem.family->widest_sd()) * scale_ / real(length(basis_));
+  prior_ = strength_prior(settings.chance,
+                          std::min(share < 1 ? share / (1 - share) : kInfinity, widest));
 }
 
 // The vectors come as U diag(values)^(1/2), with U'CU = I.
@@ -144,6 +183,16 @@ Spectrum Background::by_rows(const Eigensolver& solve) const {
 Matrix Background::coordinates(const Indices& columns) const {
   if (!wide_) return cross_product(vectors_, products_between(*design_, basis_, columns));
   return products_with(*design_, columns, vectors_).transpose();
+}
+
+Vector Background::coordinates(const Vector& dual) const {
+  if (wide_) return transposed_times(design_->is_coupled() ? primal_ : vectors_, dual);
+  return transposed_times(vectors_, design_->cross(basis_.data(), length(basis_), dual));
+}
+
+Vector Background::fitted(const Vector& shrunk) const {
+  if (wide_) return times(design_->is_coupled() ? primal_ : vectors_, shrunk);
+  return design_->times(basis_, times(vectors_, shrunk));
 }
 
 Fit Background::coef(const Vector& shrunk) const {

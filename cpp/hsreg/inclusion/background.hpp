@@ -25,24 +25,39 @@ struct BackgroundColumns {
   bool exact = true;
 };
 
-// How far a residual's squared products with the columns exceed chance, in standard deviations.
-// It is the residual of the quadratic's ridge fit to `fitted`.
-double background_score(const Problem& problem, const Quadratic& quadratic, const Indices& basis,
-                        const Indices& fitted);
+// Whether the background is dear, and a score test finds no sign of it in what the `strong` columns
+// leave. Only its faintest strengths then have any weight.
+bool can_skip_background(const Problem& problem, const Family& family, const Quadratic& quadratic,
+                         const Indices& basis, const Indices& strong);
+
+struct BackgroundSettings {
+  Indices basis;
+  double chance = 0;  // that there is a background
+  Eigensolver solve;
+};
 
 class Background {
  public:
-  // `quadratic` must outlive this. `information` is the squared norm of a typical column.
-  Background(const Problem& problem, const Quadratic& quadratic, Indices basis, double information,
-             const Eigensolver& solve);
+  struct Strength {
+    double strength, chance;  // h, and its prior probability
+  };
 
+  // `quadratic` must outlive this. `information` is the squared norm of a typical column.
+  Background(const Problem& problem, const Quadratic& quadratic, const BackgroundSettings& settings,
+             double information);
+
+  // docs/probabilities.md, equation (4). The first strength is zero.
+  const std::vector<Strength>& prior() const { return prior_; }
   const Array& values() const { return values_; }
   const Vector& y() const { return y_; }
-  // A column of coordinates for each of the design's `columns`.
+  // A column of coordinates for each of the design's `columns`; and those of a dual vector.
   Matrix coordinates(const Indices& columns) const;
+  Vector coordinates(const Vector& dual) const;
 
-  // The basis columns' posterior mean, given h / (1 + h values) times the residual's coordinates.
+  // Given h / (1 + h values) times a residual's coordinates: the basis columns' posterior mean, and
+  // Z_B times that.
   Fit coef(const Vector& shrunk) const;
+  Vector fitted(const Vector& shrunk) const;
 
  private:
   Spectrum by_rows(const Eigensolver& solve) const;
@@ -55,7 +70,9 @@ class Background {
   // Wide: C U diag(values)^(1/2). Otherwise the eigenvectors of Z_B'Z_B, over the root of the
   // scale.
   Matrix vectors_;
+  Matrix primal_;  // U diag(values)^(1/2), if wide and the rows are coupled
   Vector y_;
+  std::vector<Strength> prior_;
 };
 
 }  // namespace hsreg

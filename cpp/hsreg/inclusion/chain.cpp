@@ -3,205 +3,254 @@
 namespace hsreg {
 namespace {
 
-constexpr float kSurest = 40;  // log odds
+// Sizes grow and shrink by these factors, and so settle where 70% of the moves are accepted.
+constexpr double kGrowth = 1.2, kShrinkage = 0.65;
+constexpr Index kJumpsASweep = 3, kSweepsBetweenRefits = 32;
+// The cost of pricing one term, in multiplications: mostly that of two logarithms.
+constexpr double kPricingWork = 250;
 
-// log 2 Phi(z), by a logistic approximation: a half-normal slab's evidence over a normal one's.
-float log_sign_factor(double z) {
-  const double x = z * (1.5976 + 0.0706 * z * z);
-  return static_cast<float>(std::log(2.0) + std::min(x, 0.0) - std::log1p(std::exp(-std::abs(x))));
+Support support_at(const SupportPosterior& posterior, const State& state) {
+  const Slice slice = posterior.slice(state.strength);
+  return {slice.candidates, slice.ladder, state.members};
 }
 
-void toggle(Indices& terms, Index term) {
-  const auto found = std::find(terms.begin(), terms.end(), term);
-  found == terms.end() ? terms.push_back(term) : void(terms.erase(found));
+double update_work(const Support& support) {
+  const double k = real(length(support.columns()));
+  return (real(support.products().size()) + 2 * k) * (k + 8) + 1000;
 }
 
 }  // namespace
 
-SupportChain::SupportChain(const SupportPosterior& posterior, const Indices& terms, Rungs rungs,
-                           const Array& pace, Index max_size, uint64_t seed)
-    : posterior_(&posterior),
-      rungs_(rungs),
-      support_(posterior.candidates(rungs.background), posterior.slab(rungs), terms),
-      max_size_(max_size),
+Tally& Tally::operator+=(const Tally& other) {
+  sweeps += other.sweeps, background_share += other.background_share;
+  inclusion += other.inclusion, strengths += other.strengths;
+  coef += other.coef, free_shift += other.free_shift;
+  for (Index a = 0; a < kRungs; ++a) rungs[a] += other.rungs[a];
+  return *this;
+}
+
+SupportChain::SupportChain(const Target& target, const ChainStart& start, uint64_t seed)
+    : target_(&target),
       random_(seed),
-      pace_(pace.cast<float>()),
-      own_log_odds_(posterior.own_log_odds().cast<float>()),
-      before_{support_, {}, {}},
-      start_(terms) {
-  tally_.inclusion.setZero(pace.size());
-  tally_.background_weight.setZero(posterior.background_rungs());
-  tally_.coef.setZero(posterior.candidates().zy.size(), posterior.background_rungs());
-}
-
-double SupportChain::log_bayes_factor(Worth worth, double rss_with) const {
-  const Evidence& evidence = posterior_->evidence();
-  const double noise = evidence.noise_variance(rss_with), fit = worth.gain / noise;
-  if (!evidence.knows_noise())
-    return (evidence.dof() * std::log1p(fit / evidence.dof()) - worth.log_det) / 2;
-  return (fit - worth.log_det) / 2;
-}
-
-// Single precision serves once the differences have been taken in double.
-void SupportChain::score_outsiders() {
-  const Candidates& all = support_.candidates();
-  const Evidence& evidence = posterior_->evidence();
-  const double rss = support_.rss(), dof = evidence.dof(), noise = evidence.noise_variance(rss);
-  const auto prior = static_cast<float>(
-      support_.size() < max_size_ ? posterior_->log_odds_of_another(support_.size()) : -1e30);
-  log_odds_.resize(all.size()), dets_.setOnes(all.size());
-  if (all.has_groups()) {
-    for (Index t = 0; t < all.size(); ++t) {
-      const Worth worth = support_.worth_outside(t);
-      log_odds_[t] = static_cast<float>(log_bayes_factor(worth, rss - worth.gain));
-    }
-  } else {
-    support_.relative_worths(evidence.knows_noise() ? noise : noise * dof, !evidence.knows_noise(),
-                             log_odds_, dets_);
-    const auto half_dof = static_cast<float>(dof / 2);
-    if (evidence.knows_noise()) {
-      log_odds_ *= 0.5f;
-    } else if (dof < 1e4) {
-      log_odds_ = half_dof * (1 + log_odds_).log();
-    } else {
-      log_odds_ = half_dof * log_odds_.log1p();
-    }
+      strength_(start.state.strength),
+      support_(support_at(target.posterior, start.state)),
+      scratch_(support_),
+      swap_rates_(Array::Ones(support_.candidates().size())),
+      order_(first_indices(swap_rates_.size())),
+      steps_(start.steps),
+      before_block_(support_) {
+  if (target.correction) {
+    deviates_ = {Array::Zero(support_.products().size()), Array::Zero(target.correction->n_free())};
+    draw_ = draw_at(target.posterior.conditional(state(), true), deviates_);
   }
-  log_odds_ += own_log_odds_ + prior;
-  for (Index t = 0; t < all.signs.size(); ++t) {
-    const Index j = all.starts[t];
-    if (all.signs[t] != 0)
-      log_odds_[t] += log_sign_factor(all.signs[t] * support_.correlation()[j] /
-                                      std::sqrt(support_.pivots()[j] * noise));
+  start_tally();
+}
+
+void SupportChain::start_tally() {
+  const Index strengths = target_->posterior.n_strengths();
+  tally_ = {};
+  tally_.inclusion.setZero(swap_rates_.size()), tally_.strengths.setZero(strengths);
+  tally_.coef.setZero(support_.products().size(), strengths);
+  tally_.free_shift.setZero(deviates_.of_free.size());
+  supports_.clear();
+}
+
+void SupportChain::end_warm_up(const Array& swap_rates) {
+  swap_rates_ = swap_rates, is_warming_up_ = false, work_ = 0;
+  start_tally();
+}
+
+void SupportChain::sweep() {
+  Monitor::checkpoint();
+  if (target_->correction) {
+    // A block must be as likely as its reverse.
+    for (Index i = length(order_) - 1; i > 0; --i)
+      std::swap(order_[i], order_[random_.index(i + 1)]);
+    move_deviates();
   }
+  in_blocks(length(order_), steps_.flips, [&](Index i) { flip(order_[i]); });
+  work_ += kPricingWork * real(support_.products().size());
+  const Index k = support_.size();
+  in_blocks(k, steps_.swaps, [&](Index) { swap(random_.index(k)); });
+  in_blocks(k, steps_.rescales, [&](Index) { rescale(random_.index(k)); });
+  move_strength();
+  jump(target_->between_modes), jump(target_->of_one_term);
+  record();
+  // This clears the rounding errors of the updates.
+  if (length(supports_) % kSweepsBetweenRefits == 0) refit(state());
 }
 
-void SupportChain::score_members() {
-  const Array& signs = support_.candidates().signs;
-  const double prior = posterior_->log_odds_of_another(std::max<Index>(0, support_.size() - 1));
-  const double sigma = std::sqrt(posterior_->evidence().noise_variance(support_.rss()));
-  for (Index place = 0; place < support_.size(); ++place) {
-    const Index t = terms()[place];
-    dets_[t] = 1;
-    log_odds_[t] = own_log_odds_[t] +
-                   static_cast<float>(
-                       prior + log_bayes_factor(support_.worth_of_member(place), support_.rss()));
-    if (signs.size() > 0 && signs[t] != 0)
-      log_odds_[t] += log_sign_factor(signs[t] * support_.z_score(place) / sigma);
-  }
-}
-
-// Returns the sum of the rates of all flips.
-double SupportChain::score() {
-  const auto exploration = static_cast<float>(3.0 / real(pace_.size()));
-  score_outsiders(), score_members();
-  posterior_->add_bend(rungs_.background, terms(), log_odds_);
-  odds_ = log_odds_.max(-kSurest).min(kSurest).exp() * dets_.rsqrt();
-  rates_ = pace_ * (odds_ + exploration * (1 + odds_));
-  for (const Index t : terms()) rates_[t] /= odds_[t];
-  chances_ = odds_ / (1 + odds_);
-  return rates_.sum();
-}
-
-void SupportChain::advance(Index steps) {
-  // Among few terms it is the rungs that limit mixing, and they are cheap to move. Under a large
-  // support they are dear.
-  const double rung_rate = 0.4 + 200 / (50 + square(real(pace_.size())));
-  for (Index step = 0; step < steps; ++step) {
-    if (step % 16 == 0) Monitor::checkpoint();
-    if (flips_ < 0) flips_ = score();
-    if (!std::isfinite(flips_)) {  // nearly noiseless data under a wide slab have lost all digits
-      rungs_.slab = std::max<Index>(0, rungs_.slab - 1), refit();
+template <class Step>
+void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
+  for (Index i = 0; i < count;) {
+    block_changed_ = false, flipped_in_block_.clear();
+    for (const Index end = std::min(count, i + std::lround(block_size)); i < end; ++i) move(i);
+    if (!block_changed_) continue;
+    Draw next = draw_at(target_->posterior.conditional(state(), true), deviates_);
+    const bool is_accepted = accepts(next.log_weight - draw_.log_weight);
+    if (is_warming_up_)
+      block_size = std::clamp(block_size * (is_accepted ? kGrowth : kShrinkage), 1.0, real(count));
+    if (is_accepted) {
+      draw_ = std::move(next);
       continue;
     }
-    const double total = flips_ + rung_rate / (1 + square(real(length(support_.columns())) / 60));
-    const double target = random_.uniform() * total;
-    record(1 / total);
-    const Index term = target < flips_ ? choose(target) : kRungsMoved;
-    if (term == kRungsMoved) move_rungs();
-    history_.emplace_back(1 / total, term != kRungsMoved && flip(term) ? term : kRungsMoved);
+    std::swap(support_, before_block_);
+    // The tally has the quadratic's probabilities, so it is told of each flip that was refused.
+    for (const Index term : flipped_in_block_)
+      tally_.inclusion[term] += support_.contains(term) ? 1 : -1;
   }
 }
 
-// Nearly half of all flips undo the one before, so the state that it left is kept.
-bool SupportChain::flip(Index term) {
-  const Index place = std::find(terms().begin(), terms().end(), term) - terms().begin();
-  if (place == support_.size() && place >= max_size_) return false;
-  chances_.swap(before_.chances), rates_.swap(before_.rates), std::swap(flips_, before_.flips);
-  if (std::exchange(before_.term, term) == term) {
-    std::swap(support_, before_.support);
-    return true;
+void SupportChain::before_change() {
+  work_ += update_work(support_);
+  if (target_->correction && !std::exchange(block_changed_, true)) before_block_ = support_;
+}
+
+// A term that is out has a latent rung, drawn afresh from the urn or, half the time, from the tail
+// itself. The odds divide by that chance, so its choice affects only the mixing.
+void SupportChain::flip(Index term) {
+  const SupportPosterior& posterior = target_->posterior;
+  const RungCounts& rungs = support_.rungs();
+  const bool is_in = support_.contains(term);
+  const Index k = support_.size(), place = is_in ? support_.place_of(term) : k;
+  Index rung = is_in ? support_.members()[place].rung : 0;
+  if (!is_in) {
+    const Index pick = random_.index(2 * (k + 1));
+    rung = pick < k ? support_.members()[pick].rung : draw_rung(kTailChances, random_.uniform());
   }
-  before_.support = support_, flips_ = -1;
-  place < support_.size() ? support_.remove(place) : support_.insert(term);
-  return true;
+  const double from_urn = is_in ? rungs.chance_given_others(rung, rung) : rungs.chance(rung);
+  const double log_factor =
+      is_in ? -posterior.evidence().log_factor(support_.rss(), support_.removing(place))
+            : posterior.evidence().log_factor(support_.rss(), support_.adding({term, rung}));
+  const double odds = posterior.prior_odds({term, rung}, k - is_in) * 2 * from_urn /
+                      (from_urn + kTailChances[rung]) * std::exp(std::min(log_factor, 300.0));
+  const double chance = odds / (1 + odds);
+  tally_.inclusion[term] += chance;
+  if ((random_.uniform() < chance) == is_in) return;
+  before_change(), flipped_in_block_.push_back(term);
+  is_in ? support_.remove(place) : support_.insert({term, rung});
 }
 
-void SupportChain::record(double weight) {
-  const float* chance = chances_.data();
-  double* sum = tally_.inclusion.data();
-#pragma omp simd
-  for (Index t = 0; t < tally_.inclusion.size(); ++t) sum[t] += weight * chance[t];
+// The rates weigh the draw too, which keeps the move reversible.
+void SupportChain::swap(Index place) {
+  const auto [holder, rung] = support_.members()[place];
+  if (random_.uniform() > swap_rates_[holder]) return;
+  const Candidates& all = support_.candidates();
+  const Evidence& evidence = target_->posterior.evidence();
+  Support& rest = scratch_ = support_;
+  rest.remove(place);
+  work_ += update_work(rest) + kPricingWork / 6 * real(rest.products().size());
 
-  tally_.weight += weight, tally_.background_weight[rungs_.background] += weight;
-  for (Index c = 0; c < support_.coef().size(); ++c)
-    tally_.coef(support_.columns()[c], rungs_.background) += weight * support_.coef()[c];
-  tally_.background_share += weight * posterior_->background_share(rungs_.background, support_);
-  tally_.size += weight * real(support_.size()),
-      tally_.log_slab += weight * std::log(support_.slab());
-  tally_.noise += weight * posterior_->evidence().noise_variance(support_.rss());
-}
-
-Index SupportChain::choose(double target) const {
-  constexpr Index kStride = 32;
-  Index t = 0;
-  for (; t + kStride < rates_.size(); t += kStride) {
-    const double part = rates_.segment<kStride>(t).sum();
-    if (part > target) break;
-    target -= part;
+  const double precision = target_->posterior.slice(strength_).ladder.precision(rung);
+  const Array pivots = rest.unexplained() + precision;
+  odds_ = evidence.log_factors(rest.rss(), rest.products().square() / pivots, pivots / precision);
+  for (Index t = 0; all.has_groups() && t < all.size(); ++t)
+    odds_[t] = all.width(t) == 1 ? odds_[all.starts[t]]
+                                 : evidence.log_factor(rest.rss(), rest.adding({t, rung}));
+  auto odds = odds_.head(all.size());
+  for (const Member member : rest.members()) odds[member.term] = -kInfinity;
+  // A term of the wrong sign would only be refused, so such terms take no part.
+  for (Index t = 0; t < all.signs.size(); ++t) {
+    if (all.signs[t] * rest.products()[all.starts[t]] < 0) odds[t] = -kInfinity;
   }
-  while (t < rates_.size() - 1 && (target -= rates_[t]) > 0) ++t;
-  return t;
+  if (!std::isfinite(odds[holder])) return;
+  odds = (odds - odds.maxCoeff()).max(-200.0).exp() * target_->posterior.term_odds() * swap_rates_;
+
+  double left = random_.uniform() * odds.sum();
+  Index term = 0;
+  while (term < all.size() - 1 && (left -= odds[term]) > 0) ++term;
+  if (support_.contains(term)) return;
+  before_change();
+  rest.insert({term, rung});
+  std::swap(support_, rest);
 }
 
-// Metropolis steps. Fitting afresh also clears the updates' rounding errors.
-void SupportChain::move_rungs() {
-  const Rungs before = rungs_;
-  const Index levels = posterior_->background_rungs();
-  double density = posterior_->log_density(rungs_, terms());
-  const auto attempt = [&](Rungs next) {
-    const double proposed = posterior_->log_density(next, terms());
-    if (proposed - density > -random_.exponential()) rungs_ = next, density = proposed;
+void SupportChain::rescale(Index place) {
+  const SupportPosterior& posterior = target_->posterior;
+  const Index own = support_.members()[place].rung, rung = own + (random_.uniform() < 0.5 ? 1 : -1);
+  if (rung < 0 || rung == kRungs) return;
+  const auto prior = [&](Index a) {
+    return support_.rungs().chance_given_others(a, own) * posterior.outside_factor(a);
   };
-  const auto either_way = [&](Index step) { return random_.uniform() < 0.5 ? step : -step; };
-  // Small supports leave the rungs free to range widely, and are cheap to fit.
-  for (Index repeat = 0; repeat < 1 + 10 / (1 + support_.size() * support_.size()); ++repeat) {
-    attempt({rungs_.slab + either_way(1 + random_.index(3)), rungs_.background});
-    if (levels > 1)
-      attempt({rungs_.slab, random_.uniform() < 0.5 ? rungs_.background + either_way(1)
-                                                    : random_.index(levels)});
-  }
-  if (rungs_.slab != before.slab || rungs_.background != before.background ||
-      random_.uniform() < 0.1)
-    refit();
+  if (!accepts(posterior.evidence().log_factor(support_.rss(), support_.rescaling(place, rung)) +
+               std::log(prior(rung) / prior(own))))
+    return;
+  before_change();
+  support_.rescale(place, rung);
 }
 
-void SupportChain::refit() {
-  flips_ = -1, before_.term = kRungsMoved;
-  support_ = Support(posterior_->candidates(rungs_.background), posterior_->slab(rungs_),
-                     Indices(terms()));
+void SupportChain::move_strength() {
+  const Index count = target_->posterior.n_strengths();
+  const double u = random_.uniform();
+  const Index next = u < 0.35 ? strength_ - 1 : u < 0.7 ? strength_ + 1 : random_.index(count);
+  if (next >= 0 && next < count && next != strength_) attempt({support_.members(), next}, 0);
 }
 
-std::vector<Indices> SupportChain::samples(Index count) const {
-  std::vector<Indices> out;
-  Indices terms = start_;
-  double reached = 0;
-  for (const auto& [weight, flipped] : history_) {
-    reached += weight / tally_.weight * real(count);
-    while (real(length(out)) + 0.5 < reached) out.push_back(terms);
-    if (flipped != kRungsMoved) toggle(terms, flipped);
+void SupportChain::jump(const std::vector<Jump>& jumps) {
+  for (Index tries = std::min(kJumpsASweep, length(jumps)); tries > 0; --tries) {
+    if (random_.uniform() < 0.25) continue;  // or two modes of equal mass would alternate
+    const Jump& chosen = jumps[random_.index(length(jumps))];
+    if (const auto next = chosen.propose(state(), target_->posterior.n_strengths(), random_))
+      attempt(next->first, next->second);
   }
-  return out;
+}
+
+void SupportChain::attempt(const State& next, double log_proposal_ratio) {
+  const SupportPosterior& posterior = target_->posterior;
+  const Conditional there = posterior.conditional(next, next.strength == strength_);
+  const double k = real(length(there.columns));
+  work_ += k * k * (k + real(next.strength == strength_ ? 0 : posterior.shrinkage(0).size())) / 2;
+  Draw draw = target_->correction ? draw_at(there, deviates_) : Draw{};
+  if (!accepts(there.log_density - posterior.log_density(support_, strength_) + draw.log_weight -
+               draw_.log_weight + log_proposal_ratio))
+    return;
+  draw_ = std::move(draw);
+  refit(next);
+}
+
+// The deviates in use take a step that keeps their normal distribution. The others are free.
+void SupportChain::move_deviates() {
+  const Conditional here = target_->posterior.conditional(state(), true);
+  const double fresh = steps_.deviates, kept = std::sqrt(1 - square(fresh));
+  const Array used = take(deviates_.of_columns, here.columns);
+  Deviates next{random_.normals(deviates_.of_columns.size()),
+                kept * deviates_.of_free + fresh * random_.normals(deviates_.of_free.size())};
+  scatter(kept * used + fresh * take(next.of_columns, here.columns), here.columns, next.of_columns);
+  Draw draw = draw_at(here, next);
+  const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
+  if (is_warming_up_)
+    steps_.deviates = std::clamp(fresh * (is_accepted ? kGrowth : 1 / kGrowth), 0.1, 1.0);
+  if (is_accepted) {
+    deviates_ = std::move(next), draw_ = std::move(draw);
+    return;
+  }
+  deviates_.of_columns = random_.normals(next.of_columns.size());
+  scatter(used, here.columns, deviates_.of_columns);
+}
+
+Draw SupportChain::draw_at(const Conditional& conditional, const Deviates& deviates) {
+  const double k = real(length(conditional.columns));
+  work_ += target_->correction->work(conditional) + k * k * (k / 2 + 20) + 10 * kPricingWork;
+  return target_->correction->draw(conditional, deviates);
+}
+
+void SupportChain::refit(const State& state) {
+  strength_ = state.strength, support_ = support_at(target_->posterior, state);
+  work_ += real(length(support_.columns())) * update_work(support_) / 2;
+}
+
+// Without a correction, the coefficients' mean given the state is known, and stands for a draw.
+void SupportChain::record() {
+  const SupportPosterior& posterior = target_->posterior;
+  const Indices& columns = target_->correction ? draw_.columns : support_.columns();
+  const Vector coef = target_->correction ? draw_.coef : support_.coef();
+  ++tally_.sweeps, ++tally_.strengths[strength_];
+  for (Index c = 0; c < coef.size(); ++c) tally_.coef(columns[c], strength_) += coef[c];
+  for (const Member member : support_.members()) ++tally_.rungs[member.rung];
+  tally_.free_shift += draw_.free_shift;
+  tally_.background_share += posterior.background_share(
+      strength_, columns, coef, posterior.evidence().noise_variance(support_.rss()));
+  supports_.push_back(support_.terms());
 }
 
 }  // namespace hsreg

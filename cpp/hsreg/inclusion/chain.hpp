@@ -1,71 +1,103 @@
-// Weighted tempered Gibbs sampling over supports (Zanella and Roberts 2019). With q_j the
-// probability of term j given the rest, it flips at the rate
-//   pace_j (q_j + exploration) / (the conditional probability of its present state),
-// and the rungs move at a fixed rate. A state counts for one over the sum of the rates.
+// A Gibbs sampler over supports. A sweep
+//   1. draws each term in or out, given the rest,
+//   2. draws which term holds a member's place, so that stand-ins trade places,
+//   3. moves the members' rungs,
+//   4. moves the background's strength, and jumps between known modes.
+// With a `Correction`, steps 1 to 3 run in blocks that only propose, and the exact likelihood
+// accepts or undoes each block (surrogate transitions: Liu 2001, section 9.4).
 #pragma once
 
-#include "hsreg/inclusion/posterior.hpp"
-#include "hsreg/util/random.hpp"
+#include "hsreg/inclusion/correction.hpp"
+#include "hsreg/inclusion/jumps.hpp"
 
 namespace hsreg {
 
-// Weighted sums over the states of a chain.
+// Sums over a chain's sweeps.
 struct Tally {
-  double weight = 0, background_share = 0, size = 0, noise = 0, log_slab = 0;
-  Array inclusion;           // of q
-  Vector background_weight;  // for each rung of the background
-  Matrix coef;               // the ridge estimates, with a column for each such rung
+  double sweeps = 0, background_share = 0;
+  Array inclusion;    // of each term's probability given the rest
+  ByRung rungs{};     // of the members on each rung
+  Vector strengths;   // the sweeps at each strength of the background
+  Matrix coef;        // of the set's columns, with a column for each strength
+  Vector free_shift;  // as in a `Draw`
+
+  Tally& operator+=(const Tally& other);
+};
+
+// The sizes of the corrected moves, which adapt during the warm-up.
+struct StepSizes {
+  double flips = 8, swaps = 1, rescales = 1;  // in a block
+  double deviates = 0.7;                      // the share of their sd that is drawn afresh
+};
+
+struct ChainStart {
+  State state;
+  StepSizes steps;
+};
+
+// What the chains share. All of it must outlive them.
+struct Target {
+  const SupportPosterior& posterior;
+  const Correction* correction;     // null if the quadratic is the whole posterior
+  std::vector<Jump> between_modes;  // each sweep tries a few
+  std::vector<Jump> of_one_term;    // for terms that the quadratic is too sure of
 };
 
 class SupportChain {
  public:
-  // `posterior` must outlive this. `pace` has a positive value for each candidate term.
-  SupportChain(const SupportPosterior& posterior, const Indices& terms, Rungs rungs,
-               const Array& pace, Index max_size, uint64_t seed);
+  SupportChain(const Target& target, const ChainStart& start, uint64_t seed);
 
-  void advance(Index steps);
+  void sweep();
+  // Fixes the step sizes and forgets the sweeps so far. From now on, a member's place is offered to
+  // the other terms with the chance in `swap_rates`.
+  void end_warm_up(const Array& swap_rates);
 
   const Tally& tally() const { return tally_; }
-  const Indices& terms() const { return support_.members(); }
-  Rungs rungs() const { return rungs_; }
-  // `count` supports that stand for equal shares of the weight.
-  std::vector<Indices> samples(Index count) const;
+  const std::vector<Indices>& supports() const { return supports_; }  // one for each sweep
+  ChainStart position() const { return {state(), steps_}; }
+  // The multiplications so far, roughly. It measures time without making results depend on a clock.
+  double work() const { return work_; }
 
  private:
-  using Floats = Eigen::ArrayXf;
-  static constexpr Index kRungsMoved = -1;
+  State state() const { return {support_.members(), strength_}; }
+  void start_tally();
+  void record();
 
-  // The state before the last flip, with its scores.
-  struct Before {
-    Support support;
-    Floats chances, rates;
-    double flips = -1;
-    Index term = kRungsMoved;
-  };
+  void flip(Index term);
+  void swap(Index place);
+  void rescale(Index place);
+  void move_strength();
+  void jump(const std::vector<Jump>& jumps);
+  void move_deviates();
 
-  double score();
-  // Set the odds of each term given the rest, as exp(log_odds_) / sqrt(dets_).
-  void score_outsiders();
-  void score_members();
-  double log_bayes_factor(Worth worth, double rss_with) const;
-  void record(double weight);
-  Index choose(double target) const;
-  bool flip(Index term);
-  void move_rungs();
-  void refit();
+  // Calls move(0), ..., move(count - 1). The moves call `before_change` if they change anything.
+  template <class Step>
+  void in_blocks(Index count, double& block_size, Step&& move);
+  void before_change();
+  // Metropolis and Hastings's test of a whole new state.
+  void attempt(const State& next, double log_proposal_ratio);
+  bool accepts(double log_ratio) { return log_ratio > -random_.exponential(); }
+  Draw draw_at(const Conditional& conditional, const Deviates& deviates);
+  void refit(const State& state);
 
-  const SupportPosterior* posterior_;
-  Rungs rungs_;
-  Support support_;
-  Index max_size_;
+  const Target* target_;
   Random random_;
-  Floats pace_, own_log_odds_, log_odds_, dets_, odds_, chances_, rates_;
-  double flips_ = -1;  // the sum of the rates, or -1 until the state is scored
-  Before before_;
+  Index strength_;
+  Support support_, scratch_;
+  Array swap_rates_, odds_;
+  Indices order_;
+  StepSizes steps_;
+  bool is_warming_up_ = true;
+  double work_ = 0;
+
+  Deviates deviates_;
+  Draw draw_;
+  Support before_block_;
+  bool block_changed_ = false;
+  Indices flipped_in_block_;
+
   Tally tally_;
-  Indices start_;
-  std::vector<std::pair<double, Index>>
-      history_;  // each state's weight, and the flip that ended it
+  std::vector<Indices> supports_;
 };
 
 }  // namespace hsreg

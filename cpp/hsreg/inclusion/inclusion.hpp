@@ -1,4 +1,4 @@
-// Inclusion probabilities and the posterior mean, by chains over supports that start at a mode.
+// Inclusion probabilities and the posterior mean, by chains over supports that start at modes.
 #pragma once
 
 #include "hsreg/inclusion/background.hpp"
@@ -7,20 +7,24 @@
 namespace hsreg {
 
 struct InclusionSettings {
-  Index max_size = 0;
-  double noise = 0;             // as for the search
-  double background_prior = 0;  // the probability that there is a background
-  bool test_background = true;  // leave it out unless a score test finds a sign of it
-  double effort = 1;            // a factor on the chains' greatest length
+  Prior prior;
+  std::optional<double> noise;   // as for the search
+  double background_chance = 0;  // the prior probability that there is a background
+  // Whether a background that is dear, and of which a score test finds no sign, may be left out.
+  // That hardly moves the probabilities, but the mean gains from even a faint one.
+  bool may_skip_background = false;
+  double effort = 1;             // a factor on the chains' length
+  std::vector<Indices> distant;  // from the search
   uint64_t seed = 0;
 };
 
 struct Inclusion {
   Vector probability;  // for each column, that its term is in. A merged copy's goes to its first.
+  Vector error;        // its standard error, from the differences between the chains
   Fit mean;
   double background_share = 0;
-  bool background_is_exact = true;
-  double disagreement = 0;  // the largest standard error of a probability, between the chains
+  bool background_is_skipped = false, background_is_sampled = false;
+  Index sweeps = 0;  // of all chains together, after the warm-up
   // Equally likely supports, by their terms' first columns, as compressed sparse rows.
   Indices members, starts{0};
 };

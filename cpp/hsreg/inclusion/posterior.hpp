@@ -1,85 +1,92 @@
-// The posterior over supports within a working set, on one quadratic: a normal slab, a background,
-// and a prior on the size. The slab's variance and the background's strength lie on ladders.
+// The posterior over the supports within a working set, their scales and the background's strength,
+// on one quadratic. The coefficients and the noise are integrated out: docs/probabilities.md,
+// equation (5).
 #pragma once
 
 #include <mutex>
 
 #include "hsreg/inclusion/background.hpp"
-#include "hsreg/inclusion/bend.hpp"
 #include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/mode/evidence.hpp"
 
 namespace hsreg {
 
-struct Rungs {
-  Index slab = 1;
-  Index background = 0;  // zero for none
+struct State {
+  Members members;
+  Index strength = 0;  // a place in the list of the background's strengths; the first is none
+};
+
+// Given a state, the coefficients are normal, with precision A / noise variance.
+struct Conditional {
+  Indices columns;  // of the set, in increasing order
+  Vector mean;
+  Cholesky system;  // of A
+  double rss, log_density;
+  Index strength;
+};
+
+// The set's cross-products and the prior's scales, at one strength of the background.
+struct Slice {
+  const Candidates& candidates;
+  const ScaleLadder& ladder;
 };
 
 class SupportPosterior {
  public:
   // All arguments must outlive this, and the set must not grow. `background` may be null; otherwise
-  // it is present with probability `background_prior`, and `coordinates` are those of the set.
-  SupportPosterior(const Problem& problem, WorkingSet& set, const Evidence& evidence,
-                   const Background* background, const Matrix& coordinates, double background_prior,
-                   const Bend& bend);
+  // `coordinates` are those of the set. `outside` has the factor that the terms outside the set put
+  // on the prior odds of each rung.
+  SupportPosterior(const Problem& problem, WorkingSet& set, const SupportPrior& prior,
+                   const Evidence& evidence, const Background* background,
+                   const Matrix& coordinates, const ByRung& outside);
 
   const Evidence& evidence() const { return evidence_; }
-  Index background_rungs() const { return length(levels_); }
-  // The cross-products that a background leaves. Threads may share them.
-  const Candidates& candidates(Index background = 0) const;
+  const Candidates& candidates() const { return plain_; }
+  Index n_strengths() const { return length(strengths_); }
+  // Built on first use. Threads may share it.
+  Slice slice(Index strength) const;
 
-  double slab(Rungs rungs) const;
-  // The log prior odds of one more term beside `size` others, and each candidate's own part of
-  // them.
-  double log_odds_of_another(Index size) const;
-  const Array& own_log_odds() const { return own_log_odds_; }
+  // The prior odds of a term on a rung, beside `others`, but for the urn's chance of that rung.
+  double prior_odds(Member member, Index others) const {
+    return size_odds_[others] * term_odds_[member.term] * outside_[member.rung];
+  }
+  const Array& term_odds() const { return term_odds_; }
+  double outside_factor(Index rung) const { return outside_[rung]; }
 
-  // Adds the bend's part to each term's log odds given the rest.
-  void add_bend(Index background, const Indices& terms, Eigen::ArrayXf& log_odds) const;
+  // Up to a constant.
+  double log_density(const Support& support, Index strength) const;
+  // It builds no slice, but is quicker if told that the state's has been built.
+  Conditional conditional(const State& state, bool has_slice) const;
 
-  // The log posterior of the rungs and these terms, up to a constant. It builds no level.
-  double log_density(Rungs rungs, const Indices& terms) const;
-
-  // h / (1 + h values) times the background's coordinates of y * weight - Z coef.
-  Vector shrunk_residual(Index background, double weight, const Vector& coef) const;
-  // The background's share of the variance, in a state with this support.
-  double background_share(Index background, const Support& support) const;
+  // h / (1 + h values), which turns a residual's coordinates into the background's.
+  const Array& shrinkage(Index strength) const { return strengths_[strength].shrinkage; }
+  // The background's share of the variance, beside these coefficients of the set's columns.
+  double background_share(Index strength, const Indices& columns, const Vector& coef,
+                          double noise_variance) const;
 
  private:
-  struct Level {
-    double variance = 0, log_det = 0, information = 0, log_prior = 0, total = 0;
-    Array exposure;   // of the bend
-    Array shrinkage;  // h / (1 + h values)
+  struct Strength {
+    double log_prior = 0, log_det = 0, total = 0;
+    double variance = 0;  // summed over the rows, at unit noise
+    Array shrinkage;
+    std::optional<ScaleLadder> ladder;
     mutable std::once_flag built;
     mutable Matrix gram;
     mutable std::optional<Candidates> candidates;
   };
 
-  struct Ridge {
-    Cholesky system;
-    Vector zy;
-    double log_det;  // without that of the system
-  };
-
-  void set_level(Level& level, const Array& strengths);
-  void build(const Level& level) const;
-  Ridge ridge_of(const Level& level, double slab, const Indices& terms) const;
-  // For each term, the sum of its columns' squared z-scores.
-  Array strengths_of(const Level& level, double slab, const Indices& terms) const;
+  void build(const Strength& strength) const;
+  double log_density(const Members& members, Index strength, double rss, double log_det) const;
 
   const Problem& problem_;
+  const SupportPrior& prior_;
   const Evidence& evidence_;
   const Background* background_;
   const Matrix& coordinates_;
   Candidates plain_;
-  std::optional<BendCharge> bend_;
-  double n_terms_;
-  Array own_log_odds_;
-  std::vector<Level> levels_;
+  ByRung outside_;
+  Array size_odds_, term_odds_;
+  std::vector<Strength> strengths_;
 };
-
-// For each column, the number of exact copies that it stands for, itself included.
-Array copy_counts(const Problem& problem);
 
 }  // namespace hsreg

@@ -2,24 +2,28 @@
 
 namespace hsreg {
 
-Candidates::Candidates(WorkingSet& set, const Problem& problem)
+Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior)
     : gram([&set](Index i) { return set.gram(i).data(); }),
       zy(set.zy()),
       squared_norms(set.squared_norms()),
       total(set.y().squaredNorm()),
+      least_pivots(1e-9 * squared_norms),
       starts{0},
-      block_starts{0},
-      slab_shares(Array::Ones(set.size())) {
+      block_starts{0} {
   for (Index first = 0; first < set.size(); first = starts.back()) {
-    const Index feature = set.features()[first], d = problem.terms.width(feature);
+    const Index d = problem.terms.width(set.features()[first]);
     if (d > 1)
-      groups.push_back(size()), slab_shares.segment(first, d) = problem.terms.slab_share(feature);
+      groups.push_back(size()),
+          least_pivots.segment(first, d) = least_pivots.segment(first, d).maxCoeff();
     starts.push_back(first + d), block_starts.push_back(block_starts.back() + (d > 1 ? d * d : 0));
   }
   blocks.resize(block_starts.back());
   for (const Index t : groups)
     std::copy_n(set.block(starts[t], width(t)).data(), width(t) * width(t),
                 &blocks[block_starts[t]]);
+  log_weights.resize(size());
+  for (Index t = 0; t < size(); ++t) log_weights[t] = prior.weights()[set.features()[starts[t]]];
+  log_weights = log_weights.log();
   signs.resize(problem.signs.size() > 0 ? size() : 0);
   for (Index t = 0; t < signs.size(); ++t)
     signs[t] = width(t) == 1 ? problem.sign(set.features()[starts[t]]) : 0;

@@ -38,8 +38,9 @@ Matrix kernel_of(const std::vector<Panel>& panels, Index n) {
   return kernel;
 }
 
-// For each column, q^2 / s with u = L^-1 z, q = u'y and s = u'u. `upper` is L'.
-Lanes relevance(Panel& panel, const Eigen::MatrixXf& upper, const Vector& whitened_y) {
+// For each column, q^2 and s, with u = L^-1 z, q = u'y and s = u'u. `upper` is L'.
+std::pair<Lanes, Lanes> relevance(Panel& panel, const Eigen::MatrixXf& upper,
+                                  const Vector& whitened_y) {
   Lanes q = Lanes::Zero(), s = Lanes::Constant(1e-30f);
   for (Index i = 0; i < upper.cols(); ++i) {
     Packet u[kLanes / 8];
@@ -53,19 +54,40 @@ Lanes relevance(Panel& panel, const Eigen::MatrixXf& upper, const Vector& whiten
     for (Index l = 0; l < kLanes / 8; ++l) panel[i].segment<8>(8 * l) = u[l] * (1 / upper(i, i));
     q += static_cast<float>(whitened_y[i]) * panel[i], s += panel[i].square();
   }
-  return q.square() / s;
+  return {q.square(), s};
+}
+
+// The set's columns and then y, at unit norm, in rows whose inner product is the plain one. For
+// coupled rows with C = L L', these are L'z and, since y is held as C y, L^-1 of it.
+Matrix independent_rows(WorkingSet& set) {
+  const Design& design = set.design();
+  const Indices rows = design.weighted_rows();
+  const Index n = length(rows), m = set.size();
+  Matrix out(n, m + 1);
+  for (Index j = 0; j < m; ++j) out.col(j) = take(set.column(j), rows);
+  out.col(m) = take(set.y(), rows);
+  if (design.is_coupled()) {
+    Matrix coupling(n, n);
+    for (Index i = 0; i < n; ++i)
+      coupling.col(i) = take(design.dual(Vector::Unit(design.rows(), rows[i])), rows);
+    coupling.diagonal().array() += 1e-8;  // Cox's is singular
+    const Cholesky root(coupling);
+    out.leftCols(m) = cross_product(root.lower(), out.leftCols(m));
+    out.col(m) = root.solve_lower(out.col(m));
+  }
+  for (Index j = 0; j <= m; ++j) out.col(j).normalize();
+  return out;
 }
 
 }  // namespace
 
-Indices dense_start(WorkingSet& set, Index dof, Index count) {
+Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_terms) {
   constexpr int kRounds = 16;
-  const Indices rows = set.design().weighted_rows();
-  const Index n = length(rows);
-  Indices kept = first_indices(set.size());
-  Matrix z(n, set.size());
-  for (const Index j : kept) z.col(j) = take(set.column(j), rows).normalized();
-  const Vector y = take(set.y(), rows).normalized();
+  constexpr double kNoiseShare = 0.02;  // of y's variance: small, so that the fit has to choose
+  const Matrix z = independent_rows(set);
+  const Index n = z.rows();
+  const auto width = [&](Index i) { return terms.width(set.features()[i]); };
+  Indices kept = first_indices(set.size());  // each term's columns stay side by side
   Array variance = Array::Constant(set.size(), 1 / real(set.size()));
   std::vector<Panel> panels((set.size() + kLanes - 1) / kLanes, Panel(n));
   for (int round = 0; round < kRounds; ++round) {
@@ -78,20 +100,33 @@ Indices dense_start(WorkingSet& set, Index dof, Index count) {
       for (Lanes& row : panels[c / kLanes]) row[c % kLanes] = static_cast<float>(sd * *column++);
     }
     Matrix kernel = kernel_of(panels, n);
-    kernel.diagonal().array() += 0.02 / real(dof);
+    kernel.diagonal().array() += kNoiseShare / real(n);
     const Cholesky cholesky(kernel);
     const Eigen::MatrixXf upper = cholesky.lower().transpose().cast<float>();
-    const Vector whitened = cholesky.solve_lower(y);
+    const Vector whitened = cholesky.solve_lower(z.rightCols(1));
+    Eigen::ArrayXf squares(length(panels) * kLanes), norms(squares.size());
     for (Index first = 0; first < m; first += kLanes) {
-      const Lanes factors = relevance(panels[first / kLanes], upper, whitened);
-      for (Index c = first; c < std::min(m, first + kLanes); ++c)
-        variance[kept[c]] *= factors[c - first];
+      const auto [q, s] = relevance(panels[first / kLanes], upper, whitened);
+      squares.segment<kLanes>(first) = q, norms.segment<kLanes>(first) = s;
     }
-    std::stable_sort(kept.begin(), kept.end(),
-                     [&](Index a, Index b) { return variance[a] > variance[b]; });
-    kept.resize(std::min(m, std::max(dof, m * (m > 4 * dof ? 60 : 85) / 100)));
+    for (Index c = 0, d; c < m; c += d) {
+      d = width(kept[c]);
+      variance.segment(kept[c], d) *= squares.segment(c, d).sum() / norms.segment(c, d).sum();
+    }
+    std::sort(kept.begin(), kept.end(), [&](Index a, Index b) {
+      return std::pair(-variance[a], a) < std::pair(-variance[b], b);
+    });
+    // Columns go quickly while they far outnumber the rows, and slowly near the end.
+    const Index wanted = std::min(m, std::max(n, m * (m > 4 * n ? 60 : 85) / 100));
+    Index end = 0;
+    while (end < wanted) end += width(kept[end]);
+    kept.resize(end);
   }
-  kept.resize(std::min(count, length(kept)));
+  // Pruning needs residual degrees of freedom, so the start spends under half of them.
+  Index end = 0;
+  for (Index t = 0; t < most_terms && end < std::min(length(kept), dof * 9 / 20); ++t)
+    end += width(kept[end]);
+  kept.resize(end);
   return set.features_at(kept);
 }
 

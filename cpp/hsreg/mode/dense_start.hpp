@@ -1,16 +1,16 @@
 // A start for problems whose signals crowd the sample, where no feature stands out alone: sparse
 // Bayesian learning from a ridge fit. Each round multiplies prior variance j by q_j^2 / s_j, with
-// q = Z'K^-1 y, s_j = z_j'K^-1 z_j and K = Z D Z' + noise, and discards the smallest.
+// q = Z'K^-1 y, s_j = z_j'K^-1 z_j and K = Z D Z' + noise, and discards the smallest. A
+// term's columns share one variance, and their q^2 and s are summed.
 #pragma once
 
-#include <numeric>
-
+#include "hsreg/design/terms.hpp"
 #include "hsreg/design/working_set.hpp"
 #include "hsreg/linalg/cholesky.hpp"
 
 namespace hsreg {
 
-// Returns at most `count` features of the set, strongest first. Each round costs O(m n^2).
-Indices dense_start(WorkingSet& set, Index dof, Index count);
+// Returns the columns of at most `most_terms` terms, strongest first. Each round costs O(m n^2).
+Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_terms);
 
 }  // namespace hsreg

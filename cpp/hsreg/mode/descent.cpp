@@ -63,11 +63,8 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
   return out;
 }
 
-RidgeStep::RidgeStep(const Problem& problem, const Indices& columns, double sd)
-    : columns_(columns), shares_(length(columns)), sd_(sd) {
-  for (Index c = 0; c < shares_.size(); ++c)
-    shares_[c] = std::sqrt(problem.terms.slab_share(columns[c]));
-}
+RidgeStep::RidgeStep(const Indices& columns, double sd)
+    : columns_(columns), sd_(Vector::Constant(length(columns), sd)) {}
 
 void RidgeStep::bind(const Quadratic& quadratic) {
   quadratic_ = &quadratic;
@@ -75,22 +72,22 @@ void RidgeStep::bind(const Quadratic& quadratic) {
 }
 
 Vector RidgeStep::propose(const Vector&) {
-  system_->factor(sd_ * shares_);
+  system_->factor(sd_);
   return system_->solve(quadratic_->y);
 }
 
 double RidgeStep::penalty(const Vector& coef) const {
-  return (coef.cwiseQuotient(shares_) / sd_).squaredNorm() / 2;
+  return coef.cwiseQuotient(sd_).squaredNorm() / 2;
 }
 
 Solution fit_free_columns(const Problem& problem) {
-  RidgeStep step(problem, {}, 1);
+  RidgeStep step({}, 1);
   return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step,
                  {100, 1e-8});
 }
 
 Solution fit_ridge(const Problem& problem, const Fit& start, double sd) {
-  RidgeStep step(problem, problem.checked(start).columns, sd);
+  RidgeStep step(problem.checked(start).columns, sd);
   return descend(problem, *problem.family, start, 1, step, {100, 1e-9});
 }
 

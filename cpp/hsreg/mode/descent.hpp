@@ -37,10 +37,10 @@ class Step {
 Solution descend(const Problem& problem, const Family& family, Fit start, double sigma, Step& step,
                  Stopping stopping);
 
-// A ridge fit with one prior sd for all terms.
+// A ridge fit, which starts with one prior sd for all columns.
 class RidgeStep : public Step {
  public:
-  RidgeStep(const Problem& problem, const Indices& columns, double sd);
+  RidgeStep(const Indices& columns, double sd);
 
   void bind(const Quadratic& quadratic) override;
   double reach() const override { return 0.005; }  // short, since the evidence takes its Hessian
@@ -49,8 +49,7 @@ class RidgeStep : public Step {
 
  protected:
   Indices columns_;
-  Vector shares_;  // of the sd, for each column
-  double sd_;
+  Vector sd_;
   const Quadratic* quadratic_ = nullptr;
   std::optional<RidgeSystem> system_;
 };

@@ -1,7 +1,5 @@
 #include "hsreg/mode/evidence.hpp"
 
-#include "hsreg/util/special.hpp"
-
 namespace hsreg {
 
 double typical_information(const Problem& problem, const Vector& row_weights) {
@@ -9,101 +7,138 @@ double typical_information(const Problem& problem, const Vector& row_weights) {
          (problem.weights().sum() * real(problem.family->outputs()));
 }
 
-Evidence::Evidence(const Problem& problem, const Quadratic& null, double noise)
-    : log_features_(std::log(std::max<Index>(1, problem.n_terms))),
-      dof_(problem.dof),
+Evidence::Evidence(const Problem& problem, double total, std::optional<double> noise,
+                   double information)
+    : dof_(problem.dof),
+      rss_floor_(1e-13 * total + 1e-26 * problem.dof),
+      widest_sd_(problem.family->widest_sd()),
+      information_(information),
       noise_(noise),
-      rss_floor_(1e-13 * null.y.squaredNorm() + 1e-26 * problem.dof),
-      information_(typical_information(problem, null.design.root_weights().cwiseAbs2())),
-      widest_(square(problem.family->widest_slab())) {}
+      ladder_(information, widest_sd_) {}
 
-Evidence Evidence::with_information(double information) const {
-  Evidence out = *this;
-  out.information_ = information;
-  return out;
-}
-
-double Evidence::log_size_prior(Index terms, Index columns) const {
-  const double k = real(terms);
-  return terms == 0
-             ? 0
-             : -0.9 * (k * log_features_ - log_gamma(k + 1)) - 0.5 - k * real(columns) / dof_;
-}
-
-double Evidence::noise_variance(double rss) const {
-  return noise_ > 0 ? square(noise_) : floored(rss) / dof_;
+void Evidence::set_information(double information) {
+  information_ = information, ladder_ = ScaleLadder(information, widest_sd_);
 }
 
 double Evidence::log_fit(double rss) const {
-  return noise_ > 0 ? -rss / (2 * square(noise_)) : -dof_ / 2 * (std::log(floored(rss) / dof_) + 1);
+  return noise_ ? -rss / (2 * square(*noise_)) : -dof_ / 2 * (std::log(floored(rss) / dof_) + 1);
 }
 
-double Evidence::next_slab(double squared_coef, double effective_size, double rss) const {
-  const double slab = squared_coef / std::max(effective_size, 1e-3) / noise_variance(rss);
-  return std::min(widest_, std::max(slab, narrowest()));
+Array Evidence::log_factors(double rss, const Array& gains, const Array& det_ratios) const {
+  if (noise_) return (gains / square(*noise_) - det_ratios.log()) / 2;
+  return (dof_ * (((rss - gains).max(0.0) + rss_floor_) / floored(rss)).log() + det_ratios.log()) /
+         -2;
+}
+
+// The likelihood has one peak over the rungs. Far below it the urn could not make up the loss.
+ByRung Evidence::log_factors_by_rung(double rss, Index own,
+                                     const std::function<Change(Index)>& change) const {
+  constexpr double kHopeless = 6;  // nats
+  ByRung out;
+  out.fill(-1e9), out[own] = 0;
+  for (const Index step : {1, -1}) {
+    double peak = 0;
+    for (Index a = own + step; a >= 0 && a < kRungs && out[a - step] > peak - kHopeless; a += step)
+      peak = std::max(peak, out[a] = log_factor(rss, change(a)));
+  }
+  return out;
 }
 
 namespace {
 
-// Each step refits the slab variance, then takes the ridge estimate under it.
-class SlabStep : public RidgeStep {
+// Each step moves the terms to their likeliest rungs, and takes the ridge estimate there.
+class RungStep : public RidgeStep {
  public:
-  SlabStep(const Problem& problem, const Evidence& evidence, const Indices& support)
-      : RidgeStep(problem, support, std::sqrt(10 * evidence.narrowest())),
-        evidence_(evidence),
-        next_sd_(sd_) {}
+  RungStep(const Problem& problem, const Evidence& evidence, const Indices& columns)
+      : RidgeStep(columns, 1), evidence_(evidence), starts_{0} {
+    while (starts_.back() < length(columns))
+      starts_.push_back(starts_.back() + problem.terms.width(columns[starts_.back()]));
+    rungs_.assign(length(starts_) - 1, 1);
+    set_scales();
+  }
 
   Vector propose(const Vector& last) override {
-    sd_ = next_sd_;
-    const Vector coef = RidgeStep::propose(last);
+    for (;; --changes_left_) {
+      set_scales();
+      const Vector coef = RidgeStep::propose(last);
+      log_det_ = system_->log_det() + quadratic_->design.free_log_det();
+      if (changes_left_ == 0 || !improve_rungs(coef)) return coef;
+    }
+  }
+
+  double log_det() const { return log_det_; }
+  double log_chance_of_rungs() const {
+    RungCounts counts;
+    for (const Index rung : rungs_) counts.add(rung);
+    return counts.log_chance();
+  }
+
+ private:
+  Index width(Index term) const { return starts_[term + 1] - starts_[term]; }
+  double precision(Index term, Index rung) const {
+    return evidence_.ladder().precision(rung, width(term));
+  }
+
+  void set_scales() {
+    for (Index t = 0; t < length(rungs_); ++t)
+      sd_.segment(starts_[t], width(t)).setConstant(1 / std::sqrt(precision(t, rungs_[t])));
+  }
+
+  bool improve_rungs(const Vector& coef) {
     const double rss =
         evidence_.knows_noise()
             ? 0
             : (quadratic_->y - system_->times(coef)).squaredNorm() + 2 * penalty(coef);
-    next_sd_ = std::sqrt(
-        evidence_.next_slab(2 * square(sd_) * penalty(coef), system_->effective_size(), rss));
-    log_det_ = system_->log_det() + quadratic_->design.free_log_det();
-    return coef;
+    const Matrix inverse = system_->covariance();
+    std::vector<ByRung> fits;
+    for (Index t = 0; t < length(rungs_); ++t) {
+      const Index c = starts_[t];
+      fits.push_back(evidence_.log_factors_by_rung(rss, rungs_[t], [&](Index rung) {
+        return change_of_precision(&inverse(c, c), inverse.rows(), &coef[c], width(t),
+                                   precision(t, rungs_[t]), precision(t, rung));
+      }));
+    }
+    return std::exchange(rungs_, likeliest_rungs(fits, rungs_)) != rungs_;
   }
 
-  double log_det() const { return log_det_; }
-  bool settled() const { return std::abs(next_sd_ / sd_ - 1) < 1e-3; }
-
-  void rebase(const Evidence& evidence) { evidence_ = evidence; }
-
- private:
-  Evidence evidence_;
-  double next_sd_, log_det_ = 0;
+  const Evidence& evidence_;
+  Indices starts_, rungs_;
+  Index changes_left_ = 2 * kRungs;  // terms that move together could otherwise cycle
+  double log_det_ = 0;
 };
+
+bool is_settled(const Family& before, const Family& after) {
+  return std::abs(after.scale() / before.scale() - 1) < 1e-3 &&
+         after.tail_df() == before.tail_df() &&
+         std::abs(after.overdispersion() - before.overdispersion()) <=
+             1e-2 * before.overdispersion();
+}
 
 }  // namespace
 
-SlabFit fit_slab(const Problem& problem, const Evidence& evidence, const Fit& start,
-                 std::shared_ptr<const Family> family) {
+RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
+                     const Fit& start, std::shared_ptr<const Family> family) {
   const double spent = real(length(start.columns) + problem.free.cols());
-  SlabStep step(problem, evidence, start.columns);
-  double information = evidence.information();
+  RungStep step(problem, evidence, start.columns);
   Solution solution{start, {}, false};
+  // The coefficients and the family's own parameters are fitted in turn.
   for (int round = 0; round < 30; ++round) {
     const Vector eta = problem.eta(solution.fit);
     const auto tuned = family->tuned(eta, spent);
-    const bool same =
-        !tuned || (std::abs(tuned->scale() / family->scale() - 1) < 1e-3 &&
-                   std::abs(tuned->shape() - family->shape()) <= 1e-2 * family->shape());
-    // On nearly noiseless data the coefficients stop moving long before the slab does.
-    if (round > 0 && same && (solution.converged ? step.settled() : !tuned)) break;
-    if (tuned) {
-      family = tuned, information = typical_information(problem, family->information(eta).weights);
-      step.rebase(evidence.with_information(information));
-    }
+    if (round > 0 && (!tuned || (solution.converged && is_settled(*family, *tuned)))) break;
+    if (tuned)
+      family = tuned,
+      evidence.set_information(typical_information(problem, family->information(eta)));
     solution =
         descend(problem, *family, solution.fit, 1, step, {tuned ? 4 : 50, tuned ? 1e-3 : 1e-4});
   }
+  double log_prior = step.log_chance_of_rungs() +
+                     prior.log_rank(problem.terms.count(start.columns), length(start.columns));
+  for (const Index j : start.columns)
+    log_prior += std::log(prior.weights()[j]) / real(problem.terms.width(j));
   const double rss = 2 * solution.objective.back();
-  const double prior =
-      evidence.log_size_prior(problem.terms.count(start.columns), length(start.columns));
-  return {std::move(solution.fit), evidence.log_fit(rss) - step.log_det() / 2 + prior,
-          std::sqrt(evidence.noise_variance(rss)), information, std::move(family)};
+  return {std::move(solution.fit), evidence.log_fit(rss) - step.log_det() / 2 + log_prior,
+          std::sqrt(evidence.noise_variance(rss)), evidence.information(), std::move(family)};
 }
 
 }  // namespace hsreg

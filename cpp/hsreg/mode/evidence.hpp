@@ -1,65 +1,66 @@
-// The approximate posterior mass of a support. The horseshoe's pole makes the height of a mode
-// useless for ranking, so the selected coefficients get a normal slab, whose variance is
-// maximised, and are integrated out: exactly for the Gaussian family, by Laplace for the others.
+// The posterior mass of a support. The horseshoe's pole makes the height of a mode useless for
+// ranking, so the selected coefficients are integrated out at their likeliest scales: exactly for
+// the Gaussian family, and by Laplace's method for the others.
 #pragma once
 
 #include "hsreg/mode/descent.hpp"
+#include "hsreg/mode/support.hpp"
 
 namespace hsreg {
 
 // The squared norm of a typical column under these row weights.
 double typical_information(const Problem& problem, const Vector& row_weights);
 
+// The log marginal likelihood on a quadratic is log_fit(rss) - log_det / 2, with `Support`'s rss
+// and log_det.
 class Evidence {
  public:
-  // `noise` is the known noise sd, or 0 to integrate it out. `null` is an approximation that gives
-  // the problem's scale: as a rule, that at the fit of the free columns alone.
-  Evidence(const Problem& problem, const Quadratic& null, double noise);
-
-  // The same, for columns of this squared norm.
-  Evidence with_information(double information) const;
+  // Without a known noise sd, it is integrated out under Jeffreys's prior. `total` is |y|^2.
+  Evidence(const Problem& problem, double total, std::optional<double> noise, double information);
 
   double dof() const { return dof_; }
-  bool knows_noise() const { return noise_ > 0; }
-
-  // The squared norm of a typical column of Z.
+  bool knows_noise() const { return noise_.has_value(); }
+  // The squared norm of a typical column of Z, and the prior's scales that follow from it.
   double information() const { return information_; }
+  const ScaleLadder& ladder() const { return ladder_; }
+  void set_information(double information);
 
-  // The i-th feature costs 0.9 log(p / i), and the first 0.5 more. Unlike log C(p, k), the total
-  // grows all the way to k = p. The last term matters only for supports that use up much of the
-  // sample, where noise is easy to fit. docs/method.md gives the reasons for the constants.
-  double log_size_prior(Index terms, Index columns) const;
-
-  // Throughout, rss = |y - Z beta|^2 + |beta|^2 / slab at the ridge estimate.
-  double noise_variance(double rss) const;
-
+  double noise_variance(double rss) const { return noise_ ? square(*noise_) : floored(rss) / dof_; }
   double log_fit(double rss) const;
+  // What a change from this rss adds to the log marginal likelihood.
+  double log_factor(double rss, Change change) const {
+    const double fit = noise_ ? change.rss / square(*noise_)
+                              : dof_ * std::log(floored(rss + change.rss) / floored(rss));
+    return -(fit + change.log_det) / 2;
+  }
+  // The same, for many changes that each take `gains` from rss and multiply a determinant.
+  Array log_factors(double rss, const Array& gains, const Array& det_ratios) const;
 
-  // One step of MacKay's fixed point for the slab variance, which is relative to the noise's.
-  double next_slab(double squared_coef, double effective_size, double rss) const;
-
-  // A slab narrower than a few standard errors would describe a ridge fit, not a selection.
-  double narrowest() const { return 12 / information_; }
-
-  double widest() const { return widest_; }
+  // A term's log likelihood on each rung, less that on its own. `change` prices a move to a rung.
+  ByRung log_factors_by_rung(double rss, Index own,
+                             const std::function<Change(Index)>& change) const;
 
  private:
   // Cross-products cannot resolve a smaller share of |y|^2; without the floor, noiseless data
   // would select features to fit rounding errors.
   double floored(double rss) const { return std::max(rss, 0.0) + rss_floor_; }
 
-  double log_features_, dof_, noise_, rss_floor_, information_, widest_;
+  double dof_, rss_floor_, widest_sd_, information_;
+  std::optional<double> noise_;
+  ScaleLadder ladder_;
 };
 
-struct SlabFit {
+// The ridge estimate that a support's evidence is taken at.
+struct RidgeFit {
   Fit fit;
   double log_evidence;
   double sigma, information;
   std::shared_ptr<const Family> family;  // tuned to the fit
 };
 
-// `family` is the problem's, or a tuned form of it to start from.
-SlabFit fit_slab(const Problem& problem, const Evidence& evidence, const Fit& start,
-                 std::shared_ptr<const Family> family);
+// `family` is the problem's, or a tuned form of it to start from. The start's columns must be
+// whole terms.
+RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
+                     const Fit& start, std::shared_ptr<const Family> family);
 
 }  // namespace hsreg

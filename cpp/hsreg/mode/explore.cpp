@@ -2,18 +2,34 @@
 
 namespace hsreg {
 
-Explorer::Explorer(WorkingSet& set, const Problem& problem, const Evidence& evidence,
-                   Index max_size)
+std::vector<Indices> set_apart(const std::vector<Indices>& supports, const Terms& terms,
+                               Index count) {
+  std::vector<Indices> out;
+  for (const Indices& support : supports) {
+    const auto is_apart = [&](const Indices& other) {
+      Indices differing;
+      std::set_symmetric_difference(support.begin(), support.end(), other.begin(), other.end(),
+                                    std::back_inserter(differing));
+      return terms.count(differing) >= 3;
+    };
+    if (length(out) < count && std::all_of(out.begin(), out.end(), is_apart))
+      out.push_back(support);
+  }
+  return out;
+}
+
+Explorer::Explorer(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+                   const Evidence& evidence)
     : set_(set),
       problem_(problem),
-      candidates_(set, problem),
+      prior_(prior),
+      candidates_(set, problem, prior),
       evidence_(evidence),
-      max_size_(max_size),
       patience_(
           std::clamp<Index>(16 * problem.n_terms / std::max<Index>(1, problem.n_usable), 4, 16)) {}
 
 void Explorer::reopen() {
-  candidates_ = Candidates(set_, problem_);
+  candidates_ = Candidates(set_, problem_, prior_);
   escaped_from_.clear();
 }
 
@@ -22,16 +38,21 @@ Indices Explorer::features_of(const Indices& terms) const {
 }
 
 Subset Explorer::subset_of(const Indices& features) const {
-  return {candidates_, evidence_, candidates_.terms_of(set_.positions_of(features))};
+  return subset_with(candidates_.terms_of(set_.positions_of(features)));
+}
+
+Subset Explorer::subset_with(const Indices& terms) const {
+  return {candidates_, prior_, evidence_, terms};
 }
 
 Vector Explorer::best_residual() const {
-  const Subset subset(candidates_, evidence_, best_);
+  const Subset subset = subset_with(best_);
   return set_.residual(subset.support().columns(), subset.support().coef());
 }
 
-bool Explorer::has_room(const Subset& subset) const {
-  return subset.size() < max_size_ && real(length(subset.support().columns())) < evidence_.dof();
+bool Explorer::has_room(const Subset& subset, Index count) const {
+  return subset.size() + count <= prior_.max_size() &&
+         real(length(subset.support().columns())) < evidence_.dof();
 }
 
 bool Explorer::advance(Subset& subset, const Move& move) const {
@@ -39,14 +60,14 @@ bool Explorer::advance(Subset& subset, const Move& move) const {
   Subset trial = subset;
   trial.apply(move);
   if (trial.score() > subset.score() + kProgress) return subset = std::move(trial), true;
-  if (move.in >= 0) subset.forbid(move.in);
-  return move.in >= 0;
+  if (move.in) subset.forbid(move.in->term);
+  return move.in.has_value();
 }
 
 void Explorer::improve(const Indices& features) { improve(subset_of(features)); }
 
 void Explorer::improve_widely(Index width) {
-  std::vector<Subset> beam{Subset(candidates_, evidence_, {})};
+  std::vector<Subset> beam{subset_with({})};
   for (Index size = 0; size < length(best_) + 3 && !beam.empty(); ++size) {
     std::vector<std::pair<Move, const Subset*>> moves;
     for (Subset& subset : beam) {
@@ -59,11 +80,11 @@ void Explorer::improve_widely(Index width) {
     std::vector<Subset> next;
     std::set<Indices> taken;
     for (const auto& [move, parent] : moves) {
-      Indices members = parent->members();
-      members.push_back(move.in);
+      Indices members = parent->terms();
+      members.push_back(move.in->term);
       if (length(next) == width || !taken.insert(key(members)).second) continue;
       next.emplace_back(*parent).apply(move);
-      next.back().tune_slab();
+      next.back().tune_scales();
     }
     beam = std::move(next);
     for (Index rank = 0; rank < length(beam); rank = 3 * rank + 1) {
@@ -71,14 +92,14 @@ void Explorer::improve_widely(Index width) {
       climb(climber);
     }
   }
-  improve(Subset(candidates_, evidence_, best_));
+  improve(subset_with(best_));
 }
 
 void Explorer::improve(Subset subset) {
   for (double reached = -kInfinity;;) {
     climb(subset);
     if (subset.score() <= reached + kProgress) return;
-    if (!escaped_from_.insert(key(subset.members())).second) return;
+    if (!escaped_from_.insert(key(subset.terms())).second) return;
     reached = subset.score();
     overshoot(subset);
     prune(subset);
@@ -89,7 +110,54 @@ void Explorer::improve_pruned(const Indices& features) {
   Subset subset = subset_of(features);
   settle(subset);
   prune(subset);
-  improve(Subset(candidates_, evidence_, subset.members()));
+  improve(subset_with(subset.terms()));
+}
+
+void Explorer::climb_by_pair(Subset& subset, Index first_terms) {
+  for (Move move; (move = subset.best_drop()).score > subset.score();) subset.apply(move);
+  if (has_room(subset, 2)) {
+    Indices firsts;
+    for (const Move& move : subset.best_adds(first_terms)) firsts.push_back(move.in->term);
+    set_.prepare_gram(candidates_.columns_of(firsts));
+    subset.add_best_pair(first_terms);
+  }
+  // A needless second term costs about as much again.
+  if (subset.score() > best_score_ - 2 * kReach) climb(subset);
+}
+
+std::vector<Indices> Explorer::distant_modes() {
+  constexpr Index kMost = 5;
+  // Multiplications for the cross-products of the pairs' first terms: about a millisecond.
+  constexpr double kPairWork = 1.2e7;
+  const Subset start = subset_with(best_);
+  const double per_term = real(set_.size()) * real(set_.size()) / real(candidates_.size()) *
+                          (real(set_.design().rows()) + square(real(start.size() + 2)));
+  const Index first_terms = std::max<Index>(2, std::lround(kPairWork / per_term));
+  std::map<double, Indices, std::greater<>> optima;
+  const auto search_from = [&](Subset& subset) {
+    climb_by_pair(subset, first_terms);
+    optima.emplace(subset.score(), features_of(subset.terms()));
+  };
+  Subset trial = start;
+  search_from(trial);
+  for (Index place = 0; place < start.size(); ++place) {
+    trial = start;
+    trial.apply({place, {}}), trial.forbid(start.support().members()[place].term);
+    search_from(trial);
+  }
+  Index searches = kMost - 1;
+  for (Indices banned = start.terms(); !banned.empty() && --searches >= 0;) {
+    trial = subset_with({});
+    for (const Index term : banned) trial.forbid(term);
+    climb(trial), search_from(trial);
+    if (trial.size() == 0 || trial.score() < best_score_ - kReach) break;
+    for (const Index term : trial.terms()) banned.push_back(term);
+  }
+  std::vector<Indices> supports{best()};
+  for (const auto& [score, features] : optima) {
+    if (score > best_score_ - kReach) supports.push_back(features);
+  }
+  return set_apart(supports, problem_.terms, kMost + 1);
 }
 
 std::vector<Indices> Explorer::shortlist(Index count) const {
@@ -117,9 +185,9 @@ void Explorer::record(Indices members, double score) {
 
 void Explorer::record(const Subset& subset, const Move& move) {
   if (!move) return;
-  Indices members = subset.members();
-  if (move.out >= 0) members.erase(members.begin() + move.out);
-  if (move.in >= 0) members.push_back(move.in);
+  Indices members = subset.terms();
+  if (move.out) members.erase(members.begin() + *move.out);
+  if (move.in) members.push_back(move.in->term);
   record(std::move(members), move.score);
 }
 
@@ -133,18 +201,19 @@ Move Explorer::best_of(const std::vector<Move>& moves) {
 
 void Explorer::climb(Subset& subset) {
   std::vector<Move> moves;
-  for (Index step = 0; step < 10 * max_size_ + 50; ++step) {
+  for (Index step = 0; step < 10 * prior_.max_size() + 50; ++step) {
     moves = {subset.best_drop(), has_room(subset) ? subset.best_add() : Move{}};
     Move move = best_of(moves);
     if (move.score <= subset.score() + kProgress) {
       for (const Move& swap : subset.best_swaps()) moves.push_back(swap);
       move = best_of(moves);
     }
-    if (!(move.score > subset.score() + kProgress && advance(subset, move)) && !subset.tune_slab())
+    if (!(move.score > subset.score() + kProgress && advance(subset, move)) &&
+        !subset.tune_scales())
       break;
     moves.clear();
   }
-  record(subset.members(), subset.score());
+  record(subset.terms(), subset.score());
   for (const Move& move : moves) {
     if (move.score <= subset.score() + kProgress) record(subset, move);
   }
@@ -165,21 +234,21 @@ void Explorer::overshoot(Subset& subset) {
     subset.apply(move);
     if (subset.score() > peak) peak = subset.score(), idle = -1;
   }
-  subset.tune_slab();
+  subset.tune_scales();
   settle(subset);
   shortfall_ = (best_score_ - subset.score()) / real(patience_);
 }
 
 void Explorer::prune(Subset& subset) {
-  Indices peak_members = subset.members();
+  Indices peak_members = subset.terms();
   double peak = subset.score();
   while (subset.size() > 0 && subset.score() > peak - 30) {
     subset.apply(subset.best_drop());
-    if (subset.size() % 4 == 0) subset.tune_slab();
+    if (subset.size() % 4 == 0) subset.tune_scales();
     if (subset.size() > 0 && subset.score() > peak)
-      peak = subset.score(), peak_members = subset.members();
+      peak = subset.score(), peak_members = subset.terms();
   }
-  subset = Subset(candidates_, evidence_, peak_members);
+  subset = subset_with(peak_members);
 }
 
 }  // namespace hsreg

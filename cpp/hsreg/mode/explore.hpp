@@ -8,10 +8,19 @@
 
 namespace hsreg {
 
+// A support this many nats below the best has no mass of its own, but its neighbours may add up.
+inline constexpr double kReach = 12;
+
+// The first `count` supports that each differ from those before in three terms or more. A chain
+// makes smaller changes by itself.
+std::vector<Indices> set_apart(const std::vector<Indices>& supports, const Terms& terms,
+                               Index count);
+
 class Explorer {
  public:
-  // All three must outlive this. Supports come and go as columns of the problem.
-  Explorer(WorkingSet& set, const Problem& problem, const Evidence& evidence, Index max_size);
+  // All must outlive this. Supports come and go as columns of the problem.
+  Explorer(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+           const Evidence& evidence);
 
   Indices best() const { return features_of(best_); }
   // In dual form.
@@ -35,6 +44,10 @@ class Explorer {
   // share strong factors, the first steps of any one climb go to stand-ins.
   void improve_widely(Index width);
 
+  // Looks for optima that no few single moves lead to: it bans each member of the best support in
+  // turn, and then all of them. Returns those that are apart and within reach, best first.
+  std::vector<Indices> distant_modes();
+
   // The best supports seen, as sorted features, best first.
   std::vector<Indices> shortlist(Index count) const;
 
@@ -44,8 +57,9 @@ class Explorer {
   static Indices key(Indices members);
   Indices features_of(const Indices& terms) const;
   Subset subset_of(const Indices& features) const;
+  Subset subset_with(const Indices& terms) const;
   void improve(Subset subset);
-  bool has_room(const Subset& subset) const;
+  bool has_room(const Subset& subset, Index count = 1) const;
   // Makes a move that promises progress. Under signs it may bring none, and is then undone.
   bool advance(Subset& subset, const Move& move) const;
 
@@ -57,6 +71,9 @@ class Explorer {
 
   // Takes the best move until none helps, and records the optimum with its best neighbours.
   void climb(Subset& subset);
+
+  // Drops what is of no use, adds the best pair, and climbs if that comes within reach.
+  void climb_by_pair(Subset& subset, Index first_terms);
 
   // Swaps at a fixed size until none helps.
   void settle(Subset& subset);
@@ -70,9 +87,9 @@ class Explorer {
 
   WorkingSet& set_;
   const Problem& problem_;
+  const SupportPrior& prior_;
   Candidates candidates_;
   const Evidence& evidence_;
-  Index max_size_;
   Index patience_;  // the terms that an overshoot adds: about 16 columns
   std::map<Indices, double> seen_;
   std::set<Indices> escaped_from_;

@@ -3,29 +3,38 @@
 namespace hsreg {
 namespace {
 
-// The coefficients of `near`, whose columns are sorted, on those that it shares with `support`.
+// The coefficients of `near` on the columns that it shares with `support`.
 Fit start_for(const Indices& support, const Fit& near) {
   Fit start{support, Vector::Zero(length(support)), near.free};
   for (Index c = 0; c < length(near.columns); ++c) {
-    const auto found = std::lower_bound(support.begin(), support.end(), near.columns[c]);
-    if (found != support.end() && *found == near.columns[c])
-      start.coef[found - support.begin()] = near.coef[c];
+    const auto found = std::find(support.begin(), support.end(), near.columns[c]);
+    if (found != support.end()) start.coef[found - support.begin()] = near.coef[c];
   }
   return start;
 }
 
+// The noise is left free only where the loss is a sum of squares. Student's t has its own scale.
+Evidence evidence_at(const Problem& problem, const Fit& null, std::optional<double> noise) {
+  const Vector eta = problem.eta(null);
+  return {problem, problem.linearise(eta).y.squaredNorm(),
+          problem.family->is_quadratic() ? noise : noise.value_or(1),
+          typical_information(problem, problem.family->information(eta))};
+}
+
 }  // namespace
 
-Ranking::Ranking(const Problem& problem, const Fit& null, const SearchSettings& settings)
+Ranking::Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
+                 const SearchSettings& settings)
     : problem_(problem),
+      prior_(prior),
       settings_(settings),
-      evidence_(problem, problem.linearise(problem.eta(null)),
-                problem.family->is_quadratic() || settings.noise > 0 ? settings.noise : 1) {
+      evidence_(evidence_at(problem, null, settings.noise)) {
   add({Indices{}}, null, problem.family);
 }
 
-SlabFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) const {
-  return fit_slab(problem_, evidence_, start, std::move(family));
+RidgeFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) const {
+  return fit_support(problem_, prior_, evidence_,
+                     start_for(problem_.terms.whole(start.columns), start), std::move(family));
 }
 
 void Ranking::add(const std::vector<Indices>& supports, Fit near,
@@ -39,7 +48,11 @@ void Ranking::add(const std::vector<Indices>& supports, Fit near,
 }
 
 void Ranking::enqueue(const Fit& start, const std::shared_ptr<const Family>& family) {
-  if (seen_.insert(start.columns).second) waiting_.push_back(fit(start, family));
+  Indices key = start.columns;
+  std::sort(key.begin(), key.end());
+  if (seen_.count(key) > 0) return;
+  waiting_.push_back(fit(start, family));
+  seen_[key] = waiting_.back().log_evidence;
 }
 
 void Ranking::settle(Index count) {
@@ -53,10 +66,11 @@ void Ranking::settle(Index count) {
     if (place - modes_.begin() >= count) return;
     Mode mode = polish(std::move(*top));
     waiting_.erase(top);
-    if (mode.solution.fit.columns == mode.slab_fit.columns) {
+    const Indices kept = problem_.terms.whole(mode.solution.fit.columns);
+    if (kept == mode.ridge_fit.columns) {
       modes_.insert(place, std::move(mode));
     } else {
-      enqueue(mode.solution.fit, mode.family);
+      enqueue(start_for(kept, mode.solution.fit), mode.family);
     }
   }
 }
@@ -71,15 +85,26 @@ std::vector<Mode> Ranking::modes(Index count) {
   return {modes_.begin(), modes_.begin() + std::min(count, length(modes_))};
 }
 
-Mode Ranking::polish(SlabFit slab) const {
-  const double k = real(std::max<Index>(1, problem_.terms.count(slab.fit.columns)));
+std::vector<Indices> Ranking::supports_within(double nats) {
+  const double least = best().log_evidence - nats;
+  std::multimap<double, Indices, std::greater<>> ranked;
+  for (const auto& [support, log_evidence] : seen_) {
+    if (log_evidence > least) ranked.emplace(log_evidence, support);
+  }
+  std::vector<Indices> out;
+  for (const auto& entry : ranked) out.push_back(entry.second);
+  return out;
+}
+
+Mode Ranking::polish(RidgeFit ridge) const {
+  const double k = real(std::max<Index>(1, problem_.terms.count(ridge.fit.columns)));
   const double odds = k / std::max(1.0, real(problem_.n_terms) - k);
-  const Scales scales{odds / std::sqrt(slab.information), slab.sigma};
-  Solution solution = find_local_mode(problem_, *slab.family, slab.fit, settings_.solver, scales,
+  const Scales scales{odds / std::sqrt(ridge.information), ridge.sigma};
+  Solution solution = find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales,
                                       settings_.stopping);
   solution.fit = solution.fit.without_zeros();
-  return {std::move(solution), scales, slab.log_evidence, std::move(slab.fit),
-          std::move(slab.family)};
+  return {std::move(solution),     scales,           ridge.log_evidence, std::move(ridge.fit),
+          std::move(ridge.family), ridge.information};
 }
 
 }  // namespace hsreg

@@ -1,7 +1,7 @@
 // The best modes found so far, by their exact or Laplace evidence.
 #pragma once
 
-#include <set>
+#include <map>
 
 #include "hsreg/mode/evidence.hpp"
 #include "hsreg/mode/search.hpp"
@@ -10,16 +10,19 @@ namespace hsreg {
 
 class Ranking {
  public:
-  // Starts with the empty support. `problem` and `settings` must outlive this.
-  Ranking(const Problem& problem, const Fit& null, const SearchSettings& settings);
+  // Starts with the empty support. All but `null` must outlive this.
+  Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
+          const SearchSettings& settings);
 
   const Evidence& evidence() const { return evidence_; }
   // Polishing is dear, so it waits until a mode is asked for. A support that polishing thins is
   // replaced by what is left of it.
   const Mode& best();
   std::vector<Mode> modes(Index count);
+  // Every support that is within this many nats of the best mode, best first.
+  std::vector<Indices> supports_within(double nats);
 
-  SlabFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
+  RidgeFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
 
   // Each of `supports`, which are sorted, starts from `near`'s coefficients and family. The
   // first whose evidence reaches `enough` makes the rest needless.
@@ -30,13 +33,14 @@ class Ranking {
   void enqueue(const Fit& start, const std::shared_ptr<const Family>& family);
   // Until no support that waits could be among the best `count`.
   void settle(Index count);
-  Mode polish(SlabFit slab) const;
+  Mode polish(RidgeFit ridge) const;
 
   const Problem& problem_;
+  const SupportPrior& prior_;
   const SearchSettings& settings_;
   Evidence evidence_;
-  std::set<Indices> seen_;
-  std::vector<SlabFit> waiting_;
+  std::map<Indices, double> seen_;  // with their evidence
+  std::vector<RidgeFit> waiting_;
   std::vector<Mode> modes_;
 };
 

@@ -20,6 +20,15 @@ Array strengths(const Problem& problem, const Vector& products) {
   return out;
 }
 
+// Over their mean, the strengths are squared z-scores, or twice the log odds.
+Array strengths(const Problem& problem, const SupportPrior& prior, const Vector& products) {
+  const Array plain = strengths(problem, products);
+  if (prior.is_even()) return plain;
+  const Array weights = (prior.weights() > 0).select(prior.weights(), 1);
+  const double mean = plain.sum() / real(problem.n_terms);
+  return (plain > 0).select(plain + 2 * mean * (weights / weights.minCoeff()).log(), 0);
+}
+
 bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns) {
   Indices missing;
   for (const Index j : columns) {

@@ -2,13 +2,15 @@
 #pragma once
 
 #include "hsreg/design/working_set.hpp"
-#include "hsreg/family/problem.hpp"
+#include "hsreg/prior/supports.hpp"
 
 namespace hsreg {
 
 // How well each term matches a residual, from the products of all columns with it. A term's value
 // stands at its first column, on the scale of a squared product over a squared norm.
 Array strengths(const Problem& problem, const Vector& products);
+// The same in the order of posterior odds, where the prior weighs the terms unequally.
+Array strengths(const Problem& problem, const SupportPrior& prior, const Vector& products);
 
 // The columns among the `count` of highest positive strength, ties included, that `set` lacks.
 // They come in column order, so that ties between duplicates go to the first.

@@ -12,21 +12,23 @@ class ModeSearch {
   ModeSearch(const Problem& problem, const Fit& null, const SearchSettings& settings)
       : problem_(problem),
         settings_(settings),
-        ranking_(problem, null, settings),
-        first_(problem.approximate(*ranking_.best().family, problem.eta(ranking_.best().slab_fit))),
+        prior_(problem, settings.prior),
+        ranking_(problem, prior_, null, settings),
+        first_(
+            problem.approximate(*ranking_.best().family, problem.eta(ranking_.best().ridge_fit))),
         pool_(first_.design, first_.y) {}
 
   SearchResult run() {
-    if (settings_.max_size > 0 && problem_.n_usable > 0) {
+    if (prior_.max_size() > 0 && problem_.n_usable > 0) {
       explore_first();
       for (const Fit& start : settings_.starts) {
         add_terms(pool_, problem_, problem_.checked(start).columns);
-        const SlabFit from = ranking_.fit(start, problem_.family);
-        explore_around(from.fit, from.family);
+        const RidgeFit from = ranking_.fit(start, problem_.family);
+        explore_around(from.fit, from.family, false);
       }
       for (Index round = 0; round < kRounds && !problem_.family->is_quadratic(); ++round) {
         const Mode best = ranking_.best();
-        explore_around(best.slab_fit, best.family);
+        explore_around(best.ridge_fit, best.family, true);
         if (ranking_.best().log_evidence < best.log_evidence + kLeastGain) break;
       }
     }
@@ -35,7 +37,8 @@ class ModeSearch {
       if (problem_.terms.width(j) == 1) singles.push_back(j);
     }
     return {ranking_.modes(settings_.quick ? 1 : kModes), find_twins(pool_, singles),
-            ranking_.evidence().information()};
+            ranking_.evidence().information(),
+            set_apart(ranking_.supports_within(kReach), problem_.terms, kModes)};
   }
 
  private:
@@ -45,32 +48,37 @@ class ModeSearch {
   // On the null's approximation, which for the Gaussian family is the whole problem. For the
   // others it misses what the features explain, so its noise is left free where it can be measured.
   void explore_first() {
-    const double noise = problem_.family->is_quadratic() ? settings_.noise
-                         : first_.design.is_coupled()    ? 1
-                                                         : 0;
-    const Evidence evidence(problem_, first_, noise);
+    const bool is_quadratic = problem_.family->is_quadratic();
+    const Evidence evidence = evidence_on(first_, is_quadratic                 ? settings_.noise
+                                                  : first_.design.is_coupled() ? std::optional(1.0)
+                                                                               : std::nullopt);
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
     screen(first_.design.cross(first_.y),
            std::clamp<Index>(10 * dof, 200, settings_.quick ? 300 : 1000));
-    Explorer explorer(pool_, problem_, evidence, settings_.max_size);
+    Explorer explorer(pool_, problem_, prior_, evidence);
     explorer.improve({});
     widen(explorer);
     // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
     if (dof <= 128 || explorer.shortfall() < 0.5) start_densely(explorer);
     if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
-    const Mode& null = ranking_.best();
+    const Mode null = ranking_.best();
     // The other families' rounds will rank the neighbours on a better approximation.
-    ranking_.add(problem_.family->is_quadratic() ? shortlist(explorer) : explorer.shortlist(3),
-                 null.slab_fit, null.family);
+    if (is_quadratic && !settings_.quick)
+      ranking_.add(explorer.distant_modes(), null.ridge_fit, null.family);
+    ranking_.add(is_quadratic ? shortlist(explorer) : explorer.shortlist(3), null.ridge_fit,
+                 null.family);
+  }
+
+  Evidence evidence_on(const Quadratic& quadratic, std::optional<double> noise) const {
+    return {problem_, quadratic.y.squaredNorm(), noise,
+            typical_information(problem_, quadratic.design.root_weights().cwiseAbs2())};
   }
 
   void start_densely(Explorer& explorer) {
-    if (settings_.quick || problem_.terms.has_groups() || first_.design.is_coupled()) return;
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
-    if (std::max(dof, length(first_.design.weighted_rows())) > 512 || pool_.size() <= dof / 2)
-      return;
+    if (settings_.quick || pool_.size() <= length(first_.design.weighted_rows()) / 2) return;
     const Indices before = explorer.best();
-    explorer.improve_pruned(dense_start(pool_, dof, std::min(settings_.max_size, dof * 9 / 20)));
+    explorer.improve_pruned(dense_start(pool_, problem_.terms, dof, prior_.max_size()));
     if (explorer.best() != before) widen(explorer);
   }
 
@@ -109,21 +117,23 @@ class ModeSearch {
     }
   }
 
-  void explore_around(const Fit& fit, const std::shared_ptr<const Family>& family) {
+  void explore_around(const Fit& fit, const std::shared_ptr<const Family>& family,
+                      bool is_around_best) {
     const Vector eta = problem_.eta(fit);
     if (pool_.size() < problem_.n_usable)
       screen(problem_.columns.cross(family->score(eta)), newcomers(fit.columns));
     const Quadratic quadratic = problem_.approximate(*family, eta);
-    const Evidence evidence = family->has_noise_scale()
-                                  ? Evidence(problem_, quadratic, settings_.noise)
-                                  : ranking_.evidence();
+    const Evidence evidence =
+        family->has_noise_scale() ? evidence_on(quadratic, settings_.noise) : ranking_.evidence();
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
-    Explorer explorer(set, problem_, evidence, settings_.max_size);
+    Explorer explorer(set, problem_, prior_, evidence);
     explorer.improve(fit.columns);
     // After a gain there is another round, whose shortlist will supersede this one.
-    ranking_.add(
-        shortlist(explorer), fit, family,
-        problem_.family->is_quadratic() ? kInfinity : ranking_.best().log_evidence + kLeastGain);
+    const double enough =
+        problem_.family->is_quadratic() ? kInfinity : ranking_.best().log_evidence + kLeastGain;
+    ranking_.add(shortlist(explorer), fit, family, enough);
+    if (is_around_best && !settings_.quick && ranking_.best().log_evidence < enough)
+      ranking_.add(explorer.distant_modes(), fit, family);
   }
 
   static Index newcomers(const Indices& support) { return 50 + 2 * length(support); }
@@ -138,11 +148,12 @@ class ModeSearch {
     if (problem_.n_usable <= count) return add_terms(pool_, problem_, problem_.usable_columns());
     count = std::max<Index>(20, count * problem_.n_terms / problem_.n_usable);
     return add_terms(pool_, problem_,
-                     strongest_outside(pool_, strengths(problem_, products), count));
+                     strongest_outside(pool_, strengths(problem_, prior_, products), count));
   }
 
   const Problem& problem_;
   const SearchSettings& settings_;
+  SupportPrior prior_;
   Ranking ranking_;
   Quadratic first_;
   WorkingSet pool_;

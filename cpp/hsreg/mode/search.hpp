@@ -5,16 +5,16 @@
 
 #include "hsreg/mode/local_mode.hpp"
 #include "hsreg/mode/screening.hpp"
+#include "hsreg/prior/supports.hpp"
 
 namespace hsreg {
 
 struct SearchSettings {
-  Index max_size = 0;  // in terms
-  // The known noise sd or root dispersion. Zero means unknown, or 1 outside the Gaussian family.
-  double noise = 0;
+  Prior prior;
+  std::optional<double> noise;  // the noise sd or root dispersion, if the user knows it
   Solver solver = Solver::kEm;
   Stopping stopping;
-  bool quick = false;       // a small pool, and no dense start, wide search or runners-up
+  bool quick = false;       // a small pool, and no dense start, wide search or other modes
   std::vector<Fit> starts;  // further fits to search from
 };
 
@@ -22,14 +22,16 @@ struct Mode {
   Solution solution;
   Scales scales;
   double log_evidence = 0;
-  Fit slab_fit;                          // the ridge estimate that the evidence is taken at
+  Fit ridge_fit;                         // the ridge estimate that the evidence is taken at
   std::shared_ptr<const Family> family;  // tuned to that
+  double information = 0;                // the squared norm of a typical column under that family
 };
 
 struct SearchResult {
-  std::vector<Mode> modes;  // best first
-  std::vector<Twin> twins;  // of the best mode's features
-  double information;       // the squared norm of a typical weighted column
+  std::vector<Mode> modes;       // best first
+  std::vector<Twin> twins;       // of the best mode's features
+  double information;            // the squared norm of a typical weighted column, at the null fit
+  std::vector<Indices> distant;  // good supports that are far apart, as columns, best first
 };
 
 // `null` is the fit of the free columns alone.

@@ -2,98 +2,150 @@
 
 namespace hsreg {
 
-Subset::Subset(const Candidates& candidates, const Evidence& evidence, const Indices& members)
-    : evidence_(&evidence),
-      support_(candidates, 3 * evidence.narrowest(), {}),
-      open_(Array::Ones(candidates.size())) {
-  for (const Index term : members) insert(term);
-  tune_slab();
+Subset::Subset(const Candidates& candidates, const SupportPrior& prior, const Evidence& evidence,
+               const Indices& terms)
+    : prior_(&prior),
+      evidence_(&evidence),
+      support_(candidates, evidence.ladder()),
+      bonus_(candidates.log_weights) {
+  for (const Index term : terms) insert({term, 1});
+  tune_scales();
   apply({});
 }
 
-double Subset::score_after(const Support& base, Worth change, Index terms, Index columns) const {
-  return evidence_->log_fit(base.rss() - change.gain) - (base.log_det() + change.log_det) / 2 +
-         evidence_->log_size_prior(base.size() + terms, length(base.columns()) + columns);
+double Subset::score_of(const Support& support) const {
+  double sum = evidence_->log_fit(support.rss()) - support.log_det() / 2 +
+               support.rungs().log_chance() +
+               prior_->log_rank(support.size(), length(support.columns()));
+  for (const Member member : support.members())
+    sum += support.candidates().log_weights[member.term];
+  return sum;
 }
 
-double Subset::score() const { return score_after(support_, {0, 0}, 0, 0); }
+double Subset::score() const { return score_of(support_); }
 
-bool Subset::tune_slab() {
-  for (int round = 0; round < 12; ++round) {
-    const double best =
-        evidence_->next_slab(support_.squared_coef(), support_.effective_size(), support_.rss());
-    if (size() == 0 || std::abs(std::log(best / support_.slab())) < 0.3) return round > 0;
-    rebuild(best, Indices(members()));
+// Each member is priced with the others held, so a joint move is checked before it is kept.
+bool Subset::tune_scales() {
+  for (Index round = 0;; ++round) {
+    std::vector<ByRung> fits;
+    Indices now;
+    for (Index place = 0; place < size(); ++place) {
+      now.push_back(support_.members()[place].rung);
+      fits.push_back(evidence_->log_factors_by_rung(
+          support_.rss(), now.back(), [&](Index rung) { return support_.rescaling(place, rung); }));
+    }
+    const Indices next = likeliest_rungs(fits, now);
+    if (next == now) return round > 0;
+    Support trial = support_;
+    for (Index place = 0; place < size(); ++place) {
+      if (next[place] != now[place]) trial.rescale(place, next[place]);
+    }
+    if (!(score_of(trial) > score() + 1e-6)) return round > 0;
+    support_ = std::move(trial);
   }
-  return true;
 }
 
-void Subset::rebuild(double slab, const Indices& members) {
-  support_ = Support(support_.candidates(), slab, {});
-  for (const Index term : members) insert(term);
+double Subset::log_odds_of(const Support& base, Index term) const {
+  const Index k = base.size(), columns = length(base.columns());
+  return base.candidates().log_weights[term] - prior_->log_rank(k, columns) +
+         prior_->log_rank(k + 1, columns + base.candidates().width(term));
 }
 
-// Ties, as between duplicate columns, go to the first whatever the rounding.
-Index Subset::strongest(const Array& correlation) {
-  const Array& signs = support_.candidates().signs;
-  if (signs.size() > 0) gain_ = (signs * correlation < 0).select(0, gain_);
-  const double best = gain_.size() ? gain_.maxCoeff() : 0;
-  if (!(best > 0)) return -1;
-  return std::find_if(gain_.data(), gain_.data() + gain_.size(),
-                      [&](double gain) { return gain >= best * (1 - 1e-9); }) -
-         gain_.data();
-}
-
-Move Subset::best_entrant(const Support& base) {
-  const Candidates& all = base.candidates();
+Move Subset::at_best_rung(const Support& base, double base_score, Index term) const {
+  const double rest = base_score + log_odds_of(base, term);
   Move best;
-  if (!all.has_groups()) {
-    gain_ = open_ * base.correlation().square() / base.pivots();
-    best.in = strongest(base.correlation());
-    if (best) best.score = score_after(base, base.worth_outside(best.in), 1, 1);
-    return best;
-  }
-  // The size prior is dear, and changes only with the width.
-  Index width = 0;
-  double prior = 0;
-  for (Index t = 0; t < all.size(); ++t) {
-    if (open_[t] == 0 ||
-        (all.signs.size() > 0 && all.signs[t] * base.correlation()[all.starts[t]] < 0))
-      continue;
-    if (all.width(t) != width)
-      width = all.width(t),
-      prior = evidence_->log_size_prior(base.size() + 1, length(base.columns()) + width);
-    const Worth worth = base.worth_outside(t);
-    const double score =
-        evidence_->log_fit(base.rss() - worth.gain) - (base.log_det() + worth.log_det) / 2 + prior;
-    if (score > best.score + 1e-8) best = {-1, t, score};
+  for (Index rung = 0; rung < kRungs; ++rung) {
+    const double fit = rest + evidence_->log_factor(base.rss(), base.adding({term, rung}));
+    if (fit <= best.score) break;  // it is past its peak, and no rung's chance exceeds one
+    if (const double score = fit + std::log(base.rungs().chance(rung)); score > best.score)
+      best = {{}, Member{term, rung}, score};
   }
   return best;
 }
 
-Move Subset::best_add() { return best_entrant(support_); }
+void Subset::set_merits(const Array& products, const Array& unexplained, Index rung, double rss) {
+  const Candidates& all = support_.candidates();
+  const double precision = evidence_->ladder().precision(rung);
+  merits_ = products.square() / ((unexplained + precision) * evidence_->noise_variance(rss));
+  if (all.has_groups()) {
+    for (Index t = 0; t < all.size(); ++t)
+      merits_[t] = all.width(t) == 1 ? merits_[all.starts[t]] : -kInfinity;
+    merits_.conservativeResize(all.size());
+  }
+  merits_ += 2 * bonus_;
+  for (Index t = 0; t < all.signs.size(); ++t) {
+    if (all.signs[t] * products[all.starts[t]] < 0) merits_[t] = -kInfinity;
+  }
+}
+
+// Ties, as between duplicate columns, go to the first whatever the rounding.
+std::optional<Index> Subset::strongest() const {
+  const double best = merits_.size() ? merits_.maxCoeff() : -kInfinity;
+  if (!std::isfinite(best)) return {};
+  return std::find_if(merits_.data(), merits_.data() + merits_.size(),
+                      [&](double merit) { return merit >= best - 1e-9 * std::abs(best); }) -
+         merits_.data();
+}
+
+// Entrants are compared on one rung, and only the best single column and the best group
+// are then tried on the others.
+Move Subset::best_entrant(const Support& base, double base_score, Index rung) {
+  unexplained_ = base.unexplained();
+  set_merits(base.products(), unexplained_, rung, base.rss());
+  const std::optional<Index> single = strongest();
+  const Move move = single ? at_best_rung(base, base_score, *single) : Move{};
+  std::optional<Index> group;
+  double best = -kInfinity;
+  for (const Index t : base.candidates().groups) {
+    if (bonus_[t] == -kInfinity) continue;
+    const double odds =
+        evidence_->log_factor(base.rss(), base.adding({t, rung})) + log_odds_of(base, t);
+    if (odds > best + 1e-8) best = odds, group = t;
+  }
+  const Move other = group ? at_best_rung(base, base_score, *group) : Move{};
+  return other.score > move.score ? other : move;
+}
 
 std::vector<Move> Subset::best_adds(Index count) {
-  const Array open = open_;
+  const Candidates& all = support_.candidates();
+  const Index rung = support_.rungs().fullest();
+  unexplained_ = support_.unexplained();
+  set_merits(support_.products(), unexplained_, rung, support_.rss());
+  // A group's merit is brought to that of a typical single column with the same odds.
+  const double typical = std::log1p(evidence_->information() / evidence_->ladder().precision(rung));
+  for (const Index t : all.groups)
+    merits_[t] =
+        2 * (evidence_->log_factor(support_.rss(), support_.adding({t, rung})) + bonus_[t]) +
+        typical;
+  Indices order;
+  for (Index t = 0; t < all.size(); ++t) {
+    if (std::isfinite(merits_[t])) order.push_back(t);
+  }
+  count = std::min(count, length(order));
+  // In single precision, so that rounding does not order duplicate columns.
+  const auto key = [&](Index t) { return std::pair(-static_cast<float>(merits_[t]), t); };
+  std::partial_sort(order.begin(), order.begin() + count, order.end(),
+                    [&](Index a, Index b) { return key(a) < key(b); });
   std::vector<Move> moves;
-  for (Move move; length(moves) < count && (move = best_add());)
-    moves.push_back(move), forbid(move.in);
-  open_ = open;
+  const double now = score();
+  for (Index r = 0; r < count; ++r) {
+    if (const Move move = at_best_rung(support_, now, order[r])) moves.push_back(move);
+  }
   return moves;
 }
 
-Move Subset::drop(Index place) const {
-  const Worth worth = support_.worth_of_member(place);
-  return {place, -1,
-          score_after(support_, {-worth.gain, -worth.log_det}, -1,
-                      -support_.candidates().width(members()[place]))};
-}
-
 Move Subset::best_drop() const {
+  const Candidates& all = support_.candidates();
+  const Index k = size(), columns = length(support_.columns());
+  const double rest = score() - prior_->log_rank(k, columns);
   Move best;
-  for (Index place = 0; place < size(); ++place) {
-    const Move move = drop(place);
-    if (move.score > best.score) best = move;
+  for (Index place = 0; place < k; ++place) {
+    const auto [term, rung] = support_.members()[place];
+    const double score = rest + evidence_->log_factor(support_.rss(), support_.removing(place)) +
+                         prior_->log_rank(k - 1, columns - all.width(term)) -
+                         all.log_weights[term] -
+                         std::log(support_.rungs().chance_given_others(rung, rung));
+    if (!best || score > best.score) best = {place, {}, score};
   }
   return best;
 }
@@ -109,37 +161,60 @@ Move Subset::best_swap(Index place, const Matrix& regressions) {
   if (support_.candidates().has_groups()) {
     Support rest = support_;
     rest.remove(place);
-    const Move move = best_entrant(rest);
+    const Move move = best_entrant(rest, score_of(rest), support_.members()[place].rung);
     return move ? Move{place, move.in, move.score} : move;
   }
-  support_.without(place, regressions, correlation_, pivots_);
-  gain_ = open_ * correlation_.square() / pivots_;
-  const Index j = strongest(correlation_);
-  if (j < 0) return {};
-  const Worth lost = support_.worth_of_member(place);
-  return {place, j,
-          score_after(support_,
-                      {gain_[j] - lost.gain, std::log(pivots_[j] * support_.slab()) - lost.log_det},
-                      0, 0)};
+  const auto [leaver, rung] = support_.members()[place];
+  const Change out = support_.removing(place);
+  support_.without(place, regressions, products_, unexplained_);
+  set_merits(products_, unexplained_, rung, support_.rss());
+  const std::optional<Index> j = strongest();
+  if (!j) return {};
+  const double precision = evidence_->ladder().precision(rung);
+  const double pivot = unexplained_[*j] + precision;
+  const Change both{out.rss - square(products_[*j]) / pivot,
+                    out.log_det + std::log(pivot / precision)};
+  return {place, Member{*j, rung},
+          score() + evidence_->log_factor(support_.rss(), both) + bonus_[*j] -
+              support_.candidates().log_weights[leaver]};
 }
 
-void Subset::insert(Index term) {
-  forbid(term);
-  if (!support_.spans(term)) support_.insert(term);
+// Columns that are of use only together nearly cancel, so their coefficients are large.
+void Subset::add_best_pair(Index count) {
+  const Index wide = std::min(support_.rungs().fullest() + 2, kRungs - 1);
+  Members best;
+  double highest = -kInfinity;
+  Support trial = support_;
+  for (const Move& first : best_adds(count)) {
+    const Member entrant{first.in->term, wide};
+    trial = support_, trial.insert(entrant), forbid(entrant.term);
+    const Move second = best_entrant(trial, score_of(trial), wide);
+    allow(entrant.term);
+    if (second.score > highest + 1e-8) highest = second.score, best = {entrant, *second.in};
+  }
+  for (const Member entrant : best) insert(entrant);
+  tune_scales();
+  apply({});
+}
+
+void Subset::insert(Member entrant) {
+  forbid(entrant.term);
+  if (!support_.spans(entrant.term)) support_.insert(entrant);
 }
 
 void Subset::remove(Index place) {
-  open_[members()[place]] = 1;
+  allow(support_.members()[place].term);
   support_.remove(place);
 }
 
 void Subset::apply(const Move& move) {
   Monitor::checkpoint();
-  if (move.out >= 0) remove(move.out);
-  if (move.in >= 0) insert(move.in);
+  if (move.out) remove(*move.out);
+  if (move.in) insert(*move.in);
   const Array& signs = support_.candidates().signs;
   for (Index place = 0; signs.size() > 0 && place < size(); ++place) {
-    if (signs[members()[place]] * support_.z_score(place) < 0) remove(place), place = -1;
+    if (signs[support_.members()[place].term] * support_.coef_of(place) < 0)
+      remove(place), place = -1;
   }
 }
 

@@ -2,58 +2,65 @@
 #pragma once
 
 #include "hsreg/mode/evidence.hpp"
-#include "hsreg/mode/support.hpp"
 
 namespace hsreg {
 
 struct Move {
-  Index out = -1;  // a place among the members
-  Index in = -1;   // a candidate term
+  std::optional<Index> out;  // a place among the members
+  std::optional<Member> in;
   double score = -kInfinity;
 
-  explicit operator bool() const { return out >= 0 || in >= 0; }
+  explicit operator bool() const { return out || in; }
 };
 
 class Subset {
  public:
-  // The first two must outlive this.
-  Subset(const Candidates& candidates, const Evidence& evidence, const Indices& members);
+  // The first three must outlive this.
+  Subset(const Candidates& candidates, const SupportPrior& prior, const Evidence& evidence,
+         const Indices& terms);
 
   const Support& support() const { return support_; }
   Index size() const { return support_.size(); }
-  const Indices& members() const { return support_.members(); }
+  Indices terms() const { return support_.terms(); }
   double score() const;
 
-  // Brings the slab variance near its best value. Returns whether it had to move.
-  bool tune_slab();
+  // Moves the members to their likeliest rungs. Returns whether any had to move.
+  bool tune_scales();
 
-  Move best_add();
+  Move best_add() { return best_entrant(support_, score(), support_.rungs().fullest()); }
   // Up to `count` of the best, best first.
   std::vector<Move> best_adds(Index count);
   Move best_drop() const;
-  // For each member, the best term to take its place.
+  // For each member, the best term to take its place and its rung.
   std::vector<Move> best_swaps();
+  // Adds the two terms that fit best together, of which one is among the `count` best alone.
+  void add_best_pair(Index count);
 
   // A column that proves redundant does not enter, and is not proposed again. Members that are left
   // with a forbidden sign leave too, so the score may fall short of the move's.
   void apply(const Move& move);
-  void forbid(Index term) { open_[term] = 0; }
+  void forbid(Index term) { bonus_[term] = -kInfinity; }
+  void allow(Index term) { bonus_[term] = support_.candidates().log_weights[term]; }
 
  private:
-  double score_after(const Support& base, Worth change, Index terms, Index columns) const;
-  Move drop(Index place) const;
+  double score_of(const Support& support) const;
+  // The log prior odds of one more term beside those of `base`, but for its rung.
+  double log_odds_of(const Support& base, Index term) const;
+  Move at_best_rung(const Support& base, double base_score, Index term) const;
+  Move best_entrant(const Support& base, double base_score, Index rung);
+  // Fills `merits_` for the columns on their own: twice the log odds, but for the determinant and
+  // the size. `strongest` is the first best of them.
+  void set_merits(const Array& products, const Array& unexplained, Index rung, double rss);
+  std::optional<Index> strongest() const;
   Move best_swap(Index place, const Matrix& regressions);
-  Move best_entrant(const Support& base);
-  // The first best entrant by the gains in `gain_`, where each term is one column.
-  Index strongest(const Array& correlation);
-  void insert(Index term);
+  void insert(Member entrant);
   void remove(Index place);
-  void rebuild(double slab, const Indices& members);
 
+  const SupportPrior* prior_;
   const Evidence* evidence_;
   Support support_;
-  Array open_;  // 1 where a term may enter, else 0
-  Array gain_, correlation_, pivots_;
+  Array bonus_;  // for each term: its log weight, or minus infinity if it may not enter
+  Array merits_, products_, unexplained_;
 };
 
 }  // namespace hsreg

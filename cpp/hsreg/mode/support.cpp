@@ -5,118 +5,121 @@
 namespace hsreg {
 namespace {
 
-// v'B^-1 v and log det B for a small d x d matrix. Rounding may not take a pivot below `least`.
-Worth eliminate(const double* b, Index stride, const double* v, const double* least, Index d) {
+struct Elimination {
+  double quadratic, log_det;
+};
+
+// v'M^-1 v and log det M, for the small d x d matrix M = factor * B + ridge * I. Rounding may not
+// take a pivot below `least`.
+Elimination eliminate(const double* b, Index stride, double factor, double ridge, const double* v,
+                      Index d, double least) {
   thread_local std::vector<double> scratch;
   scratch.resize((d + 1) * d);
   double* a = scratch.data();
   for (Index c = 0; c < d; ++c) {
-    for (Index r = c; r < d; ++r) a[c * (d + 1) + r] = b[c * stride + r];
-    a[c * (d + 1) + d] = v[c];
+    for (Index r = c; r < d; ++r) a[c * (d + 1) + r] = factor * b[c * stride + r];
+    a[c * (d + 1) + c] += ridge, a[c * (d + 1) + d] = v[c];
   }
-  double gain = 0, log_det = 0, det = 1;
+  double quadratic = 0, log_det = 0, det = 1;
   for (Index c = 0; c < d; ++c) {
     const double* column = a + c * (d + 1);
-    const double pivot = std::max(column[c], least ? least[c] : 1e-300), inverse = 1 / pivot;
+    const double pivot = std::max(column[c], least), inverse = 1 / pivot;
     for (Index later = c + 1; later < d; ++later) {
       double* target = a + later * (d + 1);
-      const double factor = column[later] * inverse;
-      for (Index r = later; r <= d; ++r) target[r] -= factor * column[r];
+      const double share = column[later] * inverse;
+      for (Index r = later; r <= d; ++r) target[r] -= share * column[r];
     }
-    gain += square(column[d]) * inverse, det *= pivot;
+    quadratic += square(column[d]) * inverse, det *= pivot;
     if (c % 8 == 7 || c == d - 1) log_det += std::log(det), det = 1;
   }
-  return {gain, log_det};
+  return {quadratic, log_det};
 }
 
 }  // namespace
 
-Support::Support(const Candidates& candidates, double slab, const Indices& members)
+// With M = I + (after - before) inverse, rss gains (after - before) coef'M^-1 coef, and A's
+// determinant the factor det M.
+Change change_of_precision(const double* inverse, Index stride, const double* coef, Index d,
+                           double before, double after) {
+  if (after == before) return {0, 0};
+  const double rise = after - before, ratio = before / after;
+  const Elimination m =
+      eliminate(inverse, stride, rise * ratio, ratio, coef, d, std::min(1.0, ratio));
+  return {rise * ratio * m.quadratic, m.log_det};
+}
+
+Support::Support(const Candidates& candidates, const ScaleLadder& ladder, const Members& members)
     : candidates_(&candidates),
-      slab_(slab),
+      ladder_(&ladder),
       rss_(candidates.total),
-      precision_(1 / (slab * candidates.slab_shares)),
-      correlation_(candidates.zy),
-      novel_(candidates.zy.size()),
+      is_member_(candidates.size()),
+      products_(candidates.zy),
+      unexplained_(candidates.squared_norms),
+      direction_(candidates.zy.size()),
       blocks_(candidates.blocks) {
-  for (const Index t : candidates.groups) {
-    const Index first = candidates.starts[t], d = candidates.width(t);
-    // A group may be collinear, so its ridge must stay above the rounding error.
-    precision_.segment(first, d) =
-        std::max(precision_[first], 1e-9 * candidates.squared_norms.segment(first, d).maxCoeff());
-    for (Index c = 0; c < d; ++c)
-      blocks_[candidates.block_starts[t] + c * (d + 1)] += precision_[first];
-  }
-  variance_ = candidates.squared_norms.array() + precision_;
-  least_variance_ = precision_.max(1e-9 * candidates.squared_norms.array());
-  for (const Index t : members) insert(t);
+  for (const Member member : members) insert(member);
 }
 
-double Support::effective_size() const {
-  double sum = 0;
-  for (Index c = 0; c < length(columns_); ++c) sum += 1 - inverse_(c, c) * precision_[columns_[c]];
-  return sum;
+Indices Support::terms() const {
+  Indices out;
+  for (const Member member : members_) out.push_back(member.term);
+  return out;
 }
 
-double Support::squared_coef() const {
-  return (coef().array().square() / take(candidates_->slab_shares, columns_)).sum();
+Index Support::place_of(Index term) const {
+  Index place = 0;
+  while (members_[place].term != term) ++place;
+  return place;
 }
 
 Index Support::first_column(Index place) const {
   if (!candidates_->has_groups()) return place;
-  return std::find(columns_.begin(), columns_.end(), candidates_->starts[members_[place]]) -
+  return std::find(columns_.begin(), columns_.end(), candidates_->starts[members_[place].term]) -
          columns_.begin();
 }
 
-void Support::relative_worths(double rss, bool after, Eigen::ArrayXf& gains,
-                              Eigen::ArrayXf& dets) const {
-  const double *product = correlation_.data(), *variance = variance_.data(),
-               *least = least_variance_.data();
-  const double spent = after ? 1 : 0, slab = slab_;
-  float *gain = gains.data(), *det = dets.data();
-  const Index m = correlation_.size();
-#pragma omp simd
-  for (Index j = 0; j < m; ++j) {
-    const double pivot = variance[j] > least[j] ? variance[j] : least[j],
-                 squared = product[j] * product[j];
-    const double left = pivot * rss - spent * squared, floor = 1e-15 * pivot * rss;
-    gain[j] = static_cast<float>(squared / (left > floor ? left : floor));
-    det[j] = static_cast<float>(pivot * slab);
+double Support::precision(Member member) const {
+  return candidates_->precision(*ladder_, member.term, member.rung);
+}
+
+Change Support::adding(Member entrant) const {
+  const Index j = candidates_->starts[entrant.term], d = candidates_->width(entrant.term);
+  const double own = precision(entrant);
+  if (d == 1) {
+    const double pivot = std::max(unexplained_[j], candidates_->least_pivots[j]) + own;
+    return {-square(products_[j]) / pivot, std::log(pivot / own)};
   }
+  const Elimination m = eliminate(&blocks_[candidates_->block_starts[entrant.term]], d, 1 / own, 1,
+                                  &products_[j], d, 1);
+  return {-m.quadratic / own, m.log_det};
 }
 
-Worth Support::worth_outside(Index term) const {
-  const Index j = candidates_->starts[term], d = candidates_->width(term);
-  const double* block = d > 1 ? &blocks_[candidates_->block_starts[term]] : &variance_[j];
-  const Worth raw = eliminate(block, d, &correlation_[j], &least_variance_[j], d);
-  return {raw.gain, raw.log_det - real(d) * std::log(precision_[j])};
+Change Support::removing(Index place) const {
+  const Index c = first_column(place), d = candidates_->width(members_[place].term);
+  const double own = precisions_[c];
+  if (d == 1) return {square(coef_[c]) / inverse_(c, c), std::log(inverse_(c, c) * own)};
+  const Elimination m = eliminate(&inverse_(c, c), inverse_.rows(), own, 0, &coef_[c], d, 1e-30);
+  return {m.quadratic * own, m.log_det};
 }
 
-Worth Support::worth_of_member(Index place) const {
-  const Index c = first_column(place), d = candidates_->width(members_[place]);
-  const double precision = precision_[columns_[c]];
-  if (d == 1) return {square(coef_[c]) / inverse_(c, c), -std::log(inverse_(c, c) * precision)};
-  const Worth raw = eliminate(&inverse_(c, c), inverse_.rows(), &coef_[c], nullptr, d);
-  return {raw.gain, -raw.log_det - real(d) * std::log(precision)};
-}
-
-double Support::z_score(Index place) const {
-  const Index c = first_column(place);
-  return coef_[c] / std::sqrt(inverse_(c, c));
+Change Support::rescaling(Index place, Index rung) const {
+  const Index c = first_column(place), term = members_[place].term;
+  return change_of_precision(&inverse_(c, c), inverse_.rows(), &coef_[c], candidates_->width(term),
+                             precisions_[c], precision({term, rung}));
 }
 
 Matrix Support::regressions() const {
-  Matrix grams(correlation_.size(), size());
+  Matrix grams(products_.size(), size());
   for (Index c = 0; c < size(); ++c) std::copy_n(grams_[c], grams.rows(), grams.col(c).data());
   return product(grams, inverse_.topLeftCorner(size(), size()));
 }
 
-void Support::without(Index place, const Matrix& regressions, Array& correlation,
-                      Array& pivots) const {
+void Support::without(Index place, const Matrix& regressions, Array& products,
+                      Array& unexplained) const {
   const double freed = 1 / inverse_(place, place);
   const auto share = regressions.col(place).array();
-  correlation = correlation_ + (coef_[place] * freed) * share;
-  pivots = (variance_ + freed * share.square()).max(least_variance_);
+  products = products_ + (coef_[place] * freed) * share;
+  unexplained = (unexplained_ + freed * share.square()).max(candidates_->least_pivots);
 }
 
 Vector Support::regression_of(Index j) const {
@@ -155,13 +158,14 @@ void Support::combine(const Vector& weights, Array& out) const {
 bool Support::spans(Index term) const {
   const Index j = candidates_->starts[term];
   if (candidates_->width(term) > 1) return false;
-  const double ridge = (regression_of(j).array().square() * take(precision_, columns_)).sum();
-  return variance_[j] - precision_[j] - ridge <= 1e-9 * candidates_->squared_norms[j];
+  const Array precisions = Array::Map(precisions_.data(), length(precisions_));
+  const double ridge = (regression_of(j).array().square() * precisions).sum();
+  return unexplained_[j] - ridge <= candidates_->least_pivots[j];
 }
 
 void Support::deflate(const Array& direction, double value, double factor) {
-  correlation_ -= value * direction;
-  variance_ -= factor * direction.square();
+  products_ -= value * direction;
+  unexplained_ -= factor * direction.square();
   for (const Index t : candidates_->groups) {
     const Index d = candidates_->width(t);
     const double* part = &direction[candidates_->starts[t]];
@@ -172,28 +176,40 @@ void Support::deflate(const Array& direction, double value, double factor) {
   }
 }
 
-void Support::insert(Index term) {
+void Support::insert(Member entrant) {
+  const Index term = entrant.term;
   for (Index j = candidates_->starts[term]; j < candidates_->starts[term + 1]; ++j)
-    insert_column(j);
-  members_.push_back(term);
+    insert_column(j, precision(entrant));
+  members_.push_back(entrant), rungs_.add(entrant.rung), is_member_[term] = true;
 }
 
 void Support::remove(Index place) {
+  const Member leaver = members_[place];
   const Index first = first_column(place);
-  for (Index c = candidates_->width(members_[place]) - 1; c >= 0; --c) remove_column(first + c);
-  members_.erase(members_.begin() + place);
+  for (Index c = candidates_->width(leaver.term) - 1; c >= 0; --c) remove_column(first + c);
+  members_.erase(members_.begin() + place), rungs_.remove(leaver.rung);
+  is_member_[leaver.term] = false;
 }
 
-void Support::insert_column(Index j) {
+void Support::rescale(Index place, Index rung) {
+  Member& member = members_[place];
+  rungs_.remove(member.rung), rungs_.add(member.rung = rung);
+  const Index first = first_column(place);
+  for (Index c = 0; c < candidates_->width(member.term); ++c)
+    rescale_column(first + c, precision(member));
+}
+
+void Support::insert_column(Index j, double precision) {
   const Index k = length(columns_);
   if (k == coef_.size())
-    inverse_.conservativeResize(2 * k + 8, 2 * k + 8), coef_.conservativeResize(2 * k + 8);
+    inverse_.conservativeResize(k + k / 4 + 8, k + k / 4 + 8),
+        coef_.conservativeResize(inverse_.rows());
   const Vector share = regression_of(j);
-  const double pivot = std::max(variance_[j], least_variance_[j]), value = correlation_[j] / pivot;
-  const double* own = candidates_->gram(j);
-  combine(share, novel_);
-  novel_ = Eigen::Map<const Array>(own, novel_.size()) - novel_;
-  deflate(novel_, value, 1 / pivot);
+  const double pivot = std::max(unexplained_[j], candidates_->least_pivots[j]) + precision;
+  const double value = products_[j] / pivot, *own = candidates_->gram(j);
+  combine(share, direction_);
+  direction_ = Eigen::Map<const Array>(own, direction_.size()) - direction_;
+  deflate(direction_, value, 1 / pivot);
 
   for (Index c = 0; c < k; ++c) {
     inverse_.col(c).head(k) += (share[c] / pivot) * share;
@@ -201,16 +217,16 @@ void Support::insert_column(Index j) {
   }
   inverse_(k, k) = 1 / pivot;
   coef_.head(k) -= value * share, coef_[k] = value;
-  rss_ -= square(value) * pivot, log_det_ += std::log(pivot / precision_[j]);
-  columns_.push_back(j), grams_.push_back(own);
+  rss_ -= square(value) * pivot, log_det_ += std::log(pivot / precision);
+  columns_.push_back(j), precisions_.push_back(precision), grams_.push_back(own);
 }
 
 void Support::remove_column(Index at) {
   const Index k = length(columns_);
   const Vector column = inverse_.col(at).head(k);
   const double pivot = 1 / column[at], value = coef_[at];
-  combine(column, novel_);
-  deflate(novel_, -value * pivot, -pivot);
+  combine(column, direction_);
+  deflate(direction_, -value * pivot, -pivot);
 
   // Each update also closes the gap.
   const auto update = [&](double* to, const double* from, double factor) {
@@ -221,8 +237,24 @@ void Support::remove_column(Index at) {
     if (c != at) update(&inverse_(0, c - (c > at)), &inverse_(0, c), pivot * column[c]);
   }
   update(coef_.data(), coef_.data(), pivot * value);
-  rss_ += square(value) * pivot, log_det_ -= std::log(pivot / precision_[columns_[at]]);
+  rss_ += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
   columns_.erase(columns_.begin() + at), grams_.erase(grams_.begin() + at);
+  precisions_.erase(precisions_.begin() + at);
+}
+
+// Sherman and Morrison's formula, for a change to one diagonal entry of A.
+void Support::rescale_column(Index at, double precision) {
+  const Index k = length(columns_);
+  const double before = std::exchange(precisions_[at], precision), rise = precision - before;
+  if (rise == 0) return;
+  const Vector column = inverse_.col(at).head(k);
+  const double ratio = std::max(1 + rise * column[at], std::min(1.0, precision / before));
+  const double factor = rise / ratio, value = coef_[at];
+  combine(column, direction_);
+  deflate(direction_, -factor * value, -factor);
+  for (Index c = 0; c < k; ++c) inverse_.col(c).head(k) -= (factor * column[c]) * column;
+  coef_.head(k) -= (factor * value) * column;
+  rss_ += factor * square(value), log_det_ += std::log(ratio * before / precision);
 }
 
 }  // namespace hsreg

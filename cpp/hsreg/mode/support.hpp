@@ -1,76 +1,93 @@
-// The ridge fit of some candidate terms, kept current as terms join and leave, with what each
-// single change would do to it. With A = Z_S'Z_S + the slab's precision, a change costs O(mk) for m
-// candidate columns and k in the support.
+// The ridge fit of some candidate terms, each with its own prior scale, kept current as terms join,
+// leave and change scale. With A = Z_S'Z_S + the prior's precisions, pricing a change costs O(1),
+// and making it O(mk), for m candidate columns and k in the support.
 #pragma once
 
 #include "hsreg/mode/candidates.hpp"
 
 namespace hsreg {
 
-// What a term is worth, given the rest of the support.
-struct Worth {
-  double gain;     // the fall in rss
-  double log_det;  // the rise in log_det
+struct Member {
+  Index term, rung;
 };
+using Members = std::vector<Member>;
+
+// What a move adds to rss = |y - Z coef|^2 + the ridge's penalty, and to
+// log_det = log det A - log det (the prior's precisions).
+struct Change {
+  double rss, log_det;
+
+  Change operator-() const { return {-rss, -log_det}; }
+};
+
+// That of giving a term of d columns another prior precision. `inverse` is its block of A^-1, with
+// `stride` entries between columns.
+Change change_of_precision(const double* inverse, Index stride, const double* coef, Index d,
+                           double before, double after);
 
 class Support {
  public:
-  // `candidates` must outlive this.
-  Support(const Candidates& candidates, double slab, const Indices& members);
+  // `candidates` and `ladder` must outlive this.
+  Support(const Candidates& candidates, const ScaleLadder& ladder, const Members& members = {});
 
   const Candidates& candidates() const { return *candidates_; }
   Index size() const { return length(members_); }
-  const Indices& members() const { return members_; }
+  const Members& members() const { return members_; }
+  Indices terms() const;
+  const RungCounts& rungs() const { return rungs_; }
+  bool contains(Index term) const { return is_member_[term]; }
+  Index place_of(Index term) const;
   const Indices& columns() const { return columns_; }
   auto coef() const { return coef_.head(length(columns_)); }
-  double slab() const { return slab_; }
-  double rss() const { return rss_; }          // |y - Z coef|^2 + the ridge's penalty
-  double log_det() const { return log_det_; }  // of A over the slab's precision
-  // The trace of the hat matrix, and the squared coefficients over their shares of the slab.
-  double effective_size() const;
-  double squared_coef() const;
+  double coef_of(Index place) const { return coef_[first_column(place)]; }
+  double rss() const { return rss_; }
+  double log_det() const { return log_det_; }
+  // Of each of a term's columns.
+  double precision(Member member) const;
 
-  // For each candidate column outside the support: its product with the residual, and the pivot
-  // that it would add to A.
-  const Array& correlation() const { return correlation_; }
-  auto pivots() const { return variance_.max(least_variance_); }
+  // For each candidate column outside the support: its product with the residual, and the part of
+  // its squared norm that the members leave. With its precision, that is the pivot it adds to A.
+  const Array& products() const { return products_; }
+  auto unexplained() const { return unexplained_.max(candidates_->least_pivots); }
 
-  // For all columns at once, where each is a term: gain / rss, or with `after` gain / (rss - gain),
-  // and exp(log_det).
-  void relative_worths(double rss, bool after, Eigen::ArrayXf& gains, Eigen::ArrayXf& dets) const;
-  Worth worth_outside(Index term) const;
-  Worth worth_of_member(Index place) const;
-  // For a member of one column: its coefficient over its standard error at unit noise.
-  double z_score(Index place) const;
-  // Z'Z_S A^-1, and from it the same two quantities as above for every column, were this member
-  // to leave. Each term must be one column.
+  Change adding(Member entrant) const;
+  Change removing(Index place) const;
+  Change rescaling(Index place, Index rung) const;
+  // Z'Z_S A^-1, and from it the two arrays above, were this member to leave. Each term must be one
+  // column.
   Matrix regressions() const;
-  void without(Index place, const Matrix& regressions, Array& correlation, Array& pivots) const;
+  void without(Index place, const Matrix& regressions, Array& products, Array& unexplained) const;
 
   // Whether a single column adds nothing to the span of the members.
   bool spans(Index term) const;
-  void insert(Index term);
+  void insert(Member entrant);
   void remove(Index place);
+  void rescale(Index place, Index rung);
 
  private:
   Index first_column(Index place) const;
   // A^-1 Z_S'z_j, and Z'Z_S times some weights.
   Vector regression_of(Index j) const;
   void combine(const Vector& weights, Array& out) const;
-  // Each candidate's correlation and variance lose what one new direction explains.
+  // Each candidate's product and variance lose what one new direction explains.
   void deflate(const Array& direction, double value, double factor);
-  void insert_column(Index j);
+  void insert_column(Index j, double precision);
   void remove_column(Index at);
+  void rescale_column(Index at, double precision);
 
   const Candidates* candidates_;
-  double slab_, rss_, log_det_ = 0;
-  Indices members_, columns_;
+  const ScaleLadder* ladder_;
+  double rss_, log_det_ = 0;
+  Members members_;
+  RungCounts rungs_;
+  std::vector<char> is_member_;
+  Indices columns_;
+  std::vector<double> precisions_;    // of the members' columns
   std::vector<const double*> grams_;  // of the members' columns
   Matrix inverse_;                    // A^-1
   Vector coef_;                       // A^-1 Z_S'y
-  Array precision_;                   // of each column's prior
-  Array correlation_, variance_, least_variance_, novel_;
-  Vector blocks_;  // for each group, what it would add to A
+  Array products_, unexplained_, direction_;
+  Vector blocks_;  // for each group, what the members leave of its own cross-products
 };
 
 }  // namespace hsreg

@@ -22,25 +22,40 @@ from hsreg._input.frames import Table, other_labels, read_table
 from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_dask, non_zero
 from hsreg._input.names import Names
 from hsreg._input.slips import check_labels, check_row_order
-from hsreg._input.vectors import as_vector
+from hsreg._input.vectors import as_positions, as_vector
+from hsreg._model.families import Family
 from hsreg._util.arguments import check_choice
 from hsreg._util.notices import warn
-from hsreg._util.pickling import PicklesByPublicName
-from hsreg._util.typing import Floats, Mask, MatrixLike
+from hsreg._util.pickling import reduce_by_public_name
+from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 
-class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
+class LinearModel(SelectorMixin, BaseEstimator):
     """A fit leaves its public results and two private records, `_facts` and `_encoding`."""
 
     # For parameters and fitted attributes that older pickles lack: the value that describes what
     # those estimators did. A missing parameter that is not listed takes its default.
     _before_they_existed: ClassVar[dict[str, Any]] = {}
+    _family: ClassVar[Family]
+    _selects_terms: ClassVar[bool] = True  # whether a factor's levels enter together
+    __reduce_ex__ = reduce_by_public_name
+    fit_intercept: bool
+    standardize: bool
+    unpenalized: Any
+    n_jobs: int | None
     n_features_in_: int
     coef_: Floats
     intercept_: Any
     classes_: NDArray[Any]
     _facts: Facts
     _encoding: Encoding = Encoding()
+
+    def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
+        return self._family
+
+    def _class_factors(self, rows: Rows, classes: Any) -> Floats | None:
+        """For each row, any factor that the estimator's own parameters put on its weight."""
+        return None
 
     def _begin_fit(self, X: MatrixLike) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
@@ -67,12 +82,34 @@ class LinearModel(PicklesByPublicName, SelectorMixin, BaseEstimator):
         self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
     ) -> None:
         """End a fit. scikit-learn gives a classifier's coefficients a leading axis."""
+        if self._centres_levels():
+            _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
+            # The intercept implies one level of an unpenalised factor, which centring then fills.
+            wanted = as_positions(self.unpenalized, self._names, self.n_features_in_)
+            if len(wanted) == len(self._encoding.input_positions(facts.unpenalized)):
+                notes = (note for note in facts.notes if note.code != "redundant_unpenalized")
+                facts = replace(facts, notes=tuple(notes))
         self._facts = facts
         if classes is None:
             self.coef_, self.intercept_ = coef, intercept
         else:
             self.classes_ = classes
             self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
+
+    def _centres_levels(self) -> bool:
+        return bool(self._encoding.factors and self.fit_intercept)
+
+    def _centred(self, features: Ints, coef: Floats, intercept: Any) -> tuple[Ints, Floats, Any]:
+        """The same fits, stacked along leading axes, with each level's effect from the average."""
+        if not self._centres_levels():
+            return features, coef, intercept
+        features, coef, gain = self._encoding.centred(features, coef)
+        return features, coef, intercept if self._family.ignores_intercept else intercept + gain
+
+    @property
+    def _free(self) -> Ints:
+        """The unpenalised columns of X that were fitted."""
+        return self._encoding.input_positions(self._facts.unpenalized)
 
     @property
     def _names(self) -> Names:

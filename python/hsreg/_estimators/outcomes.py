@@ -9,14 +9,14 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from hsreg._data.rows import Rows
-from hsreg._estimators.base import HorseshoeEstimator
+from hsreg._estimators.linear import LinearModel
 from hsreg._input.responses import class_factors
 from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family
 from hsreg._model.multinomial import family_for_classes
 from hsreg._util.typing import Floats, MatrixLike
 
 
-class ContinuousOutcome(RegressorMixin, HorseshoeEstimator):
+class ContinuousOutcome(RegressorMixin, LinearModel):
     _family = GAUSSIAN
 
     def predict(self, X: MatrixLike) -> Floats:
@@ -24,7 +24,7 @@ class ContinuousOutcome(RegressorMixin, HorseshoeEstimator):
         return self._linear_predictor(X)
 
 
-class ClassOutcome(ClassifierMixin, HorseshoeEstimator):
+class ClassOutcome(ClassifierMixin, LinearModel):
     _family = BINOMIAL
     class_weight: Any
 
@@ -59,17 +59,7 @@ class ClassOutcome(ClassifierMixin, HorseshoeEstimator):
         return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
 
 
-class BinaryOutcome(ClassOutcome):
-    def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
-        return BINOMIAL
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
-
-class CountOutcome(RegressorMixin, HorseshoeEstimator):
+class CountOutcome(RegressorMixin, LinearModel):
     _family = POISSON
     # A fit or a score that drops the offset is wrong, so routing sends it without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"offset": True}

@@ -11,6 +11,7 @@ from typing import Any
 
 from hsreg._fit.facts import Facts
 from hsreg._input.encoding import Encoding
+from hsreg._util.notices import Note, with_note_objects, with_plain_notes
 
 FORMAT = 2
 
@@ -23,7 +24,7 @@ def pack(attributes: dict[str, Any], parameter_names: Collection[str]) -> dict[s
         "_pickle_format": FORMAT,
         "parameters": {name: other.pop(name) for name in parameter_names if name in other},
         "fitted": {name: other.pop(name) for name in fitted},
-        "facts": None if facts is None else dict(vars(facts)),
+        "facts": None if facts is None else with_plain_notes(vars(facts)),
         "encoding": None if encoding is None else encoding.as_plain(),
         "other": other,
     }
@@ -36,11 +37,13 @@ def unpack(state: dict[str, Any], parameter_names: Collection[str]) -> dict[str,
     if (
         state["_pickle_format"] > FORMAT
         or state["parameters"].keys() - parameter_names
-        or (state["facts"] or {}).keys() - Facts.__dataclass_fields__.keys()
-        or (state.get("encoding") or {}).keys() - Encoding.__dataclass_fields__.keys()
+        or (state["facts"] or {}).keys() - {*Facts.__dataclass_fields__, "note_kinds"}
+        or (state.get("encoding") or {}).keys() - {*Encoding.__dataclass_fields__, "note_kinds"}
     ):
         raise ValueError("This estimator was saved by a newer hsreg. Upgrade hsreg to load it.")
-    records: dict[str, Any] = {} if state["facts"] is None else {"_facts": Facts(**state["facts"])}
+    records: dict[str, Any] = {}
+    if state["facts"] is not None:
+        records["_facts"] = Facts(**with_note_objects(state["facts"]))
     if state.get("encoding") is not None:
         records["_encoding"] = Encoding.from_plain(state["encoding"])
     return state["other"] | state["parameters"] | state["fitted"] | records
@@ -54,7 +57,7 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     facts = Facts(
         n_samples=attributes.pop("_n_samples", 0.0),
         unpenalized=attributes.pop("_free", Facts().unpenalized),
-        notes=tuple(attributes.pop("_data_notes", ())),
+        notes=tuple(Note("stored", text) for text in attributes.pop("_data_notes", ())),
         binding_cap=cap if cap_binds else None,
         path_binds=attributes.pop("_path_binds", False),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
-from hsreg._estimators.base import HorseshoeEstimator
+from hsreg._estimators.linear import LinearModel
 from hsreg._fit.survival import Baseline, concordance, fit_baseline
 from hsreg._input.matrices import apply_coef
 from hsreg._input.survival import as_survival, with_design
@@ -17,7 +17,7 @@ from hsreg._model.families import Family
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 
-class SurvivalOutcome(HorseshoeEstimator):
+class SurvivalOutcome(LinearModel):
     _family = Cox()
     # A fit that drops these is wrong, so routing sends them without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"strata": True, "entry": True}
@@ -37,15 +37,6 @@ class SurvivalOutcome(HorseshoeEstimator):
     def _store_baseline(self, rows: Rows, strata: NDArray[Any] | None) -> None:
         baseline = fit_baseline(Cox(self.ties), rows, apply_coef(rows.X, self.coef_), strata)
         self._facts = replace(self._facts, baseline=dict(vars(baseline)))
-
-    def _coef_columns(self) -> dict[str, ArrayLike]:
-        columns = super()._coef_columns()
-        coef = np.asarray(columns["coef"])
-        return {
-            "feature": columns["feature"],
-            "coef": coef,
-            "hazard ratio": np.exp(np.minimum(coef, 700)),
-        } | columns
 
     def predict(self, X: MatrixLike) -> Floats:
         """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event."""

@@ -9,6 +9,7 @@ import numpy as np
 from hsreg import _core
 from hsreg._input.names import listed, name_of
 from hsreg._model.problem import Problem
+from hsreg._util.notices import Note
 from hsreg._util.typing import Ints, Mask
 
 
@@ -18,29 +19,32 @@ class Facts:
 
     n_samples: float = 0.0
     unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    notes: tuple[str, ...] = ()  # about the data
+    notes: tuple[Note, ...] = ()  # about the data
     binding_cap: int | None = None  # the search's size cap, if the best mode reached it
     path_binds: bool = False  # whether the best point is at the end of the path
     has_offset: bool = False
     terms: Ints | None = None  # for each column, the first of its group
     supports: dict[str, Any] | None = None  # `SampledSupports` by field name
     baseline: dict[str, Any] | None = None  # `Baseline` by field name
+    diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:
     names, notes = problem.model.names, []
     if problem.y_is_constant:
-        notes.append("y is constant, so there is nothing to explain.")
+        notes.append(Note("constant_y", "y is constant, so there is nothing to explain."))
     if len(problem.free.redundant):
-        notes.append(
+        text = (
             "Left at zero, as combinations of the intercept and earlier unpenalized columns: "
             f"{listed(names, problem.free.redundant)}."
         )
+        notes.append(Note("redundant_unpenalized", text))
     for feature, others in sorted(_twins_of(problem, selected, twins).items()):
-        notes.append(
+        text = (
             f"{name_of(names, feature)} has twins (correlation beyond 0.999) that the data can "
             f"hardly tell from it: {listed(names, sorted(others))}."
         )
+        notes.append(Note("twins", text))
     return Facts(
         problem.n_samples, problem.free.features, tuple(notes), has_offset=problem.has_offset
     )
@@ -51,7 +55,7 @@ def _twins_of(problem: Problem, selected: Mask, near: Iterable[_core.Twin]) -> d
     twins: dict[int, list[int]] = {}
     for pair in near:
         twins.setdefault(pair.feature, []).append(pair.twin)
-    first = problem.core.first_copy
+    first = problem.first_copy
     copies = np.flatnonzero(first != np.arange(len(first)))
     if not len(copies):
         return twins

@@ -66,41 +66,71 @@ class Search:
     problem: Problem
     modes: list[_core.Mode]  # best first
     twins: list[_core.Twin]
-    noise: float  # the known noise sd or root dispersion, or zero
+    distant: list[Ints]  # good supports that are far apart
+    prior: _core.Prior
+    known_noise: float | None  # the noise's sd or the root of the dispersion
 
     @property
     def best(self) -> _core.Mode:
         return self.modes[0]
 
     @property
+    def cap(self) -> int:
+        return self.prior.max_size
+
+    @property
+    def has_heavy_tails(self) -> bool:
+        return bool(np.isfinite(self.best.family.tail_df))
+
+    @property
+    def noise_scale(self) -> float:
+        """Of a linear model, in y's units: the sd, or the scale of a t."""
+        best, problem = self.best, self.problem
+        scale = best.scales.sigma * best.family.scale * problem.y_scale
+        return 0.0 if problem.y_is_constant else scale
+
+    @property
+    def tau(self) -> float:
+        return self.best.scales.tau / self.best.family.scale / self.problem.core.typical_scale
+
+    @property
     def features(self) -> Ints:
         """The penalised features of the best mode."""
-        return np.unique(self.best.slab_fit.columns // self.problem.outputs)
+        return np.unique(self.best.ridge_fit.columns // self.problem.outputs)
 
 
 def search(
     problem: Problem,
     settings: SearchSettings,
-    noise: float = 0,
+    noise: float | None = None,
     starts: list[_core.Fit] | None = None,
 ) -> Search:
     cap, (solver, stopping) = settings.cap(problem), settings.polishing()
     problem.require_working_memory(cap)
     found = core_modes(problem, cap, noise, solver=solver, stopping=stopping, starts=starts or [])
-    return Search(problem, found.modes, found.twins, noise)
+    return Search(problem, found.modes, found.twins, found.distant, _prior(problem, cap), noise)
 
 
 def core_modes(
     problem: Problem,
     max_size: int,
-    noise: float = 0,
+    noise: float | None = None,
     watcher: Watcher | None = None,
     **options: Any,
 ) -> _core.SearchResult:
     """The core's search, in its units: the modes, best first, and the best one's twins."""
     options.setdefault("stopping", SearchSettings().polishing()[1])
-    settings = _core.SearchSettings(max_size=max_size, noise=noise, **options)
+    settings = _core.SearchSettings(prior=_prior(problem, max_size), noise=noise, **options)
     return _core.search_modes(problem.core, problem.null, settings, watcher=watcher)
+
+
+def _prior(problem: Problem, max_size: int) -> _core.Prior:
+    weights = problem.model.prior_weights
+    return _core.Prior(
+        max_size=max_size,
+        expected_terms=problem.model.expected_terms,
+        weights=np.empty(0) if weights is None else weights,
+    )
 
 
 def as_mode(problem: Problem, fit: _core.Fit, log_evidence: float) -> Mode:

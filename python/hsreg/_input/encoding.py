@@ -11,7 +11,7 @@ from hsreg._input.frames import Table, TextColumn, check_categories
 from hsreg._input.gaps import can_hold_nan, count_gaps, filled, observed_means
 from hsreg._input.names import Names, listed, name_of
 from hsreg._util.memory import require_memory
-from hsreg._util.notices import warn
+from hsreg._util.notices import Note, warn, with_note_objects, with_plain_notes
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 
@@ -62,7 +62,7 @@ class Encoding:
     owners: Ints | None = None  # for each encoded column, its position in X; None without factors
     means: Floats | None = None  # for each encoded column, what fills a gap; None to refuse gaps
     labels: NDArray[Any] | None = None  # X's column labels, if they are not text
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
@@ -160,11 +160,12 @@ class Encoding:
         return whole, values, gain
 
     def as_plain(self) -> dict[str, Any]:
-        return vars(self) | {"factors": {j: dict(vars(f)) for j, f in self.factors.items()}}
+        factors = {j: dict(vars(factor)) for j, factor in self.factors.items()}
+        return with_plain_notes(vars(self) | {"factors": factors})
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Encoding":
-        fields = dict(plain)
+        fields = with_note_objects(plain)
         fields["factors"] = {j: Factor(**factor) for j, factor in plain["factors"].items()}
         return cls(**fields)
 
@@ -201,25 +202,28 @@ def learn_encoding(
     return (encoding, filled(matrix, means), matrix) if counts.any() else (encoding, matrix, None)
 
 
-def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[str, ...]:
+def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[Note, ...]:
     lone = [_level_name(name_of(names, j), level) for j, f in factors.items() for level in f.lone]
     note = f"Levels of one row get their column's average effect: {listed(lone, range(len(lone)))}."
-    return (note,) * bool(lone)
+    return (Note("lone_levels", note),) * bool(lone)
 
 
-def _about_gaps(counts: Ints, table: Table, names: Names) -> list[str]:
+def _about_gaps(counts: Ints, table: Table, names: Names) -> list[Note]:
     notes, n = [], table.numbers.shape[0]
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist()
     if order:
         shown = {j: f"{name_of(names, j)} ({counts[j]})" for j in order}
-        notes.append(
+        text = (
             f"Gaps filled with their column's mean: {counts.sum()}, or "
             f"{100 * counts.sum() / n / len(counts):.2g}% of X, in {listed(shown, shown)}."
         )
+        notes.append(Note("gaps_filled", text))
     if shown := {
         j: f"{column.name} ({np.count_nonzero(column.codes == len(column.levels) - 1)})"
         for j, column in table.text.items()
         if column.levels[-1] is None
     }:
-        notes.append(f"Gaps are a level of their own in {listed(shown, shown)}.")
+        notes.append(
+            Note("gaps_as_level", f"Gaps are a level of their own in {listed(shown, shown)}.")
+        )
     return notes

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hsreg._input.matrices import dense_block
 from hsreg._input.names import Names, listed, row_labels
-from hsreg._util.notices import warn
+from hsreg._util.notices import Note, warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _LEAST_ROWS = 20  # with fewer, a column may follow y by chance
@@ -45,7 +45,7 @@ def check_labels(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> Non
         )
 
 
-def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
+def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[Note]:
     """About columns that give the outcome away, and a spreadsheet's row of totals."""
     if len(y) < _LEAST_ROWS:
         return []
@@ -56,17 +56,20 @@ def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[str]:
         copies = np.union1d(copies, _following(X, outcome))
     notes = []
     if len(copies := np.setdiff1d(copies, counters)):
-        notes.append(
+        text = (
             f"y itself, or a recoding of it, seems to be in X: {listed(names, copies)}. If so, "
             "drop it and fit again, since it hides every other feature."
         )
+        notes.append(Note("y_in_X", text))
     if len(counters):
-        notes.append(
+        text = (
             f"The rows are sorted by y, so a row number gives y away: {listed(names, counters)}. "
             "Drop it and fit again."
         )
+        notes.append(Note("row_number_in_X", text))
     if not y.dtype.names and _ends_in_a_total(y):
-        notes.append("The last y is the sum of the others. If that row holds totals, drop it.")
+        text = "The last y is the sum of the others. If that row holds totals, drop it."
+        notes.append(Note("row_of_totals", text))
     return notes
 
 

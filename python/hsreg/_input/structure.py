@@ -1,4 +1,4 @@
-"""Which columns enter together, and which signs they may take."""
+"""Which columns enter together, which signs they may take, and how likely each is beforehand."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -81,6 +81,25 @@ def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
         raise ValueError(
             f"signs must be 1, -1 or 0: one for all columns, one for each of the {n_features}, or "
             "a dict from column name to sign."
+        )
+    values[places] = given
+    return values
+
+
+def as_prior_weights(prior_weights: Any, names: Names, n_features: int) -> Floats:
+    """For each column, its relative prior odds. One that a dict does not name has 1."""
+    values = np.ones(n_features)
+    places: Any = slice(None)
+    if (named := _by_name(prior_weights, names)) is not None:
+        places = _positions(list(named), names, n_features, "prior_weights")
+        given = list(named.values())
+    else:
+        given = list(prior_weights) if np.iterable(prior_weights) else []
+    is_weight = all(isinstance(w, Real | np.bool_) and 0 <= float(w) < np.inf for w in given)
+    if not is_weight or (named is None and len(given) != n_features):
+        raise ValueError(
+            f"prior_weights must hold a finite number, zero or more, for each of X's {n_features} "
+            "columns, or be a dict from column name to number."
         )
     values[places] = given
     return values

@@ -8,8 +8,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 from hsreg import _core
-from hsreg._fit.claims import within_rate
-from hsreg._fit.posterior import tails
+from hsreg._fit.bayesian.posterior import tails
+from hsreg._fit.untuned.claims import within_rate
 from hsreg._input.vectors import as_values
 from hsreg._means.interpolation import cubic_table, refine
 from hsreg._means.quadrature import Quadrature

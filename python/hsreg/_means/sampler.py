@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg import _core
-from hsreg._fit import posterior
-from hsreg._fit.chains import Draws, Schedule, chain_seeds, sample_chains, spread
+from hsreg._fit.bayesian import posterior
+from hsreg._fit.bayesian.chains import Draws, Schedule, sample_chains, spread
 from hsreg._means.exact import check_observations
 from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
+from hsreg._util.arguments import as_seeds
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Seed, Watcher
@@ -103,7 +104,7 @@ def sample_normal_means(
     starts = np.full(n_chains, tau) if tau else typical * spread(n_chains, 3)
     arguments = [
         (values, noise, PRIORS[prior], start, scale, seed)
-        for start, seed in zip(starts, chain_seeds(random_state, n_chains), strict=True)
+        for start, seed in zip(starts, as_seeds(random_state, n_chains), strict=True)
     ]
     sample = sample_chains(_Chain, arguments, ("theta", len(values)), schedule, n_jobs, progress)
     result = NormalMeansDraws(sample.mean, sample.sd, sample.lfsr, sample.draws)

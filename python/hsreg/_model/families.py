@@ -26,6 +26,7 @@ class Trait(Enum):
     NOISE_SCALE = "noise scale"
     CROSS_PRODUCTS = "fit from cross-products"
     OFFSET = "offset"
+    DISPERSION = "dispersion to estimate"
     CLASSES = "classes"
     SEARCH = "mode search"
     PATH = "cross-validated path"
@@ -99,6 +100,13 @@ class Family(ABC):
     def core(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         """The likelihood of a y in the core's units, which gives loss, gradient and curvature."""
 
+    def core_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
+        """The same, with the tails or the dispersion of a fitted one."""
+        return self.core(y, weights)
+
+    def likelihood_name(self, fitted: _core.Family) -> str:
+        return self.name
+
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:
         """The expected response at a linear predictor."""
@@ -141,6 +149,14 @@ class Gaussian(Family):
 
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.gaussian(y, weights)
+
+    def core_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+        if np.isinf(fitted.tail_df):
+            return self.core(y, weights)
+        return _core.student(y, weights, fitted.tail_df, fitted.scale, fitted.scale)
+
+    def likelihood_name(self, fitted: _core.Family) -> str:
+        return "normal" if np.isinf(fitted.tail_df) else "student"
 
     def mean(self, eta: Floats) -> Floats:
         return eta
@@ -191,7 +207,7 @@ class Binomial(Family):
 class Poisson(Family):
     name = "poisson"
     loss_name = "mean deviance"
-    traits = frozenset({Trait.OFFSET, Trait.SEARCH, Trait.PATH, Trait.SIGNS})
+    traits = frozenset({Trait.OFFSET, Trait.DISPERSION, Trait.SEARCH, Trait.PATH, Trait.SIGNS})
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, None]:
         counts = self.read_encoded(y, len(weights))
@@ -222,6 +238,12 @@ class Poisson(Family):
 
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, 0.0, False)
+
+    def core_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+        return _core.counts(y, weights, fitted.overdispersion, False)
+
+    def likelihood_name(self, fitted: _core.Family) -> str:
+        return "negative binomial" if fitted.overdispersion > 0 else "poisson"
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)

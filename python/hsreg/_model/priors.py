@@ -1,11 +1,17 @@
 """Checking the arguments that choose the prior and its scale."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hsreg import _core
+from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_positive
+from hsreg._util.typing import Floats
 
 PRIORS = {"horseshoe-like": _core.PriorKind.horseshoe_like, "horseshoe": _core.PriorKind.horseshoe}
+_LEAST_WEIGHT = 1e-60  # of the largest, so that products of weights stay within range
 
 
 def check_prior(prior: str, **tau_settings: float | None) -> None:
@@ -29,3 +35,25 @@ def odds_of_signal(expected_features: float, n_features: int) -> float:
             f"expected_features={expected_features:g} must be below the {n_features} candidates."
         )
     return expected_features / (n_features - expected_features)
+
+
+def with_prior(
+    model: Model, n_columns: int, weights: Floats | None, expected_features: float | None
+) -> Model:
+    """An untuned fit's prior on supports. A term of weight zero is left out."""
+    terms = np.arange(n_columns) if model.terms is None else model.terms
+    is_candidate = ~np.isin(np.arange(n_columns), model.unpenalized)
+    if weights is not None and is_candidate.any():
+        if not (largest := weights[is_candidate].max()):
+            raise ValueError("prior_weights is zero for every penalised column. Raise some.")
+        is_barred = is_candidate & (np.bincount(terms, weights > 0)[terms] == 0)
+        is_candidate &= ~is_barred
+        model = replace(model, excluded=np.union1d(model.excluded, np.flatnonzero(is_barred)))
+        if np.ptp(weights[is_candidate]) > 0:
+            relative = np.minimum(weights, largest) / largest
+            model = replace(model, prior_weights=np.maximum(relative, _LEAST_WEIGHT))
+    if expected_features is None:
+        return model
+    expected = check_positive(expected_features, "expected_features")
+    odds_of_signal(expected, len(np.unique(terms[is_candidate])))
+    return replace(model, expected_terms=expected)

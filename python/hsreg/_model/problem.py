@@ -37,6 +37,8 @@ class Model:
     names: Names = None
     terms: Ints | None = None  # for each column, the first of those that enter with it
     signs: Floats | None = None  # for each column: 1, -1, or 0 for either
+    prior_weights: Floats | None = None  # for each column: its relative prior odds
+    expected_terms: float | None = None  # the prior mean of the number that are included
     condense: bool = True  # whether tall data may be reduced to cross-products
     merge_copies: bool = False  # fit only the first of columns that are multiples of each other
 
@@ -158,6 +160,12 @@ class Problem:
         """The core has this many columns for each feature, side by side."""
         contrasts = self.model.family.contrasts
         return 1 if contrasts is None else contrasts.shape[1]
+
+    @property
+    def first_copy(self) -> Ints:
+        """For each feature, the first of its exact copies that were merged, or else itself."""
+        first = self.core.first_copy
+        return first if len(first) else np.arange(self.n_features)
 
     @property
     def intercept_is_implicit(self) -> bool:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hsreg._util.typing import Seed
+
 
 def check_positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
     is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -41,6 +43,14 @@ def check_choice(value: Any, name: str, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
     return value
+
+
+def as_seeds(random_state: Seed, count: int) -> list[int]:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31))
+    if random_state is not None and not isinstance(random_state, np.random.Generator):
+        check_count(random_state, "random_state", 0)
+    return np.random.default_rng(random_state).integers(2**63, size=count).tolist()
 
 
 def import_optional(module: str, purpose: str) -> ModuleType:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from hsreg._fit.posterior import central_interval, stored
+from hsreg._fit.bayesian.posterior import central_interval, stored
 from hsreg._input.names import name_of
 from hsreg._input.vectors import as_positions
 from hsreg._util.arguments import check_count

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from hsreg._data.rows import Rows
-from hsreg._fit.folds import Fold, held_out_loss, make_folds, over_folds
+from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, over_folds
 from hsreg._fit.survival import concordance
 from hsreg._input.encoding import learn_encoding
 from hsreg._input.frames import Table

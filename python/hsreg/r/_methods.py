@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hsreg._estimators.cross_validated_classifier import HorseshoeClassifierCV
-from hsreg._estimators.cross_validated_cox import HorseshoeCoxRegressionCV
-from hsreg._estimators.cross_validated_poisson import HorseshoePoissonRegressionCV
-from hsreg._estimators.cross_validated_regression import HorseshoeRegressionCV
-from hsreg._estimators.untuned_classifier import HorseshoeClassifier
-from hsreg._estimators.untuned_cox import HorseshoeCoxRegression
-from hsreg._estimators.untuned_poisson import HorseshoePoissonRegression
-from hsreg._estimators.untuned_regression import HorseshoeRegression
+from hsreg._estimators.cross_validated.classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated.cox import HorseshoeCoxRegressionCV
+from hsreg._estimators.cross_validated.poisson import HorseshoePoissonRegressionCV
+from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned.classifier import HorseshoeClassifier
+from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
+from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
+from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg.r._estimators import Glmnet, Ncvreg, Sparsenet
 
 _OURS: dict[str, tuple[Any, Any]] = {

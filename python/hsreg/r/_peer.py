@@ -12,8 +12,8 @@ from sklearn.utils.metaestimators import available_if
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
+from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._fit.facts import Facts
-from hsreg._fit.folds import make_folds
 from hsreg._fit.survival import concordance
 from hsreg._input.matrices import check_finite
 from hsreg._input.survival import as_survival
@@ -107,6 +107,9 @@ class RPeer(LinearModel):
         coef = fit["coef"].T  # with the intercept first, and a row for each of several classes
         self._store(coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), facts, classes)
         return self
+
+    def _centres_levels(self) -> bool:
+        return False  # R's coefficients are reported as they are
 
     def _inputs(self, rows: Rows, given: list[str]) -> dict[str, Any]:
         factors = ["penalty_factor"] * (self.penalty_factor is not None)

@@ -1,0 +1,76 @@
+#include "hsreg/inclusion/approximation.hpp"
+
+namespace hsreg {
+
+GaussianApproximation::GaussianApproximation(const Problem& problem, const SupportPrior& prior,
+                                             const Mode& mode, std::optional<double> noise)
+    : problem_(problem),
+      prior_(prior),
+      family_(*mode.family),
+      centre_(problem.eta(problem.checked(mode.ridge_fit))),
+      quadratic_(problem.approximate(family_, centre_)),
+      evidence_(problem, quadratic_->y.squaredNorm(),
+                family_.has_noise_scale() ? noise : noise.value_or(1), mode.information) {
+  set_.emplace(quadratic_->design, quadratic_->y);
+  outside_.fill(1);
+}
+
+void GaussianApproximation::add_background(BackgroundSettings settings) {
+  background_settings_ = std::move(settings);
+  background_.emplace(problem_, *quadratic_, background_settings_, evidence_.information());
+  coordinates_.resize(0, 0);
+}
+
+void GaussianApproximation::recentre(const Tally& tally) {
+  // A t is that of the noise and the background together: see `Correction`.
+  centre_ = problem_.eta(mean(tally, !family_.has_noise_scale()));
+  const Indices features = set_->features();
+  quadratic_.emplace(problem_.approximate(family_, centre_));
+  set_.emplace(quadratic_->design, quadratic_->y, features);
+  if (background_) add_background(background_settings_);
+}
+
+void GaussianApproximation::prepare() {
+  const Background* background = background_ ? &*background_ : nullptr;
+  if (const Index known = coordinates_.cols(); background && known < set_->size()) {
+    const Indices& features = set_->features();
+    coordinates_.conservativeResize(background->values().size(), set_->size());
+    coordinates_.rightCols(set_->size() - known) =
+        background->coordinates(Indices(features.begin() + known, features.end()));
+  }
+  posterior_.emplace(problem_, *set_, prior_, evidence_, background, coordinates_, outside_);
+  if (!family_.is_quadratic() || problem_.signs.size() > 0)
+    correction_.emplace(problem_, family_, *quadratic_, centre_, *set_, *posterior_, background,
+                        coordinates_);
+}
+
+Fit GaussianApproximation::mean(const Tally& tally, bool with_background) const {
+  Vector coef = Vector::Zero(problem_.cols());
+  if (background_ && with_background) {
+    Array shrunk = Array::Zero(background_->values().size());
+    for (Index s = 1; s < tally.coef.cols(); ++s) {
+      shrunk +=
+          posterior_->shrinkage(s) *
+          (tally.strengths[s] * background_->y() - times(coordinates_, tally.coef.col(s))).array();
+    }
+    const Fit tiny = background_->coef(shrunk / tally.sweeps);
+    scatter(tiny.coef, tiny.columns, coef);
+  }
+  const Vector sparse = times(tally.coef, Vector::Constant(tally.coef.cols(), 1 / tally.sweeps));
+  for (Index i = 0; i < sparse.size(); ++i) {
+    const Index j = set_->features()[i];
+    if (problem_.sign(j) * sparse[i] >= 0)
+      coef[j] += sparse[i];  // in a group, nothing else sees to it
+  }
+  Fit out = Fit{first_indices(coef.size()), coef, {}}.without_zeros();
+  out.free = quadratic_->free_coef(problem_.columns.times(out.columns, out.coef));
+  if (correction_) out.free += quadratic_->design.free_coef(tally.free_shift / tally.sweeps);
+  return out;
+}
+
+Vector GaussianApproximation::residual(const Fit& fit) const {
+  const Design& design = quadratic_->design;
+  return quadratic_->y - design.dual(design.times(fit.columns, fit.coef));
+}
+
+}  // namespace hsreg

@@ -1,0 +1,75 @@
+#include "hsreg/inclusion/correction.hpp"
+
+namespace hsreg {
+
+Correction::Correction(const Problem& problem, const Family& family, const Quadratic& quadratic,
+                       const Vector& centre, const WorkingSet& set,
+                       const SupportPosterior& posterior, const Background* background,
+                       const Matrix& coordinates)
+    : problem_(problem),
+      family_(family),
+      quadratic_(quadratic),
+      set_(set),
+      posterior_(posterior),
+      background_(background),
+      coordinates_(coordinates) {
+  Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
+  quadratic.design.project(fitted);
+  rss_at_centre_ = (quadratic.y - fitted).squaredNorm();
+  // Laplace's method fails for a t beside many effects, by a tenth of a nat for each of them. So
+  // there the t is that of noise and background together, and the background only makes up for the
+  // terms' departure from the centre.
+  if (background)
+    target_ = family.has_noise_scale() ? background->coordinates(fitted) : background->y();
+}
+
+Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) const {
+  const double sigma = std::sqrt(posterior_.evidence().noise_variance(conditional.rss));
+  const Vector normals = take(deviates.of_columns, conditional.columns);
+  Draw out{conditional.columns, conditional.mean + sigma * conditional.system.solve_upper(normals),
+           sigma * deviates.of_free};
+  // A large finite cost, so that a chain which starts with wrong signs sheds them one by one.
+  constexpr double kWrongSign = 1e6;
+  for (Index c = 0; problem_.signs.size() > 0 && c < out.coef.size(); ++c) {
+    const Index j = set_.features()[out.columns[c]];
+    if (problem_.terms.width(j) == 1 && problem_.sign(j) * out.coef[c] < 0)
+      out.log_weight -= kWrongSign;
+  }
+  if (!family_.is_quadratic()) out.log_weight += log_likelihood_ratio(out, conditional.strength);
+  if (std::isnan(out.log_weight)) out.log_weight = -kInfinity;
+  return out;
+}
+
+// The background is at its mean given the draw.
+double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
+  const Design& design = quadratic_.design;
+  Vector fitted = set_.times(draw.columns, draw.coef);
+  if (strength > 0) {
+    Vector left = target_;
+    for (Index c = 0; c < draw.coef.size(); ++c)
+      left -= draw.coef[c] * coordinates_.col(draw.columns[c]);
+    fitted += background_->fitted((posterior_.shrinkage(strength) * left.array()).matrix());
+  }
+  const double shift = draw.free_shift.squaredNorm();
+  const Vector eta =
+      problem_.offset +
+      design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
+  if (family_.has_noise_scale()) {
+    // Both likelihoods take their scale from the quadratic's residuals, so its own part cancels.
+    const double scale =
+        std::sqrt(((quadratic_.y - fitted).squaredNorm() + shift) / rss_at_centre_);
+    return -family_.loss(family_.y + (eta - family_.y) / scale);
+  }
+  const double on_quadratic = fitted.dot(design.dual(fitted) / 2 - quadratic_.y) + shift / 2;
+  return (on_quadratic - family_.loss(eta)) / posterior_.evidence().noise_variance(0);
+}
+
+double Correction::work(const Conditional& conditional) const {
+  constexpr double kPerRow = 60;  // for a logarithm and an exponential
+  if (family_.is_quadratic()) return 0;
+  const double width =
+      real(length(conditional.columns) + (conditional.strength > 0 ? target_.size() : 0));
+  return real(quadratic_.design.rows()) * (kPerRow + width);
+}
+
+}  // namespace hsreg

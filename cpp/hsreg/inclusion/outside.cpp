@@ -1,0 +1,95 @@
+#include "hsreg/inclusion/outside.hpp"
+
+namespace hsreg {
+
+void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+                   const Vector& products, Index count) {
+  if (problem.n_usable <= 2 * count) return void(add_terms(set, problem, problem.usable_columns()));
+  // Chance makes fewer wide terms worth following than their columns alone would suggest.
+  const double share = real(problem.n_terms) / real(problem.n_usable);
+  count = std::lround(real(count) * std::max(0.08, share * std::sqrt(share)));
+  add_terms(set, problem, strongest_outside(set, strengths(problem, prior, products), count));
+}
+
+// One pass serves several terms, as the sum of their fits at unit norm. Chance correlations with
+// the others then grow, which limits a bundle to about a hundredth of the sample.
+void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit) {
+  constexpr Index kBundlesAPass = 5;
+  // A stand-in has over a quarter of a term's variance, as the members of a credible set do. The
+  // terms share room for about a thousand of them.
+  constexpr double kLeastShare = 0.27;
+  constexpr Index kRoom = 1000;
+  if (set.size() == problem.n_usable) return;
+  std::map<Index, Fit> parts;
+  for (Index c = 0; c < fit.coef.size(); ++c) {
+    Fit& part = parts[problem.terms.leader(fit.columns[c])];
+    part.columns.push_back(fit.columns[c]);
+    part.coef.conservativeResize(length(part.columns)), part.coef.tail(1)[0] = fit.coef[c];
+  }
+  const auto count = static_cast<Index>(parts.size());
+  const Index bundles =
+      std::min(count, std::max(kBundlesAPass, static_cast<Index>(100 * real(count) / problem.dof)));
+  const Design& design = set.design();
+  Matrix sums = Matrix::Zero(design.rows(), bundles);
+  Index place = 0;
+  for (const auto& [leader, part] : parts) {
+    const Vector z = design.times(part.columns, part.coef), dual = design.dual(z);
+    if (const double squares = z.dot(dual); squares > 0)
+      sums.col(place++ % bundles) += dual / std::sqrt(squares);
+  }
+  const double mean_weight = design.root_weights().squaredNorm() /
+                             (problem.weights().sum() * real(problem.family->outputs()));
+  const Index each = 5 + std::clamp<Index>(kRoom / std::max<Index>(1, count), 25, kRoom / 4) *
+                             problem.n_terms / problem.n_usable;
+  for (Index first = 0; first < bundles; first += kBundlesAPass) {
+    const Matrix products =
+        design.cross(sums.middleCols(first, std::min(kBundlesAPass, bundles - first)));
+    for (Index c = 0; c < products.cols(); ++c) {
+      const Array strength = strengths(problem, products.col(c));
+      add_terms(set, problem,
+                strongest_outside(set, (strength > kLeastShare * mean_weight).select(strength, 0),
+                                  each * (count + bundles - 1) / bundles));
+    }
+  }
+}
+
+// Most columns do not matter, so their mean square is the variance of a product by chance, whatever
+// the noise, the background and the fitted terms have taken from it.
+Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+                 const Vector& products, const ByRung& counts)
+    : odds(Array::Zero(problem.cols())) {
+  factors.fill(1);
+  if (set.size() == problem.n_usable) return;
+  Array squares = products.array().square() / problem.squared_norms.array();
+  squares *= real(problem.n_usable) / std::max(squares.sum(), 1e-300);
+  Array weights = prior.weights(), widths(odds.size());
+  for (const Index j : set.features()) weights[j] = 0;
+  for (Index j = odds.size() - 1; j >= 0; --j) {
+    widths[j] = real(problem.terms.width(j));
+    if (const Index leader = problem.terms.leader(j); leader != j)
+      squares[leader] += squares[j], weights[j] = 0;
+    // A half-normal prior has twice the normal's evidence for a right sign, and little for a wrong.
+    if (widths[j] == 1 && problem.sign(j) != 0)
+      weights[j] *=
+          std::erfc(-std::copysign(std::sqrt(squares[j] / 2), problem.sign(j) * products[j]));
+  }
+  double size = 0;
+  for (const double count : counts) size += count;
+  // The prior odds of one more term of weight one, over the k + 1 that the urn divides by.
+  const Index k = std::min<Index>(std::lround(size), prior.max_size() - 1);
+  const double first_odds = std::exp(prior.log_chance(k + 1) - prior.log_chance(k)) / real(k + 1);
+  const ScaleLadder ladder(1, kInfinity);
+  for (Index a = 0; a < kRungs; ++a) {
+    // On the rungs that nothing has reached, the odds fall ninefold with each step.
+    if (a > 3 && counts[a] == 0) continue;
+    const Array variance = 1 / (ladder.precision(a) * widths.sqrt());
+    const Array own =
+        first_odds * weights *
+        ((squares * variance / (1 + variance) - widths * (1 + variance).log()) / 2).min(50.0).exp();
+    // The geometric series needs small odds. A term that is likelier gets screened in.
+    factors[a] = 1 / (1 - std::min(own.min(0.05).sum(), 0.8));
+    odds += (counts[a] + kTailChances[a]) * factors[a] * own;
+  }
+}
+
+}  // namespace hsreg

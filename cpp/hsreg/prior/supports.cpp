@@ -1,0 +1,92 @@
+#include "hsreg/prior/supports.hpp"
+
+namespace hsreg {
+namespace {
+
+// Nine terms are expected, but the tail is long: one fit in eight has over twenty.
+constexpr double kUsualRatio = 0.9;
+
+// The search wants the support that is closest to the truth, which is larger than the likeliest
+// one. docs/method.md gives the reason for each part of its prior.
+constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
+
+// The ratio at which a geometric on 0, ..., p has this mean.
+double ratio_with_mean(double mean, double p) {
+  double low = -40, high = 40;
+  for (int halving = 0; halving < 60; ++halving) {
+    const double x = (low + high) / 2 + 1e-13;
+    const bool is_level = std::abs(x) * p < 1e-5;
+    const double at_x = is_level ? p / 2 : 1 / std::expm1(-x) - (p + 1) / std::expm1(-x * (p + 1));
+    (at_x < mean ? low : high) = x;
+  }
+  return std::exp(low);
+}
+
+// For k from 0 to `most`, the log of the sum over all sets of k weights of their product.
+std::vector<double> log_symmetric_sums(std::vector<double> weights, Index most) {
+  std::sort(weights.begin(), weights.end(), std::greater<>());  // so that none underflows early
+  std::vector<double> out{0};
+  Array among_first = Array::Ones(length(weights) + 1);  // of the first j weights, rescaled
+  for (Index k = 1; k <= most; ++k) {
+    double sum = 0;
+    for (Index j = 0; j < length(weights); ++j) {
+      const double shorter = std::exchange(among_first[j], sum);
+      sum += weights[j] * shorter;
+    }
+    among_first.tail(1) = sum, among_first /= sum;
+    out.push_back(out.back() + std::log(sum));
+    Monitor::checkpoint();
+  }
+  return out;
+}
+
+}  // namespace
+
+SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
+    : max_size_(prior.max_size),
+      dof_(problem.dof),
+      weights_(Array::Zero(problem.cols())),
+      is_even_(prior.weights.size() == 0) {
+  const Index outputs = problem.family->outputs(), p = problem.cols();
+  require(is_even_ || (prior.weights.size() * outputs == p && prior.weights.allFinite()),
+          "each feature needs a prior weight");
+  // A group's weight is the mean of its columns'.
+  for (Index j = 0; j < p; ++j) {
+    const Index feature = j / outputs;
+    const Index kept =
+        problem.first_copy.empty() ? j : problem.first_copy[feature] * outputs + j % outputs;
+    if (!problem.columns.usable(kept)) continue;
+    const double share = 1 / real(problem.terms.width(kept));
+    weights_[problem.terms.leader(kept)] += share * (is_even_ ? 1 : prior.weights[feature]);
+    n_terms_ += share;
+  }
+  n_terms_ = std::round(n_terms_);
+  if (n_terms_ > 0) weights_ *= n_terms_ / weights_.sum();
+  std::vector<double> of_terms;
+  for (Index j = 0; j < p; ++j) {
+    if (!is_even_ && weights_[j] > 0) of_terms.push_back(weights_[j]);
+    weights_[j] = weights_[problem.terms.leader(j)];
+  }
+  ratio_ = prior.expected_terms ? ratio_with_mean(*prior.expected_terms, n_terms_) : kUsualRatio;
+
+  const Index most = std::min(max_size_, is_even_ ? problem.n_terms : length(of_terms));
+  const std::vector<double> sums = log_symmetric_sums(of_terms, is_even_ ? 0 : most);
+  double log_choose = 0, log_power = 0;  // of C(p, k), and of p^k / k!
+  log_chances_ = log_ranks_ = {0};
+  for (Index size = 1; size <= most; ++size) {
+    const double k = real(size);
+    log_choose += std::log((n_terms_ - k + 1) / k), log_power += std::log(n_terms_ / k);
+    log_chances_.push_back(k * std::log(ratio_) - (is_even_ ? log_choose : sums[size]));
+    const double from_user = log_chances_.back() - (k * std::log(kUsualRatio) - log_choose);
+    log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
+  }
+}
+
+double SupportPrior::log_rank(Index size, Index columns) const {
+  if (size >= length(log_ranks_)) return -kInfinity;
+  static const bool same = getenv("SAME");
+  if (same) return log_chances_[size];
+  return log_ranks_[size] - real(size) * real(columns) / dof_;
+}
+
+}  // namespace hsreg

@@ -1,0 +1,49 @@
+// The prior on which terms are included: docs/probabilities.md, equation (1).
+//
+// The number of terms k is geometric, P(k) ~ ratio^k. Given k, a support's chance is proportional
+// to the product of its terms' weights.
+#pragma once
+
+#include <optional>
+
+#include "hsreg/family/problem.hpp"
+
+namespace hsreg {
+
+// What the user says of the prior. The search and the chains get the same value.
+struct Prior {
+  Index max_size = 0;                    // in terms
+  std::optional<double> expected_terms;  // the mean of k
+  Vector weights;                        // positive, for each feature; empty if all are equal
+};
+
+class SupportPrior {
+ public:
+  SupportPrior(const Problem& problem, const Prior& prior);
+
+  Index max_size() const { return max_size_; }
+  // Exact copies that were merged count apart.
+  double n_terms() const { return n_terms_; }
+  double ratio() const { return ratio_; }
+
+  // For each usable column, its term's weight, times the copies that it stands for. The mean over
+  // the terms is one.
+  const Array& weights() const { return weights_; }
+  bool is_even() const { return is_even_; }
+
+  // The log chance of a support, up to a constant, less the sum of its terms' log weights.
+  double log_chance(Index size) const {
+    return size < length(log_chances_) ? log_chances_[size] : -kInfinity;
+  }
+  // What the search has in its place.
+  double log_rank(Index size, Index columns) const;
+
+ private:
+  Index max_size_;
+  double dof_, n_terms_ = 0, ratio_;
+  Array weights_;
+  bool is_even_;
+  std::vector<double> log_chances_, log_ranks_;
+};
+
+}  // namespace hsreg

@@ -1,0 +1,1 @@
+"""The estimators that sample the horseshoe's posterior."""

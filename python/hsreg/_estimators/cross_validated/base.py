@@ -1,0 +1,100 @@
+"""What the estimators that are tuned for prediction share: the fit, its results and summary."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from hsreg._data.rows import Rows
+from hsreg._estimators.linear import LinearModel
+from hsreg._estimators.reading import read_copies
+from hsreg._estimators.summaries import coef_columns, selects_nothing, summary_of
+from hsreg._fit.cross_validated.cross_validation import PathFit, PathSettings, cross_validate
+from hsreg._fit.cross_validated.path import SMOOTHING
+from hsreg._input.slips import check_row_order
+from hsreg._input.vectors import as_penalty_factors
+from hsreg._model.problem import Model
+from hsreg._util.summary import Summary
+from hsreg._util.typing import MatrixLike, Seed
+
+
+class CrossValidated(LinearModel):
+    cv: Any
+    rule: str
+    penalty_factor: ArrayLike | None
+    n_levels: int
+    min_level_ratio: float | None
+    max_features: int | None
+    random_state: Seed
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the path on every fold and on all rows, and keep the chosen point.
+
+        A sample weight counts as that many copies of its row, in the held-out errors too. Rows
+        with the same value of `groups` are held out together.
+        """
+        check_row_order(X, groups=groups, cv=self.cv)
+        self._fit_path(*read_copies(self, X, y, sample_weight), groups)
+        return self
+
+    def _fit_path(
+        self, rows: Rows, model: Model, classes: NDArray[Any] | None, groups: ArrayLike | None
+    ) -> None:
+        factors = None
+        if self.penalty_factor is not None:
+            given = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+            factors = self._encoding.expand(given)
+        settings = PathSettings(
+            cv=self.cv,
+            rule=self.rule,
+            penalty_factor=factors,
+            n_levels=self.n_levels,
+            min_level_ratio=self.min_level_ratio,
+            max_features=self.max_features,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+        )
+        fit = cross_validate(rows, model, groups, settings)
+        self._store_path(fit)
+        self._store(fit.coef, fit.intercept, fit.facts, classes)
+
+    def _store_path(self, fit: PathFit) -> None:
+        self.levels_, self.smoothing_ = fit.levels, np.array(SMOOTHING)
+        self.path_features_, self.coef_path_, self.intercept_path_ = self._centred(
+            fit.path.features, fit.path.coef, fit.path.intercept
+        )
+        self.cv_errors_, self.cv_mean_, self.cv_se_ = fit.errors, fit.mean, fit.se
+        self.converged_path_, self.converged_ = fit.path.converged, bool(fit.path.converged.all())
+        self.best_index_ = level, step = fit.point
+        self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
+
+    def summary(self) -> Summary:
+        """The features of the chosen point with their coefficients, and its held-out error."""
+        check_is_fitted(self)
+        loss = self._family.loss_name
+        lead = f"intercept {np.ravel(self.intercept_)[0]:.4g}, "
+        if np.size(self.intercept_) > 1:
+            lead = f"{len(self.classes_)} classes, "
+        details = (
+            f"{'' if self._family.ignores_intercept else lead}level {self.level_:.3g}, "
+            f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
+            f"(se {self.cv_se_[self.best_index_]:.2g})"
+        )
+        notes = []
+        if selects_nothing(self):
+            notes.append("No feature improved held-out prediction enough to be selected.")
+        elif self._facts.path_binds:
+            notes.append(
+                "The best point is at the end of the path. Lower min_level_ratio or raise "
+                "max_features to look further."
+            )
+        if not self.converged_:
+            notes.append("Some points of the path did not converge: see converged_path_.")
+        return summary_of(self, coef_columns(self), details, notes)

@@ -1,0 +1,137 @@
+"""Starting a fit: from the parameters and the user's data to checked rows and a model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hsreg._data.hashing import first_equal
+from hsreg._data.rows import Rows
+from hsreg._estimators.linear import LinearModel
+from hsreg._input.frames import read_table
+from hsreg._input.names import name_of
+from hsreg._input.slips import check_row_order, notes_on_leaks
+from hsreg._input.structure import as_signs, as_terms
+from hsreg._input.vectors import as_positions, as_weights, check_total_weight, check_weighted_rows
+from hsreg._model.families import Family, Trait
+from hsreg._model.problem import Model
+from hsreg._util.arguments import check_flag
+from hsreg._util.notices import warn
+from hsreg._util.typing import Floats, Ints, MatrixLike
+
+
+def read_rows(
+    estimator: LinearModel,
+    X: MatrixLike,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    offset: ArrayLike | None = None,
+) -> tuple[Rows, Model, NDArray[Any] | None]:
+    """Start a fit: the checked rows, what to fit to them, and a classifier's labels."""
+    table = read_table(X)
+    matrix = table.numbers
+    check_row_order(X, y=y, sample_weight=sample_weight, offset=offset)
+    estimator._begin_fit(X if hasattr(X, "columns") else matrix)
+    weights = as_weights(sample_weight, matrix.shape[0])
+    check_weighted_rows(int(np.count_nonzero(weights)))
+    family = estimator._family_of(y, weights)
+    rows, classes = family.read(matrix, y, weights, offset, f"{type(estimator).__name__}()")
+    rows = estimator._encode(table, rows)
+    model = _model_of(estimator, family)
+    notes = (*notes_on_leaks(rows.X, rows.y, model.names), *estimator._encoding.notes)
+    estimator._encoding = replace(estimator._encoding, notes=notes)
+    return rows, model, classes
+
+
+def read_copies(
+    estimator: LinearModel,
+    X: MatrixLike,
+    y: ArrayLike,
+    sample_weight: ArrayLike | None,
+    offset: ArrayLike | None = None,
+) -> tuple[Rows, Model, NDArray[Any] | None]:
+    """`read_rows` for a fit that takes each weight, class weights included, as copies."""
+    rows, model, classes = read_rows(estimator, X, y, sample_weight, offset)
+    return as_copies(estimator, rows, classes), model, classes
+
+
+def as_copies(estimator: LinearModel, rows: Rows, classes: Any) -> Rows:
+    total, n_weighted = float(rows.weights.sum()), int(np.count_nonzero(rows.weights))
+    check_total_weight(total, n_weighted)
+    if (factors := estimator._class_factors(rows, classes)) is None:
+        return rows
+    if factors @ rows.weights < n_weighted / 4 <= total:
+        warn(
+            f"class_weight leaves a total weight of only {factors @ rows.weights:.3g}, and a "
+            "weight counts as that many copies of its row. Use 'balanced', or raise the "
+            "small factor."
+        )
+    return replace(rows, weights=rows.weights * factors)
+
+
+def start_without_rows(estimator: LinearModel, X: MatrixLike) -> Model:
+    """Start a fit on data with X's columns."""
+    if getattr(estimator, "missing", "error") != "error":
+        raise ValueError(
+            "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
+            "Dask data. Fill them first, as with X.fillna(X.mean()), and leave `missing` out."
+        )
+    estimator._begin_fit(X)
+    return _model_of(estimator, estimator._family)
+
+
+def _model_of(estimator: LinearModel, family: Family) -> Model:
+    """The parameters speak of X's columns, and the model of the encoded ones."""
+    names, p, encoding = estimator._names, estimator.n_features_in_, estimator._encoding
+    unpenalized = encoding.encoded_positions(as_positions(estimator.unpenalized, names, p))
+    terms = signs = None
+    groups = getattr(estimator, "feature_groups", None)
+    if estimator._selects_terms and (groups is not None or encoding.factors):
+        terms = encoding.expand(as_terms(groups, names, p))
+        terms[unpenalized] = p + unpenalized
+        terms = first_equal(terms)
+    if (given := getattr(estimator, "signs", None)) is not None:
+        signs = _penalised_signs(given, family, unpenalized, _encoded_signs(estimator, given))
+    intercept, standardize = (
+        check_flag(estimator.fit_intercept, "fit_intercept"),
+        check_flag(estimator.standardize, "standardize"),
+    )
+    return Model(
+        family,
+        intercept,
+        standardize,
+        unpenalized,
+        names=encoding.names(names),
+        terms=terms,
+        signs=signs,
+    )
+
+
+def _encoded_signs(estimator: LinearModel, given: Any) -> Floats:
+    """One sign for all columns means all the numeric ones."""
+    signs, text = (
+        as_signs(given, estimator._names, estimator.n_features_in_),
+        list(estimator._encoding.factors),
+    )
+    if np.iterable(given) and (signed := [j for j in text if signs[j]]):
+        raise ValueError(
+            f"signs constrains the text column {name_of(estimator._names, signed[0])!r}, whose "
+            "levels have no direction. Give it the sign 0, or recode it as numbers."
+        )
+    signs[text] = 0
+    return estimator._encoding.expand(signs)
+
+
+def _penalised_signs(given: Any, family: Family, unpenalized: Ints, signs: Floats) -> Floats | None:
+    """One sign for all columns means all the penalised ones."""
+    if np.iterable(given) and signs[unpenalized].any():
+        raise ValueError(
+            "signs constrains an unpenalized column, which is free. Give it the sign 0, or "
+            "penalise it."
+        )
+    signs[unpenalized] = 0
+    if not signs.any():
+        return None
+    family.require(Trait.SIGNS, "Leave signs out, or fit each class against the rest.")
+    return signs

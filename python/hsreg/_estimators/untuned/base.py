@@ -1,0 +1,180 @@
+"""What the estimators that need no tuning share: their settings, results and summary."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from hsreg._data.cross_products import CrossProducts
+from hsreg._data.rows import Rows
+from hsreg._estimators.linear import LinearModel
+from hsreg._estimators.reading import as_copies
+from hsreg._estimators.summaries import coef_columns, title_of
+from hsreg._estimators.untuned.notes import notes_on_results
+from hsreg._fit.search import Mode, SearchSettings
+from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, within_rate
+from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
+from hsreg._fit.untuned.noise import NoiseOptions
+from hsreg._fit.untuned.posterior import ChainSettings
+from hsreg._fit.untuned.report import Diagnostics
+from hsreg._fit.untuned.subjects import StudyDesign
+from hsreg._input.matrices import non_zero
+from hsreg._input.names import name_of
+from hsreg._input.structure import as_prior_weights
+from hsreg._input.vectors import as_codes
+from hsreg._model.priors import with_prior
+from hsreg._model.problem import Model
+from hsreg._util.arguments import check_choice, check_fraction
+from hsreg._util.notices import Note, warn
+from hsreg._util.parallel import stage
+from hsreg._util.summary import Summary
+from hsreg._util.typing import Floats, Ints, Mask, Seed
+
+_OF_CONVERGENCE = ("not_converged", "chains_disagree")
+
+
+class Untuned(LinearModel):
+    _before_they_existed: ClassVar[dict[str, Any]] = {
+        "replicates": "independent",
+        "probabilities": False,
+    }
+    prior_weights: Any
+    expected_features: float | None
+    effort: float
+    replicates: str
+    probabilities: bool
+    background: Any
+    average: bool
+    solver: str
+    max_features: int | None
+    max_iter: int
+    tol: float
+    random_state: Seed
+    inclusion_probability_: Floats
+    background_share_: float
+
+    def _settings(self) -> SearchSettings:
+        return SearchSettings(self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs)
+
+    def _fit_untuned(
+        self,
+        data: Rows | CrossProducts,
+        model: Model,
+        options: NoiseOptions,
+        groups: ArrayLike | None = None,
+        classes: NDArray[Any] | None = None,
+    ) -> UntunedFit:
+        """Fit, and store the results that every family has. `_finish` must follow."""
+        literal = check_choice(self.replicates, "replicates", ("auto", "independent")) != "auto"
+        chains = ChainSettings(
+            self.probabilities, self.background, self.average, self.effort, self.random_state
+        )
+        if isinstance(data, Rows):
+            codes = None if groups is None else as_codes(groups, "groups", len(data.weights))[1]
+            data = as_copies(self, data, classes) if literal else data
+            factors = None if literal else self._class_factors(data, classes)
+            options = replace(options, design=StudyDesign(codes, literal, factors))
+        with stage("Searching"):
+            fit = fit_untuned(data, self._with_prior(model), options, self._settings(), chains)
+        self.modes_ = [
+            Mode(*self._centred(m.support, m.coef, m.intercept), m.log_evidence) for m in fit.modes
+        ]
+        self.tau_, self.converged_ = fit.search.tau, fit.solution.converged
+        self.objective_trace_ = fit.solution.objective
+        self.n_iter_ = len(self.objective_trace_) - 1
+        for stale in ("inclusion_probability_", "background_share_"):
+            self.__dict__.pop(stale, None)
+        if fit.posterior is not None:
+            self.inclusion_probability_ = self._encoding.largest(fit.posterior.probability)
+            self.background_share_ = fit.posterior.chains.background_share
+        self._store(fit.coef, fit.intercept, fit.facts, classes)
+        return fit
+
+    def _with_prior(self, model: Model) -> Model:
+        weights = None
+        if self.prior_weights is not None:
+            given = as_prior_weights(self.prior_weights, self._names, self.n_features_in_)
+            weights = self._encoding.expand(given)
+        n_columns = len(self._encoding.expand(np.empty(self.n_features_in_)))
+        return with_prior(model, n_columns, weights, self.expected_features)
+
+    def _finish(self, *notes: Note) -> Self:
+        """Add the family's own notes, and give the warnings."""
+        self._facts = replace(self._facts, notes=(*notes, *self._facts.notes))
+        for note in self.diagnostics_.notes:
+            if note.is_warning:
+                warn(note.text, ConvergenceWarning if note.code in _OF_CONVERGENCE else UserWarning)
+        return self
+
+    @property
+    def diagnostics_(self) -> Diagnostics:
+        """How the fit was made and how far to trust it, as a frozen record."""
+        check_is_fitted(self)
+        figures = dict(self._facts.diagnostics or {})
+        if "probability_error" in figures:
+            figures["probability_error"] = self._encoding.largest(
+                figures["probability_error"]
+            ).copy()
+        notes = (*self._encoding.notes, *notes_on_results(self), *self._facts.notes)
+        return Diagnostics(notes, **figures)
+
+    def _selected_coef(self) -> Mask:
+        best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)
+        mask[best.support] = non_zero(best.coef)
+        return mask
+
+    def _sampled(self) -> SampledSupports:
+        check_is_fitted(self)
+        if self._facts.supports is None:
+            raise ValueError("This needs the probabilities. Fit again with probabilities=True.")
+        return SampledSupports(**self._facts.supports)
+
+    def select(self, fdr: float = 0.1) -> Mask:
+        """The largest set of features whose expected share of false ones is at most `fdr`.
+
+        It has no feature that is more likely out than in, unless `fdr` is itself above one half.
+        It is a mask with an entry for each column of X. A group counts as one feature. Unpenalised
+        columns are in it, and do not count.
+        """
+        self._sampled()
+        chance, terms = self._encoding.expand(self.inclusion_probability_), self._facts.terms
+        terms = np.arange(len(chance)) if terms is None else terms
+        free = self._encoding.encoded_positions(self._free)
+        counted = np.setdiff1d(terms, free)
+        # Sure features would otherwise leave room in the mean for unlikely ones.
+        counted = counted[chance[counted] > min(0.5, 1 - check_fraction(fdr, "fdr"))]
+        mask = np.zeros(len(chance), bool)
+        mask[counted] = within_rate(1 - chance[counted], fdr)
+        mask[free] = True
+        return self._encoding.largest(mask[terms])
+
+    def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
+        """Disjoint sets of correlated features, each this likely to hold one that matters.
+
+        A signal that too many features, or too weakly correlated ones, could carry gets no set.
+        """
+
+        def as_set(columns: Ints, probability: float, purity: float) -> CredibleSet:
+            columns = self._encoding.input_positions(columns)
+            names = self._names
+            return CredibleSet(columns, [name_of(names, j) for j in columns], probability, purity)
+
+        return self._sampled().credible_sets(check_fraction(level, "level"), as_set)
+
+    def summary(self) -> Summary:
+        """The best sparse model, each feature's probability, and notes on how far to trust it."""
+        check_is_fitted(self)
+        columns = coef_columns(self)
+        if self._facts.supports is not None:
+            chance = self._encoding.expand(self.inclusion_probability_)
+            columns["probability"] = chance[self._selected_coef()].round(3)
+        notes = [note.text for note in self.diagnostics_.notes]
+        return Summary(columns, title_of(self, self._details()), notes)
+
+    def _details(self) -> str:
+        if np.size(self.intercept_) > 1:
+            return f"{len(self.classes_)} classes, tau {self.tau_:.3g}"
+        return f"intercept {np.ravel(self.intercept_)[0]:.4g}, tau {self.tau_:.3g}"

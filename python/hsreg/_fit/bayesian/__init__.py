@@ -1,0 +1,1 @@
+"""Sampling the horseshoe's own posterior."""

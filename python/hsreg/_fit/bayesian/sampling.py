@@ -1,0 +1,174 @@
+"""Fitting by sampling the posterior of a linear model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._data.cross_products import CrossProducts
+from hsreg._data.distinct_rows import for_sampling
+from hsreg._data.rows import Rows
+from hsreg._fit.bayesian import posterior
+from hsreg._fit.bayesian.chains import Draws, Schedule, sample_chains, spread
+from hsreg._fit.bayesian.misfit import doubts_about
+from hsreg._fit.facts import Facts, facts_about
+from hsreg._fit.search import core_modes
+from hsreg._input.names import name_of
+from hsreg._model.families import Trait
+from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
+from hsreg._model.problem import Model, Problem, condensed
+from hsreg._util.arguments import as_seeds, check_choice, check_positive
+from hsreg._util.notices import Note, warn
+from hsreg._util.parallel import core_threads
+from hsreg._util.typing import Floats, Seed, Watcher
+
+_DEFAULT_EXPECTED_FEATURES = 10
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    prior: str
+    tau: float | None
+    tau_scale: float | None
+    expected_features: float | None
+    tau_prior: str
+    schedule: Schedule
+    progress: bool | None
+    random_state: Seed
+    n_jobs: int | None
+    noise_scale: float | None = None
+    noise_prior: tuple[float, float] | None = None
+    slab_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_prior(
+            self.prior,
+            tau=self.tau,
+            tau_scale=self.tau_scale,
+            expected_features=self.expected_features,
+        )
+
+
+@dataclass(frozen=True)
+class PosteriorFit:
+    draws: Draws
+    mean: Floats
+    sd: Floats
+    lfsr: Floats
+    converged: bool
+    facts: Facts
+
+
+class _Chain:
+    """A core chain whose draws come out in users' units."""
+
+    def __init__(
+        self,
+        data: Rows | CrossProducts,
+        model: Model,
+        settings: _core.SamplerModel,
+        start: tuple[_core.Fit, float, float],
+        seed: int,
+    ) -> None:
+        self._problem = Problem(data, model)
+        self._chain = _core.RegressionChain(self._problem.core, settings, *start, seed)
+        self._rng = np.random.default_rng(seed)
+
+    def advance(self, count: int, thin: int, warming_up: bool, watcher: Watcher | None) -> Draws:
+        problem, raw = self._problem, self._chain.advance(count, thin, warming_up, watcher)
+        p = problem.n_features
+        features, values, intercept = problem.in_user_units(np.arange(p), raw.coef.T, raw.free.T)
+        values[:, features[p:]] = values[:, p:]
+        draws = {"coef": values[:, :p], "intercept": intercept}
+        draws["tau"] = raw.tau / problem.core.typical_scale
+        if problem.model.family.has(Trait.NOISE_SCALE):
+            draws["sigma"] = raw.sigma * problem.y_scale
+            if problem.intercept_is_implicit:
+                intercept += self._rng.normal(0, draws["sigma"] / np.sqrt(problem.n_samples))
+        return draws
+
+
+def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> PosteriorFit:
+    model.family.require(Trait.SAMPLER)
+    schedule, p = settings.schedule, rows.X.shape[1]
+    schedule.check_memory(p)
+    data = condensed(rows, model)
+    data = for_sampling(data, model.names) if isinstance(data, Rows) else data
+    problem = Problem(data, model, core_threads(settings.n_jobs))
+    problem.require_working_memory(problem.default_cap)
+    for doubt in (doubts := doubts_about(rows, model, settings.n_jobs)):
+        warn(doubt)
+    dof, squares, sigma = 0.0, 0.0, 1.0
+    if model.family.has(Trait.NOISE_SCALE):
+        dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
+    found = core_modes(problem, problem.default_cap, sigma or None)
+    chain_settings = _core.SamplerModel(
+        kind=PRIORS[settings.prior],
+        tau_prior=_tau_prior(problem, settings, found.information),
+        sample_tau=settings.tau is None,
+        sample_sigma=not sigma,
+        noise_dof=dof,
+        noise_squares=squares,
+        slab_precision=0.0 if settings.slab_scale is None else settings.slab_scale**-2,
+    )
+    starts = _starts(settings, found.modes, chain_settings.tau_prior.scale, sigma)
+    seeds = as_seeds(settings.random_state, schedule.n_chains)
+    arguments = [(data, model, chain_settings, *pair) for pair in zip(starts, seeds, strict=True)]
+    sample = sample_chains(
+        _Chain, arguments, ("coef", p), schedule, settings.n_jobs, settings.progress
+    )
+    selected = posterior.selection(sample.lfsr, problem.free.features)
+    support = np.flatnonzero(selected)
+    labels = [name_of(model.names, j) for j in support.tolist()]
+    moments = sample.mean, sample.sd
+    table = posterior.posterior_table(sample.draws, "coef", support, labels, moments)
+    trouble = posterior.mixing_trouble(table, schedule.n_kept)
+    unreported = posterior.unreported_trouble(sample, selected, model.names)
+    posterior.warn_of(trouble or unreported)
+    facts = facts_about(problem, selected, found.twins)
+    notes = [Note("chains_disagree", text, True) for text in unreported]
+    notes += [Note("misfit", text, True) for text in doubts]
+    facts = replace(facts, notes=(*notes, *facts.notes))
+    return PosteriorFit(sample.draws, *moments, sample.lfsr, not (trouble or unreported), facts)
+
+
+def _noise_prior(
+    problem: Problem, fixed: float | None, prior: tuple[float, float] | None
+) -> tuple[float, float, float]:
+    """Degrees of freedom, a sum of squares, and the noise sd or else zero, in the core's units."""
+    if prior is None:
+        sigma = 0.0 if fixed is None else check_positive(fixed, "noise_scale") / problem.y_scale
+        # The tiny sum of squares keeps the posterior proper when y has no noise at all.
+        return 0.0, 1e-14 * problem.n_samples, sigma
+    if fixed is not None:
+        raise ValueError("noise_scale fixes the noise, so it can have no noise_prior. Give one.")
+    if np.shape(prior) != (2,):
+        raise ValueError(f"noise_prior must be (dof, scale); got {prior!r}.")
+    dof, scale = (check_positive(value, "noise_prior") for value in prior)
+    return dof, dof * (scale / problem.y_scale) ** 2, 0.0
+
+
+def _tau_prior(
+    problem: Problem, settings: SamplerSettings, information: float
+) -> _core.GlobalScale:
+    tail = check_choice(settings.tau_prior, "tau_prior", ("half-normal", "half-cauchy"))
+    if (given := settings.tau or settings.tau_scale) is not None:
+        scale = given * problem.core.typical_scale
+    else:
+        p = max(1, problem.core.n_usable)
+        expected = settings.expected_features or min(_DEFAULT_EXPECTED_FEATURES, p / 2)
+        scale = odds_of_signal(expected, p) / np.sqrt(information)
+    return _core.GlobalScale(scale=scale, light_tail=tail == "half-normal")
+
+
+def _starts(
+    settings: SamplerSettings, modes: list[_core.Mode], tau_scale: float, sigma: float
+) -> list[tuple[_core.Fit, float, float]]:
+    """A different mode for each chain, with tau and the noise spread out."""
+    starts, n_chains = [], settings.schedule.n_chains
+    factors = zip(spread(n_chains, 3), spread(n_chains, 1.4)[::-1], strict=True)
+    for number, (on_tau, on_sigma) in enumerate(factors):
+        mode = modes[number % len(modes)]
+        tau = tau_scale if settings.tau else on_tau * min(mode.scales.tau, 2 * tau_scale)
+        starts.append((mode.solution.fit, tau, sigma or on_sigma * mode.scales.sigma))
+    return starts

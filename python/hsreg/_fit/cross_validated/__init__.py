@@ -1,0 +1,1 @@
+"""The penalty path, tuned by cross-validation."""

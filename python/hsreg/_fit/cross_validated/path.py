@@ -1,0 +1,141 @@
+"""One path from the lasso to the horseshoe penalty, in users' units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hsreg import _core
+from hsreg._data.rows import Rows
+from hsreg._fit.cross_validated.folds import Fold, held_out_loss
+from hsreg._fit.search import core_modes
+from hsreg._input.matrices import dense_block
+from hsreg._model.families import Family, Trait
+from hsreg._model.problem import Problem
+from hsreg._util.typing import Floats, Ints, Mask, Watcher
+
+# eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
+SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
+_MANY_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class PathRequest:
+    levels: Floats
+    factors: Floats
+    max_size: int
+    tol: float = 1e-9  # of the optimality conditions, where they are not met exactly
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """Where a path starts or goes on: core fits by field name, so that it pickles to workers."""
+
+    mode: dict[str, Any]
+    last: tuple[dict[str, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class Path:
+    features: Ints  # those that are non-zero somewhere
+    coef: Floats  # (level, step, feature), or (level, step, class, feature)
+    intercept: Floats
+    converged: Mask
+    twins: list[_core.Twin]
+    end: Bookmark
+
+    def followed_by(self, more: "Path") -> "Path":
+        features = np.union1d(self.features, more.features)
+        coef = np.zeros((len(self.coef) + len(more.coef), *self.coef.shape[1:-1], len(features)))
+        coef[: len(self.coef), ..., np.searchsorted(features, self.features)] = self.coef
+        coef[len(self.coef) :, ..., np.searchsorted(features, more.features)] = more.coef
+        twins = {(twin.feature, twin.twin): twin for twin in self.twins + more.twins}
+        return Path(
+            features,
+            coef,
+            np.concatenate([self.intercept, more.intercept]),
+            np.concatenate([self.converged, more.converged]),
+            list(twins.values()),
+            more.end,
+        )
+
+
+def _plain(fit: _core.Fit) -> dict[str, Any]:
+    return {"columns": fit.columns, "coef": fit.coef, "free": fit.free}
+
+
+def _standardised(problem: Problem, factors: Floats) -> Floats:
+    return np.repeat(factors, problem.outputs) / (
+        problem.core.prior_scale * problem.core.typical_scale
+    )
+
+
+def first_level(problem: Problem, factors: Floats) -> float:
+    """The least level that selects nothing."""
+    level = _core.first_level(problem.core, problem.null, _standardised(problem, factors))
+    # With nothing left to explain, any level will do that is above the rounding error.
+    return max(level * (1 + 1e-9), 1e-10 * problem.core.typical_scale) * problem.y_scale
+
+
+def find_mode(
+    problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
+) -> tuple[Bookmark, float]:
+    """A start with the best mode, and the sd of a noise feature's pull there, as a level."""
+    cap = min(max_size, problem.default_cap)
+    options: dict[str, Any] = {}
+    if quick and problem.dof >= _MANY_SAMPLES and not problem.model.family.has(Trait.NOISE_SCALE):
+        # The ridge fit of a support is then close to its mode, and each step is dear.
+        options["stopping"] = _core.Stopping(max_iter=2, tol=1e-2)
+    found = core_modes(problem, cap, watcher=watcher, quick=quick, **options)
+    mode = found.modes[0]
+    noise = mode.scales.sigma * np.sqrt(found.information * problem.outputs) / problem.n_samples
+    return Bookmark(_plain(mode.solution.fit)), noise * problem.y_scale * problem.core.typical_scale
+
+
+def fit_path(
+    problem: Problem,
+    start: Bookmark,
+    request: PathRequest,
+    watcher: Watcher | None = None,
+    find_twins: bool = False,
+) -> Path:
+    settings = _core.PathSettings(
+        levels=request.levels / problem.y_scale,
+        smoothing=np.array(SMOOTHING),
+        factors=_standardised(problem, request.factors),
+        max_size=request.max_size,
+        tol=request.tol,
+        mode=_core.Fit(**start.mode),
+        resume=[_core.Fit(**fit) for fit in start.last],
+    )
+    found = _core.penalty_path(problem.core, problem.null, settings, find_twins, watcher=watcher)
+    is_used = np.bincount(entries := found.columns) > 0
+    columns, places = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[entries]
+    n_points = len(found.starts) - 1
+    coef = np.zeros((n_points, len(columns)))
+    coef[np.repeat(np.arange(n_points), np.diff(found.starts)), places] = found.coef
+    features, coef, intercept = problem.in_user_units(columns, coef, found.free)
+    grid = n_points // len(SMOOTHING), len(SMOOTHING)
+    return Path(
+        features,
+        coef.reshape(grid + coef.shape[1:]),
+        intercept.reshape(grid + intercept.shape[1:]),
+        (np.bincount(found.unconverged, minlength=n_points) == 0).reshape(grid),
+        found.twins,
+        Bookmark(start.mode, tuple(map(_plain, found.last))),
+    )
+
+
+def held_out_errors(path: Path, rows: Rows, fold: Fold, family: Family) -> Floats:
+    """The family's weighted mean loss of every point."""
+    if not len(path.coef):
+        return np.empty(path.converged.shape)
+    coef = path.coef.reshape(path.intercept.size, len(path.features)).T
+    X = rows.X[:, path.features].tocsr() if sparse.issparse(rows.X) else rows.X
+
+    def predictor(block: Ints) -> Floats:
+        eta = (dense_block(X, block, path.features) if X is rows.X else X[block]) @ coef
+        return (eta + path.intercept.ravel()).reshape(len(block), -1, *path.intercept.shape[2:])
+
+    return held_out_loss(rows, fold, family, predictor).reshape(path.converged.shape)

@@ -1,0 +1,1 @@
+"""The fit without tuning. `driver` calls the rest."""

@@ -1,0 +1,54 @@
+"""The fit without tuning, from checked input to its report."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hsreg import _core
+from hsreg._data.cross_products import CrossProducts
+from hsreg._data.rows import Rows
+from hsreg._fit.facts import Facts
+from hsreg._fit.search import Mode, Search, SearchSettings, as_mode
+from hsreg._fit.untuned.estimates import average, polish
+from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
+from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
+from hsreg._fit.untuned.report import facts_of
+from hsreg._model.problem import Model
+from hsreg._util.typing import Floats
+
+
+@dataclass(frozen=True)
+class UntunedFit:
+    coef: Floats
+    intercept: Any
+    modes: list[Mode]
+    solution: _core.Solution  # of the best mode
+    noise: NoiseModel
+    search: Search
+    posterior: Posterior | None
+    facts: Facts
+
+
+def fit_untuned(
+    data: Rows | CrossProducts,
+    model: Model,
+    options: NoiseOptions,
+    searching: SearchSettings,
+    sampling: ChainSettings,
+) -> UntunedFit:
+    # Noise models are compared by the modes that each gives, so the winner comes with its search.
+    noise, found = choose_noise(data, model, options, searching)
+    problem = found.problem
+
+    solutions = [polish(found, mode, noise, searching) for mode in found.modes]
+    modes = [
+        as_mode(problem, solution.fit, mode.log_evidence - found.best.log_evidence)
+        for solution, mode in zip(solutions, found.modes, strict=True)
+    ]
+
+    posterior = sample_posterior(found, sampling) if sampling.probabilities else None
+    estimate = average(found, noise, posterior, sampling) if sampling.average else solutions[0].fit
+
+    facts = facts_of(found, noise, posterior, solutions[0])
+    coef, intercept = problem.full_coef(estimate)
+    facts = replace(facts, terms=model.terms)
+    return UntunedFit(coef, intercept, modes, solutions[0], noise, found, posterior, facts)
