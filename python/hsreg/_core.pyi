@@ -140,7 +140,7 @@ def search_modes(
 class InclusionSettings:
     prior: Prior
     noise: float | None
-    background_chance: float
+    background_chance: float | None
     may_skip_background: bool
     effort: float
     distant: list[Ints]

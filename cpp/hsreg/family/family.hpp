@@ -17,6 +17,8 @@ class Family {
 
   // Minus the log-likelihood at unit noise, up to a constant that `tuned` leaves alone.
   virtual double loss(const Vector& eta) const = 0;
+  // The same near the best scale for these residuals, if the family has one of its own.
+  virtual double profile_loss(const Vector& eta) const { return loss(eta); }
   // Minus the loss's gradient: X' of it is the gradient of the log-likelihood.
   virtual Vector score(const Vector& eta) const = 0;
   // The loss's Hessian, or where that is not positive, a bound on it.

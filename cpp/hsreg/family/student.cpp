@@ -25,6 +25,15 @@ double Student::loss(const Vector& eta) const {
   return loss_of((y - eta).cwiseAbs2(), shape_, scale_);
 }
 
+// After one step of Fisher scoring on the scale's logarithm.
+double Student::profile_loss(const Vector& eta) const {
+  const Array squares = (y - eta).cwiseAbs2();
+  const double mean_share =
+      weights.dot((squares / (shape_ * square(scale_) + squares)).matrix()) / weights.sum();
+  const double step = ((shape_ + 1) * mean_share - 1) * (shape_ + 3) / (2 * shape_);
+  return loss_of(squares, shape_, std::max(least_scale_, scale_ * std::exp(std::min(step, 1.0))));
+}
+
 Array Student::precisions(const Vector& eta) const {
   return (shape_ + 1) / (shape_ * square(scale_) + (y - eta).array().square());
 }
@@ -38,8 +47,7 @@ Curvature Student::curvature(const Vector& eta) const {
 }
 
 Curvature Student::proposal_curvature(const Vector& eta) const {
-  return {weights.array() *
-          (2 * precisions(eta)).min((shape_ + 1) / (shape_ + 3) / square(scale_))};
+  return {(shape_ + 1) / (shape_ + 3) * weights.array() * precisions(eta)};
 }
 
 Vector Student::information(const Vector&) const {

@@ -12,11 +12,12 @@ class Student final : public Family {
 
   // Comparable with the normal's: at an infinite shape, it is sum w (r^2 / 2 scale^2 + log scale).
   double loss(const Vector& eta) const override;
+  double profile_loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
   // The weights of iterated least squares, scaled towards Fisher's information. A step under more
   // than half those weights still descends.
   Curvature curvature(const Vector& eta) const override;
-  // Fisher's, but fading for outliers, which would otherwise vouch for the present fit.
+  // Those weights again, with exactly Fisher's information as their mean.
   Curvature proposal_curvature(const Vector& eta) const override;
   Vector information(const Vector&) const override;
   std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;

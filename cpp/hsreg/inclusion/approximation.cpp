@@ -10,7 +10,7 @@ GaussianApproximation::GaussianApproximation(const Problem& problem, const Suppo
       centre_(problem.eta(problem.checked(mode.ridge_fit))),
       quadratic_(problem.approximate(family_, centre_)),
       evidence_(problem, quadratic_->y.squaredNorm(),
-                family_.has_noise_scale() ? noise : noise.value_or(1), mode.information) {
+                family_.is_quadratic() ? noise : noise.value_or(1), mode.information) {
   set_.emplace(quadratic_->design, quadratic_->y);
   outside_.fill(1);
 }
@@ -40,18 +40,18 @@ void GaussianApproximation::prepare() {
   }
   posterior_.emplace(problem_, *set_, prior_, evidence_, background, coordinates_, outside_);
   if (!family_.is_quadratic() || problem_.signs.size() > 0)
-    correction_.emplace(problem_, family_, *quadratic_, centre_, *set_, *posterior_, background,
-                        coordinates_);
+    correction_.emplace(problem_, family_, *quadratic_, centre_, *set_, *posterior_, background);
 }
 
 Fit GaussianApproximation::mean(const Tally& tally, bool with_background) const {
   Vector coef = Vector::Zero(problem_.cols());
   if (background_ && with_background) {
-    Array shrunk = Array::Zero(background_->values().size());
+    Vector shrunk = Vector::Zero(background_->values().size());
     for (Index s = 1; s < tally.coef.cols(); ++s) {
-      shrunk +=
-          posterior_->shrinkage(s) *
-          (tally.strengths[s] * background_->y() - times(coordinates_, tally.coef.col(s))).array();
+      if (tally.strengths[s] == 0) continue;
+      const Vector part = posterior_->shrunk(s, tally.strengths[s] * background_->y(),
+                                             first_indices(set_->size()), tally.coef.col(s));
+      shrunk.tail(part.size()) += part;
     }
     const Fit tiny = background_->coef(shrunk / tally.sweeps);
     scatter(tiny.coef, tiny.columns, coef);

@@ -87,19 +87,6 @@ double background_score(const Problem& problem, const Quadratic& quadratic, cons
          std::sqrt(gaps.square().sum() / (kProbes - 1) + 1e-300);
 }
 
-// The strengths run from a twenty-fifth of the noise to where hardly any noise is left, by factors
-// of three. Those that pass `most` are merged there.
-std::vector<Background::Strength> strength_prior(double chance, double most) {
-  constexpr Index kCount = 10;
-  std::vector<Background::Strength> out{{0, 1 - chance}};
-  for (Index s = 0; s < kCount; ++s) {
-    const double strength = std::min(0.04 * std::pow(3.0, real(s)), most);
-    if (s == 0 || strength > out.back().strength) out.push_back({strength, 0});
-    out.back().chance += chance / kCount;
-  }
-  return out;
-}
-
 }  // namespace
 
 BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
@@ -155,13 +142,47 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
     vectors_.col(l) = spectrum.vectors.col(kept[l]) / (wide_ ? 1 : std::sqrt(scale_));
   if (wide_ && design_->is_coupled()) primal_ = vectors_, vectors_ = design_->duals(primal_);
   y_ = coordinates(quadratic.y);
+  set_prior(problem, settings.chance, information);
+  if (wide_ || problem.family->is_quadratic()) return;
+  primal_.resize(design_->rows(), prior_.back().h.size());
+  for (Index l = 0; l < primal_.cols(); ++l)
+    primal_.col(l) = design_->times(basis_, vectors_.rightCols(primal_.cols()).col(l));
+}
 
-  // Its effects lie at least a rung below the cut: h / scale <= kCut (1 + h) / (9 information).
-  // Together they are no wider than one term may be.
+void Background::set_prior(const Problem& problem, std::optional<double> given,
+                           double information) {
+  // h runs from a twenty-fifth of the noise to where hardly any noise is left.
+  constexpr Index kCount = 10;
+  constexpr double kFaintest = 0.04, kStep = 3;
+  // A table of far fewer columns than this was chosen column by column. Its modest effects are not
+  // "many tiny" ones, and a background would only blur them.
+  constexpr double kManyColumns = 100;
+  const double columns = real(length(basis_));
+  const double features = columns / real(problem.family->outputs());
+  const double chance = given.value_or(0.5 / (1 + square(kManyColumns / features)));
+  prior_ = {{1 - chance, 0, {}}};
+
+  // An even effect lies at least a rung below the cut: h / scale <= kCut (1 + h) / 9 information.
+  // Together, such effects are no wider than one term may be.
   const double share = kCut / square(kRungRatio) * scale_ / information;
-  const double widest = square(problem.family->widest_sd()) * scale_ / real(length(basis_));
-  prior_ = strength_prior(settings.chance,
-                          std::min(share < 1 ? share / (1 - share) : kInfinity, widest));
+  const double widest = square(problem.family->widest_sd()) * scale_ / columns;
+  const double most_even = std::min(share < 1 ? share / (1 - share) : kInfinity, widest);
+  for (Index s = 0; s < kCount; ++s) {
+    const double h = std::min(kFaintest * std::pow(kStep, real(s)), most_even);
+    if (h > prior_.back().even) prior_.push_back({0, h, Array::Constant(values_.size(), h)});
+    prior_.back().chance += chance / 2 / kCount;
+  }
+
+  // A hidden factor shows as an eigenvalue beyond those of independent columns, whose upper edge is
+  // Marchenko and Pastur's. No one factor is wider than a term may be.
+  const double rows = problem.n_samples * real(problem.family->outputs());
+  const double edge = values_.sum() * square(1 / std::sqrt(rows) + 1 / std::sqrt(columns));
+  const Array factors = values_.tail((values_ > edge).count());
+  for (Index s = kCount - 1; s >= 0; --s) {
+    const double h = kFaintest * std::pow(kStep, real(s));
+    prior_.push_back(
+        {chance / 2 / kCount, 0, (1 - edge / factors) * (widest * values_.sum() / factors).min(h)});
+  }
 }
 
 // The vectors come as U diag(values)^(1/2), with U'CU = I.
@@ -191,7 +212,8 @@ Vector Background::coordinates(const Vector& dual) const {
 }
 
 Vector Background::fitted(const Vector& shrunk) const {
-  if (wide_) return times(design_->is_coupled() ? primal_ : vectors_, shrunk);
+  const Matrix& primal = wide_ && !design_->is_coupled() ? vectors_ : primal_;
+  if (shrunk.size() <= primal.cols()) return times(primal.rightCols(shrunk.size()), shrunk);
   return design_->times(basis_, times(vectors_, shrunk));
 }
 

@@ -32,21 +32,24 @@ bool can_skip_background(const Problem& problem, const Family& family, const Qua
 
 struct BackgroundSettings {
   Indices basis;
-  double chance = 0;  // that there is a background
+  std::optional<double> chance;  // that there is a background, if not the default
   Eigensolver solve;
 };
 
 class Background {
  public:
+  // One of the backgrounds that the prior allows: docs/probabilities.md, equation (4).
   struct Strength {
-    double strength, chance;  // h, and its prior probability
+    double chance;
+    double even;  // h, if every direction has the same; otherwise zero
+    Array h;      // along the last directions, which are the strongest; the others have none
   };
 
   // `quadratic` must outlive this. `information` is the squared norm of a typical column.
   Background(const Problem& problem, const Quadratic& quadratic, const BackgroundSettings& settings,
              double information);
 
-  // docs/probabilities.md, equation (4). The first strength is zero.
+  // The first is none. Neighbours in the list, the last and the first included, are alike.
   const std::vector<Strength>& prior() const { return prior_; }
   const Array& values() const { return values_; }
   const Vector& y() const { return y_; }
@@ -55,12 +58,13 @@ class Background {
   Vector coordinates(const Vector& dual) const;
 
   // Given h / (1 + h values) times a residual's coordinates: the basis columns' posterior mean, and
-  // Z_B times that.
+  // Z_B times that. `fitted` takes the last directions alone, as a strength has them.
   Fit coef(const Vector& shrunk) const;
   Vector fitted(const Vector& shrunk) const;
 
  private:
   Spectrum by_rows(const Eigensolver& solve) const;
+  void set_prior(const Problem& problem, std::optional<double> chance, double information);
 
   const Design* design_;
   Indices basis_;
@@ -70,7 +74,8 @@ class Background {
   // Wide: C U diag(values)^(1/2). Otherwise the eigenvectors of Z_B'Z_B, over the root of the
   // scale.
   Matrix vectors_;
-  Matrix primal_;  // U diag(values)^(1/2), if wide and the rows are coupled
+  // The last columns of U diag(values)^(1/2): all if wide and coupled, or the factors' if tall.
+  Matrix primal_;
   Vector y_;
   std::vector<Strength> prior_;
 };

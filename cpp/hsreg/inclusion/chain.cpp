@@ -3,9 +3,11 @@
 namespace hsreg {
 namespace {
 
-// Sizes grow and shrink by these factors, and so settle where 70% of the moves are accepted.
-constexpr double kGrowth = 1.2, kShrinkage = 0.65;
-constexpr Index kJumpsASweep = 3, kSweepsBetweenRefits = 32;
+// Sizes grow and shrink by these factors, and so settle where 60% of the blocks are accepted.
+constexpr double kGrowth = 1.2, kShrinkage = 0.76;
+// Nats that one block may teach the offsets, so that no odd state keeps a term from being proposed.
+constexpr double kMostError = 2;
+constexpr Index kJumpsASweep = 2, kSweepsBetweenRefits = 32;
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
 
@@ -35,9 +37,9 @@ SupportChain::SupportChain(const Target& target, const ChainStart& start, uint64
       strength_(start.state.strength),
       support_(support_at(target.posterior, start.state)),
       scratch_(support_),
-      swap_rates_(Array::Ones(support_.candidates().size())),
-      order_(first_indices(swap_rates_.size())),
+      order_(first_indices(support_.candidates().size())),
       steps_(start.steps),
+      offsets_(target.offsets),
       before_block_(support_) {
   if (target.correction) {
     deviates_ = {Array::Zero(support_.products().size()), Array::Zero(target.correction->n_free())};
@@ -49,14 +51,14 @@ SupportChain::SupportChain(const Target& target, const ChainStart& start, uint64
 void SupportChain::start_tally() {
   const Index strengths = target_->posterior.n_strengths();
   tally_ = {};
-  tally_.inclusion.setZero(swap_rates_.size()), tally_.strengths.setZero(strengths);
+  tally_.inclusion.setZero(support_.candidates().size()), tally_.strengths.setZero(strengths);
   tally_.coef.setZero(support_.products().size(), strengths);
   tally_.free_shift.setZero(deviates_.of_free.size());
   supports_.clear();
 }
 
-void SupportChain::end_warm_up(const Array& swap_rates) {
-  swap_rates_ = swap_rates, is_warming_up_ = false, work_ = 0;
+void SupportChain::end_warm_up() {
+  is_warming_up_ = false, work_ = 0, evals = 0;
   start_tally();
 }
 
@@ -72,9 +74,9 @@ void SupportChain::sweep() {
   work_ += kPricingWork * real(support_.products().size());
   const Index k = support_.size();
   in_blocks(k, steps_.swaps, [&](Index) { swap(random_.index(k)); });
-  in_blocks(k, steps_.rescales, [&](Index) { rescale(random_.index(k)); });
+  in_blocks((k + 2) / 3, steps_.rescales, [&](Index) { rescale(random_.index(k)); });
   move_strength();
-  jump(target_->between_modes), jump(target_->of_one_term);
+  jump();
   record();
   // This clears the rounding errors of the updates.
   if (length(supports_) % kSweepsBetweenRefits == 0) refit(state());
@@ -87,17 +89,23 @@ void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
     for (const Index end = std::min(count, i + std::lround(block_size)); i < end; ++i) move(i);
     if (!block_changed_) continue;
     Draw next = draw_at(target_->posterior.conditional(state(), true), deviates_);
-    const bool is_accepted = accepts(next.log_weight - draw_.log_weight);
-    if (is_warming_up_)
+    double log_ratio = next.log_weight - draw_.log_weight;
+    const auto direction = [&](Index term) { return support_.contains(term) ? 1 : -1; };
+    for (const Index term : flipped_in_block_) log_ratio -= direction(term) * offsets_[term];
+    const bool is_accepted = accepts(log_ratio);
+    if (is_warming_up_) {
       block_size = std::clamp(block_size * (is_accepted ? kGrowth : kShrinkage), 1.0, real(count));
+      const double error = std::clamp(log_ratio, -kMostError, kMostError);
+      for (const Index term : flipped_in_block_)
+        offsets_[term] += direction(term) * error / real(1 + length(flipped_in_block_));
+    }
     if (is_accepted) {
       draw_ = std::move(next);
       continue;
     }
     std::swap(support_, before_block_);
     // The tally has the quadratic's probabilities, so it is told of each flip that was refused.
-    for (const Index term : flipped_in_block_)
-      tally_.inclusion[term] += support_.contains(term) ? 1 : -1;
+    for (const Index term : flipped_in_block_) tally_.inclusion[term] += direction(term);
   }
 }
 
@@ -123,7 +131,8 @@ void SupportChain::flip(Index term) {
       is_in ? -posterior.evidence().log_factor(support_.rss(), support_.removing(place))
             : posterior.evidence().log_factor(support_.rss(), support_.adding({term, rung}));
   const double odds = posterior.prior_odds({term, rung}, k - is_in) * 2 * from_urn /
-                      (from_urn + kTailChances[rung]) * std::exp(std::min(log_factor, 300.0));
+                      (from_urn + kTailChances[rung]) *
+                      std::exp(std::min(log_factor + offsets_[term], 300.0));
   const double chance = odds / (1 + odds);
   tally_.inclusion[term] += chance;
   if ((random_.uniform() < chance) == is_in) return;
@@ -134,7 +143,7 @@ void SupportChain::flip(Index term) {
 // The rates weigh the draw too, which keeps the move reversible.
 void SupportChain::swap(Index place) {
   const auto [holder, rung] = support_.members()[place];
-  if (random_.uniform() > swap_rates_[holder]) return;
+  if (random_.uniform() > target_->swap_rates[holder]) return;
   const Candidates& all = support_.candidates();
   const Evidence& evidence = target_->posterior.evidence();
   Support& rest = scratch_ = support_;
@@ -143,10 +152,14 @@ void SupportChain::swap(Index place) {
 
   const double precision = target_->posterior.slice(strength_).ladder.precision(rung);
   const Array pivots = rest.unexplained() + precision;
-  odds_ = evidence.log_factors(rest.rss(), rest.products().square() / pivots, pivots / precision);
-  for (Index t = 0; all.has_groups() && t < all.size(); ++t)
-    odds_[t] = all.width(t) == 1 ? odds_[all.starts[t]]
-                                 : evidence.log_factor(rest.rss(), rest.adding({t, rung}));
+  odds_ = evidence.log_fit_gains(rest.rss(), rest.products().square() / pivots);
+  Array dets = pivots / precision;
+  for (Index t = 0; all.has_groups() && t < all.size(); ++t) {
+    const bool is_single = all.width(t) == 1;
+    dets[t] = is_single ? dets[all.starts[t]] : 1;
+    odds_[t] =
+        is_single ? odds_[all.starts[t]] : evidence.log_factor(rest.rss(), rest.adding({t, rung}));
+  }
   auto odds = odds_.head(all.size());
   for (const Member member : rest.members()) odds[member.term] = -kInfinity;
   // A term of the wrong sign would only be refused, so such terms take no part.
@@ -154,7 +167,10 @@ void SupportChain::swap(Index place) {
     if (all.signs[t] * rest.products()[all.starts[t]] < 0) odds[t] = -kInfinity;
   }
   if (!std::isfinite(odds[holder])) return;
-  odds = (odds - odds.maxCoeff()).max(-200.0).exp() * target_->posterior.term_odds() * swap_rates_;
+  // Single precision serves once the differences have been taken in double.
+  Eigen::ArrayXf weights = (odds - odds.maxCoeff()).max(-80.0).cast<float>();
+  weights = weights.exp() * dets.head(all.size()).cast<float>().rsqrt();
+  odds = weights.cast<double>() * target_->posterior.term_odds() * target_->swap_rates;
 
   double left = random_.uniform() * odds.sum();
   Index term = 0;
@@ -182,11 +198,16 @@ void SupportChain::rescale(Index place) {
 void SupportChain::move_strength() {
   const Index count = target_->posterior.n_strengths();
   const double u = random_.uniform();
-  const Index next = u < 0.35 ? strength_ - 1 : u < 0.7 ? strength_ + 1 : random_.index(count);
-  if (next >= 0 && next < count && next != strength_) attempt({support_.members(), next}, 0);
+  const Index next = (strength_ + count +
+                      (u < 0.35  ? -1
+                       : u < 0.7 ? 1
+                                 : random_.index(count))) %
+                     count;
+  if (next != strength_) attempt({support_.members(), next}, 0);
 }
 
-void SupportChain::jump(const std::vector<Jump>& jumps) {
+void SupportChain::jump() {
+  const std::vector<Jump>& jumps = target_->jumps;
   for (Index tries = std::min(kJumpsASweep, length(jumps)); tries > 0; --tries) {
     if (random_.uniform() < 0.25) continue;  // or two modes of equal mass would alternate
     const Jump& chosen = jumps[random_.index(length(jumps))];
@@ -199,7 +220,9 @@ void SupportChain::attempt(const State& next, double log_proposal_ratio) {
   const SupportPosterior& posterior = target_->posterior;
   const Conditional there = posterior.conditional(next, next.strength == strength_);
   const double k = real(length(there.columns));
-  work_ += k * k * (k + real(next.strength == strength_ ? 0 : posterior.shrinkage(0).size())) / 2;
+  work_ += k * k *
+           (k + real(next.strength == strength_ ? 0 : posterior.shrinkage(next.strength).size())) /
+           2;
   Draw draw = target_->correction ? draw_at(there, deviates_) : Draw{};
   if (!accepts(there.log_density - posterior.log_density(support_, strength_) + draw.log_weight -
                draw_.log_weight + log_proposal_ratio))
@@ -231,6 +254,7 @@ void SupportChain::move_deviates() {
 Draw SupportChain::draw_at(const Conditional& conditional, const Deviates& deviates) {
   const double k = real(length(conditional.columns));
   work_ += target_->correction->work(conditional) + k * k * (k / 2 + 20) + 10 * kPricingWork;
+  ++evals;
   return target_->correction->draw(conditional, deviates);
 }
 

@@ -38,9 +38,12 @@ struct ChainStart {
 // What the chains share. All of it must outlive them.
 struct Target {
   const SupportPosterior& posterior;
-  const Correction* correction;     // null if the quadratic is the whole posterior
-  std::vector<Jump> between_modes;  // each sweep tries a few
-  std::vector<Jump> of_one_term;    // for terms that the quadratic is too sure of
+  const Correction* correction;  // null if the quadratic is the whole posterior
+  std::vector<Jump> jumps;
+  Array swap_rates;  // for each term, the chance that a sweep offers its place to the others
+  // For each term, a guess at the exact log odds less the quadratic's. Flips are proposed with it,
+  // and it is taken out again when they are judged.
+  Array offsets;
 };
 
 class SupportChain {
@@ -48,9 +51,9 @@ class SupportChain {
   SupportChain(const Target& target, const ChainStart& start, uint64_t seed);
 
   void sweep();
-  // Fixes the step sizes and forgets the sweeps so far. From now on, a member's place is offered to
-  // the other terms with the chance in `swap_rates`.
-  void end_warm_up(const Array& swap_rates);
+  double evals = 0;
+  // Fixes the step sizes and forgets the sweeps so far.
+  void end_warm_up();
 
   const Tally& tally() const { return tally_; }
   const std::vector<Indices>& supports() const { return supports_; }  // one for each sweep
@@ -67,7 +70,7 @@ class SupportChain {
   void swap(Index place);
   void rescale(Index place);
   void move_strength();
-  void jump(const std::vector<Jump>& jumps);
+  void jump();
   void move_deviates();
 
   // Calls move(0), ..., move(count - 1). The moves call `before_change` if they change anything.
@@ -84,9 +87,10 @@ class SupportChain {
   Random random_;
   Index strength_;
   Support support_, scratch_;
-  Array swap_rates_, odds_;
+  Array odds_;
   Indices order_;
   StepSizes steps_;
+  Array offsets_;  // which adapt during the warm-up
   bool is_warming_up_ = true;
   double work_ = 0;
 

@@ -4,23 +4,22 @@ namespace hsreg {
 
 Correction::Correction(const Problem& problem, const Family& family, const Quadratic& quadratic,
                        const Vector& centre, const WorkingSet& set,
-                       const SupportPosterior& posterior, const Background* background,
-                       const Matrix& coordinates)
+                       const SupportPosterior& posterior, const Background* background)
     : problem_(problem),
       family_(family),
       quadratic_(quadratic),
       set_(set),
       posterior_(posterior),
-      background_(background),
-      coordinates_(coordinates) {
-  Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
-  quadratic.design.project(fitted);
-  rss_at_centre_ = (quadratic.y - fitted).squaredNorm();
+      background_(background) {
+  if (!background) return;
+  target_ = background->y();
+  if (!family.has_noise_scale()) return;
   // Laplace's method fails for a t beside many effects, by a tenth of a nat for each of them. So
   // there the t is that of noise and background together, and the background only makes up for the
   // terms' departure from the centre.
-  if (background)
-    target_ = family.has_noise_scale() ? background->coordinates(fitted) : background->y();
+  Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
+  quadratic.design.project(fitted);
+  target_ = background->coordinates(fitted);
 }
 
 Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) const {
@@ -44,31 +43,21 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  if (strength > 0) {
-    Vector left = target_;
-    for (Index c = 0; c < draw.coef.size(); ++c)
-      left -= draw.coef[c] * coordinates_.col(draw.columns[c]);
-    fitted += background_->fitted((posterior_.shrinkage(strength) * left.array()).matrix());
-  }
+  if (posterior_.shrinkage(strength).size() > 0)
+    fitted += background_->fitted(posterior_.shrunk(strength, target_, draw.columns, draw.coef));
   const double shift = draw.free_shift.squaredNorm();
   const Vector eta =
       problem_.offset +
       design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
-  if (family_.has_noise_scale()) {
-    // Both likelihoods take their scale from the quadratic's residuals, so its own part cancels.
-    const double scale =
-        std::sqrt(((quadratic_.y - fitted).squaredNorm() + shift) / rss_at_centre_);
-    return -family_.loss(family_.y + (eta - family_.y) / scale);
-  }
   const double on_quadratic = fitted.dot(design.dual(fitted) / 2 - quadratic_.y) + shift / 2;
-  return (on_quadratic - family_.loss(eta)) / posterior_.evidence().noise_variance(0);
+  return (on_quadratic - family_.profile_loss(eta)) / posterior_.evidence().noise_variance(0);
 }
 
 double Correction::work(const Conditional& conditional) const {
   constexpr double kPerRow = 60;  // for a logarithm and an exponential
   if (family_.is_quadratic()) return 0;
   const double width =
-      real(length(conditional.columns) + (conditional.strength > 0 ? target_.size() : 0));
+      real(length(conditional.columns) + posterior_.shrinkage(conditional.strength).size());
   return real(quadratic_.design.rows()) * (kPerRow + width);
 }
 

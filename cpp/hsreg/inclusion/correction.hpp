@@ -28,7 +28,7 @@ class Correction {
   // All arguments must outlive this. `quadratic` is `family`'s, taken at `centre`.
   Correction(const Problem& problem, const Family& family, const Quadratic& quadratic,
              const Vector& centre, const WorkingSet& set, const SupportPosterior& posterior,
-             const Background* background, const Matrix& coordinates);
+             const Background* background);
 
   Draw draw(const Conditional& conditional, const Deviates& deviates) const;
   Index n_free() const { return quadratic_.free_part.size(); }
@@ -44,9 +44,7 @@ class Correction {
   const WorkingSet& set_;
   const SupportPosterior& posterior_;
   const Background* background_;
-  const Matrix& coordinates_;
-  Vector target_;         // the coordinates that the background and the terms together fit
-  double rss_at_centre_;  // of the quadratic
+  Vector target_;  // the coordinates that the background and the terms together fit
 };
 
 }  // namespace hsreg

@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kChains = 4;
 // For each chain. The first two are multiplied by the effort.
-constexpr double kWarmUpSweeps = 12, kLeastSweeps = 50;
+constexpr double kWarmUpSweeps = 8, kLeastSweeps = 50;
 constexpr Index kKeptSupports = 1000;
 // The working set starts with this many columns that match the mode's residual, and half as many
 // that match y. Among thousands of columns, the rest have z-scores too small to hide anything.
@@ -19,11 +19,11 @@ constexpr Index kScreened = 200;
 // second shows the error of the approximation, and is held there.
 constexpr double kOddsToJoin = 0.005, kMostOddsOutside = 0.05;
 
-// The largest standard error at which the chains may stop, having spent this share of the usual
-// work. Cheap problems thus get precise answers, and hard ones more work, up to a limit.
-double tolerable_error(double share) {
-  return share > 8 ? kInfinity : std::min(0.04 * square(share), 0.1);
-}
+// The chains stop once their largest standard error is below kUsualError times the square of the
+// share of the usual work that they have spent, so cheap problems get precise answers. They go on
+// while it is above kLargeError, to at most kMostShare of that work or kMostLengthening times their
+// least length.
+constexpr double kUsualError = 0.06, kLargeError = 0.12, kMostShare = 30, kMostLengthening = 3;
 
 class SupportSampler {
  public:
@@ -45,6 +45,16 @@ class SupportSampler {
     warm_up();
     sample();
     report(out);
+    if (getenv("DBG")) {
+      auto s = chains_[0].position();
+      fprintf(stderr,
+              "m %ld sweeps %ld work %.0fM usual %.0fM k %ld steps %.1f %.1f %.1f %.2f evals/sweep "
+              "%.1f jumps %ld strength %ld\n",
+              approximation_.set().size(), out.sweeps, work() / 1e6, usual_work() / 1e6,
+              length(s.state.members), s.steps.flips, s.steps.swaps, s.steps.rescales,
+              s.steps.deviates, chains_[0].evals / chains_[0].tally().sweeps,
+              length(target_->jumps), s.state.strength);
+    }
     return out;
   }
 
@@ -82,11 +92,12 @@ class SupportSampler {
 
   // Short runs, after each of which the set and the quadratic adapt to where the chains have been.
   void warm_up() {
-    constexpr Index kRounds = 4;
+    constexpr Index kRounds = 3;
     std::vector<ChainStart> starts;
     for (Index c = 0; c < kChains; ++c) starts.push_back({modes_[c % length(modes_)], {}});
+    Array chances;
     for (Index round = 1;; ++round) {
-      target_.emplace(target_of(approximation_, modes_));
+      target_.emplace(target_of(approximation_, modes_, chances));
       chains_.clear();
       for (const ChainStart& start : starts)
         chains_.emplace_back(*target_, start, static_cast<uint64_t>(seeds_.index(Index{1} << 50)));
@@ -94,9 +105,13 @@ class SupportSampler {
       // Where sweeps are cheap, more of them give a better centre.
       advance(pooled().sweeps / kChains * (usual_work() / 16 / work() - 1));
       for (Index c = 0; c < kChains; ++c) starts[c] = chains_[c].position();
-      if (round == kRounds || !adapt(pooled())) return;
+      const Tally tally = pooled();
+      chances = tally.inclusion / tally.sweeps;
+      if (round == kRounds || !adapt(tally)) break;
       approximation_.prepare();
     }
+    target_->swap_rates = swap_rates(approximation_.posterior().candidates(), chances);
+    for (SupportChain& chain : chains_) chain.end_warm_up();
   }
 
   // Returns whether anything changed.
@@ -125,13 +140,12 @@ class SupportSampler {
   }
 
   void sample() {
-    // A term that never left, and was never swapped, seldom has a stand-in.
-    const Tally warm = pooled();
-    const Array swap_rates = 1 - 0.8 * (warm.inclusion > 0.98 * warm.sweeps).cast<double>();
-    for (SupportChain& chain : chains_) chain.end_warm_up(swap_rates);
     advance(std::max(4.0, settings_.effort * kLeastSweeps));
-    const double usual = std::max(usual_work(), work());
-    while (errors().maxCoeff() * std::sqrt(settings_.effort) > tolerable_error(work() / usual))
+    const double usual = usual_work(),
+                 most = std::max(kMostShare * usual, kMostLengthening * work());
+    while (errors().maxCoeff() * std::sqrt(settings_.effort) >
+               std::min(kUsualError * square(work() / usual), kLargeError) &&
+           work() < most)
       advance(chains_[0].tally().sweeps / 4);
   }
 

@@ -8,8 +8,8 @@ namespace hsreg {
 
 struct InclusionSettings {
   Prior prior;
-  std::optional<double> noise;   // as for the search
-  double background_chance = 0;  // the prior probability that there is a background
+  std::optional<double> noise;              // as for the search
+  std::optional<double> background_chance;  // the prior probability of one, if not the default
   // Whether a background that is dear, and of which a score test finds no sign, may be left out.
   // That hardly moves the probabilities, but the mean gains from even a faint one.
   bool may_skip_background = false;

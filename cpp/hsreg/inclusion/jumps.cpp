@@ -39,8 +39,8 @@ std::optional<std::pair<State, double>> Jump::propose(const State& from, Index n
         (find_term(from.members, flipped_[f].term) != from.members.end()) == (f < in_first_);
   if (count == 0 || 3 * std::min(like_first, count - like_first) > count) return {};
   State to = from;
-  to.strength += 2 * like_first > count ? strength_change_ : -strength_change_;
-  if (to.strength < 0 || to.strength >= n_strengths) return {};
+  const Index change = 2 * like_first > count ? strength_change_ : -strength_change_;
+  to.strength = (to.strength + n_strengths + change) % n_strengths;
   double log_ratio = 0;
   for (const auto [term, known] : flipped_) {
     const ByRung chances = chances_near(known);

@@ -12,6 +12,8 @@ class Jump {
  public:
   Jump(const State& first, const State& second);
 
+  const Members& flipped() const { return flipped_; }
+
   // The state that it leads to, and the log of the reverse proposal's chance over this one's.
   // Nothing if `from` is near neither end, which holds for the reverse too.
   std::optional<std::pair<State, double>> propose(const State& from, Index n_strengths,

@@ -26,23 +26,24 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
 
   for (Index s = 0; s < n_strengths(); ++s) {
     Strength& strength = strengths_[s];
-    const double h = background ? background->prior()[s].strength : 0;
-    // The background adds to a standard error as the noise does.
-    strength.ladder.emplace(evidence.information() / (1 + h), problem.family->widest_sd());
+    const double even = background ? background->prior()[s].even : 0;
+    // An even background adds to a standard error as the noise does.
+    strength.ladder.emplace(evidence.information() / (1 + even), problem.family->widest_sd());
     strength.total = plain_.total;
     if (!background) continue;
-    const Array spread = 1 + h * background->values();
+    const Array& h = background->prior()[s].h;
+    const Array values = background->values().tail(h.size()), spread = 1 + h * values;
     strength.log_prior = std::log(background->prior()[s].chance);
-    strength.variance = h * background->values().sum();
+    strength.variance = (h * values).sum();
     strength.shrinkage = h / spread;
     strength.log_det = spread.log().sum();
-    strength.total -= (strength.shrinkage * background->y().array().square()).sum();
+    strength.total -= (strength.shrinkage * background->y().tail(h.size()).array().square()).sum();
   }
 }
 
 void SupportPosterior::build(const Strength& strength) const {
   const Index m = plain_.zy.size();
-  Matrix scaled = coordinates_;
+  Matrix scaled = coordinates_.bottomRows(strength.shrinkage.size());
   const Array root = strength.shrinkage.sqrt();
   for (Index j = 0; j < m; ++j) scaled.col(j).array() *= root;
   Matrix& gram = strength.gram = Matrix::Zero(m, m);
@@ -54,7 +55,7 @@ void SupportPosterior::build(const Strength& strength) const {
   }
   Candidates& out = strength.candidates.emplace(plain_);
   out.gram = [&gram](Index j) { return &gram(0, j); };
-  out.zy -= transposed_times(scaled, (root * background_->y().array()).matrix());
+  out.zy -= transposed_times(scaled, (root * background_->y().tail(root.size()).array()).matrix());
   out.squared_norms = gram.diagonal().cwiseMax(0.0), out.total = strength.total;
   for (const Index t : out.groups) {
     const Index first = out.starts[t], d = out.width(t);
@@ -65,8 +66,9 @@ void SupportPosterior::build(const Strength& strength) const {
 
 Slice SupportPosterior::slice(Index s) const {
   const Strength& strength = strengths_[s];
-  if (s > 0) std::call_once(strength.built, [&] { build(strength); });
-  return {s > 0 ? *strength.candidates : plain_, *strength.ladder};
+  if (strength.shrinkage.size() == 0) return {plain_, *strength.ladder};
+  std::call_once(strength.built, [&] { build(strength); });
+  return {*strength.candidates, *strength.ladder};
 }
 
 double SupportPosterior::log_density(const Members& members, Index s, double rss,
@@ -99,12 +101,13 @@ Conditional SupportPosterior::conditional(const State& state, bool has_slice) co
   const Index k = length(columns);
   Matrix a = Matrix::Zero(k, k);
   Vector zy = take(source.zy, columns);
-  if (!has_slice && state.strength > 0) {
+  if (!has_slice && strength.shrinkage.size() > 0) {
     const Array root = strength.shrinkage.sqrt();
     Matrix scaled(root.size(), k);
-    for (Index c = 0; c < k; ++c) scaled.col(c) = root * coordinates_.col(columns[c]).array();
+    for (Index c = 0; c < k; ++c)
+      scaled.col(c) = root * coordinates_.col(columns[c]).tail(root.size()).array();
     add_inner_products(scaled, a);
-    zy -= transposed_times(scaled, (root * background_->y().array()).matrix());
+    zy -= transposed_times(scaled, (root * background_->y().tail(root.size()).array()).matrix());
   }
   for (Index c = 0; c < k; ++c) {
     const double* gram = source.gram(columns[c]);
@@ -117,6 +120,15 @@ Conditional SupportPosterior::conditional(const State& state, bool has_slice) co
   const double density = log_density(members, state.strength, rss, log_det + system.log_det());
   Vector mean = system.solve_upper(whitened);
   return {std::move(columns), std::move(mean), std::move(system), rss, density, state.strength};
+}
+
+Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& columns,
+                                const Vector& coef) const {
+  const Array& factors = shrinkage(strength);
+  Vector left = y.tail(factors.size());
+  for (Index c = 0; c < coef.size(); ++c)
+    left -= coef[c] * coordinates_.col(columns[c]).tail(factors.size());
+  return factors * left.array();
 }
 
 double SupportPosterior::background_share(Index strength, const Indices& columns,

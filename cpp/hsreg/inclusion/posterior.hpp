@@ -58,8 +58,11 @@ class SupportPosterior {
   // It builds no slice, but is quicker if told that the state's has been built.
   Conditional conditional(const State& state, bool has_slice) const;
 
-  // h / (1 + h values), which turns a residual's coordinates into the background's.
+  // h / (1 + h values), which turns a residual's coordinates into the background's. Like h, it
+  // has the last directions alone.
   const Array& shrinkage(Index strength) const { return strengths_[strength].shrinkage; }
+  // The coordinates of y - Z[:, columns] coef along those directions, times that.
+  Vector shrunk(Index strength, const Vector& y, const Indices& columns, const Vector& coef) const;
   // The background's share of the variance, beside these coefficients of the set's columns.
   double background_share(Index strength, const Indices& columns, const Vector& coef,
                           double noise_variance) const;

@@ -69,24 +69,66 @@ std::vector<State> known_modes(GaussianApproximation& approximation, const Suppo
   return out;
 }
 
-// The quadratic may be sure of a term that the exact likelihood doubts, as it is of a rare column.
-// It would then never propose to drop it, so that flip becomes a jump.
-Target target_of(const GaussianApproximation& approximation, const std::vector<State>& modes) {
-  constexpr double kSure = 5, kNotableError = 1;  // log odds
-  Target out{approximation.posterior(), approximation.correction(), {}, {}};
-  std::vector<char> is_checked(out.posterior.candidates().size(), !out.correction);
-  for (Index a = 0; a < length(modes); ++a) {
-    for (Index b = 0; b < a; ++b) out.between_modes.emplace_back(modes[a], modes[b]);
+// A swap costs as much as a pass over the set, and is needed only between a likely term and a close
+// correlate: the rate reaches one at a correlation of 0.7, and is a quarter at 0.55.
+Array swap_rates(const Candidates& candidates, const Array& chances) {
+  constexpr double kLeastRate = 0.02;
+  const Array inverse_norms = 1 / candidates.squared_norms.array().max(1e-300);
+  Array rates = Array::Constant(candidates.size(), kLeastRate);
+  for (Index t = 0; t < candidates.size(); ++t) {
+    if (chances[t] < kLeastRate) continue;
+    const Index first = candidates.starts[t], d = candidates.width(t);
+    Array squares = Array::Zero(inverse_norms.size());
+    for (Index j = first; j < first + d; ++j)
+      squares = squares.max(Array::Map(candidates.gram(j), squares.size()).square() *
+                            inverse_norms * inverse_norms[j]);
+    for (Index u = 0; u < candidates.size(); ++u) {
+      const double closest = squares.segment(candidates.starts[u], candidates.width(u)).maxCoeff();
+      const double rate = u == t ? 0 : std::min(1.0, 8 * closest * square(closest) * chances[t]);
+      rates[t] = std::max(rates[t], rate), rates[u] = std::max(rates[u], rate);
+    }
+  }
+  return rates;
+}
+
+Target target_of(const GaussianApproximation& approximation, const std::vector<State>& modes,
+                 Array chances) {
+  constexpr double kHeld = 3;  // log odds
+  Target out{approximation.posterior(), approximation.correction(), {}, {}, {}};
+  const Index n_terms = out.posterior.candidates().size();
+  chances.conservativeResizeLike(Array::Zero(n_terms));
+  for (const Member member : modes[0].members) chances[member.term] = 1;
+  out.swap_rates = swap_rates(out.posterior.candidates(), chances);
+
+  // The quadratic may be sure of a term that the exact likelihood doubts, as it is of a rare
+  // column. It would then never propose to drop it, so the difference is measured here.
+  out.offsets.setZero(n_terms);
+  std::vector<char> is_checked(n_terms), is_held(n_terms);
+  for (const State& mode : modes) {
     std::optional<Densities> with;
-    for (Index place = 0; place < length(modes[a].members); ++place) {
-      if (std::exchange(is_checked[modes[a].members[place].term], true)) continue;
-      State rest = modes[a];
+    for (Index place = 0; place < length(mode.members); ++place) {
+      const Index term = mode.members[place].term;
+      if (std::exchange(is_checked[term], true)) continue;
+      State rest = mode;
       rest.members.erase(rest.members.begin() + place);
-      if (!with) with = densities_of(approximation, modes[a]);
+      if (!with) with = densities_of(approximation, mode);
       const Densities without = densities_of(approximation, rest);
       const double exact = with->exact - without.exact;
-      if (exact < kSure && std::abs(with->quadratic - without.quadratic - exact) > kNotableError)
-        out.of_one_term.emplace_back(modes[a], rest);
+      const double proposed = with->quadratic - without.quadratic;
+      is_held[term] = exact > kHeld;
+      // Once a stand-in has taken its part, a sure term must be free to leave, and to come back.
+      if (exact > -kHeld * 2 && exact < kHeld * 2)
+        out.offsets[term] = std::min(exact - proposed, kHeld);
+    }
+  }
+  // Terms that leave of their own accord need no jump.
+  for (Index a = 0; a < length(modes); ++a) {
+    for (Index b = 0; b < a; ++b) {
+      const Jump jump(modes[a], modes[b]);
+      const Members& flipped = jump.flipped();
+      if (std::count_if(flipped.begin(), flipped.end(), [&](Member m) { return is_held[m.term]; }) >
+          1)
+        out.jumps.push_back(jump);
     }
   }
   return out;

@@ -19,6 +19,10 @@ struct NestedSupports {
 std::vector<State> known_modes(GaussianApproximation& approximation, const SupportPrior& prior,
                                const std::vector<Indices>& distant, const NestedSupports& nested);
 
-Target target_of(const GaussianApproximation& approximation, const std::vector<State>& modes);
+Array swap_rates(const Candidates& candidates, const Array& chances);
+
+// `chances` has a guess at each term's probability, as far as there is one.
+Target target_of(const GaussianApproximation& approximation, const std::vector<State>& modes,
+                 Array chances);
 
 }  // namespace hsreg

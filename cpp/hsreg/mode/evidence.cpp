@@ -24,10 +24,9 @@ double Evidence::log_fit(double rss) const {
   return noise_ ? -rss / (2 * square(*noise_)) : -dof_ / 2 * (std::log(floored(rss) / dof_) + 1);
 }
 
-Array Evidence::log_factors(double rss, const Array& gains, const Array& det_ratios) const {
-  if (noise_) return (gains / square(*noise_) - det_ratios.log()) / 2;
-  return (dof_ * (((rss - gains).max(0.0) + rss_floor_) / floored(rss)).log() + det_ratios.log()) /
-         -2;
+Array Evidence::log_fit_gains(double rss, const Array& falls) const {
+  if (noise_) return falls / (2 * square(*noise_));
+  return -dof_ / 2 * (((rss - falls).max(0.0) + rss_floor_) * (1 / floored(rss))).log();
 }
 
 // The likelihood has one peak over the rungs. Far below it the urn could not make up the loss.

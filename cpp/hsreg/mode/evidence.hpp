@@ -33,8 +33,8 @@ class Evidence {
                               : dof_ * std::log(floored(rss + change.rss) / floored(rss));
     return -(fit + change.log_det) / 2;
   }
-  // The same, for many changes that each take `gains` from rss and multiply a determinant.
-  Array log_factors(double rss, const Array& gains, const Array& det_ratios) const;
+  // What each of these falls in rss adds to log_fit.
+  Array log_fit_gains(double rss, const Array& falls) const;
 
   // A term's log likelihood on each rung, less that on its own. `change` prices a move to a rung.
   ByRung log_factors_by_rung(double rss, Index own,

@@ -49,9 +49,13 @@ class ModeSearch {
   // others it misses what the features explain, so its noise is left free where it can be measured.
   void explore_first() {
     const bool is_quadratic = problem_.family->is_quadratic();
-    const Evidence evidence = evidence_on(first_, is_quadratic                 ? settings_.noise
-                                                  : first_.design.is_coupled() ? std::optional(1.0)
-                                                                               : std::nullopt);
+    Evidence evidence = ranking_.evidence();
+    if (!is_quadratic && !first_.design.is_coupled()) {
+      evidence = {problem_,
+                  first_.y.squaredNorm(),
+                  {},
+                  typical_information(problem_, first_.design.root_weights().cwiseAbs2())};
+    }
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
     screen(first_.design.cross(first_.y),
            std::clamp<Index>(10 * dof, 200, settings_.quick ? 300 : 1000));
@@ -67,11 +71,6 @@ class ModeSearch {
       ranking_.add(explorer.distant_modes(), null.ridge_fit, null.family);
     ranking_.add(is_quadratic ? shortlist(explorer) : explorer.shortlist(3), null.ridge_fit,
                  null.family);
-  }
-
-  Evidence evidence_on(const Quadratic& quadratic, std::optional<double> noise) const {
-    return {problem_, quadratic.y.squaredNorm(), noise,
-            typical_information(problem_, quadratic.design.root_weights().cwiseAbs2())};
   }
 
   void start_densely(Explorer& explorer) {
@@ -123,8 +122,9 @@ class ModeSearch {
     if (pool_.size() < problem_.n_usable)
       screen(problem_.columns.cross(family->score(eta)), newcomers(fit.columns));
     const Quadratic quadratic = problem_.approximate(*family, eta);
-    const Evidence evidence =
-        family->has_noise_scale() ? evidence_on(quadratic, settings_.noise) : ranking_.evidence();
+    Evidence evidence = ranking_.evidence();
+    if (family != problem_.family)
+      evidence.set_information(typical_information(problem_, family->information(eta)));
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
     Explorer explorer(set, problem_, prior_, evidence);
     explorer.improve(fit.columns);

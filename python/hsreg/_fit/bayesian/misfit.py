@@ -27,7 +27,7 @@ def doubts_about(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
     if stated > _NOTABLE_EXCESS * effective:
         doubts.append(
             f"The sampler counts {stated:.0f} independent rows, but with their weights and "
-            f"replicates they are worth about {effective:.0f}, so it can be sure of false features. "
+            f"replicates they count as about {effective:.0f}, so it can be sure of false features. "
             f"Keep one unweighted row for each subject, or use {remedy}, which allows for this."
         )
     if found.has_heavy_tails:

@@ -52,7 +52,7 @@ def run_chains(
     request = _core.InclusionSettings(
         prior=_core.Prior(max_size=0) if problem.y_is_constant else found.prior,
         noise=found.known_noise,
-        background_chance=0.5 if is_auto else float(settings.background),
+        background_chance=None if is_auto else float(settings.background),
         may_skip_background=is_auto and may_skip_background,
         effort=float(settings.effort),
         distant=found.distant,
