@@ -40,6 +40,25 @@ class ColumnMajor final : public Storage {
     }
   }
 
+  // Four columns at a time, so that v is read and written a quarter as often.
+  void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
+                   double* v) const override {
+    const Index n = rows();
+    Index k = 0;
+    for (; k + 4 <= length(columns); k += 4) {
+      const Index* j = &columns[k];
+      const T *a = start(j[0]), *b = start(j[1]), *c = start(j[2]), *d = start(j[3]);
+      const double ma = shift[j[0]], mb = shift[j[1]], mc = shift[j[2]], md = shift[j[3]];
+      const double fa = factors[k], fb = factors[k + 1], fc = factors[k + 2], fd = factors[k + 3];
+      if (fa == 0 && fb == 0 && fc == 0 && fd == 0) continue;
+#pragma omp simd
+      for (Index i = 0; i < n; ++i)
+        v[i] += fa * (a[i] - ma) + fb * (b[i] - mb) + fc * (c[i] - mc) + fd * (d[i] - md);
+      if (k % 256 == 252) Monitor::checkpoint();
+    }
+    for (; k < length(columns); ++k) add_to(columns[k], shift[columns[k]], factors[k], nullptr, v);
+  }
+
   void moments(Index begin, Index end, const Vector& shift, const Vector& w,
                Moments& out) const override {
     const Index n = rows();

@@ -12,7 +12,6 @@ GaussianApproximation::GaussianApproximation(const Problem& problem, const Suppo
       evidence_(problem, quadratic_->y.squaredNorm(),
                 family_.is_quadratic() ? noise : noise.value_or(1), mode.information) {
   set_.emplace(quadratic_->design, quadratic_->y);
-  outside_.fill(1);
 }
 
 void GaussianApproximation::add_background(BackgroundSettings settings) {

@@ -21,7 +21,7 @@ class GaussianApproximation {
   void add_background(BackgroundSettings settings);
   // Takes the quadratic at the chains' mean instead. The set's terms keep their numbers.
   void recentre(const Tally& tally);
-  void set_outside_factors(const ByRung& factors) { outside_ = factors; }
+  void set_outside_factors(const OutsideFactors& factors) { outside_ = factors; }
 
   // These are made afresh by `prepare`, and are valid until anything changes.
   void prepare();
@@ -44,7 +44,7 @@ class GaussianApproximation {
   BackgroundSettings background_settings_;
   std::optional<Background> background_;
   Matrix coordinates_;
-  ByRung outside_;
+  OutsideFactors outside_;
   std::optional<SupportPosterior> posterior_;
   std::optional<Correction> correction_;
 };

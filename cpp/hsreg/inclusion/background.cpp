@@ -174,14 +174,15 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   }
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns, whose upper edge is
-  // Marchenko and Pastur's. No one factor is wider than a term may be.
+  // Marchenko and Pastur's. No one factor is wider than a term may be. A few factors say little of
+  // their strength, so every other step serves.
   const double rows = problem.n_samples * real(problem.family->outputs());
   const double edge = values_.sum() * square(1 / std::sqrt(rows) + 1 / std::sqrt(columns));
   const Array factors = values_.tail((values_ > edge).count());
-  for (Index s = kCount - 1; s >= 0; --s) {
+  for (Index s = kCount - 1; s >= 0; s -= 2) {
     const double h = kFaintest * std::pow(kStep, real(s));
     prior_.push_back(
-        {chance / 2 / kCount, 0, (1 - edge / factors) * (widest * values_.sum() / factors).min(h)});
+        {chance / kCount, 0, (1 - edge / factors) * (widest * values_.sum() / factors).min(h)});
   }
 }
 

@@ -5,8 +5,10 @@ namespace {
 
 // Sizes grow and shrink by these factors, and so settle where 60% of the blocks are accepted.
 constexpr double kGrowth = 1.2, kShrinkage = 0.76;
-// Nats that one block may teach the offsets, so that no odd state keeps a term from being proposed.
-constexpr double kMostError = 2;
+// Nats by which an offset may move, so that no odd state keeps a term from being proposed.
+constexpr double kMostLearnt = 1.5;
+// Each costs a pass over the support's cross-products, so a large support gets its swaps by turns.
+constexpr Index kMostSwaps = 32;
 constexpr Index kJumpsASweep = 2, kSweepsBetweenRefits = 32;
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
@@ -25,7 +27,7 @@ double update_work(const Support& support) {
 
 Tally& Tally::operator+=(const Tally& other) {
   sweeps += other.sweeps, background_share += other.background_share;
-  inclusion += other.inclusion, strengths += other.strengths;
+  visits += other.visits, inclusion += other.inclusion, strengths += other.strengths;
   coef += other.coef, free_shift += other.free_shift;
   for (Index a = 0; a < kRungs; ++a) rungs[a] += other.rungs[a];
   return *this;
@@ -36,8 +38,8 @@ SupportChain::SupportChain(const Target& target, const ChainStart& start, uint64
       random_(seed),
       strength_(start.state.strength),
       support_(support_at(target.posterior, start.state)),
-      scratch_(support_),
-      order_(first_indices(support_.candidates().size())),
+      rest_(support_.outsiders()),
+      rounds_{first_indices(support_.candidates().size())},
       steps_(start.steps),
       offsets_(target.offsets),
       before_block_(support_) {
@@ -52,28 +54,38 @@ void SupportChain::start_tally() {
   const Index strengths = target_->posterior.n_strengths();
   tally_ = {};
   tally_.inclusion.setZero(support_.candidates().size()), tally_.strengths.setZero(strengths);
+  tally_.visits = tally_.inclusion;
   tally_.coef.setZero(support_.products().size(), strengths);
   tally_.free_shift.setZero(deviates_.of_free.size());
   supports_.clear();
 }
 
-void SupportChain::end_warm_up() {
+void SupportChain::end_warm_up(const Array& chances) {
+  // Such terms are most of the set, and of the flips, but the mean of a few visits is precise.
+  constexpr double kSlight = 0.02;
+  constexpr Index kRounds = 3;
+  rounds_.assign(kRounds, {});
+  for (Index t = 0; t < chances.size(); ++t) {
+    for (Index round = 0; round < kRounds; ++round) {
+      if (chances[t] > kSlight || t % kRounds == round) rounds_[round].push_back(t);
+    }
+  }
   is_warming_up_ = false, work_ = 0, evals = 0;
   start_tally();
 }
 
 void SupportChain::sweep() {
   Monitor::checkpoint();
+  Indices& order = rounds_[length(supports_) % length(rounds_)];
   if (target_->correction) {
     // A block must be as likely as its reverse.
-    for (Index i = length(order_) - 1; i > 0; --i)
-      std::swap(order_[i], order_[random_.index(i + 1)]);
+    for (Index i = length(order) - 1; i > 0; --i) std::swap(order[i], order[random_.index(i + 1)]);
     move_deviates();
   }
-  in_blocks(length(order_), steps_.flips, [&](Index i) { flip(order_[i]); });
-  work_ += kPricingWork * real(support_.products().size());
+  in_blocks(length(order), steps_.flips, [&](Index i) { flip(order[i]); });
+  work_ += kPricingWork * real(length(order) * support_.products().size() / tally_.visits.size());
   const Index k = support_.size();
-  in_blocks(k, steps_.swaps, [&](Index) { swap(random_.index(k)); });
+  in_blocks(std::min(k, kMostSwaps), steps_.swaps, [&](Index) { swap(random_.index(k)); });
   in_blocks((k + 2) / 3, steps_.rescales, [&](Index) { rescale(random_.index(k)); });
   move_strength();
   jump();
@@ -95,9 +107,7 @@ void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
     const bool is_accepted = accepts(log_ratio);
     if (is_warming_up_) {
       block_size = std::clamp(block_size * (is_accepted ? kGrowth : kShrinkage), 1.0, real(count));
-      const double error = std::clamp(log_ratio, -kMostError, kMostError);
-      for (const Index term : flipped_in_block_)
-        offsets_[term] += direction(term) * error / real(1 + length(flipped_in_block_));
+      if (next.wrong_signs == draw_.wrong_signs) learn_offsets(log_ratio);
     }
     if (is_accepted) {
       draw_ = std::move(next);
@@ -106,6 +116,17 @@ void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
     std::swap(support_, before_block_);
     // The tally has the quadratic's probabilities, so it is told of each flip that was refused.
     for (const Index term : flipped_in_block_) tally_.inclusion[term] += direction(term);
+  }
+}
+
+// The block's flips share the blame for its error.
+void SupportChain::learn_offsets(double error) {
+  const double step =
+      std::clamp(error, -kMostLearnt, kMostLearnt) / real(1 + length(flipped_in_block_));
+  for (const Index term : flipped_in_block_) {
+    const double first = target_->offsets[term];
+    offsets_[term] = std::clamp(offsets_[term] + (support_.contains(term) ? step : -step),
+                                first - kMostLearnt, first + kMostLearnt);
   }
 }
 
@@ -134,7 +155,7 @@ void SupportChain::flip(Index term) {
                       (from_urn + kTailChances[rung]) *
                       std::exp(std::min(log_factor + offsets_[term], 300.0));
   const double chance = odds / (1 + odds);
-  tally_.inclusion[term] += chance;
+  tally_.inclusion[term] += chance, ++tally_.visits[term];
   if ((random_.uniform() < chance) == is_in) return;
   before_change(), flipped_in_block_.push_back(term);
   is_in ? support_.remove(place) : support_.insert({term, rung});
@@ -146,25 +167,28 @@ void SupportChain::swap(Index place) {
   if (random_.uniform() > target_->swap_rates[holder]) return;
   const Candidates& all = support_.candidates();
   const Evidence& evidence = target_->posterior.evidence();
-  Support& rest = scratch_ = support_;
-  rest.remove(place);
-  work_ += update_work(rest) + kPricingWork / 6 * real(rest.products().size());
+  Outsiders& rest = rest_;
+  support_.without(place, rest);
+  work_ += real(rest.products.size()) * (real(length(support_.columns())) + kPricingWork / 6);
 
   const double precision = target_->posterior.slice(strength_).ladder.precision(rung);
-  const Array pivots = rest.unexplained() + precision;
-  odds_ = evidence.log_fit_gains(rest.rss(), rest.products().square() / pivots);
+  const Array pivots = rest.unexplained.max(all.least_pivots) + precision;
+  odds_ = evidence.log_fit_gains(rest.rss, rest.products.square() / pivots);
   Array dets = pivots / precision;
   for (Index t = 0; all.has_groups() && t < all.size(); ++t) {
     const bool is_single = all.width(t) == 1;
     dets[t] = is_single ? dets[all.starts[t]] : 1;
-    odds_[t] =
-        is_single ? odds_[all.starts[t]] : evidence.log_factor(rest.rss(), rest.adding({t, rung}));
+    odds_[t] = is_single
+                   ? odds_[all.starts[t]]
+                   : evidence.log_factor(rest.rss, rest.adding(t, support_.precision({t, rung})));
   }
   auto odds = odds_.head(all.size());
-  for (const Member member : rest.members()) odds[member.term] = -kInfinity;
+  for (const Member member : support_.members()) {
+    if (member.term != holder) odds[member.term] = -kInfinity;
+  }
   // A term of the wrong sign would only be refused, so such terms take no part.
   for (Index t = 0; t < all.signs.size(); ++t) {
-    if (all.signs[t] * rest.products()[all.starts[t]] < 0) odds[t] = -kInfinity;
+    if (all.signs[t] * rest.products[all.starts[t]] < 0) odds[t] = -kInfinity;
   }
   if (!std::isfinite(odds[holder])) return;
   // Single precision serves once the differences have been taken in double.
@@ -177,8 +201,7 @@ void SupportChain::swap(Index place) {
   while (term < all.size() - 1 && (left -= odds[term]) > 0) ++term;
   if (support_.contains(term)) return;
   before_change();
-  rest.insert({term, rung});
-  std::swap(support_, rest);
+  support_.remove(place), support_.insert({term, rung});
 }
 
 void SupportChain::rescale(Index place) {

@@ -15,12 +15,14 @@ namespace hsreg {
 // Sums over a chain's sweeps.
 struct Tally {
   double sweeps = 0, background_share = 0;
+  Array visits;       // to each term
   Array inclusion;    // of each term's probability given the rest
   ByRung rungs{};     // of the members on each rung
   Vector strengths;   // the sweeps at each strength of the background
   Matrix coef;        // of the set's columns, with a column for each strength
   Vector free_shift;  // as in a `Draw`
 
+  Array chances() const { return inclusion / visits; }
   Tally& operator+=(const Tally& other);
 };
 
@@ -52,8 +54,9 @@ class SupportChain {
 
   void sweep();
   double evals = 0;
-  // Fixes the step sizes and forgets the sweeps so far.
-  void end_warm_up();
+  // Fixes the step sizes and forgets the sweeps so far. From now on, terms whose `chances` are
+  // slight are visited less often.
+  void end_warm_up(const Array& chances);
 
   const Tally& tally() const { return tally_; }
   const std::vector<Indices>& supports() const { return supports_; }  // one for each sweep
@@ -77,6 +80,7 @@ class SupportChain {
   template <class Step>
   void in_blocks(Index count, double& block_size, Step&& move);
   void before_change();
+  void learn_offsets(double error);
   // Metropolis and Hastings's test of a whole new state.
   void attempt(const State& next, double log_proposal_ratio);
   bool accepts(double log_ratio) { return log_ratio > -random_.exponential(); }
@@ -86,9 +90,10 @@ class SupportChain {
   const Target* target_;
   Random random_;
   Index strength_;
-  Support support_, scratch_;
+  Support support_;
+  Outsiders rest_;  // scratch, for a swap
   Array odds_;
-  Indices order_;
+  std::vector<Indices> rounds_;  // the terms to visit, by turns
   StepSizes steps_;
   Array offsets_;  // which adapt during the warm-up
   bool is_warming_up_ = true;

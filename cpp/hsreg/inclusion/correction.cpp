@@ -31,9 +31,9 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   constexpr double kWrongSign = 1e6;
   for (Index c = 0; problem_.signs.size() > 0 && c < out.coef.size(); ++c) {
     const Index j = set_.features()[out.columns[c]];
-    if (problem_.terms.width(j) == 1 && problem_.sign(j) * out.coef[c] < 0)
-      out.log_weight -= kWrongSign;
+    if (problem_.terms.width(j) == 1 && problem_.sign(j) * out.coef[c] < 0) ++out.wrong_signs;
   }
+  out.log_weight = -kWrongSign * real(out.wrong_signs);
   if (!family_.is_quadratic()) out.log_weight += log_likelihood_ratio(out, conditional.strength);
   if (std::isnan(out.log_weight)) out.log_weight = -kInfinity;
   return out;

@@ -21,6 +21,7 @@ struct Draw {
   Vector coef;
   Vector free_shift;  // from the free columns' best fit, in the design's orthonormal basis of them
   double log_weight = 0;
+  Index wrong_signs = 0;
 };
 
 class Correction {

@@ -19,11 +19,15 @@ constexpr Index kScreened = 200;
 // second shows the error of the approximation, and is held there.
 constexpr double kOddsToJoin = 0.005, kMostOddsOutside = 0.05;
 
-// The chains stop once their largest standard error is below kUsualError times the square of the
-// share of the usual work that they have spent, so cheap problems get precise answers. They go on
-// while it is above kLargeError, to at most kMostShare of that work or kMostLengthening times their
-// least length.
-constexpr double kUsualError = 0.06, kLargeError = 0.12, kMostShare = 30, kMostLengthening = 3;
+// The chains stop once their largest standard error is tolerable for the share of the usual work
+// that they have spent. So cheap problems get precise answers, and a large error is never
+// tolerated.
+double tolerable_error(double share) {
+  constexpr double kUsualError = 0.06;
+  return kUsualError * (share < 1 ? square(share) : std::min(std::sqrt(share), 2.0));
+}
+// They give up at this share, or at this multiple of their least length, whichever is more.
+constexpr double kMostShare = 30, kMostLengthening = 3;
 
 class SupportSampler {
  public:
@@ -106,12 +110,12 @@ class SupportSampler {
       advance(pooled().sweeps / kChains * (usual_work() / 16 / work() - 1));
       for (Index c = 0; c < kChains; ++c) starts[c] = chains_[c].position();
       const Tally tally = pooled();
-      chances = tally.inclusion / tally.sweeps;
+      chances = tally.chances();
       if (round == kRounds || !adapt(tally)) break;
       approximation_.prepare();
     }
     target_->swap_rates = swap_rates(approximation_.posterior().candidates(), chances);
-    for (SupportChain& chain : chains_) chain.end_warm_up();
+    for (SupportChain& chain : chains_) chain.end_warm_up(chances);
   }
 
   // Returns whether anything changed.
@@ -143,8 +147,7 @@ class SupportSampler {
     advance(std::max(4.0, settings_.effort * kLeastSweeps));
     const double usual = usual_work(),
                  most = std::max(kMostShare * usual, kMostLengthening * work());
-    while (errors().maxCoeff() * std::sqrt(settings_.effort) >
-               std::min(kUsualError * square(work() / usual), kLargeError) &&
+    while (errors().maxCoeff() * std::sqrt(settings_.effort) > tolerable_error(work() / usual) &&
            work() < most)
       advance(chains_[0].tally().sweeps / 4);
   }
@@ -183,7 +186,7 @@ class SupportSampler {
   Array errors() const {
     Array sum = Array::Zero(chains_[0].tally().inclusion.size()), squares = sum;
     for (const SupportChain& chain : chains_) {
-      const Array chance = chain.tally().inclusion / chain.tally().sweeps;
+      const Array chance = chain.tally().chances();
       sum += chance, squares += chance.square();
     }
     if (!sum.allFinite()) {
@@ -219,7 +222,7 @@ class SupportSampler {
     for (Index t = 0; t < candidates.size(); ++t) {
       // Refused flips can take a sum just past either end.
       const double least = 1e-3 * approximation_.posterior().prior_odds({t, 0}, 0) / tally.sweeps;
-      const double own = tally.inclusion[t] / tally.sweeps;
+      const double own = tally.inclusion[t] / tally.visits[t];
       chance[leader_of(t)] = std::min(own < 0 ? least : own, 1.0);
       error[leader_of(t)] = inside_errors[t];
     }

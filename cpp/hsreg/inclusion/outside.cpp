@@ -16,9 +16,9 @@ void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& 
 void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit) {
   constexpr Index kBundlesAPass = 5;
   // A stand-in has over a quarter of a term's variance, as the members of a credible set do. The
-  // terms share room for about a thousand of them.
+  // terms share room for this many of them.
   constexpr double kLeastShare = 0.27;
-  constexpr Index kRoom = 1000;
+  constexpr Index kRoom = 600;
   if (set.size() == problem.n_usable) return;
   std::map<Index, Fit> parts;
   for (Index c = 0; c < fit.coef.size(); ++c) {
@@ -39,8 +39,9 @@ void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit) {
   }
   const double mean_weight = design.root_weights().squaredNorm() /
                              (problem.weights().sum() * real(problem.family->outputs()));
-  const Index each = 5 + std::clamp<Index>(kRoom / std::max<Index>(1, count), 25, kRoom / 4) *
-                             problem.n_terms / problem.n_usable;
+  const Index each =
+      5 + std::clamp<Index>(kRoom / std::max<Index>(1, count), kRoom / 30, kRoom / 3) *
+              problem.n_terms / problem.n_usable;
   for (Index first = 0; first < bundles; first += kBundlesAPass) {
     const Matrix products =
         design.cross(sums.middleCols(first, std::min(kBundlesAPass, bundles - first)));
@@ -53,12 +54,20 @@ void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit) {
   }
 }
 
+double OutsideFactors::chance_to_fit(Index inside, Index room) const {
+  double sum = 0, log_chance = real(inside + 1) * std::log1p(-rate);
+  for (Index count = 0; count <= room && sum < 1 - 1e-9; ++count) {
+    sum += std::exp(log_chance);
+    log_chance += std::log(rate * real(inside + 1 + count) / real(count + 1));
+  }
+  return std::max(sum, 1e-300);
+}
+
 // Most columns do not matter, so their mean square is the variance of a product by chance, whatever
 // the noise, the background and the fitted terms have taken from it.
 Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
                  const Vector& products, const ByRung& counts)
     : odds(Array::Zero(problem.cols())) {
-  factors.fill(1);
   if (set.size() == problem.n_usable) return;
   Array squares = products.array().square() / problem.squared_norms.array();
   squares *= real(problem.n_usable) / std::max(squares.sum(), 1e-300);
@@ -87,9 +96,13 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
         first_odds * weights *
         ((squares * variance / (1 + variance) - widths * (1 + variance).log()) / 2).min(50.0).exp();
     // The geometric series needs small odds. A term that is likelier gets screened in.
-    factors[a] = 1 / (1 - std::min(own.min(0.05).sum(), 0.8));
-    odds += (counts[a] + kTailChances[a]) * factors[a] * own;
+    const double rate = std::min(own.min(0.05).sum(), 0.8), terms = counts[a] + kTailChances[a];
+    factors.by_rung[a] = 1 / (1 - rate), factors.rate += rate * terms / (size + 1);
+    odds += terms / (1 - rate) * own;
   }
+  const Index room = prior.max_size() - k;
+  odds *= std::clamp(real(prior.max_size()) - size, 1e-3, 1.0) *
+          factors.chance_to_fit(k + 1, room - 1) / factors.chance_to_fit(k, room);
 }
 
 }  // namespace hsreg

@@ -15,6 +15,16 @@ void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& 
 // Adds the terms that could stand in for those of a fit.
 void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit);
 
+// What the terms outside add to the prior of a support inside.
+struct OutsideFactors {
+  ByRung by_rung;   // on the odds of a term on each rung
+  double rate = 0;  // beside k terms inside, their number is negative binomial, (k + 1, rate)
+
+  OutsideFactors() { by_rung.fill(1); }
+  // The chance that they number at most `room`, as the cap on the size requires.
+  double chance_to_fit(Index inside, Index room) const;
+};
+
 // The terms outside, summed out as if each were orthogonal to all that is fitted:
 // docs/probabilities.md, equation (6).
 struct Outside {
@@ -23,8 +33,8 @@ struct Outside {
   Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
           const Vector& products, const ByRung& counts);
 
-  ByRung factors;  // on the prior odds of each rung
-  Array odds;      // of each term, at its first column; zero inside the set
+  OutsideFactors factors;
+  Array odds;  // of each term, at its first column; zero inside the set
 };
 
 }  // namespace hsreg

@@ -5,21 +5,22 @@ namespace hsreg {
 SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
                                    const SupportPrior& prior, const Evidence& evidence,
                                    const Background* background, const Matrix& coordinates,
-                                   const ByRung& outside)
+                                   const OutsideFactors& outside)
     : problem_(problem),
-      prior_(prior),
       evidence_(evidence),
       background_(background),
       coordinates_(coordinates),
       plain_(set, problem, prior),
       outside_(outside),
-      size_odds_(plain_.size() + 1),
+      log_size_chances_(Array::Constant(plain_.size() + 1, -kInfinity)),
+      size_odds_(Array::Zero(plain_.size() + 1)),
       term_odds_(plain_.log_weights.exp()),
       strengths_(background ? length(background->prior()) : 1) {
   set.complete_gram();
-  for (Index k = 0; k < size_odds_.size(); ++k) {
-    const double next = prior.log_chance(k + 1);
-    size_odds_[k] = next > -kInfinity ? std::exp(next - prior.log_chance(k)) : 0;
+  for (Index k = 0; k <= plain_.size() && prior.log_chance(k) > -kInfinity; ++k) {
+    log_size_chances_[k] =
+        prior.log_chance(k) + std::log(outside.chance_to_fit(k, prior.max_size() - k));
+    if (k > 0) size_odds_[k - 1] = std::exp(log_size_chances_[k] - log_size_chances_[k - 1]);
   }
   // A half-normal prior is twice the normal, where the sign is right.
   if (plain_.signs.size() > 0) term_odds_ *= 1 + plain_.signs.abs();
@@ -73,10 +74,10 @@ Slice SupportPosterior::slice(Index s) const {
 
 double SupportPosterior::log_density(const Members& members, Index s, double rss,
                                      double log_det) const {
-  double sum = strengths_[s].log_prior + prior_.log_chance(length(members));
+  double sum = strengths_[s].log_prior + log_size_chances_[length(members)];
   RungCounts rungs;
   for (const auto [term, rung] : members)
-    sum += std::log(term_odds_[term] * outside_[rung]), rungs.add(rung);
+    sum += std::log(term_odds_[term] * outside_.by_rung[rung]), rungs.add(rung);
   return sum + rungs.log_chance() + evidence_.log_fit(rss) - (strengths_[s].log_det + log_det) / 2;
 }
 

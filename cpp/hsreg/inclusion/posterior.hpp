@@ -6,6 +6,7 @@
 #include <mutex>
 
 #include "hsreg/inclusion/background.hpp"
+#include "hsreg/inclusion/outside.hpp"
 #include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/mode/evidence.hpp"
 
@@ -34,11 +35,10 @@ struct Slice {
 class SupportPosterior {
  public:
   // All arguments must outlive this, and the set must not grow. `background` may be null; otherwise
-  // `coordinates` are those of the set. `outside` has the factor that the terms outside the set put
-  // on the prior odds of each rung.
+  // `coordinates` are those of the set.
   SupportPosterior(const Problem& problem, WorkingSet& set, const SupportPrior& prior,
                    const Evidence& evidence, const Background* background,
-                   const Matrix& coordinates, const ByRung& outside);
+                   const Matrix& coordinates, const OutsideFactors& outside);
 
   const Evidence& evidence() const { return evidence_; }
   const Candidates& candidates() const { return plain_; }
@@ -48,10 +48,10 @@ class SupportPosterior {
 
   // The prior odds of a term on a rung, beside `others`, but for the urn's chance of that rung.
   double prior_odds(Member member, Index others) const {
-    return size_odds_[others] * term_odds_[member.term] * outside_[member.rung];
+    return size_odds_[others] * term_odds_[member.term] * outside_.by_rung[member.rung];
   }
   const Array& term_odds() const { return term_odds_; }
-  double outside_factor(Index rung) const { return outside_[rung]; }
+  double outside_factor(Index rung) const { return outside_.by_rung[rung]; }
 
   // Up to a constant.
   double log_density(const Support& support, Index strength) const;
@@ -82,13 +82,12 @@ class SupportPosterior {
   double log_density(const Members& members, Index strength, double rss, double log_det) const;
 
   const Problem& problem_;
-  const SupportPrior& prior_;
   const Evidence& evidence_;
   const Background* background_;
   const Matrix& coordinates_;
   Candidates plain_;
-  ByRung outside_;
-  Array size_odds_, term_odds_;
+  OutsideFactors outside_;
+  Array log_size_chances_, size_odds_, term_odds_;
   std::vector<Strength> strengths_;
 };
 

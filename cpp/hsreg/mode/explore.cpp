@@ -41,7 +41,14 @@ Subset Explorer::subset_of(const Indices& features) const {
   return subset_with(candidates_.terms_of(set_.positions_of(features)));
 }
 
+void Explorer::prepare(Indices terms) const {
+  terms = key(std::move(terms));
+  terms.erase(std::unique(terms.begin(), terms.end()), terms.end());
+  set_.prepare_gram(candidates_.columns_of(terms));
+}
+
 Subset Explorer::subset_with(const Indices& terms) const {
+  prepare(terms);
   return {candidates_, prior_, evidence_, terms};
 }
 
@@ -77,12 +84,19 @@ void Explorer::improve_widely(Index width) {
     }
     std::stable_sort(moves.begin(), moves.end(),
                      [](auto& a, auto& b) { return a.first.score > b.first.score + kProgress; });
-    std::vector<Subset> next;
+    std::vector<std::pair<Move, const Subset*>> chosen;
     std::set<Indices> taken;
+    Indices entrants;
     for (const auto& [move, parent] : moves) {
       Indices members = parent->terms();
       members.push_back(move.in->term);
-      if (length(next) == width || !taken.insert(key(members)).second) continue;
+      if (length(chosen) < width && taken.insert(key(members)).second)
+        chosen.emplace_back(move, parent), entrants.push_back(move.in->term);
+    }
+    prepare(entrants);
+    std::vector<Subset> next;
+    next.reserve(chosen.size());
+    for (const auto& [move, parent] : chosen) {
       next.emplace_back(*parent).apply(move);
       next.back().tune_scales();
     }
@@ -118,7 +132,7 @@ void Explorer::climb_by_pair(Subset& subset, Index first_terms) {
   if (has_room(subset, 2)) {
     Indices firsts;
     for (const Move& move : subset.best_adds(first_terms)) firsts.push_back(move.in->term);
-    set_.prepare_gram(candidates_.columns_of(firsts));
+    prepare(firsts);
     subset.add_best_pair(first_terms);
   }
   // A needless second term costs about as much again.

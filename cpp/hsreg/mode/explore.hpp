@@ -57,6 +57,8 @@ class Explorer {
   static Indices key(Indices members);
   Indices features_of(const Indices& terms) const;
   Subset subset_of(const Indices& features) const;
+  // Takes the cross-products of these terms together, which is faster than one by one.
+  void prepare(Indices terms) const;
   Subset subset_with(const Indices& terms) const;
   void improve(Subset subset);
   bool has_room(const Subset& subset, Index count = 1) const;

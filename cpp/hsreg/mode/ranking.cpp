@@ -82,7 +82,9 @@ const Mode& Ranking::best() {
 
 std::vector<Mode> Ranking::modes(Index count) {
   settle(count);
-  return {modes_.begin(), modes_.begin() + std::min(count, length(modes_))};
+  std::vector<Mode> out(modes_.begin(), modes_.begin() + std::min(count, length(modes_)));
+  finish(out.front());
+  return out;
 }
 
 std::vector<Indices> Ranking::supports_within(double nats) {
@@ -100,11 +102,25 @@ Mode Ranking::polish(RidgeFit ridge) const {
   const double k = real(std::max<Index>(1, problem_.terms.count(ridge.fit.columns)));
   const double odds = k / std::max(1.0, real(problem_.n_terms) - k);
   const Scales scales{odds / std::sqrt(ridge.information), ridge.sigma};
-  Solution solution = find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales,
-                                      settings_.stopping);
+  // A coefficient that is on its way to zero moves by more than this at every step.
+  constexpr double kRough = 1e-3;
+  const Stopping stopping{settings_.stopping.max_iter, std::max(settings_.stopping.tol, kRough)};
+  Solution solution =
+      find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales, stopping);
   solution.fit = solution.fit.without_zeros();
   return {std::move(solution),     scales,           ridge.log_evidence, std::move(ridge.fit),
           std::move(ridge.family), ridge.information};
+}
+
+void Ranking::finish(Mode& mode) const {
+  Solution& rough = mode.solution;
+  const Stopping rest{settings_.stopping.max_iter - length(rough.objective) + 1,
+                      settings_.stopping.tol};
+  if (!rough.converged) return;
+  const Solution fine =
+      find_local_mode(problem_, *mode.family, rough.fit, settings_.solver, mode.scales, rest);
+  rough.objective.insert(rough.objective.end(), fine.objective.begin() + 1, fine.objective.end());
+  rough.fit = fine.fit.without_zeros(), rough.converged = fine.converged;
 }
 
 }  // namespace hsreg

@@ -16,7 +16,7 @@ class Ranking {
 
   const Evidence& evidence() const { return evidence_; }
   // Polishing is dear, so it waits until a mode is asked for. A support that polishing thins is
-  // replaced by what is left of it.
+  // replaced by what is left of it. Only the first of `modes` is polished to the last digit.
   const Mode& best();
   std::vector<Mode> modes(Index count);
   // Every support that is within this many nats of the best mode, best first.
@@ -34,6 +34,7 @@ class Ranking {
   // Until no support that waits could be among the best `count`.
   void settle(Index count);
   Mode polish(RidgeFit ridge) const;
+  void finish(Mode& mode) const;
 
   const Problem& problem_;
   const SupportPrior& prior_;

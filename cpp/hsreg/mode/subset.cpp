@@ -1,6 +1,34 @@
 #include "hsreg/mode/subset.hpp"
 
 namespace hsreg {
+namespace {
+
+// Ties, as between duplicate columns, go to the first whatever the rounding.
+std::optional<Index> first_best(const Array& merits) {
+  const double best = merits.size() ? merits.maxCoeff() : -kInfinity;
+  if (!std::isfinite(best)) return {};
+  const double tie = best - 1e-9 * std::abs(best), *first = merits.data();
+  return std::find_if(first, first + merits.size(), [&](double merit) { return merit >= tie; }) -
+         first;
+}
+
+// The places of the `count` highest finite merits, highest first. They are compared in single
+// precision, so that rounding does not order duplicate columns.
+Indices highest(const Array& merits, Index count) {
+  std::vector<std::pair<float, Index>> kept;  // negated, in order
+  double least = -kInfinity;
+  for (Index t = 0; t < merits.size(); ++t) {
+    if (!(merits[t] > least)) continue;
+    const std::pair entry(-static_cast<float>(merits[t]), t);
+    kept.insert(std::upper_bound(kept.begin(), kept.end(), entry), entry);
+    if (length(kept) > count) kept.pop_back(), least = -kept.back().first;
+  }
+  Indices out;
+  for (const auto& entry : kept) out.push_back(entry.second);
+  return out;
+}
+
+}  // namespace
 
 Subset::Subset(const Candidates& candidates, const SupportPrior& prior, const Evidence& evidence,
                const Indices& terms)
@@ -63,36 +91,31 @@ Move Subset::at_best_rung(const Support& base, double base_score, Index term) co
   return best;
 }
 
-void Subset::set_merits(const Array& products, const Array& unexplained, Index rung, double rss) {
+Array& Subset::merits(const Outsiders& outsiders, Index rung) const {
   const Candidates& all = support_.candidates();
-  const double precision = evidence_->ladder().precision(rung);
-  merits_ = products.square() / ((unexplained + precision) * evidence_->noise_variance(rss));
+  const double precision = evidence_->ladder().precision(rung),
+               noise = evidence_->noise_variance(outsiders.rss);
+  const Array &products = outsiders.products, &unexplained = outsiders.unexplained;
+  const auto gains = products.square() / ((unexplained.max(all.least_pivots) + precision) * noise);
+  thread_local Array scratch;
+  Array& out = scratch;
   if (all.has_groups()) {
+    out.resize(all.size());
     for (Index t = 0; t < all.size(); ++t)
-      merits_[t] = all.width(t) == 1 ? merits_[all.starts[t]] : -kInfinity;
-    merits_.conservativeResize(all.size());
+      out[t] = all.width(t) == 1 ? gains[all.starts[t]] + 2 * bonus_[t] : -kInfinity;
+  } else {
+    out = gains + 2 * bonus_;
   }
-  merits_ += 2 * bonus_;
   for (Index t = 0; t < all.signs.size(); ++t) {
-    if (all.signs[t] * products[all.starts[t]] < 0) merits_[t] = -kInfinity;
+    if (all.signs[t] * products[all.starts[t]] < 0) out[t] = -kInfinity;
   }
-}
-
-// Ties, as between duplicate columns, go to the first whatever the rounding.
-std::optional<Index> Subset::strongest() const {
-  const double best = merits_.size() ? merits_.maxCoeff() : -kInfinity;
-  if (!std::isfinite(best)) return {};
-  return std::find_if(merits_.data(), merits_.data() + merits_.size(),
-                      [&](double merit) { return merit >= best - 1e-9 * std::abs(best); }) -
-         merits_.data();
+  return out;
 }
 
 // Entrants are compared on one rung, and only the best single column and the best group
 // are then tried on the others.
 Move Subset::best_entrant(const Support& base, double base_score, Index rung) {
-  unexplained_ = base.unexplained();
-  set_merits(base.products(), unexplained_, rung, base.rss());
-  const std::optional<Index> single = strongest();
+  const auto single = first_best(merits(base.outsiders(), rung));
   const Move move = single ? at_best_rung(base, base_score, *single) : Move{};
   std::optional<Index> group;
   double best = -kInfinity;
@@ -109,27 +132,17 @@ Move Subset::best_entrant(const Support& base, double base_score, Index rung) {
 std::vector<Move> Subset::best_adds(Index count) {
   const Candidates& all = support_.candidates();
   const Index rung = support_.rungs().fullest();
-  unexplained_ = support_.unexplained();
-  set_merits(support_.products(), unexplained_, rung, support_.rss());
+  Array& of_terms = merits(support_.outsiders(), rung);
   // A group's merit is brought to that of a typical single column with the same odds.
   const double typical = std::log1p(evidence_->information() / evidence_->ladder().precision(rung));
   for (const Index t : all.groups)
-    merits_[t] =
+    of_terms[t] =
         2 * (evidence_->log_factor(support_.rss(), support_.adding({t, rung})) + bonus_[t]) +
         typical;
-  Indices order;
-  for (Index t = 0; t < all.size(); ++t) {
-    if (std::isfinite(merits_[t])) order.push_back(t);
-  }
-  count = std::min(count, length(order));
-  // In single precision, so that rounding does not order duplicate columns.
-  const auto key = [&](Index t) { return std::pair(-static_cast<float>(merits_[t]), t); };
-  std::partial_sort(order.begin(), order.begin() + count, order.end(),
-                    [&](Index a, Index b) { return key(a) < key(b); });
   std::vector<Move> moves;
   const double now = score();
-  for (Index r = 0; r < count; ++r) {
-    if (const Move move = at_best_rung(support_, now, order[r])) moves.push_back(move);
+  for (const Index t : highest(of_terms, count)) {
+    if (const Move move = at_best_rung(support_, now, t)) moves.push_back(move);
   }
   return moves;
 }
@@ -153,27 +166,26 @@ Move Subset::best_drop() const {
 std::vector<Move> Subset::best_swaps() {
   const Matrix regressions = support_.candidates().has_groups() ? Matrix() : support_.regressions();
   std::vector<Move> moves;
-  for (Index place = 0; place < size(); ++place) moves.push_back(best_swap(place, regressions));
+  Outsiders rest = support_.outsiders();
+  for (Index place = 0; place < size(); ++place)
+    moves.push_back(best_swap(place, regressions, rest));
   return moves;
 }
 
-Move Subset::best_swap(Index place, const Matrix& regressions) {
+Move Subset::best_swap(Index place, const Matrix& regressions, Outsiders& rest) {
   if (support_.candidates().has_groups()) {
-    Support rest = support_;
-    rest.remove(place);
-    const Move move = best_entrant(rest, score_of(rest), support_.members()[place].rung);
+    Support others = support_;
+    others.remove(place);
+    const Move move = best_entrant(others, score_of(others), support_.members()[place].rung);
     return move ? Move{place, move.in, move.score} : move;
   }
   const auto [leaver, rung] = support_.members()[place];
   const Change out = support_.removing(place);
-  support_.without(place, regressions, products_, unexplained_);
-  set_merits(products_, unexplained_, rung, support_.rss());
-  const std::optional<Index> j = strongest();
+  support_.without(place, regressions, rest);
+  const auto j = first_best(merits(rest, rung));
   if (!j) return {};
-  const double precision = evidence_->ladder().precision(rung);
-  const double pivot = unexplained_[*j] + precision;
-  const Change both{out.rss - square(products_[*j]) / pivot,
-                    out.log_det + std::log(pivot / precision)};
+  const Change in = rest.adding(*j, evidence_->ladder().precision(rung));
+  const Change both{out.rss + in.rss, out.log_det + in.log_det};
   return {place, Member{*j, rung},
           score() + evidence_->log_factor(support_.rss(), both) + bonus_[*j] -
               support_.candidates().log_weights[leaver]};

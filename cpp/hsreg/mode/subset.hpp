@@ -48,11 +48,10 @@ class Subset {
   double log_odds_of(const Support& base, Index term) const;
   Move at_best_rung(const Support& base, double base_score, Index term) const;
   Move best_entrant(const Support& base, double base_score, Index rung);
-  // Fills `merits_` for the columns on their own: twice the log odds, but for the determinant and
-  // the size. `strongest` is the first best of them.
-  void set_merits(const Array& products, const Array& unexplained, Index rung, double rss);
-  std::optional<Index> strongest() const;
-  Move best_swap(Index place, const Matrix& regressions);
+  // For the terms of one column: twice the log odds, but for the determinant and the size. The
+  // result is scratch, valid until this thread calls again.
+  Array& merits(const Outsiders& outsiders, Index rung) const;
+  Move best_swap(Index place, const Matrix& regressions, Outsiders& rest);
   void insert(Member entrant);
   void remove(Index place);
 
@@ -60,7 +59,6 @@ class Subset {
   const Evidence* evidence_;
   Support support_;
   Array bonus_;  // for each term: its log weight, or minus infinity if it may not enter
-  Array merits_, products_, unexplained_;
 };
 
 }  // namespace hsreg

@@ -48,15 +48,42 @@ Change change_of_precision(const double* inverse, Index stride, const double* co
   return {rise * ratio * m.quadratic, m.log_det};
 }
 
+Outsiders::Outsiders(const Candidates& all)
+    : candidates(&all),
+      rss(all.total),
+      products(all.zy),
+      unexplained(all.squared_norms),
+      blocks(all.blocks) {}
+
+Change Outsiders::adding(Index term, double precision) const {
+  const Index j = candidates->starts[term], d = candidates->width(term);
+  if (d == 1) {
+    const double pivot = std::max(unexplained[j], candidates->least_pivots[j]) + precision;
+    return {-square(products[j]) / pivot, std::log(pivot / precision)};
+  }
+  const Elimination m =
+      eliminate(&blocks[candidates->block_starts[term]], d, 1 / precision, 1, &products[j], d, 1);
+  return {-m.quadratic / precision, m.log_det};
+}
+
+void Outsiders::deflate(const Array& direction, double value, double factor) {
+  products -= value * direction;
+  unexplained -= factor * direction.square();
+  for (const Index t : candidates->groups) {
+    const Index d = candidates->width(t);
+    const double* part = &direction[candidates->starts[t]];
+    double* block = &blocks[candidates->block_starts[t]];
+    for (Index c = 0; c < d; ++c) {
+      for (Index r = c; r < d; ++r) block[c * d + r] -= factor * part[c] * part[r];
+    }
+  }
+}
+
 Support::Support(const Candidates& candidates, const ScaleLadder& ladder, const Members& members)
     : candidates_(&candidates),
       ladder_(&ladder),
-      rss_(candidates.total),
-      is_member_(candidates.size()),
-      products_(candidates.zy),
-      unexplained_(candidates.squared_norms),
-      direction_(candidates.zy.size()),
-      blocks_(candidates.blocks) {
+      outsiders_(candidates),
+      is_member_(candidates.size()) {
   for (const Member member : members) insert(member);
 }
 
@@ -82,18 +109,6 @@ double Support::precision(Member member) const {
   return candidates_->precision(*ladder_, member.term, member.rung);
 }
 
-Change Support::adding(Member entrant) const {
-  const Index j = candidates_->starts[entrant.term], d = candidates_->width(entrant.term);
-  const double own = precision(entrant);
-  if (d == 1) {
-    const double pivot = std::max(unexplained_[j], candidates_->least_pivots[j]) + own;
-    return {-square(products_[j]) / pivot, std::log(pivot / own)};
-  }
-  const Elimination m = eliminate(&blocks_[candidates_->block_starts[entrant.term]], d, 1 / own, 1,
-                                  &products_[j], d, 1);
-  return {-m.quadratic / own, m.log_det};
-}
-
 Change Support::removing(Index place) const {
   const Index c = first_column(place), d = candidates_->width(members_[place].term);
   const double own = precisions_[c];
@@ -109,17 +124,34 @@ Change Support::rescaling(Index place, Index rung) const {
 }
 
 Matrix Support::regressions() const {
-  Matrix grams(products_.size(), size());
+  Matrix grams(outsiders_.products.size(), size());
   for (Index c = 0; c < size(); ++c) std::copy_n(grams_[c], grams.rows(), grams.col(c).data());
   return product(grams, inverse_.topLeftCorner(size(), size()));
 }
 
-void Support::without(Index place, const Matrix& regressions, Array& products,
-                      Array& unexplained) const {
+void Support::without(Index place, const Matrix& regressions, Outsiders& out) const {
   const double freed = 1 / inverse_(place, place);
   const auto share = regressions.col(place).array();
-  products = products_ + (coef_[place] * freed) * share;
-  unexplained = (unexplained_ + freed * share.square()).max(candidates_->least_pivots);
+  out.rss = rss() + square(coef_[place]) * freed;
+  out.products = products() + (coef_[place] * freed) * share;
+  out.unexplained = outsiders_.unexplained + freed * share.square();
+}
+
+// As `remove` does, but only the term's own columns of A^-1 are kept current.
+void Support::without(Index place, Outsiders& out) const {
+  const Index first = first_column(place), d = candidates_->width(members_[place].term);
+  Matrix inverse = inverse_.block(0, first, length(columns_), d);
+  Vector values = coef_.segment(first, d);
+  out = outsiders_;
+  for (Index c = 0; c < d; ++c) {
+    const Vector column = inverse.col(c);
+    const double pivot = 1 / column[first + c], value = values[c];
+    out.deflate(combine(column), -value * pivot, -pivot), out.rss += square(value) * pivot;
+    for (Index later = c + 1; later < d; ++later) {
+      const double share = column[first + later] * pivot;
+      inverse.col(later) -= share * column, values[later] -= share * value;
+    }
+  }
 }
 
 Vector Support::regression_of(Index j) const {
@@ -130,14 +162,17 @@ Vector Support::regression_of(Index j) const {
 }
 
 // A run of rows at a time, whose sums stay in registers and whose inputs stay in the nearest cache.
-void Support::combine(const Vector& weights, Array& out) const {
+Array& Support::combine(const Vector& weights) const {
   constexpr Index kRun = 24;
   using Packet = Eigen::Array4d;
-  const Index m = out.size(), k = weights.size();
+  const Index m = outsiders_.products.size(), k = weights.size();
+  thread_local Array scratch;
+  Array& out = scratch;
+  out.resize(m);
   if (m < kRun) {
     out.setZero();
     for (Index c = 0; c < k; ++c) out += weights[c] * Array::Map(grams_[c], m);
-    return;
+    return out;
   }
   for (Index first = 0; first < m; first += kRun) {
     const Index i = std::min(first, m - kRun);
@@ -152,6 +187,7 @@ void Support::combine(const Vector& weights, Array& out) const {
 #pragma GCC unroll 6
     for (Index s = 0; s < kRun / 4; ++s) Packet::Map(&out[i + 4 * s]) = sums[s];
   }
+  return out;
 }
 
 // Take away what the ridge adds, and a combination of the members has nothing left.
@@ -160,20 +196,7 @@ bool Support::spans(Index term) const {
   if (candidates_->width(term) > 1) return false;
   const Array precisions = Array::Map(precisions_.data(), length(precisions_));
   const double ridge = (regression_of(j).array().square() * precisions).sum();
-  return unexplained_[j] - ridge <= candidates_->least_pivots[j];
-}
-
-void Support::deflate(const Array& direction, double value, double factor) {
-  products_ -= value * direction;
-  unexplained_ -= factor * direction.square();
-  for (const Index t : candidates_->groups) {
-    const Index d = candidates_->width(t);
-    const double* part = &direction[candidates_->starts[t]];
-    double* block = &blocks_[candidates_->block_starts[t]];
-    for (Index c = 0; c < d; ++c) {
-      for (Index r = c; r < d; ++r) block[c * d + r] -= factor * part[c] * part[r];
-    }
-  }
+  return outsiders_.unexplained[j] - ridge <= candidates_->least_pivots[j];
 }
 
 void Support::insert(Member entrant) {
@@ -205,11 +228,12 @@ void Support::insert_column(Index j, double precision) {
     inverse_.conservativeResize(k + k / 4 + 8, k + k / 4 + 8),
         coef_.conservativeResize(inverse_.rows());
   const Vector share = regression_of(j);
-  const double pivot = std::max(unexplained_[j], candidates_->least_pivots[j]) + precision;
-  const double value = products_[j] / pivot, *own = candidates_->gram(j);
-  combine(share, direction_);
-  direction_ = Eigen::Map<const Array>(own, direction_.size()) - direction_;
-  deflate(direction_, value, 1 / pivot);
+  const double pivot =
+      std::max(outsiders_.unexplained[j], candidates_->least_pivots[j]) + precision;
+  const double value = outsiders_.products[j] / pivot, *own = candidates_->gram(j);
+  Array& direction = combine(share);
+  direction = Array::Map(own, direction.size()) - direction;
+  outsiders_.deflate(direction, value, 1 / pivot);
 
   for (Index c = 0; c < k; ++c) {
     inverse_.col(c).head(k) += (share[c] / pivot) * share;
@@ -217,7 +241,7 @@ void Support::insert_column(Index j, double precision) {
   }
   inverse_(k, k) = 1 / pivot;
   coef_.head(k) -= value * share, coef_[k] = value;
-  rss_ -= square(value) * pivot, log_det_ += std::log(pivot / precision);
+  outsiders_.rss -= square(value) * pivot, log_det_ += std::log(pivot / precision);
   columns_.push_back(j), precisions_.push_back(precision), grams_.push_back(own);
 }
 
@@ -225,8 +249,7 @@ void Support::remove_column(Index at) {
   const Index k = length(columns_);
   const Vector column = inverse_.col(at).head(k);
   const double pivot = 1 / column[at], value = coef_[at];
-  combine(column, direction_);
-  deflate(direction_, -value * pivot, -pivot);
+  outsiders_.deflate(combine(column), -value * pivot, -pivot);
 
   // Each update also closes the gap.
   const auto update = [&](double* to, const double* from, double factor) {
@@ -237,7 +260,7 @@ void Support::remove_column(Index at) {
     if (c != at) update(&inverse_(0, c - (c > at)), &inverse_(0, c), pivot * column[c]);
   }
   update(coef_.data(), coef_.data(), pivot * value);
-  rss_ += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
+  outsiders_.rss += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
   columns_.erase(columns_.begin() + at), grams_.erase(grams_.begin() + at);
   precisions_.erase(precisions_.begin() + at);
 }
@@ -250,11 +273,10 @@ void Support::rescale_column(Index at, double precision) {
   const Vector column = inverse_.col(at).head(k);
   const double ratio = std::max(1 + rise * column[at], std::min(1.0, precision / before));
   const double factor = rise / ratio, value = coef_[at];
-  combine(column, direction_);
-  deflate(direction_, -factor * value, -factor);
+  outsiders_.deflate(combine(column), -factor * value, -factor);
   for (Index c = 0; c < k; ++c) inverse_.col(c).head(k) -= (factor * column[c]) * column;
   coef_.head(k) -= (factor * value) * column;
-  rss_ += factor * square(value), log_det_ += std::log(ratio * before / precision);
+  outsiders_.rss += factor * square(value), log_det_ += std::log(ratio * before / precision);
 }
 
 }  // namespace hsreg

@@ -25,6 +25,22 @@ struct Change {
 Change change_of_precision(const double* inverse, Index stride, const double* coef, Index d,
                            double before, double after);
 
+// What the members of a support leave to the other candidates.
+struct Outsiders {
+  explicit Outsiders(const Candidates& all);
+
+  // For a term whose columns have this prior precision.
+  Change adding(Index term, double precision) const;
+  // The products lose `value` times a direction, and the cross-products `factor` times its square.
+  void deflate(const Array& direction, double value, double factor);
+
+  const Candidates* candidates;
+  double rss;
+  Array products;     // of each column with the residual
+  Array unexplained;  // of its squared norm. With its precision, that is the pivot it adds to A.
+  Vector blocks;      // the same of each group's own cross-products
+};
+
 class Support {
  public:
   // `candidates` and `ladder` must outlive this.
@@ -40,23 +56,25 @@ class Support {
   const Indices& columns() const { return columns_; }
   auto coef() const { return coef_.head(length(columns_)); }
   double coef_of(Index place) const { return coef_[first_column(place)]; }
-  double rss() const { return rss_; }
+  double rss() const { return outsiders_.rss; }
   double log_det() const { return log_det_; }
   // Of each of a term's columns.
   double precision(Member member) const;
 
-  // For each candidate column outside the support: its product with the residual, and the part of
-  // its squared norm that the members leave. With its precision, that is the pivot it adds to A.
-  const Array& products() const { return products_; }
-  auto unexplained() const { return unexplained_.max(candidates_->least_pivots); }
+  const Outsiders& outsiders() const { return outsiders_; }
+  const Array& products() const { return outsiders_.products; }
 
-  Change adding(Member entrant) const;
+  Change adding(Member entrant) const {
+    return outsiders_.adding(entrant.term, precision(entrant));
+  }
   Change removing(Index place) const;
   Change rescaling(Index place, Index rung) const;
-  // Z'Z_S A^-1, and from it the two arrays above, were this member to leave. Each term must be one
+  // The outsiders, were this member to leave.
+  void without(Index place, Outsiders& out) const;
+  // The same from Z'Z_S A^-1, which is quicker for all members in turn. Each term must be one
   // column.
   Matrix regressions() const;
-  void without(Index place, const Matrix& regressions, Array& products, Array& unexplained) const;
+  void without(Index place, const Matrix& regressions, Outsiders& out) const;
 
   // Whether a single column adds nothing to the span of the members.
   bool spans(Index term) const;
@@ -68,16 +86,16 @@ class Support {
   Index first_column(Index place) const;
   // A^-1 Z_S'z_j, and Z'Z_S times some weights.
   Vector regression_of(Index j) const;
-  void combine(const Vector& weights, Array& out) const;
-  // Each candidate's product and variance lose what one new direction explains.
-  void deflate(const Array& direction, double value, double factor);
+  // The result is scratch, valid until this thread calls again.
+  Array& combine(const Vector& weights) const;
   void insert_column(Index j, double precision);
   void remove_column(Index at);
   void rescale_column(Index at, double precision);
 
   const Candidates* candidates_;
   const ScaleLadder* ladder_;
-  double rss_, log_det_ = 0;
+  Outsiders outsiders_;
+  double log_det_ = 0;
   Members members_;
   RungCounts rungs_;
   std::vector<char> is_member_;
@@ -86,8 +104,6 @@ class Support {
   std::vector<const double*> grams_;  // of the members' columns
   Matrix inverse_;                    // A^-1
   Vector coef_;                       // A^-1 Z_S'y
-  Array products_, unexplained_, direction_;
-  Vector blocks_;  // for each group, what the members leave of its own cross-products
 };
 
 }  // namespace hsreg

@@ -31,6 +31,8 @@ class Diagnostics(PicklesByPublicName):
         What ``summary()`` prints below its table, each with a stable ``code``.
     likelihood : str
         "normal", "student", "binomial", "multinomial", "poisson", "negative binomial" or "cox".
+    overdispersion : float
+        A count's variance is mean + overdispersion * mean^2. It is zero for other outcomes.
     probability_error : ndarray of shape (n_features,)
         The Monte Carlo standard error of each inclusion probability, from four chains.
     n_sweeps : int
@@ -43,6 +45,7 @@ class Diagnostics(PicklesByPublicName):
 
     notes: tuple[Note, ...] = ()
     likelihood: str | None = None
+    overdispersion: float | None = None
     probability_error: Floats | None = None
     n_sweeps: int | None = None
     row_correlation: float | None = None
@@ -60,6 +63,7 @@ def facts_of(
     )
     figures = {
         "likelihood": problem.model.family.likelihood_name(found.best.family),
+        "overdispersion": found.best.family.overdispersion,
         "row_correlation": noise.correlation,
         "effective_rows": problem.n_samples,
     }

@@ -1,0 +1,156 @@
+"""Every family's probabilities against the stated model, integrated by brute force."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+from scipy.special import expit
+
+import hsreg
+import scenarios
+import stated_model
+import study_cases
+from hsreg import HorseshoeRegression
+
+FAMILIES = ["normal", "student", "binomial", "poisson", "negative binomial", "cox", "multinomial"]
+every_family = pytest.mark.parametrize("family", FAMILIES)
+
+
+def respond(family, eta, rng):
+    n = len(eta)
+    if family in ("normal", "student"):
+        return eta + (rng.normal(size=n) if family == "normal" else rng.standard_t(3, n))
+    if family == "binomial":
+        return rng.binomial(1, expit(2 * eta))
+    if family == "multinomial":
+        return (np.outer(eta, [-1.5, 0, 1.5]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
+    if family == "cox":
+        onset, end = rng.exponential(np.exp(-eta)), rng.exponential(2, n)
+        return np.column_stack([np.minimum(onset, end), onset < end])
+    rate = np.exp(np.minimum(eta, 12))
+    return rng.poisson(rate if family == "poisson" else 3 * rate * rng.gamma(1.5, 1 / 1.5, n))
+
+
+def fit_and_likelihood(family, X, y, **options):
+    """The stated model takes the noise's tails and dispersion from the search."""
+    options |= {"background": False, "replicates": "independent"}
+    if family in ("normal", "student"):
+        model = HorseshoeRegression(noise=family, **options).fit(X, y)
+        tails = stated_model.student(y, model.noise_df_, model.sigma_)
+        return model, stated_model.normal(y) if family == "normal" else tails
+    if family == "cox":
+        return hsreg.HorseshoeCoxRegression(**options).fit(X, y), stated_model.cox(y)
+    if family in ("binomial", "multinomial"):
+        return hsreg.HorseshoeClassifier(**options).fit(X, y), getattr(stated_model, family)(y)
+    dispersion = 1 if family == "poisson" else "auto"
+    model = hsreg.HorseshoePoissonRegression(dispersion=dispersion, **options).fit(X, y)
+    return model, stated_model.counts(y, model.diagnostics_.overdispersion, model.predict(X))
+
+
+def rare_columns(family, rng):
+    """One column marks three rows of high response, and another four of low."""
+    X = rng.normal(size=(100, 4))
+    y = respond(family, 0.5 * X[:, 0] - 0.5, rng)
+    order = np.argsort(np.where(y[:, 1], -y[:, 0], -10 + -y[:, 0]) if family == "cox" else y)
+    X[:, 1], X[:, 2] = np.isin(range(100), order[[-2, -6, -12]]), np.isin(range(100), order[:8:2])
+    return X, y, None
+
+
+def near_separation(family, rng):
+    X = rng.normal(size=(50, 4))
+    X[:, 1] = X[:, 0] + 0.25 * X[:, 1]
+    size = 1 if family.endswith(("poisson", " binomial")) else 3
+    return X, respond(family, size * (X[:, 0] + X[:, 2] / 4), rng), None
+
+
+def large_effect(family, rng):
+    X = rng.normal(size=(150, 4))
+    size = 100 if family in ("normal", "student") else 2
+    return X, respond(family, X @ [size, 0.25, 0.15, 0], rng), None
+
+
+def rival_modes(family, rng):
+    X, cause = rng.normal(size=(150, 4)), rng.normal(size=150)
+    X[:, [1, 3]] *= 2
+    X[:, [0, 2]] = X[:, [1, 3]] + cause[:, None] + 0.05 * X[:, [0, 2]]
+    return X, respond(family, 0.8 * cause, rng), None
+
+
+def group(family, rng):
+    X = rng.normal(size=(100, 5))
+    return X, respond(family, X @ [0.2, 0.15, 0, 0.25, 0], rng), np.array([0, 0, 0, 1, 2])
+
+
+@every_family
+@pytest.mark.parametrize("case", [rare_columns, near_separation, large_effect, rival_modes, group])
+def test_hard_small_problems(case, family):
+    X, y, terms = case(family, np.random.default_rng(FAMILIES.index(family)))
+    # A low prior mean keeps the sure terms from carrying the others.
+    model, likelihood = fit_and_likelihood(family, X, y, feature_groups=terms, expected_features=1)
+    ratio = ratio_with_mean(1, 4 if terms is None else 3)
+    expected = stated_model.posterior(X, likelihood, terms, ratio=ratio)[0]
+    assert_allclose(model.inclusion_probability_, expected, atol=0.1)
+
+
+def ratio_with_mean(mean, p):
+    sizes = np.arange(p + 1)
+    return optimize.brentq(lambda r: np.average(sizes, weights=r**sizes) - mean, 1e-6, 100)
+
+
+@every_family
+def test_columns_outside_the_working_set(family):
+    """With room for one term, all 420 supports can be listed. The chains see about half of them."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(50, 420))
+    y = respond(family, 0.4 * X[:, 0], rng)
+    model, likelihood = fit_and_likelihood(family, X, y, max_features=1, effort=4)
+    expected = stated_model.posterior(X, likelihood, most=1, count=128)[0]
+    is_outside = model.diagnostics_.probability_error == 0
+    assert is_outside.sum() > 100
+    assert_allclose(model.inclusion_probability_, expected, atol=0.1)
+    assert_allclose(model.inclusion_probability_[is_outside].sum(), expected[is_outside].sum(), 0.5)
+
+
+@pytest.mark.parametrize("family", ["normal", "binomial", "cox"])
+def test_prior_weights_signs_and_the_average(family):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(120, 4))
+    y = respond(family, X @ [0.25, -0.2, 0.2, 0], rng)
+    weights, signs = [1, 30, 0.2, 4], [1, 1, 0, -1]
+    model, likelihood = fit_and_likelihood(
+        family, X, y, prior_weights=weights, signs=signs, average=True
+    )
+    chances, mean = stated_model.posterior(X, likelihood, weights=weights, signs=signs, count=8192)
+    assert_allclose(model.inclusion_probability_, chances, atol=0.05)
+    assert_allclose(model.coef_.ravel(), mean, atol=0.03)
+
+
+@pytest.mark.parametrize("background", [False, True, "auto"])
+@pytest.mark.parametrize("terms", [[0, 1, 2, 3, 4], [0, 1, 1, 2, 3, 3, 3]])
+@pytest.mark.parametrize("seed", range(2))
+def test_normal_noise_with_a_background(seed, terms, background):
+    X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, len(terms), 3, "ar", 0.7, 0.8), seed)
+    options = {"noise": "normal", "feature_groups": terms, "background": background}
+    model = HorseshoeRegression(average=True, **options).fit(X, y)
+    chance = 0.5 / (1 + (100 / len(terms)) ** 2) if background == "auto" else float(background)
+    probabilities, mean = stated_model.normal_posterior(X, y, np.array(terms), chance)
+    assert_allclose(model.inclusion_probability_, probabilities, atol=0.025)
+    assert_allclose(model.coef_, mean, atol=0.03)
+    assert_allclose(model.predict(X).mean(), y.mean())
+
+
+def test_the_two_references_agree():
+    X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, 5, 3, "ar", 0.7, 0.8), 0)
+    terms = np.array([0, 1, 1, 2, 3])
+    by_algebra = stated_model.normal_posterior(X, y, terms, 0)
+    assert_allclose(stated_model.posterior(X, stated_model.normal(y), terms), by_algebra, atol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rival_pairs_among_many_columns(seed):
+    X, y = study_cases.rival_pairs(seed)
+    model = HorseshoeRegression().fit(X, y)
+    expected = stated_model.posterior(X, stated_model.normal(y), among=range(4))[0]
+    assert_allclose(model.inclusion_probability_[:4], expected[:4], atol=0.1)
+    supports = [set(mode.support) for mode in model.modes_]
+    assert all(any(pair <= support for support in supports) for pair in ({0, 1}, {2, 3}))
