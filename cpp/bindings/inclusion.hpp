@@ -25,6 +25,7 @@ inline void bind_inclusion(py::module_& module) {
       .field("noise", &InclusionSettings::noise)
       .field("background_chance", &InclusionSettings::background_chance)
       .field("may_skip_background", &InclusionSettings::may_skip_background)
+      .field("wants_whole_mean", &InclusionSettings::wants_whole_mean)
       .field("effort", &InclusionSettings::effort)
       .field("distant", &InclusionSettings::distant)
       .field("seed", &InclusionSettings::seed);

@@ -142,6 +142,7 @@ class InclusionSettings:
     noise: float | None
     background_chance: float | None
     may_skip_background: bool
+    wants_whole_mean: bool
     effort: float
     distant: list[Ints]
     seed: int

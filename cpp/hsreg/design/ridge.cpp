@@ -64,6 +64,22 @@ RidgeSystem::RidgeSystem(const Design& design, Indices columns)
   });
 }
 
+void RidgeSystem::keep(Indices columns) {
+  if (is_wide()) return void(*this = RidgeSystem(*design_, std::move(columns)));
+  Indices places;
+  for (Index c = 0; c < size() && length(places) < length(columns); ++c) {
+    if (columns_[c] == columns[length(places)]) places.push_back(c);
+  }
+  const Index k = length(places);
+  if (k < length(columns)) return void(*this = RidgeSystem(*design_, std::move(columns)));
+  for (Index c = 0; c < k; ++c) {
+    z_.col(c) = z_.col(places[c]);
+    for (Index r = 0; r < k; ++r) gram_(r, c) = gram_(places[r], places[c]);
+  }
+  z_.conservativeResize(Eigen::NoChange, k), gram_.conservativeResize(k, k);
+  columns_ = std::move(columns);
+}
+
 void RidgeSystem::factor(const Vector& sd) {
   factor(sd, is_wide() ? weighted_kernel(*design_, columns_, sd)
                        : Matrix(sd.asDiagonal() * gram_ * sd.asDiagonal()));

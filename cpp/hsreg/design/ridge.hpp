@@ -22,6 +22,9 @@ class RidgeSystem {
 
   Index size() const { return length(columns_); }
 
+  // Changes to these columns. That is cheap if they are some of the present ones, in order.
+  void keep(Indices columns);
+
   void factor(const Vector& sd);
 
   // For a caller that has the matrix already, less its identity.

@@ -67,6 +67,23 @@ Fit GaussianApproximation::mean(const Tally& tally, bool with_background) const 
   return out;
 }
 
+Fit GaussianApproximation::moved(const Fit& fit, Vector step) const {
+  const Design& design = quadratic_->design;
+  const Indices all = first_indices(step.size());
+  step *= problem_.n_samples / evidence_.information();
+  const Vector plain = problem_.columns.times(all, step);
+  Vector change = plain.cwiseProduct(design.root_weights());
+  design.project(change);
+  // The step is a product with the residual that it leaves, not with the present one.
+  const double overlap = change.dot(design.dual(change)) / change.dot(residual(fit));
+  const double share = overlap > 0 ? 1 / (1 + overlap) : 0;
+  step *= share;
+  scatter(take(step, fit.columns) + fit.coef, fit.columns, step);
+  const Vector free =
+      fit.free + share * (quadratic_->free_coef(plain) - quadratic_->free_coef(0 * plain));
+  return Fit{all, step, free}.without_zeros();
+}
+
 Vector GaussianApproximation::residual(const Fit& fit) const {
   const Design& design = quadratic_->design;
   return quadratic_->y - design.dual(design.times(fit.columns, fit.coef));

@@ -30,6 +30,9 @@ class GaussianApproximation {
 
   // The mean coefficients of the set's columns, alone or with the background's of all columns.
   Fit mean(const Tally& tally, bool with_background) const;
+  // A fit plus the mean of the terms outside, which is shortened if they overlap so much that it
+  // would overshoot.
+  Fit moved(const Fit& fit, Vector outside_mean) const;
   // In dual form.
   Vector residual(const Fit& fit) const;
 

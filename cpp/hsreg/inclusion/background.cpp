@@ -155,11 +155,12 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   constexpr Index kCount = 10;
   constexpr double kFaintest = 0.04, kStep = 3;
   // A table of far fewer columns than this was chosen column by column. Its modest effects are not
-  // "many tiny" ones, and a background would only blur them.
-  constexpr double kManyColumns = 100;
+  // "many tiny" ones, and a background would only blur them. So its odds fall steeply there.
+  constexpr double kManyColumns = 60;
   const double columns = real(length(basis_));
   const double features = columns / real(problem.family->outputs());
-  const double chance = given.value_or(0.5 / (1 + square(kManyColumns / features)));
+  // Among many, an even background, hidden factors and neither are equally likely.
+  const double chance = given.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
   prior_ = {{1 - chance, 0, {}}};
 
   // An even effect lies at least a rung below the cut: h / scale <= kCut (1 + h) / 9 information.

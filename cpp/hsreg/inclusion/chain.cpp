@@ -70,7 +70,7 @@ void SupportChain::end_warm_up(const Array& chances) {
       if (chances[t] > kSlight || t % kRounds == round) rounds_[round].push_back(t);
     }
   }
-  is_warming_up_ = false, work_ = 0, evals = 0;
+  is_warming_up_ = false, work_ = 0;
   start_tally();
 }
 
@@ -277,7 +277,6 @@ void SupportChain::move_deviates() {
 Draw SupportChain::draw_at(const Conditional& conditional, const Deviates& deviates) {
   const double k = real(length(conditional.columns));
   work_ += target_->correction->work(conditional) + k * k * (k / 2 + 20) + 10 * kPricingWork;
-  ++evals;
   return target_->correction->draw(conditional, deviates);
 }
 

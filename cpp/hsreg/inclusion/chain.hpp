@@ -53,7 +53,6 @@ class SupportChain {
   SupportChain(const Target& target, const ChainStart& start, uint64_t seed);
 
   void sweep();
-  double evals = 0;
   // Fixes the step sizes and forgets the sweeps so far. From now on, terms whose `chances` are
   // slight are visited less often.
   void end_warm_up(const Array& chances);

@@ -13,7 +13,11 @@ Correction::Correction(const Problem& problem, const Family& family, const Quadr
       background_(background) {
   if (!background) return;
   target_ = background->y();
-  if (!family.has_noise_scale()) return;
+  if (!family.has_noise_scale()) {
+    const double proposed = quadratic.design.root_weights().squaredNorm();
+    excess_curvature_ = 1 - family.curvature(centre).weights.sum() / proposed;
+    return;
+  }
   // Laplace's method fails for a t beside many effects, by a tenth of a nat for each of them. So
   // there the t is that of noise and background together, and the background only makes up for the
   // terms' departure from the centre.
@@ -39,18 +43,23 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   return out;
 }
 
-// The background is at its mean given the draw.
+// The background is at its mean given the draw. Its spread about that mean, in degrees of freedom,
+// costs the quadratic more than the likelihood, by the share of its curvature that was added.
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  if (posterior_.shrinkage(strength).size() > 0)
+  double spread = 0;
+  if (const Array& shrinkage = posterior_.shrinkage(strength); shrinkage.size() > 0) {
     fitted += background_->fitted(posterior_.shrunk(strength, target_, draw.columns, draw.coef));
+    spread = (shrinkage * background_->values().tail(shrinkage.size())).sum();
+  }
   const double shift = draw.free_shift.squaredNorm();
   const Vector eta =
       problem_.offset +
       design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
   const double on_quadratic = fitted.dot(design.dual(fitted) / 2 - quadratic_.y) + shift / 2;
-  return (on_quadratic - family_.profile_loss(eta)) / posterior_.evidence().noise_variance(0);
+  return excess_curvature_ * spread / 2 +
+         (on_quadratic - family_.profile_loss(eta)) / posterior_.evidence().noise_variance(0);
 }
 
 double Correction::work(const Conditional& conditional) const {

@@ -46,6 +46,7 @@ class Correction {
   const SupportPosterior& posterior_;
   const Background* background_;
   Vector target_;  // the coordinates that the background and the terms together fit
+  double excess_curvature_ = 0;
 };
 
 }  // namespace hsreg

@@ -49,16 +49,6 @@ class SupportSampler {
     warm_up();
     sample();
     report(out);
-    if (getenv("DBG")) {
-      auto s = chains_[0].position();
-      fprintf(stderr,
-              "m %ld sweeps %ld work %.0fM usual %.0fM k %ld steps %.1f %.1f %.1f %.2f evals/sweep "
-              "%.1f jumps %ld strength %ld\n",
-              approximation_.set().size(), out.sweeps, work() / 1e6, usual_work() / 1e6,
-              length(s.state.members), s.steps.flips, s.steps.swaps, s.steps.rescales,
-              s.steps.deviates, chains_[0].evals / chains_[0].tally().sweeps,
-              length(target_->jumps), s.state.strength);
-    }
     return out;
   }
 
@@ -216,8 +206,11 @@ class SupportSampler {
     out.mean = approximation_.mean(tally, true);
     out.background_share = tally.background_share / tally.sweeps;
     out.sweeps = std::lround(tally.sweeps);
-    const Array odds = outside_given(tally, out.mean).odds.min(kMostOddsOutside);
+    const Outside outside = outside_given(tally, out.mean);
+    const Array odds = outside.odds.min(kMostOddsOutside);
     Array chance = odds / (1 + odds), error = Array::Zero(chance.size());
+    if (settings_.wants_whole_mean && chance.any())
+      out.mean = approximation_.moved(out.mean, outside.mean(problem_, chance));
     const Array inside_errors = errors();
     for (Index t = 0; t < candidates.size(); ++t) {
       // Refused flips can take a sum just past either end.

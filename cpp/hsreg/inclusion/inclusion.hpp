@@ -13,8 +13,9 @@ struct InclusionSettings {
   // Whether a background that is dear, and of which a score test finds no sign, may be left out.
   // That hardly moves the probabilities, but the mean gains from even a faint one.
   bool may_skip_background = false;
-  double effort = 1;             // a factor on the chains' length
-  std::vector<Indices> distant;  // from the search
+  bool wants_whole_mean = false;  // with the terms outside the working set, at a pass over X
+  double effort = 1;              // a factor on the chains' length
+  std::vector<Indices> distant;   // from the search
   uint64_t seed = 0;
 };
 

@@ -9,13 +9,19 @@ Members::const_iterator find_term(const Members& members, Index term) {
 
 // An entrant's rung is proposed near its known one: each step away is nine times less likely, about
 // as in the posterior.
-ByRung chances_near(Index known) {
-  ByRung out;
-  double sum = 0;
-  for (Index a = 0; a < kRungs; ++a) sum += out[a] = std::pow(9.0, -real(std::abs(a - known)));
-  for (double& chance : out) chance /= sum;
+constexpr std::array<ByRung, kRungs> kChancesNear = [] {
+  std::array<ByRung, kRungs> out{};
+  for (Index known = 0; known < kRungs; ++known) {
+    double sum = 0;
+    for (Index a = 0; a < kRungs; ++a) {
+      double chance = 1;
+      for (Index step = std::min(a, known); step < std::max(a, known); ++step) chance /= 9;
+      sum += out[known][a] = chance;
+    }
+    for (double& chance : out[known]) chance /= sum;
+  }
   return out;
-}
+}();
 
 }  // namespace
 
@@ -43,7 +49,7 @@ std::optional<std::pair<State, double>> Jump::propose(const State& from, Index n
   to.strength = (to.strength + n_strengths + change) % n_strengths;
   double log_ratio = 0;
   for (const auto [term, known] : flipped_) {
-    const ByRung chances = chances_near(known);
+    const ByRung& chances = kChancesNear[known];
     if (const auto found = find_term(to.members, term); found != to.members.end()) {
       log_ratio += std::log(chances[found->rung]);
       to.members.erase(found);

@@ -66,8 +66,8 @@ double OutsideFactors::chance_to_fit(Index inside, Index room) const {
 // Most columns do not matter, so their mean square is the variance of a product by chance, whatever
 // the noise, the background and the fitted terms have taken from it.
 Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
-                 const Vector& products, const ByRung& counts)
-    : odds(Array::Zero(problem.cols())) {
+                 Vector with_residual, const ByRung& counts)
+    : products(std::move(with_residual)), odds(Array::Zero(problem.cols())) {
   if (set.size() == problem.n_usable) return;
   Array squares = products.array().square() / problem.squared_norms.array();
   squares *= real(problem.n_usable) / std::max(squares.sum(), 1e-300);
@@ -103,6 +103,13 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
   const Index room = prior.max_size() - k;
   odds *= std::clamp(real(prior.max_size()) - size, 1e-3, 1.0) *
           factors.chance_to_fit(k + 1, room - 1) / factors.chance_to_fit(k, room);
+}
+
+Vector Outside::mean(const Problem& problem, const Array& chances) const {
+  Vector out = products.cwiseQuotient(problem.squared_norms);
+  for (Index j = 0; j < out.size(); ++j)
+    out[j] *= problem.sign(j) * out[j] < 0 ? 0 : chances[problem.terms.leader(j)];
+  return out;
 }
 
 }  // namespace hsreg

@@ -30,9 +30,13 @@ struct OutsideFactors {
 struct Outside {
   // `products` are those of all columns with the mean residual, and `counts` the mean number of
   // terms on each rung inside.
-  Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
-          const Vector& products, const ByRung& counts);
+  Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior, Vector products,
+          const ByRung& counts);
 
+  // Their mean coefficients given their terms' chances, for rows of unit curvature.
+  Vector mean(const Problem& problem, const Array& chances) const;
+
+  Vector products;
   OutsideFactors factors;
   Array odds;  // of each term, at its first column; zero inside the set
 };

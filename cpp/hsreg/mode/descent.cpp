@@ -15,6 +15,14 @@ double largest_change(const Family& family, const Vector& change) {
   return largest / family.scale();
 }
 
+double typical_change(const Family& family, const Vector& change) {
+  const Index n = family.weights.size();
+  double squares = 0;
+  for (Index i = 0; i < change.size(); i += n)
+    squares += family.weights.dot(change.segment(i, n).cwiseAbs2());
+  return std::sqrt(squares / family.weights.sum()) / family.scale();
+}
+
 }  // namespace
 
 Solution descend(const Problem& problem, const Family& family, Fit start, double sigma, Step& step,
@@ -45,7 +53,7 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
     double next_loss = loss_at(next_eta);
     if (!family.is_quadratic()) {
       const double change = largest_change(family, next_eta - eta);
-      drift += change;
+      drift += step.needs_exact_curvature() ? change : typical_change(family, next_eta - eta);
       // A gross outlier in y leaves the other rows fewer digits than the tolerance may ask for.
       out.converged = (out.converged && change <= stopping.tol * 10) ||
                       change <= 1e-14 * largest_change(family, eta);
@@ -54,7 +62,7 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
       for (int halving = 0; !(next_loss + step.penalty(coef) <= ceiling) && halving < 60;
            ++halving) {
         coef = (coef + fit.coef) / 2, free = (free + fit.free) / 2, next_eta = (next_eta + eta) / 2;
-        next_loss = loss_at(next_eta);
+        next_loss = loss_at(next_eta), drift = kInfinity;
       }
     }
     fit.coef = std::move(coef), fit.free = std::move(free), eta = std::move(next_eta);

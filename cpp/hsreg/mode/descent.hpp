@@ -27,6 +27,8 @@ class Step {
   virtual void bind(const Quadratic& quadratic) = 0;
   // Until eta has moved this far, the approximation changes in place and keeps its design.
   virtual double reach() const { return 0; }
+  // Whether that goes for every row, or only for a typical one.
+  virtual bool needs_exact_curvature() const { return true; }
   // The next coefficients.
   virtual Vector propose(const Vector& coef) = 0;
   virtual double penalty(const Vector& coef) const = 0;

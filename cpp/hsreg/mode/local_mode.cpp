@@ -51,6 +51,7 @@ class EmStep : public HorseshoeStep {
   }
 
   double reach() const override { return 0.1; }
+  bool needs_exact_curvature() const override { return false; }
 
   Vector propose(const Vector& coef) override {
     const Array size = sizes(coef);
@@ -61,8 +62,11 @@ class EmStep : public HorseshoeStep {
       active.push_back(c), features.push_back(columns_[c]);
       sd.push_back(scale_[c] / sigma_ / std::sqrt(prior::expected_precision(size[c], 1)));
     }
-    if (!system_ || system_->size() != length(active))
+    if (!system_) {
       system_.emplace(quadratic_->design, std::move(features));
+    } else if (system_->size() != length(active)) {
+      system_->keep(std::move(features));
+    }
     system_->factor(Eigen::Map<const Vector>(sd.data(), length(sd)));
     Vector next = Vector::Zero(coef.size());
     scatter(system_->solve(quadratic_->y), active, next);

@@ -100,8 +100,7 @@ class ModeSearch {
       explorer.improve(explorer.best());
       if (problem_.dof <= 128) start_densely(explorer);
     }
-    explorer.improve_widely(
-        std::clamp<Index>(std::lround(1e8 / std::pow(problem_.dof, 3)), 4, 160));
+    explorer.improve_widely(std::clamp<Index>(std::lround(3e7 / std::pow(problem_.dof, 3)), 4, 60));
     widen(explorer);
   }
 

@@ -84,8 +84,6 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
 
 double SupportPrior::log_rank(Index size, Index columns) const {
   if (size >= length(log_ranks_)) return -kInfinity;
-  static const bool same = getenv("SAME");
-  if (same) return log_chances_[size];
   return log_ranks_[size] - real(size) * real(columns) / dof_;
 }
 

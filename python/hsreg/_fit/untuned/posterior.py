@@ -54,6 +54,7 @@ def run_chains(
         noise=found.known_noise,
         background_chance=None if is_auto else float(settings.background),
         may_skip_background=is_auto and may_skip_background,
+        wants_whole_mean=bool(settings.average),
         effort=float(settings.effort),
         distant=found.distant,
         seed=as_seeds(settings.random_state, 1)[0],
