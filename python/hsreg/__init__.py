@@ -1,5 +1,6 @@
 """Feature subset selection with the horseshoe penalty."""
 
+import sys as _sys
 from pkgutil import resolve_name as _resolve_name
 
 from hsreg import datasets, plot, prior, published, r, solvers
@@ -52,6 +53,14 @@ __all__ = [
     "sample_normal_means",
     "solvers",
 ]
+
+# A pickle of a class itself, or of a user's subclass by value, names the module that defined it.
+for _module in ["_fit.claims"] + [
+    f"_estimators.{way}_{outcome}"
+    for way in ("untuned", "cross_validated", "bayesian")
+    for outcome in ("regression", "classifier", "poisson", "cox")
+]:
+    _sys.modules[f"hsreg.{_module}"] = _sys.modules[__name__]
 
 
 def _blank(path: str) -> object:

@@ -9,7 +9,7 @@ constexpr double kGrowth = 1.2, kShrinkage = 0.76;
 constexpr double kMostLearnt = 1.5;
 // Each costs a pass over the support's cross-products, so a large support gets its swaps by turns.
 constexpr Index kMostSwaps = 32;
-constexpr Index kJumpsASweep = 2, kSweepsBetweenRefits = 32;
+constexpr Index kSweepsBetweenRefits = 32;
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
 
@@ -80,7 +80,7 @@ void SupportChain::sweep() {
   if (target_->correction) {
     // A block must be as likely as its reverse.
     for (Index i = length(order) - 1; i > 0; --i) std::swap(order[i], order[random_.index(i + 1)]);
-    move_deviates();
+    move_deviates(target_->repeats);
   }
   in_blocks(length(order), steps_.flips, [&](Index i) { flip(order[i]); });
   work_ += kPricingWork * real(length(order) * support_.products().size() / tally_.visits.size());
@@ -231,7 +231,7 @@ void SupportChain::move_strength() {
 
 void SupportChain::jump() {
   const std::vector<Jump>& jumps = target_->jumps;
-  for (Index tries = std::min(kJumpsASweep, length(jumps)); tries > 0; --tries) {
+  for (Index tries = std::min(target_->repeats, length(jumps)); tries > 0; --tries) {
     if (random_.uniform() < 0.25) continue;  // or two modes of equal mass would alternate
     const Jump& chosen = jumps[random_.index(length(jumps))];
     if (const auto next = chosen.propose(state(), target_->posterior.n_strengths(), random_))
@@ -255,20 +255,20 @@ void SupportChain::attempt(const State& next, double log_proposal_ratio) {
 }
 
 // The deviates in use take a step that keeps their normal distribution. The others are free.
-void SupportChain::move_deviates() {
+void SupportChain::move_deviates(Index times) {
   const Conditional here = target_->posterior.conditional(state(), true);
-  const double fresh = steps_.deviates, kept = std::sqrt(1 - square(fresh));
-  const Array used = take(deviates_.of_columns, here.columns);
-  Deviates next{random_.normals(deviates_.of_columns.size()),
-                kept * deviates_.of_free + fresh * random_.normals(deviates_.of_free.size())};
-  scatter(kept * used + fresh * take(next.of_columns, here.columns), here.columns, next.of_columns);
-  Draw draw = draw_at(here, next);
-  const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
-  if (is_warming_up_)
-    steps_.deviates = std::clamp(fresh * (is_accepted ? kGrowth : 1 / kGrowth), 0.1, 1.0);
-  if (is_accepted) {
-    deviates_ = std::move(next), draw_ = std::move(draw);
-    return;
+  Array used = take(deviates_.of_columns, here.columns);
+  Deviates next = deviates_;
+  for (; times > 0; --times) {
+    const double fresh = steps_.deviates, kept = std::sqrt(1 - square(fresh));
+    const Array moved = kept * used + fresh * random_.normals(used.size());
+    scatter(moved, here.columns, next.of_columns);
+    next.of_free = kept * deviates_.of_free + fresh * random_.normals(next.of_free.size());
+    Draw draw = draw_at(here, next);
+    const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
+    if (is_warming_up_)
+      steps_.deviates = std::clamp(fresh * (is_accepted ? kGrowth : 1 / kGrowth), 0.1, 1.0);
+    if (is_accepted) used = moved, deviates_.of_free = next.of_free, draw_ = std::move(draw);
   }
   deviates_.of_columns = random_.normals(next.of_columns.size());
   scatter(used, here.columns, deviates_.of_columns);

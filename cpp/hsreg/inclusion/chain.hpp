@@ -46,6 +46,7 @@ struct Target {
   // For each term, a guess at the exact log odds less the quadratic's. Flips are proposed with it,
   // and it is taken out again when they are judged.
   Array offsets;
+  Index repeats = 1;  // of the jumps and of the deviates' moves, in a sweep
 };
 
 class SupportChain {
@@ -73,7 +74,7 @@ class SupportChain {
   void rescale(Index place);
   void move_strength();
   void jump();
-  void move_deviates();
+  void move_deviates(Index times);
 
   // Calls move(0), ..., move(count - 1). The moves call `before_change` if they change anything.
   template <class Step>

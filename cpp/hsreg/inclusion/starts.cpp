@@ -99,6 +99,8 @@ Target target_of(const GaussianApproximation& approximation, const std::vector<S
   chances.conservativeResizeLike(Array::Zero(n_terms));
   for (const Member member : modes[0].members) chances[member.term] = 1;
   out.swap_rates = swap_rates(out.posterior.candidates(), chances);
+  // Beside a small support these moves cost little, next to a visit to every term.
+  out.repeats = 1 + std::min(n_terms / 40 + 1, 20 / (2 + length(modes[0].members)));
 
   // The quadratic may be sure of a term that the exact likelihood doubts, as it is of a rare
   // column. It would then never propose to drop it, so the difference is measured here.

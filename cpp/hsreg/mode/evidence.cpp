@@ -29,18 +29,32 @@ Array Evidence::log_fit_gains(double rss, const Array& falls) const {
   return -dof_ / 2 * (((rss - falls).max(0.0) + rss_floor_) * (1 / floored(rss))).log();
 }
 
-// The likelihood has one peak over the rungs. Far below it the urn could not make up the loss.
-ByRung Evidence::log_factors_by_rung(double rss, Index own,
-                                     const std::function<Change(Index)>& change) const {
-  constexpr double kHopeless = 6;  // nats
-  ByRung out;
-  out.fill(-1e9), out[own] = 0;
-  for (const Index step : {1, -1}) {
-    double peak = 0;
-    for (Index a = own + step; a >= 0 && a < kRungs && out[a - step] > peak - kHopeless; a += step)
-      peak = std::max(peak, out[a] = log_factor(rss, change(a)));
+Indices Evidence::better_rungs(double rss, const Indices& rungs,
+                               const std::function<Change(Index, Index)>& change) const {
+  // The likelihood has one peak over the rungs. This far below it, the urn cannot make up the loss.
+  constexpr double kHopeless = 6;
+  std::vector<ByRung> fits(rungs.size());
+  Indices raised = rungs;
+  Change of_raising{0, 0};
+  for (Index t = 0; t < length(rungs); ++t) {
+    ByRung& fit = fits[t];
+    fit.fill(-1e9), fit[rungs[t]] = 0;
+    for (const Index step : {1, -1}) {
+      double peak = 0;
+      for (Index a = rungs[t] + step; a >= 0 && a < kRungs && fit[a - step] > peak - kHopeless;
+           a += step) {
+        const Change own = change(t, a);
+        peak = std::max(peak, fit[a] = log_factor(rss, own));
+        if (a == rungs[t] + 1)
+          raised[t] = a, of_raising.rss += own.rss, of_raising.log_det += own.log_det;
+      }
+    }
   }
-  return out;
+  Indices out = likeliest_rungs(fits, rungs);
+  if (out != rungs || knows_noise()) return out;
+  // Scales that are all too small pass for noise, and only raising them together shows it.
+  const double gain = log_factor(rss, of_raising) + log_chance_of(raised) - log_chance_of(rungs);
+  return gain > 1e-6 ? raised : out;
 }
 
 namespace {
@@ -66,11 +80,7 @@ class RungStep : public RidgeStep {
   }
 
   double log_det() const { return log_det_; }
-  double log_chance_of_rungs() const {
-    RungCounts counts;
-    for (const Index rung : rungs_) counts.add(rung);
-    return counts.log_chance();
-  }
+  const Indices& rungs() const { return rungs_; }
 
  private:
   Index width(Index term) const { return starts_[term + 1] - starts_[term]; }
@@ -89,15 +99,12 @@ class RungStep : public RidgeStep {
             ? 0
             : (quadratic_->y - system_->times(coef)).squaredNorm() + 2 * penalty(coef);
     const Matrix inverse = system_->covariance();
-    std::vector<ByRung> fits;
-    for (Index t = 0; t < length(rungs_); ++t) {
+    const Indices next = evidence_.better_rungs(rss, rungs_, [&](Index t, Index rung) {
       const Index c = starts_[t];
-      fits.push_back(evidence_.log_factors_by_rung(rss, rungs_[t], [&](Index rung) {
-        return change_of_precision(&inverse(c, c), inverse.rows(), &coef[c], width(t),
-                                   precision(t, rungs_[t]), precision(t, rung));
-      }));
-    }
-    return std::exchange(rungs_, likeliest_rungs(fits, rungs_)) != rungs_;
+      return change_of_precision(&inverse(c, c), inverse.rows(), &coef[c], width(t),
+                                 precision(t, rungs_[t]), precision(t, rung));
+    });
+    return std::exchange(rungs_, next) != next;
   }
 
   const Evidence& evidence_;
@@ -131,7 +138,7 @@ RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence
     solution =
         descend(problem, *family, solution.fit, 1, step, {tuned ? 4 : 50, tuned ? 1e-3 : 1e-4});
   }
-  double log_prior = step.log_chance_of_rungs() +
+  double log_prior = log_chance_of(step.rungs()) +
                      prior.log_rank(problem.terms.count(start.columns), length(start.columns));
   for (const Index j : start.columns)
     log_prior += std::log(prior.weights()[j]) / real(problem.terms.width(j));

@@ -36,9 +36,10 @@ class Evidence {
   // What each of these falls in rss adds to log_fit.
   Array log_fit_gains(double rss, const Array& falls) const;
 
-  // A term's log likelihood on each rung, less that on its own. `change` prices a move to a rung.
-  ByRung log_factors_by_rung(double rss, Index own,
-                             const std::function<Change(Index)>& change) const;
+  // Better rungs for some terms, or else their present ones. change(t, rung) prices a move of one
+  // term with the others held.
+  Indices better_rungs(double rss, const Indices& rungs,
+                       const std::function<Change(Index, Index)>& change) const;
 
  private:
   // Cross-products cannot resolve a smaller share of |y|^2; without the floor, noiseless data

@@ -100,7 +100,8 @@ class ModeSearch {
       explorer.improve(explorer.best());
       if (problem_.dof <= 128) start_densely(explorer);
     }
-    explorer.improve_widely(std::clamp<Index>(std::lround(3e7 / std::pow(problem_.dof, 3)), 4, 60));
+    explorer.improve_widely(
+        std::clamp<Index>(std::lround(1e8 / std::pow(problem_.dof, 3)), 4, 160));
     widen(explorer);
   }
 

@@ -55,14 +55,11 @@ double Subset::score() const { return score_of(support_); }
 // Each member is priced with the others held, so a joint move is checked before it is kept.
 bool Subset::tune_scales() {
   for (Index round = 0;; ++round) {
-    std::vector<ByRung> fits;
     Indices now;
-    for (Index place = 0; place < size(); ++place) {
-      now.push_back(support_.members()[place].rung);
-      fits.push_back(evidence_->log_factors_by_rung(
-          support_.rss(), now.back(), [&](Index rung) { return support_.rescaling(place, rung); }));
-    }
-    const Indices next = likeliest_rungs(fits, now);
+    for (const Member member : support_.members()) now.push_back(member.rung);
+    const Indices next = evidence_->better_rungs(support_.rss(), now, [&](Index place, Index rung) {
+      return support_.rescaling(place, rung);
+    });
     if (next == now) return round > 0;
     Support trial = support_;
     for (Index place = 0; place < size(); ++place) {

@@ -31,6 +31,12 @@ double climb_rungs(const std::vector<ByRung>& log_likelihoods, Indices& rungs) {
 
 }  // namespace
 
+double log_chance_of(const Indices& rungs) {
+  RungCounts counts;
+  for (const Index rung : rungs) counts.add(rung);
+  return counts.log_chance();
+}
+
 // The urn holds terms together, so no single move may lead from one shared rung to a better one.
 // The climb therefore also starts with all on their best common rung, and with each on its own
 // best.

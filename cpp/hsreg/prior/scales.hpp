@@ -87,6 +87,8 @@ class RungCounts {
   double log_chance_ = 0;
 };
 
+double log_chance_of(const Indices& rungs);
+
 // Rungs that are likeliest for some terms, given each term's log likelihood on every rung.
 Indices likeliest_rungs(const std::vector<ByRung>& log_likelihoods, Indices start);
 

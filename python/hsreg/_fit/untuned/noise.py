@@ -68,11 +68,11 @@ def choose_noise(
         noise = _with_weights(revised, data, options.design)
         assert noise.rows is not None
         found = search_under(noise, noise.rows, model, settings)
+        if may_have_outliers and is_linear:
+            found = _with_better_tails(found, noise.rows, options.tails == "student", settings)
         if may_have_outliers and len(lone := outliers.lone_columns(found, noise.rows)):
             revised = replace(noise, lone_columns=np.union1d(noise.lone_columns, lone))
             continue
-        if may_have_outliers and is_linear:
-            found = _with_better_tails(found, noise.rows, options.tails == "student", settings)
         revised = replace(noise, correlation=residual_correlation(found, subjects))
         if subjects.weigh_alike(noise.correlation, revised.correlation):
             break
