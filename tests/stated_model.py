@@ -1,4 +1,4 @@
-"""The model of docs/probabilities.md, slowly: every support, and its integral by importance sampling.
+"""The model of docs/probabilities.md, slowly: every support, integrated by importance sampling.
 
 It shares no code with hsreg. A likelihood is a function of the linear predictor's draws.
 """
@@ -178,7 +178,9 @@ def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None
     labels, signs = np.unique(terms), np.zeros(p) if signs is None else np.asarray(signs)
     weights = np.ones(len(labels)) if weights is None else np.asarray(weights, float)
     sums = np.poly(-weights)  # over all supports of each size, of the product of their weights
-    free = np.hstack([np.ones((n, int(likelihood.has_intercept))), *([] if free is None else [free])])
+    free = np.hstack(
+        [np.ones((n, int(likelihood.has_intercept))), *([] if free is None else [free])]
+    )
     among, logs, masks, means = labels if among is None else among, [], [], []
     for k in range(1 + (len(among) if most is None else most)):
         for chosen in map(list, combinations(among, k)):

@@ -51,7 +51,15 @@ inline void bind_search(py::module_& module) {
       .field("modes", &SearchResult::modes)
       .field("twins", &SearchResult::twins)
       .field("information", &SearchResult::information)
-      .field("distant", &SearchResult::distant);
+      .field("distant", &SearchResult::distant)
+      .field("null_evidence", &SearchResult::null_evidence);
+  module.def(
+      "with_correlation",
+      [](const Problem& problem, const Fit& null, std::shared_ptr<const Family> family) {
+        return run_released([&] { return with_correlation(problem, null, std::move(family)); });
+      },
+      py::keep_alive<0, 1>());
+  def_released(module, "refit_mode", refit_mode);
   def_released(module, "search_modes", search_modes);
 }
 

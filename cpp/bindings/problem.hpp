@@ -1,6 +1,7 @@
 // Families, and the Problem that joins one to X.
 #pragma once
 
+#include "hsreg/family/correlated.hpp"
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
 #include "hsreg/family/exponential.hpp"
@@ -26,11 +27,31 @@ inline void bind_families(py::module_& module) {
       .def_property_readonly("scale", &Family::scale)
       .def_property_readonly("tail_df", &Family::tail_df)
       .def_property_readonly("overdispersion", &Family::overdispersion)
+      .def_property_readonly("group_variance", &Family::group_variance)
+      .def_property_readonly("carry", &Family::carry)
+      .def_property_readonly("is_correlated", &Family::is_correlated)
+      .def("around", &Family::around)
+      .def("with_intercepts",
+           [](const Family& family, const Vector& eta) {
+             return family.with_intercepts(matching(family, eta));
+           })
+      .def("information",
+           [](const Family& family, const Vector& eta) {
+             return family.information(matching(family, eta));
+           })
       .def("loss", [](const Family& family,
                       const Vector& eta) { return family.loss(matching(family, eta)); })
       .def("score", [](const Family& family, const Vector& eta) {
         return family.score(matching(family, eta));
       });
+  Struct<Timeline>(module, "Timeline")
+      .field("previous", &Timeline::previous)
+      .field("gaps", &Timeline::gaps);
+  Struct<Dependence>(module, "Dependence")
+      .field("groups", &Dependence::groups)
+      .field("timeline", &Dependence::timeline)
+      .field("least_gain", &Dependence::least_gain);
+  module.def("correlated", make_family<Correlated, std::shared_ptr<const Family>, Dependence>);
   module.def("gaussian", make_family<Gaussian, Vector, Vector>);
   module.def("binomial", make_family<Binomial, Vector, Vector>);
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);

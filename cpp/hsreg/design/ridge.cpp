@@ -110,6 +110,12 @@ Vector RidgeSystem::deviation(Random& random) const {
   return from_prior - solve(times(from_prior) + random.normals(design_->rows()).matrix());
 }
 
+Matrix RidgeSystem::fitted_spread() const {
+  Matrix half = sd_.asDiagonal();
+  cholesky_.whiten(half);
+  return product(z_, half.transpose());
+}
+
 Matrix RidgeSystem::covariance() const {
   Matrix half = sd_.asDiagonal(), out = Matrix::Zero(size(), size());
   if (is_wide()) {

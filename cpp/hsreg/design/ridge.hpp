@@ -41,6 +41,9 @@ class RidgeSystem {
   // log det K
   double log_det() const { return cholesky_.log_det(); }
 
+  // Z times a root of the covariance below. The rows must be coupled.
+  Matrix fitted_spread() const;
+
   // The lower triangle of (Z'Z + S^-2)^-1.
   Matrix covariance() const;
 

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "hsreg/util/minimise.hpp"
 #include "hsreg/util/special.hpp"
 
 namespace hsreg {
@@ -14,23 +15,6 @@ Array rate_of(const Vector& eta) { return eta.array().min(300.0).max(-600.0).exp
 double stirling_rest(double x) {
   if (x > 1e4) return 0.5 * std::log(2 * kPi * x) + 1 / (12 * x);
   return x > 0 ? log_gamma(x + 1) - x * std::log(x) + x : 0;
-}
-
-template <class Function>
-double golden_minimum(double low, double high, Function&& f) {
-  constexpr double kRatio = 0.6180339887498949;
-  double a = high - kRatio * (high - low), b = low + kRatio * (high - low), fa = f(a), fb = f(b);
-  while (high - low > 0.05) {
-    if (fa < fb) {
-      high = b, b = a, fb = fa, fa = f(a = high - kRatio * (high - low));
-    } else {
-      low = a, a = b, fa = fb, fb = f(b = low + kRatio * (high - low));
-    }
-  }
-  // A parabola's vertex varies smoothly with the data, where the bracket moves in steps.
-  const double middle = (a + b) / 2, step = 0.05, left = f(middle - step), right = f(middle + step);
-  const double bend = left + right - 2 * f(middle);
-  return middle + (bend > 0 ? std::clamp(step * (left - right) / (2 * bend), -step, step) : 0);
 }
 
 }  // namespace
@@ -98,16 +82,17 @@ Vector Counts::information(const Vector& eta) const {
 
 // Each coefficient spent costs half the log of its information (Cox and Reid 1987). Without that,
 // features that fit the excess variance would hide it.
-std::shared_ptr<const Family> Counts::tuned(const Vector& eta, double spent) const {
+std::shared_ptr<const Family> Counts::tuned(const Vector& eta, const Spent& spent) const {
   if (!estimate_) return nullptr;
   const Array mean = rate_of(eta);
   const auto cost = [&](double shape) {
     const double information = weights.dot((mean / (1 + shape * mean)).matrix());
-    return half_deviance(mean, shape) + saturated_loss(shape) + spent / 2 * std::log(information);
+    return half_deviance(mean, shape) + saturated_loss(shape) +
+           spent.count / 2 * std::log(information);
   };
   const double least = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
-  const double shape = std::exp(
-      golden_minimum(std::log(least), std::log(1e3), [&](double x) { return cost(std::exp(x)); }));
+  const double shape = std::exp(golden_minimum(std::log(least), std::log(1e3), 0.05,
+                                               [&](double x) { return cost(std::exp(x)); }));
   return std::make_shared<Counts>(y, weights, cost(shape) < cost(0) ? shape : 0, true);
 }
 

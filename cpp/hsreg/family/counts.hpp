@@ -16,7 +16,7 @@ class Counts final : public Family {
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
   Vector information(const Vector& eta) const override;
-  std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
+  std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
   double overdispersion() const override { return shape_; }
 
  private:

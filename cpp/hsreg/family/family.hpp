@@ -4,8 +4,16 @@
 #include <memory>
 
 #include "hsreg/design/design.hpp"
+#include "hsreg/util/random.hpp"
 
 namespace hsreg {
+
+// What fitting eta took from the data.
+struct Spent {
+  double count;  // of coefficients
+  // Columns B with the fitted eta's covariance as B B', at unit noise.
+  std::function<Matrix()> directions;
+};
 
 class Family {
  public:
@@ -17,7 +25,7 @@ class Family {
 
   // Minus the log-likelihood at unit noise, up to a constant that `tuned` leaves alone.
   virtual double loss(const Vector& eta) const = 0;
-  // The same near the best scale for these residuals, if the family has one of its own.
+  // The same, with the family's own scale or variance left free.
   virtual double profile_loss(const Vector& eta) const { return loss(eta); }
   // Minus the loss's gradient: X' of it is the gradient of the log-likelihood.
   virtual Vector score(const Vector& eta) const = 0;
@@ -30,9 +38,8 @@ class Family {
   // The rows' Fisher information, which sets the size of a standard error.
   virtual Vector information(const Vector& eta) const { return curvature(eta).weights; }
 
-  // The family with its scale and shape fitted to eta, which took `spent` coefficients. Null if it
-  // has neither.
-  virtual std::shared_ptr<const Family> tuned(const Vector& /*eta*/, double /*spent*/) const {
+  // The family with its scale and shape fitted to eta. Null if it has neither.
+  virtual std::shared_ptr<const Family> tuned(const Vector& /*eta*/, const Spent&) const {
     return nullptr;
   }
   // The unit of eta.
@@ -42,8 +49,31 @@ class Family {
   // A count's variance is mean + overdispersion * mean^2.
   virtual double overdispersion() const { return 0; }
 
+  // These are for rows that depend on each other.
+  virtual bool is_correlated() const { return false; }
+  // Of the random intercepts, at unit noise; and the noise's correlation across one unit of time.
+  virtual double group_variance() const { return 0; }
+  virtual double carry() const { return 0; }
+  // Of the rows' covariance. Half of it completes the loss, but is not divided by the noise.
+  virtual double log_det() const { return 0; }
+  // The same dependence, for another likelihood of single rows.
+  virtual std::shared_ptr<const Family> around(std::shared_ptr<const Family> base) const {
+    return base;
+  }
+  // With a larger variance of the intercepts, if this eta calls for a much larger one; or else
+  // null.
+  virtual std::shared_ptr<const Family> widened(const Vector& /*eta*/) const { return nullptr; }
+  // eta plus the estimates of the random intercepts.
+  virtual Vector with_intercepts(const Vector& eta) const { return eta; }
+  // Draws of the score by chance.
+  virtual Matrix random_scores(const Vector& /*eta*/, Index /*count*/, Random&) const {
+    throw std::logic_error("independent rows need no draws");
+  }
+
   // Whether one quadratic is the whole loss.
   virtual bool is_quadratic() const { return false; }
+  // Whether that is so, with no correlation to estimate.
+  bool is_least_squares() const { return is_quadratic() && !is_correlated(); }
   // Whether a quadratic approximation should estimate its own noise.
   virtual bool has_noise_scale() const { return false; }
   // Linear predictors for each row. They lie one below another in eta.

@@ -10,7 +10,8 @@ namespace {
 Quadratic projected(Design design, Vector y) {
   Vector free_part = transposed_times(design.basis(), y);
   design.project_dual(y);
-  return {std::move(design), std::move(y), std::move(free_part)};
+  const double total = y.squaredNorm();
+  return {std::move(design), std::move(y), std::move(free_part), total};
 }
 
 }  // namespace
@@ -122,14 +123,42 @@ Vector Problem::eta(const Fit& fit) const {
 
 Quadratic Problem::linearise(const Family& tuned, const Vector& eta,
                              const Curvature& curvature) const {
-  if (tuned.is_quadratic()) return least_squares(curvature.weights, tuned.y - offset);
+  if (tuned.is_quadratic() && !curvature.times)
+    return least_squares(curvature.weights, tuned.y - offset);
   return relinearise(tuned, eta, Design(columns, curvature, free));
 }
 
 Quadratic Problem::relinearise(const Family& tuned, const Vector& eta, Design design) const {
   Vector y = design.dual((eta - offset).cwiseProduct(design.root_weights())) +
              design.unweighted(tuned.score(eta));
-  return projected(std::move(design), std::move(y));
+  Quadratic out = projected(std::move(design), std::move(y));
+  if (tuned.is_quadratic()) {
+    Vector primal = (tuned.y - offset).cwiseProduct(out.design.root_weights());
+    out.design.project(primal);
+    out.total = primal.dot(out.y);
+  }
+  return out;
+}
+
+// A column that is constant within groups has far less information than one that varies. Screening
+// must know that, but not precisely, so a column within the draws' error of typical counts as such.
+void Problem::measure_efficiency(const Family& tuned, const Vector& eta) {
+  constexpr Index kDraws = 20;
+  constexpr double kWithinError = 2.5;  // a ratio that chance passes for one column in a hundred
+  const Design design(columns, tuned.curvature(eta), free);
+  Random random(1);
+  Matrix scores = tuned.random_scores(eta, kDraws, random);
+  for (Index c = 0; c < kDraws; ++c) scores.col(c) = design.unweighted(scores.col(c));
+  const Matrix products = design.cross(std::move(scores));
+  Array shares = Array::Zero(cols());
+  for (Index c = 0; c < kDraws; ++c) shares += products.col(c).array().square() / kDraws;
+  shares /= squared_norms.array() * design.root_weights().squaredNorm() /
+            (weights().sum() * real(family->outputs()));
+  efficiency = std::max(shares.sum() / real(std::max<Index>(1, n_usable)), 1e-12);
+  for (Index j = 0; j < cols(); ++j) {
+    const double ratio = std::max(shares[j] / efficiency, 1e-12);
+    if (columns.usable(j) && std::max(ratio, 1 / ratio) > kWithinError) squared_norms[j] *= ratio;
+  }
 }
 
 Quadratic Problem::least_squares(const Vector& row_weights, const Vector& target) const {

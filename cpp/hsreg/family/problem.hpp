@@ -42,6 +42,7 @@ struct Quadratic {
   Design design;
   Vector y;          // in dual form
   Vector free_part;  // Q' of the response before projection
+  double total;      // |y|^2. Where rows are coupled, it is that only for a quadratic loss.
 
   // The best free coefficients, given X beta.
   Vector free_coef(const Vector& penalised_part) const;
@@ -57,6 +58,8 @@ class Problem : public Response {
  public:
   Columns columns;
   Vector squared_norms;  // of the weighted and projected columns
+  // The information of a typical column, over what it would have if the rows were independent.
+  double efficiency = 1;
   Index n_usable = 0, n_terms = 0;
   Terms terms;
   Vector signs;        // 1, -1 or 0 for each column; empty if none is constrained
@@ -71,6 +74,10 @@ class Problem : public Response {
   // The same columns under another likelihood of the same rows. Designs point into a problem's own
   // `columns`, so each copy makes its own.
   Problem with(std::shared_ptr<const Family> other, Vector other_offset) const;
+
+  // Sets the efficiency, and each column's share of it in its squared norm, from draws of the
+  // score.
+  void measure_efficiency(const Family& tuned, const Vector& eta);
 
   Index cols() const { return columns.cols(); }
   double sign(Index j) const { return signs.size() > 0 ? signs[j] : 0; }

@@ -68,13 +68,13 @@ double Student::best_scale(const Array& squares, double shape, double dof) const
   return scale;
 }
 
-std::shared_ptr<const Family> Student::tuned(const Vector& eta, double spent) const {
+std::shared_ptr<const Family> Student::tuned(const Vector& eta, const Spent& spent) const {
   const Array squares = (y - eta).cwiseAbs2();
   double best = kInfinity, shape = shape_, scale = scale_;
   for (const double trial : {6.0, 3.0, 1.5}) {
     // A fitted row gives the equation nothing, where an ordinary one gives 1 on average.
-    const double s = best_scale(squares, trial, std::max(0.5, weights.sum() - spent));
-    const double cost = loss_of(squares, trial, s) - spent * std::log(s);
+    const double s = best_scale(squares, trial, std::max(0.5, weights.sum() - spent.count));
+    const double cost = loss_of(squares, trial, s) - spent.count * std::log(s);
     if (cost > best) break;
     best = cost, shape = trial, scale = s;
   }

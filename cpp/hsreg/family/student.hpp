@@ -20,7 +20,7 @@ class Student final : public Family {
   // Those weights again, with exactly Fisher's information as their mean.
   Curvature proposal_curvature(const Vector& eta) const override;
   Vector information(const Vector&) const override;
-  std::shared_ptr<const Family> tuned(const Vector& eta, double spent) const override;
+  std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
 
   double scale() const override { return scale_; }
   double tail_df() const override { return shape_; }

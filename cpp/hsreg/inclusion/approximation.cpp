@@ -6,11 +6,11 @@ GaussianApproximation::GaussianApproximation(const Problem& problem, const Suppo
                                              const Mode& mode, std::optional<double> noise)
     : problem_(problem),
       prior_(prior),
-      family_(*mode.family),
+      family_(mode.family),
       centre_(problem.eta(problem.checked(mode.ridge_fit))),
-      quadratic_(problem.approximate(family_, centre_)),
-      evidence_(problem, quadratic_->y.squaredNorm(),
-                family_.is_quadratic() ? noise : noise.value_or(1), mode.information) {
+      quadratic_(problem.approximate(*family_, centre_)),
+      evidence_(problem, quadratic_->total, family_->is_quadratic() ? noise : noise.value_or(1),
+                mode.information) {
   set_.emplace(quadratic_->design, quadratic_->y);
 }
 
@@ -20,13 +20,22 @@ void GaussianApproximation::add_background(BackgroundSettings settings) {
   coordinates_.resize(0, 0);
 }
 
-void GaussianApproximation::recentre(const Tally& tally) {
+bool GaussianApproximation::recentre(const Tally& tally) {
+  if (family_->is_least_squares()) return false;
   // A t is that of the noise and the background together: see `Correction`.
-  centre_ = problem_.eta(mean(tally, !family_.has_noise_scale()));
+  const Vector centre = problem_.eta(mean(tally, !family_->has_noise_scale()));
+  // If the chains have dropped terms that fitted the groups' means, the mode's variance is too
+  // small.
+  const auto wider = family_->widened(centre);
+  if (wider) family_ = wider;
+  if (family_->is_quadratic() && !wider) return false;
+  centre_ = centre;
   const Indices features = set_->features();
-  quadratic_.emplace(problem_.approximate(family_, centre_));
+  quadratic_.emplace(problem_.approximate(*family_, centre_));
   set_.emplace(quadratic_->design, quadratic_->y, features);
   if (background_) add_background(background_settings_);
+  evidence_.set_total(quadratic_->total);
+  return true;
 }
 
 void GaussianApproximation::prepare() {
@@ -38,8 +47,8 @@ void GaussianApproximation::prepare() {
         background->coordinates(Indices(features.begin() + known, features.end()));
   }
   posterior_.emplace(problem_, *set_, prior_, evidence_, background, coordinates_, outside_);
-  if (!family_.is_quadratic() || problem_.signs.size() > 0)
-    correction_.emplace(problem_, family_, *quadratic_, centre_, *set_, *posterior_, background);
+  if (!family_->is_least_squares() || problem_.signs.size() > 0)
+    correction_.emplace(problem_, *family_, *quadratic_, centre_, *set_, *posterior_, background);
 }
 
 Fit GaussianApproximation::mean(const Tally& tally, bool with_background) const {

@@ -20,7 +20,8 @@ class GaussianApproximation {
 
   void add_background(BackgroundSettings settings);
   // Takes the quadratic at the chains' mean instead. The set's terms keep their numbers.
-  void recentre(const Tally& tally);
+  // Returns whether that made a difference.
+  bool recentre(const Tally& tally);
   void set_outside_factors(const OutsideFactors& factors) { outside_ = factors; }
 
   // These are made afresh by `prepare`, and are valid until anything changes.
@@ -39,7 +40,7 @@ class GaussianApproximation {
  private:
   const Problem& problem_;
   const SupportPrior& prior_;
-  const Family& family_;
+  std::shared_ptr<const Family> family_;
   Vector centre_;
   std::optional<Quadratic> quadratic_;
   Evidence evidence_;

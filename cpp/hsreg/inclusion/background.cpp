@@ -51,9 +51,10 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
 // is the residual of the quadratic's ridge fit to `fitted`.
 //
 // Chance is shown by probes: normal noise where the rows may be a factor of cross-products, and
-// otherwise the residual itself with random signs, which has any family's variances.
-double background_score(const Problem& problem, const Quadratic& quadratic, const Indices& basis,
-                        const Indices& fitted) {
+// otherwise the residual itself with random signs, which has any family's variances. Correlated
+// rows bring their own, as `drawn` scores.
+double background_score(const Problem& problem, const Matrix& drawn, const Quadratic& quadratic,
+                        const Indices& basis, const Indices& fitted) {
   const Design& design = quadratic.design;
   RidgeSystem system(design, fitted);
   system.factor(Vector::Constant(
@@ -70,6 +71,7 @@ double background_score(const Problem& problem, const Quadratic& quadratic, cons
                                    : Array(random.normals(n).sign());
     if (normal && c > 0) v.setOnes();
     for (Index i = 0; i < v.size(); i += n) v.segment(i, n).array() *= factors;
+    if (c > 0 && drawn.size() > 0) v = design.unweighted(drawn.col(c - 1));
     design.project_dual(v);
     probes.col(c) = v - design.dual(system.times(system.solve(v)));
   }
@@ -107,19 +109,25 @@ BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
   columns = std::move(sample);
 }
 
-bool can_skip_background(const Problem& problem, const Family& family, const Quadratic& quadratic,
-                         const Indices& basis, const Indices& strong) {
+bool can_skip_background(const Problem& problem, const Family& family, const Vector& centre,
+                         const Quadratic& quadratic, const Indices& basis, const Indices& strong) {
   // Among few columns it costs less than the chains, and even a faint one can move a probability.
   constexpr Index kCheapColumns = 128;
   if (length(basis) <= kCheapColumns) return false;
   // The sign has to be clearer as the eigendecomposition gets dearer: 2 sd at 1e8 multiplications.
   const double rows = real(problem.columns.rows()), columns = real(length(basis));
   const double needed = std::log10(rows * columns * std::min(rows, columns)) / 4;
-  if (background_score(problem, quadratic, basis, strong) > needed) return false;
+  const auto score = [&](const Quadratic& own, const Vector& eta) {
+    Random random(1);
+    const Matrix drawn =
+        family.is_correlated() ? family.random_scores(eta, kProbes, random) : Matrix();
+    return background_score(problem, drawn, own, basis, strong);
+  };
+  if (score(quadratic, centre) > needed) return false;
   if (family.has_noise_scale()) return true;
   // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
-  const Quadratic null = problem.approximate(family, problem.eta(fit_free_columns(problem).fit));
-  return background_score(problem, null, basis, strong) <= needed;
+  const Vector null = problem.eta(fit_free_columns(problem).fit);
+  return score(problem.approximate(family, null), null) <= needed;
 }
 
 Background::Background(const Problem& problem, const Quadratic& quadratic,
@@ -143,7 +151,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
   if (wide_ && design_->is_coupled()) primal_ = vectors_, vectors_ = design_->duals(primal_);
   y_ = coordinates(quadratic.y);
   set_prior(problem, settings.chance, information);
-  if (wide_ || problem.family->is_quadratic()) return;
+  if (wide_ || problem.family->is_least_squares()) return;
   primal_.resize(design_->rows(), prior_.back().h.size());
   for (Index l = 0; l < primal_.cols(); ++l)
     primal_.col(l) = design_->times(basis_, vectors_.rightCols(primal_.cols()).col(l));

@@ -27,8 +27,8 @@ struct BackgroundColumns {
 
 // Whether the background is dear, and a score test finds no sign of it in what the `strong` columns
 // leave. Only its faintest strengths then have any weight.
-bool can_skip_background(const Problem& problem, const Family& family, const Quadratic& quadratic,
-                         const Indices& basis, const Indices& strong);
+bool can_skip_background(const Problem& problem, const Family& family, const Vector& centre,
+                         const Quadratic& quadratic, const Indices& basis, const Indices& strong);
 
 struct BackgroundSettings {
   Indices basis;

@@ -107,7 +107,7 @@ void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
     const bool is_accepted = accepts(log_ratio);
     if (is_warming_up_) {
       block_size = std::clamp(block_size * (is_accepted ? kGrowth : kShrinkage), 1.0, real(count));
-      if (next.wrong_signs == draw_.wrong_signs) learn_offsets(log_ratio);
+      if (next.wrong_signs == draw_.wrong_signs && !std::isnan(log_ratio)) learn_offsets(log_ratio);
     }
     if (is_accepted) {
       draw_ = std::move(next);

@@ -23,7 +23,7 @@ Correction::Correction(const Problem& problem, const Family& family, const Quadr
   // terms' departure from the centre.
   Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
   quadratic.design.project(fitted);
-  target_ = background->coordinates(fitted);
+  target_ = background->coordinates(quadratic.design.dual(fitted));
 }
 
 Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) const {
@@ -38,7 +38,8 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
     if (problem_.terms.width(j) == 1 && problem_.sign(j) * out.coef[c] < 0) ++out.wrong_signs;
   }
   out.log_weight = -kWrongSign * real(out.wrong_signs);
-  if (!family_.is_quadratic()) out.log_weight += log_likelihood_ratio(out, conditional.strength);
+  if (!family_.is_least_squares())
+    out.log_weight += log_likelihood_ratio(out, conditional.strength);
   if (std::isnan(out.log_weight)) out.log_weight = -kInfinity;
   return out;
 }
@@ -58,16 +59,20 @@ double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const 
       problem_.offset +
       design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
   const double on_quadratic = fitted.dot(design.dual(fitted) / 2 - quadratic_.y) + shift / 2;
+  const Evidence& evidence = posterior_.evidence();
+  if (family_.is_quadratic())
+    return evidence.log_fit(2 * family_.profile_loss(eta)) -
+           evidence.log_fit(quadratic_.total + 2 * on_quadratic);
   return excess_curvature_ * spread / 2 +
-         (on_quadratic - family_.profile_loss(eta)) / posterior_.evidence().noise_variance(0);
+         (on_quadratic - family_.profile_loss(eta)) / evidence.noise_variance(0);
 }
 
 double Correction::work(const Conditional& conditional) const {
   constexpr double kPerRow = 60;  // for a logarithm and an exponential
-  if (family_.is_quadratic()) return 0;
+  if (family_.is_least_squares()) return 0;
   const double width =
       real(length(conditional.columns) + posterior_.shrinkage(conditional.strength).size());
-  return real(quadratic_.design.rows()) * (kPerRow + width);
+  return real(quadratic_.design.rows()) * (kPerRow * (family_.is_correlated() ? 2 : 1) + width);
 }
 
 }  // namespace hsreg

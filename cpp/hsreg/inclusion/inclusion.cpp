@@ -77,8 +77,8 @@ class SupportSampler {
     if (settings_.background_chance == 0 || basis.columns.empty()) return;
     out.background_is_skipped =
         settings_.may_skip_background &&
-        can_skip_background(problem_, *mode_.family, approximation_.quadratic(), basis.columns,
-                            strong);
+        can_skip_background(problem_, *mode_.family, problem_.eta(mode_.ridge_fit),
+                            approximation_.quadratic(), basis.columns, strong);
     if (out.background_is_skipped) return;
     out.background_is_sampled = !basis.exact;
     approximation_.add_background({basis.columns, settings_.background_chance, solve});
@@ -123,14 +123,13 @@ class SupportSampler {
     const Vector coef = times(tally.coef, Vector::Ones(tally.coef.cols()));
     const Fit fresh{set.features_at(likely), take(coef, likely), {}};
     const Index before = set.size();
-    const bool is_exact = mode_.family->is_quadratic();
-    if (!is_exact) approximation_.recentre(tally);
+    const bool has_moved = approximation_.recentre(tally);
     approximation_.set_outside_factors(outside.factors);
     add_terms(set, problem_,
               strongest_outside(set, (outside.odds > kOddsToJoin).select(outside.odds, 0),
                                 kScreened / 2));
     add_stand_ins(set, problem_, fresh);
-    return !is_exact || set.size() > before;
+    return has_moved || set.size() > before;
   }
 
   void sample() {
@@ -145,7 +144,9 @@ class SupportSampler {
   // It grows with the data, as the time of any other fit does.
   double usual_work() const {
     const double entries = real(problem_.columns.rows()) * real(problem_.n_usable);
-    return settings_.effort * std::clamp(200 * entries, 5e7, 2e9);
+    // A corrected chain can dwell in rare states, which a short run's errors do not show.
+    const double least = mode_.family->is_quadratic() && problem_.signs.size() == 0 ? 5e7 : 1.5e8;
+    return settings_.effort * std::clamp(200 * entries, least, 2e9);
   }
 
   double work() const {

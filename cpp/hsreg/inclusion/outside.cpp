@@ -1,5 +1,7 @@
 #include "hsreg/inclusion/outside.hpp"
 
+#include "hsreg/mode/evidence.hpp"
+
 namespace hsreg {
 
 void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
@@ -37,8 +39,8 @@ void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit) {
     if (const double squares = z.dot(dual); squares > 0)
       sums.col(place++ % bundles) += dual / std::sqrt(squares);
   }
-  const double mean_weight = design.root_weights().squaredNorm() /
-                             (problem.weights().sum() * real(problem.family->outputs()));
+  const double mean_weight =
+      typical_information(problem, design.root_weights().cwiseAbs2()) / problem.n_samples;
   const Index each =
       5 + std::clamp<Index>(kRoom / std::max<Index>(1, count), kRoom / 30, kRoom / 3) *
               problem.n_terms / problem.n_usable;

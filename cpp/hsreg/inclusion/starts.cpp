@@ -42,7 +42,7 @@ NestedSupports::NestedSupports(GaussianApproximation& approximation, const Probl
   constexpr double kStrong = 20;  // nats, or a z-score over six
   WorkingSet& set = approximation.set();
   const Evidence& evidence = approximation.evidence();
-  const Candidates candidates(set, problem, prior);
+  const Candidates candidates(set, problem, prior, evidence.total());
   Support support =
       Subset(candidates, prior, evidence, candidates.terms_of(set.positions_of(columns))).support();
   for (members = {support.members()}; support.size() > 0; members.push_back(support.members())) {

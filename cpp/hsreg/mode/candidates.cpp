@@ -2,11 +2,12 @@
 
 namespace hsreg {
 
-Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior)
+Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+                       double of_y)
     : gram([&set](Index i) { return set.gram(i).data(); }),
       zy(set.zy()),
       squared_norms(set.squared_norms()),
-      total(set.y().squaredNorm()),
+      total(of_y),
       least_pivots(1e-9 * squared_norms),
       starts{0},
       block_starts{0} {

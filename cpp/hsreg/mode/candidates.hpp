@@ -9,7 +9,7 @@ namespace hsreg {
 
 struct Candidates {
   // `set` must hold each term as a run of columns, and outlive this without growing.
-  Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior);
+  Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior, double of_y);
 
   Index size() const { return length(starts) - 1; }
   Index width(Index term) const { return starts[term + 1] - starts[term]; }

@@ -3,13 +3,14 @@
 namespace hsreg {
 
 double typical_information(const Problem& problem, const Vector& row_weights) {
-  return problem.n_samples * row_weights.sum() /
+  return problem.efficiency * problem.n_samples * row_weights.sum() /
          (problem.weights().sum() * real(problem.family->outputs()));
 }
 
 Evidence::Evidence(const Problem& problem, double total, std::optional<double> noise,
                    double information)
-    : dof_(problem.dof),
+    : total_(total),
+      dof_(problem.dof),
       rss_floor_(1e-13 * total + 1e-26 * problem.dof),
       widest_sd_(problem.family->widest_sd()),
       information_(information),
@@ -63,7 +64,10 @@ namespace {
 class RungStep : public RidgeStep {
  public:
   RungStep(const Problem& problem, const Evidence& evidence, const Indices& columns)
-      : RidgeStep(columns, 1), evidence_(evidence), starts_{0} {
+      : RidgeStep(columns, 1),
+        evidence_(evidence),
+        is_correlated_(problem.family->is_correlated()),
+        starts_{0} {
     while (starts_.back() < length(columns))
       starts_.push_back(starts_.back() + problem.terms.width(columns[starts_.back()]));
     rungs_.assign(length(starts_) - 1, 1);
@@ -74,12 +78,23 @@ class RungStep : public RidgeStep {
     for (;; --changes_left_) {
       set_scales();
       const Vector coef = RidgeStep::propose(last);
-      log_det_ = system_->log_det() + quadratic_->design.free_log_det();
-      if (changes_left_ == 0 || !improve_rungs(coef)) return coef;
+      if (changes_left_ > 0 && improve_rungs(coef)) continue;
+      const Design& design = quadratic_->design;
+      log_det_ = system_->log_det() + design.free_log_det();
+      if (is_correlated_) {
+        directions_.resize(design.rows(), coef.size() + design.basis().cols());
+        directions_.leftCols(coef.size()) = system_->fitted_spread();
+        directions_.rightCols(design.basis().cols()) = design.basis();
+        for (Index c = 0; c < directions_.cols(); ++c)
+          directions_.col(c) = design.unweighted(directions_.col(c));
+      }
+      return coef;
     }
   }
 
   double log_det() const { return log_det_; }
+  // As `Spent` has them, for correlated rows.
+  const Matrix& directions() const { return directions_; }
   const Indices& rungs() const { return rungs_; }
 
  private:
@@ -94,10 +109,7 @@ class RungStep : public RidgeStep {
   }
 
   bool improve_rungs(const Vector& coef) {
-    const double rss =
-        evidence_.knows_noise()
-            ? 0
-            : (quadratic_->y - system_->times(coef)).squaredNorm() + 2 * penalty(coef);
+    const double rss = quadratic_->total - quadratic_->y.dot(system_->times(coef));
     const Matrix inverse = system_->covariance();
     const Indices next = evidence_.better_rungs(rss, rungs_, [&](Index t, Index rung) {
       const Index c = starts_[t];
@@ -108,30 +120,42 @@ class RungStep : public RidgeStep {
   }
 
   const Evidence& evidence_;
+  bool is_correlated_;
+  Matrix directions_;
   Indices starts_, rungs_;
   Index changes_left_ = 2 * kRungs;  // terms that move together could otherwise cycle
   double log_det_ = 0;
 };
 
-bool is_settled(const Family& before, const Family& after) {
-  return std::abs(after.scale() / before.scale() - 1) < 1e-3 &&
-         after.tail_df() == before.tail_df() &&
-         std::abs(after.overdispersion() - before.overdispersion()) <=
-             1e-2 * before.overdispersion();
-}
-
 }  // namespace
+
+bool is_settled(const Family& before, const Family& after, double slack) {
+  const auto is_near = [&](double a, double b, double tolerance) {
+    return std::abs(a - b) <= slack * tolerance * std::max(a, b);
+  };
+  const double unit = square(before.scale());
+  return is_near(before.scale(), after.scale(), 1e-3) && after.tail_df() == before.tail_df() &&
+         is_near(before.overdispersion(), after.overdispersion(), 1e-2) &&
+         is_near(before.group_variance() / unit + 1e-3, after.group_variance() / unit + 1e-3,
+                 1e-2) &&
+         is_near(1 - before.carry(), 1 - after.carry(), 1e-2);
+}
 
 RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
                      const Fit& start, std::shared_ptr<const Family> family) {
-  const double spent = real(length(start.columns) + problem.free.cols());
   RungStep step(problem, evidence, start.columns);
+  const Spent spent{real(length(start.columns) + problem.free.cols()),
+                    [&] { return step.directions(); }};
   Solution solution{start, {}, false};
   // The coefficients and the family's own parameters are fitted in turn.
   for (int round = 0; round < 30; ++round) {
     const Vector eta = problem.eta(solution.fit);
-    const auto tuned = family->tuned(eta, spent);
-    if (round > 0 && (!tuned || (solution.converged && is_settled(*family, *tuned)))) break;
+    // Correlations are tuned to the directions of a fit, so they need one first.
+    const bool is_early = round == 0 && family->is_correlated();
+    const auto tuned = is_early ? family : family->tuned(eta, spent);
+    if (round > 0 && (!tuned || (solution.converged && round > family->is_correlated() &&
+                                 is_settled(*family, *tuned))))
+      break;
     if (tuned)
       family = tuned,
       evidence.set_information(typical_information(problem, family->information(eta)));
@@ -143,7 +167,8 @@ RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence
   for (const Index j : start.columns)
     log_prior += std::log(prior.weights()[j]) / real(problem.terms.width(j));
   const double rss = 2 * solution.objective.back();
-  return {std::move(solution.fit), evidence.log_fit(rss) - step.log_det() / 2 + log_prior,
+  return {std::move(solution.fit),
+          evidence.log_fit(rss) - (step.log_det() + family->log_det()) / 2 + log_prior,
           std::sqrt(evidence.noise_variance(rss)), evidence.information(), std::move(family)};
 }
 

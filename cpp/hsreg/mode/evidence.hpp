@@ -18,12 +18,14 @@ class Evidence {
   // Without a known noise sd, it is integrated out under Jeffreys's prior. `total` is |y|^2.
   Evidence(const Problem& problem, double total, std::optional<double> noise, double information);
 
+  double total() const { return total_; }
   double dof() const { return dof_; }
   bool knows_noise() const { return noise_.has_value(); }
   // The squared norm of a typical column of Z, and the prior's scales that follow from it.
   double information() const { return information_; }
   const ScaleLadder& ladder() const { return ladder_; }
   void set_information(double information);
+  void set_total(double total) { total_ = total; }
 
   double noise_variance(double rss) const { return noise_ ? square(*noise_) : floored(rss) / dof_; }
   double log_fit(double rss) const;
@@ -46,7 +48,7 @@ class Evidence {
   // would select features to fit rounding errors.
   double floored(double rss) const { return std::max(rss, 0.0) + rss_floor_; }
 
-  double dof_, rss_floor_, widest_sd_, information_;
+  double total_, dof_, rss_floor_, widest_sd_, information_;
   std::optional<double> noise_;
   ScaleLadder ladder_;
 };
@@ -58,6 +60,10 @@ struct RidgeFit {
   double sigma, information;
   std::shared_ptr<const Family> family;  // tuned to the fit
 };
+
+// Whether tuning has left a family's parameters as they were, within `slack` times the precision
+// that the evidence needs.
+bool is_settled(const Family& before, const Family& after, double slack = 1);
 
 // `family` is the problem's, or a tuned form of it to start from. The start's columns must be
 // whole terms.

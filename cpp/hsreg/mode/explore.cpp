@@ -23,13 +23,13 @@ Explorer::Explorer(WorkingSet& set, const Problem& problem, const SupportPrior& 
     : set_(set),
       problem_(problem),
       prior_(prior),
-      candidates_(set, problem, prior),
+      candidates_(set, problem, prior, evidence.total()),
       evidence_(evidence),
       patience_(
           std::clamp<Index>(16 * problem.n_terms / std::max<Index>(1, problem.n_usable), 4, 16)) {}
 
 void Explorer::reopen() {
-  candidates_ = Candidates(set_, problem_, prior_);
+  candidates_ = Candidates(set_, problem_, prior_, evidence_.total());
   escaped_from_.clear();
 }
 

@@ -16,7 +16,7 @@ Fit start_for(const Indices& support, const Fit& near) {
 // The noise is left free only where the loss is a sum of squares. Student's t has its own scale.
 Evidence evidence_at(const Problem& problem, const Fit& null, std::optional<double> noise) {
   const Vector eta = problem.eta(null);
-  return {problem, problem.linearise(eta).y.squaredNorm(),
+  return {problem, problem.linearise(eta).total,
           problem.family->is_quadratic() ? noise : noise.value_or(1),
           typical_information(problem, problem.family->information(eta))};
 }

@@ -16,19 +16,24 @@ class ModeSearch {
         ranking_(problem, prior_, null, settings),
         first_(
             problem.approximate(*ranking_.best().family, problem.eta(ranking_.best().ridge_fit))),
-        pool_(first_.design, first_.y) {}
+        pool_(first_.design, first_.y),
+        null_evidence_(ranking_.best().log_evidence) {}
 
   SearchResult run() {
     if (prior_.max_size() > 0 && problem_.n_usable > 0) {
+      auto explored = ranking_.best().family;
       explore_first();
       for (const Fit& start : settings_.starts) {
         add_terms(pool_, problem_, problem_.checked(start).columns);
         const RidgeFit from = ranking_.fit(start, problem_.family);
-        explore_around(from.fit, from.family, false);
+        explore_around(from.fit, from.family, from.information, false);
       }
-      for (Index round = 0; round < kRounds && !problem_.family->is_quadratic(); ++round) {
+      for (Index round = 0; round < kRounds; ++round) {
         const Mode best = ranking_.best();
-        explore_around(best.ridge_fit, best.family, true);
+        // A quadratic loss needs another round only if the rows' correlation has moved by a third.
+        if (best.family->is_quadratic() && is_settled(*explored, *best.family, 30)) break;
+        explored = best.family;
+        explore_around(best.ridge_fit, best.family, best.information, true);
         if (ranking_.best().log_evidence < best.log_evidence + kLeastGain) break;
       }
     }
@@ -38,7 +43,7 @@ class ModeSearch {
     }
     return {ranking_.modes(settings_.quick ? 1 : kModes), find_twins(pool_, singles),
             ranking_.evidence().information(),
-            set_apart(ranking_.supports_within(kReach), problem_.terms, kModes)};
+            set_apart(ranking_.supports_within(kReach), problem_.terms, kModes), null_evidence_};
   }
 
  private:
@@ -49,10 +54,10 @@ class ModeSearch {
   // others it misses what the features explain, so its noise is left free where it can be measured.
   void explore_first() {
     const bool is_quadratic = problem_.family->is_quadratic();
-    Evidence evidence = ranking_.evidence();
+    Evidence evidence = evidence_on(first_, ranking_.best().information);
     if (!is_quadratic && !first_.design.is_coupled()) {
       evidence = {problem_,
-                  first_.y.squaredNorm(),
+                  first_.total,
                   {},
                   typical_information(problem_, first_.design.root_weights().cwiseAbs2())};
     }
@@ -71,6 +76,12 @@ class ModeSearch {
       ranking_.add(explorer.distant_modes(), null.ridge_fit, null.family);
     ranking_.add(is_quadratic ? shortlist(explorer) : explorer.shortlist(3), null.ridge_fit,
                  null.family);
+  }
+
+  Evidence evidence_on(const Quadratic& quadratic, double information) const {
+    Evidence out = ranking_.evidence();
+    out.set_total(quadratic.total), out.set_information(information);
+    return out;
   }
 
   void start_densely(Explorer& explorer) {
@@ -117,14 +128,12 @@ class ModeSearch {
   }
 
   void explore_around(const Fit& fit, const std::shared_ptr<const Family>& family,
-                      bool is_around_best) {
+                      double information, bool is_around_best) {
     const Vector eta = problem_.eta(fit);
     if (pool_.size() < problem_.n_usable)
       screen(problem_.columns.cross(family->score(eta)), newcomers(fit.columns));
     const Quadratic quadratic = problem_.approximate(*family, eta);
-    Evidence evidence = ranking_.evidence();
-    if (family != problem_.family)
-      evidence.set_information(typical_information(problem_, family->information(eta)));
+    const Evidence evidence = evidence_on(quadratic, information);
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
     Explorer explorer(set, problem_, prior_, evidence);
     explorer.improve(fit.columns);
@@ -157,9 +166,30 @@ class ModeSearch {
   Ranking ranking_;
   Quadratic first_;
   WorkingSet pool_;
+  double null_evidence_;
 };
 
 }  // namespace
+
+Problem with_correlation(const Problem& problem, const Fit& null,
+                         std::shared_ptr<const Family> family) {
+  Problem out = problem.with(std::move(family), problem.offset);
+  const SearchSettings settings;
+  const SupportPrior prior(out, settings.prior);
+  const Mode empty = Ranking(out, prior, out.checked(null), settings).best();
+  out.measure_efficiency(*empty.family, out.eta(empty.ridge_fit));
+  out.family = empty.family;
+  return out;
+}
+
+Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, const Fit& start) {
+  const SearchSettings settings;
+  const SupportPrior supports(problem, prior);
+  const RidgeFit ridge = Ranking(problem, supports, problem.checked(null), settings)
+                             .fit(problem.checked(start), problem.family);
+  return {{ridge.fit, {}, true}, {0, ridge.sigma}, ridge.log_evidence, ridge.fit,
+          ridge.family,          ridge.information};
+}
 
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings) {
   return ModeSearch(problem, problem.checked(null), settings).run();

@@ -32,7 +32,15 @@ struct SearchResult {
   std::vector<Twin> twins;       // of the best mode's features
   double information;            // the squared norm of a typical weighted column, at the null fit
   std::vector<Indices> distant;  // good supports that are far apart, as columns, best first
+  double null_evidence = 0;
 };
+
+// The problem under a family of correlated rows, tuned to the free columns' fit.
+Problem with_correlation(const Problem& problem, const Fit& null,
+                         std::shared_ptr<const Family> family);
+
+// The ridge fit of a support under this problem's likelihood, as a start for the chains.
+Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, const Fit& start);
 
 // `null` is the fit of the free columns alone.
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings);

@@ -1,7 +1,7 @@
 """Rows that the columns show to be copies, or near copies, of each other."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -17,6 +17,7 @@ from hsreg._util.typing import Floats, Ints, MatrixLike
 _MOST_ROWS_COMPARED = 50_000
 _PROBES = 128
 _MOST_REPLICATES = 32
+_RARE_TIES = 0.002  # the chance that two values are equal: that of 500 equally likely ones
 
 
 class _Nearness(NamedTuple):
@@ -42,8 +43,8 @@ class Replicates:
 
     copy: Ints  # the same X and y, and surely the same observation
     cluster: Ints  # the same X or nearly, and perhaps the same subject
-    # Whether a repeat is beyond chance. It is not in a table of a few discrete columns, nor where
-    # equal rows have independent discrete outcomes.
+    # Whether a repeat is beyond chance. It is not in a table of a few discrete columns and a
+    # discrete y, nor where equal rows have independent discrete outcomes.
     copies_are_one: bool
 
 
@@ -55,22 +56,28 @@ def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
     distinct = np.flatnonzero(same_x == np.arange(len(used)))
     has_repeats = len(distinct) < listed.sum()
     if has_repeats and not _columns_tell(rows.X, used[distinct]):
-        return Replicates(alone, alone, copies_are_one=False)
+        if (
+            units := _same_observations(rows, used, same_x, listed, columns_tell=False)
+        ) is not None:
+            alone[used] = used[units]
+        return Replicates(alone, alone, copies_are_one=units is not None)
     copy, cluster, near = alone.copy(), alone.copy(), np.arange(len(used))
     near[distinct] = distinct[_near_copies(rows.X, used[distinct])]
     cluster[used] = used[near[same_x]]
-    same = _same_observations(rows, used, same_x, listed) if has_repeats else np.arange(len(used))
+    same: Ints | None = np.arange(len(used))
+    if has_repeats:
+        same = _same_observations(rows, used, same_x, listed, columns_tell=True)
     if same is not None:
         copy[used] = used[same]
     return Replicates(copy, cluster, copies_are_one=same is not None)
 
 
-def _spread_over(count: int, most: int) -> Ints:
+def spread_over(count: int, most: int) -> Ints:
     return np.arange(min(count, most)) * count // min(count, most)
 
 
 def _block(X: MatrixLike, rows: Ints, most_columns: int) -> Floats:
-    columns = _spread_over(X.shape[1], most_columns)
+    columns = spread_over(X.shape[1], most_columns)
     if 2 * len(rows) < X.shape[0] or not isinstance(X, np.ndarray):
         return dense_block(X, rows, columns)
     block = dense_columns(X, columns)
@@ -87,22 +94,49 @@ def _chance_of_a_tie(block: Floats) -> Floats:
 
 def _columns_tell(X: MatrixLike, distinct: Ints) -> bool:
     """Whether the columns could form over a hundred times as many patterns as there are."""
-    block = _block(X, distinct[_spread_over(len(distinct), 300)], 1024)
+    block = _block(X, distinct[spread_over(len(distinct), 300)], 1024)
     entropy = -np.log(_chance_of_a_tie(block)).mean() * X.shape[1]
     return bool(entropy > np.log(len(distinct)) + 5)
 
 
-def _same_observations(rows: Rows, used: Ints, same_x: Ints, listed: Floats) -> Ints | None:
-    """Rows with the same X and y, or None if a discrete y may have repeated by chance."""
+def could_be_a_survey(rows: Rows) -> bool:
+    """Whether whole-number weights may belong to single respondents, and not to a table's cells.
+
+    A table lists each pattern of X and y once, where respondents would have repeated several.
+    """
+    used = np.flatnonzero(rows.weights)
+    same = _first_equal_observations(rows, used, first_equal_rows(rows.X, used))[0]
+    if (same != np.arange(len(used))).any():
+        return True
+    sample = used[spread_over(len(used), 300)]
+    y = rows.y[sample]
+    values = structured_to_unstructured(y) if y.dtype.names else y
+    ties = _chance_of_a_tie(np.column_stack([_block(rows.X, sample, 1024), values]))
+    # Among as many respondents, the chance of no repeat is about exp(-this).
+    return bool(len(used) * (len(used) - 1) / 2 * ties.prod() < 3)
+
+
+def _first_equal_observations(rows: Rows, used: Ints, same_x: Ints) -> tuple[Ints, NDArray[Any]]:
+    """For each used row, the first with its X and y; and a key for each y."""
     y = rows.y[used]
     values = np.column_stack(
         [structured_to_unstructured(y) if y.dtype.names else y, rows.offset[used]]
     )
     of_y = scrambled(values, np.arange(values.shape[1])).sum(axis=1)
-    same = first_equal(of_y + scrambled(same_x + 1.0, values.shape[1]))
+    return first_equal(of_y + scrambled(same_x + 1.0, values.shape[1])), of_y
+
+
+def _same_observations(
+    rows: Rows, used: Ints, same_x: Ints, listed: Floats, columns_tell: bool
+) -> Ints | None:
+    """Rows with the same X and y, or None if a discrete y may have repeated by chance."""
+    same, of_y = _first_equal_observations(rows, used, same_x)
     units = np.flatnonzero(same == np.arange(len(same)))
     y_repeats = np.bincount(first_equal(of_y[units]))
-    y_is_continuous = y_repeats @ (y_repeats - 1) < 0.002 * len(units) ** 2
+    y_is_continuous = y_repeats @ (y_repeats - 1) < _RARE_TIES * len(units) ** 2
+    if not columns_tell:
+        # y alone must show it, so it needs enough values for a tie to have been seen.
+        return same if y_is_continuous and len(units) ** 2 > 1 / _RARE_TIES else None
     mixed = np.count_nonzero(np.bincount(same_x[units]) > 1)
     y_follows_x = mixed <= 0.1 * np.count_nonzero(np.bincount(same_x, listed) > 1)
     return same if y_is_continuous or y_follows_x else None
@@ -137,13 +171,13 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
         out[np.arange(len(part)), part] = np.inf
         return out
 
-    probed = distances(_spread_over(n, _PROBES))
+    probed = distances(spread_over(n, _PROBES))
     sample = np.sort(probed[:: max(1, len(probed) // 8), :: max(1, n // 64)], axis=None)
     median = float(sample[len(sample) // 2])
     if not (least := probed.min(axis=1) / median).min() < _RULES[0].reach:
         return np.arange(n)
     # A few rows show what most do; a rule that needs no share of them also gets the closest.
-    looked_at = np.append(_spread_over(len(probed), 32), np.argsort(least)[:8])
+    looked_at = np.append(spread_over(len(probed), 32), np.argsort(least)[:8])
     nearest, best = _nearest(probed[looked_at]) / median, np.arange(n)
     for rule in _RULES:
         has_some = _edges(nearest, rule) > -np.inf

@@ -173,6 +173,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
         check_row_order(X, offset=offset)
         coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
         eta = apply_coef(rows, coef) + self.intercept_
+        if self._facts.group_variance:
+            eta = self._family.over_groups(eta, self._facts.group_variance)
         return eta if offset is None else eta + as_vector(offset, "offset", len(eta))
 
     def _check_score_offset(self, offset: ArrayLike | None) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hsreg._data.hashing import first_equal
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
+from hsreg._input.codes import notes_on_codes
 from hsreg._input.frames import read_table
 from hsreg._input.names import name_of
 from hsreg._input.slips import check_row_order, notes_on_leaks
@@ -17,7 +18,7 @@ from hsreg._input.vectors import as_positions, as_weights, check_total_weight, c
 from hsreg._model.families import Family, Trait
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_flag
-from hsreg._util.notices import warn
+from hsreg._util.notices import warn, warn_of
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 
@@ -39,7 +40,11 @@ def read_rows(
     rows, classes = family.read(matrix, y, weights, offset, f"{type(estimator).__name__}()")
     rows = estimator._encode(table, rows)
     model = _model_of(estimator, family)
-    notes = (*notes_on_leaks(rows.X, rows.y, model.names), *estimator._encoding.notes)
+    notes = (
+        *notes_on_leaks(rows.X, rows.y, model.names),
+        *notes_on_codes(rows.X, rows.y, weights, model.names),
+        *estimator._encoding.notes,
+    )
     estimator._encoding = replace(estimator._encoding, notes=notes)
     return rows, model, classes
 
@@ -53,6 +58,7 @@ def read_copies(
 ) -> tuple[Rows, Model, NDArray[Any] | None]:
     """`read_rows` for a fit that takes each weight, class weights included, as copies."""
     rows, model, classes = read_rows(estimator, X, y, sample_weight, offset)
+    warn_of(estimator._encoding.notes)
     return as_copies(estimator, rows, classes), model, classes
 
 

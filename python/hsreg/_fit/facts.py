@@ -26,6 +26,7 @@ class Facts:
     terms: Ints | None = None  # for each column, the first of its group
     supports: dict[str, Any] | None = None  # `SampledSupports` by field name
     baseline: dict[str, Any] | None = None  # `Baseline` by field name
+    group_variance: float = 0.0  # of the random intercepts, in the units of the linear predictor
     diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
 
 

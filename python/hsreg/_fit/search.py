@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
+from hsreg._fit.dependence import group_correlation
 from hsreg._input.matrices import non_zero
 from hsreg._model.problem import Problem
 from hsreg._util.arguments import check_choice, check_count, check_positive
@@ -67,6 +68,7 @@ class Search:
     modes: list[_core.Mode]  # best first
     twins: list[_core.Twin]
     distant: list[Ints]  # good supports that are far apart
+    gain: float  # the log evidence of the best mode over the empty one
     prior: _core.Prior
     known_noise: float | None  # the noise's sd or the root of the dispersion
 
@@ -90,6 +92,20 @@ class Search:
         return 0.0 if problem.y_is_constant else scale
 
     @property
+    def group_variance(self) -> float:
+        """Of the random intercepts, in the units of the linear predictor."""
+        return (
+            self.best.family.group_variance * (self.best.scales.sigma * self.problem.y_scale) ** 2
+        )
+
+    @property
+    def group_correlation(self) -> float:
+        if not self.best.family.is_correlated:
+            return 0.0
+        eta = self.problem.core.eta(self.best.ridge_fit)
+        return group_correlation(self.best.family, eta, self.problem.rows.weights)
+
+    @property
     def tau(self) -> float:
         return self.best.scales.tau / self.best.family.scale / self.problem.core.typical_scale
 
@@ -104,11 +120,16 @@ def search(
     settings: SearchSettings,
     noise: float | None = None,
     starts: list[_core.Fit] | None = None,
+    quick: bool = False,
 ) -> Search:
     cap, (solver, stopping) = settings.cap(problem), settings.polishing()
     problem.require_working_memory(cap)
-    found = core_modes(problem, cap, noise, solver=solver, stopping=stopping, starts=starts or [])
-    return Search(problem, found.modes, found.twins, found.distant, _prior(problem, cap), noise)
+    found = core_modes(
+        problem, cap, noise, solver=solver, stopping=stopping, starts=starts or [], quick=quick
+    )
+    modes = found.modes
+    gain = modes[0].log_evidence - found.null_evidence
+    return Search(problem, modes, found.twins, found.distant, gain, _prior(problem, cap), noise)
 
 
 def core_modes(

@@ -51,7 +51,7 @@ def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[Note]:
         return []
     counters, copies = np.empty(0, np.intp), np.empty(0, np.intp)
     for outcome in _outcomes(y):
-        if _is_sorted(outcome):
+        if is_sorted(outcome):
             counters = _passing(X, np.arange(len(y)), lambda block, _: _counts_rows(block))
         copies = np.union1d(copies, _following(X, outcome))
     notes = []
@@ -85,7 +85,7 @@ def _outcomes(y: NDArray[Any]) -> list[Floats]:
     return [part for part in parts if np.count_nonzero(part != part.min()) > 2]
 
 
-def _is_sorted(y: Floats) -> bool:
+def is_sorted(y: Floats) -> bool:
     steps = np.diff(y)
     if (steps >= 0).all() or (steps <= 0).all():
         return True

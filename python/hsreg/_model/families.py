@@ -101,11 +101,18 @@ class Family(ABC):
         """The likelihood of a y in the core's units, which gives loss, gradient and curvature."""
 
     def core_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
-        """The same, with the tails or the dispersion of a fitted one."""
+        """The same, with the tails, the dispersion and the rows' correlation of a fitted one."""
+        return fitted.around(self._rows_like(fitted, y, weights))
+
+    def _rows_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
         return self.core(y, weights)
 
     def likelihood_name(self, fitted: _core.Family) -> str:
         return self.name
+
+    def over_groups(self, eta: Floats, variance: float) -> Floats:
+        """The linear predictor of the mean response over random intercepts of this variance."""
+        return eta
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:
@@ -150,7 +157,7 @@ class Gaussian(Family):
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.gaussian(y, weights)
 
-    def core_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+    def _rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         if np.isinf(fitted.tail_df):
             return self.core(y, weights)
         return _core.student(y, weights, fitted.tail_df, fitted.scale, fitted.scale)
@@ -192,6 +199,12 @@ class Binomial(Family):
 
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.binomial(y, weights)
+
+    def over_groups(self, eta: Floats, variance: float) -> Floats:
+        # The logistic is close to a normal distribution function (Zeger, Liang and Albert 1988).
+        # Among more classes, a log odds is the difference of two intercepts.
+        of_log_odds = variance * eta.ndim
+        return eta / np.sqrt(1 + of_log_odds * (16 * np.sqrt(3) / (15 * np.pi)) ** 2)
 
     def mean(self, eta: Floats) -> Floats:
         return expit(eta)
@@ -239,11 +252,14 @@ class Poisson(Family):
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, 0.0, False)
 
-    def core_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+    def _rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, fitted.overdispersion, False)
 
     def likelihood_name(self, fitted: _core.Family) -> str:
         return "negative binomial" if fitted.overdispersion > 0 else "poisson"
+
+    def over_groups(self, eta: Floats, variance: float) -> Floats:
+        return eta + variance / 2
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)

@@ -25,6 +25,10 @@ class SeparationError(ValueError):
     """The free columns have no finite fit."""
 
 
+class TooFewSamples(ValueError):
+    """The free columns use up every sample."""
+
+
 @dataclass(frozen=True)
 class Model:
     """What to fit, apart from the data. Pickles, unlike a `Problem`."""
@@ -63,6 +67,8 @@ class Problem:
     The core's linear predictor is (eta - y_shift) / y_scale.
     """
 
+    _independent: "Problem | None" = None
+
     def __init__(self, data: Rows | CrossProducts, model: Model, threads: int = 1) -> None:
         self.model = model
         self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
@@ -100,7 +106,7 @@ class Problem:
             kind, intercept = (
                 ("events", "") if family.ignores_intercept else ("samples", "the intercept and ")
             )
-            raise ValueError(
+            raise TooFewSamples(
                 f"{size:g} {kind} leave nothing to learn from after {intercept}{n_free} "
                 "unpenalized columns. Add rows, or name fewer."
             )
@@ -119,6 +125,19 @@ class Problem:
         offset = np.tile(self.rows.offset, self.outputs) if offset is None else offset
         other.likelihood, other.core = likelihood, self.core.under(likelihood, offset)
         return other
+
+    def correlated(self, dependence: _core.Dependence | None) -> "Problem":
+        """The same, with rows that depend on each other. `independent` leads back."""
+        if dependence is None:
+            return self
+        other = copy(self)
+        other.likelihood, other._independent = _core.correlated(self.likelihood, dependence), self
+        other.core = _core.with_correlation(self.core, self.null, other.likelihood)
+        return other
+
+    @property
+    def independent(self) -> "Problem":
+        return self._independent or self
 
     def _core_problem(self, rows: Rows, free: Floats, threads: int) -> _core.Problem:
         model = self.model

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
+from sklearn.exceptions import ConvergenceWarning
+
 from hsreg._util.pickling import PicklesByPublicName
 
 
@@ -44,6 +46,13 @@ def with_note_objects(plain: dict[str, Any]) -> dict[str, Any]:
     kinds = fields.pop("note_kinds", [("stored", False)] * len(texts))
     notes = (Note(code, text, warned) for text, (code, warned) in zip(texts, kinds, strict=True))
     return fields | {"notes": tuple(notes)}
+
+
+def warn_of(notes: Iterable[Note]) -> None:
+    for note in notes:
+        if note.is_warning:
+            is_unfinished = note.code in ("not_converged", "chains_disagree")
+            warn(note.text, ConvergenceWarning if is_unfinished else UserWarning)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,20 +1,27 @@
 """What the estimators that are tuned for prediction share: the fit, its results and summary."""
 
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from hsreg._data.replicates import find_replicates
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import read_copies
 from hsreg._estimators.summaries import coef_columns, selects_nothing, summary_of
 from hsreg._fit.cross_validated.cross_validation import PathFit, PathSettings, cross_validate
 from hsreg._fit.cross_validated.path import SMOOTHING
+from hsreg._fit.dependence import notes_on_series
+from hsreg._input.matrices import apply_coef
 from hsreg._input.slips import check_row_order
 from hsreg._input.vectors import as_penalty_factors
+from hsreg._model.families import Trait
 from hsreg._model.problem import Model
+from hsreg._util.notices import Note, warn_of
 from hsreg._util.summary import Summary
 from hsreg._util.typing import MatrixLike, Seed
 
@@ -63,7 +70,30 @@ class CrossValidated(LinearModel):
         )
         fit = cross_validate(rows, model, groups, settings)
         self._store_path(fit)
-        self._store(fit.coef, fit.intercept, fit.facts, classes)
+        notes = self._notes_on_series(rows, model, fit, groups)
+        warn_of(notes)
+        facts = replace(fit.facts, notes=(*notes, *fit.facts.notes))
+        self._store(fit.coef, fit.intercept, facts, classes)
+
+    def _notes_on_series(
+        self, rows: Rows, model: Model, fit: PathFit, groups: ArrayLike | None
+    ) -> list[Note]:
+        """Folds of the user's own, or groups, may already keep neighbours together."""
+        if groups is not None or not isinstance(self.cv, Integral):
+            return []
+        remedy = (
+            "Shuffled folds cannot show that: pass scikit-learn's TimeSeriesSplit() as cv, or "
+            "groups that each hold a stretch of neighbouring rows."
+        )
+        if model.family.has(Trait.NOISE_SCALE):
+            remedy += " HorseshoeRegression models it, given the rows' times as order."
+        eta = (apply_coef(rows.X, fit.coef) + fit.intercept).T + rows.offset
+        alone = np.arange(len(rows.y))
+        if not notes_on_series(rows, model.family, eta.T, alone, False, remedy):
+            return []
+        # Adjacent replicates look alike too, and the folds have kept those together.
+        subjects = find_replicates(rows).cluster
+        return notes_on_series(rows, model.family, eta.T, subjects, False, remedy)
 
     def _store_path(self, fit: PathFit) -> None:
         self.levels_, self.smoothing_ = fit.levels, np.array(SMOOTHING)

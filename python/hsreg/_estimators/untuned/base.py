@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from hsreg._data.cross_products import CrossProducts
@@ -20,7 +19,6 @@ from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.posterior import ChainSettings
 from hsreg._fit.untuned.report import Diagnostics
-from hsreg._fit.untuned.subjects import StudyDesign
 from hsreg._input.matrices import non_zero
 from hsreg._input.names import name_of
 from hsreg._input.structure import as_prior_weights
@@ -28,12 +26,10 @@ from hsreg._input.vectors import as_codes
 from hsreg._model.priors import with_prior
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_fraction
-from hsreg._util.notices import Note, warn
+from hsreg._util.notices import Note, warn_of
 from hsreg._util.parallel import stage
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, Seed
-
-_OF_CONVERGENCE = ("not_converged", "chains_disagree")
 
 
 class Untuned(LinearModel):
@@ -76,7 +72,12 @@ class Untuned(LinearModel):
             codes = None if groups is None else as_codes(groups, "groups", len(data.weights))[1]
             data = as_copies(self, data, classes) if literal else data
             factors = None if literal else self._class_factors(data, classes)
-            options = replace(options, design=StudyDesign(codes, literal, factors))
+            options = replace(
+                options,
+                design=replace(
+                    options.design, groups=codes, literal=literal, class_factors=factors
+                ),
+            )
         with stage("Searching"):
             fit = fit_untuned(data, self._with_prior(model), options, self._settings(), chains)
         self.modes_ = [
@@ -104,9 +105,7 @@ class Untuned(LinearModel):
     def _finish(self, *notes: Note) -> Self:
         """Add the family's own notes, and give the warnings."""
         self._facts = replace(self._facts, notes=(*notes, *self._facts.notes))
-        for note in self.diagnostics_.notes:
-            if note.is_warning:
-                warn(note.text, ConvergenceWarning if note.code in _OF_CONVERGENCE else UserWarning)
+        warn_of(self.diagnostics_.notes)
         return self
 
     @property

@@ -162,7 +162,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to any labels. Rows with the same value of `groups` are one subject."""
+        """Fit to any labels. Rows with the same value of `groups` share a random intercept."""
         check_row_order(X, groups=groups)
         rows, model, classes = read_rows(self, X, y, sample_weight)
         self._fit_untuned(rows, model, NoiseOptions(), groups, classes)

@@ -161,7 +161,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         y : structured array, data frame or array of shape (n_samples, 2)
             The time, and whether the event was seen then, in either order.
         sample_weight, groups : array of shape (n_samples,), optional
-            Rows with the same value of `groups` are one subject.
+            Rows with the same value of `groups` share a random intercept.
         strata : array of shape (n_samples,), optional
             Each stratum has its own baseline hazard.
         entry : array of shape (n_samples,), optional

@@ -164,7 +164,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     ) -> Self:
         """Fit to counts. `offset` is added to the log rate: pass the log of the exposure.
 
-        Rows with the same value of `groups` are one subject.
+        Rows with the same value of `groups` share a random intercept.
         """
         check_row_order(X, groups=groups)
         rows, model, _ = read_rows(self, X, y, sample_weight, offset)

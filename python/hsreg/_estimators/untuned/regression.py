@@ -1,5 +1,6 @@
 """Selection without tuning, for a continuous outcome."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,14 +14,16 @@ from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_rows, start_without_rows
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.cross_products import fit_summaries, read_gram
-from hsreg._estimators.untuned.tails import noise_options, notes_on_tails, notes_on_two_values
+from hsreg._estimators.untuned.tails import noise_options, notes_on_tails, notes_on_ties
 from hsreg._fit.untuned.outliers import outlying_rows
+from hsreg._fit.untuned.subjects import StudyDesign
 from hsreg._input.matrices import as_matrix
 from hsreg._input.names import row_labels
+from hsreg._input.order import as_times
 from hsreg._input.slips import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
-from hsreg._util.typing import MatrixLike, Seed
+from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 class HorseshoeRegression(ContinuousOutcome, Untuned):
@@ -185,21 +188,25 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        order: ArrayLike | None = None,
     ) -> Self:
         """Fit to an array, sparse matrix, data frame, PLINK file or Dask collection.
 
-        Rows with the same value of `groups` are one subject. A fit on tall Dask data has normal
-        noise and independent rows.
+        Rows with the same value of `groups` share a random intercept. `order` has each row's time,
+        as numbers or dates, and makes the noise autoregressive, within any groups. A fit on tall
+        Dask data has normal noise and independent rows.
         """
         if not dask.reduces(X):
-            check_row_order(X, groups=groups)
+            check_row_order(X, groups=groups, order=order)
             rows, model, _ = read_rows(self, X, y, sample_weight)
             labels = X.sample_ids if isinstance(X, Genotypes) else row_labels(X, y)
-            return self._finish(*notes_on_two_values(rows), *self._fit(rows, model, groups, labels))
-        if groups is not None:
+            times = None if order is None else as_times(order, len(rows.y))
+            notes = self._fit(rows, model, groups, times, labels)
+            return self._finish(*notes_on_ties(rows), *notes)
+        if groups is not None or order is not None:
             raise ValueError(
-                "A fit on Dask takes no groups. Average each subject's rows first, or call "
-                "X.compute()."
+                "A fit on Dask takes no groups or order. Average each subject's rows first, or "
+                "call X.compute()."
             )
         model = start_without_rows(self, dask.empty_like(X))
         guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
@@ -259,9 +266,11 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         data: Rows | CrossProducts,
         model: Model,
         groups: ArrayLike | None = None,
+        times: Floats | None = None,
         labels: Any = None,
     ) -> list[Note]:
         options = noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
+        options = replace(options, design=StudyDesign(times=times))
         found = self._fit_untuned(data, model, options, groups).search
         self.sigma_ = options.known_scale or found.noise_scale
         self.noise_df_ = found.best.family.tail_df

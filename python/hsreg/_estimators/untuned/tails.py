@@ -12,6 +12,8 @@ from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.notices import Note
 from hsreg._util.typing import Mask
 
+_PILE = 0.3  # of the rows: enough for a t to take them for the whole of the noise
+
 
 def noise_options(noise: str, noise_scale: float | None, has_rows: bool) -> NoiseOptions:
     tails = check_choice(noise, "noise", ("auto", "normal", "student"))
@@ -23,9 +25,25 @@ def noise_options(noise: str, noise_scale: float | None, has_rows: bool) -> Nois
     return NoiseOptions(tails, known)
 
 
-def notes_on_two_values(rows: Rows) -> list[Note]:
-    text = "y has only two values, which no linear noise describes. Use HorseshoeClassifier."
-    return [Note("two_values", text, is_warning=True)] * (has_two_values(rows) and len(rows.y) > 3)
+def notes_on_ties(rows: Rows) -> list[Note]:
+    """No linear noise describes a y with two values, or one that piles up at a bound."""
+    if has_two_values(rows):
+        text = "y has only two values, which no linear noise describes. Use HorseshoeClassifier."
+        return [Note("two_values", text, is_warning=True)] * (len(rows.y) > 3)
+    used = np.flatnonzero(rows.weights)
+    values, counts = np.unique(rows.y[used], return_counts=True)
+    end = 0 if counts[0] >= counts[-1] else -1
+    # A scale of a few values has as many ties elsewhere, and its noise stays about even.
+    if counts[end] < _PILE * len(used) or counts[end] < 10 * np.median(counts):
+        return []
+    piled = used[rows.y[used] == values[end]]
+    text = (
+        f"y is exactly {values[end]:g} in {len(piled)} of {len(used)} rows "
+        f"({listed(piled, range(len(piled)))}). No linear noise describes that, and features may "
+        f"be false. Fit HorseshoeClassifier to whether y is {values[end]:g}, and this to the "
+        "other rows."
+    )
+    return [Note("piled_y", text, is_warning=True)]
 
 
 def notes_on_tails(df: float, is_outlier: Mask, labels: Any) -> list[Note]:

@@ -4,6 +4,7 @@ from hsreg._data.rows import Rows
 from hsreg._fit.search import SearchSettings
 from hsreg._fit.untuned.noise import NoiseOptions, choose_noise
 from hsreg._fit.untuned.outliers import has_two_values
+from hsreg._fit.untuned.report import dependence_figures
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model
 
@@ -20,10 +21,10 @@ def doubts_about(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
     remedy = "HorseshoeRegression" if is_linear else "HorseshoeClassifier"
     try:
         options = NoiseOptions("auto" if is_linear else "normal")
-        found = choose_noise(rows, model, options, SearchSettings(n_jobs=n_jobs))[1]
+        noise, found = choose_noise(rows, model, options, SearchSettings(n_jobs=n_jobs))
     except ValueError:  # too few subjects for the untuned fit
         return []
-    stated, effective = rows.weights.sum(), found.problem.n_samples
+    stated, effective = rows.weights.sum(), dependence_figures(noise, found)["effective_rows"]
     if stated > _NOTABLE_EXCESS * effective:
         doubts.append(
             f"The sampler counts {stated:.0f} independent rows, but with their weights and "

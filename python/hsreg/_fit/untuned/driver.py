@@ -1,6 +1,6 @@
 """The fit without tuning, from checked input to its report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from hsreg import _core
@@ -8,7 +8,7 @@ from hsreg._data.cross_products import CrossProducts
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode
-from hsreg._fit.untuned.estimates import average, polish
+from hsreg._fit.untuned.estimates import at_the_mean, average, polish
 from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
 from hsreg._fit.untuned.report import facts_of
@@ -40,15 +40,17 @@ def fit_untuned(
     problem = found.problem
 
     solutions = [polish(found, mode, noise, searching) for mode in found.modes]
+    fits = [at_the_mean(found, noise, solution.fit) for solution in solutions]
     modes = [
-        as_mode(problem, solution.fit, mode.log_evidence - found.best.log_evidence)
-        for solution, mode in zip(solutions, found.modes, strict=True)
+        as_mode(problem, fit, mode.log_evidence - found.best.log_evidence)
+        for fit, mode in zip(fits, found.modes, strict=True)
     ]
 
     posterior = sample_posterior(found, sampling) if sampling.probabilities else None
-    estimate = average(found, noise, posterior, sampling) if sampling.average else solutions[0].fit
+    estimate = fits[0]
+    if sampling.average:
+        estimate = at_the_mean(found, noise, average(found, noise, posterior, sampling))
 
-    facts = facts_of(found, noise, posterior, solutions[0])
     coef, intercept = problem.full_coef(estimate)
-    facts = replace(facts, terms=model.terms)
+    facts = facts_of(found, noise, posterior, solutions[0])
     return UntunedFit(coef, intercept, modes, solutions[0], noise, found, posterior, facts)

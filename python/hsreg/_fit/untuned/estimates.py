@@ -1,6 +1,5 @@
 """The coefficients that are reported: a mode or the posterior mean, under the user's weights."""
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +10,14 @@ from hsreg._fit.search import Search, SearchSettings
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, run_chains
 from hsreg._util.parallel import stage
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
-# A row has half its weight in a prediction when its residual is this many times the t's scale.
-# Ordinary skew stays well within that, and a misplaced decimal point far beyond.
-_GROSS = 10
+# In the average, a row's weight falls as (1 + (residual / (this * the t's scale))^2)^-2. It halves
+# at ten scales: ordinary skew stays within that, and a misplaced decimal point lies far beyond.
+_GROSS = 16
+_CLEAR_SKEW = 2.5  # standard errors, which symmetric noise passes in one fit of eighty
+# Residuals beyond a jump by this factor are slips. One lognormal sample in fifty has one.
+_ISOLATED = 3
 
 
 def polish(
@@ -39,7 +41,7 @@ def average(
     chains = None if posterior is None else posterior.chains
     if found.has_heavy_tails:
         discounts = _discounts(found, problem.rows)
-        found, chains = _under_normal_noise(found, discounts), None
+        found, chains = _under_normal_noise(found, noise, discounts), None
     if chains is None or chains.background_is_skipped or chains.background_is_sampled:
         with stage("Averaging"):
             chains = run_chains(found, settings, may_skip_background=False)
@@ -50,16 +52,56 @@ def average(
 
 
 def _discounts(found: Search, rows: Rows) -> Floats:
-    residuals = rows.y - found.problem.core.eta(found.best.ridge_fit)
-    return 1 / (1 + (residuals / (_GROSS * found.best.family.scale)) ** 2)
+    residuals = _residuals(found, rows, found.best.solution.fit)
+    return np.maximum((1 + (residuals / (_GROSS * found.best.family.scale)) ** 2) ** -2.0, 1e-200)
 
 
-def _under_normal_noise(found: Search, discounts: Floats) -> Search:
+def _under_normal_noise(found: Search, noise: NoiseModel, discounts: Floats) -> Search:
     """A prediction is of the mean, but under skewed noise a t follows the peak."""
-    problem, best = found.problem, copy(found.best)
-    weights = problem.rows.weights * discounts
-    best.family, best.information = _core.gaussian(problem.rows.y, weights), float(weights.sum())
-    return replace(found, problem=problem.under(best.family), modes=[best])
+    rows = found.problem.rows
+    likelihood = _core.gaussian(rows.y, rows.weights * discounts)
+    problem = found.problem.independent.under(likelihood).correlated(noise.dependence)
+    best = _core.refit_mode(problem.core, problem.null, found.prior, found.best.ridge_fit)
+    return replace(found, problem=problem, modes=[best])
+
+
+def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
+    """Under skewed noise a t's intercept is at the peak. This moves it to the mean of y.
+
+    Under symmetric noise the two are the same, and the t's estimate is far more precise.
+    """
+    problem = found.problem
+    if not (found.has_heavy_tails and problem.model.intercept):
+        return fit
+    rows = (
+        problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
+    )
+    kept = _rows_of_a_skewed_tail(_residuals(found, rows, found.best.solution.fit), rows.weights)
+    if not len(kept):
+        return fit
+    free = fit.free.copy()
+    free[0] += np.average(_residuals(found, rows, fit)[kept], weights=rows.weights[kept])
+    return _core.Fit(columns=fit.columns, coef=fit.coef, free=free)
+
+
+def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
+    """Less the best mode's random intercepts."""
+    core, best = found.problem.core, found.best
+    at_mode = core.eta(best.solution.fit)
+    return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
+
+
+def _rows_of_a_skewed_tail(residuals: Floats, weights: Floats) -> Ints:
+    """All but the slips, or none if the residuals may be symmetric."""
+    used = np.flatnonzero(weights)
+    order = used[np.argsort(np.abs(residuals[used]))]
+    sizes, weights, first = np.abs(residuals[order]), weights[order], len(order) * 9 // 10
+    # The signs of the largest residuals show a skew, whatever their sizes.
+    ranks = ((np.cumsum(weights) - weights / 2) / weights.sum()) ** 3 * weights
+    if abs(ranks @ np.sign(residuals[order])) < _CLEAR_SKEW * np.linalg.norm(ranks):
+        return order[:0]
+    jumps = np.flatnonzero(sizes[first + 1 :] > _ISOLATED * sizes[first:-1])
+    return order[: first + 1 + jumps[0]] if len(jumps) else order
 
 
 def _reweighted(found: Search, chains: _core.Inclusion, rows: Rows) -> _core.Fit:

@@ -13,15 +13,18 @@ from hsreg._data.cross_products import CrossProducts
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, core_modes, search
 from hsreg._fit.untuned import outliers, reference_panel
-from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects, residual_correlation
+from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects
 from hsreg._model.families import Trait
-from hsreg._model.problem import Model, Problem
+from hsreg._model.problem import Model, Problem, SeparationError, TooFewSamples
 from hsreg._util.memory import require_memory
 from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Ints
 
-_MOST_REVISIONS = 8  # each part of the model settles in two or three
+_MOST_REVISIONS = 5  # each part of the model settles in two or three
 _NORMAL_BONUS = 2  # nats by which a t must win, so that clean data give the normal fit
+# Below this, a random intercept weighs differences within groups at most a third more than usual.
+_NOTABLE_CORRELATION = 0.25
+_DESIGN_BONUS = 2  # nats for a random intercept if the groups are given, and against it if found
 _SMALL_COPY = 2**25  # bytes
 
 
@@ -41,7 +44,7 @@ class NoiseModel:
 
     known_scale: float | None
     subjects: Subjects | None = None  # None for cross-products
-    correlation: float = 0  # within subjects
+    dependence: _core.Dependence | None = None
     lone_columns: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # which are left out
     rows: Rows | None = None  # under their weights in the evidence
     weighted_rows: Rows | None = None  # under the user's weights, if those differ
@@ -57,30 +60,57 @@ def choose_noise(
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.is_plain)
-    is_linear = model.family.has(Trait.NOISE_SCALE)
+    if subjects.share_one_outcome(data):
+        subjects = subjects.as_single()
+    noise, found = _for_subjects(subjects, data, model, options, settings)
+    if found.group_correlation < _NOTABLE_CORRELATION or options.design.times is not None:
+        return noise, found
+    # A random intercept trusts differences within groups the more, the closer the correlation is
+    # to one. Between replicates those are mere errors of measurement, which would hide every
+    # effect, so each cluster is also tried as one observation.
+    needed = found.gain + (_DESIGN_BONUS if subjects.are_given else -_DESIGN_BONUS)
+    single = _with_weights(NoiseModel(options.known_scale, subjects.as_single()), data)
+    assert single.rows is not None
+    try:
+        if (
+            subjects.are_given
+            and search_under(single, single.rows, model, settings, True).gain < needed
+        ):
+            return noise, found
+        other = _for_subjects(subjects.as_single(), data, model, options, settings)
+    except (SeparationError, TooFewSamples):
+        return noise, found
+    return other if other[1].gain > needed else (noise, found)
+
+
+def _for_subjects(
+    subjects: Subjects, rows: Rows, model: Model, options: NoiseOptions, settings: SearchSettings
+) -> tuple[NoiseModel, Search]:
+    """Leaves out the columns that cannot be told from outliers, and then chooses the tails."""
     may_have_outliers = options.known_scale is None and (
         model.family.has(Trait.DISPERSION)
         or options.tails == "student"
-        or (options.tails == "auto" and not outliers.has_two_values(data))
+        or (options.tails == "auto" and not outliers.has_two_values(rows))
     )
-    revised = NoiseModel(options.known_scale, subjects, subjects.first_correlation(data))
+    revised = _with_weights(NoiseModel(options.known_scale, subjects), rows)
     for _ in range(_MOST_REVISIONS):
-        noise = _with_weights(revised, data, options.design)
+        noise = revised
         assert noise.rows is not None
         found = search_under(noise, noise.rows, model, settings)
-        if may_have_outliers and is_linear:
-            found = _with_better_tails(found, noise.rows, options.tails == "student", settings)
-        if may_have_outliers and len(lone := outliers.lone_columns(found, noise.rows)):
-            revised = replace(noise, lone_columns=np.union1d(noise.lone_columns, lone))
-            continue
-        revised = replace(noise, correlation=residual_correlation(found, subjects))
-        if subjects.weigh_alike(noise.correlation, revised.correlation):
+        if not may_have_outliers or not len(lone := outliers.lone_columns(found, noise.rows)):
             break
+        revised = replace(noise, lone_columns=np.union1d(noise.lone_columns, lone))
+    if may_have_outliers and model.family.has(Trait.NOISE_SCALE):
+        found = _with_better_tails(found, noise, options.tails == "student", settings)
     return noise, found
 
 
 def search_under(
-    noise: NoiseModel, data: Rows | CrossProducts, model: Model, settings: SearchSettings
+    noise: NoiseModel,
+    data: Rows | CrossProducts,
+    model: Model,
+    settings: SearchSettings,
+    quick: bool = False,
 ) -> Search:
     # Copies that the prior weighs differently are not interchangeable.
     model = replace(
@@ -97,7 +127,7 @@ def search_under(
         if noise.known_scale is None:
             problem = problem.under(_core.counts(rows.y, rows.weights, 0.0, True))
     scale = None if noise.known_scale is None else noise.known_scale / problem.y_scale
-    return search(problem, settings, scale, starts)
+    return search(problem.correlated(noise.dependence), settings, scale, starts, quick)
 
 
 def _for_cross_products(
@@ -118,8 +148,10 @@ def _for_cross_products(
 
 
 def _with_better_tails(
-    normal: Search, rows: Rows, insist: bool, settings: SearchSettings
+    normal: Search, noise: NoiseModel, insist: bool, settings: SearchSettings
 ) -> Search:
+    rows = noise.rows
+    assert rows is not None
     if normal.problem.y_is_constant or not (insist or outliers.may_hide_some(normal, rows)):
         return normal
     problem = normal.problem
@@ -129,20 +161,25 @@ def _with_better_tails(
         problem = normal.problem
     rows = problem.rows
     student = _core.student(rows.y, rows.weights, 6, 1, outliers.least_scale(rows))
-    robust = search(problem.under(student), settings, starts=[normal.best.ridge_fit])
+    robust = search(
+        problem.independent.under(student).correlated(noise.dependence),
+        settings,
+        starts=[normal.best.ridge_fit],
+    )
     wins = robust.best.log_evidence > normal.best.log_evidence + _NORMAL_BONUS
     return robust if wins or insist else normal
 
 
-def _with_weights(noise: NoiseModel, rows: Rows, design: StudyDesign) -> NoiseModel:
+def _with_weights(noise: NoiseModel, rows: Rows) -> NoiseModel:
     assert noise.subjects is not None
-    weights = noise.subjects.weights(noise.correlation)
+    weights, design = noise.subjects.weights(), noise.subjects.design
     wanted = rows.weights * (1 if design.class_factors is None else design.class_factors)
     wanted = wanted / wanted.max()
     wanted *= weights.sum() / wanted.sum()
     differs = np.abs(wanted - weights).max() > 1e-12 * weights.max()
     return replace(
         noise,
+        dependence=noise.subjects.dependence(),
         rows=replace(rows, weights=weights),
         weighted_rows=replace(rows, weights=wanted) if differs else None,
     )

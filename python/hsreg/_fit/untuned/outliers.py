@@ -25,7 +25,11 @@ def has_two_values(rows: Rows) -> bool:
 
 
 def linear_residuals(found: Search, rows: Rows) -> Floats:
-    """Of a linear model, in y's units."""
+    """Of a linear model, in y's units, and less any random intercepts."""
+    if found.best.family.is_correlated:
+        problem = found.problem
+        fitted = found.best.family.with_intercepts(problem.core.eta(found.best.solution.fit))
+        return (problem.rows.y - fitted) * problem.y_scale
     coef, intercept = found.problem.full_coef(found.best.solution.fit)
     return rows.y - apply_coef(rows.X, coef) - intercept
 
@@ -42,7 +46,11 @@ def outlying_rows(found: Search, rows: Rows) -> Mask:
 
 def may_hide_some(found: Search, rows: Rows) -> bool:
     """Whether a search under Student's t could win. Saying no only saves its time."""
-    if _has_heavy_tails(linear_residuals(found, rows), rows.weights):
+    residuals = linear_residuals(found, rows)
+    if found.best.family.carry:  # the score is a filter that undoes the autoregression
+        eta = found.problem.core.eta(found.best.solution.fit)
+        residuals = found.best.family.score(eta) / np.sqrt(np.where(rows.weights, rows.weights, 1))
+    if _has_heavy_tails(residuals, rows.weights):
         return True
     least_rows = min(_FEW_ROWS, rows.weights.sum() / 8)
     blocks = _deviations(rows, found.features)

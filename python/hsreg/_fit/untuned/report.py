@@ -1,16 +1,19 @@
 """What an untuned fit has to say beside its estimates."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hsreg import _core
+from hsreg._fit.dependence import notes_on_series
 from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import Posterior
-from hsreg._input.matrices import non_zero
+from hsreg._input.matrices import apply_coef, non_zero
 from hsreg._input.names import listed
+from hsreg._model.families import Trait
 from hsreg._util.notices import Note
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats
@@ -38,9 +41,14 @@ class Diagnostics(PicklesByPublicName):
     n_sweeps : int
         The sweeps of those chains together, after their warm-up.
     row_correlation : float
-        The correlation of the noise between two rows of one subject.
+        The correlation of the noise between two rows of one group.
+    group_sd : float
+        The sd of the groups' random intercepts, in the units of the linear predictor.
+    serial_correlation : float
+        With ``order``, the correlation of the noise across the median gap between rows.
     effective_rows : float
-        The independent rows that would give as much evidence.
+        The independent rows that would give as much evidence on a feature that is constant within
+        groups, or that drifts slowly.
     """
 
     notes: tuple[Note, ...] = ()
@@ -49,6 +57,8 @@ class Diagnostics(PicklesByPublicName):
     probability_error: Floats | None = None
     n_sweeps: int | None = None
     row_correlation: float | None = None
+    group_sd: float | None = None
+    serial_correlation: float | None = None
     effective_rows: float | None = None
 
 
@@ -64,10 +74,8 @@ def facts_of(
     figures = {
         "likelihood": problem.model.family.likelihood_name(found.best.family),
         "overdispersion": found.best.family.overdispersion,
-        "row_correlation": noise.correlation,
-        "effective_rows": problem.n_samples,
-    }
-    notes = [*_about_noise(noise, found), *facts.notes]
+    } | dependence_figures(noise, found)
+    notes = [*_about_noise(noise, found, figures), *_about_series(noise, found, best), *facts.notes]
     if posterior is not None:
         figures |= {"probability_error": posterior.error, "n_sweeps": posterior.chains.sweeps}
         notes += _about_chains(posterior)
@@ -77,13 +85,48 @@ def facts_of(
         notes=tuple(notes),
         binding_cap=cap if cap <= size and cap < problem.core.n_terms else None,
         supports=None if posterior is None else dict(vars(posterior.supports)),
+        terms=terms,
+        group_variance=found.group_variance,
         diagnostics=figures,
     )
 
 
-def _about_noise(noise: NoiseModel, found: Search) -> list[Note]:
+def dependence_figures(noise: NoiseModel, found: Search) -> dict[str, Any]:
+    correlation, carry = found.group_correlation, found.best.family.carry
+    effective = found.problem.n_samples
+    if (subjects := noise.subjects) is not None and noise.dependence is not None:
+        # The variance of a group's mean, over that of one row, is the first part plus the second.
+        sizes = np.bincount(
+            subjects.cluster if subjects.has_clusters else 0 * subjects.cluster, subjects.weights()
+        )
+        sizes = sizes[sizes > 0]
+        own = np.clip(sizes * (1 - carry) / (1 + carry), np.minimum(sizes, 1), sizes)
+        effective = float(np.sum(1 / (correlation + (1 - correlation) / own)))
+    is_single = subjects is not None and subjects.clusters_are_single
+    return {
+        "row_correlation": 1.0 if is_single else correlation,
+        "group_sd": float(np.sqrt(found.group_variance)),
+        "serial_correlation": carry,
+        "effective_rows": effective,
+    }
+
+
+def _about_series(noise: NoiseModel, found: Search, best: _core.Solution) -> list[Note]:
+    subjects, rows, family = noise.subjects, noise.rows, found.problem.model.family
+    if subjects is None or rows is None or subjects.design.times is not None:
+        return []
+    remedy = "Pass the rows' times as order."
+    if not family.has(Trait.NOISE_SCALE):
+        remedy = "Pass groups that each hold a stretch of neighbouring rows."
+    coef, intercept = found.problem.full_coef(best.fit)
+    eta = (apply_coef(rows.X, coef) + intercept).T + rows.offset
+    within_groups = subjects.are_given and not subjects.clusters_are_single
+    return notes_on_series(rows, family, eta.T, subjects.cluster, within_groups, remedy)
+
+
+def _about_noise(noise: NoiseModel, found: Search, figures: dict[str, Any]) -> list[Note]:
     notes, subjects = [], noise.subjects
-    evidence = f"The evidence is that of {found.problem.n_samples:.0f} independent rows."
+    evidence = f"The evidence is that of {figures['effective_rows']:.0f} independent rows."
     if subjects is None:
         return []
     if subjects.n_merged:
@@ -93,19 +136,34 @@ def _about_noise(noise: NoiseModel, found: Search) -> list[Note]:
             "them."
         )
         notes.append(Note("copied_rows", text))
-    if noise.correlation:
-        how = (
-            "The groups make"
-            if subjects.are_given
-            else "Replicates, found as near copies in X, make"
-        )
+    how = "The groups make" if subjects.are_given else "Replicates, found as near copies in X, make"
+    if subjects.clusters_are_single:
+        text = f"{how} {subjects.n_clusters} subjects, and each counts as one observation."
+        notes.append(Note("replicated_rows", text))
+    elif figures["group_sd"]:
         text = (
-            f"{how} {subjects.n_clusters} subjects, whose residuals have a correlation of about "
-            f"{noise.correlation:.2f}. {evidence}"
+            f"{how} {subjects.n_clusters} subjects, whose random intercepts have an sd of "
+            f"{figures['group_sd']:.3g}, for a correlation of {figures['row_correlation']:.2f}. A "
+            "feature that is constant within them has the evidence of "
+            f"{figures['effective_rows']:.0f} independent rows."
         )
         notes.append(Note("correlated_rows", text))
     elif subjects.is_uneven and not subjects.n_merged:
         notes.append(Note("uneven_weights", f"The weights shape the estimates. {evidence}"))
+    if subjects.design.times is not None:
+        text = (
+            f"The noise is autoregressive: its correlation is {figures['serial_correlation']:.2f} "
+            "across the median gap."
+        )
+        notes.append(Note("autoregressive", text))
+    if subjects.has_unclear_weights:
+        text = (
+            "The whole-number weights were taken as a frequency table's counts, of "
+            f"{subjects.n_observations:.10g} independent rows. If they are survey weights, that "
+            "makes noise look certain: divide them by their mean. If they are counts, pass "
+            "replicates='independent' to say so."
+        )
+        notes.append(Note("counts_or_survey_weights", text, is_warning=True))
     if len(noise.lone_columns):
         text = (
             "Left out, since each rests on one row and cannot be told from an outlier there: "

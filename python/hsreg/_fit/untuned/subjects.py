@@ -1,13 +1,17 @@
-"""How much evidence each row carries, as apart from how much it counts in the estimate."""
+"""Which rows belong together, and how much evidence each carries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hsreg._data.replicates import find_replicates
+from hsreg import _core
+from hsreg._data.replicates import could_be_a_survey, find_replicates
 from hsreg._data.rows import Rows
-from hsreg._fit.search import Search
+from hsreg._input.order import steps_in_time
 from hsreg._util.typing import Floats, Ints
+
+# Clusters that were only found in X are independent rows unless their correlation wins by this.
+_FOUND_CLUSTER_COST = 2  # nats
 
 
 @dataclass(frozen=True)
@@ -15,32 +19,29 @@ class StudyDesign:
     """What the user said of how the rows arose."""
 
     groups: Ints | None = None  # a code for each row's subject
+    times: Floats | None = None
     literal: bool = False  # whether a weight is so many independent copies
     class_factors: Floats | None = None  # for each row; not yet in its weight
 
 
 @dataclass(frozen=True)
 class Subjects:
+    design: StudyDesign
     counts: Floats  # the observations that a row stands for; zero for all but the first of copies
     importance: Floats  # of each of those observations
     cluster: Ints  # rows that may be one subject
-    n_merged: float  # observations that were copies of others
-    are_given: bool  # by the user's groups
+    n_merged: float = 0  # observations that were copies of others
+    has_unclear_weights: bool = False  # taken as counts, though they could be a survey's
+    # At a correlation of one, a cluster is a single observation, as copies are.
+    clusters_are_single: bool = False
+
+    @property
+    def are_given(self) -> bool:
+        return self.design.groups is not None
 
     @property
     def n_observations(self) -> float:
         return float(self.counts.sum() + self.n_merged)
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.is_uneven or self.has_clusters or self.n_merged)
-
-    def first_correlation(self, rows: Rows) -> float:
-        """Many columns could fit each subject's own noise and so hide it: start from above then."""
-        return float(self.has_clusters and rows.X.shape[1] >= self.n_clusters > 2)
-
-    def weigh_alike(self, correlation: float, other: float) -> bool:
-        return bool(0.97 < self.weights(other).sum() / self.weights(correlation).sum() < 1.06)
 
     @property
     def sizes(self) -> Floats:
@@ -48,29 +49,57 @@ class Subjects:
         return np.bincount(self.cluster, self.counts)[self.cluster].astype(float)
 
     @property
-    def has_clusters(self) -> bool:
-        """Whether any could be correlated. A single row's count is taken at its word."""
-        return bool((np.bincount(self.cluster, self.counts > 0) > 1).any())
-
-    @property
     def n_clusters(self) -> int:
         return int(np.count_nonzero(np.bincount(self.cluster, self.counts)))
+
+    @property
+    def has_clusters(self) -> bool:
+        """Whether any could be told from the intercept. One row's count is taken as given."""
+        return self.n_clusters > 1 and bool((np.bincount(self.cluster, self.counts > 0) > 1).any())
 
     @property
     def is_uneven(self) -> bool:
         importance = self.importance[self.counts > 0]
         return bool(importance.max() > importance.min() * (1 + 1e-9))
 
-    def weights(self, correlation: float) -> Floats:
-        """The rows' weights in the evidence, if a subject's residuals have this correlation.
+    @property
+    def is_plain(self) -> bool:
+        has_times = self.design.times is not None
+        return not (self.is_uneven or self.has_clusters or self.n_merged or has_times)
+
+    def as_single(self) -> "Subjects":
+        return replace(self, clusters_are_single=True)
+
+    def share_one_outcome(self, rows: Rows) -> bool:
+        """Whether y is constant within every cluster."""
+        used = np.flatnonzero(self.counts)
+        order = used[np.argsort(self.cluster[used], kind="stable")]
+        is_same = self.cluster[order[1:]] == self.cluster[order[:-1]]
+        return self.has_clusters and bool((rows.y[order[1:]] == rows.y[order[:-1]])[is_same].all())
+
+    def weights(self) -> Floats:
+        """The rows' weights in the evidence.
 
         No observation counts more than once, which keeps every score's variance within what the
         likelihood claims. One of less than average importance counts in proportion.
         """
-        share = self.counts / (1 + correlation * np.maximum(self.sizes - 1, 0))
+        share = self.counts / np.maximum(self.sizes, 1) if self.clusters_are_single else self.counts
         if not self.is_uneven:
             return share
         return share * np.minimum(1, self.importance * share.sum() / (share @ self.importance))
+
+    def dependence(self) -> _core.Dependence | None:
+        times = self.design.times
+        if self.clusters_are_single or not (self.has_clusters or times is not None):
+            return None
+        out = _core.Dependence(least_gain=0 if self.are_given else _FOUND_CLUSTER_COST)
+        if self.has_clusters:
+            out.groups = np.unique(self.cluster, return_inverse=True)[1]
+        if times is not None:
+            series = self.cluster if self.are_given else 0 * self.cluster
+            previous, gaps = steps_in_time(times, series, np.flatnonzero(self.counts))
+            out.timeline = _core.Timeline(previous=previous, gaps=gaps)
+        return out
 
 
 def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
@@ -78,39 +107,21 @@ def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
     factors = np.ones(n) if design.class_factors is None else design.class_factors
     cluster = np.arange(n) if design.groups is None else design.groups
     if design.literal:
-        return Subjects(given * factors, np.ones(n), cluster, 0, design.groups is not None)
+        return Subjects(design, given * factors, np.ones(n), cluster)
     is_whole = bool((given == np.rint(given)).all())
     counts = given if is_whole else np.sign(given)
     importance = factors if is_whole else factors * given
     found = find_replicates(rows, counts)
     copy = found.copy
-    if design.groups is None:
-        cluster = found.cluster
-    else:
+    if design.groups is not None:
         copy = np.where(cluster[copy] == cluster, copy, np.arange(n))
+    if design.times is not None:  # a series passes through like values at different times
+        copy = np.where(design.times[copy] == design.times, copy, np.arange(n))
+    elif design.groups is None:
+        cluster = found.cluster
     if not found.copies_are_one:
-        return Subjects(counts, importance, cluster, 0, design.groups is not None)
+        is_unclear = counts.max() > 1 and could_be_a_survey(rows)
+        return Subjects(design, counts, importance, cluster, has_unclear_weights=bool(is_unclear))
     merged = np.where(np.bincount(copy, counts, n) > 0, 1.0, 0.0)
     importance = np.bincount(copy, counts * importance, n).astype(float)
-    return Subjects(
-        merged, importance, cluster, float(counts.sum() - merged.sum()), design.groups is not None
-    )
-
-
-def residual_correlation(found: Search, subjects: Subjects) -> float:
-    if not subjects.has_clusters:
-        return 0.0
-    weights = found.problem.rows.weights
-    scores = found.best.family.score(found.problem.core.eta(found.best.ridge_fit))
-    residuals = scores.reshape(-1, len(weights)) / np.where(weights > 0, weights, 1)
-    cluster, counts = subjects.cluster, subjects.counts
-    sizes = np.bincount(cluster, counts)
-    several = (np.bincount(cluster, counts > 0) > 1) & (sizes > 1)
-    squares = np.bincount(cluster, counts * (residuals**2).sum(axis=0))[several]
-    of_sums = sum(np.bincount(cluster, counts * part)[several] ** 2 for part in residuals)
-    sizes = sizes[several]
-    if not squares.sum() > 0:
-        return 0.0
-    estimate = np.sum((of_sums - squares) / (sizes - 1)) / squares.sum()
-    error = np.sqrt(np.sum(2 * sizes / (sizes - 1))) / sizes.sum()
-    return float(min(estimate, 1)) if estimate > min(0.5, 1.5 * error) else 0.0
+    return Subjects(design, merged, importance, cluster, float(counts.sum() - merged.sum()))

@@ -1,0 +1,68 @@
+"""The rows' places in time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hsreg._input.vectors import as_column, as_vector, unusable_rows
+from hsreg._util.typing import Floats, Ints
+
+
+def as_times(order: ArrayLike, n_rows: int) -> Floats:
+    """Numbers as they are, and dates, durations or periods as numbers in any unit."""
+    column = as_column(order, "order", n_rows)
+    if column.dtype.kind == "O" and any(map(_is_date, column)):
+        column = np.array([_as_datetime(value) for value in column])
+    if column.dtype.kind in "OUS" and any(isinstance(value, str) for value in column.tolist()):
+        raise ValueError(
+            "order holds text. Pass numbers or dates: convert it with pandas.to_datetime, say."
+        )
+    if column.dtype.kind not in "mM":
+        return as_vector(column, "order", n_rows)
+    if len(gaps := np.flatnonzero(np.isnat(column))):
+        raise unusable_rows("order", "a missing date", gaps)
+    return (column - column.min()).astype(np.int64).astype(float)
+
+
+def _is_date(value: Any) -> bool:
+    return hasattr(value, "year") or hasattr(value, "total_seconds")
+
+
+def _as_datetime(value: Any) -> Any:
+    if value is None or value != value:
+        return np.timedelta64("NaT", "us")
+    if hasattr(value, "total_seconds"):
+        seconds = value.total_seconds()
+    elif hasattr(value, "ordinal"):  # a pandas period
+        seconds = value.ordinal
+    elif getattr(value, "tzinfo", None) is not None:
+        seconds = value.timestamp()
+    else:
+        return np.datetime64(value, "us") - np.datetime64(0, "us")
+    return np.timedelta64(round(1e6 * seconds), "us")
+
+
+def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats]:
+    """For each row, the used row before it in its series, or else itself, and the gap from there.
+
+    The median gap is one.
+    """
+    previous, gaps = np.arange(len(times)), np.ones(len(times))
+    rows = used[np.lexsort((times[used], series[used]))]
+    follows = series[rows[1:]] == series[rows[:-1]]
+    later, earlier = rows[1:][follows], rows[:-1][follows]
+    steps = times[later] - times[earlier]
+    if len(tied := np.flatnonzero(steps == 0)):
+        raise ValueError(
+            f"Rows {earlier[tied[0]]} and {later[tied[0]]} have the same order, in one series. If "
+            "they belong to different subjects, pass groups; otherwise average them."
+        )
+    if len(steps):
+        previous[later] = earlier
+        # Rounded, so that even steps such as 0.1 stay even.
+        ratios = steps / np.quantile(steps, 0.5, method="lower")
+        gaps[later] = np.where(
+            np.abs(ratios - ratios.round()) < 1e-6 * ratios, ratios.round(), ratios
+        )
+    return previous, gaps
