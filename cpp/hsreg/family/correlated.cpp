@@ -88,7 +88,7 @@ double Correlated::loss(const Vector& eta) const {
 double Correlated::profile_loss(const Vector& eta) const {
   const Solved at = solve(eta, kRoughly);
   const double own = base_->profile_loss(whitened(at.eta)) + penalty(at.u), n = weights.sum();
-  if (!anchor_ || anchor_->variances.empty()) return own;
+  if (!has_doubtful_variance()) return own;
   const Array& information = anchor_->system.information();
   const VarianceLikelihood groups{
       information, (groups_->sums(at.score).array() + information * at.u.array()).square()};
@@ -121,13 +121,19 @@ Vector Correlated::information(const Vector& eta) const {
   return base_->information(whitened(solve(eta, kRoughly).eta));
 }
 
-// Noise and intercepts are drawn, and the intercepts then estimated again.
+// Noise and intercepts are drawn, and the intercepts then estimated again. Noise that is not normal
+// is the rows' own scores with random signs, which has any family's variances.
 Matrix Correlated::random_scores(const Vector& eta, Index count, Random& random) const {
-  const InterceptSystem system = system_at(solve(eta, kRoughly).eta);
+  const Vector fitted = solve(eta, kRoughly).eta;
+  const InterceptSystem system = system_at(fitted);
+  const Vector sizes = is_quadratic() ? weights.cwiseSqrt() : base_->score(whitened(fitted));
   Matrix out(eta.size(), count);
   for (Index c = 0; c < count; ++c) {
-    Vector v =
-        series_.whiten_transposed(system.row_weights().array().sqrt() * random.normals(eta.size()));
+    const Array normals = random.normals(y.size()),
+                factors = is_quadratic() ? normals : normals.sign();
+    Vector v = sizes;
+    for (Index i = 0; i < v.size(); i += y.size()) v.segment(i, y.size()).array() *= factors;
+    v = series_.whiten_transposed(v);
     if (variance_ > 0) {
       const Vector u = std::sqrt(variance_) * random.normals(system.information().size());
       v += system.hessian_times(groups_->expand(u));

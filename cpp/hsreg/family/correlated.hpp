@@ -39,6 +39,7 @@ class Correlated final : public Family {
   Matrix random_scores(const Vector& eta, Index count, Random& random) const override;
 
   bool is_correlated() const override { return true; }
+  bool has_doubtful_variance() const override { return anchor_ && !anchor_->variances.empty(); }
   double group_variance() const override { return variance_; }
   double carry() const override { return series_.carry(); }
   double scale() const override { return base_->scale(); }

@@ -10,6 +10,9 @@ namespace {
 
 // Beyond these, the groups or the series leave under a ten-thousandth of the noise to the rows.
 constexpr double kMostLogInflation = 18, kMostCarry = 5;  // the second is an inverse tanh
+// With this many, taking the variance as known moves the odds of a z-score of 4.5 by a tenth of a
+// nat.
+constexpr Index kManyGroups = 1000;
 constexpr double kStep = 0.05;
 
 }  // namespace
@@ -82,7 +85,7 @@ std::shared_ptr<const Family> Correlated::tuned(const Vector& eta, const Spent& 
 
 std::shared_ptr<const Family> Correlated::widened(const Vector& eta) const {
   constexpr double kNotableRise = 0.4;  // in the log inflation: by half
-  if (groups_->count() == 0 || !anchor_) return nullptr;
+  if (!has_doubtful_variance()) return nullptr;
   const Solved at = solve(eta, kExactly);
   const double variance = best_variance(eta, at, {}, series_, weights.sum()).variance;
   const VarianceLikelihood groups{anchor_->system.information(), {}};
@@ -101,7 +104,8 @@ void Correlated::anchor_at(const Vector& eta, const Solved& near) {
   // Points for integrating over the variance: half a standard error apart near its estimate, and
   // ever wider beyond. The prior is uniform in the log inflation.
   const double error = std::sqrt(2 / real(std::max<Index>(1, groups.information.size())));
-  for (Index point = -5; point <= 12 && groups_->count() > 0; ++point) {
+  for (Index point = -5; point <= 12 && groups_->count() > 0 && groups_->count() < kManyGroups;
+       ++point) {
     const double x = groups.log_inflation(variance_) + 2 * error * std::sinh(real(point) / 3);
     if (x < 0 || !(groups.information.mean() > 0)) continue;
     const double variance = groups.variance_at(x);

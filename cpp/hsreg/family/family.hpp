@@ -51,6 +51,8 @@ class Family {
 
   // These are for rows that depend on each other.
   virtual bool is_correlated() const { return false; }
+  // Whether `profile_loss` integrates over the intercepts' variance.
+  virtual bool has_doubtful_variance() const { return false; }
   // Of the random intercepts, at unit noise; and the noise's correlation across one unit of time.
   virtual double group_variance() const { return 0; }
   virtual double carry() const { return 0; }
@@ -72,8 +74,8 @@ class Family {
 
   // Whether one quadratic is the whole loss.
   virtual bool is_quadratic() const { return false; }
-  // Whether that is so, with no correlation to estimate.
-  bool is_least_squares() const { return is_quadratic() && !is_correlated(); }
+  // Whether that is so, with no variance left in doubt.
+  bool is_least_squares() const { return is_quadratic() && !has_doubtful_variance(); }
   // Whether a quadratic approximation should estimate its own noise.
   virtual bool has_noise_scale() const { return false; }
   // Linear predictors for each row. They lie one below another in eta.

@@ -151,7 +151,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
   if (wide_ && design_->is_coupled()) primal_ = vectors_, vectors_ = design_->duals(primal_);
   y_ = coordinates(quadratic.y);
   set_prior(problem, settings.chance, information);
-  if (wide_ || problem.family->is_least_squares()) return;
+  if (wide_ || (problem.family->is_quadratic() && !problem.family->is_correlated())) return;
   primal_.resize(design_->rows(), prior_.back().h.size());
   for (Index l = 0; l < primal_.cols(); ++l)
     primal_.col(l) = design_->times(basis_, vectors_.rightCols(primal_.cols()).col(l));

@@ -100,7 +100,9 @@ Target target_of(const GaussianApproximation& approximation, const std::vector<S
   for (const Member member : modes[0].members) chances[member.term] = 1;
   out.swap_rates = swap_rates(out.posterior.candidates(), chances);
   // Beside a small support these moves cost little, next to a visit to every term.
-  out.repeats = 1 + std::min(n_terms / 40 + 1, 20 / (2 + length(modes[0].members)));
+  const double rows = out.correction ? real(approximation.quadratic().y.size()) : 0;
+  out.repeats = 1 + std::min(std::lround(real(n_terms + 40) / (40 + rows / 4)),
+                             20 / (2 + length(modes[0].members)));
 
   // The quadratic may be sure of a term that the exact likelihood doubts, as it is of a rare
   // column. It would then never propose to drop it, so the difference is measured here.

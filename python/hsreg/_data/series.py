@@ -58,8 +58,17 @@ def series_correlation(
 
 def _is_sorted_by_y(y: NDArray[Any]) -> bool:
     if not y.dtype.names:
-        return is_sorted(y)
+        return is_sorted(y) or _is_mostly_sorted_by_class(y)
     return is_sorted(y["time"]) or bool(np.ptp(y["event"]) > 0 and is_sorted(y["event"]))
+
+
+def _is_mostly_sorted_by_class(y: Floats) -> bool:
+    """As when a small test set follows a sorted training set: each class has one long stretch."""
+    starts = np.flatnonzero(np.diff(y, prepend=np.nan) != 0)
+    values, classes = np.unique(y[starts], return_inverse=True)
+    longest = np.zeros(len(values))
+    np.maximum.at(longest, classes, np.diff(starts, append=len(y)))
+    return bool(longest[longest > 5].sum() > 2 / 3 * len(y))
 
 
 def _neighbours(block: Floats, series: Ints, given: Floats | None = None) -> Floats:

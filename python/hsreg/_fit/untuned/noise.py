@@ -60,7 +60,7 @@ def choose_noise(
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.is_plain)
-    if subjects.share_one_outcome(data):
+    if subjects.share_one_outcome(data) or subjects.has_few_replicates:
         subjects = subjects.as_single()
     noise, found = _for_subjects(subjects, data, model, options, settings)
     if found.group_correlation < _NOTABLE_CORRELATION or options.design.times is not None:

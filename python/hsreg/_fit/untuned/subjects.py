@@ -12,6 +12,7 @@ from hsreg._util.typing import Floats, Ints
 
 # Clusters that were only found in X are independent rows unless their correlation wins by this.
 _FOUND_CLUSTER_COST = 2  # nats
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,12 @@ class Subjects:
     def is_plain(self) -> bool:
         has_times = self.design.times is not None
         return not (self.is_uneven or self.has_clusters or self.n_merged or has_times)
+
+    @property
+    def has_few_replicates(self) -> bool:
+        """Too few to tell their correlation, and to be missed if each cluster counts once."""
+        is_most = self.n_clusters > _NEARLY_ALL * self.counts.sum()
+        return self.has_clusters and not self.are_given and bool(is_most)
 
     def as_single(self) -> "Subjects":
         return replace(self, clusters_are_single=True)
