@@ -5,6 +5,8 @@ from hypothesis import settings
 
 import hsreg
 
+FROM_DEBIAN = ("glmnet", "stats", "survival", "lme4", "nlme")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 
@@ -16,7 +18,7 @@ def need_r():
     def need(package):
         if hsreg.r.is_available(package):
             return
-        if os.environ.get("HSREG_REQUIRE_R") == "1" and package in ("glmnet", "stats", "survival"):
+        if os.environ.get("HSREG_REQUIRE_R") == "1" and package in FROM_DEBIAN:
             pytest.fail(f"HSREG_REQUIRE_R=1, but R, rpy2 or {package} is missing")
         pytest.skip(f"live R test: needs R, rpy2 and {package}")
 

@@ -26,9 +26,16 @@ inline void bind_inclusion(py::module_& module) {
       .field("background_chance", &InclusionSettings::background_chance)
       .field("may_skip_background", &InclusionSettings::may_skip_background)
       .field("wants_whole_mean", &InclusionSettings::wants_whole_mean)
+      .field("wants_draws", &InclusionSettings::wants_draws)
+      .field("wants_free_draws", &InclusionSettings::wants_free_draws)
       .field("effort", &InclusionSettings::effort)
       .field("distant", &InclusionSettings::distant)
       .field("seed", &InclusionSettings::seed);
+  Struct<CoefficientDraws>(module, "CoefficientDraws")
+      .field("columns", &CoefficientDraws::columns)
+      .field("starts", &CoefficientDraws::starts)
+      .field("values", &CoefficientDraws::values)
+      .field("free", &CoefficientDraws::free);
   Struct<Inclusion>(module, "Inclusion")
       .field("probability", &Inclusion::probability)
       .field("error", &Inclusion::error)
@@ -38,7 +45,8 @@ inline void bind_inclusion(py::module_& module) {
       .field("background_is_sampled", &Inclusion::background_is_sampled)
       .field("sweeps", &Inclusion::sweeps)
       .field("members", &Inclusion::members)
-      .field("starts", &Inclusion::starts);
+      .field("starts", &Inclusion::starts)
+      .field("draws", &Inclusion::draws);
   def_released(module, "sample_supports", sample);
 }
 

@@ -3,6 +3,7 @@
 
 #include "bindings.hpp"
 #include "hsreg/mode/local_mode.hpp"
+#include "hsreg/mode/projection.hpp"
 #include "hsreg/mode/search.hpp"
 
 namespace hsreg::bindings {
@@ -59,6 +60,10 @@ inline void bind_search(py::module_& module) {
         return run_released([&] { return with_correlation(problem, null, std::move(family)); });
       },
       py::keep_alive<0, 1>());
+  Struct<Projections>(module, "Projections")
+      .field("fits", &Projections::fits)
+      .field("distances", &Projections::distances);
+  def_released(module, "project_fit", project_fit);
   def_released(module, "refit_mode", refit_mode);
   def_released(module, "search_modes", search_modes);
 }

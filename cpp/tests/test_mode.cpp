@@ -24,48 +24,64 @@ TEST_CASE("LARS meets the lasso's optimality conditions from a warm start") {
 TEST_CASE("A subset's moves reach the scores that they promise") {
   const Example e(40, 15);
   WorkingSet set(e.quadratic.design, e.quadratic.y, first_indices(15));
-  const Evidence evidence(e.problem, e.quadratic, 0);
-  const Candidates candidates(set, e.problem);
-  Subset subset(candidates, evidence, {0, 5, 9});
+  const SupportPrior prior(e.problem, {15, {}, {}});
+  const Evidence evidence(e.problem, e.quadratic.total, {}, 40);
+  const Candidates candidates(set, e.problem, prior, e.quadratic.total);
+  Subset subset(candidates, prior, evidence, {0, 5, 9});
   for (int round = 0; round < 9; ++round) {
     const Move move = round % 3 == 0   ? subset.best_add()
                       : round % 3 == 1 ? subset.best_swaps()[1]
                                        : subset.best_drop();
     subset.apply(move);
     CHECK(subset.score() == doctest::Approx(move.score));
-    // A ridge estimate leaves each member a pull in proportion to its coefficient.
+    // At a ridge estimate, a member's product with the residual is its precision times its
+    // coefficient.
     Vector coef = Vector::Zero(15);
-    scatter(subset.support().coef(), subset.members(), coef);
-    const Vector pull = naive_product(e.z.transpose(), e.quadratic.y - naive_product(e.z, coef));
-    const Vector ratio = take(pull, subset.members()).cwiseQuotient(subset.support().coef());
-    CHECK(ratio.maxCoeff() == doctest::Approx(ratio.minCoeff()));
+    scatter(subset.support().coef(), subset.terms(), coef);
+    const Vector products =
+        naive_product(e.z.transpose(), e.quadratic.y - naive_product(e.z, coef));
+    for (const Member member : subset.support().members())
+      CHECK(products[member.term] ==
+            doctest::Approx(subset.support().precision(member) * coef[member.term]));
   }
 }
 
-TEST_CASE("A support of groups keeps the ridge fit and each term's worth current") {
+TEST_CASE("A support of groups keeps the ridge fit and the price of each move current") {
   Example e(40, 30);
   Indices labels = first_indices(30);
   for (Index j = 0; j < 12; ++j) labels[j] = j / 4;
   e.problem.terms = Terms(labels, e.problem.columns);
   WorkingSet set(e.quadratic.design, e.quadratic.y, first_indices(30));
-  const Candidates candidates(set, e.problem);
-  Support support(candidates, 0.8, {1, 5, 0, 9});
-  support.remove(0);
-  const auto dense = [&](const Indices& terms) {
+  const SupportPrior prior(e.problem, {21, {}, {}});
+  const Candidates candidates(set, e.problem, prior, e.quadratic.total);
+  const ScaleLadder ladder(15, kInfinity);
+  Support support(candidates, ladder, {{1, 0}, {5, 2}, {0, 0}, {9, 1}});
+  support.remove(0), support.rescale(1, 1), support.rescale(0, 0);
+  const auto dense = [&](const Members& members) {
     Matrix covariance = identity(40);
-    for (const Index j : candidates.columns_of(terms))
-      covariance += (j < 12 ? 0.4 : 0.8) * naive_gram(e.z.col(j).transpose());
+    for (const auto [term, rung] : members) {
+      for (const Index j : candidates.columns_of({term}))
+        covariance += (j < 12 ? 0.4 : 0.8) * std::pow(9, rung) * naive_gram(e.z.col(j).transpose());
+    }
     const Inverse inverse = naive_inverse(covariance);
-    return Worth{-e.quadratic.y.dot(naive_product(inverse.matrix, e.quadratic.y).col(0)),
-                 inverse.log_det};
+    return Change{e.quadratic.y.dot(naive_product(inverse.matrix, e.quadratic.y).col(0)),
+                  inverse.log_det};
   };
-  const Worth now = dense({5, 0, 9}), more = dense({5, 0, 9, 2}), fewer = dense({5, 9});
-  CHECK(support.rss() == doctest::Approx(-now.gain));
-  CHECK(support.log_det() == doctest::Approx(now.log_det));
-  CHECK(support.worth_outside(2).gain == doctest::Approx(more.gain - now.gain));
-  CHECK(support.worth_outside(2).log_det == doctest::Approx(more.log_det - now.log_det));
-  CHECK(support.worth_of_member(1).gain == doctest::Approx(now.gain - fewer.gain));
-  CHECK(support.worth_of_member(1).log_det == doctest::Approx(now.log_det - fewer.log_det));
+  const Change now = dense({{5, 0}, {0, 1}, {9, 1}});
+  const auto check = [&](Change change, const Members& after) {
+    CHECK(now.rss + change.rss == doctest::Approx(dense(after).rss));
+    CHECK(now.log_det + change.log_det == doctest::Approx(dense(after).log_det));
+  };
+  check({support.rss() - now.rss, support.log_det() - now.log_det}, support.members());
+  check(support.adding({2, 2}), {{5, 0}, {0, 1}, {9, 1}, {2, 2}});
+  check(support.adding({12, 0}), {{5, 0}, {0, 1}, {9, 1}, {12, 0}});
+  check(support.removing(1), {{5, 0}, {9, 1}});
+  check(support.rescaling(1, 3), {{5, 0}, {0, 3}, {9, 1}});
+  check(support.rescaling(2, 0), {{5, 0}, {0, 1}, {9, 0}});
+  Outsiders rest(candidates);
+  support.without(1, rest);
+  CHECK(rest.rss + rest.adding(2, support.precision({2, 1})).rss ==
+        doctest::Approx(dense({{5, 0}, {9, 1}, {2, 1}}).rss));
 }
 
 }  // namespace hsreg::testing

@@ -15,6 +15,7 @@ from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
 from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
+from hsreg._estimators.untuned.submodel import Submodel
 from hsreg._fit.search import Mode
 from hsreg._fit.untuned.claims import CredibleSet
 from hsreg._fit.untuned.report import Diagnostics
@@ -42,6 +43,7 @@ __all__ = [
     "NormalMeans",
     "NormalMeansDraws",
     "Note",
+    "Submodel",
     "Summary",
     "datasets",
     "normal_means",

@@ -151,6 +151,14 @@ class SearchResult:
     distant: list[Ints]
     null_evidence: float
 
+@dataclass(kw_only=True)
+class Projections:
+    fits: list[Fit]
+    distances: Floats
+
+def project_fit(
+    problem: Problem, family: Family, dense: Fit, novelty: float, most_terms: int, /
+) -> Projections: ...
 def with_correlation(problem: Problem, null: Fit, family: Family, /) -> Problem: ...
 def refit_mode(problem: Problem, null: Fit, prior: Prior, start: Fit, /) -> Mode: ...
 def search_modes(
@@ -164,12 +172,22 @@ class InclusionSettings:
     background_chance: float | None
     may_skip_background: bool
     wants_whole_mean: bool
+    wants_draws: bool
+    wants_free_draws: bool
     effort: float
     distant: list[Ints]
     seed: int
 
 @dataclass(kw_only=True)
+class CoefficientDraws:
+    columns: Ints
+    starts: Ints
+    values: Floats
+    free: Floats
+
+@dataclass(kw_only=True)
 class Inclusion:
+    draws: CoefficientDraws
     probability: Floats
     error: Floats
     mean: Fit

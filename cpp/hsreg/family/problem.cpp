@@ -161,6 +161,15 @@ void Problem::measure_efficiency(const Family& tuned, const Vector& eta) {
   }
 }
 
+Quadratic Problem::distance_from(const Vector& eta, const Curvature& curvature) const {
+  Design design(columns, curvature, free);
+  Vector primal = (eta - offset).cwiseProduct(design.root_weights()), dual = design.dual(primal);
+  design.project(primal);
+  Quadratic out = projected(std::move(design), std::move(dual));
+  out.total = primal.dot(out.y);
+  return out;
+}
+
 Quadratic Problem::least_squares(const Vector& row_weights, const Vector& target) const {
   Design design(columns, {row_weights}, free);
   Vector y = target.cwiseProduct(design.root_weights());

@@ -106,6 +106,9 @@ class Problem : public Response {
     return linearise(tuned, eta, tuned.proposal_curvature(eta));
   }
 
+  // The squared distance from eta, under this curvature.
+  Quadratic distance_from(const Vector& eta, const Curvature& curvature) const;
+
   Quadratic least_squares(const Vector& row_weights, const Vector& target) const;
 
  private:

@@ -39,7 +39,7 @@ bool GaussianApproximation::recentre(const Tally& tally) {
 }
 
 void GaussianApproximation::prepare() {
-  const Background* background = background_ ? &*background_ : nullptr;
+  const Background* background = this->background();
   if (const Index known = coordinates_.cols(); background && known < set_->size()) {
     const Indices& features = set_->features();
     coordinates_.conservativeResize(background->values().size(), set_->size());

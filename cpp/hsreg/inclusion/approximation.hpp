@@ -16,7 +16,8 @@ class GaussianApproximation {
   const Quadratic& quadratic() const { return *quadratic_; }
   const Evidence& evidence() const { return evidence_; }
   WorkingSet& set() { return *set_; }
-  bool has_background() const { return background_.has_value(); }
+  const WorkingSet& set() const { return *set_; }
+  const Background* background() const { return background_ ? &*background_ : nullptr; }
 
   void add_background(BackgroundSettings settings);
   // Takes the quadratic at the chains' mean instead. The set's terms keep their numbers.

@@ -227,6 +227,21 @@ Vector Background::fitted(const Vector& shrunk) const {
   return design_->times(basis_, times(vectors_, shrunk));
 }
 
+Background::Loadings Background::loadings(const Matrix& of_columns) const {
+  const Index q = of_columns.cols();
+  Matrix own(length(basis_), q), seen(values_.size(), q);
+  for (Index c = 0; c < q; ++c) {
+    own.col(c) = take(Vector(of_columns.col(c)), basis_);
+    seen.col(c) =
+        coordinates(design_->dual(design_->times(basis_, own.col(c)))).array() / (scale_ * values_);
+  }
+  const Matrix all = cross_product(own, own) / scale_;
+  Matrix rest = all - cross_product(seen, seen);
+  rest.diagonal().array() +=
+      1e-6 * all.diagonal().array() + 1e-300;  // it may be all rounding error
+  return {std::move(seen), Cholesky(rest).lower()};
+}
+
 Fit Background::coef(const Vector& shrunk) const {
   if (!wide_) return {basis_, times(vectors_, shrunk), {}};
   const Vector dual = times(vectors_, (shrunk.array() / values_).matrix() / scale_);

@@ -62,6 +62,14 @@ class Background {
   Fit coef(const Vector& shrunk) const;
   Vector fitted(const Vector& shrunk) const;
 
+  // With the basis columns' effects b and a matrix L that has a row for every column, L'b is
+  // seen' a + sqrt(h) unseen e. Here a holds b's coordinates, and e is standard normal: it stands
+  // for the part of an even background that the rows cannot show.
+  struct Loadings {
+    Matrix seen, unseen;
+  };
+  Loadings loadings(const Matrix& of_columns) const;
+
  private:
   Spectrum by_rows(const Eigensolver& solve) const;
   void set_prior(const Problem& problem, std::optional<double> chance, double information);

@@ -9,7 +9,7 @@ constexpr double kGrowth = 1.2, kShrinkage = 0.76;
 constexpr double kMostLearnt = 1.5;
 // Each costs a pass over the support's cross-products, so a large support gets its swaps by turns.
 constexpr Index kMostSwaps = 32;
-constexpr Index kSweepsBetweenRefits = 32;
+constexpr Index kSweepsBetweenRefits = 32, kKeptRecords = 512;
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
 
@@ -57,7 +57,7 @@ void SupportChain::start_tally() {
   tally_.visits = tally_.inclusion;
   tally_.coef.setZero(support_.products().size(), strengths);
   tally_.free_shift.setZero(deviates_.of_free.size());
-  supports_.clear();
+  records_.clear(), record_spacing_ = 1;
 }
 
 void SupportChain::end_warm_up(const Array& chances) {
@@ -76,7 +76,7 @@ void SupportChain::end_warm_up(const Array& chances) {
 
 void SupportChain::sweep() {
   Monitor::checkpoint();
-  Indices& order = rounds_[length(supports_) % length(rounds_)];
+  Indices& order = rounds_[std::lround(tally_.sweeps) % length(rounds_)];
   if (target_->correction) {
     // A block must be as likely as its reverse.
     for (Index i = length(order) - 1; i > 0; --i) std::swap(order[i], order[random_.index(i + 1)]);
@@ -91,7 +91,7 @@ void SupportChain::sweep() {
   jump();
   record();
   // This clears the rounding errors of the updates.
-  if (length(supports_) % kSweepsBetweenRefits == 0) refit(state());
+  if (std::lround(tally_.sweeps) % kSweepsBetweenRefits == 0) refit(state());
 }
 
 template <class Step>
@@ -294,9 +294,14 @@ void SupportChain::record() {
   for (Index c = 0; c < coef.size(); ++c) tally_.coef(columns[c], strength_) += coef[c];
   for (const Member member : support_.members()) ++tally_.rungs[member.rung];
   tally_.free_shift += draw_.free_shift;
-  tally_.background_share += posterior.background_share(
-      strength_, columns, coef, posterior.evidence().noise_variance(support_.rss()));
-  supports_.push_back(support_.terms());
+  const double noise = posterior.evidence().noise_variance(support_.rss());
+  tally_.background_share += posterior.background_share(strength_, columns, coef, noise);
+  // A long run keeps every second record, then every fourth, and so on.
+  if (std::lround(tally_.sweeps) % record_spacing_ > 0) return;
+  records_.push_back({state(), draw_, std::sqrt(noise)});
+  if (length(records_) < 2 * kKeptRecords) return;
+  for (Index r = 0; r < kKeptRecords; ++r) records_[r] = std::move(records_[2 * r + 1]);
+  records_.resize(kKeptRecords), record_spacing_ *= 2;
 }
 
 }  // namespace hsreg

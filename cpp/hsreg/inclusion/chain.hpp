@@ -32,6 +32,13 @@ struct StepSizes {
   double deviates = 0.7;                      // the share of their sd that is drawn afresh
 };
 
+// Where a sweep ended.
+struct Record {
+  State state;
+  Draw draw;     // if the chain is corrected
+  double sigma;  // the noise's sd, or its estimate
+};
+
 struct ChainStart {
   State state;
   StepSizes steps;
@@ -59,7 +66,7 @@ class SupportChain {
   void end_warm_up(const Array& chances);
 
   const Tally& tally() const { return tally_; }
-  const std::vector<Indices>& supports() const { return supports_; }  // one for each sweep
+  const std::vector<Record>& records() const { return records_; }
   ChainStart position() const { return {state(), steps_}; }
   // The multiplications so far, roughly. It measures time without making results depend on a clock.
   double work() const { return work_; }
@@ -106,7 +113,8 @@ class SupportChain {
   Indices flipped_in_block_;
 
   Tally tally_;
-  std::vector<Indices> supports_;
+  std::vector<Record> records_;
+  Index record_spacing_ = 1;
 };
 
 }  // namespace hsreg

@@ -11,7 +11,6 @@ namespace {
 constexpr Index kChains = 4;
 // For each chain. The first two are multiplied by the effort.
 constexpr double kWarmUpSweeps = 8, kLeastSweeps = 50;
-constexpr Index kKeptSupports = 1000;
 // The working set starts with this many columns that match the mode's residual, and half as many
 // that match y. Among thousands of columns, the rest have z-scores too small to hide anything.
 constexpr Index kScreened = 200;
@@ -226,13 +225,14 @@ class SupportSampler {
       out.probability[j] = chance[leader], out.error[j] = error[leader];
     }
     for (const SupportChain& chain : chains_) {
-      const Index count = length(chain.supports()), kept = std::min(count, kKeptSupports);
-      for (Index s = 0; s < kept; ++s) {
-        for (const Index t : chain.supports()[s * count / kept])
-          out.members.push_back(leader_of(t));
+      for (const Record& record : chain.records()) {
+        for (const Member member : record.state.members)
+          out.members.push_back(leader_of(member.term));
         out.starts.push_back(length(out.members));
       }
     }
+    if (settings_.wants_draws)
+      out.draws = draw_coefficients(approximation_, chains_, settings_.wants_free_draws, seeds_);
   }
 
   const Problem& problem_;

@@ -1,7 +1,7 @@
 // Inclusion probabilities and the posterior mean, by chains over supports that start at modes.
 #pragma once
 
-#include "hsreg/inclusion/background.hpp"
+#include "hsreg/inclusion/draws.hpp"
 #include "hsreg/mode/search.hpp"
 
 namespace hsreg {
@@ -14,8 +14,9 @@ struct InclusionSettings {
   // That hardly moves the probabilities, but the mean gains from even a faint one.
   bool may_skip_background = false;
   bool wants_whole_mean = false;  // with the terms outside the working set, at a pass over X
-  double effort = 1;              // a factor on the chains' length
-  std::vector<Indices> distant;   // from the search
+  bool wants_draws = false, wants_free_draws = false;  // the second costs passes over X
+  double effort = 1;                                   // a factor on the chains' length
+  std::vector<Indices> distant;                        // from the search
   uint64_t seed = 0;
 };
 
@@ -28,6 +29,7 @@ struct Inclusion {
   Index sweeps = 0;  // of all chains together, after the warm-up
   // Equally likely supports, by their terms' first columns, as compressed sparse rows.
   Indices members, starts{0};
+  CoefficientDraws draws;
 };
 
 Inclusion sample_supports(const Problem& problem, const Mode& mode,

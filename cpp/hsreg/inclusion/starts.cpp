@@ -60,7 +60,7 @@ std::vector<State> known_modes(GaussianApproximation& approximation, const Suppo
                                const std::vector<Indices>& distant, const NestedSupports& nested) {
   const Candidates& candidates = approximation.posterior().candidates();
   std::vector<State> out{likeliest(approximation, {nested.members[0]}, 0)};
-  if (approximation.has_background()) out.push_back(likeliest(approximation, nested.members, 1));
+  if (approximation.background()) out.push_back(likeliest(approximation, nested.members, 1));
   for (const Indices& columns : distant) {
     const Subset subset(candidates, prior, approximation.evidence(),
                         candidates.terms_of(approximation.set().positions_of(columns)));

@@ -27,6 +27,8 @@ class Facts:
     supports: dict[str, Any] | None = None  # `SampledSupports` by field name
     baseline: dict[str, Any] | None = None  # `Baseline` by field name
     group_variance: float = 0.0  # of the random intercepts, in the units of the linear predictor
+    draws: dict[str, Any] | None = None  # `CoefficientDraws` by field name
+    gain: float | None = None  # the log evidence of the best mode over the empty one
     diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
 
 

@@ -26,6 +26,8 @@ class Summary(PicklesByPublicName, dict[str, NDArray[Any]]):
         What to know about the result, and what to try.
     """
 
+    _body: str | None = None  # printed in the table's place
+
     def __init__(
         self, columns: Mapping[str, ArrayLike], title: str = "", notes: Iterable[str] = ()
     ) -> None:
@@ -45,20 +47,29 @@ class Summary(PicklesByPublicName, dict[str, NDArray[Any]]):
     def __repr__(self) -> str:
         n_rows = len(next(iter(self.values()), ()))
         lines = [self.title] if self.title else []
-        if n_rows:
-            columns = [_format_column(name, v[:_MOST_PRINTED_ROWS]) for name, v in self.items()]
-            lines += ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-        if n_rows > _MOST_PRINTED_ROWS:
-            lines.append(f"... and {n_rows - _MOST_PRINTED_ROWS} more rows: see to_pandas().")
+        if self._body is not None:
+            lines.append(self._body)
+        elif n_rows:
+            cells = {
+                name: list(map(_format_cell, v[:_MOST_PRINTED_ROWS].tolist()))
+                for name, v in self.items()
+            }
+            lines += aligned(
+                cells, {name for name, v in self.items() if v.dtype.kind not in "fiub"}
+            )
+            if n_rows > _MOST_PRINTED_ROWS:
+                lines.append(f"... and {n_rows - _MOST_PRINTED_ROWS} more rows: see to_pandas().")
         lines += [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes]
         return "\n".join(lines)
 
 
-def _format_column(name: str, values: NDArray[Any]) -> list[str]:
-    cells = [name, *map(_format_cell, values.tolist())]
-    width = max(map(len, cells))
-    align = str.rjust if values.dtype.kind in "fiub" else str.ljust
-    return [align(cell, width) for cell in cells]
+def aligned(columns: dict[str, list[str]], left: set[str]) -> list[str]:
+    """The lines of a table, with the columns in `left` flush left and the others flush right."""
+    padded = []
+    for name, cells in columns.items():
+        width, align = max(map(len, [name, *cells])), str.ljust if name in left else str.rjust
+        padded.append([align(cell, width) for cell in [name, *cells]])
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
 def _format_cell(value: Any) -> str:

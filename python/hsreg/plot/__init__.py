@@ -3,6 +3,7 @@
 from hsreg.plot._fits import coefficients, comparison, cv_curve, modes, path, trace
 from hsreg.plot._inclusion import inclusion
 from hsreg.plot._priors import densities, penalties, shrinkage
+from hsreg.plot._submodel import submodel
 from hsreg.plot._survival import survival
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "path",
     "penalties",
     "shrinkage",
+    "submodel",
     "survival",
     "trace",
 ]

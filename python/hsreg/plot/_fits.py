@@ -25,12 +25,14 @@ def _largest(sizes: Floats, count: int) -> Ints:
 def coefficients(
     model: Any, *, level: float = 0.95, max_features: int = 30, ax: Axes = None
 ) -> Axes:
-    """The largest selected coefficients; for a Bayesian fit, with credible intervals.
+    """The largest selected coefficients, with credible intervals if the fit has them.
 
     A Bayesian fit also shows, in grey, up to five unselected features whose sign is most certain.
     With more than two classes, each has its colour.
     """
     check_is_fitted(model)
+    is_submodel = hasattr(model, "order_")
+    model = model._predictor if is_submodel else model
     support, coef = np.flatnonzero(model._selected_coef()), np.atleast_2d(model.coef_)
     shown = support[_largest(np.abs(coef[:, support]).max(axis=0), max_features)]
     title = f"{len(shown)} largest of " * (len(shown) < len(support)) + f"{len(support)} selected"
@@ -46,6 +48,11 @@ def coefficients(
             rows, *central_interval(model.draws_["coef"][..., shown], level).T, colors=colours
         )
         title += f", with {100 * level:g}% intervals"
+    elif model._facts.draws is not None:
+        bounds = model.credible_interval(level).reshape(len(coef), -1, 2)[:, shown]
+        for k, own in enumerate(bounds):
+            ax.hlines(rows, *own.T, colors=f"C{k}", alpha=1 if len(coef) == 1 else 0.4)
+        title += f", with {100 * level:g}% intervals"
     if len(coef) == 1:
         ax.scatter(coef[0, shown], rows, c=colours, s=22, zorder=3)
     else:
@@ -53,7 +60,9 @@ def coefficients(
             ax.plot(values, rows, "o", markersize=4.5, alpha=0.8, gid=literal(label))
         legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), title="class")
     label_rows(ax, _names(model, shown))
-    xlabel = "posterior mean" if getattr(model, "average", False) else "coefficient"
+    xlabel = (
+        "posterior mean" if getattr(model, "average", False) and not is_submodel else "coefficient"
+    )
     ax.set(xlabel=xlabel, title=f"{title} ({coef.shape[1]:,} coefficients)")
     return ax
 

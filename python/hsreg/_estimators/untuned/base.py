@@ -1,6 +1,7 @@
 """What the estimators that need no tuning share: their settings, results and summary."""
 
-from dataclasses import replace
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +13,10 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import as_copies
 from hsreg._estimators.summaries import coef_columns, title_of
+from hsreg._estimators.untuned.claims_text import claims_text
+from hsreg._estimators.untuned.intervals import coef_quantiles
 from hsreg._estimators.untuned.notes import notes_on_results
+from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.search import Mode, SearchSettings
 from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, within_rate
 from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
@@ -30,6 +34,16 @@ from hsreg._util.notices import Note, warn_of
 from hsreg._util.parallel import stage
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, Seed
+
+
+@dataclass
+class _Keeper:
+    is_quiet: bool
+    fit: UntunedFit | None = None
+
+
+# Each family's `fit` has its own arguments and returns self, so its inner results leave this way.
+_keeper: ContextVar[_Keeper | None] = ContextVar("keeper", default=None)
 
 
 class Untuned(LinearModel):
@@ -92,7 +106,19 @@ class Untuned(LinearModel):
             self.inclusion_probability_ = self._encoding.largest(fit.posterior.probability)
             self.background_share_ = fit.posterior.chains.background_share
         self._store(fit.coef, fit.intercept, fit.facts, classes)
+        if (kept := _keeper.get()) is not None:
+            kept.fit = fit
         return fit
+
+    def _fit_and_keep(self, is_quiet: bool = False, **inputs: Any) -> UntunedFit:
+        """`fit`, for a caller that goes on from its inner results."""
+        token = _keeper.set(kept := _Keeper(is_quiet))
+        try:
+            self.fit(**inputs)
+        finally:
+            _keeper.reset(token)
+        assert kept.fit is not None
+        return kept.fit
 
     def _with_prior(self, model: Model) -> Model:
         weights = None
@@ -105,7 +131,8 @@ class Untuned(LinearModel):
     def _finish(self, *notes: Note) -> Self:
         """Add the family's own notes, and give the warnings."""
         self._facts = replace(self._facts, notes=(*notes, *self._facts.notes))
-        warn_of(self.diagnostics_.notes)
+        if (kept := _keeper.get()) is None or not kept.is_quiet:
+            warn_of(self.diagnostics_.notes)
         return self
 
     @property
@@ -163,15 +190,45 @@ class Untuned(LinearModel):
 
         return self._sampled().credible_sets(check_fraction(level, "level"), as_set)
 
+    def credible_interval(self, level: float = 0.95) -> Floats:
+        """Central posterior intervals for the entries of ``coef_``, over all supports.
+
+        The shape is (feature, 2), or for more than two classes (class, feature, 2). An interval
+        includes zero where its feature may be out, and is just zero where it very likely is. The
+        background's tiny effects are not in it.
+        """
+        check_is_fitted(self)
+        bounds = coef_quantiles(self, np.array(tails(level)))
+        return bounds if len(bounds) > 1 else bounds[0]
+
     def summary(self) -> Summary:
-        """The best sparse model, each feature's probability, and notes on how far to trust it."""
+        """What can be claimed, how large it is, and notes on how far to trust it.
+
+        As a table, it has the best sparse model and each of its features' probability.
+        """
         check_is_fitted(self)
         columns = coef_columns(self)
         if self._facts.supports is not None:
             chance = self._encoding.expand(self.inclusion_probability_)
             columns["probability"] = chance[self._selected_coef()].round(3)
         notes = [note.text for note in self.diagnostics_.notes]
-        return Summary(columns, title_of(self, self._details()), notes)
+        if self._facts.draws is None:
+            return Summary(columns, title_of(self, self._details()), notes)
+        sizes = [f"{self._facts.n_samples:,.10g} samples", f"{self.n_features_in_:,} features"]
+        out = Summary(
+            columns, f"{type(self).__name__}: {', '.join(sizes + self._about_y())}", notes
+        )
+        out._body = claims_text(self)
+        return out
+
+    def _about_y(self) -> list[str]:
+        if not hasattr(self, "classes_"):
+            return []
+        return [
+            f"{len(self.classes_)} classes"
+            if len(self.classes_) > 2
+            else f"odds of {self.classes_[1]}"
+        ]
 
     def _details(self) -> str:
         if np.size(self.intercept_) > 1:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsreg._estimators.summaries import selects_nothing
+from hsreg._estimators.untuned.claims_text import FDR
 from hsreg._fit.search import Mode
 from hsreg._input.names import listed, name_of
 from hsreg._util.notices import Note
@@ -13,16 +14,45 @@ if TYPE_CHECKING:
     from hsreg._estimators.untuned.base import Untuned
 
 _CLOSE_ODDS = 3  # under this, evidence is by custom "hardly worth a mention"
+_CLEAR_GAIN = 2  # nats of the best mode over the empty one: odds of seven
 _NOTABLE_BACKGROUND = 0.05  # of the variance
 
 
 def notes_on_results(model: "Untuned") -> list[Note]:
-    notes = [] if model._facts.supports is None else _on_probabilities(model)
+    facts = model._facts
+    if facts.draws is not None:
+        return _on_claims(model) + _on_search(model)
+    # Without draws, a summary prints the best sparse model, and the notes speak of that.
+    notes = [] if facts.supports is None else _on_probabilities(model)
     notes += _on_search(model)
     if model.average:
         text = "The coefficients are posterior means, and the features not shown have some too."
         notes.append(Note("averaged", text))
     return notes
+
+
+def _on_claims(model: "Untuned") -> list[Note]:
+    notes, share, name = [], model.background_share_, type(model).__name__
+    has_signal = (model._facts.gain or 0) > _CLEAR_GAIN
+    if share > _NOTABLE_BACKGROUND and has_signal:
+        text = (
+            f"A background of many tiny effects holds {share:.0%} of the variance. Unclaimed "
+            "features of the best sparse model may only stand in for it."
+        )
+        notes.append(Note("background", text))
+    if np.delete(model.select(FDR), model._free).any() or len(model._free) == model.n_features_in_:
+        return notes
+    if has_signal:
+        text = (
+            "The features do predict y, but so many can stand in for each other that no single one "
+            f"is certain. To choose a few to measure, fit hsreg.Submodel({name}(), cv=5)."
+        )
+        return [Note("nothing_claimed", text), *notes]
+    text = (
+        "No feature stands out from chance in this many samples. Faint signals may still help "
+        f"prediction: try average=True, or hsreg.Submodel({name}(), cv=5) to see whether a few do."
+    )
+    return [Note("no_clear_signal", text), *notes]
 
 
 def _on_probabilities(model: "Untuned") -> list[Note]:
@@ -47,7 +77,7 @@ def _on_probabilities(model: "Untuned") -> list[Note]:
 
 def _on_search(model: "Untuned") -> list[Note]:
     notes, facts = [], model._facts
-    if selects_nothing(model) and len(model._free) < model.n_features_in_:
+    if facts.draws is None and selects_nothing(model) and len(model._free) < model.n_features_in_:
         text = "No feature has enough evidence to be selected."
         if not model.average:
             text += " Faint signals may still help prediction: try average=True."

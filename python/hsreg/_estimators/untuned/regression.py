@@ -277,6 +277,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         self.outliers_ = outlying_rows(found, data) if isinstance(data, Rows) else np.zeros(0, bool)
         return notes_on_tails(self.noise_df_, self.outliers_, labels)
 
+    def _about_y(self) -> list[str]:
+        return [f"noise {'sd' if np.isinf(self.noise_df_) else 'scale'} {self.sigma_:.4g}"]
+
     def _details(self) -> str:
-        spread = "sd" if np.isinf(self.noise_df_) else "scale"
-        return f"{super()._details()}, noise {spread} {self.sigma_:.4g}"
+        return f"{super()._details()}, {self._about_y()[0]}"

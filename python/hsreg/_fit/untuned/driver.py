@@ -18,6 +18,8 @@ from hsreg._util.typing import Floats
 
 @dataclass(frozen=True)
 class UntunedFit:
+    data: Rows | CrossProducts
+    estimate: _core.Fit  # which is the next two, in the core's units
     coef: Floats
     intercept: Any
     modes: list[Mode]
@@ -53,4 +55,6 @@ def fit_untuned(
 
     coef, intercept = problem.full_coef(estimate)
     facts = facts_of(found, noise, posterior, solutions[0])
-    return UntunedFit(coef, intercept, modes, solutions[0], noise, found, posterior, facts)
+    return UntunedFit(
+        data, estimate, coef, intercept, modes, solutions[0], noise, found, posterior, facts
+    )

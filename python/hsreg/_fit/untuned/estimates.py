@@ -44,7 +44,7 @@ def average(
         found, chains = _under_normal_noise(found, noise, discounts), None
     if chains is None or chains.background_is_skipped or chains.background_is_sampled:
         with stage("Averaging"):
-            chains = run_chains(found, settings, may_skip_background=False)
+            chains = run_chains(found, settings, for_claims=False)
     if noise.weighted_rows is None:
         return chains.mean
     rows = problem.in_core_units(noise.weighted_rows)

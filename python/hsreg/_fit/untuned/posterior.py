@@ -41,9 +41,7 @@ class Posterior:
     supports: SampledSupports
 
 
-def run_chains(
-    found: Search, settings: ChainSettings, may_skip_background: bool
-) -> _core.Inclusion:
+def run_chains(found: Search, settings: ChainSettings, for_claims: bool) -> _core.Inclusion:
     problem, is_auto = found.problem, isinstance(settings.background, str)
     if settings.background:
         side = min(problem.n_rows, problem.n_features) * problem.outputs
@@ -53,8 +51,10 @@ def run_chains(
         prior=_core.Prior(max_size=0) if problem.y_is_constant else found.prior,
         noise=found.known_noise,
         background_chance=None if is_auto else float(settings.background),
-        may_skip_background=is_auto and may_skip_background,
+        may_skip_background=is_auto and for_claims,
         wants_whole_mean=bool(settings.average),
+        wants_draws=for_claims,
+        wants_free_draws=for_claims and len(problem.free.features) > 0,
         effort=float(settings.effort),
         distant=found.distant,
         seed=as_seeds(settings.random_state, 1)[0],
@@ -64,7 +64,7 @@ def run_chains(
 
 def sample_posterior(found: Search, settings: ChainSettings) -> Posterior:
     with stage("Finding probabilities"):
-        problem, chains = found.problem, run_chains(found, settings, may_skip_background=True)
+        problem, chains = found.problem, run_chains(found, settings, for_claims=True)
     model, first = problem.model, problem.first_copy
     leaders = (np.arange(problem.n_features) if model.terms is None else model.terms)[first]
     of_terms = np.zeros((2, problem.n_features))

@@ -9,6 +9,7 @@ from hsreg import _core
 from hsreg._fit.dependence import notes_on_series
 from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import Search
+from hsreg._fit.untuned.intervals import coefficient_draws
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import Posterior
 from hsreg._input.matrices import apply_coef, non_zero
@@ -86,9 +87,18 @@ def facts_of(
         binding_cap=cap if cap <= size and cap < problem.core.n_terms else None,
         supports=None if posterior is None else dict(vars(posterior.supports)),
         terms=terms,
+        draws=None if posterior is None else _draws(found, posterior, best),
+        gain=found.gain,
         group_variance=found.group_variance,
         diagnostics=figures,
     )
+
+
+def _draws(found: Search, posterior: Posterior, best: _core.Solution) -> dict[str, Any]:
+    """The user's weights move the draws as they moved the best mode."""
+    problem = found.problem
+    shift = problem.full_coef(best.fit)[0] - problem.full_coef(found.best.solution.fit)[0]
+    return dict(vars(coefficient_draws(problem, posterior.chains.draws, np.atleast_2d(shift))))
 
 
 def dependence_figures(noise: NoiseModel, found: Search) -> dict[str, Any]:

@@ -1,0 +1,113 @@
+"""What an untuned fit's summary prints: the claims first, with their sizes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hsreg._estimators.untuned.intervals import coef_quantiles
+from hsreg._input.names import listed, name_of
+from hsreg._util.summary import aligned
+from hsreg._util.typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from hsreg._estimators.untuned.base import Untuned
+
+FDR = 0.1
+_MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
+_WORTH_NAMING = 0.2  # a probability
+_RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+
+
+def claims_text(model: "Untuned") -> str:
+    chances, free = model.inclusion_probability_, model._free
+    claimed = np.setdiff1d(np.flatnonzero(model.select(FDR)), free)
+    blocks = []
+    if len(claimed):
+        blocks.append(
+            f"Claimed, at a false discovery rate of {FDR}:\n{_table(model, claimed, True)}"
+        )
+    elif len(free) < len(chances):
+        blocks.append(f"No single feature can be claimed at a false discovery rate of {FDR}.")
+    if len(free):
+        blocks.append(f"Unpenalized, and so always in the model:\n{_table(model, free, False)}")
+    sets = [found for found in model.credible_sets() if not np.isin(found.indices, claimed).any()]
+    if sets:
+        lines = [
+            f"  {found.probability:.2f}  {listed(model._names, found.indices)}"
+            for found in sets[:_MOST_SETS]
+        ]
+        lines += [f"... and {len(sets) - _MOST_SETS} more: see credible_sets()."] * (
+            len(sets) > _MOST_SETS
+        )
+        blocks.append("\n".join(["At least one of each of these sets matters:", *lines]))
+    shown = np.concatenate([claimed, free, *(found.indices for found in sets)])
+    return "\n\n".join(["", *blocks, _closing(model, shown)])[1:]
+
+
+def _closing(model: "Untuned", shown: Ints) -> str:
+    chances, lines = model.inclusion_probability_, []
+    others = np.setdiff1d(np.flatnonzero(chances >= _WORTH_NAMING), shown)
+    if len(others := others[np.argsort(-chances[others], kind="stable")][:_MOST_RUNNERS_UP]):
+        named = ", ".join(f"{name_of(model._names, j)} ({chances[j]:.2f})" for j in others)
+        lines.append(f"Next likeliest: {named}.")
+    size = int(model.get_support().sum())
+    place = "get_support()" if model.average else "coef_"
+    lines.append(f"The best sparse model, in {place}, has {size} of {len(chances):,} features.")
+    return "\n".join(lines)
+
+
+def _table(model: "Untuned", inputs: Ints, with_probability: bool) -> str:
+    """The estimate is the posterior median. Among several classes, the most favoured one has it."""
+    chances, encoding = model.inclusion_probability_[inputs], model._encoding
+    ranked = inputs[np.argsort(-chances.round(2), kind="stable")]
+    values = coef_quantiles(model, np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
+    ratio, rows = _RATIOS.get(model._family.name) if len(values) == 1 else None, []
+    for j in ranked[:_MOST_ROWS].tolist():
+        entries = encoding.encoded_positions(np.array([j]))
+        own = values[:, entries]
+        favoured = int(own[..., 1].max(axis=1).argmax())
+        row = {"feature": model._name(entries[0])}
+        if len(values) > 1:
+            row["favours"] = str(model.classes_[favoured])
+        if len(entries) == 1:
+            row |= _sizes(own[favoured, 0], ratio)
+        else:
+            row["feature"] = f"{name_of(model._names, j)} ({len(entries)} levels)"
+            row |= _spread(own[favoured, :, 1], ratio)
+        if with_probability:
+            row["probability"] = f"{model.inclusion_probability_[j]:.2f}"
+        rows.append(row)
+    lines = aligned(
+        {name: [row[name] for row in rows] for name in rows[0]}, left={"feature", "favours"}
+    )
+    if len(ranked) > _MOST_ROWS:
+        lines.append(
+            f"... and {len(ranked) - _MOST_ROWS} more: see select() and credible_interval()."
+        )
+    return "\n".join(lines)
+
+
+def _sizes(values: Floats, ratio: str | None) -> dict[str, str]:
+    low, median, high = values
+    cells = {"effect": _number(median), "95% interval": f"{_number(low)} to {_number(high)}"}
+    if ratio is not None:
+        low, median, high = _ratios(values)
+        cells[ratio] = f"{median} ({low} to {high})"
+    return cells
+
+
+def _spread(medians: Floats, ratio: str | None) -> dict[str, str]:
+    """A text column has an effect for each level, measured from the average."""
+    ends = np.array([medians.min(), medians.max()])
+    cells = {"effect": " .. ".join(map(_number, ends)), "95% interval": "by level"}
+    return cells if ratio is None else cells | {ratio: " .. ".join(_ratios(ends))}
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0:.3g}"
+
+
+def _ratios(logs: Floats) -> list[str]:
+    """With enough digits to tell them from one, as an effect for a small unit needs."""
+    digits = 3 + int(np.clip(-np.log10(np.abs(logs).max() + 1e-300), 0, 5))
+    return [f"{np.exp(min(value, 700)):.{digits}g}" for value in logs]

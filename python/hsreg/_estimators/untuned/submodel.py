@@ -1,0 +1,213 @@
+"""Which few features predict as well as all of them."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from inspect import signature
+from typing import Any, ClassVar, Self
+
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from hsreg._estimators.untuned.base import Untuned
+from hsreg._estimators.untuned.submodel_folds import cross_validate
+from hsreg._estimators.untuned.submodel_results import submodel_summary, with_fit
+from hsreg._fit.cross_validated.folds import over_folds
+from hsreg._fit.untuned.submodels import find_submodels
+from hsreg._util.arguments import check_count
+from hsreg._util.parallel import check_n_jobs
+from hsreg._util.pickling import reduce_by_public_name
+from hsreg._util.summary import Summary
+from hsreg._util.typing import Floats, Mask, MatrixLike
+
+_FURTHER_SIZES = 8  # that cross-validation scores, so that the curve shows where it levels off
+
+
+def _has(method: str) -> Callable[["Submodel"], bool]:
+    return lambda self: hasattr(self.estimator, method)
+
+
+class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
+    """The few features that best reproduce the predictions of all of them.
+
+    It fits the estimator's average, and picks the terms whose predictions come closest to it. That
+    answers "what should I measure?", and claims no causes: a chosen feature may only stand in for
+    others, and other sets may predict as well. For claims, use the estimator's ``select``.
+
+    Parameters
+    ----------
+    estimator : an untuned estimator
+        `HorseshoeRegression`, `HorseshoeClassifier`, `HorseshoePoissonRegression` or
+        `HorseshoeCoxRegression`. Its groups, signs and unpenalised columns hold here too.
+    size : int, optional
+        The number of terms: a text column or a group is one, and unpenalised columns are extra. By
+        default, the size at which further terms stop helping.
+    cv : int, splitter, iterable of splits or fold labels, optional
+        Repeats the whole procedure in each fold, and then decides the size unless that is given. A
+        number of folds keeps groups and replicates together, and with ``order``, stretches of time.
+    n_jobs : int, optional
+        Folds to fit at once.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray, float
+        Shaped as the estimator's.
+    size_ : int
+        The number of terms. It is below `size` only if no more could be added.
+    order_ : ndarray of int
+        The chosen columns' positions in X, each term the most useful beside those before it.
+    estimator_ : estimator
+        The fitted average.
+    cv_mean_, cv_se_ : ndarray
+        With `cv`, the held-out loss and its standard error for 0, 1, 2, ... terms.
+    frequency_ : ndarray of shape (n_features,)
+        With `cv`, the share of folds that chose each column at this size.
+
+    Examples
+    --------
+    >>> import hsreg
+    >>> data = hsreg.datasets.load_diabetes_quadratic(as_frame=True)
+    >>> model = hsreg.Submodel(hsreg.HorseshoeRegression(), size=3).fit(data.X, data.y)
+    >>> list(data.X.columns[model.order_])
+    ['bmi', 's5', 'bp']
+    """
+
+    __reduce_ex__ = reduce_by_public_name
+    # A fit or a score that drops these is wrong, so routing sends them without being asked.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ("offset", "strata", "entry"), True
+    )
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
+
+    def __init__(
+        self, estimator: Any, *, size: int | None = None, cv: Any = None, n_jobs: int | None = None
+    ) -> None:
+        self.estimator = estimator
+        self.size = size
+        self.cv = cv
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        order: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to whatever the estimator's own ``fit`` takes."""
+        for stale in [name for name in vars(self) if name.endswith("_") or name == "_predictor"]:
+            delattr(self, stale)
+        size = None if self.size is None else check_count(self.size, "size", 0)
+        check_n_jobs(self.n_jobs)
+        inputs = {"X": X, "y": y} | self._given(
+            "fit",
+            sample_weight=sample_weight,
+            groups=groups,
+            order=order,
+            offset=offset,
+            strata=strata,
+            entry=entry,
+        )
+        average = clone(self.estimator).set_params(average=True, probabilities=False)
+        fit = average._fit_and_keep(**inputs)
+        found = find_submodels(fit, size)
+        size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)
+        if self.cv is not None:
+            found = find_submodels(fit, size + max(_FURTHER_SIZES, size // 2))
+            held_out = cross_validate(
+                average, fit, inputs, self.cv, len(found.fits) - 1, self.n_jobs
+            )
+            size = held_out.size if self.size is None else min(size, len(found.fits) - 1)
+            self.cv_mean_, self.cv_se_ = over_folds(held_out.losses, held_out.weights)
+            self.frequency_ = held_out.frequency(size, average.n_features_in_)
+        self.estimator_, self.size_, self._excess = average, size, found.excess
+        self._predictor, self.order_ = with_fit(average, fit, found.at(size))
+        for name in ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_"):
+            if hasattr(self._predictor, name):
+                setattr(self, name, getattr(self._predictor, name))
+        return self
+
+    def _given(self, method: str, **arguments: Any) -> dict[str, Any]:
+        if not isinstance(self.estimator, Untuned):
+            raise TypeError(
+                "Submodel needs an untuned estimator, such as hsreg.HorseshoeRegression(); got "
+                f"{self.estimator!r}."
+            )
+        given = {name: value for name, value in arguments.items() if value is not None}
+        if refused := sorted(given.keys() - signature(getattr(self.estimator, method)).parameters):
+            raise TypeError(f"{type(self.estimator).__name__} takes no {refused[0]}. Leave it out.")
+        return given
+
+    @property
+    def _fitted(self) -> Any:
+        check_is_fitted(self)
+        return self._predictor
+
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """As the estimator's, from the chosen features alone."""
+        return self._fitted.predict(X, **self._given("predict", offset=offset))
+
+    @available_if(_has("predict_proba"))
+    def predict_proba(self, X: MatrixLike) -> Floats:
+        """The probability of each of ``classes_``: shape (row, class)."""
+        return self._fitted.predict_proba(X)
+
+    @available_if(_has("predict_log_proba"))
+    def predict_log_proba(self, X: MatrixLike) -> Floats:
+        """The logarithm of `predict_proba`."""
+        return self._fitted.predict_log_proba(X)
+
+    @available_if(_has("decision_function"))
+    def decision_function(self, X: MatrixLike) -> Floats:
+        """The log odds of ``classes_[1]``; for more classes, a score for each."""
+        return self._fitted.decision_function(X)
+
+    @available_if(_has("predict_survival_function"))
+    def predict_survival_function(
+        self, X: MatrixLike, times: ArrayLike, strata: ArrayLike | None = None
+    ) -> Floats:
+        """The probability of no event up to and including each of `times`: shape (row, time)."""
+        return self._fitted.predict_survival_function(X, times, strata)
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """As the estimator's: R squared, accuracy or concordance."""
+        given = self._given("score", sample_weight=sample_weight, offset=offset)
+        return float(self._fitted.score(X, y, **given))
+
+    def transform(self, X: MatrixLike) -> MatrixLike:
+        """The chosen columns of X, as they are."""
+        return self._fitted.transform(X)
+
+    def summary(self) -> Summary:
+        """The chosen features in order, with their coefficients and how often folds chose them."""
+        check_is_fitted(self)
+        return submodel_summary(self)
+
+    def _get_support_mask(self) -> Mask:
+        return self._fitted.get_support()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_predictor")
+
+    def __sklearn_tags__(self) -> Any:
+        return deepcopy(get_tags(self.estimator))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(self.__dict__)  # the estimators inside say which release stored them
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)

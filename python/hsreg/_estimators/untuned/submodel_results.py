@@ -1,0 +1,66 @@
+"""A submodel as an estimator that predicts, and as a summary."""
+
+from copy import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hsreg._data.rows import Rows
+from hsreg._estimators.summaries import coef_columns
+from hsreg._estimators.survival import SurvivalOutcome
+from hsreg._estimators.untuned.base import Untuned
+from hsreg._fit.search import Mode, as_mode
+from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._util.summary import Summary
+from hsreg._util.typing import Ints
+
+if TYPE_CHECKING:
+    from hsreg._estimators.untuned.submodel import Submodel
+
+_UNSTABLE = 0.5  # the share of folds that chose a feature
+
+
+def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, Ints]:
+    """The estimator with the fit `chosen` as its own, and that fit's columns of X in order."""
+    model, problem = copy(average), fit.search.problem
+    mode = as_mode(problem, chosen, 0.0)
+    model.modes_ = [Mode(*model._centred(mode.support, mode.coef, mode.intercept), 0.0)]
+    model._store(*problem.full_coef(chosen), average._facts, getattr(average, "classes_", None))
+    if isinstance(model, SurvivalOutcome):
+        assert isinstance(fit.data, Rows) and average._facts.baseline is not None
+        model._store_baseline(fit.data, average._facts.baseline["strata"])
+    return model, model._encoding.input_positions(
+        chosen.columns[:: problem.outputs] // problem.outputs
+    )
+
+
+def submodel_summary(submodel: "Submodel") -> Summary:
+    model, size = submodel._predictor, submodel.size_
+    owners = model._encoding.expand(np.arange(model.n_features_in_))[model._selected_coef()]
+    places = np.full(model.n_features_in_, -1)  # unpenalised columns come first
+    places[submodel.order_] = np.arange(len(submodel.order_))
+    columns = coef_columns(model)
+    notes = [
+        "These features predict well together. That is no claim that they are causes, or that no "
+        "others would do: for claims, see select() of the estimator."
+    ]
+    details = f"Its loss is above the average's by about {submodel._excess[size]:.0%} of the noise."
+    if hasattr(submodel, "cv_mean_"):
+        columns["frequency"] = submodel.frequency_[owners].round(2)
+        details = (
+            f"Cross-validated {model._family.loss_name} {submodel.cv_mean_[size]:.4g} (se "
+            f"{submodel.cv_se_[size]:.2g}); with no feature, {submodel.cv_mean_[0]:.4g}."
+        )
+        if (submodel.frequency_[submodel.order_] < _UNSTABLE).any():
+            notes.append("Features of low frequency have stand-ins, which most folds took instead.")
+    else:
+        notes.append("Pass cv=5 for an honest loss, and to see how stable the choice is.")
+    notes += [note.text for note in model.diagnostics_.notes if note.is_warning]
+    title = (
+        f"Submodel of {type(model).__name__}: {size} term{'s' * (size != 1)} from "
+        f"{model.n_features_in_:,} features, {model._facts.n_samples:,.10g} samples\n{details}"
+    )
+    rows = np.argsort(places[owners], kind="stable")
+    return Summary(
+        {name: np.asarray(values)[rows] for name, values in columns.items()}, title, notes
+    )

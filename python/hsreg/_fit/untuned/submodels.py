@@ -1,0 +1,83 @@
+"""The few terms that best reproduce the average's predictions, at each size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._data.replicates import spread_over
+from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._input.matrices import dense_block
+from hsreg._util.typing import Floats, Ints
+
+_FIRST_SIZE = 12  # most answers are smaller, and the sizes double until one is found
+_LARGEST_SIZE = 200  # unless the user asks for more; nobody measures so many "few"
+# A submodel is close enough once it adds this share to the noise's variance, or once a further term
+# would change its predictions by less than a standard error.
+_CLOSE = 0.05
+# Enough for a tenth's precision, in a millisecond or two.
+_NOVELTY_ROWS, _NOVELTY_COLUMNS = 256, 1024
+
+
+@dataclass(frozen=True)
+class Submodels:
+    """Of 0, 1, 2, ... terms."""
+
+    fits: list[_core.Fit]
+    excess: Floats  # the loss that each adds to the average's, as a share of the noise
+    enough: int | None  # the size at which further terms stop helping, if it is among these
+
+    def at(self, size: int) -> _core.Fit:
+        return self.fits[min(size, len(self.fits) - 1)]
+
+
+def find_submodels(fit: UntunedFit, largest: int | None) -> Submodels:
+    """Up to `largest` terms, or else until further ones stop helping."""
+    problem, noise = fit.search.problem.independent, fit.noise
+    rows = (
+        problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
+    )
+    family, novelty = problem.model.family.core(rows.y, rows.weights), _novelty(fit)
+    size = _FIRST_SIZE if largest is None else largest
+    while True:
+        found = _core.project_fit(problem.core, family, fit.estimate, novelty, size)
+        fits, distances = found.fits, found.distances / _noise_variance(fit)
+        excess = distances / problem.dof
+        is_enough = (excess[:-1] < _CLOSE) | (-np.diff(distances) < 1)
+        is_last = len(fits) <= size or size >= _LARGEST_SIZE
+        enough = int(is_enough.argmax()) if is_enough.any() else len(fits) - 1 if is_last else None
+        if largest is not None or enough is not None:
+            return Submodels(fits, excess, enough)
+        size = min(2 * size, _LARGEST_SIZE)
+
+
+def _noise_variance(fit: UntunedFit) -> float:
+    """In the core's units, and never quite zero."""
+    best = fit.search.best
+    # A t with few degrees of freedom has no variance, but one of these carries as much information.
+    tails = 1 + 2 / (best.family.tail_df + 1)
+    return max((best.scales.sigma * best.family.scale) ** 2 * tails, 1e-300)
+
+
+def _novelty(fit: UntunedFit) -> float:
+    """The share of a new row's variance that lies outside the span of the training rows.
+
+    The training rows say nothing of how columns agree there, so they are taken as independent.
+    Its part in the distance stands for the sampling error of the rows' cross-products, and falls
+    as that does once the rows are too many to use.
+    """
+    problem, subjects = fit.search.problem, fit.noise.subjects
+    used: Any = np.flatnonzero(problem.rows.weights)
+    if subjects is not None and subjects.clusters_are_single:
+        used = used[np.unique(subjects.cluster[used], return_index=True)[1]]
+    columns: Ints = np.flatnonzero(problem.inverse_scale)
+    if problem.is_condensed or len(columns) < min(len(used), _NOVELTY_ROWS):
+        return 0.0
+    columns = columns[spread_over(len(columns), _NOVELTY_COLUMNS)]
+    block = dense_block(problem.rows.X, used[spread_over(len(used), _NOVELTY_ROWS)], columns)
+    block = (block - block.mean(axis=0)) * problem.inverse_scale[columns]
+    # The constant lets the other rows' span hold the intercept. A row's residual on the others has
+    # the squared norm 1 / its entry of the inverse.
+    kernel = block @ block.T / len(columns) + 1e3 + 1e-9 * np.eye(len(block))
+    return float(np.median(1 / np.diag(np.linalg.inv(kernel))).clip(0)) * len(block) / len(used)
