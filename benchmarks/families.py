@@ -24,20 +24,28 @@ N_TEST, _CLASSES = 5000, 3
 
 def draw(family: str, name: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """X and y, whose last N_TEST rows are to be held out, and which features matter."""
+    X, y, coef = draw_with_coef(family, name, seed)
+    return X, y, (coef != 0).any(axis=0)
+
+
+def draw_with_coef(family: str, name: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same with the true coefficients, which have a row for each class beyond two."""
     X, _, beta, _ = simulate(replace(SCENARIOS[name], n=SAMPLE_SIZES[name] + N_TEST), seed)
     beta, rng = beta / np.std(X @ beta), np.random.RandomState(seed)
-    signal = X @ beta
+    size = {"binomial": 3, "poisson": 0.7, "cox": 1.2, "multinomial": 4}[family]
+    coef, signal = size * beta[None], size * (X @ beta)
     if family == "binomial":
-        y = rng.binomial(1, expit(3 * signal))
+        y = rng.binomial(1, expit(signal))
     elif family == "poisson":
-        y = rng.poisson(np.exp(0.5 + 0.7 * signal))
+        y = rng.poisson(np.exp(0.5 + signal))
     elif family == "cox":
-        onset, end = rng.exponential(np.exp(-1.2 * signal)), rng.exponential(3, len(X))
+        onset, end = rng.exponential(np.exp(-signal)), rng.exponential(3, len(X))
         y = np.column_stack([np.minimum(onset, end), onset < end])
     else:
-        favoured = np.eye(_CLASSES)[np.cumsum(beta != 0) % _CLASSES]
-        y = (X @ (4 * beta[:, None] * favoured) + rng.gumbel(size=(len(X), _CLASSES))).argmax(1)
-    return X, y, beta != 0
+        coef = coef * np.eye(_CLASSES)[np.cumsum(beta != 0) % _CLASSES].T
+        y = (X @ coef.T + rng.gumbel(size=(len(X), _CLASSES))).argmax(1)
+        coef -= coef.mean(axis=0)
+    return X, y, coef
 
 
 def training(

@@ -4,3 +4,5 @@ import hsreg
 
 data = hsreg.datasets.load_diabetes_quadratic(as_frame=True)
 print(hsreg.HorseshoeRegression().fit(data.X, data.y).summary())
+print()
+print(hsreg.Submodel(hsreg.HorseshoeRegression(), cv=5).fit(data.X, data.y).summary())

@@ -26,6 +26,7 @@ inline void bind_families(py::module_& module) {
   py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local())
       .def_property_readonly("scale", &Family::scale)
       .def_property_readonly("tail_df", &Family::tail_df)
+      .def_property_readonly("skew", &Family::skew)
       .def_property_readonly("overdispersion", &Family::overdispersion)
       .def_property_readonly("group_variance", &Family::group_variance)
       .def_property_readonly("carry", &Family::carry)
@@ -55,7 +56,7 @@ inline void bind_families(py::module_& module) {
   module.def("gaussian", make_family<Gaussian, Vector, Vector>);
   module.def("binomial", make_family<Binomial, Vector, Vector>);
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
-  module.def("student", make_family<Student, Vector, Vector, double, double, double>);
+  module.def("student", make_family<Student, Vector, Vector, double, double, double, double>);
   module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);
   module.def("cox", make_family<Cox, Vector, Vector, Vector, Vector, Indices, bool>);
 }

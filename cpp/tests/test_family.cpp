@@ -30,6 +30,7 @@ TEST_CASE("Every family's derivatives are those of its loss") {
   check_derivatives(Counts(three, weights, 0, false));
   check_derivatives(Counts(three, weights, 0.7, false));
   check_derivatives(Student(three, weights, 3, 0.8, 0.1), false);
+  check_derivatives(Student(three, weights, 3, 0.8, 0.1, 2), false);
   Matrix contrasts(3, 2);
   contrasts << 1, 1, -1, 1, 0, -2;
   contrasts.colwise().normalize();

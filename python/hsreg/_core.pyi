@@ -11,6 +11,7 @@ build: str
 class Family:
     scale: float
     tail_df: float
+    skew: float
     overdispersion: float
     group_variance: float
     carry: float
@@ -37,7 +38,7 @@ def gaussian(y: Floats, weights: Floats, /) -> Family: ...
 def binomial(y: Floats, weights: Floats, /) -> Family: ...
 def counts(y: Floats, weights: Floats, shape: float, estimate: bool, /) -> Family: ...
 def student(
-    y: Floats, weights: Floats, shape: float, scale: float, least_scale: float, /
+    y: Floats, weights: Floats, shape: float, scale: float, least_scale: float, skew: float, /
 ) -> Family: ...
 def multinomial(y: Floats, weights: Floats, contrasts: Floats, /) -> Family: ...
 def cox(

@@ -53,6 +53,8 @@ def test_stored_fits_to_tables_still_answer(path):
     assert len(stored) == 10
     for model, family, expected, summary in stored:
         found = answers(model, family)
+        if "claims" in expected:  # they once held features that were more likely out than in
+            expected["claims"] = expected["claims"] & (model.inclusion_probability_ > 0.5)
         for name, values in expected.items():
             assert_allclose(found[name], values, rtol=1e-9)
         assert str(model.summary()) == str(summary)

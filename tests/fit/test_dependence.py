@@ -186,7 +186,7 @@ def test_features_of_the_groups_are_judged_on_their_number(outcome):
     for seed in range(3):
         rng, site = np.random.default_rng(seed), np.arange(400) % 8
         X = np.column_stack([rng.normal(size=400), rng.normal(size=(8, 60))[site]])
-        y = respond(outcome, 0.7 * X[:, 0] + rng.normal(size=8)[site], rng)
+        y = respond(outcome, X[:, 0] + rng.normal(size=8)[site], rng)
         claims.append(KINDS[outcome]().fit(X, y, groups=site).select())
     assert np.all(claims, axis=0)[0]
     assert np.sum(claims) == 3
@@ -216,12 +216,11 @@ def test_technical_replicates_keep_their_signals():
     rng, subject = np.random.default_rng(0), np.arange(80).repeat(3)
     X = rng.normal(size=(80, 300))
     y = (X[:, :3].sum(axis=1) + rng.normal(size=80))[subject] + 0.1 * rng.normal(size=240)
-    model = HorseshoeRegression().fit(
-        X[subject] + 0.2 * rng.normal(size=(240, 300)), y, None, subject
-    )
+    measured = X[subject] + 0.2 * rng.normal(size=(240, 300))
+    model = HorseshoeRegression().fit(measured, y, groups=subject)
     assert model.select()[:3].all()
-    of_subjects = sm.OLS(y[::3], sm.add_constant(X[:, :3])).fit().params[1:]
-    assert_allclose(model.coef_[:3], of_subjects, atol=0.1)
+    means = measured.reshape(80, 3, -1).mean(axis=1), y.reshape(80, 3).mean(axis=1)
+    assert_allclose(model.coef_[:3], HorseshoeRegression().fit(*means).coef_[:3], atol=0.05)
 
 
 def test_a_site_with_one_class_and_groups_of_one_row():
@@ -262,6 +261,7 @@ def test_an_outlier_and_weights_among_correlated_rows(name, average):
     options = case.fit_options or {"order": np.arange(300)}
     weights = np.random.default_rng(0).uniform(0.8, 1.2, len(case.y))
     clean = HorseshoeRegression(average=average).fit(case.X, case.y, weights, **options)
+    assert clean.diagnostics_.serial_correlation < 0.95
     case.y[17] += 500
     model = HorseshoeRegression(average=average).fit(case.X, case.y, weights, **options)
     assert model.outliers_[17]

@@ -95,3 +95,15 @@ def test_predictions_are_the_mean_under_skewed_noise(seed, average):
     slipped = HorseshoeRegression(average=average).fit(X, y)
     assert_allclose(slipped.predict(X).mean(), model.predict(X).mean(), atol=0.05)
     assert_array_equal(slipped.select(), model.select())
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_long_tail_on_one_side_gets_a_wider_half(side):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 20))
+    skewed, even = (
+        HorseshoeRegression().fit(X, X[:, 0] + noise).diagnostics_
+        for noise in (side * rng.lognormal(size=400), rng.standard_t(2, 400))
+    )
+    assert skewed.skew**side > 1
+    assert (even.likelihood, even.skew) == ("student", 1)

@@ -41,8 +41,9 @@ def test_laplace_evidence_is_close_to_quadrature():
     a, b = np.linspace(-1.5, 1.5, 151), np.linspace(-1, 3, 201)
     eta = a[:, None, None] + b[:, None] * z
     likelihood = np.exp(special.log_expit(eta * (2 * y - 1)).sum(axis=2) + 100).sum(axis=0)
-    slabs = np.geomspace(0.5, 3, 100)[:, None]
-    marginal = integrate.trapezoid(likelihood * np.exp(-((b / slabs) ** 2) / 2) / slabs, b).max()
+    sds = np.minimum(np.sqrt(12 / (200 * y.var())) * 3.0 ** np.arange(4), 3)[:, None]
+    on_rungs = integrate.trapezoid(likelihood * np.exp(-((b / sds) ** 2) / 2) / sds, b)
+    marginal = (on_rungs * 2 / 3 * 3.0 ** -np.arange(4)).max()
     expected = np.log(likelihood[50] * np.sqrt(2 * np.pi) / marginal) + 0.5 + 1 / 199
     assert_allclose(
         HorseshoeClassifier().fit(z[:, None], y).modes_[1].log_evidence, expected, atol=0.05

@@ -44,6 +44,7 @@ class Correlated final : public Family {
   double carry() const override { return series_.carry(); }
   double scale() const override { return base_->scale(); }
   double tail_df() const override { return base_->tail_df(); }
+  double skew() const override { return base_->skew(); }
   double overdispersion() const override { return base_->overdispersion(); }
   bool is_quadratic() const override { return base_->is_quadratic(); }
   bool has_noise_scale() const override { return base_->has_noise_scale(); }

@@ -31,8 +31,20 @@ Correlated::Tuning Correlated::best_variance(const Vector& eta, const Solved& at
       return groups_->sums(w.cwiseProduct(ones).cwiseProduct(v));
     };
     groups = {sums(ones), sums(residual).square()}, rss = w.dot(residual.cwiseAbs2());
+    const Vector old_ones = series_.whiten(Vector::Ones(y.size()));
+    const Array old_information = groups_->sums(w.cwiseProduct(old_ones.cwiseAbs2()));
     for (Index c = 0; c < directions.cols(); ++c) {
-      const Vector direction = series.whiten(directions.col(c));
+      Vector direction = series.whiten(directions.col(c));
+      // The carry can stretch a direction a thousandfold, so that part is taken as a logarithm.
+      // To first order it would hold a series at a random walk once it got there.
+      if (const Vector old = series_.whiten(directions.col(c)); series.carry() != carry()) {
+        const double norm = w.dot(old.cwiseAbs2()) + 1e-300;
+        const double stretch = (w.dot(direction.cwiseAbs2()) + 1e-300) / norm;
+        const Array old_sums = groups_->sums(w.cwiseProduct(old_ones).cwiseProduct(old));
+        cost += (norm - VarianceLikelihood{old_information, old_sums.square()}.fall(variance_)) *
+                std::log(stretch);
+        direction /= std::sqrt(stretch);
+      }
       cost += w.dot(direction.cwiseAbs2()), spent.squares += sums(direction).square();
     }
   } else {

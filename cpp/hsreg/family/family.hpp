@@ -46,6 +46,7 @@ class Family {
   virtual double scale() const { return 1; }
   // The degrees of freedom of Student's t.
   virtual double tail_df() const { return kInfinity; }
+  virtual double skew() const { return 1; }
   // A count's variance is mean + overdispersion * mean^2.
   virtual double overdispersion() const { return 0; }
 

@@ -23,7 +23,7 @@ Series::Series(std::shared_ptr<const Timeline> timeline, const Vector& weights, 
       own = 1 / std::sqrt(share), log_share = std::log(share);
     }
     own_[i] = own, before_[i] = -phi * own * std::sqrt(weights[previous] / weights[i]);
-    log_det_ += log_share;
+    log_det_ += weights[i] * log_share;  // as the scale, which it trades against, counts the row
   }
 }
 

@@ -5,29 +5,38 @@
 namespace hsreg {
 
 Student::Student(Vector response, Vector row_weights, double shape, double scale,
-                 double least_scale)
+                 double least_scale, double skew)
     : Family(std::move(response), std::move(row_weights)),
       shape_(shape),
       scale_(scale),
-      least_scale_(least_scale) {
-  require(shape > 0 && scale > 0 && least_scale > 0,
+      least_scale_(least_scale),
+      skew_(skew) {
+  require(shape > 0 && scale > 0 && least_scale > 0 && skew > 0,
           "Student's t needs a positive shape and scale");
+}
+
+Array Student::side_factors(const Vector& eta) const {
+  return (y.array() > eta.array())
+      .select(1 / square(skew_), Array::Constant(y.size(), square(skew_)));
+}
+
+Array Student::squares_at(const Vector& eta) const {
+  if (skew_ == 1) return (y - eta).array().square();
+  return side_factors(eta) * (y - eta).array().square();
 }
 
 double Student::loss_of(const Array& squares, double shape, double scale) const {
   const double constant = log_gamma(shape / 2) - log_gamma((shape + 1) / 2) +
-                          0.5 * std::log(shape / 2) + std::log(scale);
+                          0.5 * std::log(shape / 2) + std::log(scale * (skew_ + 1 / skew_) / 2);
   const Array tails = (1 + squares / (shape * square(scale))).log();
   return (shape + 1) / 2 * weights.dot(tails.matrix()) + constant * weights.sum();
 }
 
-double Student::loss(const Vector& eta) const {
-  return loss_of((y - eta).cwiseAbs2(), shape_, scale_);
-}
+double Student::loss(const Vector& eta) const { return loss_of(squares_at(eta), shape_, scale_); }
 
 // After one step of Fisher scoring on the scale's logarithm.
 double Student::profile_loss(const Vector& eta) const {
-  const Array squares = (y - eta).cwiseAbs2();
+  const Array squares = squares_at(eta);
   const double mean_share =
       weights.dot((squares / (shape_ * square(scale_) + squares)).matrix()) / weights.sum();
   const double step = ((shape_ + 1) * mean_share - 1) * (shape_ + 3) / (2 * shape_);
@@ -35,15 +44,16 @@ double Student::profile_loss(const Vector& eta) const {
 }
 
 Array Student::precisions(const Vector& eta) const {
-  return (shape_ + 1) / (shape_ * square(scale_) + (y - eta).array().square());
+  return (shape_ + 1) / (shape_ * square(scale_) + squares_at(eta));
 }
 
 Vector Student::score(const Vector& eta) const {
-  return weights.array() * precisions(eta) * (y - eta).array();
+  return weights.array() * precisions(eta) * side_factors(eta) * (y - eta).array();
 }
 
 Curvature Student::curvature(const Vector& eta) const {
-  return {std::max(0.65, (shape_ + 1) / (shape_ + 3)) * weights.array() * precisions(eta)};
+  return {std::max(0.65, (shape_ + 1) / (shape_ + 3)) * weights.array() * precisions(eta) *
+          side_factors(eta)};
 }
 
 Curvature Student::proposal_curvature(const Vector& eta) const {
@@ -69,7 +79,7 @@ double Student::best_scale(const Array& squares, double shape, double dof) const
 }
 
 std::shared_ptr<const Family> Student::tuned(const Vector& eta, const Spent& spent) const {
-  const Array squares = (y - eta).cwiseAbs2();
+  const Array squares = squares_at(eta);
   double best = kInfinity, shape = shape_, scale = scale_;
   for (const double trial : {6.0, 3.0, 1.5}) {
     // A fitted row gives the equation nothing, where an ordinary one gives 1 on average.
@@ -78,7 +88,7 @@ std::shared_ptr<const Family> Student::tuned(const Vector& eta, const Spent& spe
     if (cost > best) break;
     best = cost, shape = trial, scale = s;
   }
-  return std::make_shared<Student>(y, weights, shape, scale, least_scale_);
+  return std::make_shared<Student>(y, weights, shape, scale, least_scale_, skew_);
 }
 
 }  // namespace hsreg

@@ -1,4 +1,5 @@
-// y = eta + scale * t, for Student's t with `shape` degrees of freedom.
+// y = eta + scale * t, for Student's t with `shape` degrees of freedom. Its right half is
+// `skew` times as wide, and its left half as many times narrower (Fernandez and Steel 1998).
 #pragma once
 
 #include "hsreg/family/family.hpp"
@@ -8,7 +9,8 @@ namespace hsreg {
 class Student final : public Family {
  public:
   // `tuned` chooses among 1.5, 3 and 6 degrees of freedom, and a scale of at least `least_scale`.
-  Student(Vector y, Vector weights, double shape, double scale, double least_scale);
+  Student(Vector y, Vector weights, double shape, double scale, double least_scale,
+          double skew = 1);
 
   // Comparable with the normal's: at an infinite shape, it is sum w (r^2 / 2 scale^2 + log scale).
   double loss(const Vector& eta) const override;
@@ -24,14 +26,18 @@ class Student final : public Family {
 
   double scale() const override { return scale_; }
   double tail_df() const override { return shape_; }
+  double skew() const override { return skew_; }
   bool has_noise_scale() const override { return true; }
 
  private:
   double loss_of(const Array& squares, double shape, double scale) const;
   double best_scale(const Array& squares, double shape, double dof) const;
+  // What each row's square is multiplied by, and the squares after that.
+  Array side_factors(const Vector& eta) const;
+  Array squares_at(const Vector& eta) const;
   Array precisions(const Vector& eta) const;
 
-  double shape_, scale_, least_scale_;
+  double shape_, scale_, least_scale_, skew_;
 };
 
 }  // namespace hsreg

@@ -172,8 +172,10 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   prior_ = {{1 - chance, 0, {}}};
 
   // An even effect lies at least a rung below the cut: h / scale <= kCut (1 + h) / 9 information.
-  // Together, such effects are no wider than one term may be.
-  const double share = kCut / square(kRungRatio) * scale_ / information;
+  // That must hold too for a column which loses no information to the rows' correlation. Together,
+  // such effects are no wider than one term may be.
+  const double share =
+      kCut / square(kRungRatio) * scale_ / information * std::min(1.0, problem.efficiency);
   const double widest = square(problem.family->widest_sd()) * scale_ / columns;
   const double most_even = std::min(share < 1 ? share / (1 - share) : kInfinity, widest);
   for (Index s = 0; s < kCount; ++s) {
@@ -182,11 +184,18 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
     prior_.back().chance += chance / 2 / kCount;
   }
 
-  // A hidden factor shows as an eigenvalue beyond those of independent columns, whose upper edge is
-  // Marchenko and Pastur's. No one factor is wider than a term may be. A few factors say little of
-  // their strength, so every other step serves.
+  // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
+  // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
+  // rest, and it would then pass for a factor.
   const double rows = problem.n_samples * real(problem.family->outputs());
-  const double edge = values_.sum() * square(1 / std::sqrt(rows) + 1 / std::sqrt(columns));
+  double longest = 0;
+  by_blocks(*design_, basis_, [&](Index, const Matrix& block) {
+    longest =
+        std::max(longest, block.cwiseProduct(design_->duals(block)).colwise().sum().maxCoeff());
+  });
+  const double edge = square(std::sqrt(values_.sum() / rows) + std::sqrt(longest / scale_));
+  // No one factor is wider than a term may be. A few factors say little of their strength, so every
+  // other step serves.
   const Array factors = values_.tail((values_ > edge).count());
   for (Index s = kCount - 1; s >= 0; s -= 2) {
     const double h = kFaintest * std::pow(kStep, real(s));

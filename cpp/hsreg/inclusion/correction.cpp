@@ -10,7 +10,8 @@ Correction::Correction(const Problem& problem, const Family& family, const Quadr
       quadratic_(quadratic),
       set_(set),
       posterior_(posterior),
-      background_(background) {
+      background_(background),
+      rows_(real(length(quadratic.design.weighted_rows()))) {
   if (!background) return;
   target_ = background->y();
   if (!family.has_noise_scale()) {
@@ -72,7 +73,7 @@ double Correction::work(const Conditional& conditional) const {
   if (family_.is_least_squares()) return 0;
   const double width =
       real(length(conditional.columns) + posterior_.shrinkage(conditional.strength).size());
-  return real(quadratic_.design.rows()) * (kPerRow * (family_.is_correlated() ? 2 : 1) + width);
+  return rows_ * (kPerRow * (family_.is_correlated() ? 2 : 1) + width);
 }
 
 }  // namespace hsreg

@@ -33,6 +33,8 @@ class Correction {
 
   Draw draw(const Conditional& conditional, const Deviates& deviates) const;
   Index n_free() const { return quadratic_.free_part.size(); }
+  // Those of positive weight, so that repeated rows and their weights give the same chain.
+  double rows() const { return rows_; }
   // The multiplications in one draw, roughly.
   double work(const Conditional& conditional) const;
 
@@ -45,6 +47,7 @@ class Correction {
   const WorkingSet& set_;
   const SupportPosterior& posterior_;
   const Background* background_;
+  double rows_;
   Vector target_;  // the coordinates that the background and the terms together fit
   double excess_curvature_ = 0;
 };

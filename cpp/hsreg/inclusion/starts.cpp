@@ -100,7 +100,7 @@ Target target_of(const GaussianApproximation& approximation, const std::vector<S
   for (const Member member : modes[0].members) chances[member.term] = 1;
   out.swap_rates = swap_rates(out.posterior.candidates(), chances);
   // Beside a small support these moves cost little, next to a visit to every term.
-  const double rows = out.correction ? real(approximation.quadratic().y.size()) : 0;
+  const double rows = out.correction ? out.correction->rows() : 0;
   out.repeats = 1 + std::min(std::lround(real(n_terms + 40) / (40 + rows / 4)),
                              20 / (2 + length(modes[0].members)));
 

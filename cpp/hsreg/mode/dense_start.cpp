@@ -81,12 +81,12 @@ Matrix independent_rows(WorkingSet& set) {
 
 }  // namespace
 
-Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_terms) {
+Indices dense_start(WorkingSet& set, const Problem& problem, Index most_terms) {
   constexpr int kRounds = 16;
   constexpr double kNoiseShare = 0.02;  // of y's variance: small, so that the fit has to choose
   const Matrix z = independent_rows(set);
   const Index n = z.rows();
-  const auto width = [&](Index i) { return terms.width(set.features()[i]); };
+  const auto width = [&](Index i) { return problem.terms.width(set.features()[i]); };
   Indices kept = first_indices(set.size());  // each term's columns stay side by side
   Array variance = Array::Constant(set.size(), 1 / real(set.size()));
   std::vector<Panel> panels((set.size() + kLanes - 1) / kLanes, Panel(n));
@@ -100,7 +100,8 @@ Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_t
       for (Lanes& row : panels[c / kLanes]) row[c % kLanes] = static_cast<float>(sd * *column++);
     }
     Matrix kernel = kernel_of(panels, n);
-    kernel.diagonal().array() += kNoiseShare / real(n);
+    kernel.diagonal().array() +=
+        kNoiseShare / (problem.n_samples * real(problem.family->outputs()));
     const Cholesky cholesky(kernel);
     const Eigen::MatrixXf upper = cholesky.lower().transpose().cast<float>();
     const Vector whitened = cholesky.solve_lower(z.rightCols(1));
@@ -123,6 +124,7 @@ Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_t
     kept.resize(end);
   }
   // Pruning needs residual degrees of freedom, so the start spends under half of them.
+  const auto dof = static_cast<Index>(problem.dof + 1e-6);
   Index end = 0;
   for (Index t = 0; t < most_terms && end < std::min(length(kept), dof * 9 / 20); ++t)
     end += width(kept[end]);

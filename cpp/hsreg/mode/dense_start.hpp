@@ -4,13 +4,13 @@
 // term's columns share one variance, and their q^2 and s are summed.
 #pragma once
 
-#include "hsreg/design/terms.hpp"
 #include "hsreg/design/working_set.hpp"
+#include "hsreg/family/problem.hpp"
 #include "hsreg/linalg/cholesky.hpp"
 
 namespace hsreg {
 
 // Returns the columns of at most `most_terms` terms, strongest first. Each round costs O(m n^2).
-Indices dense_start(WorkingSet& set, const Terms& terms, Index dof, Index most_terms);
+Indices dense_start(WorkingSet& set, const Problem& problem, Index most_terms);
 
 }  // namespace hsreg

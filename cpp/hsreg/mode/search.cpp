@@ -86,9 +86,12 @@ class ModeSearch {
 
   void start_densely(Explorer& explorer) {
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
-    if (settings_.quick || pool_.size() <= length(first_.design.weighted_rows()) / 2) return;
+    // It is of use only if the columns crowd the sample, and replicates can make it too dear.
+    const Index rows = length(first_.design.weighted_rows());
+    if (settings_.quick || 2 * pool_.size() <= dof || rows > std::max<Index>(2 * pool_.size(), 256))
+      return;
     const Indices before = explorer.best();
-    explorer.improve_pruned(dense_start(pool_, problem_.terms, dof, prior_.max_size()));
+    explorer.improve_pruned(dense_start(pool_, problem_, prior_.max_size()));
     if (explorer.best() != before) widen(explorer);
   }
 

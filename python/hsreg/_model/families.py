@@ -160,7 +160,7 @@ class Gaussian(Family):
     def _rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         if np.isinf(fitted.tail_df):
             return self.core(y, weights)
-        return _core.student(y, weights, fitted.tail_df, fitted.scale, fitted.scale)
+        return _core.student(y, weights, fitted.tail_df, fitted.scale, fitted.scale, fitted.skew)
 
     def likelihood_name(self, fitted: _core.Family) -> str:
         return "normal" if np.isinf(fitted.tail_df) else "student"

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 FDR = 0.1
 _MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
+_MOST_LEVELS = 4  # a text column with more gets one row
 _WORTH_NAMING = 0.2  # a probability
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
@@ -59,24 +60,19 @@ def _closing(model: "Untuned", shown: Ints) -> str:
 def _table(model: "Untuned", inputs: Ints, with_probability: bool) -> str:
     """The estimate is the posterior median. Among several classes, the most favoured one has it."""
     chances, encoding = model.inclusion_probability_[inputs], model._encoding
-    ranked = inputs[np.argsort(-chances.round(2), kind="stable")]
+    ranked, rows = inputs[np.argsort(-chances.round(2), kind="stable")], []
     values = coef_quantiles(model, np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
-    ratio, rows = _RATIOS.get(model._family.name) if len(values) == 1 else None, []
+    ratio = _RATIOS.get(model._family.name) if len(values) == 1 else None
     for j in ranked[:_MOST_ROWS].tolist():
         entries = encoding.encoded_positions(np.array([j]))
-        own = values[:, entries]
-        favoured = int(own[..., 1].max(axis=1).argmax())
-        row = {"feature": model._name(entries[0])}
-        if len(values) > 1:
-            row["favours"] = str(model.classes_[favoured])
-        if len(entries) == 1:
-            row |= _sizes(own[favoured, 0], ratio)
+        chance = (
+            {"probability": f"{model.inclusion_probability_[j]:.2f}"} if with_probability else {}
+        )
+        if len(entries) > _MOST_LEVELS:
+            label = f"{name_of(model._names, j)} ({len(entries)} levels)"
+            rows.append(_row(model, label, values[:, entries], ratio) | chance)
         else:
-            row["feature"] = f"{name_of(model._names, j)} ({len(entries)} levels)"
-            row |= _spread(own[favoured, :, 1], ratio)
-        if with_probability:
-            row["probability"] = f"{model.inclusion_probability_[j]:.2f}"
-        rows.append(row)
+            rows += [_row(model, model._name(e), values[:, [e]], ratio) | chance for e in entries]
     lines = aligned(
         {name: [row[name] for row in rows] for name in rows[0]}, left={"feature", "favours"}
     )
@@ -85,6 +81,15 @@ def _table(model: "Untuned", inputs: Ints, with_probability: bool) -> str:
             f"... and {len(ranked) - _MOST_ROWS} more: see select() and credible_interval()."
         )
     return "\n".join(lines)
+
+
+def _row(model: "Untuned", label: str, values: Floats, ratio: str | None) -> dict[str, str]:
+    """`values` has the shape (class, entry, quantile)."""
+    row, favoured = {"feature": label}, int(values[..., 1].max(axis=1).argmax())
+    if len(values) > 1:
+        row["favours"] = str(model.classes_[favoured])
+    own = values[favoured]
+    return row | (_sizes(own[0], ratio) if len(own) == 1 else _spread(own[:, 1], ratio))
 
 
 def _sizes(values: Floats, ratio: str | None) -> dict[str, str]:

@@ -71,7 +71,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.
     average : bool, default=False
-        Whether ``coef_`` is the dense posterior mean, which predicts best. `get_support` stays the
+        Whether ``coef_`` is the dense posterior mean, for prediction. `get_support` stays the
         best sparse model.
     effort : float, default=1.0
         Multiplies the length of the chains behind the probabilities and the average.

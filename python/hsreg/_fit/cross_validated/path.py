@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hsreg import _core
+from hsreg._data.hashing import first_equal_rows
 from hsreg._data.rows import Rows
 from hsreg._fit.cross_validated.folds import Fold, held_out_loss
 from hsreg._fit.search import core_modes
@@ -82,7 +83,11 @@ def find_mode(
     problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
 ) -> tuple[Bookmark, float]:
     """A start with the best mode, and the sd of a noise feature's pull there, as a level."""
-    cap = min(max_size, problem.default_cap)
+    cap, rows = min(max_size, problem.default_cap), problem.rows
+    if not problem.is_condensed:
+        # Copies of rows count in the default cap, but would let the mode interpolate the others.
+        distinct = len(np.unique(first_equal_rows(rows.X, np.flatnonzero(rows.weights))))
+        cap = min(cap, distinct // 2) if distinct <= problem.n_features else cap
     options: dict[str, Any] = {}
     if quick and problem.dof >= _MANY_SAMPLES and not problem.model.family.has(Trait.NOISE_SCALE):
         # The ridge fit of a support is then close to its mode, and each step is dear.

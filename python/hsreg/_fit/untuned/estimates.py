@@ -40,7 +40,7 @@ def average(
     problem, discounts = found.problem, np.ones(found.problem.n_rows)
     chains = None if posterior is None else posterior.chains
     if found.has_heavy_tails:
-        discounts = _discounts(found, problem.rows)
+        discounts = _discounts(found)
         found, chains = _under_normal_noise(found, noise, discounts), None
     if chains is None or chains.background_is_skipped or chains.background_is_sampled:
         with stage("Averaging"):
@@ -51,8 +51,8 @@ def average(
     return _reweighted(found, chains, replace(rows, weights=rows.weights * discounts))
 
 
-def _discounts(found: Search, rows: Rows) -> Floats:
-    residuals = _residuals(found, rows, found.best.solution.fit)
+def _discounts(found: Search) -> Floats:
+    residuals = _residuals(found, found.problem.rows, found.best.solution.fit)
     return np.maximum((1 + (residuals / (_GROSS * found.best.family.scale)) ** 2) ** -2.0, 1e-200)
 
 
@@ -76,8 +76,9 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
     rows = (
         problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
     )
-    kept = _rows_of_a_skewed_tail(_residuals(found, rows, found.best.solution.fit), rows.weights)
-    if not len(kept):
+    residuals = _residuals(found, rows, found.best.solution.fit)
+    kept, is_skewed = _without_slips(residuals, rows.weights)
+    if not is_skewed and found.best.family.skew == 1:
         return fit
     free = fit.free.copy()
     free[0] += np.average(_residuals(found, rows, fit)[kept], weights=rows.weights[kept])
@@ -91,17 +92,16 @@ def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
     return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
 
 
-def _rows_of_a_skewed_tail(residuals: Floats, weights: Floats) -> Ints:
-    """All but the slips, or none if the residuals may be symmetric."""
+def _without_slips(residuals: Floats, weights: Floats) -> tuple[Ints, bool]:
+    """The other rows, and whether the residuals are clearly skewed."""
     used = np.flatnonzero(weights)
     order = used[np.argsort(np.abs(residuals[used]))]
     sizes, weights, first = np.abs(residuals[order]), weights[order], len(order) * 9 // 10
     # The signs of the largest residuals show a skew, whatever their sizes.
     ranks = ((np.cumsum(weights) - weights / 2) / weights.sum()) ** 3 * weights
-    if abs(ranks @ np.sign(residuals[order])) < _CLEAR_SKEW * np.linalg.norm(ranks):
-        return order[:0]
+    is_skewed = abs(ranks @ np.sign(residuals[order])) > _CLEAR_SKEW * np.linalg.norm(ranks)
     jumps = np.flatnonzero(sizes[first + 1 :] > _ISOLATED * sizes[first:-1])
-    return order[: first + 1 + jumps[0]] if len(jumps) else order
+    return order[: first + 1 + jumps[0]] if len(jumps) else order, bool(is_skewed)
 
 
 def _reweighted(found: Search, chains: _core.Inclusion, rows: Rows) -> _core.Fit:

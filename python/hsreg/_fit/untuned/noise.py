@@ -21,7 +21,7 @@ from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Ints
 
 _MOST_REVISIONS = 5  # each part of the model settles in two or three
-_NORMAL_BONUS = 2  # nats by which a t must win, so that clean data give the normal fit
+_PLAIN_BONUS = 2  # nats by which tails or a skew must win, so that clean data give the normal fit
 # Below this, a random intercept weighs differences within groups at most a third more than usual.
 _NOTABLE_CORRELATION = 0.25
 _DESIGN_BONUS = 2  # nats for a random intercept if the groups are given, and against it if found
@@ -63,6 +63,15 @@ def choose_noise(
     if subjects.share_one_outcome(data) or subjects.has_few_replicates:
         subjects = subjects.as_single()
     noise, found = _for_subjects(subjects, data, model, options, settings)
+    if (
+        noise.dependence is not None
+        and not subjects.are_given
+        and options.design.times is None
+        and not found.group_variance
+    ):
+        # The clusters were only alike in X, as the runs of a designed experiment are.
+        apart = replace(subjects, cluster=np.arange(len(subjects.cluster)))
+        return _for_subjects(apart, data, model, options, settings)
     if found.group_correlation < _NOTABLE_CORRELATION or options.design.times is not None:
         return noise, found
     # A random intercept trusts differences within groups the more, the closer the correlation is
@@ -150,24 +159,33 @@ def _for_cross_products(
 def _with_better_tails(
     normal: Search, noise: NoiseModel, insist: bool, settings: SearchSettings
 ) -> Search:
-    rows = noise.rows
-    assert rows is not None
-    if normal.problem.y_is_constant or not (insist or outliers.may_hide_some(normal, rows)):
+    assert noise.rows is not None
+    if normal.problem.y_is_constant or not (insist or outliers.may_hide_some(normal, noise.rows)):
         return normal
     problem = normal.problem
     if problem.is_condensed:
         model = replace(problem.model, condense=False)
-        normal = search(Problem(rows, model, core_threads(settings.n_jobs)), settings)
+        normal = search(Problem(noise.rows, model, core_threads(settings.n_jobs)), settings)
         problem = normal.problem
     rows = problem.rows
-    student = _core.student(rows.y, rows.weights, 6, 1, outliers.least_scale(rows))
-    robust = search(
-        problem.independent.under(student).correlated(noise.dependence),
-        settings,
-        starts=[normal.best.ridge_fit],
-    )
-    wins = robust.best.log_evidence > normal.best.log_evidence + _NORMAL_BONUS
-    return robust if wins or insist else normal
+    least = outliers.least_scale(rows)
+
+    def under_student(start: Search, skew: float) -> Search:
+        student = _core.student(rows.y, rows.weights, 6, 1, least, skew)
+        robust = problem.independent.under(student).correlated(noise.dependence)
+        return search(robust, settings, starts=[start.best.ridge_fit])
+
+    def better(plain: Search, other: Search) -> Search:
+        return other if other.best.log_evidence > plain.best.log_evidence + _PLAIN_BONUS else plain
+
+    symmetric = under_student(normal, 1)
+    if insist:
+        return symmetric
+    found = better(normal, symmetric)
+    # A symmetric t understates a long tail, so two high rows would seem to share a cause.
+    if found is symmetric and (skew := outliers.likely_skew(found, noise.rows)) != 1:
+        found = better(found, under_student(found, skew))
+    return found
 
 
 def _with_weights(noise: NoiseModel, rows: Rows) -> NoiseModel:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
@@ -15,6 +16,9 @@ from hsreg._util.typing import Floats, Ints, Mask
 _OUTLYING = 4  # robust standard deviations, which one normal row in 16,000 exceeds
 _NORMAL_QUARTILE = 0.6745
 _LONE_SHARE = 0.85  # of a column's variance in one row: more than two rows could have each
+# With a steeper short side, one low row would rule the fit.
+_SKEWS = (1 / 2, 2 / 3, 3 / 2, 2.0)
+_CLEAR_SKEW = 4  # nats; a search that would gain less is not worth its time
 _FEW_ROWS = 12  # a column on fewer can take up an outlier, and leave normal residuals
 
 
@@ -65,6 +69,29 @@ def _has_heavy_tails(values: Floats, weights: Floats) -> bool:
     return bool(
         n * weights @ squares**2 > (3 + max(0.5, 2 * np.sqrt(24 / n))) * (weights @ squares) ** 2
     )
+
+
+def likely_skew(found: Search, rows: Rows) -> float:
+    """Of a t with two halves, by its likelihood at these residuals; one unless that clearly wins.
+
+    The peak lies at the quantile 1 / (1 + skew^2), and the scale follows from the median.
+    """
+    used, df = rows.weights > 0, found.best.family.tail_df
+    residuals, weights = linear_residuals(found, rows)[used], rows.weights[used]
+
+    def quantile(values: Floats, level: float) -> float:
+        return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
+
+    def log_likelihood(skew: float) -> float:
+        gaps = residuals - quantile(residuals, 1 / (1 + skew**2))
+        sizes = np.abs(gaps) * skew ** -np.sign(gaps)
+        if not (scale := quantile(sizes, 0.5) / stdtrit(df, 0.75)):
+            return -np.inf
+        tails = (df + 1) * np.log(np.hypot(1, sizes / scale / np.sqrt(df)))
+        return float(-weights @ (tails + np.log(scale * (skew + 1 / skew))))
+
+    best = max(_SKEWS, key=log_likelihood)
+    return best if log_likelihood(best) > log_likelihood(1.0) + _CLEAR_SKEW else 1.0
 
 
 def least_scale(rows: Rows) -> float:

@@ -35,6 +35,9 @@ class Diagnostics(PicklesByPublicName):
         What ``summary()`` prints below its table, each with a stable ``code``.
     likelihood : str
         "normal", "student", "binomial", "multinomial", "poisson", "negative binomial" or "cox".
+    skew : float
+        The right half of Student's t is this many times as wide as its scale, and the left half as
+        many times narrower. It is one for symmetric noise and for other outcomes.
     overdispersion : float
         A count's variance is mean + overdispersion * mean^2. It is zero for other outcomes.
     probability_error : ndarray of shape (n_features,)
@@ -54,6 +57,7 @@ class Diagnostics(PicklesByPublicName):
 
     notes: tuple[Note, ...] = ()
     likelihood: str | None = None
+    skew: float | None = None
     overdispersion: float | None = None
     probability_error: Floats | None = None
     n_sweeps: int | None = None
@@ -74,6 +78,7 @@ def facts_of(
     )
     figures = {
         "likelihood": problem.model.family.likelihood_name(found.best.family),
+        "skew": found.best.family.skew,
         "overdispersion": found.best.family.overdispersion,
     } | dependence_figures(noise, found)
     notes = [*_about_noise(noise, found, figures), *_about_series(noise, found, best), *facts.notes]
