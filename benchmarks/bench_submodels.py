@@ -23,7 +23,7 @@ ABESS = {"gaussian": abess.LinearRegression, "binomial": abess.LogisticRegressio
 # The linear predictors of the cross-validated lasso, and of its last fit within each size.
 LASSO = """function(X, y, new, family, sizes) suppressWarnings({
   set.seed(1)
-  if (family == "cox") y <- survival::Surv(y[, 1], y[, 2])
+  if (family == "cox") y <- survival::Surv(rank(y[, 1]), y[, 2])  # glmnet refuses a time of 0
   fit <- glmnet::cv.glmnet(X, y, family = family)
   at <- sapply(sizes, function(k) min(fit$lambda[fit$nzero <= k]))
   as.vector(sapply(c(fit$lambda.min, at), function(s) predict(fit, new, s = s)))
