@@ -219,8 +219,8 @@ def test_technical_replicates_keep_their_signals():
     measured = X[subject] + 0.2 * rng.normal(size=(240, 300))
     model = HorseshoeRegression().fit(measured, y, groups=subject)
     assert model.select()[:3].all()
-    means = measured.reshape(80, 3, -1).mean(axis=1), y.reshape(80, 3).mean(axis=1)
-    assert_allclose(model.coef_[:3], HorseshoeRegression().fit(*means).coef_[:3], atol=0.05)
+    thirds = HorseshoeRegression(replicates="independent").fit(measured, y, np.full(240, 1 / 3))
+    assert_allclose(model.coef_, thirds.coef_, atol=1e-6)
 
 
 def test_a_site_with_one_class_and_groups_of_one_row():

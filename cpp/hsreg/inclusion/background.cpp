@@ -188,12 +188,7 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
   // rest, and it would then pass for a factor.
   const double rows = problem.n_samples * real(problem.family->outputs());
-  double longest = 0;
-  by_blocks(*design_, basis_, [&](Index, const Matrix& block) {
-    longest =
-        std::max(longest, block.cwiseProduct(design_->duals(block)).colwise().sum().maxCoeff());
-  });
-  const double edge = square(std::sqrt(values_.sum() / rows) + std::sqrt(longest / scale_));
+  const double edge = square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem)));
   // No one factor is wider than a term may be. A few factors say little of their strength, so every
   // other step serves.
   const Array factors = values_.tail((values_ > edge).count());
@@ -202,6 +197,14 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
     prior_.push_back(
         {chance / kCount, 0, (1 - edge / factors) * (widest * values_.sum() / factors).min(h)});
   }
+}
+
+// Its squared norm over the scale. Wide data would need another pass over X, so there it comes from
+// the problem's estimates of the norms.
+double Background::longest_column(const Problem& problem) const {
+  if (!wide_) return scale_ * times(Matrix(vectors_.cwiseAbs2()), values_.matrix()).maxCoeff();
+  const Vector norms = take(problem.squared_norms, basis_);
+  return values_.sum() * norms.maxCoeff() / norms.sum();
 }
 
 // The vectors come as U diag(values)^(1/2), with U'CU = I.

@@ -72,6 +72,7 @@ class Background {
 
  private:
   Spectrum by_rows(const Eigensolver& solve) const;
+  double longest_column(const Problem& problem) const;
   void set_prior(const Problem& problem, std::optional<double> chance, double information);
 
   const Design* design_;
