@@ -219,7 +219,8 @@ def test_technical_replicates_keep_their_signals():
     measured = X[subject] + 0.2 * rng.normal(size=(240, 300))
     model = HorseshoeRegression().fit(measured, y, groups=subject)
     assert model.select()[:3].all()
-    thirds = HorseshoeRegression(replicates="independent").fit(measured, y, np.full(240, 1 / 3))
+    rows, thirds = rng.permutation(240), HorseshoeRegression(replicates="independent")
+    thirds.fit(measured[rows], y[rows], np.full(240, 1 / 3))
     assert_allclose(model.coef_, thirds.coef_, atol=1e-6)
 
 
