@@ -222,6 +222,8 @@ def test_technical_replicates_keep_their_signals():
     rows, thirds = rng.permutation(240), HorseshoeRegression(replicates="independent")
     thirds.fit(measured[rows], y[rows], np.full(240, 1 / 3))
     assert_allclose(model.coef_, thirds.coef_, atol=1e-6)
+    y += X[subject, :3].sum(axis=1) + 200 * (np.arange(240) == 7)
+    assert model.fit(measured, y, groups=subject).select()[:3].all()
 
 
 def test_a_site_with_one_class_and_groups_of_one_row():

@@ -81,8 +81,10 @@ def choose_noise(
     single = _with_weights(NoiseModel(options.known_scale, subjects.as_single()), data)
     assert single.rows is not None
     try:
+        # A quick search under normal noise can rule that out, unless outliers would swamp it.
         if (
             subjects.are_given
+            and not found.has_heavy_tails
             and search_under(single, single.rows, model, settings, True).gain < needed
         ):
             return noise, found
