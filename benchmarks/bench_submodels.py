@@ -23,7 +23,6 @@ ABESS = {"gaussian": abess.LinearRegression, "binomial": abess.LogisticRegressio
 # The linear predictors of the cross-validated lasso, and of its last fit within each size.
 LASSO = """function(X, y, new, family, sizes) suppressWarnings({
   set.seed(1)
-  if (family == "cox") y <- survival::Surv(rank(y[, 1]), y[, 2])  # glmnet refuses a time of 0
   fit <- glmnet::cv.glmnet(X, y, family = family)
   at <- sapply(sizes, function(k) min(fit$lambda[fit$nzero <= k]))
   as.vector(sapply(c(fit$lambda.min, at), function(s) predict(fit, new, s = s)))
@@ -55,17 +54,18 @@ def run(report: Report) -> None:
 
 def _losses(family: str, X: np.ndarray, y: np.ndarray, test: np.ndarray) -> dict[str, float]:
     train, new = (X[~test], y[~test]), X[test]
-    arguments = (train[0], 1.0 * train[1], new, family, np.array(SIZES, float))
-    in_r = _session.interface().evalr(LASSO)(*map(_session.to_r, arguments))
-    whole, *limited = np.reshape(_session.to_python(in_r), (-1, len(new)))
-    etas = {"lasso": whole}
-    for size, lasso in zip(SIZES, limited, strict=True):
+    etas = {}
+    if has_peers := family in ABESS:  # cv.glmnet takes minutes on the survival sets
+        arguments = (train[0], 1.0 * train[1], new, family, np.array(SIZES, float))
+        in_r = _session.interface().evalr(LASSO)(*map(_session.to_r, arguments))
+        etas["lasso"], *limited = np.reshape(_session.to_python(in_r), (-1, len(new)))
+    for place, size in enumerate(SIZES):
         ours = hsreg.Submodel(UNTUNED[family](n_jobs=1), size=size).fit(*train)
-        etas |= {f"hsreg {size}": _eta(ours, new), f"lasso {size}": lasso}
-        if family in ABESS:
+        etas[f"hsreg {size}"] = _eta(ours, new)
+        if has_peers:
             varies = np.ptp(train[0], axis=0) > 0  # abess refuses a constant column
             peer = ABESS[family](support_size=size).fit(train[0][:, varies], train[1])
-            etas[f"abess {size}"] = _eta(peer, new[:, varies])
+            etas |= {f"lasso {size}": limited[place], f"abess {size}": _eta(peer, new[:, varies])}
     return {name: _loss(family, y, test, eta) for name, eta in etas.items()}
 
 
