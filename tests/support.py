@@ -10,16 +10,16 @@ import hsreg
 from hsreg._fit.bayesian.convergence import ess_and_rhat
 
 SHORT_RUN = {"n_draws": 150, "n_warmup": 60, "n_chains": 2, "random_state": 0, "progress": False}
-DETERMINISTIC = [
+UNTUNED = [
     hsreg.HorseshoeRegression,
-    hsreg.HorseshoeRegressionCV,
     hsreg.HorseshoeClassifier,
-    hsreg.HorseshoeClassifierCV,
     hsreg.HorseshoePoissonRegression,
+    hsreg.HorseshoeCoxRegression,
 ]
-UNTUNED = [hsreg.HorseshoeRegression, hsreg.HorseshoeClassifier, hsreg.HorseshoePoissonRegression]
+DETERMINISTIC = [*UNTUNED, hsreg.HorseshoeRegressionCV, hsreg.HorseshoeClassifierCV]
 BAYESIAN = [hsreg.BayesianHorseshoeRegression, hsreg.BayesianHorseshoeClassifier]
 ESTIMATORS = DETERMINISTIC + BAYESIAN
+EVERY_ESTIMATOR = [*ESTIMATORS, hsreg.HorseshoePoissonRegressionCV, hsreg.HorseshoeCoxRegressionCV]
 SIGNALS = [0, 1, 2]
 
 

@@ -4,7 +4,7 @@ import sys as _sys
 from pkgutil import resolve_name as _resolve_name
 
 from hsreg import datasets, plot, prior, published, r, solvers
-from hsreg._data.genotypes import read_plink
+from hsreg._data.plink import read_plink
 from hsreg._estimators.bayesian.classifier import BayesianHorseshoeClassifier
 from hsreg._estimators.bayesian.regression import BayesianHorseshoeRegression
 from hsreg._estimators.cross_validated.classifier import HorseshoeClassifierCV

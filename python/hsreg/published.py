@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
+from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import as_matrix, check_finite, dense_columns
 from hsreg._input.vectors import as_values, as_vector
 from hsreg._util.arguments import check_count, check_positive
@@ -68,6 +69,7 @@ def regression_em(
 
     The defaults give the paper's Table 2. It stops as `means_em` does.
     """
+    check_row_order(X, y=y)
     matrix = as_matrix(X)
     check_finite(matrix, None)
     n, p = matrix.shape

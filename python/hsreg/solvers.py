@@ -16,6 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hsreg._data.rows import Rows
 from hsreg._fit.single_solvers import descend, lars_knots
+from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import as_matrix
 from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.families import GAUSSIAN, Family, Trait, family_named
@@ -194,6 +195,7 @@ def lars_path(
 
 
 def _plain_problem(X: MatrixLike, y: ArrayLike, family: Family) -> tuple[Rows, Problem]:
+    check_row_order(X, y=y)
     matrix = as_matrix(X)
     n = matrix.shape[0]
     rows = Rows(matrix, family.read_encoded(y, n), np.ones(n), np.zeros(n))

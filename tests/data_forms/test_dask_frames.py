@@ -1,3 +1,6 @@
+import dask.array as da
+import numpy as np
+from hsreg import HorseshoeClassifier
 import dask
 import dask.dataframe as dd
 import pandas as pd
@@ -21,7 +24,15 @@ def test_collections_persisted_apart_get_advice_that_works(tmp_path):
     dd.from_pandas(pd.DataFrame(X).add_prefix("g").assign(y=y), 8).to_parquet(tmp_path)
     frame = dd.read_parquet(tmp_path)
     features, response = frame.drop(columns="y"), frame["y"]
-    with pytest.raises(ValueError, match=r"dask\.persist\(X, y\)"):
+    with pytest.raises(ValueError, match=r"frame = frame\.persist\(\)"):
         HorseshoeRegression().fit(features.persist(), response.persist())
-    model = HorseshoeRegression().fit(*dask.persist(features, response))
+    frame = frame.persist()
+    model = HorseshoeRegression().fit(frame.drop(columns="y"), frame["y"])
     assert_allclose(model.coef_, HorseshoeRegression().fit(X, y).coef_)
+
+
+@pytest.mark.parametrize("kind", [HorseshoeRegression, HorseshoeClassifier])
+def test_a_wide_array_with_filtered_rows_gets_advice(kind):
+    X = da.zeros((50, 200_000), chunks=(50, 50_000))
+    with pytest.raises(ValueError, match=r"compute_chunk_sizes\(\)"):
+        kind().fit(X[da.arange(50) > 9], np.arange(40) % 2)

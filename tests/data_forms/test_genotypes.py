@@ -1,5 +1,6 @@
 """PLINK files and arrays of bytes, against the same numbers as floats."""
 
+from plink_files import make_calls, write_plink
 import pickle
 import shutil
 import subprocess
@@ -17,29 +18,6 @@ from sklearn.pipeline import make_pipeline
 import hsreg
 from hsreg import HorseshoeRegression, read_plink
 from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, respond
-
-
-def make_calls(n=203, p=120, seed=0):
-    rng = np.random.default_rng(seed)
-    calls = rng.binomial(2, rng.uniform(0.2, 0.5, p), (n, p)).astype(float)
-    calls[:, 7], calls[:, 9] = 2, calls[:, 8]
-    calls[rng.random((n, p)) < 0.03] = np.nan
-    return calls
-
-
-def write_plink(stem, calls, alleles="A\tG"):
-    """Writes the three files, and returns the matrix that they stand for."""
-    (n, p), codes = calls.shape, {2: "00", 1: "10", 0: "11"}
-    data = bytearray(b"\x6c\x1b\x01")
-    for column in calls.T:
-        bits = [codes.get(call, "01") for call in column]
-        data += bytes(int("".join(bits[i : i + 4][::-1]), 2) for i in range(0, n, 4))
-    stem.with_suffix(".bed").write_bytes(data)
-    stem.with_suffix(".bim").write_text(
-        "".join(f"1\trs{j}\t0\t{j + 1}\t{alleles}\n" for j in range(p))
-    )
-    stem.with_suffix(".fam").write_text("".join(f"f{i} s{i} 0 0 0 -9\n" for i in range(n)))
-    return pd.DataFrame(calls).pipe(lambda t: t.fillna(t.mean()).fillna(0)).to_numpy()
 
 
 @pytest.fixture
@@ -177,7 +155,8 @@ def without_last_line(data):
         (".bim", lambda data: b"CHR SNP CM BP A1 A2\n" + data, "must be a position"),
         (".bim", lambda data: data.replace(b"\t", b","), "Line 1 .* 1 fields"),
         (".fam", without_last_line, "more than the 202 samples"),
-        (".fam", lambda data: data + b"f s 0 0 0 1\n", "fewer than the 204 samples"),
+        (".fam", lambda data: b"FID IID PAT MAT SEX PHENO\n" + data, "starts with a header"),
+        (".fam", lambda data: data.replace(b"s1 ", b"s 1 "), "Line 2 .* 7 fields"),
         (".fam", lambda data: data * 2, "should list 201 to 204 samples"),
         (".fam", lambda data: data.replace(b"s1 ", b"\xe9 "), "Line 2 .* UTF-8"),
         (".fam", lambda data: b"\n", "empty"),

@@ -1,6 +1,5 @@
-"""PLINK 1 files: the mapped calls of a .bed, and the tables that name its samples and variants."""
+"""The calls of a PLINK 1 .bed file, mapped into memory."""
 
-import codecs
 import mmap
 from pathlib import Path
 from typing import Any
@@ -9,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.lazy import slabs
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints
 
 _MAGIC = b"\x6c\x1b"
 _HEADER = 3
+_CLEARLY_VARIES = 30  # changes of call along a sample, beside which none at all is no chance
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 # For each byte, its four calls as counts of the first allele.
 _COUNTS = np.array([2, np.nan, 1, 0])[np.arange(256)[:, None] >> _SHIFTS & 3]
-_AGAIN = "Take all three files from one run of plink --make-bed."
+AGAIN = "Take all three files from one run of plink --make-bed."
 
 
 class Bed:
@@ -90,7 +91,7 @@ class Bed:
         raise ValueError(
             f"{self.path} has {size} bytes of calls, but the {n} samples of its .fam and the {p} "
             f"variants of its .bim need {p * width}: "
-            f"{', or '.join(causes) or 'the files do not belong together'}. {_AGAIN}"
+            f"{', or '.join(causes) or 'the files do not belong together'}. {AGAIN}"
         )
 
     def check_last_samples(self) -> None:
@@ -99,33 +100,12 @@ class Bed:
         codes = (last[:, :, None] >> _SHIFTS & 3).reshape(len(last), -1)
         listed, changes = codes.shape[1] - -self.n_samples % 4, (codes != codes[0]).sum(axis=0)
         if changes[listed:].any():
-            fault = "holds calls for more"
-        elif not codes[:, listed - 1].any() and listed > 4 and changes[:-4].min() >= 30:
-            fault = "holds calls for fewer"
-        else:
-            return
-        raise ValueError(
-            f"{self.path} {fault} than the {self.n_samples} samples of its .fam. {_AGAIN}"
-        )
-
-
-def read_table(path: Path) -> list[list[str]]:
-    """The six columns of a .bim or .fam file."""
-    raw = path.read_bytes()
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"Line {line} of {path} is not UTF-8 text. Save it as UTF-8.") from None
-    values: list[str] = []
-    for number, text_line in enumerate(text.splitlines(), 1):
-        if len(fields := text_line.split()) not in (0, 6):
             raise ValueError(
-                f"Line {number} of {path} has {len(fields)} fields, but a {path.suffix} file has "
-                "six, separated by tabs or spaces, and no header."
+                f"{self.path} holds calls for more than the {self.n_samples} samples of its .fam. "
+                f"{AGAIN}"
             )
-        values += fields
-    if not values:
-        raise ValueError(f"{path} is empty. {_AGAIN}")
-    return [values[k::6] for k in range(6)]
+        if not codes[:, listed - 1].any() and listed > 4 and changes[:-4].min() >= _CLEARLY_VARIES:
+            warn(
+                f"The last sample of {self.path} has two first alleles at every variant, which is "
+                "also how a file is padded. If it is no real sample, the .fam has a line too many."
+            )

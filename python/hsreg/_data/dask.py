@@ -9,7 +9,9 @@ import numpy as np
 from hsreg._data.cross_products import CrossProducts, reduce_rows, require_gram_memory
 from hsreg._data.rows import is_tall
 from hsreg._data.symptoms import Symptoms, symptoms_of
-from hsreg._input.column_chunks import is_wide
+from hsreg._input.column_chunks import UNKNOWN_ROWS, has_unknown_rows, is_wide
+from hsreg._input.labels import check_row_order, is_misordered, row_labels
+from hsreg._input.lazy import is_xarray, without_labels
 from hsreg._input.matrices import as_matrix, check_frame_types, is_dask
 from hsreg._input.names import Names
 from hsreg._input.vectors import as_vector, as_weights, check_total_weight
@@ -18,6 +20,10 @@ from hsreg._util.notices import warn
 
 _Reduced = tuple[CrossProducts, int, Symptoms]  # the int counts the rows of positive weight
 _BLOCKS_LOOKED_AT_CLOSELY = 2
+_ONE_FRAME = (
+    "Take both from one Dask frame. To keep them in memory, call frame = frame.persist() before "
+    "choosing their columns."
+)
 
 
 def reduces(X: Any) -> bool:
@@ -27,6 +33,8 @@ def reduces(X: Any) -> bool:
 
 def empty_like(X: Any) -> Any:
     """Something in memory with X's columns."""
+    if is_xarray(X):
+        return X[:0].compute()
     if hasattr(X, "columns"):
         frame = import_optional("pandas", "A Dask frame").DataFrame(columns=X.columns)
         check_frame_types(nw.from_native(frame.astype(X.dtypes)).schema)
@@ -41,9 +49,16 @@ def reduce_collection(
 ) -> CrossProducts:
     """`guards` names the parameters that are "auto": what they would allow for gets a warning."""
     dask = import_optional("dask", "A Dask collection")
+    check_row_order(X, y=y, sample_weight=sample_weight)
+    X, y, sample_weight = map(without_labels, (X, y, sample_weight))
+    try:
+        require_gram_memory(X.shape[1])
+    except MemoryError:
+        if has_unknown_rows(X):  # it may well be wide, and then needs no cross-products
+            raise ValueError(UNKNOWN_ROWS) from None
+        raise
     if not hasattr(X, "columns"):
         X = X.rechunk({1: -1})
-    require_gram_memory(X.shape[1])
     if y is None:
         raise ValueError("Pass y, as a Dask array or series with the rows of X.")
     # Unoptimised graphs keep their common tasks, so X and y taken from one source read it once.
@@ -79,9 +94,10 @@ def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
         values = values.rechunk({0: sizes})
     if not is_dask(values) or values.npartitions != X.npartitions:
         raise ValueError(
-            f"{name} must be a Dask collection split into the same {X.npartitions} partitions as "
-            "X. Take both from one Dask frame, and if you persist them, do it in one call: X, "
-            f"{name} = dask.persist(X, {name})."
+            UNKNOWN_ROWS
+            if has_unknown_rows(X)
+            else f"{name} must be a Dask collection split into the same {X.npartitions} partitions "
+            f"as X. {_ONE_FRAME}"
         )
     return _blocks(values)
 
@@ -89,6 +105,9 @@ def _matching_blocks(values: Any, X: Any, name: str) -> list[Any]:
 def _reduce_block(X: Any, y: Any, sample_weight: Any, names: Names, number: int) -> _Reduced:
     n, p = X.shape
     try:
+        for name, values in {"y": y, "sample_weight": sample_weight}.items():
+            if is_misordered(row_labels(X), row_labels(values)):
+                raise ValueError(f"{name} has X's rows in another order. {_ONE_FRAME}")
         y, weights = as_vector(y, "y", n), as_weights(sample_weight, n)
         rows = as_matrix(X) if n else np.empty((0, p))
         if not isinstance(rows, np.ndarray):

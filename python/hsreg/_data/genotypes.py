@@ -1,31 +1,33 @@
 """A PLINK file as an X."""
 
-import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from copy import copy
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hsreg._data.bed import Bed, read_table
+from hsreg._data.bed import Bed
+from hsreg._data.variants import Alleles, VariantTable, compare_alleles, other_names
+from hsreg._input.labels import as_key, check_row_order, column_names, only_counts, row_labels
 from hsreg._input.lazy import LazyMatrix
 from hsreg._input.matrices import as_matrix, dense_columns, spell_non_finite
-from hsreg._input.names import column_names, listed, row_labels
-from hsreg._util.typing import Floats, Ints, MatrixLike
-
-_SUFFIXES = ".bed", ".bim", ".fam"
+from hsreg._input.names import listed
+from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 
 class Genotypes(LazyMatrix):
     """Samples by variants, read in place from a PLINK file. See `read_plink`."""
 
     dtype = np.dtype(float)
+    _families: NDArray[Any] | None = None  # which older pickles lack
+    _swapped: Mask | None = None  # the columns that count the other allele, for prediction alone
 
-    def __init__(self, bed: Bed, ids: NDArray[Any], table: dict[str, NDArray[Any]]) -> None:
-        self._bed, self._ids, self._table = bed, ids, table
+    def __init__(
+        self, bed: Bed, families: NDArray[Any], ids: NDArray[Any], table: VariantTable
+    ) -> None:
+        self._bed, self._families, self._ids, self._table = bed, families, ids, table
         # The core reads these three. Columns past the file's variants are covariates.
         self._samples, self._columns = np.arange(bed.n_samples), np.arange(bed.n_variants)
         self._covariates = np.empty((bed.n_samples, 0), order="F")
@@ -49,13 +51,14 @@ class Genotypes(LazyMatrix):
     def with_covariates(self, table: MatrixLike) -> "Genotypes":
         """The same genotypes, followed by the numeric columns of a frame or an array.
 
-        A pandas frame whose index is text is matched to the samples by id, anything else by
-        position.
+        A table whose index holds the sample ids, or pairs of family and sample id, is matched by
+        them, and anything else by position.
         """
         table = table.to_frame() if hasattr(table, "to_frame") and len(table.shape) == 1 else table
         matrix = as_matrix(np.reshape(table, (-1, 1)) if np.ndim(table) == 1 else table)
         known, count = self._covariates.shape[1], matrix.shape[1]
-        names = column_names(table) or [f"covariate{known + j}" for j in range(count)]
+        given = column_names(table)
+        names = [f"covariate{known + j}" for j in range(count)] if given is None else list(given)
         values = dense_columns(matrix, np.arange(count))[self._rows_in(table, matrix.shape[0])]
         if len(bad := np.argwhere(~np.isfinite(values))):
             i, j = bad[0]
@@ -80,14 +83,41 @@ class Genotypes(LazyMatrix):
 
     def _rows_in(self, table: Any, n_rows: int) -> Ints:
         index = row_labels(table)
-        if index is not None and all(isinstance(label, str) for label in index):
-            return _find(self.sample_ids, list(index), "row of the covariates")
+        if index is not None and not only_counts(index):
+            ids, keys = self._ids_like(index), list(index)
+            if not all(isinstance(key, str) for key in keys) or not set(ids) <= set(keys):
+                ids, keys = list(map(as_key, ids)), list(map(as_key, keys))
+            # Integers may also be what is left of pandas's own labels after rows were dropped.
+            if set(ids) <= set(keys) or all(isinstance(label, str) for label in index):
+                return _find(ids, keys, "row of the covariates")
+        check_row_order(self, table=table)
         if n_rows != self.shape[0]:
             raise ValueError(
                 f"The covariates have {n_rows} rows, but there are {self.shape[0]} samples. Give a "
-                "row for each, or a pandas frame whose index holds the sample ids as text."
+                "row for each, or a pandas frame whose index holds the sample ids."
             )
         return np.arange(n_rows)
+
+    def _ids_like(self, index: Any) -> Any:
+        if getattr(index, "nlevels", 1) != 2 or self._families is None:
+            return self.sample_ids
+        return list(zip(self._families[self._samples], self.sample_ids, strict=True))
+
+    def _rows_named(self, key: Any) -> Ints:
+        """Integers are positions, but for a named pandas index that holds nothing but ids."""
+        levels = getattr(key, "nlevels", 0)
+        if levels == 2 or (levels == 1 and key.name is not None and key.dtype.kind in "iu"):
+            ids, keys = list(map(as_key, self._ids_like(key))), list(map(as_key, key))
+            if levels == 2 or set(keys) <= set(ids):
+                return _find(keys, ids, "sample")
+        return _positions(key, len(self), lambda ids: _find(ids, self.sample_ids, "sample"))
+
+    def _columns_named(self, names: list[Any]) -> Ints:
+        table, own = self.variants, set(self.columns)
+        if not own.issuperset(names):
+            known = {n: name for j, name in enumerate(table["name"]) for n in other_names(table, j)}
+            names = [name if name in own else known.get(name, name) for name in names]
+        return _find(names, table["name"], "column")
 
     def __getitem__(self, key: Any) -> Any:
         """Choose samples and columns. A single one of either comes as numbers."""
@@ -98,8 +128,8 @@ class Genotypes(LazyMatrix):
         )
         if len(keys) != 2:
             raise IndexError("Genotypes have two axes: use X[samples, variants].")
-        rows = _positions(keys[0], self._ids, self._samples, "sample")
-        columns = _positions(keys[1], self._table["name"], self._columns, "column")
+        rows = self._rows_named(keys[0])
+        columns = _positions(keys[1], self.shape[1], self._columns_named)
         if rows.ndim == 0 or columns.ndim == 0:
             return self._block(rows.ravel(), columns.ravel()).reshape(rows.shape + columns.shape)[
                 ()
@@ -119,33 +149,55 @@ class Genotypes(LazyMatrix):
         counts = f"{self.shape[0]} samples, {self.shape[1] - extra} variants{beside}"
         return f"Genotypes({str(self._bed.path)!r}, {counts})"
 
-    def _check_as_fitted(self, count: int, names: Any, alleles: NDArray[Any] | None) -> None:
-        """A fit had so many columns, with these names and counted alleles if it knew them."""
+    def _as_fitted(self, names: Any, counted: Any, other: Any, is_used: Mask) -> "Genotypes":
+        """These genotypes as a fit counted them, given its names and alleles where it knew them."""
         remedy = "Choose the fit's columns, in its order: X[:, model.feature_names_in_]."
-        if self.shape[1] != count:
+        if self.shape[1] != len(is_used):
             raise ValueError(
-                f"X has {self.shape[1]} columns, but the fit had {count}. "
+                f"X has {self.shape[1]} columns, but the fit had {len(is_used)}. "
                 f"{remedy * (names is not None)}".strip()
             )
         ours = self.variants
-        if names is not None and len(at := np.flatnonzero(ours["name"] != names)):
-            raise ValueError(
-                f"Column {at[0]} of X is {ours['name'][at[0]]!r}, but was {names[at[0]]!r} in the "
-                f"fit. {remedy}"
-            )
-        if alleles is not None:
-            is_flipped = (ours["other"] == alleles) & (ours["counted"] != alleles)
-            # PLINK writes 0 for an allele that no sample has.
-            if len(at := np.flatnonzero(is_flipped & (alleles != "0"))):
+        is_renamed = np.zeros(len(is_used), bool) if names is None else ours["name"] != names
+        for j in np.flatnonzero(is_renamed).tolist():
+            if names[j] not in other_names(ours, j):
                 raise ValueError(
-                    f"X counts the other allele than the fit did at {listed(ours['name'], at)}. "
-                    "PLINK puts each file's rarer allele first: write this one again with "
-                    "plink --a1-allele FIT.bim 5 2 --make-bed."
+                    f"Column {j} of X is {ours['name'][j]!r}, but was {names[j]!r} in the fit. "
+                    f"{remedy}"
                 )
+        if counted is None:
+            return self
+        other = np.full(len(counted), "", object) if other is None else other
+        verdicts = np.full(len(counted), Alleles.SAME)
+        for j in np.flatnonzero(
+            is_used & ((ours["counted"] != counted) | (ours["other"] != other))
+        ):
+            verdicts[j] = compare_alleles(
+                (counted[j], other[j]), (ours["counted"][j], ours["other"][j])
+            )
+        if len(at := np.flatnonzero(verdicts == Alleles.DIFFERENT)):
+            j = at[0]
+            raise ValueError(
+                f"X has other alleles than the fit had at {listed(ours['name'], at)}: "
+                f"{ours['counted'][j]}/{ours['other'][j]} at the first, for {counted[j]}/"
+                f"{other[j] or '?'}. Harmonise the files, or fit on the variants that they share."
+            )
+        # PLINK cannot reorder variants that have no name, so those are recounted here.
+        out = copy(self)
+        out._swapped = is_renamed & (verdicts == Alleles.SWAPPED)
+        if len(at := np.flatnonzero(~is_renamed & (verdicts == Alleles.SWAPPED))):
+            raise ValueError(
+                f"X counts the other allele than the fit did at {listed(ours['name'], at)}. "
+                "PLINK puts each file's rarer allele first: write this one again with "
+                "plink --a1-allele FIT.bim 5 2 --make-bed, after any --flip of strands."
+            )
+        return out
 
     def _block(self, rows: Ints | slice, columns: Ints) -> Floats:
         chosen, n_variants = self._columns[columns], self._bed.n_variants
         out = self._bed.counts(self._samples[rows], np.minimum(chosen, n_variants - 1))
+        if self._swapped is not None:
+            out[:, self._swapped[columns]] = 2 - out[:, self._swapped[columns]]
         beside = chosen >= n_variants
         out[:, beside] = self._covariates[rows][:, chosen[beside] - n_variants]
         return out
@@ -154,17 +206,17 @@ class Genotypes(LazyMatrix):
         return np.zeros(self.shape[1])  # calls are finite, and covariates were checked
 
 
-def _positions(key: Any, labels: NDArray[Any], held: Ints, what: str) -> Ints:
-    """Among those `held`, from a slice, a mask, positions or labels."""
-    places = np.arange(len(held))
+def _positions(key: Any, count: int, named: Callable[[list[Any]], Ints]) -> Ints:
+    """From a slice, a mask, positions or labels."""
+    places = np.arange(count)
     if isinstance(key, slice) or key is Ellipsis:
         return places[key]
     given = np.asarray(key)
     flat = given.ravel()
     if given.ndim > 1 and given.size != max(given.shape):  # numpy.ix_ gives a row and a column
-        raise IndexError(f"Choose each {what} with a flat list; got shape {given.shape}.")
+        raise IndexError(f"Choose samples and columns with flat lists; got shape {given.shape}.")
     if given.dtype.kind in "OUT":
-        found = _find(flat.tolist(), labels[held], what)
+        found = named(flat.tolist())
     else:
         found = places[flat] if flat.size else places[:0]
     return found if given.ndim else found.reshape(())
@@ -177,65 +229,3 @@ def _find(wanted: Any, labels: Any, what: str) -> Ints:
             how = "More than one" if counts[label] else "No"
             raise ValueError(f"{how} {what} is named {label!r}. Check the names, or use positions.")
     return np.array([places[label] for label in wanted], dtype=np.intp)
-
-
-def _distinct_names(names: Sequence[str], *parts: Sequence[str]) -> list[str]:
-    """Variants without a name of their own are named by place and alleles, and if need be line."""
-    counts = Counter([".", *names])
-    out = [
-        name
-        if counts[name] == 1
-        else ":".join([name] * (name != ".") + [part[j] for part in parts])
-        for j, name in enumerate(names)
-    ]
-    counts = Counter(out)
-    return [name if counts[name] == 1 else f"{name}:{j + 1}" for j, name in enumerate(out)]
-
-
-def _variant_table(path: Path) -> dict[str, NDArray[Any]]:
-    chromosome, names, _, position, counted, other = read_table(path)
-    try:
-        places = np.array(position, dtype=float).astype(np.int64)
-    except ValueError as error:
-        raise ValueError(
-            f"The fourth field of {path} must be a position, with no header ({error})."
-        ) from None
-    names = _distinct_names(names, chromosome, position, counted, other)
-    text = {"name": names, "chromosome": chromosome, "counted": counted, "other": other}
-    return {field: np.array(values, object) for field, values in text.items()} | {
-        "position": places
-    }
-
-
-def read_plink(path: str | os.PathLike[str]) -> Genotypes:
-    """Open PLINK 1 genotypes as an X that every estimator reads in place.
-
-    An entry counts the .bim's first allele. A missing call counts as the variant's mean over all
-    the file's samples.
-
-    Parameters
-    ----------
-    path : str or path
-        The .bed file, with or without its suffix. The .bim and the .fam lie beside it.
-
-    Returns
-    -------
-    Genotypes
-        It has ``shape``, ``columns``, ``sample_ids`` and ``variants``. ``X[samples, variants]``
-        chooses by slice, mask, position or name, and copies no calls.
-        ``X.with_covariates(table)`` adds columns, and ``numpy.asarray(X)`` unpacks it. It pickles
-        as the file's path.
-    """
-    stem = Path(path).expanduser()
-    if stem.suffix in _SUFFIXES:
-        stem = stem.with_suffix("")
-    bed_path, bim, fam = paths = [Path(f"{stem}{suffix}") for suffix in _SUFFIXES]
-    if absent := [str(file) for file in paths if not file.is_file()]:
-        raise FileNotFoundError(
-            f"There is no {' or '.join(absent)}. PLINK 1 genotypes are a .bed, a .bim and a .fam "
-            "of one name; convert other formats with plink --make-bed."
-        )
-    ids, table = np.array(read_table(fam)[1], object), _variant_table(bim)
-    bed = Bed(bed_path, len(ids), len(table["name"]))
-    bed.check_last_samples()
-    return Genotypes(bed, ids, table)

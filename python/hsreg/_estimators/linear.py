@@ -18,16 +18,30 @@ from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
-from hsreg._input.frames import Table, other_labels, read_table
+from hsreg._input.frames import Table, read_table
+from hsreg._input.labels import (
+    check_as_fitted,
+    check_row_order,
+    column_labels,
+    column_names,
+    other_labels,
+)
 from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_dask, non_zero
 from hsreg._input.names import Names
-from hsreg._input.slips import check_labels, check_row_order
+from hsreg._input.structure import check_per_column
 from hsreg._input.vectors import as_positions, as_vector
 from hsreg._model.families import Family
 from hsreg._util.arguments import check_choice
 from hsreg._util.notices import warn
 from hsreg._util.pickling import reduce_by_public_name
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
+
+
+def _has_plain_labels(X: MatrixLike) -> bool:
+    """Whether every version of scikit-learn reads X's labels as we do."""
+    if not nw.dependencies.is_pandas_dataframe(X):
+        return column_labels(X) is None
+    return X.columns.is_unique and not X.columns.inferred_type.startswith("mixed")
 
 
 class LinearModel(SelectorMixin, BaseEstimator):
@@ -57,14 +71,17 @@ class LinearModel(SelectorMixin, BaseEstimator):
         """For each row, any factor that the estimator's own parameters put on its weight."""
         return None
 
-    def _begin_fit(self, X: MatrixLike) -> None:
+    def _begin_fit(self, X: MatrixLike, n_columns: int) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
-        self.__dict__.pop("coef_", None)
-        validate_data(self, X, skip_check_array=True)
-        self._encoding = Encoding(labels=other_labels(X))
+        for stale in ("coef_", "feature_names_in_"):
+            self.__dict__.pop(stale, None)
+        self.n_features_in_, self._encoding = n_columns, Encoding(labels=other_labels(X))
+        if (names := column_names(X)) is not None:
+            self.feature_names_in_ = names
         if isinstance(X, Genotypes):
-            self.feature_names_in_ = X.columns
-            self._encoding = Encoding(alleles=X.variants["counted"])
+            variants = X.variants
+            self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
+        check_per_column(vars(self), column_labels(X), self._names)
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
         """After `_begin_fit`: learn the encoding, and put the encoded, filled X into `rows`."""
@@ -73,8 +90,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
+        known = self._encoding
         self._encoding = replace(
-            encoding, labels=self._encoding.labels, alleles=self._encoding.alleles
+            encoding, labels=known.labels, alleles=known.alleles, other_alleles=known.other_alleles
         )
         return replace(rows, X=matrix, unfilled=unfilled)
 
@@ -132,23 +150,33 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return self._encoding.largest(self._selected_coef())
 
     def _check_columns(self, X: MatrixLike) -> None:
-        if isinstance(X, Genotypes):
-            names = getattr(self, "feature_names_in_", None)
-            X._check_as_fitted(self.n_features_in_, names, self._encoding.alleles)
-            return
-        validate_data(self, X, skip_check_array=True, reset=False)
-        check_labels(self._encoding.labels, other_labels(X))
+        """scikit-learn sees the names of some forms of X only, and which depends on its version."""
+        names, given = getattr(self, "feature_names_in_", None), column_names(X)
+        if _has_plain_labels(X):
+            validate_data(self, X, skip_check_array=True, reset=False)
+        elif X.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but the fit had {self.n_features_in_}. The feature "
+                "names should match the fit's: pass its columns, in its order."
+            )
+        check_as_fitted(names, given)
+        check_as_fitted(self._encoding.labels, other_labels(X))
 
     def _new_rows(self, X: MatrixLike) -> MatrixLike:
         check_is_fitted(self)
         encoding, is_frame = self._encoding, nw.dependencies.is_into_dataframe(X)
+        if isinstance(X, Genotypes) and not encoding.factors:
+            names, is_used = getattr(self, "feature_names_in_", None), non_zero(self.coef_)
+            return X._as_fitted(
+                names, encoding.alleles, encoding.other_alleles, is_used | self.get_support()
+            )
         if is_frame:
             self._check_columns(X)
         elif encoding.factors:
             raise ValueError("The fit had text columns, so X must be a data frame with the same.")
         table = read_table(X, list(encoding.factors))
         if not is_frame:
-            self._check_columns(X if hasattr(X, "columns") else table.numbers)
+            self._check_columns(table.numbers if column_labels(X) is None else X)
         matrix = encoding.apply(table)
         check_finite(matrix, encoding.names(self._names))
         return matrix
@@ -156,35 +184,39 @@ class LinearModel(SelectorMixin, BaseEstimator):
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The selected columns of X, as they are: a frame if the fit had text columns."""
         check_is_fitted(self)
+        kept = self.get_support(indices=True)
+        if self._encoding.factors and nw.dependencies.is_into_dataframe(X):
+            self._check_columns(X)
+            if nw.dependencies.is_pandas_dataframe(X):
+                return X.iloc[:, kept]
+            return nw.from_native(X, eager_only=True)[:, kept.tolist()].to_native()
         if isinstance(X, Genotypes) or (is_dask(X) and is_wide(X)):
-            return dense_columns(self._new_rows(X), self.get_support(indices=True))
-        if not (self._encoding.factors and nw.dependencies.is_into_dataframe(X)):
-            check_labels(self._encoding.labels, other_labels(X))
+            return dense_columns(self._new_rows(X), kept)
+        if _has_plain_labels(X):
+            check_as_fitted(self._encoding.labels, other_labels(X))
             return super().transform(X)
         self._check_columns(X)
-        kept = self.get_support(indices=True).tolist()
-        if nw.dependencies.is_pandas_dataframe(X):
-            return X.iloc[:, kept]
-        return nw.from_native(X, eager_only=True)[:, kept].to_native()
+        return np.asarray(X)[:, kept]
 
     def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         """With more than two classes, it has a column for each."""
         rows = self._new_rows(X)
         check_row_order(X, offset=offset)
+        if offset is None and self._facts.has_offset:
+            warn(
+                "The model was fitted with an offset, but is used without one, as if every "
+                "exposure were 1. Pass offset, or offset=0 for rates. In cross-validation, enable "
+                "scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
+                "cross_val_predict, drop the offset."
+            )
         coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
         eta = apply_coef(rows, coef) + self.intercept_
         if self._facts.group_variance:
             eta = self._family.over_groups(eta, self._facts.group_variance)
-        return eta if offset is None else eta + as_vector(offset, "offset", len(eta))
-
-    def _check_score_offset(self, offset: ArrayLike | None) -> None:
-        check_is_fitted(self)
-        if offset is None and self._facts.has_offset:
-            warn(
-                "The model was fitted with an offset but is scored without one, as if every "
-                "exposure were 1. Pass offset to score. In cross-validation, call "
-                "sklearn.set_config(enable_metadata_routing=True) and pass params={'offset': ...}."
-            )
+        if offset is None:
+            return eta
+        offset = np.full(len(eta), offset) if np.isscalar(offset) else offset
+        return eta + as_vector(offset, "offset", len(eta))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
+from hsreg._input.labels import check_row_order
 from hsreg._input.responses import class_factors
 from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family
 from hsreg._model.multinomial import family_for_classes
@@ -22,6 +23,11 @@ class ContinuousOutcome(RegressorMixin, LinearModel):
     def predict(self, X: MatrixLike) -> Floats:
         """The expected response for each row of X."""
         return self._linear_predictor(X)
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R squared of the predictions."""
+        check_row_order(X, y=y, sample_weight=sample_weight)
+        return float(super().score(X, y, sample_weight))
 
 
 class ClassOutcome(ClassifierMixin, LinearModel):
@@ -58,6 +64,11 @@ class ClassOutcome(ClassifierMixin, LinearModel):
         eta = self.decision_function(X)
         return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
 
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of rows whose class is predicted."""
+        check_row_order(X, y=y, sample_weight=sample_weight)
+        return float(super().score(X, y, sample_weight))
+
 
 class CountOutcome(RegressorMixin, LinearModel):
     _family = POISSON
@@ -66,7 +77,7 @@ class CountOutcome(RegressorMixin, LinearModel):
     __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        """The expected count for each row of X; without `offset`, for one unit of exposure."""
+        """The expected count for each row of X. With ``offset=0`` it is that of unit exposure."""
         return self._family.mean(self._linear_predictor(X, offset))
 
     def score(
@@ -77,7 +88,7 @@ class CountOutcome(RegressorMixin, LinearModel):
         offset: ArrayLike | None = None,
     ) -> float:
         """R squared of the expected counts. Pass the `offset` of these rows if the fit had one."""
-        self._check_score_offset(offset)
+        check_row_order(X, y=y, sample_weight=sample_weight)
         return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:

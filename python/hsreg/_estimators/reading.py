@@ -11,8 +11,11 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._input.codes import notes_on_codes
 from hsreg._input.frames import read_table
+from hsreg._input.labels import check_row_order
 from hsreg._input.names import name_of
-from hsreg._input.slips import check_row_order, notes_on_leaks
+from hsreg._input.offsets import notes_on_offset
+from hsreg._input.responses import notes_on_order
+from hsreg._input.slips import notes_on_leaks
 from hsreg._input.structure import as_signs, as_terms
 from hsreg._input.vectors import as_positions, as_weights, check_total_weight, check_weighted_rows
 from hsreg._model.families import Family, Trait
@@ -28,12 +31,16 @@ def read_rows(
     y: ArrayLike,
     sample_weight: ArrayLike | None,
     offset: ArrayLike | None = None,
+    **per_row: Any,
 ) -> tuple[Rows, Model, NDArray[Any] | None]:
-    """Start a fit: the checked rows, what to fit to them, and a classifier's labels."""
+    """Start a fit: the checked rows, what to fit to them, and a classifier's labels.
+
+    `per_row` has fit's other arguments, for their labels to be checked.
+    """
     table = read_table(X)
     matrix = table.numbers
-    check_row_order(X, y=y, sample_weight=sample_weight, offset=offset)
-    estimator._begin_fit(X if hasattr(X, "columns") else matrix)
+    check_row_order(X, y=y, sample_weight=sample_weight, offset=offset, **per_row)
+    estimator._begin_fit(X, table.n_columns)
     weights = as_weights(sample_weight, matrix.shape[0])
     check_weighted_rows(int(np.count_nonzero(weights)))
     family = estimator._family_of(y, weights)
@@ -42,7 +49,9 @@ def read_rows(
     model = _model_of(estimator, family)
     notes = (
         *notes_on_leaks(rows.X, rows.y, model.names),
-        *notes_on_codes(rows.X, rows.y, weights, model.names),
+        *notes_on_codes(rows.X, rows.y, weights, model.names, classes),
+        *notes_on_order(y, classes),
+        *([] if offset is None else notes_on_offset(rows.y, rows.offset, weights)),
         *estimator._encoding.notes,
     )
     estimator._encoding = replace(estimator._encoding, notes=notes)
@@ -55,9 +64,10 @@ def read_copies(
     y: ArrayLike,
     sample_weight: ArrayLike | None,
     offset: ArrayLike | None = None,
+    **per_row: Any,
 ) -> tuple[Rows, Model, NDArray[Any] | None]:
     """`read_rows` for a fit that takes each weight, class weights included, as copies."""
-    rows, model, classes = read_rows(estimator, X, y, sample_weight, offset)
+    rows, model, classes = read_rows(estimator, X, y, sample_weight, offset, **per_row)
     warn_of(estimator._encoding.notes)
     return as_copies(estimator, rows, classes), model, classes
 
@@ -83,7 +93,7 @@ def start_without_rows(estimator: LinearModel, X: MatrixLike) -> Model:
             "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
             "Dask data. Fill them first, as with X.fillna(X.mean()), and leave `missing` out."
         )
-    estimator._begin_fit(X)
+    estimator._begin_fit(X, X.shape[1])
     return _model_of(estimator, estimator._family)
 
 

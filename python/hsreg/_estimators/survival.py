@@ -8,19 +8,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
+from hsreg._fit.facts import Facts
 from hsreg._fit.survival import Baseline, concordance, fit_baseline
+from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import apply_coef
-from hsreg._input.survival import as_survival, with_design
+from hsreg._input.survival import as_days, as_survival, with_design
 from hsreg._input.vectors import as_codes, as_values, as_weights
 from hsreg._model.cox import Cox
 from hsreg._model.families import Family
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 
 class SurvivalOutcome(LinearModel):
     _family = Cox()
-    # A fit that drops these is wrong, so routing sends them without being asked.
+    # A fit or a score that drops these is wrong, so routing sends them without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"strata": True, "entry": True}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"strata": True, "entry": True}
     fit_intercept = True  # the baseline hazard is one, and the columns are centred as for any other
     ties: str
 
@@ -36,34 +40,76 @@ class SurvivalOutcome(LinearModel):
 
     def _store_baseline(self, rows: Rows, strata: NDArray[Any] | None) -> None:
         baseline = fit_baseline(Cox(self.ties), rows, apply_coef(rows.X, self.coef_), strata)
-        self._facts = replace(self._facts, baseline=dict(vars(baseline)))
+        self._facts = replace(with_risk_sets(self._facts, rows.y), baseline=dict(vars(baseline)))
 
     def predict(self, X: MatrixLike) -> Floats:
         """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event."""
         return self._linear_predictor(X)
 
     def predict_survival_function(
-        self, X: MatrixLike, times: ArrayLike, strata: ArrayLike | None = None
-    ) -> Floats:
+        self, X: MatrixLike, times: ArrayLike | None = None, strata: ArrayLike | None = None
+    ) -> NDArray[Any]:
         """The probability of no event up to and including each of `times`: shape (row, time).
 
-        After a fit with strata, `strata` gives each row's. Past the last event, a curve stays
-        level.
+        Without `times`, each row gets a function of time, as in scikit-survival. After a fit with
+        strata, `strata` gives each row's. Past the last event, a curve stays level.
         """
-        risk, at = self.predict(X), as_values(np.atleast_1d(times), "times")
+        risk = self.predict(X)
+        check_row_order(X, strata=strata)
         assert self._facts.baseline is not None
         baseline = Baseline(**self._facts.baseline)
-        return baseline.survival(risk, at, _known_strata(strata, baseline.strata, len(risk)))
+        places = _known_strata(strata, baseline.strata, len(risk))
+        if times is None:
+            return baseline.curves(risk, places)
+        if (at := np.atleast_1d(times)).ndim == 1:
+            at = as_days(at, "times", len(at))
+        return baseline.survival(risk, as_values(at, "times"), places)
 
-    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Harrell's concordance, over all pairs of rows: 0.5 by chance, and 1 at best."""
-        risk = self.predict(X)
-        return concordance(as_survival(y, len(risk)), risk, as_weights(sample_weight, len(risk)))
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> float:
+        """Harrell's concordance, as R's survival has it: 0.5 by chance, and 1 at best.
+
+        With `strata` and `entry`, an event is compared only with its own stratum's rows at risk.
+        """
+        return concordance_of(self, X, y, sample_weight, strata, entry)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def with_risk_sets(facts: Facts, y: NDArray[Any]) -> Facts:
+    has_entry = bool(np.isfinite(y["entry"]).any())
+    return replace(facts, has_strata=bool(y["stratum"].any()), has_entry=has_entry)
+
+
+def concordance_of(
+    model: LinearModel, X: MatrixLike, y: ArrayLike, sample_weight: Any, strata: Any, entry: Any
+) -> float:
+    n = len(risk := model._linear_predictor(X))
+    check_row_order(X, y=y, sample_weight=sample_weight, strata=strata, entry=entry)
+    facts = model._facts
+    # Older pickles have strata only in their baseline.
+    has_strata = facts.has_strata or len((facts.baseline or {}).get("times", ())) > 1
+    lacking = ["strata"] * (has_strata and strata is None) + ["entry"] * (
+        facts.has_entry and entry is None
+    )
+    if lacking:
+        warn(
+            f"The model was fitted with {' and '.join(lacking)}, but is scored without, so rows "
+            "are compared that were never at risk together. Pass the same to score. In "
+            "cross-validation, enable scikit-learn's metadata routing and pass them in `params`."
+        )
+    response = with_design(as_survival(y, n), strata, entry)[0]
+    return concordance(response, risk, as_weights(sample_weight, n))
 
 
 def _known_strata(strata: ArrayLike | None, known: NDArray[Any] | None, n_rows: int) -> Ints:

@@ -23,6 +23,8 @@ class Facts:
     binding_cap: int | None = None  # the search's size cap, if the best mode reached it
     path_binds: bool = False  # whether the best point is at the end of the path
     has_offset: bool = False
+    has_strata: bool = False
+    has_entry: bool = False
     terms: Ints | None = None  # for each column, the first of its group
     supports: dict[str, Any] | None = None  # `SampledSupports` by field name
     baseline: dict[str, Any] | None = None  # `Baseline` by field name

@@ -1,5 +1,6 @@
 """Numbers that stand for missing values, such as -99 and 999, and other impossible entries."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,18 @@ _CODES = np.array(
 _APART = 3
 
 
-def notes_on_codes(X: MatrixLike, y: NDArray[Any], weights: Floats, names: Names) -> list[Note]:
+def notes_on_codes(
+    X: MatrixLike, y: NDArray[Any], weights: Floats, names: Names, classes: NDArray[Any] | None
+) -> list[Note]:
+    """With `classes`, y holds places among them."""
     used, notes = np.flatnonzero(weights), []
+    if classes is not None:
+        with suppress(ValueError, TypeError):  # unless they are words
+            y = classes.astype(float)[y.astype(np.intp)]
     outcome = (y["time"] if y.dtype.names else y)[used, None]
     for _, value, rows in _coded(outcome, np.zeros(1, np.intp)):
         text = (
-            f"y is {value:g} in {_rows(used[rows])}, far from all its other values, as a code for "
+            f"y is {value:g} in {_rows(used[rows])}, apart from its other values, as a code for "
             "a missing value would be. If so, drop those rows: features are chosen to fit it."
         )
         notes.append(Note("coded_y", text, is_warning=True))
@@ -88,10 +95,19 @@ def _coded(block: Floats, columns: Ints) -> list[tuple[int, float, Ints]]:
         # A column that is never otherwise negative cannot reach one by a long tail.
         is_apart = is_code & (gaps > _APART * (high - low))
         is_apart |= is_code & (values < 0) & (low >= 0) | is_code & _stands_alone(gaps, rest)
+        is_apart |= _is_piled(values, is_code, rest)
         if is_apart.any():
             value = values[is_apart][0]
             found.append((column, float(value), np.flatnonzero(is_apart & (values == value))))
     return found
+
+
+def _is_piled(values: Floats, is_code: Mask, rest: Floats) -> Mask:
+    """Measurements seldom repeat a value, so a code among them shows however near it lies."""
+    if np.mean(rest % 1 == 0) >= 0.5:
+        return np.zeros(len(values), bool)
+    codes, counts = np.unique(values[is_code], return_counts=True)
+    return np.isin(values, codes[counts > _APART * np.unique(rest, return_counts=True)[1].max()])
 
 
 def _stands_alone(gaps: Floats, rest: Floats) -> Mask:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hsreg._input.lazy import LazyMatrix, slabs
+from hsreg._input.lazy import LazyMatrix, slabs, without_labels
 from hsreg._util.arguments import import_optional
 from hsreg._util.typing import Floats, Ints
 
@@ -22,8 +22,19 @@ _TILE_ENTRIES, _TILE_SIDE = 2**16, 2**11
 _MOST_FETCHED_FOR_A_PRODUCT = 500
 
 
+UNKNOWN_ROWS = (
+    "The number of X's rows is unknown, as after filtering a Dask array. Call "
+    "X.compute_chunk_sizes() first."
+)
+
+
+def has_unknown_rows(X: Any) -> bool:
+    return not hasattr(X, "columns") and bool(np.isnan(X.shape[:1]).any())
+
+
 def is_wide(X: Any) -> bool:
     """Whether a Dask collection is an array chunked by columns, or has more columns than rows."""
+    X = without_labels(X)
     if hasattr(X, "columns") or getattr(X, "ndim", 0) != 2 or not np.prod(X.shape) > 0:
         return False
     return bool(X.numblocks[1] > 1 or X.shape[1] > X.shape[0])

@@ -64,6 +64,7 @@ class Encoding:
     labels: NDArray[Any] | None = None  # X's column labels, if they are not text
     notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
+    other_alleles: NDArray[Any] | None = None
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""

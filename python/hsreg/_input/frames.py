@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from numpy.typing import NDArray
 
 from hsreg._input.matrices import as_matrix
 from hsreg._util.typing import Ints, MatrixLike
@@ -37,6 +37,10 @@ class TextColumn:
 class Table:
     numbers: MatrixLike  # the columns that are not in `text`
     text: dict[int, TextColumn] = field(default_factory=dict)  # by position in X
+
+    @property
+    def n_columns(self) -> int:
+        return self.numbers.shape[1] + len(self.text)
 
 
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
@@ -97,11 +101,16 @@ def _holds_text(column: nw.Series[Any]) -> bool:
     if column.dtype.is_temporal():
         raise _dates_error(column.name)
     if column.dtype in (nw.Object, nw.Unknown):
-        values = column.drop_nulls().to_list()
+        values = _present(column)
         if hasattr(values[0], "isoformat"):
             raise _dates_error(column.name)
         return any(isinstance(value, str) for value in values)
     return column.dtype in (nw.String, nw.Categorical, nw.Enum)
+
+
+def _present(column: nw.Series[Any]) -> list[Any]:
+    """Arrow cannot filter every type of text, so the gaps are dropped here."""
+    return list(compress(column.to_list(), ~column.is_null().to_numpy()))
 
 
 def _spelled(value: Any) -> str | None:
@@ -114,7 +123,7 @@ def _spelled(value: Any) -> str | None:
 def _read_text(column: nw.Series[Any]) -> TextColumn:
     places: dict[Any, int] = {}
     is_null, raw = column.is_null().to_numpy(), np.full(len(column), -1)
-    raw[~is_null] = [places.setdefault(v, len(places)) for v in column.drop_nulls().to_list()]
+    raw[~is_null] = [places.setdefault(v, len(places)) for v in _present(column)]
     spelled = [*map(_spelled, places), *[None] * bool(is_null.any())]
     levels = sorted(set(spelled), key=lambda level: (level is None, level))
     order = {level: place for place, level in enumerate(levels)}
@@ -173,11 +182,3 @@ def _check_spelling(name: Any, levels: list[str]) -> None:
                 f"Column {name!r} of X has both {other!r} and {level!r}, which differ only in "
                 f"letter case or typing. Spell them alike to merge them. {keep}"
             )
-
-
-def other_labels(X: Any) -> NDArray[Any] | None:
-    """A pandas frame's column labels if they are not text, which scikit-learn would ignore."""
-    if not nw.dependencies.is_pandas_dataframe(X) or X.columns.inferred_type == "string":
-        return None
-    is_numeric = isinstance(X.columns.dtype, np.dtype) and X.columns.dtype.kind in "iuf"
-    return np.array(X.columns if is_numeric else [str(label) for label in X.columns])

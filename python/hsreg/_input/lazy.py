@@ -30,6 +30,10 @@ class LazyMatrix(ABC):
     def _column_sums(self) -> Floats:
         """Or anything else that is finite just where they are."""
 
+    def _ids_like(self, index: Any) -> Any:
+        """The rows' labels in the form that this index would have them, if there are any."""
+        return None
+
     def _times(self, columns: Ints, coef: Floats) -> Floats:
         """X[:, columns] @ coef"""
         out = np.zeros((self.shape[0], *coef.shape[1:]))
@@ -49,6 +53,15 @@ class LazyMatrix(ABC):
             raise ValueError(f"X has shape {self.shape}, so it cannot multiply {coef.shape}.")
         used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
         return self._times(used, coef[used])
+
+
+def is_xarray(data: Any) -> bool:
+    return hasattr(type(data), "dims") and hasattr(type(data), "indexes") and hasattr(data, "data")
+
+
+def without_labels(data: Any) -> Any:
+    """The NumPy or Dask array inside an xarray. Anything else stays as it is."""
+    return data.data if is_xarray(data) else data
 
 
 def slabs(count: int, length: int, entries: int = BLOCK_ENTRIES) -> list[slice]:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
-from hsreg._input.column_chunks import ColumnChunks, is_wide
-from hsreg._input.lazy import LazyMatrix, slabs
+from hsreg._input.column_chunks import UNKNOWN_ROWS, ColumnChunks, has_unknown_rows, is_wide
+from hsreg._input.lazy import LazyMatrix, slabs, without_labels
 from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
@@ -23,7 +23,7 @@ _ENCODE = (
 
 
 def is_dask(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__")
+    return hasattr(without_labels(data), "__dask_graph__")
 
 
 def as_matrix(X: MatrixLike) -> MatrixLike:
@@ -32,8 +32,11 @@ def as_matrix(X: MatrixLike) -> MatrixLike:
         if not X.size:
             raise ValueError(f"X has shape {X.shape}. Choose at least one row and one column.")
         return X
+    X = without_labels(X)
     if is_dask(X) and is_wide(X):
         return ColumnChunks(X)
+    if is_dask(X) and has_unknown_rows(X):
+        raise ValueError(UNKNOWN_ROWS)
     if is_dask(X):
         raise TypeError(
             "Only HorseshoeRegression.fit takes Dask collections other than arrays chunked by "
@@ -121,19 +124,33 @@ def check_frame_types(schema: Any) -> None:
             raise ValueError(f"Column {name!r} of X has type {dtype}, not numbers. {_ENCODE}")
 
 
-def as_numbers(values: Any, label: str) -> Floats:
+def is_gap(value: Any) -> bool:
+    """None, NaN, NaT or pandas's NA."""
+    differs = value != value
+    if isinstance(differs, bool | np.bool_):
+        return value is None or bool(differs)
+    return differs is value
+
+
+def as_numbers(values: Any, label: str, remedy: str = _ENCODE) -> Floats:
     """Missing values become NaN."""
     if isinstance(values, nw.Series):
-        missing = values.is_null().to_numpy()
-        values = (
-            np.where(missing, np.nan, values.to_numpy()) if missing.any() else values.to_numpy()
-        )
+        values = _from_series(values)
     if values.dtype.kind in "mMc":
-        raise ValueError(f"{label} has type {values.dtype}, not real numbers. {_ENCODE}")
+        raise ValueError(f"{label} has type {values.dtype}, not real numbers. {remedy}")
     try:
+        if values.dtype.kind == "O":
+            values = [np.nan if is_gap(value) else value for value in values]
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{label} does not hold numbers ({error}). {_ENCODE}") from None
+        raise type(error)(f"{label} does not hold numbers ({error}). {remedy}") from None
+
+
+def _from_series(column: nw.Series[Any]) -> NDArray[Any]:
+    if column.dtype in (nw.Int128, nw.UInt128):  # which NumPy lacks
+        column = column.cast(nw.Float64)
+    missing = column.is_null().to_numpy()
+    return np.where(missing, np.nan, column.to_numpy()) if missing.any() else column.to_numpy()
 
 
 def spell_non_finite(value: float) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
 from numpy.typing import NDArray
 
 Names = Sequence[str] | NDArray[Any] | None
@@ -11,19 +10,12 @@ Names = Sequence[str] | NDArray[Any] | None
 _MOST_LISTED = 8
 
 
-def column_names(X: Any) -> list[str] | None:
-    """A frame's names, if they are all text."""
-    if not nw.dependencies.is_into_dataframe(X):
-        return None
-    names = list(X.columns if nw.dependencies.is_pandas_dataframe(X) else nw.from_native(X).columns)
-    return names if all(isinstance(name, str) for name in names) else None
-
-
-def row_labels(*candidates: Any) -> Any:
-    """The index of the first pandas object among these, or else None."""
-    is_pandas = nw.dependencies.is_pandas_like_dataframe, nw.dependencies.is_pandas_like_series
-    others = [c for c in candidates if hasattr(c, "iloc")]  # the tests are slow on other objects
-    return next((c.index for c in others if any(test(c) for test in is_pandas)), None)
+def places_by_name(names: Names) -> dict[str, int]:
+    """A name that several columns share has the place -1."""
+    places: dict[str, int] = {}
+    for j, name in enumerate(() if names is None else map(str, names)):
+        places[name] = -1 if name in places else j
+    return places
 
 
 def name_of(names: Names, j: int) -> str:

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.multiclass import check_classification_targets
 
+from hsreg._input.names import listed
 from hsreg._input.vectors import as_column, as_vector, unusable_rows
 from hsreg._util.arguments import check_positive
+from hsreg._util.notices import Note
 from hsreg._util.typing import Floats
 
 
@@ -47,6 +50,24 @@ def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
         rows = np.flatnonzero(~is_text)
         raise unusable_rows("y", f"{labels[rows[0]]!r} among text labels", rows)
     return labels
+
+
+def notes_on_order(y: Any, classes: NDArray[Any] | None) -> list[Note]:
+    """scikit-learn's scorers take the columns of `predict_proba` as sorted, so they must be."""
+    if classes is None or not _is_ordered(y):
+        return []
+    text = (
+        "y has ordered categories, but the fit does not use their order. classes_ is sorted, as "
+        f"scikit-learn expects: {listed(classes, range(len(classes)))}. To model a trend, fit a "
+        "regression to their codes."
+    )
+    return [Note("ordered_classes", text)]
+
+
+def _is_ordered(y: Any) -> bool:
+    if (series := nw.from_native(y, pass_through=True, allow_series=True)) is not y:
+        return isinstance(series, nw.Series) and nw.is_ordered_categorical(series)
+    return bool(getattr(getattr(y, "dtype", None), "ordered", False))
 
 
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:

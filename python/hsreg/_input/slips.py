@@ -7,42 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.matrices import dense_block
-from hsreg._input.names import Names, listed, row_labels
-from hsreg._util.notices import Note, warn
+from hsreg._input.names import Names, listed
+from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _LEAST_ROWS = 20  # with fewer, a column may follow y by chance
-
-
-def check_row_order(X: Any, **companions: Any) -> None:
-    """Rows are matched by position, which is seldom meant when the labels say otherwise."""
-    if (ours := row_labels(X)) is None:
-        return
-    for name, values in companions.items():
-        theirs = row_labels(values)
-        if theirs is None or len(theirs) != len(ours) or theirs.equals(ours):
-            continue
-        if set(theirs) == set(ours):
-            warn(
-                f"The index of {name} has X's labels in another order, but rows are matched by "
-                f"position. Pass {name}.loc[X.index] to match them by label, or {name}.to_numpy() "
-                "if the order is right."
-            )
-
-
-def check_labels(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> None:
-    """scikit-learn checks column labels only if they are text."""
-    if fitted is None or given is None or len(fitted) != len(given):
-        return
-    old, new = fitted.tolist(), given.tolist()
-    if old == new or (new == list(range(len(new))) and set(old) != set(new)):
-        return  # or it has only the labels that pandas gives to an array
-    if differing := [j for j, label in enumerate(old) if label != new[j] and label == label]:
-        j = differing[0]
-        raise ValueError(
-            f"Column {j} of X has the label {new[j]!r}, but had {old[j]!r} in the fit. Pass the "
-            "fit's columns in the fit's order, or X.to_numpy() to match them by position."
-        )
 
 
 def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[Note]:

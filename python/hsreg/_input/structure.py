@@ -6,28 +6,42 @@ from typing import Any
 
 import numpy as np
 
-from hsreg._input.names import Names
+from hsreg._input.labels import check_column_order, row_labels
+from hsreg._input.names import Names, places_by_name
 from hsreg._input.vectors import as_positions
 from hsreg._util.typing import Floats, Ints
 
 
 def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
-    """A dict, or a pandas series that is indexed by names rather than by position."""
+    """A dict, or a series that is indexed by names rather than by position."""
     if isinstance(values, Mapping):
         return values
     if (
         names is not None
-        and hasattr(values, "items")
-        and all(isinstance(k, str) for k in values.index)
+        and (labels := row_labels(values)) is not None
+        and all(isinstance(label, str) for label in labels)
     ):
-        return dict(values.items())
+        return dict(zip(labels, np.asarray(values).tolist(), strict=True))
     return None
 
 
+def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -> None:
+    """Check the order of those parameters that are paired with X's columns by position."""
+    paired = {name: parameters.get(name) for name in ("unpenalized", "penalty_factor")}
+    if not str(getattr(paired["unpenalized"], "dtype", "")).startswith("bool"):
+        del paired["unpenalized"]  # it lists columns, and is no mask
+    for name in ("feature_groups", "signs", "prior_weights"):
+        if _by_name(parameters.get(name), names) is None:
+            paired[name] = parameters.get(name)
+    check_column_order(labels, "X", **paired)
+
+
 def _positions(keys: list[Any], names: Names, n_features: int, argument: str) -> list[int]:
-    known = {} if names is None else {str(name): j for j, name in enumerate(names)}
+    known = places_by_name(names)
     return [
-        known[key] if key in known else int(as_positions([key], names, n_features, argument)[0])
+        known[key]
+        if known.get(key, -1) >= 0
+        else int(as_positions([key], names, n_features, argument)[0])
         for key in keys
     ]
 

@@ -1,12 +1,16 @@
 """Reading times to an event."""
 
+import re
+from datetime import timedelta
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hsreg._input.vectors import as_codes, as_vector
+from hsreg._input.matrices import is_gap
+from hsreg._input.vectors import as_codes, as_column, as_vector
+from hsreg._util.typing import Floats
 
 # A row is at risk after its entry, up to and including its time.
 SURVIVAL = np.dtype([("time", float), ("event", float), ("entry", float), ("stratum", np.intp)])
@@ -16,6 +20,24 @@ _FORMS = (
     "or 1 if it was seen and false or 0 if the row was censored."
 )
 _EVENT_NAMES = {"event", "status", "dead", "death", "observed"}
+# In these, true says that no event was seen. CNSR is the name in clinical trials' data.
+_NO_EVENT = re.compile(
+    r"(?<!un)(?<!not_)(?<!not )(?<!non_)censored|cnsr|alive|living|surviv(ed|or)"
+)
+# R's data sets mark an event by "cens", and others use the longer forms both ways.
+_UNCLEAR = re.compile(r"censor(?!ed)|cens[^o]|.cens$")
+
+
+def as_days(values: ArrayLike, name: str, n_rows: int) -> Floats:
+    """Numbers as they are, and durations in days."""
+    column = as_column(values, name, n_rows)
+    if column.dtype.kind == "O" and any(isinstance(value, timedelta) for value in column):
+        column = np.array([None if is_gap(value) else value for value in column], "m8[us]")
+    if column.dtype.kind == "M":
+        raise ValueError(f"{name} holds dates. Subtract each row's date of origin from them.")
+    if column.dtype.kind == "m":
+        column = column / np.timedelta64(1, "D")
+    return as_vector(column, name, n_rows)
 
 
 def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
@@ -23,8 +45,15 @@ def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
     if getattr(y, "dtype", None) == SURVIVAL and y.shape == (n_rows,):
         return np.asarray(y)
     columns = _two_columns(y)
-    values = [as_vector(column, f"y's column {name!r}", n_rows) for name, column in columns.items()]
+    values = [as_days(column, f"y's column {name!r}", n_rows) for name, column in columns.items()]
     event = _which_is_event(columns, values)
+    # scikit-survival's layout, in which the first field is the event whatever it is called.
+    is_trusted = isinstance(y, np.ndarray) and bool(y.dtype.names) and y.dtype[0].kind == "b"
+    flag = str(list(columns)[event])
+    if _NO_EVENT.search(flag.lower()) or (_UNCLEAR.search(flag.lower()) and not is_trusted):
+        raise ValueError(
+            f"y's column {flag!r} may mean either an event or the lack of one. {_FORMS}"
+        )
     response = np.zeros(n_rows, SURVIVAL)
     response["event"], response["time"], response["entry"] = (
         values[event],
@@ -44,7 +73,7 @@ def with_design(
     if strata is not None:
         labels, response["stratum"] = as_codes(strata, "strata", len(response))
     if entry is not None:
-        starts = as_vector(entry, "entry", len(response))
+        starts = as_days(entry, "entry", len(response))
         # Entry at zero is entry at the start, which a time of zero does not precede.
         response["entry"] = np.where(starts == 0, -np.inf, starts)
         if len(late := np.flatnonzero(response["entry"] >= response["time"])):
@@ -76,11 +105,6 @@ def _two_columns(y: Any) -> dict[Any, NDArray[Any]]:
 
 def _which_is_event(columns: dict[Any, NDArray[Any]], values: list[NDArray[Any]]) -> int:
     names = [str(name).strip().lower() for name in columns]
-    for name in names:
-        if name.startswith("cens") and name != "cens":
-            raise ValueError(
-                f"y's column {name!r} may mean either an event or the lack of one. {_FORMS}"
-            )
     is_binary = [bool(np.isin(column, (0, 1)).all()) for column in values]
     clues = (
         [name in _EVENT_NAMES for name in names],

@@ -1,16 +1,24 @@
 """Checking what comes with X: a value for each row or each column, or a choice of columns."""
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import column_or_1d
 
-from hsreg._input.matrices import as_numbers, spell_non_finite
-from hsreg._input.names import Names
+from hsreg._input.matrices import as_numbers, is_gap, spell_non_finite
+from hsreg._input.names import Names, places_by_name
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints
+
+
+def _as_array(values: Any) -> NDArray[Any]:
+    if nw.dependencies.is_polars_series(values) and "128" in str(values.dtype):
+        return np.array(values.to_list(), object)  # NumPy has no such integers
+    return np.asarray(values)
 
 
 def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
@@ -19,7 +27,7 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
         raise ValueError(f"This estimator requires {name} to be passed, but the target y is None.")
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
-    column = np.asarray(values)
+    column = _as_array(values)
     if column.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass the real part of {name}.")
     if column.ndim == 2 and column.shape[1] == 1 and name == "y":
@@ -59,7 +67,7 @@ def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
     column = as_column(values, name, n_rows)
     if column.dtype.kind in "OUS":
         _refuse_words(column, name)
-    vector = as_numbers(column, name)
+    vector = as_numbers(column, name, "Convert it to numbers.")
     if not np.isfinite(vector).all():
         rows = np.flatnonzero(~np.isfinite(vector))
         raise unusable_rows(name, spell_non_finite(vector[rows[0]]), rows)
@@ -100,14 +108,30 @@ def as_codes(values: ArrayLike, name: str, n_rows: int) -> tuple[NDArray[Any], I
     column = as_column(values, name, n_rows)
     if column.dtype.kind == "O" and all(isinstance(label, str) for label in column):
         column = column.astype(str)
-    if column.dtype.kind in "Of":
-        if column.dtype.kind == "O" and any(isinstance(label, str) for label in column):
-            row = next(i for i, label in enumerate(column) if not isinstance(label, str))
-            raise ValueError(
-                f"{name} holds {column[row]!r} among text at row {row}. Label that row."
-            )
-        column = as_vector(column, name, n_rows)
+    if column.dtype.kind == "O":
+        return _object_codes(column.tolist(), name)
+    if column.dtype.kind in "fmM" and len(rows := np.flatnonzero(~np.isfinite(column))):
+        value = spell_non_finite(column[rows[0]]) if column.dtype.kind == "f" else "a missing date"
+        raise unusable_rows(name, value, rows)
     return np.unique(column, return_inverse=True)
+
+
+def _object_codes(labels: list[Any], name: str) -> tuple[NDArray[Any], Ints]:
+    """Intervals, periods, UUIDs or anything else that can be a key."""
+    is_text = np.array([isinstance(label, str) for label in labels])
+    if is_text.any():
+        row = int(is_text.argmin())
+        raise ValueError(f"{name} holds {labels[row]!r} among text at row {row}. Label that row.")
+    if len(rows := np.flatnonzero([is_gap(label) for label in labels])):
+        raise unusable_rows(name, spell_non_finite(np.nan), rows)
+    try:
+        distinct = list(dict.fromkeys(labels))
+    except TypeError as error:
+        raise ValueError(f"{name} must hold one label for each row ({error}).") from None
+    with suppress(TypeError):  # not every type has an order
+        distinct = sorted(distinct)
+    places = {label: place for place, label in enumerate(distinct)}
+    return np.fromiter(distinct, object), np.array([places[label] for label in labels], np.intp)
 
 
 def check_weighted_rows(n_weighted_rows: int) -> None:
@@ -141,10 +165,15 @@ def as_positions(
     )
     if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
         return np.flatnonzero(items)
-    known = {} if names is None else {str(name): j for j, name in enumerate(names)}
+    known = places_by_name(names)
     positions = set()
     for item in items:
         if isinstance(item, str) and item in known:
+            if known[item] < 0:
+                raise ValueError(
+                    f"{argument} names {item!r}, but several columns of X have that name. Rename "
+                    "them, or give positions."
+                )
             positions.add(known[item])
         elif isinstance(item, str):
             hint = "Check its spelling." if known else "X has no column names: give positions."

@@ -7,17 +7,20 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from hsreg._util.typing import Watcher
 
 Result = TypeVar("Result")
 
+_MOST_THREADS = 8  # by default: passes over X are bound by memory, and gain little from more
 _SECONDS_BEFORE_BAR = 2.0
 _SECONDS_BETWEEN_LOG_LINES = 60.0
 _SECONDS_BETWEEN_TICKS = 0.5
@@ -30,18 +33,33 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 
 def core_threads(n_jobs: int | None) -> int:
-    """Threads for one pass over X. Unless told, one inside another pool's worker, else all."""
+    """Threads for one pass over X. Unless told, one in another pool's worker, else all allowed."""
     check_n_jobs(n_jobs)
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
     if get_active_backend()[0].nesting_level:
         return 1
-    # Unlike joblib.cpu_count, this reads no files, which would show in a millisecond fit.
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = min(cores or 1, _allowed_cores())
     if n_jobs is not None:
-        return max(1, (cores or 1) + 1 + int(n_jobs))
+        return max(1, cores + 1 + int(n_jobs))
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores or 1, int(limit) if limit.isdigit() else 8))
+    limits = [pool.num_threads or cores for pool in _thread_pools()]
+    return max(1, min(cores, int(limit) if limit.isdigit() else _MOST_THREADS, *limits))
+
+
+# These two read files and list the loaded libraries, which would show in a millisecond fit.
+@cache
+def _allowed_cores() -> int:
+    """Within a container's quota."""
+    return int(joblib.cpu_count())
+
+
+@cache
+def _thread_pools() -> list[Any]:
+    """Where `threadpool_limits` shows: in OpenMP's, as for scikit-learn, or else in BLAS's."""
+    pools = ThreadpoolController()
+    return list(pools.select(user_api="openmp").lib_controllers or pools.lib_controllers)
 
 
 def n_local_workers(n_jobs: int | None, n_tasks: int) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hsreg._input.slips import check_row_order
+from hsreg._input.labels import check_row_order
 from hsreg._input.survival import as_survival
 from hsreg._util.arguments import check_count
 from hsreg._util.typing import Floats, MatrixLike

@@ -17,8 +17,8 @@ from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, ov
 from hsreg._fit.survival import concordance
 from hsreg._input.encoding import learn_encoding
 from hsreg._input.frames import Table
+from hsreg._input.labels import column_names
 from hsreg._input.matrices import check_finite, non_zero
-from hsreg._input.names import column_names
 from hsreg._input.vectors import as_column, as_values
 from hsreg._model.families import Family, Trait
 from hsreg._util.arguments import check_choice

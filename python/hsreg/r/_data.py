@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from hsreg._data.rows import Rows
 from hsreg._input.frames import Table, read_table
+from hsreg._input.labels import check_row_order
 from hsreg._input.lazy import LazyMatrix
 from hsreg._input.matrices import as_matrix
-from hsreg._input.slips import check_row_order
+from hsreg._input.offsets import notes_on_offset
 from hsreg._input.survival import with_design
 from hsreg._input.vectors import as_weights
 from hsreg._model.cox import Cox
 from hsreg._model.families import Family, family_named
 from hsreg._model.multinomial import family_for_classes
 from hsreg._util.arguments import check_choice
+from hsreg._util.notices import warn_of
 from hsreg._util.typing import MatrixLike
 
 FAMILIES = ("gaussian", "binomial", "poisson", "multinomial", "cox")
@@ -40,6 +42,8 @@ def read(
     else:
         family = Cox() if name == "cox" else family_named(name)
     rows, classes = family.read(table.numbers, y, weights, per_row["offset"], "estimator")
+    if per_row["offset"] is not None:
+        warn_of(notes_on_offset(rows.y, rows.offset, weights))
     if name == "cox":
         rows = replace(rows, y=with_design(rows.y, per_row["strata"], per_row["entry"])[0])
     elif per_row["strata"] is not None or per_row["entry"] is not None:

@@ -12,12 +12,12 @@ from sklearn.utils.metaestimators import available_if
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
+from hsreg._estimators.survival import concordance_of, with_risk_sets
 from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._fit.facts import Facts
-from hsreg._fit.survival import concordance
+from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import check_finite
-from hsreg._input.survival import as_survival
-from hsreg._input.vectors import as_penalty_factors, as_weights, check_total_weight
+from hsreg._input.vectors import as_penalty_factors, check_total_weight
 from hsreg._model.families import Family
 from hsreg._model.multinomial import class_probabilities
 from hsreg._util.arguments import check_choice
@@ -54,11 +54,11 @@ class RPeer(LinearModel):
     rule: str
     random_state: Seed
     r_args: dict[str, Any] | None
-    # A fit or a score that drops the offset is wrong, so routing sends it without being asked.
+    # A fit or a score that drops these is wrong, so routing sends them without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("offset", "strata", "entry"), True
     )
-    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__score = __metadata_request__fit
 
     @property
     def _is_classifier(self) -> bool:
@@ -92,7 +92,7 @@ class RPeer(LinearModel):
         # R's packages rescale the weights, so only the number of weighted rows matters.
         n_weighted = int(np.count_nonzero(rows.weights))
         check_total_weight(n_weighted, n_weighted)
-        self._begin_fit(X if hasattr(X, "columns") else rows.X)
+        self._begin_fit(X, table.n_columns)
         rows = self._encode(table, rows)
         check_finite(rows.X, self._encoding.names(self._names))
         inputs = self._inputs(rows, [name for name in per_row if per_row[name] is not None])
@@ -104,6 +104,7 @@ class RPeer(LinearModel):
         )
         self._store_path(fit)
         facts = Facts(float(rows.weights.sum()), has_offset=bool(rows.offset.any()))
+        facts = with_risk_sets(facts, rows.y) if self.family == "cox" else facts
         coef = fit["coef"].T  # with the intercept first, and a row for each of several classes
         self._store(coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), facts, classes)
         return self
@@ -196,12 +197,14 @@ class RPeer(LinearModel):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> float:
-        """Accuracy, concordance or R squared, by family. Pass `offset` if the fit had one."""
-        self._check_score_offset(offset)
+        """Accuracy, concordance or R squared. Pass whichever of the last three the fit had."""
         if self.family == "cox":
-            n = len(risk := self.predict(X))
-            return concordance(as_survival(y, n), risk, as_weights(sample_weight, n))
+            return concordance_of(self, X, y, sample_weight, strata, entry)
+        check_row_order(X, y=y, sample_weight=sample_weight)
         metric = accuracy_score if self._is_classifier else r2_score
         return float(metric(y, self.predict(X, offset), sample_weight=sample_weight))
 

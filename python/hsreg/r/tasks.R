@@ -55,9 +55,18 @@ local({
   }
 
   # cv.ncvsurv puts the fold labels in order of time, but not the rows. On sorted rows they agree.
-  cv_ncvsurv_by_time <- function(X, y, fold, ...) {
+  # It also fails on a constant column, so those are left out and get their zeros afterwards.
+  mended_cv_ncvsurv <- function(X, y, fold, penalty.factor = rep(1, ncol(X)), ...) {
     by_time <- order(y[, 1])
-    ncvreg::cv.ncvsurv(X[by_time, , drop = FALSE], y[by_time], fold = fold[by_time], ...)
+    varies <- attr(ncvreg::std(X), "nonsingular")
+    cv <- ncvreg::cv.ncvsurv(
+      X[by_time, varies, drop = FALSE], y[by_time],
+      fold = fold[by_time], penalty.factor = penalty.factor[varies], ...
+    )
+    beta <- matrix(0, ncol(X), ncol(cv$fit$beta))
+    beta[varies, ] <- cv$fit$beta
+    cv$fit$beta <- beta
+    cv
   }
 
   readers <- list(
@@ -115,7 +124,7 @@ local({
       if (is.list(arguments$y)) {
         arguments$y <- as_survival(arguments$y)
         if (package == "ncvreg") {
-          f <- cv_ncvsurv_by_time
+          f <- mended_cv_ncvsurv
           arguments$family <- NULL
         }
       }

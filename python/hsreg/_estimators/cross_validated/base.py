@@ -17,7 +17,6 @@ from hsreg._fit.cross_validated.cross_validation import PathFit, PathSettings, c
 from hsreg._fit.cross_validated.path import SMOOTHING
 from hsreg._fit.dependence import notes_on_series
 from hsreg._input.matrices import apply_coef
-from hsreg._input.slips import check_row_order
 from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model
@@ -47,8 +46,7 @@ class CrossValidated(LinearModel):
         A sample weight counts as that many copies of its row, in the held-out errors too. Rows
         with the same value of `groups` are held out together.
         """
-        check_row_order(X, groups=groups, cv=self.cv)
-        self._fit_path(*read_copies(self, X, y, sample_weight), groups)
+        self._fit_path(*read_copies(self, X, y, sample_weight, groups=groups, cv=self.cv), groups)
         return self
 
     def _fit_path(

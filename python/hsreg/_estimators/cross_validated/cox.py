@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from hsreg._estimators.cross_validated.base import CrossValidated
 from hsreg._estimators.reading import read_copies
 from hsreg._estimators.survival import SurvivalOutcome
-from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -134,8 +133,9 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
         Rows with the same value of `groups` are held out together. Each of `strata` has its own
         baseline hazard, and a row is at risk only after its `entry`.
         """
-        check_row_order(X, groups=groups, cv=self.cv, strata=strata, entry=entry)
-        rows, model, _ = read_copies(self, X, y, sample_weight)
+        rows, model, _ = read_copies(
+            self, X, y, sample_weight, groups=groups, cv=self.cv, strata=strata, entry=entry
+        )
         rows, labels = self._designed(rows, strata, entry)
         self._fit_path(rows, model, None, groups)
         self._store_baseline(rows, labels)

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from hsreg._estimators.cross_validated.base import CrossValidated
 from hsreg._estimators.outcomes import CountOutcome
 from hsreg._estimators.reading import read_copies
-from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -132,6 +131,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
 
         Rows with the same value of `groups` are held out together.
         """
-        check_row_order(X, groups=groups, cv=self.cv)
-        self._fit_path(*read_copies(self, X, y, sample_weight, offset), groups)
+        self._fit_path(
+            *read_copies(self, X, y, sample_weight, offset, groups=groups, cv=self.cv), groups
+        )
         return self

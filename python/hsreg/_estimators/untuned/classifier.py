@@ -8,7 +8,6 @@ from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._estimators.reading import read_rows
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -163,7 +162,6 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit to any labels. Rows with the same value of `groups` share a random intercept."""
-        check_row_order(X, groups=groups)
-        rows, model, classes = read_rows(self, X, y, sample_weight)
+        rows, model, classes = read_rows(self, X, y, sample_weight, groups=groups)
         self._fit_untuned(rows, model, NoiseOptions(), groups, classes)
         return self._finish()

@@ -8,7 +8,6 @@ from hsreg._estimators.reading import read_rows
 from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._input.slips import check_row_order
 from hsreg._util.typing import MatrixLike, Seed
 
 
@@ -167,8 +166,9 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         entry : array of shape (n_samples,), optional
             A row is at risk only after this time.
         """
-        check_row_order(X, groups=groups, strata=strata, entry=entry)
-        rows, model, _ = read_rows(self, X, y, sample_weight)
+        rows, model, _ = read_rows(
+            self, X, y, sample_weight, groups=groups, strata=strata, entry=entry
+        )
         rows, labels = self._designed(rows, strata, entry)
         self._fit_untuned(rows, model, NoiseOptions(), groups)
         self._store_baseline(rows, labels)

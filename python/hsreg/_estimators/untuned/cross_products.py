@@ -12,8 +12,9 @@ from hsreg._data.summary_statistics import SummaryData, check_summaries, from_su
 from hsreg._estimators.reading import start_without_rows
 from hsreg._estimators.untuned.tails import noise_options
 from hsreg._fit.untuned.noise import NoiseOptions
+from hsreg._input.labels import row_labels
 from hsreg._input.matrices import as_matrix
-from hsreg._input.names import listed, row_labels
+from hsreg._input.names import listed
 from hsreg._input.vectors import as_values
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_positive

@@ -9,7 +9,6 @@ from hsreg._estimators.reading import read_rows
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.overdispersion import assess_counts
-from hsreg._input.slips import check_row_order
 from hsreg._util.arguments import check_positive
 from hsreg._util.typing import MatrixLike, Seed
 
@@ -166,8 +165,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
 
         Rows with the same value of `groups` share a random intercept.
         """
-        check_row_order(X, groups=groups)
-        rows, model, _ = read_rows(self, X, y, sample_weight, offset)
+        rows, model, _ = read_rows(self, X, y, sample_weight, offset, groups=groups)
         options = NoiseOptions()
         if not (isinstance(self.dispersion, str) and self.dispersion == "auto"):
             known = check_positive(self.dispersion, "dispersion, unless it is 'auto',")

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from hsreg._data import dask
 from hsreg._data.cross_products import CrossProducts
-from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_rows, start_without_rows
@@ -17,10 +16,9 @@ from hsreg._estimators.untuned.cross_products import fit_summaries, read_gram
 from hsreg._estimators.untuned.tails import noise_options, notes_on_tails, notes_on_ties
 from hsreg._fit.untuned.outliers import outlying_rows
 from hsreg._fit.untuned.subjects import StudyDesign
+from hsreg._input.labels import row_labels
 from hsreg._input.matrices import as_matrix
-from hsreg._input.names import row_labels
 from hsreg._input.order import as_times
-from hsreg._input.slips import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, MatrixLike, Seed
@@ -197,9 +195,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         Dask data has normal noise and independent rows.
         """
         if not dask.reduces(X):
-            check_row_order(X, groups=groups, order=order)
-            rows, model, _ = read_rows(self, X, y, sample_weight)
-            labels = X.sample_ids if isinstance(X, Genotypes) else row_labels(X, y)
+            rows, model, _ = read_rows(self, X, y, sample_weight, groups=groups, order=order)
+            labels = row_labels(y) if row_labels(X) is None else row_labels(X)
             times = None if order is None else as_times(order, len(rows.y))
             notes = self._fit(rows, model, groups, times, labels)
             return self._finish(*notes_on_ties(rows), *notes)

@@ -80,7 +80,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("offset", "strata", "entry"), True
     )
-    __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__score = __metadata_request__fit
 
     def __init__(
         self, estimator: Any, *, size: int | None = None, cv: Any = None, n_jobs: int | None = None
@@ -172,8 +172,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     @available_if(_has("predict_survival_function"))
     def predict_survival_function(
-        self, X: MatrixLike, times: ArrayLike, strata: ArrayLike | None = None
-    ) -> Floats:
+        self, X: MatrixLike, times: ArrayLike | None = None, strata: ArrayLike | None = None
+    ) -> NDArray[Any]:
         """The probability of no event up to and including each of `times`: shape (row, time)."""
         return self._fitted.predict_survival_function(X, times, strata)
 
@@ -183,9 +183,14 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> float:
         """As the estimator's: R squared, accuracy or concordance."""
-        given = self._given("score", sample_weight=sample_weight, offset=offset)
+        given = self._given(
+            "score", sample_weight=sample_weight, offset=offset, strata=strata, entry=entry
+        )
         return float(self._fitted.score(X, y, **given))
 
     def transform(self, X: MatrixLike) -> MatrixLike:

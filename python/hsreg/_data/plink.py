@@ -1,0 +1,116 @@
+"""Opening a PLINK 1 file set: the .bed, and the tables that name its samples and variants."""
+
+import codecs
+import os
+from pathlib import Path
+
+import numpy as np
+
+from hsreg._data.bed import AGAIN, Bed
+from hsreg._data.genotypes import Genotypes
+from hsreg._data.variants import VariantTable, distinct_names
+
+_SUFFIXES = ".bed", ".bim", ".fam"
+# The option that gives each other format to PLINK.
+_OTHER_FORMATS = {
+    **dict.fromkeys((".pgen", ".pvar", ".psam"), "plink2 --pfile {stem}"),
+    **dict.fromkeys((".ped", ".map"), "plink --file {stem}"),
+    **dict.fromkeys((".vcf", ".vcf.gz"), "plink2 --vcf {stem}{suffix}"),
+    ".bcf": "plink2 --bcf {stem}{suffix}",
+    ".bgen": "plink2 --bgen {stem}{suffix} ref-first",
+}
+_LEAST_FIELDS = 5  # a .bim may lack the genetic distance, and a .fam the phenotype
+
+
+def _read_fields(path: Path) -> list[list[str]]:
+    """The columns of a .bim or .fam file."""
+    raw = path.read_bytes()
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"Line {line} of {path} is not UTF-8 text. Save it as UTF-8.") from None
+    values: list[str] = []
+    width = 0
+    for number, text_line in enumerate(text.splitlines(), 1):
+        if not (fields := text_line.split()):
+            continue
+        width = width or len(fields)
+        # Uneven lines are the mark of a space within a name, which would shift what follows.
+        if len(fields) != width or width < _LEAST_FIELDS:
+            wanted = "six" if len(fields) == width else f"{width} on its first line"
+            raise ValueError(
+                f"Line {number} of {path} has {len(fields)} fields, but this {path.suffix} file "
+                f"needs {wanted}, separated by tabs or spaces. Give every line the same fields, "
+                "and no header."
+            )
+        values += fields
+    if not values:
+        raise ValueError(f"{path} is empty. {AGAIN}")
+    return [values[k::width] for k in range(min(width, 6))]
+
+
+def _variant_table(path: Path) -> VariantTable:
+    chromosome, names, *_, position, counted, other = _read_fields(path)
+    try:
+        places = np.array(position, dtype=float).astype(np.int64)
+    except ValueError as error:
+        raise ValueError(
+            f"The field before the alleles in {path} must be a position, with no header ({error})."
+        ) from None
+    names = distinct_names(names, chromosome, position, counted, other)
+    text = {"name": names, "chromosome": chromosome, "counted": counted, "other": other}
+    return {field: np.array(values, object) for field, values in text.items()} | {
+        "position": places
+    }
+
+
+def _refuse_other_formats(path: Path) -> None:
+    for suffix, command in _OTHER_FORMATS.items():
+        stem = str(path).removesuffix(suffix)
+        if stem != str(path) or Path(stem + suffix).is_file():
+            raise FileNotFoundError(
+                f"{stem}{suffix} is not a PLINK 1 file. Convert it with `"
+                f"{command.format(stem=stem, suffix=suffix)} --make-bed --out {stem}`, and read "
+                f"{stem}.bed."
+            )
+
+
+def read_plink(path: str | os.PathLike[str]) -> Genotypes:
+    """Open PLINK 1 genotypes as an X that every estimator reads in place.
+
+    An entry counts the .bim's first allele. A missing call counts as the variant's mean over all
+    the file's samples.
+
+    Parameters
+    ----------
+    path : str or path
+        The .bed file, with or without its suffix. The .bim and the .fam lie beside it.
+
+    Returns
+    -------
+    Genotypes
+        It has ``shape``, ``columns``, ``sample_ids`` and ``variants``. ``X[samples, variants]``
+        chooses by slice, mask, position or name, and copies no calls.
+        ``X.with_covariates(table)`` adds columns, and ``numpy.asarray(X)`` unpacks it. It pickles
+        as the file's path.
+    """
+    stem = Path(path).expanduser()
+    if stem.suffix in _SUFFIXES:
+        stem = stem.with_suffix("")
+    bed_path, bim, fam = paths = [Path(f"{stem}{suffix}") for suffix in _SUFFIXES]
+    if absent := [str(file) for file in paths if not file.is_file()]:
+        if not bed_path.is_file():
+            _refuse_other_formats(stem)
+        raise FileNotFoundError(
+            f"There is no {' or '.join(absent)}. PLINK 1 genotypes are a .bed, a .bim and a .fam "
+            "of one name; convert other formats with plink --make-bed."
+        )
+    families, ids = (np.array(column, object) for column in _read_fields(fam)[:2])
+    if (families[0].lstrip("#").upper(), ids[0].upper()) == ("FID", "IID"):
+        raise ValueError(f"{fam} starts with a header, which a .fam does not have. Delete it.")
+    table = _variant_table(bim)
+    bed = Bed(bed_path, len(ids), len(table["name"]))
+    bed.check_last_samples()
+    return Genotypes(bed, families, ids, table)
