@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import hsreg
-from credible import count_sets, over_fits, susie
+from credible import count_sets, over_fits, susie, susie_takes
 from families import selected, tally
 from measure import timed
 from real_cases import PLANTED, expression, has_data, locus, related_mice
@@ -21,19 +21,21 @@ def run(report: Report) -> None:
     if not has_data():
         return
     _expression(report)
-    has_susie = report.has_r("susieR")
+    peers = {"susieR": {}} if report.has_r("susieR") else {}
+    if peers and susie_takes("susie", "unmappable_effects"):
+        peers['susieR, unmappable_effects="inf"'] = {"unmappable_effects": "inf"}
     for title, (draw, seeds) in GENOTYPES.items():
         counts = defaultdict(list)
         for X, y, causal in map(draw, seeds):
             seconds, sets = timed(_sets, X, y)
             counts["hsreg"].append(count_sets(sets, causal, seconds))
-            if has_susie:
-                seconds, sets = susie("susie", X=X, y=y)
-                counts["susieR"].append(count_sets(sets, causal, seconds))
+            for name, options in peers.items():
+                seconds, sets = susie("susie", X=X, y=y, **options)
+                counts[name].append(count_sets(sets, causal, seconds))
         rows = [{"Method": method} | over_fits(fits) for method, fits in counts.items()]
+        for row in rows:
+            row["Time over hsreg's"] = row["Seconds"] / rows[0]["Seconds"]
         report.table(f"{title}, 95% credible sets over {len(seeds)} traits:", rows)
-        if has_susie:
-            report.measure(f"{title}: speed over susieR", rows[1]["Seconds"] / rows[0]["Seconds"])
 
 
 def _sets(X: np.ndarray, y: np.ndarray) -> list[np.ndarray]:

@@ -16,11 +16,16 @@ _TIMED = """function(...) {{
 
 
 def susie(function: str, **arguments: Any) -> tuple[float, list[np.ndarray]]:
-    """Seconds and 95% sets from one of susieR's functions, with its defaults: L = 10."""
+    """Seconds and 95% sets from one of susieR's functions, with its default of L = 10."""
     call = _session.interface().evalr(_TIMED.format(call=f"susieR::{function}(...)"))
     fit = _session.to_python(call(**{k: _session.to_r(v) for k, v in arguments.items()}))
     sets = np.split(fit["members"].astype(int) - 1, np.cumsum(fit["sizes"].astype(int)))
     return float(fit["seconds"][0]), sets[1:-1]
+
+
+def susie_takes(function: str, argument: str) -> bool:
+    """Versions before 0.16 lack the options for mismatch and for a polygenic background."""
+    return argument in _session.interface().evalr(f"names(formals(susieR::{function}))")
 
 
 def count_sets(sets: list[np.ndarray], causal: np.ndarray, seconds: float) -> dict[str, Any]:

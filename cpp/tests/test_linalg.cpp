@@ -1,7 +1,9 @@
 #include "hsreg/linalg/cholesky.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/linalg/products.hpp"
 #include "hsreg/linalg/tridiagonal.hpp"
 #include "hsreg/linalg/updatable_cholesky.hpp"
+#include "hsreg/linalg/vectors.hpp"
 #include "support.hpp"
 
 namespace hsreg::testing {
@@ -50,6 +52,41 @@ TEST_CASE("A shifted kernel gives the determinant and the quadratic form") {
     const auto [log_det, squares] = ShiftedKernel(m.triangularView<Eigen::Lower>(), y).at(0.7);
     CHECK(log_det == doctest::Approx(inverse.log_det));
     CHECK(squares == doctest::Approx(y.dot(naive_product(inverse.matrix, y).col(0))));
+  }
+}
+
+TEST_CASE("Exponentials and logarithms agree with the standard library at every length") {
+  for (const Index n : {0, 1, 7, 8, 9, 129, 300}) {
+    const Array x = 30 * Random(1).normals(n), positive = exps(x), back = logs(positive);
+    const Array near_one = logs_of_one_plus(positive);
+    const Vector weights = Random(2).uniforms(n);
+    double weighted = 0, plain = 0;
+    for (Index i = 0; i < n; ++i) {
+      CHECK(positive[i] / std::exp(x[i]) == doctest::Approx(1).epsilon(1e-13));
+      CHECK(back[i] == doctest::Approx(x[i]).epsilon(1e-13));
+      CHECK(near_one[i] / std::log1p(positive[i]) == doctest::Approx(1).epsilon(1e-13));
+      weighted += weights[i] * x[i], plain += x[i];
+    }
+    CHECK(sum_of_logs(positive, weights) == doctest::Approx(weighted).epsilon(1e-11));
+    CHECK(sum_of_logs(positive, Vector::Constant(n, 2)) ==
+          doctest::Approx(2 * plain).epsilon(1e-11));
+    if (n == 0) continue;
+    const Array odds = relative_odds(x / 10, Array::Constant(n, 4));
+    for (Index i = 0; i < n; ++i)
+      CHECK(2 * odds[i] / std::exp((x[i] - x.maxCoeff()) / 10) == doctest::Approx(1).epsilon(1e-5));
+  }
+  CHECK(sum_of_logs(Array::Constant(200, 1e200)) == doctest::Approx(200 * std::log(1e200)));
+  CHECK(sum_of_logs(Array::Constant(200, 1e-200)) == doctest::Approx(200 * std::log(1e-200)));
+}
+
+TEST_CASE("A combination of columns is a matrix product, short or long") {
+  for (const Index n : {1, 3, 4, 37, 5001}) {
+    const Matrix x = normal_matrix(n, 7, 1), weights = normal_matrix(7, 1, 2);
+    ColumnList columns;
+    for (Index c = 0; c < 7; ++c) columns.push_back(&x(0, c));
+    Vector sum = x.col(0);
+    add_combination(columns, weights.data(), sum.data(), n);
+    CHECK(gap(sum, x.col(0) + naive_product(x, weights)) < 1e-12);
   }
 }
 

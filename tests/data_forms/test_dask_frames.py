@@ -1,13 +1,11 @@
 import dask.array as da
-import numpy as np
-from hsreg import HorseshoeClassifier
-import dask
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from hsreg import HorseshoeRegression
+from hsreg import HorseshoeClassifier, HorseshoeRegression
 from support import make_data
 
 

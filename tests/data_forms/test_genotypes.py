@@ -1,6 +1,5 @@
 """PLINK files and arrays of bytes, against the same numbers as floats."""
 
-from plink_files import make_calls, write_plink
 import pickle
 import shutil
 import subprocess
@@ -17,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 import hsreg
 from hsreg import HorseshoeRegression, read_plink
+from plink_files import make_calls, write_plink
 from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, respond
 
 

@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import multivariate_normal
 
+import summary_cases
 from hsreg import HorseshoeRegression
-from linkage import study, z_scores
+from hsreg._data.summary_statistics import SummaryStatistics
+from hsreg._fit.untuned.mismatch import Mismatch, ScoreModel, Signals
+from linkage import genotypes, haplotype_pool, study, z_scores
 
 
 @pytest.mark.parametrize("n", [120, 2000])
@@ -20,20 +24,125 @@ def test_the_studys_own_matrix_gives_the_fit_to_the_rows(n):
     assert_allclose(model.inclusion_probability_, on_rows.inclusion_probability_, atol=0.08)
 
 
+def tally(fits):
+    """False sets and causal variants found, over pairs of a model and its causal variants."""
+    sets = [([s.indices for s in model.credible_sets()], causal) for model, causal in fits]
+    false = sum(not np.isin(s, causal).any() for found, causal in sets for s in found)
+    return false, sum(np.isin(causal, np.concatenate([[], *found])).sum() for found, causal in sets)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("n_reference", "digits"), [(500, 12), (150, 2)])
 def test_a_panel_adds_no_false_sets(n_reference, digits):
     """The smaller panel's matrix is singular, and indefinite once rounded."""
-    false = found = 0
+    fits = []
     for seed in range(9):
-        X, y, causal, R = study(seed, 10_000, 0.1, n_reference, p=200)
-        model = HorseshoeRegression().fit_summary(
-            z_scores(X, y), R.round(digits), 10_000, n_reference=n_reference
+        X, y, causal, R = study(seed, 10_000, 0.1, n_reference, p=120)
+        arguments = z_scores(X, y), R.round(digits), 10_000
+        fits.append(
+            (HorseshoeRegression().fit_summary(*arguments, n_reference=n_reference), causal)
         )
-        holds = [np.isin(s.indices, causal).any() for s in model.credible_sets()]
-        false, found = false + holds.count(False), found + sum(holds)
-    assert false <= 2
-    assert found >= 13
+    false, found = tally(fits)
+    assert false == 0
+    assert found >= 15  # of 18
+
+
+@pytest.fixture(scope="module")
+def published():
+    """The benchmark's cases, on 100 variants of 200 simulated people who stand for 50,000."""
+    rng = np.random.default_rng(0)
+    types = genotypes(rng, haplotype_pool(rng, 100), 200)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(summary_cases, "P", 100)
+        return {
+            name: [summary_cases.draw(name, seed, types) for seed in range(5)]
+            for name in ("logistic", "two_cohorts")
+        }
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["logistic", "two_cohorts"])
+def test_published_z_scores_give_the_causal_variants_alone(published, name):
+    fits = [(HorseshoeRegression().fit_summary(*case[:3]), case[3]) for case in published[name]]
+    false, found = tally(fits)
+    assert false <= 1  # a 95% set may miss
+    assert found >= 9
+
+
+def test_uneven_sizes_that_are_not_given_warn_and_name_the_remedy(published):
+    fits = []
+    for z, R, sizes, causal in published["two_cohorts"]:
+        with pytest.warns(UserWarning, match="each variant's sample size as n_samples"):
+            fits.append((HorseshoeRegression().fit_summary(z, R, sizes.max()), causal))
+    false, found = tally(fits)
+    assert false <= 1
+    assert found >= 8
+
+
+def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
+    rng = np.random.default_rng(0)
+    R, sizes = np.corrcoef(rng.normal(size=(6, 9))), np.array([900, 400, 900, 600, 400, 900.0])
+    t, signals = rng.normal(0, 4, 6), Signals(np.array([1, 3]), np.array([7.0, -3.0]))
+    model = ScoreModel(SummaryStatistics(t, R, sizes, None), signals)
+    d, overlap = (
+        np.sqrt(sizes / 900),
+        np.minimum.outer(sizes, sizes) / np.sqrt(np.outer(sizes, sizes)),
+    )
+    b = np.array([0, 7, 0, -3, 0, 0])
+    m, explained, gaps = d * (R @ b), b @ R @ b, []
+    for s, c, e, g, u in [
+        (0.01, 0, 0, 0, 0),
+        (0.1, 0.01, 0.003, 0.1, 0.01),
+        (1e-4, 0, 0.01, 0, 0.02),
+    ]:
+        noise, floor, short = (
+            1 - explained / 900 + 2 * u * explained,
+            max(s, 2 * u),
+            m**3 / max(m**2),
+        )
+        covariance = noise * ((1 - floor) * R * overlap + floor * np.eye(6)) + c * np.diag(m**2)
+        covariance += e * np.outer(m, m) * R * R * overlap + g * np.outer(short, short)
+        design = (d[:, None] * ((1 - 2 * u) * R + 2 * u * np.eye(6)))[:, [1, 3]]
+        density = multivariate_normal(cov=covariance + max(30, *t**2) * design @ design.T).logpdf(t)
+        gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u), signals.variants))
+    assert np.ptp(gaps) < 1e-6
+
+
+def test_squared_correlations_are_refused():
+    X, y, _, _ = study(1, 5000, 0.1, p=100)
+    X[:, ::3] = 2 - X[:, ::3]
+    with pytest.raises(ValueError, match="squared"):
+        HorseshoeRegression().fit_summary(z_scores(X, y), np.corrcoef(X.T) ** 2, 5000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_positive_correlations_are_not_taken_for_squares():
+    rng, R = np.random.default_rng(0), 0.9 ** np.abs(np.subtract.outer(range(50), range(50)))
+    z = 12 * R[20] + np.linalg.cholesky(R) @ rng.normal(size=50)
+    assert HorseshoeRegression().fit_summary(z, R, 9000).select()[20]
+    z[22] *= -1
+    with pytest.warns(UserWarning, match="flipped.*x22"):
+        assert HorseshoeRegression().fit_summary(z, R, 9000).select()[20]
+
+
+def test_effect_sizes_in_place_of_z_warn():
+    X, y, _, _ = study(1, 5000, 0.1, p=100)
+    with pytest.warns(UserWarning, match="If they are effect sizes"):
+        HorseshoeRegression().fit_summary(z_scores(X, y) / 70, np.corrcoef(X.T), 5000)
+
+
+def test_variants_without_names_of_their_own():
+    R = pd.DataFrame(np.eye(4), columns=[".", "a", "a", "b"])
+    model = HorseshoeRegression().fit_summary([9, 1, 8, -1], R, 900)
+    assert model.feature_names_in_.tolist() == [".:1", "a:2", "a:3", "b"]
+    assert model.get_feature_names_out().tolist() == [".:1", "a:3"]
+
+
+def test_every_variant_with_gaps_in_r_is_named():
+    R = pd.DataFrame(np.eye(5), columns=[*"abcde"])
+    R.iloc[[0, 2, 3]] = R.iloc[:, [0, 2, 3]] = np.nan
+    with pytest.raises(ValueError, match="variants a, c, d,"):
+        HorseshoeRegression().fit_summary(np.ones(5), R, 900)
 
 
 def test_a_flipped_allele_is_named():
@@ -54,8 +163,8 @@ def test_a_panel_that_is_not_declared_warns():
     with pytest.warns(UserWarning, match="n_reference"):
         assert HorseshoeRegression().fit_summary(z_scores(X, y), R, 20_000).select().sum() <= 1
     X, y, _, R = study(0, 20_000, 0.2, p=100)
-    model = HorseshoeRegression(probabilities=False).fit_summary(z_scores(X, y), R, 20_000)
-    assert "n_reference" in str(model.summary())
+    with pytest.warns(UserWarning, match="n_reference"):
+        assert HorseshoeRegression().fit_summary(z_scores(X, y), R, 20_000).select().sum() <= 1
 
 
 @pytest.mark.parametrize(
@@ -68,6 +177,8 @@ def test_a_panel_that_is_not_declared_warns():
         ([1, 2], [[1, 0.5], [0, 1]], 100, "symmetric"),
         ([1, 2, 3], 2 * np.eye(3) - 1, 100, "eigenvalue"),
         ([1, 2], np.eye(2), 2, "n_samples"),
+        ([1, 2], np.eye(2), [90, 90, 90], "n_samples has 3 values"),
+        ([1, 2], np.eye(2), [90, np.nan], "n_samples holds NaN"),
         (
             pd.Series({"b": 1, "a": 2}),
             pd.DataFrame(np.eye(2), columns=["a", "b"]),

@@ -15,7 +15,7 @@ import hsreg
 from hsreg import HorseshoeClassifier, HorseshoePoissonRegression, HorseshoeRegression
 from support import SIGNALS, UNTUNED, family_of, make_data, quick
 
-KINDS = dict(zip(("continuous", "binary", "counts"), UNTUNED, strict=True))
+KINDS = dict(zip(("continuous", "binary", "counts"), UNTUNED[:3], strict=True))
 every_family = pytest.mark.parametrize("kind", UNTUNED)
 
 

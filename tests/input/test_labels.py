@@ -114,7 +114,9 @@ def test_sample_ids_are_recognised_as_pandas_reads_them(tmp_path, index):
     assert_array_equal(X.with_covariates(ages.iloc[SHUFFLE])[:, "age"], ages)
     stops_at_the_warning(lambda: HorseshoeRegression().fit(X, ages.iloc[SHUFFLE]), "y")
     if index.dtype.kind != "f":
-        assert_array_equal(X[index.set_names(["FID", "IID"][-index.nlevels :])[SHUFFLE]], CALLS[SHUFFLE])
+        assert_array_equal(
+            X[index.set_names(["FID", "IID"][-index.nlevels :])[SHUFFLE]], CALLS[SHUFFLE]
+        )
 
 
 def test_ids_that_repeat_between_families_are_told_apart(tmp_path):
@@ -189,6 +191,9 @@ def test_parameters_in_another_order_are_refused(labels, name, values):
 
 def test_repeated_column_names_fit_but_cannot_be_asked_for():
     X, y = FRAME.set_axis([*"abcdd"], axis=1), outcome("gaussian")
-    assert_allclose(HorseshoeRegression().fit(X, y).predict(X), HorseshoeRegression().fit(CALLS, y).predict(CALLS))
+    assert_allclose(
+        HorseshoeRegression().fit(X, y).predict(X),
+        HorseshoeRegression().fit(CALLS, y).predict(CALLS),
+    )
     with pytest.raises(ValueError, match="several columns of X have that name"):
         HorseshoeRegression(unpenalized=["d"]).fit(X, y)

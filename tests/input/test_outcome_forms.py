@@ -54,7 +54,8 @@ def test_other_flags_and_durations_give_the_plain_fit(y):
 
 def test_entry_may_be_a_duration_but_not_a_date():
     assert_allclose(
-        cox(SURVIVAL, entry=pd.to_timedelta(TIME / 3, "D")).coef_, cox(SURVIVAL, entry=TIME / 3).coef_
+        cox(SURVIVAL, entry=pd.to_timedelta(TIME / 3, "D")).coef_,
+        cox(SURVIVAL, entry=TIME / 3).coef_,
     )
     with pytest.raises(ValueError, match="entry holds dates"):
         cox(SURVIVAL, entry=pd.date_range("2020", periods=120))
@@ -111,7 +112,9 @@ def test_unusual_types_of_column():
         assert_allclose(model.fit(table, y).coef_, expected)
 
 
-@pytest.mark.parametrize("kind", [hsreg.HorseshoePoissonRegression, hsreg.HorseshoePoissonRegressionCV])
+@pytest.mark.parametrize(
+    "kind", [hsreg.HorseshoePoissonRegression, hsreg.HorseshoePoissonRegressionCV]
+)
 def test_an_exposure_without_its_logarithm(kind):
     rng = np.random.default_rng(0)
     days = rng.uniform(10, 365, 120)

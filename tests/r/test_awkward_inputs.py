@@ -76,3 +76,11 @@ def test_sparsenet_with_a_column_that_is_constant_in_a_fold(n_ones, need_r):
     assert table["status"][0] == "ok"
     assert table["error"][0] == pytest.approx(plain["error"][0], rel=0.05)
     assert table.estimators["sparsenet"].get_support()[1:4].all()
+
+
+def test_ncvregs_cox_with_a_constant_column(need_r):
+    need_r("ncvreg")
+    X, y = make_data("cox", p=5)
+    expected = hsreg.r.Ncvreg(family="cox", cv=3).fit(X, y).coef_
+    model = hsreg.r.Ncvreg(family="cox", cv=3).fit(np.insert(X, 1, 7, axis=1), y)
+    assert_allclose(model.coef_, np.insert(expected, 1, 0))

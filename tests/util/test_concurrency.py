@@ -12,9 +12,11 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_limits
 
 import hsreg
 from hsreg import _core
+from hsreg._util import parallel
 from hsreg._util.parallel import core_threads
 from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, make_data
 
@@ -54,13 +56,22 @@ def test_threaded_passes_change_nothing(order):
 
 def test_workers_of_another_pool_use_one_thread(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert core_threads(None) == min(8, len(os.sched_getaffinity(0)))
+    with threadpool_limits(8):
+        assert core_threads(None) == min(8, joblib.cpu_count())
+    with threadpool_limits(1):
+        assert (core_threads(None), core_threads(2)) == (1, 2)
     nested = joblib.Parallel(2, backend="threading")(
         joblib.delayed(core_threads)(n) for n in (None, -1)
     )
     assert nested == [1, 1]
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert core_threads(None) == 1
+
+
+def test_a_containers_quota_limits_the_threads(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 1)  # which reads the quota
+    monkeypatch.setattr(parallel, "_allowed_cores", parallel._allowed_cores.__wrapped__)
+    assert (core_threads(None), core_threads(-1)) == (1, 1)
 
 
 ENDLESS = "n_draws=10**9, thin=10**8, progress=False"

@@ -1,6 +1,15 @@
 #include "hsreg/design/design.hpp"
+#include "hsreg/linalg/elementwise.hpp"
+#include "hsreg/linalg/vectors.hpp"
 
 namespace hsreg {
+namespace {
+
+void take_out(const double* direction, const double* dual, Eigen::Ref<Vector> v) {
+  add_multiple(-dot(dual, v.data(), v.size()), direction, v.data(), v.size());
+}
+
+}  // namespace
 
 Design::Design(const Columns& columns, const Curvature& curvature, const Matrix& free)
     : columns_(&columns),
@@ -44,11 +53,11 @@ Indices Design::weighted_rows() const {
 }
 
 void Design::project(Eigen::Ref<Vector> v) const {
-  for (Index c = 0; c < basis_.cols(); ++c) v -= dual_basis().col(c).dot(v) * basis_.col(c);
+  for (Index c = 0; c < basis_.cols(); ++c) take_out(&basis_(0, c), &dual_basis()(0, c), v);
 }
 
 void Design::project_dual(Eigen::Ref<Vector> v) const {
-  for (Index c = 0; c < basis_.cols(); ++c) v -= basis_.col(c).dot(v) * dual_basis().col(c);
+  for (Index c = 0; c < basis_.cols(); ++c) take_out(&dual_basis()(0, c), &basis_(0, c), v);
 }
 
 Matrix Design::cross(Matrix v) const {
@@ -63,7 +72,7 @@ Matrix Design::loadings() const {
   return columns_->cross(root_weights_.asDiagonal() * dual_basis());
 }
 
-double Design::free_log_det() const { return 2 * triangle_.diagonal().array().log().sum(); }
+double Design::free_log_det() const { return 2 * sum_of_logs(triangle_.diagonal()); }
 
 Vector Design::cross(const Index* columns, Index count, Vector v) const {
   project_dual(v);

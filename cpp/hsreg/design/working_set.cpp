@@ -1,4 +1,5 @@
 #include "hsreg/design/working_set.hpp"
+#include "hsreg/linalg/vectors.hpp"
 
 namespace hsreg {
 
@@ -24,7 +25,7 @@ void WorkingSet::add(const Indices& features) {
   squared_norms_.conservativeResize(size());
   for (Index i = first; i < size(); ++i) {
     if (is_packed() && !design_->is_coupled()) {
-      squared_norms_[i] = packed_.col(i).squaredNorm();
+      squared_norms_[i] = dot(&packed_(0, i), &packed_(0, i), packed_.rows());
     } else {
       const Vector z = column(i);
       squared_norms_[i] = std::max(0.0, z.dot(design_->dual(z)));
@@ -113,23 +114,17 @@ const Matrix& WorkingSet::block(Index first, Index width) {
 
 void WorkingSet::gram_times(const Indices& members, const Vector& coef, Vector& out) {
   out.setZero(size());
-  Index c = 0;
-  for (const Index* m = members.data(); c + 4 <= length(members); c += 4) {
-    out += coef[c] * gram(m[c]) + coef[c + 1] * gram(m[c + 1]) + coef[c + 2] * gram(m[c + 2]) +
-           coef[c + 3] * gram(m[c + 3]);
-  }
-  for (; c < length(members); ++c) out += coef[c] * gram(members[c]);
+  ColumnList columns(members.size());
+  for (Index c = 0; c < length(members); ++c) columns[c] = gram(members[c]).data();
+  add_combination(columns, coef.data(), out.data(), size());
 }
 
 Vector WorkingSet::times(const Indices& members, const Vector& coef) const {
   if (!is_packed()) return design_->times(features_at(members), coef);
   Vector out = Vector::Zero(y_.size());
-  Index c = 0;
-  for (const Index* m = members.data(); c + 4 <= length(members); c += 4) {
-    out += coef[c] * packed_.col(m[c]) + coef[c + 1] * packed_.col(m[c + 1]) +
-           coef[c + 2] * packed_.col(m[c + 2]) + coef[c + 3] * packed_.col(m[c + 3]);
-  }
-  for (; c < length(members); ++c) out += coef[c] * packed_.col(members[c]);
+  ColumnList columns(members.size());
+  for (Index c = 0; c < length(members); ++c) columns[c] = &packed_(0, members[c]);
+  add_combination(columns, coef.data(), out.data(), out.size());
   return out;
 }
 

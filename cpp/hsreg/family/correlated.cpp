@@ -1,4 +1,5 @@
 #include "hsreg/family/correlated.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -100,7 +101,7 @@ double Correlated::profile_loss(const Vector& eta) const {
     logs[v] =
         log_weight - (is_quadratic() ? n / 2 * std::log(std::max(1 + rise / own, 1e-12)) : rise);
   }
-  const double gain = logs.maxCoeff() + std::log((logs - logs.maxCoeff()).exp().sum());
+  const double gain = logs.maxCoeff() + std::log(exps(logs - logs.maxCoeff()).sum());
   return is_quadratic() ? own * std::exp(-2 * gain / n) : own - gain;
 }
 

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/util/minimise.hpp"
 #include "hsreg/util/special.hpp"
 
@@ -9,7 +10,7 @@ namespace hsreg {
 namespace {
 
 // The caps keep a wild trial step finite, so that the line search can reject it.
-Array rate_of(const Vector& eta) { return eta.array().min(300.0).max(-600.0).exp(); }
+Array rate_of(const Vector& eta) { return exps(eta.array().min(300.0).max(-600.0)); }
 
 // log Gamma(x + 1) less Stirling's leading terms, x log x - x.
 double stirling_rest(double x) {
@@ -27,9 +28,9 @@ Counts::Counts(Vector counts, Vector row_weights, double shape, bool estimate)
 
 Array Counts::half_deviances(const Array& mean, double shape) const {
   const auto count = y.array();
-  const Array own = count * (count.max(1e-300).log() - mean.log());
+  const Array own = count * (logs(count.max(1e-300)) - logs(mean));
   if (shape == 0) return own + mean - count;
-  const Array excess = (shape * mean).log1p() - (shape * count).log1p();
+  const Array excess = logs_of_one_plus(shape * mean) - logs_of_one_plus(shape * count);
   return own + (count + 1 / shape) * excess;
 }
 

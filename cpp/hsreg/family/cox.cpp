@@ -81,10 +81,15 @@ void Cox::each_event(const Sums& risk, Visit&& visit) const {
 
 double Cox::loss(const Vector& eta) const {
   const Array low = lowered(eta);
-  double sum = -(weights.array() * y.array() * low).sum();
-  each_event(sums(weights.array() * low.exp()),
-             [&](Index, double weight, double, double total) { sum += weight * std::log(total); });
-  return sum;
+  const Sums risk = sums(weights.array() * exps(low));
+  Array totals(y.size());
+  Vector shares(y.size());
+  Index count = 0;
+  each_event(risk, [&](Index, double weight, double, double total) {
+    totals[count] = total, shares[count++] = weight;
+  });
+  return sum_of_logs(totals.head(count), shares.head(count)) -
+         (weights.array() * y.array() * low).sum();
 }
 
 Array Cox::expected_events(const Array& risk) const {

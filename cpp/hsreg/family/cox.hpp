@@ -5,6 +5,7 @@
 #pragma once
 
 #include "hsreg/family/family.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -37,7 +38,7 @@ class Cox final : public Family {
 
   // eta less its largest value, and w exp of that.
   Array lowered(const Vector& eta) const;
-  Array risks(const Vector& eta) const { return weights.array() * lowered(eta).exp(); }
+  Array risks(const Vector& eta) const { return weights.array() * exps(lowered(eta)); }
   Sums sums(const Array& values) const;
   // The transpose of `sums`, with the events' part subtracted.
   Array spread(const Sums& values) const;

@@ -4,7 +4,8 @@ namespace hsreg {
 
 double Binomial::loss(const Vector& eta) const {
   const auto t = eta.array();
-  return weights.dot((t.max(0.0) - y.array() * t + (1 + (-t.abs()).exp()).log()).matrix());
+  return weights.dot((t.max(0.0) - y.array() * t).matrix()) +
+         sum_of_logs(1 + exps(-t.abs()), weights);
 }
 
 Vector Binomial::score(const Vector& eta) const {
@@ -18,7 +19,7 @@ Curvature Binomial::curvature(const Vector& eta) const {
 
 Curvature Binomial::proposal_curvature(const Vector& eta) const {
   const Array own = mean(eta.cwiseProduct((2 * y.array() - 1).matrix()));
-  const Array deviance = (-2 * own.max(1e-300).log()).max(1e-8);
+  const Array deviance = (-2 * logs(own.max(1e-300))).max(1e-8);
   return {weights.array() * ((1 - own) * own.max((1 - own) / deviance)).max(1e-12)};
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "hsreg/family/family.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -24,7 +25,7 @@ class Binomial final : public Family {
   Curvature proposal_curvature(const Vector& eta) const override;
 
  private:
-  static Array mean(const Vector& eta) { return 1 / (1 + (-eta.array()).min(700.0).exp()); }
+  static Array mean(const Vector& eta) { return 1 / (1 + exps((-eta.array()).min(700.0))); }
 };
 
 }  // namespace hsreg

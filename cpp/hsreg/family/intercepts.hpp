@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "hsreg/design/design.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -58,7 +59,7 @@ struct VarianceLikelihood {
   double fall(double variance) const {
     return variance * (squares / (1 + variance * information)).sum();
   }
-  double log_det(double variance) const { return (1 + variance * information).log().sum(); }
+  double log_det(double variance) const { return sum_of_logs(1 + variance * information); }
 
   // The variance is searched and integrated on the scale of log(1 + variance * mean a), on which
   // its likelihood has about the same width everywhere.

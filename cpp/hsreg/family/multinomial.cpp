@@ -1,4 +1,5 @@
 #include "hsreg/family/multinomial.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 namespace {
@@ -7,6 +8,7 @@ Eigen::Map<const Matrix> by_output(const Vector& v, Index outputs) {
   return {v.data(), v.size() / outputs, outputs};
 }
 Vector flattened(const Matrix& m) { return Eigen::Map<const Vector>(m.data(), m.size()); }
+Matrix exponentiated(const Matrix& m) { return by_output(exps(flattened(m)), m.cols()); }
 
 }  // namespace
 
@@ -20,32 +22,32 @@ Matrix Multinomial::log_chances(const Vector& eta) const {
   Matrix out = product(by_output(eta, outputs()), contrasts_.transpose());
   Vector top = out.col(0), total = Vector::Zero(out.rows());
   for (Index k = 1; k < out.cols(); ++k) top = top.cwiseMax(out.col(k));
-  for (Index k = 0; k < out.cols(); ++k) total.array() += (out.col(k) - top).array().exp();
-  top.array() += total.array().log();
+  for (Index k = 0; k < out.cols(); ++k) total.array() += exps(out.col(k) - top);
+  top.array() += logs(total);
   for (Index k = 0; k < out.cols(); ++k) out.col(k) -= top;
   return out;
 }
 
 double Multinomial::loss(const Vector& eta) const {
-  const Matrix logs = log_chances(eta);
+  const Matrix chances = log_chances(eta);
   double sum = 0;
-  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * logs(i, static_cast<Index>(y[i]));
+  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * chances(i, static_cast<Index>(y[i]));
   return sum;
 }
 
 Vector Multinomial::score(const Vector& eta) const {
-  Matrix gaps = -log_chances(eta).array().exp();
+  Matrix gaps = -exponentiated(log_chances(eta));
   for (Index i = 0; i < y.size(); ++i) gaps(i, static_cast<Index>(y[i])) += 1;
   for (Index k = 0; k < gaps.cols(); ++k) gaps.col(k).array() *= weights.array();
   return flattened(product(gaps, contrasts_));
 }
 
 Curvature Multinomial::curvature(const Vector& eta) const {
-  return covariance(log_chances(eta).array().exp());
+  return covariance(exponentiated(log_chances(eta)));
 }
 
 Curvature Multinomial::proposal_curvature(const Vector& eta) const {
-  Matrix chances = log_chances(eta).array().exp();
+  Matrix chances = exponentiated(log_chances(eta));
   for (Index i = 0; i < y.size(); ++i) {
     double& own = chances(i, static_cast<Index>(y[i]));
     if (own > 0.5) continue;

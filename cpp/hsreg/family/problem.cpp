@@ -2,6 +2,7 @@
 
 #include "hsreg/design/duplicates.hpp"
 #include "hsreg/design/storages.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -198,7 +199,7 @@ void Problem::set_prior_scale(bool standardize) {
   if (standardize || n_usable == 0) return;
   const Indices usable = usable_columns();
   const Array sd = take(columns.inverse_scale, usable).array().inverse();
-  typical_scale = std::exp(sd.log().mean());
+  typical_scale = std::exp(logs(sd).mean());
   scatter(sd / typical_scale, usable, prior_scale);
 }
 

@@ -1,5 +1,6 @@
 #include "hsreg/family/student.hpp"
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/util/special.hpp"
 
 namespace hsreg {
@@ -28,8 +29,8 @@ Array Student::squares_at(const Vector& eta) const {
 double Student::loss_of(const Array& squares, double shape, double scale) const {
   const double constant = log_gamma(shape / 2) - log_gamma((shape + 1) / 2) +
                           0.5 * std::log(shape / 2) + std::log(scale * (skew_ + 1 / skew_) / 2);
-  const Array tails = (1 + squares / (shape * square(scale))).log();
-  return (shape + 1) / 2 * weights.dot(tails.matrix()) + constant * weights.sum();
+  const double tails = sum_of_logs(1 + squares * (1 / (shape * square(scale))), weights);
+  return (shape + 1) / 2 * tails + constant * weights.sum();
 }
 
 double Student::loss(const Vector& eta) const { return loss_of(squares_at(eta), shape_, scale_); }

@@ -1,4 +1,5 @@
 #include "hsreg/inclusion/chain.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 namespace {
@@ -9,13 +10,15 @@ constexpr double kGrowth = 1.2, kShrinkage = 0.76;
 constexpr double kMostLearnt = 1.5;
 // Each costs a pass over the support's cross-products, so a large support gets its swaps by turns.
 constexpr Index kMostSwaps = 32;
-constexpr Index kSweepsBetweenRefits = 32, kKeptRecords = 512;
+// A refit costs about one sweep, and clears the rounding errors of the updates.
+constexpr Index kSweepsBetweenRefits = 32;
+constexpr Index kKeptRecords = 512;  // so that four chains put a set's probability within 0.01
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
 
 Support support_at(const SupportPosterior& posterior, const State& state) {
-  const Slice slice = posterior.slice(state.strength);
-  return {slice.candidates, slice.ladder, state.members};
+  const AtStrength own = posterior.at_strength(state.strength);
+  return {own.candidates, own.ladder, state.members};
 }
 
 double update_work(const Support& support) {
@@ -63,7 +66,7 @@ void SupportChain::start_tally() {
 void SupportChain::end_warm_up(const Array& chances) {
   // Such terms are most of the set, and of the flips, but the mean of a few visits is precise.
   constexpr double kSlight = 0.02;
-  constexpr Index kRounds = 3;
+  constexpr Index kRounds = 3;  // more would save little, since the other moves then take the time
   rounds_.assign(kRounds, {});
   for (Index t = 0; t < chances.size(); ++t) {
     for (Index round = 0; round < kRounds; ++round) {
@@ -90,7 +93,6 @@ void SupportChain::sweep() {
   move_strength();
   jump();
   record();
-  // This clears the rounding errors of the updates.
   if (std::lround(tally_.sweeps) % kSweepsBetweenRefits == 0) refit(state());
 }
 
@@ -171,7 +173,7 @@ void SupportChain::swap(Index place) {
   support_.without(place, rest);
   work_ += real(rest.products.size()) * (real(length(support_.columns())) + kPricingWork / 6);
 
-  const double precision = target_->posterior.slice(strength_).ladder.precision(rung);
+  const double precision = target_->posterior.at_strength(strength_).ladder.precision(rung);
   const Array pivots = rest.unexplained.max(all.least_pivots) + precision;
   odds_ = evidence.log_fit_gains(rest.rss, rest.products.square() / pivots);
   Array dets = pivots / precision;
@@ -191,10 +193,7 @@ void SupportChain::swap(Index place) {
     if (all.signs[t] * rest.products[all.starts[t]] < 0) odds[t] = -kInfinity;
   }
   if (!std::isfinite(odds[holder])) return;
-  // Single precision serves once the differences have been taken in double.
-  Eigen::ArrayXf weights = (odds - odds.maxCoeff()).max(-80.0).cast<float>();
-  weights = weights.exp() * dets.head(all.size()).cast<float>().rsqrt();
-  odds = weights.cast<double>() * target_->posterior.term_odds() * target_->swap_rates;
+  odds = relative_odds(odds, dets) * target_->posterior.term_odds() * target_->swap_rates;
 
   double left = random_.uniform() * odds.sum();
   Index term = 0;
@@ -220,12 +219,11 @@ void SupportChain::rescale(Index place) {
 
 void SupportChain::move_strength() {
   const Index count = target_->posterior.n_strengths();
+  // Mostly to a neighbour, which is alike; otherwise anywhere, to cross a gap between two modes.
+  constexpr double kToNeighbour = 0.7;
   const double u = random_.uniform();
-  const Index next = (strength_ + count +
-                      (u < 0.35  ? -1
-                       : u < 0.7 ? 1
-                                 : random_.index(count))) %
-                     count;
+  const Index step = u >= kToNeighbour ? random_.index(count) : 2 * u < kToNeighbour ? -1 : 1;
+  const Index next = (strength_ + count + step) % count;
   if (next != strength_) attempt({support_.members(), next}, 0);
 }
 
@@ -266,6 +264,7 @@ void SupportChain::move_deviates(Index times) {
     next.of_free = kept * deviates_.of_free + fresh * random_.normals(next.of_free.size());
     Draw draw = draw_at(here, next);
     const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
+    // This settles where half are accepted. Below a tenth, the deviates would hardly move.
     if (is_warming_up_)
       steps_.deviates = std::clamp(fresh * (is_accepted ? kGrowth : 1 / kGrowth), 0.1, 1.0);
     if (is_accepted) used = moved, deviates_.of_free = next.of_free, draw_ = std::move(draw);

@@ -85,7 +85,7 @@ class SupportSampler {
 
   // Short runs, after each of which the set and the quadratic adapt to where the chains have been.
   void warm_up() {
-    constexpr Index kRounds = 3;
+    constexpr Index kRounds = 3;  // each needs new cross-products, and a fourth seldom adds a term
     std::vector<ChainStart> starts;
     for (Index c = 0; c < kChains; ++c) starts.push_back({modes_[c % length(modes_)], {}});
     Array chances;

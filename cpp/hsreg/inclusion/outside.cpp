@@ -1,5 +1,6 @@
 #include "hsreg/inclusion/outside.hpp"
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/mode/evidence.hpp"
 
 namespace hsreg {
@@ -96,7 +97,7 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
     const Array variance = 1 / (ladder.precision(a) * widths.sqrt());
     const Array own =
         first_odds * weights *
-        ((squares * variance / (1 + variance) - widths * (1 + variance).log()) / 2).min(50.0).exp();
+        exps(((squares * variance / (1 + variance) - widths * logs(1 + variance)) / 2).min(50.0));
     // The geometric series needs small odds. A term that is likelier gets screened in.
     const double rate = std::min(own.min(0.05).sum(), 0.8), terms = counts[a] + kTailChances[a];
     factors.by_rung[a] = 1 / (1 - rate), factors.rate += rate * terms / (size + 1);

@@ -1,4 +1,5 @@
 #include "hsreg/inclusion/posterior.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -14,7 +15,7 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
       outside_(outside),
       log_size_chances_(Array::Constant(plain_.size() + 1, -kInfinity)),
       size_odds_(Array::Zero(plain_.size() + 1)),
-      term_odds_(plain_.log_weights.exp()),
+      term_odds_(exps(plain_.log_weights)),
       strengths_(background ? length(background->prior()) : 1) {
   set.complete_gram();
   for (Index k = 0; k <= plain_.size() && prior.log_chance(k) > -kInfinity; ++k) {
@@ -37,7 +38,7 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
     strength.log_prior = std::log(background->prior()[s].chance);
     strength.variance = (h * values).sum();
     strength.shrinkage = h / spread;
-    strength.log_det = spread.log().sum();
+    strength.log_det = sum_of_logs(spread);
     strength.total -= (strength.shrinkage * background->y().tail(h.size()).array().square()).sum();
   }
 }
@@ -65,7 +66,7 @@ void SupportPosterior::build(const Strength& strength) const {
   }
 }
 
-Slice SupportPosterior::slice(Index s) const {
+AtStrength SupportPosterior::at_strength(Index s) const {
   const Strength& strength = strengths_[s];
   if (strength.shrinkage.size() == 0) return {plain_, *strength.ladder};
   std::call_once(strength.built, [&] { build(strength); });
@@ -74,35 +75,38 @@ Slice SupportPosterior::slice(Index s) const {
 
 double SupportPosterior::log_density(const Members& members, Index s, double rss,
                                      double log_det) const {
-  double sum = strengths_[s].log_prior + log_size_chances_[length(members)];
-  RungCounts rungs;
-  for (const auto [term, rung] : members)
-    sum += std::log(term_odds_[term] * outside_.by_rung[rung]), rungs.add(rung);
-  return sum + rungs.log_chance() + evidence_.log_fit(rss) - (strengths_[s].log_det + log_det) / 2;
+  // Each member's odds, with the urn's chance of its rung given those before it.
+  Array odds(length(members));
+  ByRung counts = kTailChances;
+  for (Index c = 0; c < odds.size(); ++c) {
+    const auto [term, rung] = members[c];
+    odds[c] = term_odds_[term] * outside_.by_rung[rung] * counts[rung]++ / real(c + 1);
+  }
+  const double sum = strengths_[s].log_prior + log_size_chances_[odds.size()] + sum_of_logs(odds);
+  return sum + evidence_.log_fit(rss) - (strengths_[s].log_det + log_det) / 2;
 }
 
 double SupportPosterior::log_density(const Support& support, Index strength) const {
   return log_density(support.members(), strength, support.rss(), support.log_det());
 }
 
-Conditional SupportPosterior::conditional(const State& state, bool has_slice) const {
+Conditional SupportPosterior::conditional(const State& state, bool is_built) const {
   const Strength& strength = strengths_[state.strength];
-  const Candidates& source = has_slice ? slice(state.strength).candidates : plain_;
+  const Candidates& source = is_built ? at_strength(state.strength).candidates : plain_;
   Members members = state.members;
   std::sort(members.begin(), members.end(), [](Member a, Member b) { return a.term < b.term; });
-  Indices columns;
-  std::vector<double> precisions;
-  double log_det = 0;
+  Index k = 0;
+  for (const Member member : members) k += plain_.width(member.term);
+  Indices columns(k);
+  Array precisions(k);
+  k = 0;
   for (const auto [term, rung] : members) {
-    const double precision = plain_.precision(*strength.ladder, term, rung);
-    log_det -= real(plain_.width(term)) * std::log(precision);
     for (Index j = plain_.starts[term]; j < plain_.starts[term + 1]; ++j)
-      columns.push_back(j), precisions.push_back(precision);
+      columns[k] = j, precisions[k++] = plain_.precision(*strength.ladder, term, rung);
   }
-  const Index k = length(columns);
   Matrix a = Matrix::Zero(k, k);
   Vector zy = take(source.zy, columns);
-  if (!has_slice && strength.shrinkage.size() > 0) {
+  if (!is_built && strength.shrinkage.size() > 0) {
     const Array root = strength.shrinkage.sqrt();
     Matrix scaled(root.size(), k);
     for (Index c = 0; c < k; ++c)
@@ -118,7 +122,8 @@ Conditional SupportPosterior::conditional(const State& state, bool has_slice) co
   Cholesky system(a);
   const Vector whitened = system.solve_lower(zy);
   const double rss = strength.total - whitened.squaredNorm();
-  const double density = log_density(members, state.strength, rss, log_det + system.log_det());
+  const double density =
+      log_density(members, state.strength, rss, system.log_det() - sum_of_logs(precisions));
   Vector mean = system.solve_upper(whitened);
   return {std::move(columns), std::move(mean), std::move(system), rss, density, state.strength};
 }
@@ -126,10 +131,13 @@ Conditional SupportPosterior::conditional(const State& state, bool has_slice) co
 Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& columns,
                                 const Vector& coef) const {
   const Array& factors = shrinkage(strength);
-  Vector left = y.tail(factors.size());
+  Vector left = -y.tail(factors.size());
+  ColumnList parts(columns.size());
   for (Index c = 0; c < coef.size(); ++c)
-    left -= coef[c] * coordinates_.col(columns[c]).tail(factors.size());
-  return factors * left.array();
+    parts[c] = coordinates_.col(columns[c]).data() + coordinates_.rows() - factors.size();
+  add_combination(parts, coef.data(), left.data(), left.size());
+  left.array() *= -factors;
+  return left;
 }
 
 double SupportPosterior::background_share(Index strength, const Indices& columns,

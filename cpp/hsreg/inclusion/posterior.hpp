@@ -27,7 +27,7 @@ struct Conditional {
 };
 
 // The set's cross-products and the prior's scales, at one strength of the background.
-struct Slice {
+struct AtStrength {
   const Candidates& candidates;
   const ScaleLadder& ladder;
 };
@@ -44,7 +44,7 @@ class SupportPosterior {
   const Candidates& candidates() const { return plain_; }
   Index n_strengths() const { return length(strengths_); }
   // Built on first use. Threads may share it.
-  Slice slice(Index strength) const;
+  AtStrength at_strength(Index strength) const;
 
   // The prior odds of a term on a rung, beside `others`, but for the urn's chance of that rung.
   double prior_odds(Member member, Index others) const {
@@ -55,8 +55,8 @@ class SupportPosterior {
 
   // Up to a constant.
   double log_density(const Support& support, Index strength) const;
-  // It builds no slice, but is quicker if told that the state's has been built.
-  Conditional conditional(const State& state, bool has_slice) const;
+  // It builds no cross-products, but is quicker if told that those of the state exist.
+  Conditional conditional(const State& state, bool is_built) const;
 
   // h / (1 + h values), which turns a residual's coordinates into the background's. Like h, it
   // has the last directions alone.

@@ -25,6 +25,7 @@ State likeliest(const GaussianApproximation& approximation, const std::vector<Me
                 Index least) {
   State best{supports[0], approximation.posterior().n_strengths() - 1};
   double highest = -kInfinity;
+  // The supports shrink along the list, and the large ones differ too little to try them all.
   for (Index s = 0; s < length(supports); s += 1 + (length(supports) - s) / 8) {
     for (Index strength = least; strength < approximation.posterior().n_strengths(); ++strength) {
       const State state{supports[s], strength};
@@ -72,7 +73,7 @@ std::vector<State> known_modes(GaussianApproximation& approximation, const Suppo
 // A swap costs as much as a pass over the set, and is needed only between a likely term and a close
 // correlate: the rate reaches one at a correlation of 0.7, and is a quarter at 0.55.
 Array swap_rates(const Candidates& candidates, const Array& chances) {
-  constexpr double kLeastRate = 0.02;
+  constexpr double kLeastRate = 0.02;  // above zero, so that any two terms can change places
   const Array inverse_norms = 1 / candidates.squared_norms.array().max(1e-300);
   Array rates = Array::Constant(candidates.size(), kLeastRate);
   for (Index t = 0; t < candidates.size(); ++t) {
@@ -93,13 +94,14 @@ Array swap_rates(const Candidates& candidates, const Array& chances) {
 
 Target target_of(const GaussianApproximation& approximation, const std::vector<State>& modes,
                  Array chances) {
-  constexpr double kHeld = 3;  // log odds
+  constexpr double kHeld = 3;  // log odds: such a term leaves in one sweep of twenty
   Target out{approximation.posterior(), approximation.correction(), {}, {}, {}};
   const Index n_terms = out.posterior.candidates().size();
   chances.conservativeResizeLike(Array::Zero(n_terms));
   for (const Member member : modes[0].members) chances[member.term] = 1;
   out.swap_rates = swap_rates(out.posterior.candidates(), chances);
-  // Beside a small support these moves cost little, next to a visit to every term.
+  // Beside a small support these moves cost little, next to a visit to every term. So they are
+  // repeated until they cost about as much: a visit is one unit, and a draw 40 and a quarter a row.
   const double rows = out.correction ? out.correction->rows() : 0;
   out.repeats = 1 + std::min(std::lround(real(n_terms + 40) / (40 + rows / 4)),
                              20 / (2 + length(modes[0].members)));

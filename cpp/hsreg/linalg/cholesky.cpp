@@ -2,7 +2,9 @@
 
 #include <stdexcept>
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/linalg/products.hpp"
+#include "hsreg/linalg/vectors.hpp"
 
 namespace hsreg {
 namespace {
@@ -12,6 +14,9 @@ constexpr Index kPanel = 32;
 // By panels of columns, so that most of the work is in matrix products. False if a pivot fails.
 bool factor_in_place(Matrix& a) {
   const Index n = a.rows();
+  ColumnList earlier;
+  earlier.reserve(kPanel);
+  double factors[kPanel];
   for (Index first = 0; first < n; first += kPanel) {
     const Index width = std::min(kPanel, n - first);
     if (first > 0) {
@@ -19,11 +24,18 @@ bool factor_in_place(Matrix& a) {
           a.bottomLeftCorner(n - first, first), a.block(first, 0, width, first).transpose());
     }
     for (Index j = first; j < first + width; ++j) {
-      auto column = a.col(j).tail(n - j);
-      for (Index c = first; c < j; ++c) column -= a(j, c) * a.col(c).tail(n - j);
-      if (!(column[0] > 0 && column[0] < kInfinity)) return false;
-      column *= 1 / std::sqrt(column[0]);
-      a.col(j).head(j).setZero();
+      // Up to three rows above j fill the vector registers. They are cleared below.
+      const Index top = std::max<Index>(0, n - (n - j + 3) / 4 * 4);
+      earlier.resize(j - first);
+      for (Index c = first; c < j; ++c)
+        earlier[c - first] = &a(top, c), factors[c - first] = -a(j, c);
+      add_combination(earlier, factors, &a(top, j), n - top);
+      double* column = &a(0, j);
+      if (!(column[j] > 0 && column[j] < kInfinity)) return false;
+      const double inverse = 1 / std::sqrt(column[j]);
+#pragma omp simd
+      for (Index i = j; i < n; ++i) column[i] *= inverse;
+      std::fill_n(column, j, 0.0);
     }
   }
   return true;
@@ -42,23 +54,19 @@ Cholesky::Cholesky(const Matrix& a) : lower_(a) {
   }
 }
 
-double Cholesky::log_det() const {
-  double sum = 0;
-  for (Index j = 0; j < size(); ++j) sum += 2 * std::log(lower_(j, j));
-  return sum;
-}
+double Cholesky::log_det() const { return 2 * sum_of_logs(lower_.diagonal()); }
 
 Vector Cholesky::solve_lower(Vector v) const {
   for (Index j = 0, rest = size() - 1; j < size(); ++j, --rest) {
     v[j] /= lower_(j, j);
-    v.tail(rest) -= v[j] * lower_.col(j).tail(rest);
+    add_multiple(-v[j], &lower_(j, j) + 1, &v[j] + 1, rest);
   }
   return v;
 }
 
 Vector Cholesky::solve_upper(Vector v) const {
   for (Index j = size() - 1, rest = 0; j >= 0; --j, ++rest) {
-    v[j] = (v[j] - lower_.col(j).tail(rest).dot(v.tail(rest))) / lower_(j, j);
+    v[j] = (v[j] - dot(&lower_(j, j) + 1, &v[j] + 1, rest)) / lower_(j, j);
   }
   return v;
 }

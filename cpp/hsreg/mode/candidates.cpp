@@ -1,4 +1,5 @@
 #include "hsreg/mode/candidates.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -24,7 +25,7 @@ Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPri
                 &blocks[block_starts[t]]);
   log_weights.resize(size());
   for (Index t = 0; t < size(); ++t) log_weights[t] = prior.weights()[set.features()[starts[t]]];
-  log_weights = log_weights.log();
+  log_weights = logs(log_weights);
   signs.resize(problem.signs.size() > 0 ? size() : 0);
   for (Index t = 0; t < signs.size(); ++t)
     signs[t] = width(t) == 1 ? problem.sign(set.features()[starts[t]]) : 0;

@@ -1,4 +1,5 @@
 #include "hsreg/mode/evidence.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -27,7 +28,7 @@ double Evidence::log_fit(double rss) const {
 
 Array Evidence::log_fit_gains(double rss, const Array& falls) const {
   if (noise_) return falls / (2 * square(*noise_));
-  return -dof_ / 2 * (((rss - falls).max(0.0) + rss_floor_) * (1 / floored(rss))).log();
+  return -dof_ / 2 * logs(((rss - falls).max(0.0) + rss_floor_) * (1 / floored(rss)));
 }
 
 Indices Evidence::better_rungs(double rss, const Indices& rungs,

@@ -1,4 +1,5 @@
 #include "hsreg/mode/screening.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
 
@@ -26,7 +27,7 @@ Array strengths(const Problem& problem, const SupportPrior& prior, const Vector&
   if (prior.is_even()) return plain;
   const Array weights = (prior.weights() > 0).select(prior.weights(), 1);
   const double mean = plain.sum() / real(problem.n_terms);
-  return (plain > 0).select(plain + 2 * mean * (weights / weights.minCoeff()).log(), 0);
+  return (plain > 0).select(plain + 2 * mean * logs(weights / weights.minCoeff()), 0);
 }
 
 bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns) {

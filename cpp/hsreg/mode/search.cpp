@@ -47,7 +47,9 @@ class ModeSearch {
   }
 
  private:
-  static constexpr Index kModes = 6, kShortlist = 10, kRounds = 30;
+  static constexpr Index kModes = 6;       // the best and its runners-up, as `modes_` has them
+  static constexpr Index kShortlist = 10;  // supports whose exact evidence is worked out in a round
+  static constexpr Index kRounds = 30;     // a guard: the rounds stop once they gain nothing
   static constexpr double kLeastGain = 0.5;  // nats that are worth another round
 
   // On the null's approximation, which for the Gaussian family is the whole problem. For the

@@ -1,7 +1,5 @@
 #include "hsreg/mode/support.hpp"
 
-#include "hsreg/linalg/products.hpp"
-
 namespace hsreg {
 namespace {
 
@@ -67,8 +65,8 @@ Change Outsiders::adding(Index term, double precision) const {
 }
 
 void Outsiders::deflate(const Array& direction, double value, double factor) {
-  products -= value * direction;
-  unexplained -= factor * direction.square();
+  add_multiple_and_square(-value, -factor, direction.data(), products.data(), unexplained.data(),
+                          direction.size());
   for (const Index t : candidates->groups) {
     const Index d = candidates->width(t);
     const double* part = &direction[candidates->starts[t]];
@@ -131,10 +129,10 @@ Matrix Support::regressions() const {
 
 void Support::without(Index place, const Matrix& regressions, Outsiders& out) const {
   const double freed = 1 / inverse_(place, place);
-  const auto share = regressions.col(place).array();
   out.rss = rss() + square(coef_[place]) * freed;
-  out.products = products() + (coef_[place] * freed) * share;
-  out.unexplained = outsiders_.unexplained + freed * share.square();
+  out.products = products(), out.unexplained = outsiders_.unexplained;
+  add_multiple_and_square(coef_[place] * freed, freed, &regressions(0, place), out.products.data(),
+                          out.unexplained.data(), regressions.rows());
 }
 
 // As `remove` does, but only the term's own columns of A^-1 are kept current.
@@ -156,37 +154,16 @@ void Support::without(Index place, Outsiders& out) const {
 
 Vector Support::regression_of(Index j) const {
   const Index k = length(columns_);
-  Vector out = Vector::Zero(k);
-  for (Index c = 0; c < k; ++c) out += grams_[c][j] * inverse_.col(c).head(k);
-  return out;
+  Vector products(k);
+  for (Index c = 0; c < k; ++c) products[c] = grams_[c][j];
+  return times(inverse_.topLeftCorner(k, k), products);
 }
 
-// A run of rows at a time, whose sums stay in registers and whose inputs stay in the nearest cache.
 Array& Support::combine(const Vector& weights) const {
-  constexpr Index kRun = 24;
-  using Packet = Eigen::Array4d;
-  const Index m = outsiders_.products.size(), k = weights.size();
   thread_local Array scratch;
   Array& out = scratch;
-  out.resize(m);
-  if (m < kRun) {
-    out.setZero();
-    for (Index c = 0; c < k; ++c) out += weights[c] * Array::Map(grams_[c], m);
-    return out;
-  }
-  for (Index first = 0; first < m; first += kRun) {
-    const Index i = std::min(first, m - kRun);
-    Packet sums[kRun / 4];
-#pragma GCC unroll 6
-    for (Packet& sum : sums) sum.setZero();
-    for (Index c = 0; c < k; ++c) {
-#pragma GCC unroll 6
-      for (Index s = 0; s < kRun / 4; ++s)
-        sums[s] += weights[c] * Packet::Map(grams_[c] + i + 4 * s);
-    }
-#pragma GCC unroll 6
-    for (Index s = 0; s < kRun / 4; ++s) Packet::Map(&out[i + 4 * s]) = sums[s];
-  }
+  out.setZero(outsiders_.products.size());
+  add_combination(grams_, weights.data(), out.data(), out.size());
   return out;
 }
 
@@ -235,10 +212,8 @@ void Support::insert_column(Index j, double precision) {
   direction = Array::Map(own, direction.size()) - direction;
   outsiders_.deflate(direction, value, 1 / pivot);
 
-  for (Index c = 0; c < k; ++c) {
-    inverse_.col(c).head(k) += (share[c] / pivot) * share;
-    inverse_(c, k) = inverse_(k, c) = -share[c] / pivot;
-  }
+  add_rank_one(inverse_, 1 / pivot, share.data(), k);
+  for (Index c = 0; c < k; ++c) inverse_(c, k) = inverse_(k, c) = -share[c] / pivot;
   inverse_(k, k) = 1 / pivot;
   coef_.head(k) -= value * share, coef_[k] = value;
   outsiders_.rss -= square(value) * pivot, log_det_ += std::log(pivot / precision);
@@ -251,15 +226,16 @@ void Support::remove_column(Index at) {
   const double pivot = 1 / column[at], value = coef_[at];
   outsiders_.deflate(combine(column), -value * pivot, -pivot);
 
-  // Each update also closes the gap.
-  const auto update = [&](double* to, const double* from, double factor) {
-    for (Index r = 0; r < at; ++r) to[r] = from[r] - factor * column[r];
-    for (Index r = at + 1; r < k; ++r) to[r - 1] = from[r] - factor * column[r];
+  add_rank_one(inverse_, -pivot, column.data(), k);
+  add_multiple(-pivot * value, column.data(), coef_.data(), k);
+  const auto close_gap = [&](const double* from, double* to) {
+    if (from != to) std::copy_n(from, at, to);
+    std::copy(from + at + 1, from + k, to + at);
   };
   for (Index c = 0; c < k; ++c) {
-    if (c != at) update(&inverse_(0, c - (c > at)), &inverse_(0, c), pivot * column[c]);
+    if (c != at) close_gap(&inverse_(0, c), &inverse_(0, c - (c > at)));
   }
-  update(coef_.data(), coef_.data(), pivot * value);
+  close_gap(coef_.data(), coef_.data());
   outsiders_.rss += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
   columns_.erase(columns_.begin() + at), grams_.erase(grams_.begin() + at);
   precisions_.erase(precisions_.begin() + at);
@@ -274,7 +250,7 @@ void Support::rescale_column(Index at, double precision) {
   const double ratio = std::max(1 + rise * column[at], std::min(1.0, precision / before));
   const double factor = rise / ratio, value = coef_[at];
   outsiders_.deflate(combine(column), -factor * value, -factor);
-  for (Index c = 0; c < k; ++c) inverse_.col(c).head(k) -= (factor * column[c]) * column;
+  add_rank_one(inverse_, -factor, column.data(), k);
   coef_.head(k) -= (factor * value) * column;
   outsiders_.rss += factor * square(value), log_det_ += std::log(ratio * before / precision);
 }

@@ -3,6 +3,7 @@
 // and making it O(mk), for m candidate columns and k in the support.
 #pragma once
 
+#include "hsreg/linalg/vectors.hpp"
 #include "hsreg/mode/candidates.hpp"
 
 namespace hsreg {
@@ -100,10 +101,10 @@ class Support {
   RungCounts rungs_;
   std::vector<char> is_member_;
   Indices columns_;
-  std::vector<double> precisions_;    // of the members' columns
-  std::vector<const double*> grams_;  // of the members' columns
-  Matrix inverse_;                    // A^-1
-  Vector coef_;                       // A^-1 Z_S'y
+  std::vector<double> precisions_;  // of the members' columns
+  ColumnList grams_;                // of the members' columns
+  Matrix inverse_;                  // A^-1
+  Vector coef_;                     // A^-1 Z_S'y
 };
 
 }  // namespace hsreg

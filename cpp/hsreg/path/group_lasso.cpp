@@ -4,6 +4,7 @@
 
 #include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/linalg/products.hpp"
+#include "hsreg/linalg/vectors.hpp"
 #include "hsreg/util/monitor.hpp"
 
 namespace hsreg {
@@ -12,7 +13,10 @@ namespace {
 using Term = GroupPenalty::Term;
 
 double norm_of(const Term& term, const Vector& v) {
-  return term.width == 1 ? std::abs(v[term.first]) : v.segment(term.first, term.width).norm();
+  if (term.width == 1) return std::abs(v[term.first]);
+  double sum = 0;
+  for (Index j = term.first; j < term.first + term.width; ++j) sum += square(v[j]);
+  return std::sqrt(sum);
 }
 
 class GroupLasso {
@@ -66,7 +70,7 @@ class GroupLasso {
 
   void set(Index j, double value) {
     if (value == coef_[j]) return;
-    pull_ -= (value - coef_[j]) * h_.col(j);
+    add_multiple(coef_[j] - value, &h_(0, j), pull_.data(), pull_.size());
     coef_[j] = value;
   }
 
@@ -222,12 +226,12 @@ Vector solve_group_lasso(const GroupPenalty& penalty, Matrix hessian, Vector pul
 }
 
 void add_outer(Matrix& matrix, const Matrix& v, const Vector& factors) {
+  ColumnList columns;
+  for (Index k = 0; k < v.cols(); ++k) columns.push_back(&v(0, k));
+  Vector weights(v.cols());
   for (Index c = 0; c < v.rows(); ++c) {
-    Index k = 0;
-    for (; k + 2 <= v.cols(); k += 2)
-      matrix.col(c) +=
-          factors[k] * v(c, k) * v.col(k) + factors[k + 1] * v(c, k + 1) * v.col(k + 1);
-    if (k < v.cols()) matrix.col(c) += factors[k] * v(c, k) * v.col(k);
+    for (Index k = 0; k < v.cols(); ++k) weights[k] = factors[k] * v(c, k);
+    add_combination(columns, weights.data(), &matrix(0, c), v.rows());
   }
 }
 

@@ -1,4 +1,5 @@
 #include "hsreg/prior/scale_mixture.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg::prior {
 
@@ -12,7 +13,7 @@ Array local_scale_density(Kind kind, const Array& lambda) {
   if (kind == Kind::kHorseshoe) return (2 / kPi) / (1 + lambda.square());
   // 1 - exp(-x), by its series where the subtraction would cancel.
   const Array x = (0.5 / lambda.square()).min(50.0);
-  const Array direct = 1 - (-x).exp();
+  const Array direct = 1 - exps(-x);
   return std::sqrt(2 / kPi) * (x < 1e-4).select(x * (1 - x * (0.5 - x / 6)), direct);
 }
 

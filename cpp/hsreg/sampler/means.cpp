@@ -1,5 +1,6 @@
 #include "hsreg/sampler/means.hpp"
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/sampler/slice.hpp"
 #include "hsreg/sampler/truncated.hpp"
 #include "hsreg/util/monitor.hpp"
@@ -53,16 +54,16 @@ void MeansChain::move_tau_given_theta() {
 void MeansChain::redraw_scales_without_theta() {
   const Array proposed = prior::draw_local_scales(kind_, z_.size(), random_).square().inverse();
   const Array now = 1 + square(tau_) / t_squared_, next = 1 + square(tau_) / proposed;
-  const Array loss = (next / now).log() + z_.square() * (1 / next - 1 / now);
+  const Array loss = logs(next / now) + z_.square() * (1 / next - 1 / now);
   t_squared_ = (loss < 2 * random_.exponentials(z_.size())).select(proposed, t_squared_);
 }
 
 void MeansChain::move_tau_without_theta() {
   const Array variance = square(tau_) / t_squared_;
   const auto log_density = [&](double log_factor) {
-    const auto total = 1 + std::exp(2 * log_factor) * variance;
+    const Array total = 1 + std::exp(2 * log_factor) * variance;
     return tau_prior_.log_density(tau_ * std::exp(log_factor)) -
-           (total.log() + z_.square() / total).sum() / 2;
+           (sum_of_logs(total) + (z_.square() / total).sum()) / 2;
   };
   tau_ *= std::exp(overrelaxed_step(0.5, log_density, random_));
 }

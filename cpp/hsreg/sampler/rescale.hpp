@@ -9,6 +9,7 @@
 
 #include "hsreg/design/ridge.hpp"
 #include "hsreg/family/problem.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/sampler/saturation.hpp"
 #include "hsreg/sampler/slice.hpp"
 #include "hsreg/sampler/state.hpp"
@@ -57,7 +58,7 @@ class Rescale {
   void choose_large(const Array& precision) {
     const Array squares = state_.scales.square(), hazard = precision * squares;
     Array luck = random_.exponentials(squares.size());
-    if (model_.slab_precision > 0) luck -= 0.5 * (1 + model_.slab_precision * squares).log();
+    if (model_.slab_precision > 0) luck -= 0.5 * logs(1 + model_.slab_precision * squares);
     for (Index j = 0; j < squares.size(); ++j) {
       if (!problem_.columns.usable(j)) continue;
       if (luck[j] < hazard[j]) {
@@ -76,7 +77,7 @@ class Rescale {
     const double factor = std::exp(log_tau);
     const Array density = prior::local_scale_density(model_.kind, large_lambda_ / factor);
     return model_.tau_prior.log_density(state_.tau * factor) +
-           saturation_.log_rest(state_.tau * factor) + density.log().sum() -
+           saturation_.log_rest(state_.tau * factor) + sum_of_logs(density) -
            static_cast<double>(length(large_)) * log_tau -
            square(factor) * (hazard_ + model_.slab_precision * small_coef_squares_ / 2);
   }

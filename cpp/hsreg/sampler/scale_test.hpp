@@ -1,6 +1,7 @@
 // The Metropolis test of a proposed local scale, with its coefficient integrated out.
 #pragma once
 
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/util/random.hpp"
 
 namespace hsreg {
@@ -21,7 +22,7 @@ struct ScaleCandidates {
 inline Array hurdles(const ScaleCandidates& now, const ScaleCandidates& next, double sigma,
                      Random& random) {
   return square(sigma) *
-         (random.uniforms(now.weight.size()).square() * now.weight / next.weight).log();
+         logs(random.uniforms(now.weight.size()).square() * now.weight / next.weight);
 }
 
 }  // namespace hsreg

@@ -5,6 +5,7 @@
 
 #include "hsreg/design/residual.hpp"
 #include "hsreg/family/problem.hpp"
+#include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/sampler/scale_test.hpp"
 #include "hsreg/sampler/state.hpp"
 
@@ -75,9 +76,9 @@ class Sweep {
     const auto log_density = [&](const Array& scales) -> Array {
       const Array variances = model_.variances(scales);
       const Array density = prior::local_scale_density(model_.kind, scales / global);
-      return (density * scales / variances.sqrt()).log() - squares / (2 * variances);
+      return logs(density * scales / variances.sqrt()) - squares / (2 * variances);
     };
-    const Array now = take(state.scales, strong), next = now * random.normals(now.size()).exp();
+    const Array now = take(state.scales, strong), next = now * exps(random.normals(now.size()));
     const Array loss = log_density(now) - log_density(next);
     scatter((loss < random.exponentials(now.size())).select(next, now), strong, state.scales);
   }

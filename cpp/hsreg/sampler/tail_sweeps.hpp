@@ -6,6 +6,7 @@
 
 #include "hsreg/design/ridge.hpp"
 #include "hsreg/family/problem.hpp"
+#include "hsreg/linalg/vectors.hpp"
 #include "hsreg/sampler/scale_test.hpp"
 #include "hsreg/sampler/state.hpp"
 
@@ -93,7 +94,7 @@ class TailSweeps {
     const ScaleCandidates now = assess(lambda_), next = assess(proposed);
     const Array hurdle = hurdles(now, next, sigma_, random_);
     for (Index c = 0; c < count; ++c) {
-      const double d = z_.col(c).dot(residual_) + norms_[c] * coef_[c];
+      const double d = dot(&z_(0, c), residual_.data(), z_.rows()) + norms_[c] * coef_[c];
       const double growth = sizes_[c] * (square(proposed[c]) - square(lambda_[c]));
       const bool accept =
           d * d * (next.variance[c] - now.variance[c]) > hurdle[c] && growth < room_;
@@ -101,7 +102,7 @@ class TailSweeps {
       if (accept) lambda_[c] = proposed[c], room_ -= growth;
       const double variance = (accept ? next : now).variance[c];
       const double coef = variance * d + sigma_ * std::sqrt(variance) * random_.normal();
-      residual_ -= (coef - coef_[c]) * z_.col(c);
+      add_multiple(coef_[c] - coef, &z_(0, c), residual_.data(), z_.rows());
       coef_[c] = coef;
     }
   }

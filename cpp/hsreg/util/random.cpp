@@ -21,6 +21,8 @@ Array Random::uniforms(Index count) {
   return out;
 }
 
+Array Random::exponentials(Index count) { return -uniforms(count).log(); }
+
 Array Random::normals(Index count) {
   const Index pairs = (count + 1) / 2;
   const auto [x, y] = in_disc(pairs);

@@ -19,7 +19,7 @@ class Random {
   // On the open interval (0, 1).
   Array uniforms(Index count);
 
-  Array exponentials(Index count) { return -uniforms(count).log(); }
+  Array exponentials(Index count);
 
   // Marsaglia's polar method, with the rejections done apart from the arithmetic.
   Array normals(Index count);

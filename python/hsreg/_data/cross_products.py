@@ -44,6 +44,22 @@ class CrossProducts:
         return rows * scale
 
 
+@dataclass(frozen=True)
+class Factored:
+    """Rows that have the centred cross-products of [X, y], as summary statistics give them."""
+
+    total_weight: float
+    mean: Floats
+    rows: Floats
+    correlations: Floats  # of X's columns, which the rows lose if their noise was whitened
+
+    def as_rows(self, centre: bool) -> Floats:
+        return self.rows
+
+
+Condensed = CrossProducts | Factored
+
+
 def require_gram_memory(n_features: int) -> None:
     require_memory(
         40 * n_features**2,

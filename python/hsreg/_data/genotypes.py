@@ -169,9 +169,8 @@ class Genotypes(LazyMatrix):
             return self
         other = np.full(len(counted), "", object) if other is None else other
         verdicts = np.full(len(counted), Alleles.SAME)
-        for j in np.flatnonzero(
-            is_used & ((ours["counted"] != counted) | (ours["other"] != other))
-        ):
+        differs = (ours["counted"] != counted) | (ours["other"] != other)
+        for j in np.flatnonzero(is_used & differs).tolist():
             verdicts[j] = compare_alleles(
                 (counted[j], other[j]), (ours["counted"][j], ours["other"][j])
             )

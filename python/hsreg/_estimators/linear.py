@@ -58,6 +58,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
     unpenalized: Any
     n_jobs: int | None
     n_features_in_: int
+    feature_names_in_: NDArray[Any]
     coef_: Floats
     intercept_: Any
     classes_: NDArray[Any]

@@ -86,14 +86,18 @@ def as_copies(estimator: LinearModel, rows: Rows, classes: Any) -> Rows:
     return replace(rows, weights=rows.weights * factors)
 
 
-def start_without_rows(estimator: LinearModel, X: MatrixLike) -> Model:
-    """Start a fit on data with X's columns."""
+def start_without_rows(
+    estimator: LinearModel, X: MatrixLike, n_columns: int, names: NDArray[Any] | None = None
+) -> Model:
+    """Start a fit on data with X's columns, under other `names` if given."""
     if getattr(estimator, "missing", "error") != "error":
         raise ValueError(
             "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
             "Dask data. Fill them first, as with X.fillna(X.mean()), and leave `missing` out."
         )
-    estimator._begin_fit(X, X.shape[1])
+    estimator._begin_fit(X, n_columns)
+    if names is not None:
+        estimator.feature_names_in_ = names
     return _model_of(estimator, estimator._family)
 
 

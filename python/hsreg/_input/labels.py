@@ -3,7 +3,6 @@
 Inputs are paired by position. Labels only show when that is not what was meant.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hsreg import _core
-from hsreg._data.cross_products import CrossProducts, reduce_rows
+from hsreg._data.cross_products import Condensed, Factored, reduce_rows
 from hsreg._data.rows import Rows
 from hsreg._input.matrices import bad_column_error
 from hsreg._input.names import Names
@@ -47,7 +47,7 @@ class Model:
     merge_copies: bool = False  # fit only the first of columns that are multiples of each other
 
 
-def condensed(data: Rows | CrossProducts, model: Model) -> Rows | CrossProducts:
+def condensed(data: Rows | Condensed, model: Model) -> Rows | Condensed:
     """The data in its smallest form that gives the same fits."""
     if (
         isinstance(data, Rows)
@@ -69,16 +69,17 @@ class Problem:
 
     _independent: "Problem | None" = None
 
-    def __init__(self, data: Rows | CrossProducts, model: Model, threads: int = 1) -> None:
+    def __init__(self, data: Rows | Condensed, model: Model, threads: int = 1) -> None:
         self.model = model
         self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
         data = condensed(data, model)
-        self.is_condensed = isinstance(data, CrossProducts)
+        self.is_condensed = isinstance(data, Condensed)
+        self.correlations = data.correlations if isinstance(data, Factored) else None
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
         # Centred cross-products have spent the intercept already.
-        self._means = data.mean if isinstance(data, CrossProducts) and model.intercept else None
+        self._means = data.mean if isinstance(data, Condensed) and model.intercept else None
         self._has_ones = model.intercept and self._means is None
-        if isinstance(data, CrossProducts):
+        if isinstance(data, Condensed):
             model.family.require(Trait.CROSS_PRODUCTS, "Pass the rows themselves.")
             factor = data.as_rows(centre=model.intercept)
             data = Rows(factor[:, :-1], factor[:, -1], np.ones(len(factor)), np.zeros(len(factor)))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from hsreg._data.cross_products import CrossProducts
+from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import as_copies
@@ -71,7 +71,7 @@ class Untuned(LinearModel):
 
     def _fit_untuned(
         self,
-        data: Rows | CrossProducts,
+        data: Rows | Condensed,
         model: Model,
         options: NoiseOptions,
         groups: ArrayLike | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg._data import dask
-from hsreg._data.cross_products import CrossProducts
+from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_rows, start_without_rows
@@ -17,7 +17,6 @@ from hsreg._estimators.untuned.tails import noise_options, notes_on_tails, notes
 from hsreg._fit.untuned.outliers import outlying_rows
 from hsreg._fit.untuned.subjects import StudyDesign
 from hsreg._input.labels import row_labels
-from hsreg._input.matrices import as_matrix
 from hsreg._input.order import as_times
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
@@ -205,7 +204,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
                 "A fit on Dask takes no groups or order. Average each subject's rows first, or "
                 "call X.compute()."
             )
-        model = start_without_rows(self, dask.empty_like(X))
+        model = start_without_rows(self, empty := dask.empty_like(X), empty.shape[1])
         guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
         data = dask.reduce_collection(X, y, sample_weight, model.names, guards)
         return self._finish(*self._fit(data, model))
@@ -234,16 +233,16 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             The means that were removed. Without them, ``intercept_`` is zero and predictions are
             for centred data.
         """
-        model = start_without_rows(self, XtX if hasattr(XtX, "columns") else as_matrix(XtX))
-        data = read_gram(XtX, Xty, yty, n_samples, X_mean, y_mean)
+        data, model = read_gram(self, XtX, Xty, yty, n_samples, X_mean, y_mean)
         return self._finish(*self._fit(data, model))
 
     def fit_summary(
-        self, z: ArrayLike, R: MatrixLike, n_samples: float, *, n_reference: float | None = None
+        self, z: ArrayLike, R: MatrixLike, n_samples: ArrayLike, *, n_reference: float | None = None
     ) -> Self:
         """Fit to the summary statistics of an association study.
 
-        Coefficients are for columns and a y of unit variance.
+        Coefficients are for columns and a y of unit variance. The fit estimates how far z and R
+        disagree, as they do for logistic regression or a reference panel, and allows for it.
 
         Parameters
         ----------
@@ -251,8 +250,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             Each feature's effect on its own, over its standard error.
         R : array or data frame of shape (n_features, n_features)
             The features' signed correlations. A frame's column names become the feature names.
-        n_samples : float
-            The size of the study.
+        n_samples : float or array of shape (n_features,)
+            The size of the study, or of each feature's sample if they differ.
         n_reference : float, optional
             The size of the reference panel, if R comes from one and not from the study itself.
         """
@@ -260,7 +259,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
     def _fit(
         self,
-        data: Rows | CrossProducts,
+        data: Rows | Condensed,
         model: Model,
         groups: ArrayLike | None = None,
         times: Floats | None = None,

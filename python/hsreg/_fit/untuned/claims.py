@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,13 +65,15 @@ class SampledSupports:
         correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
         is_free, found = np.ones(count, bool), []
         shares = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
-        for seed in range(count):
+        # A correlate that mostly occurs beside the set may be a second signal, and have a set of
+        # its own. Those that get none then serve the sets that fell short.
+        for takes_any, seed in product((False, True), range(count)):
             if not is_free[seed]:
                 continue
             within_reach = shares @ (is_free & (correlation[seed] > _LEAST_PURITY))
             if within_reach < level - 1e-9:
                 continue
-            members, probability = self._grow(seed, level, correlation, is_free)
+            members, probability = self._grow(seed, level, correlation, is_free, takes_any)
             if probability >= level:
                 is_free[members] = False
                 columns = np.concatenate(
@@ -81,15 +85,18 @@ class SampledSupports:
         return found
 
     def _grow(
-        self, seed: int, level: float, correlation: Floats, is_free: Mask
+        self, seed: int, level: float, correlation: Floats, is_free: Mask, takes_any: bool
     ) -> tuple[list[int], float]:
         members, met, is_pure = [seed], self.included[seed], correlation[seed] > _LEAST_PURITY
         for term in np.flatnonzero(is_pure & is_free):
             if _count(met) >= level * self.n_samples:
                 break
             own = self.included[term]
-            # One that mostly occurs together with the set is a second signal.
-            if term != seed and is_pure[term] and 2 * _count(own & met) <= _count(own):
+            if (
+                term != seed
+                and is_pure[term]
+                and (takes_any or 2 * _count(own & met) <= _count(own))
+            ):
                 members.append(int(term))
                 met, is_pure = met | own, is_pure & (correlation[term] > _LEAST_PURITY)
         return sorted(members), _count(met) / self.n_samples
@@ -122,8 +129,7 @@ def sampled_supports(
     )
 
 
-def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Floats]:
-    """The pairs of terms whose closest columns are correlated enough to share a set."""
+def _correlations(problem: Problem, columns: Ints) -> NDArray[Any]:
     rows, products = problem.rows, np.zeros((len(columns) + 1, len(columns) + 1), np.float32)
     for part, block in row_blocks(rows.X, columns):
         block -= problem.shift[columns]
@@ -139,7 +145,15 @@ def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Fl
     means, products = products[1:, :1], products[1:, 1:]
     if problem.model.intercept and not problem.is_condensed:
         products -= means * means.T
-    # The columns have unit variance.
+    return products
+
+
+def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Floats]:
+    """The pairs of terms whose closest columns are correlated enough to share a set."""
+    if problem.correlations is None:
+        products = _correlations(problem, columns)
+    else:
+        products = problem.correlations[np.ix_(columns, columns)]
     a, b = np.divmod(np.flatnonzero(np.abs(products) > _LEAST_PURITY), len(columns))
     a, b = a[owners[a] < owners[b]], b[owners[a] < owners[b]]
     sizes = np.minimum(np.abs(products[a, b]), 1).astype(float)

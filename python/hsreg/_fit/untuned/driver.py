@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hsreg import _core
-from hsreg._data.cross_products import CrossProducts
+from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode
@@ -18,7 +18,7 @@ from hsreg._util.typing import Floats
 
 @dataclass(frozen=True)
 class UntunedFit:
-    data: Rows | CrossProducts
+    data: Rows | Condensed
     estimate: _core.Fit  # which is the next two, in the core's units
     coef: Floats
     intercept: Any
@@ -31,7 +31,7 @@ class UntunedFit:
 
 
 def fit_untuned(
-    data: Rows | CrossProducts,
+    data: Rows | Condensed,
     model: Model,
     options: NoiseOptions,
     searching: SearchSettings,

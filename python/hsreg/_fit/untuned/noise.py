@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hsreg import _core
-from hsreg._data.cross_products import CrossProducts
+from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, core_modes, search
-from hsreg._fit.untuned import outliers, reference_panel
+from hsreg._fit.untuned import outliers
 from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem, SeparationError, TooFewSamples
@@ -35,7 +35,6 @@ class NoiseOptions:
     tails: str = "normal"  # or "student", or "auto" to choose
     known_scale: float | None = None  # the noise's sd, or the root of the counts' dispersion
     design: StudyDesign = field(default_factory=StudyDesign)
-    panel_mismatch: float = 0  # one over the size of the panel behind summary statistics
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,12 @@ class NoiseModel:
 
 
 def choose_noise(
-    data: Rows | CrossProducts, model: Model, options: NoiseOptions, settings: SearchSettings
+    data: Rows | Condensed, model: Model, options: NoiseOptions, settings: SearchSettings
 ) -> tuple[NoiseModel, Search]:
     model.family.require(Trait.SEARCH)
-    if isinstance(data, CrossProducts):
-        return _for_cross_products(data, model, options, settings)
+    if isinstance(data, Condensed):
+        noise = NoiseModel(options.known_scale)
+        return noise, search_under(noise, data, model, settings)
     subjects = find_subjects(data, options.design)
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
@@ -118,7 +118,7 @@ def _for_subjects(
 
 def search_under(
     noise: NoiseModel,
-    data: Rows | CrossProducts,
+    data: Rows | Condensed,
     model: Model,
     settings: SearchSettings,
     quick: bool = False,
@@ -139,23 +139,6 @@ def search_under(
             problem = problem.under(_core.counts(rows.y, rows.weights, 0.0, True))
     scale = None if noise.known_scale is None else noise.known_scale / problem.y_scale
     return search(problem.correlated(noise.dependence), settings, scale, starts, quick)
-
-
-def _for_cross_products(
-    data: CrossProducts, model: Model, options: NoiseOptions, settings: SearchSettings
-) -> tuple[NoiseModel, Search]:
-    """A reference panel's error grows with the effects, so it is revised along with them."""
-    if not options.panel_mismatch:
-        noise = NoiseModel(options.known_scale)
-        return noise, search_under(noise, data, model, settings)
-    explained = reference_panel.explained_by_one(data, model)
-    for _ in range(_MOST_REVISIONS):
-        noise = NoiseModel(reference_panel.noise_scale(data, explained, options.panel_mismatch))
-        found = search_under(noise, data, model, settings)
-        explained, before = reference_panel.explained_by(found, data), explained
-        if explained < 1.05 * before:
-            break
-    return noise, found
 
 
 def _with_better_tails(

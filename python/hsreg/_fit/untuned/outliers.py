@@ -18,8 +18,12 @@ _NORMAL_QUARTILE = 0.6745
 _LONE_SHARE = 0.85  # of a column's variance in one row: more than two rows could have each
 # With a steeper short side, one low row would rule the fit.
 _SKEWS = (1 / 2, 2 / 3, 3 / 2, 2.0)
-_CLEAR_SKEW = 4  # nats; a search that would gain less is not worth its time
+_SKEW_NATS = 4  # a search that would gain less is not worth its time
 _FEW_ROWS = 12  # a column on fewer can take up an outlier, and leave normal residuals
+
+
+def _quantile(values: Floats, level: float, weights: Floats) -> float:
+    return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
 
 
 def has_two_values(rows: Rows) -> bool:
@@ -43,7 +47,7 @@ def outlying_rows(found: Search, rows: Rows) -> Mask:
         return np.zeros(len(rows.y), bool)
     sizes = np.abs(linear_residuals(found, rows))
     # One gross outlier makes the tails heavy and so the scale small, though the rest be normal.
-    median = np.quantile(sizes, 0.5, weights=rows.weights, method="inverted_cdf")
+    median = _quantile(sizes, 0.5, rows.weights)
     spread = max(found.noise_scale, median / _NORMAL_QUARTILE)
     return (sizes > _OUTLYING * spread) & (rows.weights > 0)
 
@@ -79,19 +83,16 @@ def likely_skew(found: Search, rows: Rows) -> float:
     used, df = rows.weights > 0, found.best.family.tail_df
     residuals, weights = linear_residuals(found, rows)[used], rows.weights[used]
 
-    def quantile(values: Floats, level: float) -> float:
-        return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
-
     def log_likelihood(skew: float) -> float:
-        gaps = residuals - quantile(residuals, 1 / (1 + skew**2))
+        gaps = residuals - _quantile(residuals, 1 / (1 + skew**2), weights)
         sizes = np.abs(gaps) * skew ** -np.sign(gaps)
-        if not (scale := quantile(sizes, 0.5) / stdtrit(df, 0.75)):
+        if not (scale := _quantile(sizes, 0.5, weights) / stdtrit(df, 0.75)):
             return -np.inf
         tails = (df + 1) * np.log(np.hypot(1, sizes / scale / np.sqrt(df)))
         return float(-weights @ (tails + np.log(scale * (skew + 1 / skew))))
 
     best = max(_SKEWS, key=log_likelihood)
-    return best if log_likelihood(best) > log_likelihood(1.0) + _CLEAR_SKEW else 1.0
+    return best if log_likelihood(best) > log_likelihood(1.0) + _SKEW_NATS else 1.0
 
 
 def least_scale(rows: Rows) -> float:
@@ -103,7 +104,7 @@ def least_scale(rows: Rows) -> float:
     values, places = np.unique(rows.y[rows.weights > 0], return_inverse=True)
     totals = np.bincount(places, rows.weights[rows.weights > 0])
     gaps = np.abs(values - values[totals.argmax()])
-    typical = np.quantile(gaps[gaps > 0], 0.5, weights=totals[gaps > 0], method="inverted_cdf")
+    typical = _quantile(gaps[gaps > 0], 0.5, totals[gaps > 0])
     return float(typical if totals.max() > 0.3 * totals.sum() else 1e-6 * typical)
 
 

@@ -1,0 +1,85 @@
+#include "hsreg/linalg/elementwise.hpp"
+
+namespace hsreg {
+namespace {
+
+// Eigen leaves the last few entries of an array to the far slower scalar functions. Padded to whole
+// runs, a short array has none.
+using Run = Eigen::Array<double, 8, 1>;
+
+template <class Function>
+void apply_by_runs(Array& x, Function function) {
+  for (Index i = 0; i < x.size(); i += 8) {
+    double padded[8], *values = &x[i];
+    const Index count = std::min<Index>(8, x.size() - i);
+    if (count < 8) std::fill_n(padded, 8, 1.0), std::copy_n(&x[i], count, values = padded);
+    function(Run::Map(values));
+    if (count < 8) std::copy_n(padded, count, &x[i]);
+  }
+}
+
+}  // namespace
+
+Array exps(Array x) {
+  apply_by_runs(x, [](auto run) { run = run.exp(); });
+  return x;
+}
+
+Array logs(Array x) {
+  apply_by_runs(x, [](auto run) { run = run.log(); });
+  return x;
+}
+
+// The rounding error of u = 1 + x cancels in log(u) / (u - 1).
+Array logs_of_one_plus(Array x) {
+  const Array rounded = logs(1 + x);
+  for (Index i = 0; i < x.size(); ++i) {
+    if (const double held = (1 + x[i]) - 1; held != 0 && held < kInfinity)
+      x[i] *= rounded[i] / held;
+  }
+  return x;
+}
+
+double sum_of_logs(const Array& x) {
+  constexpr Index kLanes = 8, kFactors = 16;
+  double sum = 0;
+  for (Index first = 0; first < x.size(); first += kLanes * kFactors) {
+    const Index end = std::min(x.size(), first + kLanes * kFactors);
+    Run products = Run::Ones();
+    Index i = first;
+    for (; i + kLanes <= end; i += kLanes) products *= Run::Map(&x[i]);
+    for (Index lane = 0; i < end; ++i) products[lane++] *= x[i];
+    const bool is_in_range = (products > 1e-290 && products < 1e290).all();
+    sum += is_in_range ? products.log().sum() : logs(x.segment(first, end - first)).sum();
+  }
+  return sum;
+}
+
+double sum_of_logs(const Array& x, const Vector& weights) {
+  if (x.size() > 0 && weights.minCoeff() == weights.maxCoeff()) return weights[0] * sum_of_logs(x);
+  return weights.dot(logs(x).matrix());
+}
+
+// Single precision serves once the differences have been taken in double.
+Array relative_odds(Array log_odds, const Array& divisors) {
+  const Index count = log_odds.size();
+  const double top = log_odds.maxCoeff(), *divisor = divisors.data();
+  double* odds = log_odds.data();
+  constexpr Index kChunk = 64;
+  Eigen::Array<float, kChunk, 1> exponents, roots;
+  for (Index first = 0; first < count; first += kChunk) {
+    const Index size = std::min(kChunk, count - first);
+    if (size < kChunk) exponents.setZero(), roots.setOnes();
+#pragma omp simd
+    for (Index i = 0; i < size; ++i) {
+      exponents.data()[i] = static_cast<float>(odds[first + i] - top);
+      roots.data()[i] = static_cast<float>(divisor[first + i]);
+    }
+    exponents = exponents.max(-80.0f).exp() * roots.rsqrt();
+#pragma omp simd
+    for (Index i = 0; i < size; ++i) odds[first + i] = exponents.data()[i];
+  }
+  return log_odds;
+}
+
+}  // namespace hsreg

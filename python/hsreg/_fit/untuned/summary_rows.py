@@ -1,0 +1,156 @@
+"""Summary statistics as the rows of a linear model, and what to say of their errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from hsreg._data.cross_products import CrossProducts, Factored
+from hsreg._data.summary_statistics import SummaryStatistics, nearest_possible, refuse_squares
+from hsreg._fit.untuned.mismatch import (
+    PANEL_MARGIN,
+    Mismatch,
+    ScoreModel,
+    Signals,
+    estimate_mismatch,
+    telling_variants,
+)
+from hsreg._input.names import Names, listed
+from hsreg._util.notices import Note
+from hsreg._util.typing import Floats, Ints
+
+# The errors are estimated on this many variants. Each trial costs their cube, and four variances
+# need no more.
+_MOST_FOR_ERRORS = 160
+_LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
+_FLIP_NATS = 10  # for the other sign: odds of 20,000, so that chance flips none among thousands
+# More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, or the error of a
+# panel of 3,000.
+_GROSS = Mismatch(floor=0.01, own=3e-3, shared=np.inf, saturation=np.inf, panel=3e-4)
+
+
+@dataclass(frozen=True)
+class SummaryRows:
+    data: Factored
+    mismatch: Mismatch | None  # None if R is the study's own; otherwise the rows have unit noise
+    flipped: Ints  # variants whose z has the size that their neighbours expect, and the other sign
+
+
+def summary_rows(data: SummaryStatistics) -> SummaryRows:
+    try:
+        return _summary_rows(data)
+    except linalg.LinAlgError:
+        return _summary_rows(replace(data, R=nearest_possible(data.R)))
+
+
+def _summary_rows(data: SummaryStatistics) -> SummaryRows:
+    signs = np.ones(len(data.scores))
+    # A flip inflates the estimate of the errors, which may hide another.
+    for attempts_left in (2, 1, 0):
+        corrected = replace(data, scores=signs * data.scores)
+        mismatch, signals = _errors_of(corrected)
+        is_own = mismatch == Mismatch() and (signs > 0).all() and not np.ptp(data.sizes)
+        if is_own and (rows := _exact_rows(data)) is not None:
+            return SummaryRows(_factored(rows, data), None, np.empty(0, np.intp))
+        if _is_gross(mismatch) and (signs > 0).all():
+            refuse_squares(data)
+        mismatch = mismatch._replace(floor=max(mismatch.floor, _LEAST_FLOOR))
+        model = ScoreModel(corrected, signals)
+        whitener = lapack.dtrtri(model.root(mismatch), lower=True, overwrite_c=True)[0]
+        if not attempts_left or not len(found := _flips(whitener, corrected.scores, data.R)):
+            break
+        signs[found] *= -1
+    p, n = len(signs), data.sizes.max()
+    rows = np.zeros((p + 1, p + 1), order="F")
+    design = model.design(mismatch, np.arange(p))
+    rows[:p, :p] = blas.dtrmm(np.sqrt(n), whitener, design, lower=True, overwrite_b=True)
+    # The last row stands for the rest of the sample, which holds only noise.
+    rows[:p, p], rows[p, p] = whitener @ corrected.scores, np.sqrt(max(n - 1 - p, 0))
+    return SummaryRows(_factored(rows, data), mismatch, np.flatnonzero(signs < 0))
+
+
+def _errors_of(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
+    near = telling_variants(data, _MOST_FOR_ERRORS)
+    part = data.at(near)
+    # This raises if R needs mending.
+    linalg.cholesky(part.R + _LEAST_FLOOR * np.eye(len(near)), check_finite=False)
+    mismatch, signals = estimate_mismatch(part)
+    return mismatch, Signals(near[signals.variants], signals.effects)
+
+
+def _factored(rows: Floats, data: SummaryStatistics) -> Factored:
+    return Factored(float(data.sizes.max()), np.zeros(rows.shape[1]), rows, data.R)
+
+
+def _exact_rows(data: SummaryStatistics) -> Floats | None:
+    """Rows with these very correlations, if there can be any."""
+    n = data.sizes[0]
+    r = data.scores / np.sqrt(n)
+    joint = np.block([[data.R, r[:, None]], [r, np.array(1.0)]])
+    rows = CrossProducts(n, np.zeros(len(joint)), joint).as_rows(centre=True)
+    # What the factor left out has no diagonal, and must have nothing else.
+    gaps = np.append(
+        np.einsum("ij,ij->j", rows, rows) - np.diag(joint), rows[:, -1] @ rows - joint[-1]
+    )
+    return np.sqrt(n) * rows if np.abs(gaps).max() < 1e-7 else None
+
+
+def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
+    """One at a time, the variant whose other sign its neighbours would most prefer."""
+    z, precisions, found = z.copy(), np.einsum("ij,ij->j", whitener, whitener), []
+    for _ in range(len(z) // 4 + 1):
+        expected = z - whitener @ z @ whitener / precisions  # given all the others
+        nats = -2 * z * expected * precisions
+        nats *= (np.abs(z) > 2) & (np.abs(z + expected) < 0.3 * np.abs(z - expected))
+        suspects = np.flatnonzero(nats > _FLIP_NATS)
+        # Many weak links may add up to a wild guess, so the strongest one must give half of it.
+        implied = R[suspects] * z * (suspects[:, None] != np.arange(len(z)))
+        strongest = implied[np.arange(len(suspects)), np.abs(implied).argmax(axis=1)]
+        if not len(suspects := suspects[strongest / z[suspects] < -0.5]):
+            break
+        worst = int(suspects[nats[suspects].argmax()])
+        z[worst] *= -1
+        found.append(worst)
+    return np.flatnonzero(np.bincount(found, minlength=1) % 2)
+
+
+def _is_gross(mismatch: Mismatch) -> bool:
+    return any(value >= bar for value, bar in zip(mismatch, _GROSS, strict=True))
+
+
+def notes_on_mismatch(found: SummaryRows, data: SummaryStatistics, names: Names) -> list[Note]:
+    notes, mismatch = [], found.mismatch
+    if len(found.flipped):
+        text = (
+            "These variants' z-scores disagree with their neighbours', as flipped alleles do, "
+            f"and they were left out: {listed(names, found.flipped)}. Check which allele z "
+            "and R count."
+        )
+        notes.append(Note("flipped_alleles", text, is_warning=True))
+    if mismatch is None:
+        return notes
+    sizes = (
+        "If some variants were typed in fewer people, as in a meta-analysis, pass each variant's "
+        "sample size as n_samples. "
+    ) * (not np.ptp(data.sizes))
+    panel = "If R comes from a reference panel, pass its size as n_reference. " * (
+        data.panel is None
+    )
+    if sizes and mismatch.own >= _GROSS.own + PANEL_MARGIN / (data.panel or np.inf):
+        text = f"Some z-scores are out of proportion to their neighbours'. {sizes}{panel}"
+        notes.append(
+            Note("uneven_sizes", f"{text}Until then, sets may be false or too wide.", True)
+        )
+    elif panel and _is_gross(mismatch):
+        text = f"R does not match z as the study's own correlations would. {panel}{sizes}"
+        notes.append(
+            Note("panel_mismatch", f"{text}Until then, sets may be false or too wide.", True)
+        )
+    elif mismatch.shared or mismatch.saturation:
+        text = (
+            "The large z-scores depart from R, as those of a logistic regression do, or beside a "
+            "reference panel. The fit allows for that."
+        )
+        notes.append(Note("z_mismatch", text))
+    return notes
