@@ -6,6 +6,7 @@ BIN := $(VENV)/bin
 export PATH := $(BIN):$(PATH)
 
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+FORMATTED := $(CPP) R-package/src/address.c
 BUILT := $(VENV)/.built
 # The tests that reach the C++ core most directly. Each half of the list takes about as long. None
 # may start R, which crashes under the sanitizers.
@@ -13,39 +14,44 @@ CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test
 	estimators/test_invariance fit/test_mode_search fit/test_cross_validation \
 	data_forms/test_genotypes model/test_families model/test_multinomial fit/test_groups_and_signs \
 	fit/test_path_families fit/test_bayesian means/test_means_sampler))
+# The two builds differ only in their kernels, and these tests reach each of those.
+KERNEL_TESTS := $(addprefix tests/,test_lars.py test_solvers.py fit/test_random.py \
+	data_forms/test_genotypes.py fit/test_path_families.py input/test_input_forms.py::test_forms_of_x)
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)
 
-.PHONY: demo test test-cpp lint format sanitize docs bench record wheel check-install clean
+.PHONY: demo test test-cpp test-r lint format sanitize docs bench record wheel check-install clean
 
 demo: $(BUILT) $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 
 test: test-cpp $(VENV)/.test $(VENV)/.rpy2
 	$(PYTEST)
-	HSREG_CORE=baseline $(PYTEST) $(CORE_TESTS)
+	HSREG_CORE=baseline $(PYTEST) $(KERNEL_TESTS)
 
 # In the package's own build folder, so that the core is not compiled again.
 test-cpp: $(BUILT)
 ifneq ($(HAS_DOCTEST)$(CI),)
-	@echo "Building the C++ unit tests."
+	@echo "Building and running the C++ unit tests."
 	cmake -B build/release -DHSREG_TESTS=ON --log-level=WARNING >/dev/null
 	cmake --build build/release --target core_tests
-	build/release/core_tests
 else
 	@echo "Skipping the C++ unit tests: install doctest (doctest-dev on Debian) to run them."
 endif
+
+test-r: $(BUILT) $(VENV)/.demo
+	tools/check_r.sh
 
 lint: $(BUILT) $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BIN)/clang-format --dry-run --Werror $(FORMATTED)
 
 format: $(VENV)/.lint
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CPP)
+	$(BIN)/clang-format -i $(FORMATTED)
 
 sanitize: $(BUILT) $(VENV)/.test
 	tools/sanitize.sh $(CORE_TESTS)
@@ -61,7 +67,6 @@ bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
 
 record: $(BUILT) $(VENV)/.rpy2
 	$(BIN)/python reference/recordings.py $(ONLY)
-	$(BIN)/python reference/reticulate_run.py
 
 wheel: $(VENV)/.build $(VENV)/.wheel
 	@echo "Building a wheel, which takes about two minutes."

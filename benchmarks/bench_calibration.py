@@ -4,10 +4,11 @@ import numpy as np
 
 import hsreg
 from measure import fit_seconds
+from ranks import PRIORS, SCALES, classifier_ranks, least_p_value, regression_ranks
 from report import Report
 from scenarios import SCENARIOS, draw, score
 
-SEEDS = range(20)
+SEEDS, DRAWN = range(20), 600
 
 
 def run(report: Report) -> None:
@@ -19,6 +20,15 @@ def run(report: Report) -> None:
         report.measure(f"{name}: relative bias of the noise variance", abs(noise - 1))
         report.measure(f"{name}: signals inside their 95% interval", covered)
     report.table("Four chains, one after another:", rows)
+    found = {
+        f"{kind}, {tail} tau of scale {scale}": regression_ranks(kind, tail, scale, DRAWN)
+        for kind, tail in PRIORS
+        for scale in SCALES
+    } | {"Two classes": classifier_ranks(DRAWN)}
+    rows = [{"Prior": name, "Least p-value": least_p_value(ranks)} for name, ranks in found.items()]
+    report.table(
+        f"Ranks of the truth among the draws, over {DRAWN} data sets from the prior:", rows
+    )
 
 
 def _fit(name: str, seed: int) -> tuple[float, ...]:

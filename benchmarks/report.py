@@ -1,7 +1,9 @@
 """A benchmark's tables and measures, as Markdown for the terminal and for the manual."""
 
+import platform
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -46,8 +48,9 @@ class Report:
         self._measures.append({"Measure": what, "Value": value})
 
     def _closing(self) -> list[str]:
-        peers = [f"Peers: {', '.join(self._versions)}."] * bool(self._versions)
-        return ([_markdown(self._measures)] if self._measures else []) + peers
+        peers = f" Peers: {', '.join(self._versions)}." * bool(self._versions)
+        setting = f"Measured with hsreg {hsreg.__version__} on {_processor()}.{peers}"
+        return [*([_markdown(self._measures)] if self._measures else []), setting]
 
     def finish(self) -> None:
         print(*self._closing(), sep="\n\n", flush=True)
@@ -61,6 +64,13 @@ class Report:
         page.write_text(region.sub(lambda _: text, page.read_text()))
         for file_name, figure in self.figures.items():
             figure.savefig(DOCS / "figures" / file_name, dpi=110)
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return re.sub(r"\((R|TM)\)", "", found[1])
+    return platform.processor() or platform.machine()
 
 
 def _cell(value: Any) -> str:

@@ -28,6 +28,7 @@ SECTIONS = (
     "sampling",
     "calibration",
     "means",
+    "r_package",
 )
 
 

@@ -1,5 +1,9 @@
 import os
 
+# Before NumPy loads. Tests run side by side, where a second thread each would only spin; those of
+# threads ask for them.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
 import pytest
 from hypothesis import settings
 

@@ -30,8 +30,12 @@ def family_of(kind):
 
 def literal(kind):
     """The arguments under which an estimator takes its likelihood and its weights at their word."""
-    stated = {"replicates": "independent", "noise": "normal", "dispersion": 1}
-    return {name: value for name, value in stated.items() if name in kind().get_params()}
+    return takes(kind, replicates="independent", noise="normal", dispersion=1)
+
+
+def takes(kind, **parameters):
+    """Those that an estimator has: Cox's has no intercept, for one."""
+    return {name: value for name, value in parameters.items() if name in kind().get_params()}
 
 
 def quick(kind, **parameters):
@@ -40,7 +44,7 @@ def quick(kind, **parameters):
         return kind(**SHORT_RUN | parameters)
     if kind.__name__.endswith("CV"):
         return kind(**{"cv": 3, "n_levels": 12} | parameters)
-    return kind(**parameters)
+    return kind(**{"effort": 0.1} | parameters)
 
 
 def fit(kind, X, y, sample_weight=None, **parameters):

@@ -9,7 +9,7 @@ import pytest
 import hsreg
 
 PACKAGE = Path(hsreg.__file__).parent
-FOLDERS = ["_util", "_input", "_data", "_model", "_fit", "_means", "_estimators"]
+FOLDERS = ["_util", "_input", "_data", "_model", "_fit", "_means", "_estimators", "_from_r"]
 CPP_FOLDERS = [
     "util",
     "linalg",

@@ -10,8 +10,9 @@ site=$(python -c "import sysconfig; print(sysconfig.get_path('purelib'))")
 cmake -S . -B "$build" -G Ninja --log-level=WARNING -DHSREG_SANITIZE=ON -DHSREG_CORES="$core" \
   -DHSREG_TESTS=ON \
   -DPython_EXECUTABLE="$(command -v python)"
+# CPython leaks by design, and undefined behaviour ends in an illegal instruction.
+export ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2:handle_sigill=1
 cmake --build "$build" -j 2 --target all core_tests
-"$build/core_tests"
 rm -rf "$build/package"
 mkdir "$build/package"
 cp -r python/hsreg "$build/package/"
@@ -20,11 +21,10 @@ cp "$build"/*.so "$build/package/hsreg/"
 # The sanitizer must load before Python, and libstdc++ with it so that it sees exceptions.
 LD_PRELOAD="$(c++ -print-file-name=libasan.so) $(c++ -print-file-name=libstdc++.so)"
 export LD_PRELOAD PYTHONPATH="$build/package:$site" OMP_NUM_THREADS=1
-export ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2  # CPython leaks by design
 
 # -S keeps the editable install from redirecting the import. Two halves run side by side.
 python -S -c "import hsreg._core as c; assert '/sanitize/' in c._extension.__file__"
-run() { python -S -m pytest -q -s -p no:cacheprovider -k "not on_the_grid" "$@"; }
+run() { python -S -m pytest -q -s -p no:cacheprovider "$@"; }
 half=$(($# / 2))
 run "${@:1:half}" &
 run "${@:half+1}"

@@ -14,7 +14,7 @@ from sklearn.base import clone
 import hsreg
 from hsreg import HorseshoeClassifier, HorseshoeRegression
 from hsreg._input.column_chunks import ColumnChunks
-from support import make_data, quick
+from support import make_data, quick, takes
 
 X, Y = make_data(n=120, p=3000)
 OUTCOMES = {
@@ -39,6 +39,7 @@ def in_this_thread():
 
 
 def assert_as_in_memory(model, chunked, X, y):
+    model = clone(model).set_params(**takes(type(model), effort=0.1))
     model, expected = clone(model).fit(chunked, y), clone(model).fit(X, y)
     assert expected.get_support()[0]
     assert_array_equal(model.get_support(), expected.get_support())

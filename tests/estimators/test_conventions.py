@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 import hsreg
-from support import DETERMINISTIC, ESTIMATORS, SHORT_RUN, family_of, make_data, quick
+from support import ESTIMATORS, family_of, make_data, quick
 
 ROOT = Path(__file__).parents[2]
 # scikit-learn's own checks make up their y, and know nothing of survival.
@@ -26,7 +26,7 @@ STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
-    [kind() if kind in DETERMINISTIC else kind(**SHORT_RUN) for kind in WITH_ONE_COLUMN_OF_Y]
+    [kind() if kind.__name__.endswith("CV") else quick(kind) for kind in WITH_ONE_COLUMN_OF_Y]
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -18,6 +18,7 @@ from support import (
     family_of,
     fit,
     make_data,
+    takes,
 )
 
 seeds = st.integers(0, 10**6)
@@ -76,7 +77,7 @@ def test_extreme_units_and_means(kind, seed, form):
 def test_sparse_equals_dense(kind, seed, intercept, standardize):
     X, y, rng = problem(kind, seed)
     X[:, 3:] *= rng.random(X[:, 3:].shape) < 0.3
-    options = {"fit_intercept": intercept, "standardize": standardize, "unpenalized": [4]}
+    options = takes(kind, fit_intercept=intercept, standardize=standardize, unpenalized=[4])
     weights = rng.choice([0, 1, 1, 1.5], len(y))
     dense, stored = (
         fit(kind, form(X), y, weights, **options) for form in (np.array, sparse.csr_array)
@@ -92,8 +93,9 @@ def test_integer_weights_repeat_rows_and_zero_drops_them(kind, seed):
     weights = rng.choice([0, 1, 1, 1, 2], len(y))
     rows = np.repeat(np.arange(len(y)), weights)
     X[weights == 0] *= 1e3
-    weighted = fit(kind, X, y, weights, **folds(kind, np.arange(len(y))))
-    repeated = fit(kind, X[rows], y[rows], **folds(kind, rows))
+    ties = takes(kind, ties="breslow")  # to Efron's rule, copies of an event are ties
+    weighted = fit(kind, X, y, weights, **ties, **folds(kind, np.arange(len(y))))
+    repeated = fit(kind, X[rows], y[rows], **ties, **folds(kind, rows))
     assert_same_fit(estimate(weighted), estimate(repeated), kind, tolerance(kind))
 
 
@@ -114,7 +116,7 @@ def test_rows_of_zero_weight_cross_no_size_threshold(kind, n_ignored):
 def test_constant_columns_are_ignored(kind, seed, form):
     X, y, _ = problem(kind, seed)
     rounding = np.where(np.arange(len(y)) % 2, 0.1 + 0.2, 0.3)
-    padded = fit(kind, form(np.column_stack([0 * y, 0 * y + 7.1, rounding, X])), y)
+    padded = fit(kind, form(np.column_stack([0 * rounding, 0 * rounding + 7.1, rounding, X])), y)
     assert not padded.coef_[..., :3].any()
     assert_same_fit(estimate(padded)[..., 3:], estimate(fit(kind, X, y)), kind, tolerance(kind))
 
@@ -201,6 +203,8 @@ def test_two_or_three_rows(kind, seed, n, p):
         with pytest.raises(ValueError, match=r"two of each class|Use more rows"):
             fit(kind, X, y)
         return
+    if family_of(kind) == "cox":
+        y = np.column_stack([1 + np.arange(n), np.ones(n)])
     model = fit(kind, X, y)
     assert np.isfinite(model.predict(X)).all()
     assert model.get_support().sum() < n

@@ -11,6 +11,14 @@ from support import UNTUNED, family_of, literal, make_data
 every_family = pytest.mark.parametrize("kind", UNTUNED)
 
 
+def scores(family, y, eta):
+    if family != "cox":
+        return y - {"gaussian": np.array, "binomial": expit, "poisson": np.exp}[family](eta)
+    (time, event), risk = y.T, np.exp(eta)
+    at_risk = time >= time[:, None]
+    return event - risk * (event / (at_risk @ risk) @ at_risk)
+
+
 @every_family
 def test_singleton_groups_give_the_ungrouped_answer(kind):
     X, y = make_data(family_of(kind))
@@ -30,9 +38,10 @@ def test_scattered_collinear_groups_enter_together_at_a_mode(kind):
     assert_array_equal(model.select(0.01), model.get_support())
     assert sorted(sorted(s.indices) for s in model.credible_sets()) == [[0, 1, 700, 1499], [2]]
     assert pd.Series(model.inclusion_probability_).groupby(labels).nunique().max() == 1
-    mean = {"gaussian": np.array, "binomial": expit, "poisson": np.exp}[family_of(kind)]
     sigma, sd, coef = getattr(model, "sigma_", 1), X.std(axis=0), model.coef_.ravel()
-    pull = (X.T @ (y - mean(X @ coef + model.intercept_)) / sd / sigma**2)[labels == 0]
+    pull = (X.T @ scores(family_of(kind), y, X @ coef + model.intercept_) / sd / sigma**2)[
+        labels == 0
+    ]
     own = (coef * sd)[labels == 0]
     slope = hsreg.prior.penalty_derivative(np.linalg.norm(own), model.tau_ * sigma)
     assert_allclose(pull, slope * own / np.linalg.norm(own), atol=1e-5)

@@ -7,14 +7,15 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LassoCV
+from sklearn.linear_model import LassoCV, OrthogonalMatchingPursuitCV
 
 import hard_cases
 import hsreg
 import scenarios
 from hsreg import HorseshoeRegression
+from hsreg._fit.untuned.claims import SampledSupports
 from support import SIGNALS, UNTUNED, family_of, make_data
 
 
@@ -25,19 +26,27 @@ def test_nearly_separated_classes_leave_no_doubt():
         assert model.inclusion_probability_[:5].mean() > 0.95
 
 
-def test_false_discoveries_and_calibration_on_the_grid():
-    chances, truths, false_shares = [], [], []
-    for name, seed in product(scenarios.SCENARIOS, range(8)):
-        X, y, beta, _ = scenarios.draw(name, seed)
-        model = HorseshoeRegression(n_jobs=1).fit(X, y)
+def test_the_grid_on_seeds_that_the_benchmarks_do_not_use():
+    """Claims are honest, and the best sparse model beats a cross-validated greedy search."""
+    chances, truths, false_shares, gains, extras = [], [], [], [], []
+    for name, seed in product(scenarios.SCENARIOS, range(100, 105)):
+        X, y, beta, sigma = scenarios.draw(name, seed)
+        model = HorseshoeRegression(effort=0.5).fit(X, y)
         chosen = model.select(0.1)
         false_shares.append(np.sum(chosen & (beta == 0)) / max(1, chosen.sum()))
         chances.append(model.inclusion_probability_)
         truths.append(beta != 0)
+        ours, theirs = (
+            scenarios.score(scenarios.SCENARIOS[name], fitted.coef_, beta, sigma)
+            for fitted in (model, OrthogonalMatchingPursuitCV(max_iter=30).fit(X, y))
+        )
+        gains.append(ours["f1"] - theirs["f1"]), extras.append(ours["fp"])
+    assert np.nanmean(gains) > 2 * stats.sem(gains, nan_policy="omit")
+    assert np.mean(extras) <= 0.8 + 2 * stats.sem(extras)
     chance, truth = np.concatenate(chances), np.concatenate(truths)
     assert np.mean(false_shares) <= 0.1
     assert truth[chance > 0.9].mean() >= 0.95
-    assert np.sum(truth & (chance > 0.9)) > 400
+    assert np.sum(truth & (chance > 0.9)) > 250
     middling = (chance > 0.2) & (chance < 0.8)
     assert abs(truth[middling].mean() - chance[middling].mean()) < 0.15
 
@@ -53,7 +62,7 @@ def test_the_same_call_gives_the_same_numbers(kind):
     assert_allclose(one.inclusion_probability_, other.inclusion_probability_, atol=0.1)
     assert one.inclusion_probability_.min() > 0
     for options in ({"probabilities": False}, {"average": True}):
-        assert_array_equal(kind(**options).fit(X, y).get_support(), one.get_support())
+        assert_array_equal(kind(effort=0.1, **options).fit(X, y).get_support(), one.get_support())
     assert_array_equal(
         kind(average=True).fit(X, y).inclusion_probability_, one.inclusion_probability_
     )
@@ -102,6 +111,18 @@ def test_credible_sets_gather_stand_ins_and_part_two_signals(kind):
     assert_allclose(sets[1].purity, np.corrcoef(X[:, 1], X[:, 2500])[0, 1], atol=1e-5)
     assert_allclose(model.inclusion_probability_[[0, 900, 1, 2500]], 0.5, atol=0.25)
     assert_array_equal(np.flatnonzero(model.select(0.1)), [2])
+
+
+def test_a_block_that_holds_several_terms_gets_a_set():
+    """No member is needed, and each mostly occurs beside others."""
+    included = np.array([np.roll([1, 1, 1, 1, 1, 1, 0, 0], shift) for shift in range(8)], bool)
+    pairs = np.array(np.triu_indices(8, 1))
+    supports = SampledSupports(
+        np.arange(8), np.arange(9), np.packbits(included, axis=1), 8, pairs, np.full(28, 0.9)
+    )
+    (members, probability), *_ = supports.credible_sets(0.95, lambda m, chance, _: (m, chance))
+    assert included[members].any(axis=0).all()
+    assert probability == 1
 
 
 def test_correlated_signals_get_a_set_each():

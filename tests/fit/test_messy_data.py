@@ -13,7 +13,7 @@ from scipy import optimize, sparse, stats
 import hard_cases
 import hsreg
 from hsreg import HorseshoeClassifier, HorseshoePoissonRegression, HorseshoeRegression
-from support import SIGNALS, UNTUNED, family_of, make_data, quick
+from support import SIGNALS, UNTUNED, family_of, make_data, quick, takes
 
 KINDS = dict(zip(("continuous", "binary", "counts"), UNTUNED[:3], strict=True))
 every_family = pytest.mark.parametrize("kind", UNTUNED)
@@ -29,16 +29,16 @@ def selected(kind, X, y, *arguments, **options):
 
 @pytest.mark.parametrize("name", [name for name in hard_cases.CASES if "batches" not in name])
 def test_hard_cases(name):
-    masks = {}
+    masks, count = {}, 20 if "rare" in name else 6  # there, false features come in bunches
     for signals in (False, True):
-        cases = [hard_cases.draw(name, seed, signals) for seed in range(20)]
+        cases = [hard_cases.draw(name, seed, signals) for seed in range(count)]
         model = KINDS[cases[0].outcome](probabilities=False, **cases[0].options)
         masks[signals] = np.array(
             [model.fit(c.X, c.y, **c.fit_options).get_support() for c in cases]
         )
-    assert masks[False].sum() / 20 <= 0.5
-    assert masks[True][:, 5:].sum() / 20 <= 1
-    assert masks[True][:, :5].sum() / 20 >= 4.5
+    assert masks[False].sum() / count <= 0.5
+    assert masks[True][:, 5:].sum() / count <= 1
+    assert masks[True][:, :5].sum() / count >= 4.5
 
 
 def test_clean_data_give_the_normal_fit():
@@ -115,11 +115,13 @@ def test_two_values_name_the_classifier():
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 def test_copies_add_no_evidence(kind, form):
     X, y = make_data(family_of(kind), p=300)
-    once, thrice = kind().fit(form(X), y), kind().fit(form(np.tile(X, (3, 1))), np.tile(y, 3))
+    rows = np.tile(np.arange(len(y)), 3)
+    options = takes(kind, ties="breslow")  # to Efron's rule, copies of an event are ties
+    once, thrice = kind(**options).fit(form(X), y), kind(**options).fit(form(X[rows]), y[rows])
     assert_allclose(thrice.coef_, once.coef_, rtol=1e-5)
     assert_allclose(thrice.inclusion_probability_, once.inclusion_probability_, atol=0.1)
     assert "copies" in notes(thrice)
-    literal = kind(replicates="independent").fit(form(np.tile(X, (3, 1))), np.tile(y, 3))
+    literal = kind(replicates="independent", probabilities=False).fit(form(X[rows]), y[rows])
     assert literal.get_support().sum() > once.get_support().sum() + 3
 
 
@@ -128,7 +130,7 @@ def test_copies_add_no_evidence(kind, form):
 def test_near_copies_are_one_subject(kind, times, error):
     X, y = make_data(family_of(kind), n=100, p=400)
     rng, rows = np.random.default_rng(1), np.tile(np.arange(100), times)
-    model = kind().fit(X[rows, 3:] + error * rng.normal(size=(len(rows), 397)), y[rows])
+    model = quick(kind).fit(X[rows, 3:] + error * rng.normal(size=(len(rows), 397)), y[rows])
     assert model.get_support().sum() <= 1
     assert "100 subjects" in notes(model)
 

@@ -29,17 +29,6 @@ def test_table_2_signals_exactly(solver):
     assert np.sum((model.coef_ - data.coef) ** 2) < 1
 
 
-def test_selection_quality_on_the_grid():
-    scores, model = [], HorseshoeRegression(probabilities=False)
-    for name, scenario in scenarios.SCENARIOS.items():
-        for seed in range(20):
-            X, y, beta, sigma = scenarios.draw(name, seed)
-            scores.append(scenarios.score(scenario, model.fit(X, y).coef_, beta, sigma))
-    means = pd.DataFrame(scores).mean()
-    assert means.f1 >= 0.76
-    assert means.fp <= 0.8
-
-
 @pytest.mark.parametrize("solver", ["em", "lla"])
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("intercept", [True, False])

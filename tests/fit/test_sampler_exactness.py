@@ -6,16 +6,19 @@ from scipy import special, stats
 
 from exact import DENSITIES, agrees, nodes_and_widths, printed_gibbs
 from hsreg import BayesianHorseshoeClassifier, BayesianHorseshoeRegression, prior
+from ranks import (
+    PRIORS,
+    SCALES,
+    classifier_ranks,
+    correlated_columns,
+    least_p_value,
+    local_scales,
+    regression_ranks,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains have not mixed")
 PLAIN = {"fit_intercept": False, "standardize": False, "progress": False}
 LONG = {"n_draws": 12_000, "random_state": 0, "progress": False}
-
-
-def local_scales(kind, size, rng):
-    if kind == "horseshoe":
-        return np.abs(rng.standard_cauchy(size))
-    return rng.random(size) / np.abs(rng.normal(size=size))
 
 
 @pytest.mark.parametrize("kind", DENSITIES)
@@ -88,39 +91,13 @@ def test_the_two_coefficient_check_rejects_the_papers_shape(shape, is_right):
 
 
 def is_calibrated(ranks):
-    """Ranks among 19 draws, one column for each quantity, should be uniform."""
-    counts = np.array([np.bincount(column // 2, minlength=10) for column in np.transpose(ranks)])
-    return bool(stats.chisquare(counts, axis=1).pvalue.min() > 1e-3 / 2)
+    return bool(least_p_value(ranks) > 1e-3 / 2)
 
 
-def correlated_columns(n, p):
-    rng = np.random.default_rng(0)
-    return (rng.normal(size=(n, p)) + 1.5 * rng.normal(size=(n, 1))) * rng.uniform(0.5, 2, p)
-
-
-# The cheap moves do most of the work at small tau, and the collapsed move at large tau.
-@pytest.mark.parametrize("scale", [0.15, 0.4, 3])
-@pytest.mark.parametrize(
-    ("kind", "tail"), [("horseshoe-like", "half-normal"), ("horseshoe", "half-cauchy")]
-)
+@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize(("kind", "tail"), PRIORS)
 def test_calibration_with_more_features_than_samples(kind, tail, scale):
-    X, rng, ranks = correlated_columns(7, 11), np.random.default_rng(1), []
-    options = {"prior": kind, "tau_prior": tail, "tau_scale": scale, "noise_prior": (5, 1.5)}
-    options |= {"n_chains": 1, "n_warmup": 150, "n_draws": 19 * 15, "thin": 15, "progress": False}
-    for seed in range(600):
-        tau = scale * abs(rng.normal() if tail == "half-normal" else rng.standard_cauchy())
-        sigma = 1.5 * np.sqrt(5 / rng.chisquare(5))
-        beta = rng.normal(0, sigma * tau * local_scales(kind, 11, rng))
-        beta[10] = 2  # any value calibrates under a flat prior
-        model = BayesianHorseshoeRegression(
-            standardize=False, unpenalized=[10], random_state=seed, **options
-        )
-        d = model.fit(X, rng.normal(3 + X @ beta, sigma)).draws_
-        size = np.abs(d["coef"][..., :10]).max(axis=2)
-        draws = np.dstack([d["tau"], d["sigma"], d["intercept"], size, d["coef"][..., [0, 5, 10]]])
-        truth = [tau, sigma, 3, np.abs(beta[:10]).max(), *beta[[0, 5, 10]]]
-        ranks.append((draws[0] < truth).sum(axis=0))
-    assert is_calibrated(ranks)
+    assert is_calibrated(regression_ranks(kind, tail, scale, 150))
 
 
 @pytest.mark.parametrize("kind", DENSITIES)
@@ -178,21 +155,4 @@ def test_classifier_against_quadrature(kind, separable):
 
 
 def test_classifier_calibration_with_more_features_than_samples():
-    X, rng, ranks = correlated_columns(10, 14), np.random.default_rng(1), []
-    X /= np.sqrt(np.mean(X**2, axis=0))
-    options = {"tau_scale": 0.5, "n_chains": 1, "n_warmup": 100, "n_draws": 19 * 15, "thin": 15}
-    while len(ranks) < 500:
-        tau = 0.5 * abs(rng.normal())
-        beta = rng.normal(
-            0, ((tau * local_scales("horseshoe-like", 14, rng)) ** -2 + 2.5**-2) ** -0.5
-        )
-        y = rng.binomial(1, special.expit(X @ beta))
-        if y.min() < y.max():  # conditioning on the data keeps the calibration
-            d = (
-                BayesianHorseshoeClassifier(random_state=len(ranks), **PLAIN | options)
-                .fit(X, y)
-                .draws_
-            )
-            draws = np.dstack([d["tau"], d["coef"][..., :2], np.abs(d["coef"]).max(axis=2)])[0]
-            ranks.append((draws < [tau, *beta[:2], np.abs(beta).max()]).sum(axis=0))
-    assert is_calibrated(ranks)
+    assert is_calibrated(classifier_ranks(150))

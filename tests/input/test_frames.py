@@ -31,8 +31,11 @@ def test_a_lazy_frame_and_several_outcomes_get_a_remedy(kind):
     X, y = make_data("binomial", p=5)
     with pytest.raises(TypeError, match=r"X\.collect\(\)"):
         quick(kind).fit(pl.LazyFrame(X), y)
-    with pytest.raises(ValueError, match=r"2 columns.*MultiOutputRegressor"):
-        quick(kind).fit(X, np.column_stack([y, y]))
+    advice = (
+        "a time and an event" if kind is hsreg.HorseshoeCoxRegression else "MultiOutputRegressor"
+    )
+    with pytest.raises(ValueError, match=f"3 columns.*{advice}|{advice}.*3 columns"):
+        quick(kind).fit(X, np.column_stack([y, y, y]))
 
 
 def test_the_remedy_for_several_outcomes_works():

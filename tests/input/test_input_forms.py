@@ -89,10 +89,13 @@ def test_forms_of_x(kind, form):
 def test_memory_mapped_x_and_forms_of_y(kind, tmp_path):
     X, y, clean = genotypes(kind)
     np.save(tmp_path / "X.npy", X)
-    with pytest.warns(DataConversionWarning):
-        model = fit(kind, np.load(tmp_path / "X.npy", mmap_mode="r"), y[:, None])
-    assert_array_equal(model.coef_, clean.coef_)
-    for form in (list, pl.Series, lambda v: pd.Series(v).convert_dtypes()):
+    assert_array_equal(fit(kind, np.load(tmp_path / "X.npy", mmap_mode="r"), y).coef_, clean.coef_)
+    forms = (list, pl.DataFrame, lambda v: pd.DataFrame(v).convert_dtypes())
+    if y.ndim == 1:
+        forms = (list, pl.Series, lambda v: pd.Series(v).convert_dtypes())
+        with pytest.warns(DataConversionWarning):
+            assert_array_equal(fit(kind, X, y[:, None]).coef_, clean.coef_)
+    for form in forms:
         assert_array_equal(fit(kind, X, form(y)).coef_, clean.coef_)
 
 
@@ -116,7 +119,7 @@ def test_sparse_input_is_not_densified(kind):
 @pytest.mark.parametrize("form", [np.array, np.asfortranarray, sparse.csr_array, FORMS["pandas"]])
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
 def test_non_finite_values_are_located(kind, form, value, word):
-    X, y, _ = genotypes(kind)
+    X, y, clean = genotypes(kind)
     bad = X.copy()
     bad[11, 7] = value
     message = rf"{word}.* column (7|'g7'), row 11\b"
@@ -124,7 +127,7 @@ def test_non_finite_values_are_located(kind, form, value, word):
         with pytest.raises(ValueError, match=message):
             fit(kind, form(bad), y, unpenalized=unpenalized)
     with pytest.raises(ValueError, match=message):
-        fit(kind, form(X), y).predict(form(bad))
+        (fit(kind, form(X), y) if form is FORMS["pandas"] else clean).predict(form(bad))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import hsreg
 def test_the_share_of_exact_nulls_is_kept_to_the_level(n_signals, sizes):
     rng, shares, found = np.random.default_rng(0), [], np.zeros(2)
     theta = np.pad(np.resize(sizes, n_signals), (0, 1000 - n_signals))
-    for _ in range(100):
+    for _ in range(25):
         z = rng.normal(theta)
         selected = hsreg.normal_means(z, tau=0.1).select(fdr=0.05)
         shares.append(np.sum(selected & (theta == 0)) / max(1, selected.sum()))

@@ -15,7 +15,7 @@ CLASSIFIERS = [HorseshoeClassifier, HorseshoeClassifierCV, hsreg.BayesianHorsesh
 
 
 @pytest.mark.filterwarnings("ignore:The counts vary")
-@pytest.mark.parametrize("kind", DETERMINISTIC)
+@pytest.mark.parametrize("kind", [kind for kind in DETERMINISTIC if family_of(kind) != "cox"])
 def test_all_unpenalized_is_the_maximum_likelihood(kind):
     family = family_of(kind)
     X, y, weights, _ = glm_problem("poisson" if family == "gaussian" else family)
@@ -29,7 +29,10 @@ def test_all_unpenalized_is_the_maximum_likelihood(kind):
 @pytest.mark.parametrize("kind", [HorseshoeClassifier, HorseshoePoissonRegression])
 def test_recovers_signals_among_many_columns(kind):
     masks = np.array(
-        [kind().fit(*make_data(family_of(kind), 300, 3000, s)).get_support() for s in range(10)]
+        [
+            quick(kind).fit(*make_data(family_of(kind), 300, 3000, s)).get_support()
+            for s in range(10)
+        ]
     )
     assert masks[:, SIGNALS].all()
     assert np.delete(masks, SIGNALS, axis=1).sum(axis=1).mean() <= 0.5

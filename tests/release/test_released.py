@@ -43,7 +43,11 @@ def assert_accepts_the_same_calls(name, old, new):
     for place, (parameter, kind, default) in enumerate(old):
         _, new_kind, new_default = by_name.pop(parameter)
         assert new_kind == kind
-        assert new_default in (default, NEW_DEFAULTS.get((name, parameter), default))
+        # One that had to be given may gain a default.
+        assert default is None or new_default in (
+            default,
+            NEW_DEFAULTS.get((name, parameter), default),
+        )
         assert kind == "KEYWORD_ONLY" or new[place][0] == parameter
     assert all(default is not None for _, _, default in by_name.values())
 

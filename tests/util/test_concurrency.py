@@ -77,37 +77,38 @@ def test_a_containers_quota_limits_the_threads(monkeypatch):
 ENDLESS = "n_draws=10**9, thin=10**8, progress=False"
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        f"hsreg.BayesianHorseshoeRegression({ENDLESS}).fit(X, y)",
-        f"hsreg.BayesianHorseshoeRegression({ENDLESS}, n_jobs=2).fit(X, y)",
-        f"hsreg.sample_normal_means(y, {ENDLESS})",
-        "hsreg.solvers.em(X, y, 1.0, start=X[0], tol=1e-300, max_iter=10**9)",
-    ],
-)
-def test_ctrl_c_stops_a_run_that_would_never_end(call):
+ENDLESS_CALLS = [
+    f"hsreg.BayesianHorseshoeRegression({ENDLESS}).fit(X, y)",
+    f"hsreg.BayesianHorseshoeRegression({ENDLESS}, n_jobs=2).fit(X, y)",
+    f"hsreg.sample_normal_means(y, {ENDLESS})",
+    "hsreg.solvers.em(X, y, 1.0, start=X[0], tol=1e-300, max_iter=10**9)",
+]
+
+
+def test_ctrl_c_stops_a_run_that_would_never_end():
     # The timer's message shows that the GIL is released; the exit, that no worker is left running.
     process = python(f"""
 import signal, threading, hsreg, support
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X, y = support.make_data(p=100)
 y = X.sum(axis=1) + y
-threading.Timer(0.5, print, ["running"], {{"flush": True}}).start()
-try:
-    {call}
-except KeyboardInterrupt:
-    print("interrupted")
-for thread in threading.enumerate():
-    if "worker" in thread.name:
-        thread.join()
+for call in [lambda: {", lambda: ".join(ENDLESS_CALLS)}]:
+    threading.Timer(0.5, print, ["running"], {{"flush": True}}).start()
+    try:
+        call()
+    except KeyboardInterrupt:
+        print("interrupted", flush=True)
+    for thread in threading.enumerate():
+        if "worker" in thread.name:
+            thread.join()
 """)
     watchdog = threading.Timer(120, process.kill)
     watchdog.start()
     with process:
-        assert process.stdout.readline() == b"running\n"
-        process.send_signal(signal.SIGINT)
-        assert process.stdout.read() == b"interrupted\n"
+        for call in ENDLESS_CALLS:
+            assert process.stdout.readline() == b"running\n", call
+            process.send_signal(signal.SIGINT)
+            assert process.stdout.readline() == b"interrupted\n", call
     watchdog.cancel()
     assert process.returncode == 0
 

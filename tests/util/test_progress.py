@@ -57,6 +57,7 @@ def test_an_untuned_fit_is_silent_in_a_log_or_if_quick(kind, delay, monkeypatch)
     assert sys.stderr.getvalue() == ""
 
 
+@pytest.mark.xdist_group("loky")  # so that its workers start once
 @pytest.mark.parametrize("backend", ["multiprocessing", "loky", "sequential"])
 @pytest.mark.parametrize("kind", [hsreg.HorseshoeRegressionCV, hsreg.BayesianHorseshoeRegression])
 def test_joblib_backends_give_the_serial_fit(kind, backend):

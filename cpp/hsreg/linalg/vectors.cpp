@@ -57,13 +57,19 @@ void combine_rows(const ColumnList& columns, const double* weights, double* out,
 }
 
 // Long columns are read a few at a time instead, so that the processor can fetch ahead in each.
-void combine_long_columns(const ColumnList& columns, const double* weights, double* out, Index n) {
+void combine_by_columns(const ColumnList& columns, const double* weights, double* out, Index n) {
   Index k = 0;
   for (; k + 4 <= length(columns); k += 4) {
     const double *a = columns[k], *b = columns[k + 1], *c = columns[k + 2], *d = columns[k + 3];
     const double wa = weights[k], wb = weights[k + 1], wc = weights[k + 2], wd = weights[k + 3];
 #pragma omp simd
     for (Index i = 0; i < n; ++i) out[i] += (wa * a[i] + wb * b[i]) + (wc * c[i] + wd * d[i]);
+  }
+  if (k + 2 <= length(columns)) {
+    const double *a = columns[k], *b = columns[k + 1], wa = weights[k], wb = weights[k + 1];
+#pragma omp simd
+    for (Index i = 0; i < n; ++i) out[i] += wa * a[i] + wb * b[i];
+    k += 2;
   }
   for (; k < length(columns); ++k) add_multiple(weights[k], columns[k], out, n);
 }
@@ -75,13 +81,19 @@ double dot(const double* x, const double* y, Index n) {
 }
 
 void add_multiple(double factor, const double* x, double* y, Index n) {
-#pragma omp simd
-  for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
+  Index i = 0;
+  for (; i + 8 <= n; i += 8) {
+    const Lanes low = lanes_at(y + i) + factor * lanes_at(x + i);
+    const Lanes high = lanes_at(y + i + 4) + factor * lanes_at(x + i + 4);
+    Lanes::Map(y + i) = low, Lanes::Map(y + i + 4) = high;
+  }
+  if (i + 4 <= n) Lanes::Map(y + i) += factor * lanes_at(x + i), i += 4;
+  for (; i < n; ++i) y[i] += factor * x[i];
 }
 
 void add_combination(const ColumnList& columns, const double* weights, double* out, Index n) {
   constexpr Index kInCache = 1 << 15;  // entries
-  if (n * length(columns) > kInCache) return combine_long_columns(columns, weights, out, n);
+  if (length(columns) <= 2 || n * length(columns) > kInCache) return combine_by_columns(columns, weights, out, n);
   Index i = 0;
   for (; i + 24 <= n; i += 24) combine_rows<6>(columns, weights, out, i);
   for (; i + 8 <= n; i += 8) combine_rows<2>(columns, weights, out, i);

@@ -43,7 +43,7 @@ def series_correlation(
     error = 1 / np.sqrt(n_pairs)
     of_outputs = _neighbours(null_scores[used], series)
     of_y = float(of_outputs.mean()) if len(of_outputs) else 0.0
-    if of_y < _CLEAR * error:
+    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))):
         return None
     block = dense_block(rows.X, used, spread_over(rows.X.shape[1], _MOST_COLUMNS))
     # Rows that are sorted by y in stretches drift only as far as their columns follow y.

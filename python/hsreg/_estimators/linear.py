@@ -165,7 +165,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _new_rows(self, X: MatrixLike) -> MatrixLike:
         check_is_fitted(self)
-        encoding, is_frame = self._encoding, nw.dependencies.is_into_dataframe(X)
+        encoding = self._encoding
+        is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         if isinstance(X, Genotypes) and not encoding.factors:
             names, is_used = getattr(self, "feature_names_in_", None), non_zero(self.coef_)
             return X._as_fitted(

@@ -40,7 +40,7 @@ def read_rows(
     table = read_table(X)
     matrix = table.numbers
     check_row_order(X, y=y, sample_weight=sample_weight, offset=offset, **per_row)
-    estimator._begin_fit(X, table.n_columns)
+    estimator._begin_fit(X, table.shape[1])
     weights = as_weights(sample_weight, matrix.shape[0])
     check_weighted_rows(int(np.count_nonzero(weights)))
     family = estimator._family_of(y, weights)

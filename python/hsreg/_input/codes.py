@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hsreg._input.lazy import slabs
 from hsreg._input.matrices import dense_columns
-from hsreg._input.names import Names, listed, name_of
+from hsreg._input.names import Names, listed, listed_rows, name_of
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
@@ -58,7 +58,7 @@ def notes_on_codes(
 
 
 def _rows(rows: Ints) -> str:
-    return f"row{'s' * (len(rows) > 1)} {listed(rows, range(len(rows)))}"
+    return f"row{'s' * (len(rows) > 1)} {listed_rows(rows)}"
 
 
 def _coded_columns(X: MatrixLike, used: Ints) -> list[tuple[int, float, Ints]]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hsreg._input.frames import Table, TextColumn, check_categories
 from hsreg._input.gaps import can_hold_nan, count_gaps, filled, observed_means
-from hsreg._input.names import Names, listed, name_of
+from hsreg._input.names import Names, listed, name_of, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import Note, warn, with_note_objects, with_plain_notes
 from hsreg._util.typing import Floats, Ints, MatrixLike
@@ -175,7 +175,8 @@ def _refuse_gaps(column: TextColumn) -> None:
     if column.levels[-1] is None:
         rows = np.flatnonzero(column.codes == len(column.levels) - 1)
         raise ValueError(
-            f"X holds a missing value in column {column.name!r}, row {rows[0]} ({len(rows)} in "
+            f"X holds a missing value in column {column.name!r}, row {row_number(rows[0])} "
+            f"({len(rows)} in "
             'that column). Pass missing="impute" to make the gaps a level of their own, or drop '
             "those rows. pandas.read_csv takes the words None and NA for gaps."
         )

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from numpy.typing import NDArray
 
 from hsreg._input.matrices import as_matrix
 from hsreg._util.typing import Ints, MatrixLike
@@ -37,14 +38,17 @@ class TextColumn:
 class Table:
     numbers: MatrixLike  # the columns that are not in `text`
     text: dict[int, TextColumn] = field(default_factory=dict)  # by position in X
+    column_names: NDArray[Any] | None = None  # if it comes ready made, as from R
 
     @property
-    def n_columns(self) -> int:
-        return self.numbers.shape[1] + len(self.text)
+    def shape(self) -> tuple[int, int]:
+        return self.numbers.shape[0], self.numbers.shape[1] + len(self.text)
 
 
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     """A fit finds the text columns by their types. New rows are told which they were."""
+    if isinstance(X, Table):
+        return replace(X, numbers=as_matrix(X.numbers) if X.numbers.shape[1] else X.numbers)
     if not nw.dependencies.is_into_dataframe(X):
         return Table(as_matrix(X))
     is_pandas = nw.dependencies.is_pandas_dataframe(X)
@@ -124,11 +128,17 @@ def _read_text(column: nw.Series[Any]) -> TextColumn:
     places: dict[Any, int] = {}
     is_null, raw = column.is_null().to_numpy(), np.full(len(column), -1)
     raw[~is_null] = [places.setdefault(v, len(places)) for v in _present(column)]
-    spelled = [*map(_spelled, places), *[None] * bool(is_null.any())]
+    return text_column(column.name, list(places), raw, column.dtype in (nw.Categorical, nw.Enum))
+
+
+def text_column(name: Any, values: list[Any], places: Ints, is_declared: bool) -> TextColumn:
+    """`places` has each row's among `values`, or -1 for a gap."""
+    used, places = np.unique(places, return_inverse=True)
+    spelled = [None if place < 0 else _spelled(values[place]) for place in used.tolist()]
     levels = sorted(set(spelled), key=lambda level: (level is None, level))
     order = {level: place for place, level in enumerate(levels)}
-    codes = np.array([order[level] for level in spelled], dtype=np.intp)[raw]
-    return TextColumn(column.name, levels, codes, column.dtype in (nw.Categorical, nw.Enum))
+    codes = np.array([order[level] for level in spelled], dtype=np.intp)[places]
+    return TextColumn(name, levels, codes, is_declared)
 
 
 def _example(levels: list[Any]) -> Any:

@@ -33,7 +33,7 @@ def column_labels(X: Any) -> Any:
         return X.indexes.get(X.dims[1]) if X.ndim == 2 else None
     if isinstance(X, LazyMatrix) or _is_pandas(X):
         return getattr(X, "columns", None)
-    if hasattr(X, "column_names"):  # Arrow's, which may repeat
+    if hasattr(X, "column_names"):  # Arrow's, which may repeat, or a `Table`'s
         return X.column_names
     return nw.from_native(X).columns if nw.dependencies.is_into_dataframe(X) else None
 

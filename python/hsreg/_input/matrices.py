@@ -11,7 +11,7 @@ from sklearn.utils import check_array
 
 from hsreg._input.column_chunks import UNKNOWN_ROWS, ColumnChunks, has_unknown_rows, is_wide
 from hsreg._input.lazy import LazyMatrix, slabs, without_labels
-from hsreg._input.names import Names
+from hsreg._input.names import Names, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
@@ -193,8 +193,8 @@ def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
         value = column[rows[0]]
         remedy = 'Pass missing="impute" to fill such gaps' if np.isnan(value) else "Replace it"
         return ValueError(
-            f"X holds {spell_non_finite(value)} in {label}, row {rows[0]}. {remedy}, or drop the "
-            "row or the column."
+            f"X holds {spell_non_finite(value)} in {label}, row {row_number(rows[0])}. {remedy}, "
+            "or drop the row or the column."
         )
     return ValueError(
         f"The values in {label} of X, up to {np.abs(column).max():.3g} in size, are too large or "

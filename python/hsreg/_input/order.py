@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hsreg._input.names import row_number
 from hsreg._input.vectors import as_column, as_vector, unusable_rows
 from hsreg._util.typing import Floats, Ints
 
@@ -55,8 +56,8 @@ def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats
     steps = times[later] - times[earlier]
     if len(tied := np.flatnonzero(steps == 0)):
         raise ValueError(
-            f"Rows {earlier[tied[0]]} and {later[tied[0]]} have the same order, in one series. If "
-            "they belong to different subjects, pass groups; otherwise average them."
+            f"Rows {row_number(earlier[tied[0]])} and {later[tied[0]]} have the same order, in one "
+            "series. If they belong to different subjects, pass groups; otherwise average them."
         )
     if len(steps):
         previous[later] = earlier

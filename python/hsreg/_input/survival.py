@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hsreg._input.matrices import is_gap
+from hsreg._input.names import row_number
 from hsreg._input.vectors import as_codes, as_column, as_vector
 from hsreg._util.typing import Floats
 
@@ -61,7 +62,9 @@ def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
         -np.inf,
     )
     if len(negative := np.flatnonzero(response["time"] < 0)):
-        raise ValueError(f"y has a negative time at row {negative[0]}. Correct that row.")
+        raise ValueError(
+            f"y has a negative time at row {row_number(negative[0])}. Correct that row."
+        )
     return response
 
 
@@ -78,8 +81,8 @@ def with_design(
         response["entry"] = np.where(starts == 0, -np.inf, starts)
         if len(late := np.flatnonzero(response["entry"] >= response["time"])):
             raise ValueError(
-                f"entry is not before the time at row {late[0]}, which is thus never at risk. "
-                "Drop it."
+                f"entry is not before the time at row {row_number(late[0])}, which is thus never "
+                "at risk. Drop it."
             )
     return response, labels
 

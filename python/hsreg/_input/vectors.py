@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import column_or_1d
 
 from hsreg._input.matrices import as_numbers, is_gap, spell_non_finite
-from hsreg._input.names import Names, places_by_name
+from hsreg._input.names import Names, places_by_name, row_number
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints
 
@@ -47,7 +47,7 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
 
 def unusable_rows(name: str, value: str, rows: Ints) -> ValueError:
     return ValueError(
-        f"{name} holds {value} at row {rows[0]}, and is unusable in {len(rows)} "
+        f"{name} holds {value} at row {row_number(rows[0])}, and is unusable in {len(rows)} "
         f"row{'s' * (len(rows) > 1)} in all. Drop or correct each such row, and any empty ones."
     )
 
@@ -58,8 +58,8 @@ def _refuse_words(column: NDArray[Any], name: str) -> None:
             float(value if isinstance(value, str) else 0)
         except ValueError:
             raise ValueError(
-                f"{name} does not hold numbers: row {row} is {value!r}. Convert it, and check how "
-                "its file marks decimals, units and gaps."
+                f"{name} does not hold numbers: row {row_number(row)} is {value!r}. Convert it, "
+                "and check how its file marks decimals, units and gaps."
             ) from None
 
 
@@ -89,7 +89,9 @@ def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     weights = as_vector(sample_weight, "sample_weight", n_rows)
     if (weights < 0).any():
         row = np.flatnonzero(weights < 0)[0]
-        raise ValueError(f"sample_weight is negative at row {row}. Weights must be zero or more.")
+        raise ValueError(
+            f"sample_weight is negative at row {row_number(row)}. Weights must be zero or more."
+        )
     return weights
 
 
@@ -121,7 +123,9 @@ def _object_codes(labels: list[Any], name: str) -> tuple[NDArray[Any], Ints]:
     is_text = np.array([isinstance(label, str) for label in labels])
     if is_text.any():
         row = int(is_text.argmin())
-        raise ValueError(f"{name} holds {labels[row]!r} among text at row {row}. Label that row.")
+        raise ValueError(
+            f"{name} holds {labels[row]!r} among text at row {row_number(row)}. Label that row."
+        )
     if len(rows := np.flatnonzero([is_gap(label) for label in labels])):
         raise unusable_rows(name, spell_non_finite(np.nan), rows)
     try:

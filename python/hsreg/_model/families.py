@@ -11,6 +11,7 @@ from scipy.special import expit, logsumexp, xlogy
 
 from hsreg import _core
 from hsreg._data.rows import Rows
+from hsreg._input.names import row_number
 from hsreg._input.responses import as_two_classes
 from hsreg._input.vectors import as_vector
 from hsreg._util.arguments import check_choice
@@ -232,8 +233,9 @@ class Poisson(Family):
         counts = as_vector(y, "y", n_rows)
         if len(negative := np.flatnonzero(counts < 0)):
             raise ValueError(
-                f"y is negative ({counts[negative[0]]:g}) at row {negative[0]}, but counts cannot "
-                "be. Correct that row, or use HorseshoeRegression for a response of either sign."
+                f"y is negative ({counts[negative[0]]:g}) at row {row_number(negative[0])}, but "
+                "counts cannot be. Correct that row, or use HorseshoeRegression for a response of "
+                "either sign."
             )
         return counts
 

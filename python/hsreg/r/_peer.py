@@ -92,7 +92,7 @@ class RPeer(LinearModel):
         # R's packages rescale the weights, so only the number of weighted rows matters.
         n_weighted = int(np.count_nonzero(rows.weights))
         check_total_weight(n_weighted, n_weighted)
-        self._begin_fit(X, table.n_columns)
+        self._begin_fit(X, table.shape[1])
         rows = self._encode(table, rows)
         check_finite(rows.X, self._encoding.names(self._names))
         inputs = self._inputs(rows, [name for name in per_row if per_row[name] is not None])

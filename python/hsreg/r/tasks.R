@@ -56,7 +56,7 @@ local({
 
   # cv.ncvsurv puts the fold labels in order of time, but not the rows. On sorted rows they agree.
   # It also fails on a constant column, so those are left out and get their zeros afterwards.
-  mended_cv_ncvsurv <- function(X, y, fold, penalty.factor = rep(1, ncol(X)), ...) {
+  mended_cv_ncvsurv <- function(X, y, fold, ..., penalty.factor = rep(1, ncol(X))) {
     by_time <- order(y[, 1])
     varies <- attr(ncvreg::std(X), "nonsingular")
     cv <- ncvreg::cv.ncvsurv(

@@ -72,8 +72,8 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
     random_state : int, Generator or None, default=0
         Seeds the chains behind the probabilities and the average.
     n_jobs : int, optional
-        Threads for the chains and for passes over a large X. By default all cores, up to 8 or
-        ``OMP_NUM_THREADS``, and one inside a joblib worker. The result does not depend on it.
+        Threads for the chains and for passes over a large X. By default the cores that the
+        process may use, up to 8, and one inside a joblib worker. The result does not depend on it.
 
     Attributes
     ----------

@@ -43,6 +43,8 @@ def submodel_summary(submodel: "Submodel") -> Summary:
     notes = [
         "These features predict well together. That is no claim that they are causes, or that no "
         "others would do: for claims, see select() of the estimator."
+        if size
+        else "No feature improved on predicting without any. Pass size to see the best few anyway."
     ]
     details = f"Its loss is above the average's by about {submodel._excess[size]:.0%} of the noise."
     if hasattr(submodel, "cv_mean_"):

@@ -7,7 +7,7 @@ import numpy as np
 from hsreg._data.rows import Rows
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.outliers import has_two_values
-from hsreg._input.names import listed
+from hsreg._input.names import listed, listed_rows
 from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.notices import Note
 from hsreg._util.typing import Mask
@@ -39,7 +39,7 @@ def notes_on_ties(rows: Rows) -> list[Note]:
     piled = used[rows.y[used] == values[end]]
     text = (
         f"y is exactly {values[end]:g} in {len(piled)} of {len(used)} rows "
-        f"({listed(piled, range(len(piled)))}). No linear noise describes that, and features may "
+        f"({listed_rows(piled)}). No linear noise describes that, and features may "
         f"be false. Fit HorseshoeClassifier to whether y is {values[end]:g}, and this to the "
         "other rows."
     )
@@ -51,6 +51,6 @@ def notes_on_tails(df: float, is_outlier: Mask, labels: Any) -> list[Note]:
         return []
     text = f"The noise has heavy tails, like Student's t with {df:g} degrees of freedom."
     if len(rows := np.flatnonzero(is_outlier)):
-        names = range(len(is_outlier)) if labels is None else labels
-        text += f" Rows discounted as outliers: {listed(names, rows)}."
+        named = listed_rows(rows) if labels is None else listed(labels, rows)
+        text += f" Rows discounted as outliers: {named}."
     return [Note("heavy_tails", text)]

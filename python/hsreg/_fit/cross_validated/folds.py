@@ -14,6 +14,7 @@ from sklearn.utils import check_random_state
 from hsreg._data.hashing import first_equal
 from hsreg._data.replicates import find_replicates
 from hsreg._data.rows import Rows
+from hsreg._input.names import row_number
 from hsreg._input.vectors import as_codes, as_column, as_vector
 from hsreg._model.families import Family, Trait
 from hsreg._util.arguments import check_count
@@ -92,9 +93,10 @@ def _warn_of_split_copies(folds: list[Fold], copies: Ints) -> None:
         leaked[test] |= repeated[test] & np.isin(copies[test], copies[train])
     if leaked.any():
         warn(
-            f"{leaked.sum()} held-out rows, such as row {leaked.argmax()}, have a copy or near "
-            "copy among their fold's training rows, so the held-out error flatters large models. "
-            "Pass a number as cv, and no groups that part the copies, to keep them together."
+            f"{leaked.sum()} held-out rows, such as row {row_number(leaked.argmax())}, have a copy "
+            "or near copy among their fold's training rows, so the held-out error flatters large "
+            "models. Pass a number as cv, and no groups that part the copies, to keep them "
+            "together."
         )
 
 

@@ -1,0 +1,46 @@
+#' What a fit can claim
+#'
+#' `claims()` gives the largest set of features whose expected share of false ones is at most `fdr`.
+#' Unpenalized features are in it, and do not count. `credible_sets()` gives disjoint sets of
+#' correlated features, each of which holds one that matters with probability `level`.
+#'
+#' @param fit A fit from [hsreg()].
+#' @param fdr The false discovery rate.
+#' @param level The probability of each set.
+#' @return A data frame with a row for each feature: its name, its `index` among the features and
+#'   its `probability`. `credible_sets()` adds its `set`, and that set's `coverage` and `purity`,
+#'   which is the least absolute correlation within it.
+#' @examples
+#' if (hsreg_available()) {
+#'   fit <- hsreg(Fertility ~ ., swiss)
+#'   print(claims(fit))
+#'   print(credible_sets(fit))
+#' }
+#' @export
+claims <- function(fit, fdr = 0.1) {
+  claimed <- which(call_method(with_probabilities(fit), "select", fdr = fdr))
+  feature_rows(fit, claimed[order(-fit$probability[claimed])])
+}
+
+#' @rdname claims
+#' @export
+credible_sets <- function(fit, level = 0.95) {
+  sets <- run_task("credible_sets", model = with_probabilities(fit)$model, level = level)
+  members <- lapply(sets, function(set) set$indices + 1L)
+  of_sets <- function(name) rep(vapply(sets, `[[`, 0, name), lengths(members))
+  data.frame(
+    set = rep(seq_along(sets), lengths(members)), feature_rows(fit, as.integer(unlist(members))),
+    coverage = of_sets("probability"), purity = of_sets("purity")
+  )
+}
+
+with_probabilities <- function(fit) {
+  if (!inherits(fit, "hsreg_fit") || is.null(fit[["probability"]])) {
+    stop("This needs probabilities. Fit with hsreg(), and probabilities = TRUE.", call. = FALSE)
+  }
+  fit
+}
+
+feature_rows <- function(fit, index) {
+  data.frame(feature = fit$features[index], index, probability = unname(fit$probability[index]))
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(hsreg)
+
+test_check("hsreg")

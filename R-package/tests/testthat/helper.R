@@ -1,0 +1,48 @@
+need_python <- function() {
+  if (!hsreg_available() && Sys.getenv("HSREG_REQUIRE_R") == "1") stop("Python lacks hsreg.")
+  testthat::skip_if_not(hsreg_available(), "needs the Python package")
+}
+
+# Numbers, a factor with a gap, and a response of each kind.
+study <- function(n = 120) {
+  set.seed(1)
+  data <- data.frame(a = rnorm(n), b = rnorm(n), c = rbinom(n, 3, 0.5), d = rnorm(n))
+  data$site <- factor(sample(c("north", "east", "west"), n, TRUE), c("west", "north", "east"))
+  eta <- 1.5 * data$a - data$b + 1.5 * (data$site == "east")
+  data$days <- runif(n, 1, 5)
+  data$y <- eta + rnorm(n)
+  data$count <- rpois(n, data$days * exp(eta / 3))
+  data$ill <- factor(ifelse(eta + rlogis(n) > 0.5, "ill", "well"), c("well", "ill"))
+  data$stage <- cut(eta + rlogis(n), c(-Inf, -0.5, 1.5, Inf), c("a", "b", "c"))
+  data$time <- rexp(n, exp(eta))
+  data$status <- 1 + rbinom(n, 1, 0.8)
+  data$family <- rep(seq_len(n / 4), 4)
+  data
+}
+
+features <- c("a", "b", "c", "d", "site")
+
+# Python's own answer, on data that reach it as a text file and not through this package.
+in_python <- function(data, expression) {
+  file <- tempfile(fileext = ".csv")
+  numbers <- vapply(data, is.double, NA)
+  data[numbers] <- lapply(data[numbers], sprintf, fmt = "%.17g")
+  utils::write.csv(data, file, row.names = FALSE)
+  reticulate::py_run_string(paste(
+    sep = "\n", "import hsreg, numpy as np, pandas as pd", sprintf("d = pd.read_csv(r'%s')", file),
+    "X = d[['a', 'b', 'c', 'd', 'site']]",
+    sprintf("answer = np.ravel(%s, 'F').tolist()", expression)
+  ))
+  unlist(reticulate::py_eval("answer"))
+}
+
+expect_same <- function(actual, expected) {
+  testthat::expect_equal(as.vector(actual), expected, tolerance = 1e-6)
+}
+
+in_another_r <- function(code, variables = character()) {
+  libraries <- paste0("R_LIBS=", paste(.libPaths(), collapse = .Platform$path.sep))
+  system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)),
+    stdout = TRUE, stderr = TRUE, env = c(libraries, "R_TESTS=", variables)
+  )
+}

@@ -1,0 +1,78 @@
+data <- study()
+x <- as.matrix(data[c("a", "b", "c", "d")])
+quick <- function(...) hsreg(..., probabilities = FALSE)
+
+test_that("every form of x gives the same fit, and is left as it was", {
+  need_python()
+  skip_if_not_installed("Matrix")
+  before <- x + 0
+  expected <- coef(quick(x, data$y))
+  sparse <- Matrix::Matrix(x, sparse = TRUE)
+  for (form in list(as.data.frame(x), sparse, methods::as(sparse, "TsparseMatrix"))) {
+    expect_equal(coef(quick(form, data$y)), expected)
+  }
+  expect_equal(coef(quick(formula = y ~ a + b + c + d, data = data)), expected)
+  expect_equal(unname(coef(with(data, quick(y ~ x)))), unname(expected))
+  expect_named(coef(quick(unname(x), data$y)), c("(Intercept)", paste0("V", 1:4)))
+  expect_identical(x, before)
+})
+
+test_that("a formula's terms are those of lm", {
+  need_python()
+  formula <- y ~ log(days) + poly(a, 2) + b * site + I(c^2) - d
+  fit <- quick(formula, data, unpenalized = 1:8, noise = "normal")
+  expect_equal(predict(fit, data[5:9, ]), predict(lm(formula, data), data[5:9, ]))
+  fit <- quick(y ~ 0 + a + b, data, unpenalized = c("a", "b"), noise = "normal")
+  expect_equal(coef(fit)[-1], coef(lm(y ~ 0 + a + b, data)))
+})
+
+test_that("a dot leaves out the response, what is subtracted and what the arguments name", {
+  need_python()
+  fit <- hsreg(log(days) ~ . - b, data[c("a", "b", "c", "days", "family")], groups = family)
+  expect_equal(fit$features, c("a", "c"))
+})
+
+test_that("a dot stands for 20,000 columns", {
+  need_python()
+  wide <- as.data.frame(matrix(rnorm(50 * 20000), 50))
+  wide$y <- 3 * wide$V19999 + rnorm(50)
+  fit <- quick(y ~ . + log(abs(V1)), wide)
+  expect_equal(fit$support, c(V19999 = 19999L))
+  expect_gt(cor(predict(fit, wide), wide$y), 0.9)
+})
+
+test_that("new rows are matched by name, and may have one row or one level", {
+  need_python()
+  fit <- quick(data[features], data$y)
+  expect_equal(predict(fit, rev(droplevels(data[7, ]))), predict(fit, data)[7])
+  expect_equal(predict(quick(x, data$y), x[, 4:1]), predict(quick(x, data$y), x))
+  expect_error(predict(fit, data[-2]), "such as b")
+  expect_error(predict(fit, transform(data, a = as.character(a))), "Column a held numbers")
+})
+
+test_that("named vectors refer to columns", {
+  need_python()
+  expect_equal(coef(quick(x, data$y, signs = c(b = 1)))[["b"]], 0)
+  expect_named(quick(x, data$y, feature_groups = c(1, NA, 1, NA))$support, c("a", "b", "c"))
+})
+
+test_that("Python's errors and warnings are conditions in R's words, with rows from one", {
+  need_python()
+  x[3, "b"] <- NA
+  expect_error(quick(x, data$y), "NA in column 'b', row 3", class = "hsreg_error")
+  expect_error(quick(y ~ a, transform(data, y = replace(y, 1, NA))), "NA at row 1,")
+  expect_error(quick(ill ~ a, transform(data, ill = replace(ill, 2, NA))), "NA at row 2,")
+  expect_error(quick(y ~ a, data, lambda = 1), "no argument lambda")
+  expect_error(bayes.hsreg(y ~ a, data, groups = family), "takes no groups")
+  expect_warning(quick(data["a"], 1 * (data$y > 0)), "binomial", class = "hsreg_warning")
+})
+
+test_that("input that has no meaning is refused", {
+  need_python()
+  expect_error(quick(stage ~ a, data, family = "binomial"), "multinomial")
+  expect_error(quick(ill ~ a, data, family = binomial("probit")), "usual link")
+  expect_error(quick(y ~ a + (1 | family), data), "groups = g")
+  expect_error(quick(y ~ a + absent, data), "no column absent")
+  expect_error(quick(data.frame(day = Sys.Date() + 1:120), data$y), "class Date")
+  expect_error(quick(x, data$y, unpenalized = 0), "count from one")
+})

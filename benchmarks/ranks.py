@@ -1,0 +1,65 @@
+"""Simulation-based calibration: with the truth from the prior, its rank among draws is uniform."""
+
+import numpy as np
+from scipy import special, stats
+
+from hsreg import BayesianHorseshoeClassifier, BayesianHorseshoeRegression
+
+PRIORS = [("horseshoe-like", "half-normal"), ("horseshoe", "half-cauchy")]
+# The cheap moves do most of the work at small tau, and the collapsed move at large tau.
+SCALES = [0.15, 0.4, 3]
+
+
+def local_scales(kind: str, size: int | tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    if kind == "horseshoe":
+        return np.abs(rng.standard_cauchy(size))
+    return rng.random(size) / np.abs(rng.normal(size=size))
+
+
+def correlated_columns(n: int, p: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    return (rng.normal(size=(n, p)) + 1.5 * rng.normal(size=(n, 1))) * rng.uniform(0.5, 2, p)
+
+
+def least_p_value(ranks: list[np.ndarray]) -> float:
+    """Of a test of uniformity, for ranks among 19 draws with a column for each quantity."""
+    counts = np.array([np.bincount(column // 2, minlength=10) for column in np.transpose(ranks)])
+    return float(stats.chisquare(counts, axis=1).pvalue.min())
+
+
+def regression_ranks(kind: str, tail: str, scale: float, count: int) -> list[np.ndarray]:
+    X, rng, ranks = correlated_columns(7, 11), np.random.default_rng(1), []
+    options = {"prior": kind, "tau_prior": tail, "tau_scale": scale, "noise_prior": (5, 1.5)}
+    options |= {"n_chains": 1, "n_warmup": 150, "n_draws": 19 * 15, "thin": 15, "progress": False}
+    for seed in range(count):
+        tau = scale * abs(rng.normal() if tail == "half-normal" else rng.standard_cauchy())
+        sigma = 1.5 * np.sqrt(5 / rng.chisquare(5))
+        beta = rng.normal(0, sigma * tau * local_scales(kind, 11, rng))
+        beta[10] = 2  # any value calibrates under a flat prior
+        model = BayesianHorseshoeRegression(
+            standardize=False, unpenalized=[10], random_state=seed, **options
+        )
+        d = model.fit(X, rng.normal(3 + X @ beta, sigma)).draws_
+        size = np.abs(d["coef"][..., :10]).max(axis=2)
+        draws = np.dstack([d["tau"], d["sigma"], d["intercept"], size, d["coef"][..., [0, 5, 10]]])
+        truth = [tau, sigma, 3, np.abs(beta[:10]).max(), *beta[[0, 5, 10]]]
+        ranks.append((draws[0] < truth).sum(axis=0))
+    return ranks
+
+
+def classifier_ranks(count: int) -> list[np.ndarray]:
+    X, rng, ranks = correlated_columns(10, 14), np.random.default_rng(1), []
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    options = {"tau_scale": 0.5, "n_chains": 1, "n_warmup": 100, "n_draws": 19 * 15, "thin": 15}
+    options |= {"fit_intercept": False, "standardize": False, "progress": False}
+    while len(ranks) < count:
+        tau = 0.5 * abs(rng.normal())
+        beta = rng.normal(
+            0, ((tau * local_scales("horseshoe-like", 14, rng)) ** -2 + 2.5**-2) ** -0.5
+        )
+        y = rng.binomial(1, special.expit(X @ beta))
+        if y.min() < y.max():  # conditioning on the data keeps the calibration
+            d = BayesianHorseshoeClassifier(random_state=len(ranks), **options).fit(X, y).draws_
+            draws = np.dstack([d["tau"], d["coef"][..., :2], np.abs(d["coef"]).max(axis=2)])[0]
+            ranks.append((draws < [tau, *beta[:2], np.abs(beta).max()]).sum(axis=0))
+    return ranks

@@ -1,0 +1,153 @@
+"""The tasks that the R package asks for. An R fit holds its estimator as a pickle."""
+
+import pickle
+import warnings
+from dataclasses import asdict
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from hsreg._estimators.bayesian.classifier import BayesianHorseshoeClassifier
+from hsreg._estimators.bayesian.regression import BayesianHorseshoeRegression
+from hsreg._estimators.cross_validated.classifier import HorseshoeClassifierCV
+from hsreg._estimators.cross_validated.cox import HorseshoeCoxRegressionCV
+from hsreg._estimators.cross_validated.poisson import HorseshoePoissonRegressionCV
+from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned.classifier import HorseshoeClassifier
+from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
+from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
+from hsreg._estimators.untuned.regression import HorseshoeRegression
+from hsreg._estimators.untuned.submodel import Submodel
+from hsreg._from_r.spelling import in_r
+from hsreg._from_r.values import from_r, to_r
+from hsreg._input.names import rows_counted_from
+
+# The R package names the one that it speaks. Raise it when a task or a value changes its form.
+PROTOCOL = 1
+
+_UNTUNED = {
+    "gaussian": HorseshoeRegression,
+    "binomial": HorseshoeClassifier,
+    "multinomial": HorseshoeClassifier,
+    "poisson": HorseshoePoissonRegression,
+    "cox": HorseshoeCoxRegression,
+}
+_ESTIMATORS: dict[str, dict[str, Any]] = {
+    "hsreg": _UNTUNED,
+    "submodel": _UNTUNED,
+    "cv.hsreg": {
+        "gaussian": HorseshoeRegressionCV,
+        "binomial": HorseshoeClassifierCV,
+        "multinomial": HorseshoeClassifierCV,
+        "poisson": HorseshoePoissonRegressionCV,
+        "cox": HorseshoeCoxRegressionCV,
+    },
+    "bayes.hsreg": {
+        "gaussian": BayesianHorseshoeRegression,
+        "binomial": BayesianHorseshoeClassifier,
+    },
+}
+# The fitted attributes that an R fit has, if its estimator does, under R's names.
+_RESULTS = {
+    "probability": "inclusion_probability_",
+    "sigma": "sigma_",
+    "tau": "tau_",
+    "dispersion": "dispersion_",
+    "levels": "levels_",
+    "level": "level_",
+    "smoothing": "smoothing_",
+    "eps": "eps_",
+    "cvm": "cv_mean_",
+    "cvsd": "cv_se_",
+    "lfsr": "lfsr_",
+    "size": "size_",
+    "order": "order_",
+    "frequency": "frequency_",
+}
+
+
+def run(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The task's value or its error, and its warnings. Nothing is raised through reticulate."""
+    quiet_gaps = np.errstate(invalid="ignore")  # R's NA is a NaN that signals
+    with warnings.catch_warnings(record=True) as caught, rows_counted_from(1), quiet_gaps:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            inputs = from_r(arguments)
+            if "model" in inputs:
+                inputs["model"] = pickle.loads(inputs["model"])
+            out = {"value": to_r(_TASKS[task](**inputs))}
+        except Exception as error:
+            out = {"error": {"message": in_r(str(error)), "class": type(error).__name__}}
+    said = {in_r(str(warning.message)): warning.category.__name__ for warning in caught}
+    return out | {"warnings": [{"message": text, "class": kind} for text, kind in said.items()]}
+
+
+def _estimator(way: str, family: str, parameters: dict[str, Any]) -> Any:
+    if family not in _ESTIMATORS[way]:
+        raise ValueError(f'{way}() has no family "{family}". Use hsreg() or cv.hsreg().')
+    kind, outer = _ESTIMATORS[way][family], {}
+    if way == "submodel":
+        outer = {name: parameters.pop(name) for name in ("size", "cv") if name in parameters}
+    known = signature(kind).parameters
+    if unknown := [name for name in parameters if name not in known]:
+        raise TypeError(
+            f'{way}() has no argument {unknown[0]} for family "{family}". It takes '
+            f"{', '.join(known)}."
+        )
+    estimator = kind(**parameters)
+    return Submodel(estimator, **outer, n_jobs=estimator.n_jobs) if way == "submodel" else estimator
+
+
+def _fit(
+    way: str, family: str, parameters: Any, inputs: dict[str, Any], classes: list[str] | None = None
+) -> dict[str, Any]:
+    model = _estimator(way, family, parameters)
+    takes = signature(getattr(model, "estimator", model).fit).parameters
+    if refused := [name for name in inputs if name not in takes]:
+        raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". Leave it out.')
+    model.fit(**inputs)
+    linear = getattr(model, "_predictor", model)
+    if classes is not None:  # y came as its factor's codes, to keep their order
+        model.classes_ = linear.classes_ = np.array(classes, object)[model.classes_]
+    summary = model.summary()
+    results = {name: getattr(model, own) for name, own in _RESULTS.items() if hasattr(model, own)}
+    if hasattr(model, "diagnostics_"):
+        results["diagnostics"] = asdict(model.diagnostics_)
+        for note in results["diagnostics"]["notes"]:
+            note["text"] = in_r(note["text"])
+    return results | {
+        "model": bytearray(pickle.dumps(model, protocol=5)),
+        "coef": np.atleast_2d(model.coef_).T,
+        "coef_names": np.array(linear._encoding.names(linear._names), object),
+        "intercept": np.atleast_1d(model.intercept_),
+        "classes": getattr(model, "classes_", None),
+        "support": model.get_support(),
+        "text": in_r(str(summary)),
+        "table": dict(summary),
+        "notes": np.array([in_r(note) for note in summary.notes], object),
+    }
+
+
+def _call(model: Any, method: str, arguments: Any) -> Any:
+    return getattr(model, method)(**arguments)
+
+
+def _linear_predictor(model: Any, X: Any, offset: Any = None) -> Any:
+    linear = getattr(model, "_predictor", model)
+    if hasattr(linear, "decision_function"):
+        return linear.decision_function(X)
+    return linear._linear_predictor(X, offset)
+
+
+def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
+    return [asdict(found) for found in model.credible_sets(level)]
+
+
+_TASKS: dict[str, Any] = {
+    "fit": _fit,
+    "call": _call,
+    "linear_predictor": _linear_predictor,
+    "credible_sets": _credible_sets,
+    "draws": lambda model: model.draws_,
+}
