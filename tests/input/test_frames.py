@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -51,3 +53,9 @@ def test_polars_numbers_keep_their_precision_and_gaps():
     frame = pl.DataFrame({"big": [2**24 + 1, None], "byte": [None, 1], "single": [0.5, 2]})
     frame = frame.cast({"big": pl.Int32, "byte": pl.Int8, "single": pl.Float32})
     assert_allclose(read_table(frame).numbers, [[2**24 + 1, np.nan, 0.5], [np.nan, 1, 2]], rtol=0)
+
+
+def test_a_frame_without_columns_names_the_separator():
+    table = pd.read_csv(io.StringIO("a;y\n1;2\n3;5"))
+    with pytest.raises(ValueError, match="check the separator"):
+        hsreg.HorseshoeRegression().fit(table.iloc[:, :-1], [2, 5])

@@ -52,7 +52,7 @@ class Storage {
     }
   }
 
-  // Whether fetching a column is dear. Such a storage is told which will be read next, and itself
+  // Whether fetching a column is slow. Such a storage is told which will be read next, and itself
   // sums the outer products of factors[c] * (x_j - shift_j).
   virtual bool is_remote() const { return false; }
   virtual void prefetch(const Index* /*columns*/, Index /*count*/) const {}

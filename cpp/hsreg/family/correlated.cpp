@@ -72,7 +72,7 @@ Correlated::Solved Correlated::solve(const Vector& eta, double tolerance) const 
     const bool is_far = step.cwiseAbs().maxCoeff() > 0.5 * scale();
     if (!is_quadratic() && (is_far || gain > last_gain / 20))
       system = &own.emplace(system_at(at.eta)), step = system->solve(slope);
-    // A quadratic holds for about a unit of eta.
+    // The quadratic approximation is good only for steps in eta of about one.
     if (!has_noise_scale()) step = step.cwiseMin(1.0).cwiseMax(-1.0);
     at.u += step, last_gain = gain;
   }
@@ -84,8 +84,8 @@ double Correlated::loss(const Vector& eta) const {
 }
 
 // The variance is integrated out, or a term that fits the groups' means would shrink the variance
-// and so vouch for itself. Under normal noise the noise is integrated out too, and the result is
-// put as the loss that has the same marginal likelihood at this family's own variance.
+// and so inflate its own evidence. Under normal noise the noise is integrated out too, and the
+// result is put as the loss that has the same marginal likelihood at this family's own variance.
 double Correlated::profile_loss(const Vector& eta) const {
   const Solved at = solve(eta, kRoughly);
   const double own = base_->profile_loss(whitened(at.eta)) + penalty(at.u), n = weights.sum();

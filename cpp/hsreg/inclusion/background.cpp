@@ -114,7 +114,7 @@ bool can_skip_background(const Problem& problem, const Family& family, const Vec
   // Among few columns it costs less than the chains, and even a faint one can move a probability.
   constexpr Index kCheapColumns = 128;
   if (length(basis) <= kCheapColumns) return false;
-  // The sign has to be clearer as the eigendecomposition gets dearer: 2 sd at 1e8 multiplications.
+  // The score must be higher as the eigendecomposition gets slower: 2 sd at 1e8 multiplications.
   const double rows = real(problem.columns.rows()), columns = real(length(basis));
   const double needed = std::log10(rows * columns * std::min(rows, columns)) / 4;
   const auto score = [&](const Quadratic& own, const Vector& eta) {
@@ -162,8 +162,8 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   // h runs from a twenty-fifth of the noise to where hardly any noise is left.
   constexpr Index kCount = 10;
   constexpr double kFaintest = 0.04, kStep = 3;
-  // A table of far fewer columns than this was chosen column by column. Its modest effects are not
-  // "many tiny" ones, and a background would only blur them. So its odds fall steeply there.
+  // In a table of far fewer columns than this, each was probably measured for a reason, and a
+  // background would take a share of their modest effects. So its prior odds fall steeply there.
   constexpr double kManyColumns = 60;
   const double columns = real(length(basis_));
   const double features = columns / real(problem.family->outputs());

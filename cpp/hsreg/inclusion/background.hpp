@@ -25,7 +25,7 @@ struct BackgroundColumns {
   bool exact = true;
 };
 
-// Whether the background is dear, and a score test finds no sign of it in what the `strong` columns
+// Whether the background is slow, and a score test finds no sign of it in what the `strong` columns
 // leave. Only its faintest strengths then have any weight.
 bool can_skip_background(const Problem& problem, const Family& family, const Vector& centre,
                          const Quadratic& quadratic, const Indices& basis, const Indices& strong);

@@ -121,7 +121,7 @@ void SupportChain::in_blocks(Index count, double& block_size, Step&& move) {
   }
 }
 
-// The block's flips share the blame for its error.
+// The exact log ratio less the quadratic's is divided equally among the block's flips.
 void SupportChain::learn_offsets(double error) {
   const double step =
       std::clamp(error, -kMostLearnt, kMostLearnt) / real(1 + length(flipped_in_block_));

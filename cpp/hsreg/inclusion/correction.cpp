@@ -45,8 +45,9 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   return out;
 }
 
-// The background is at its mean given the draw. Its spread about that mean, in degrees of freedom,
-// costs the quadratic more than the likelihood, by the share of its curvature that was added.
+// The background is at its mean given the draw. Integrating over its spread, of d degrees of
+// freedom, would cost the quadratic d / 2. The likelihood has less curvature by the share
+// `excess_curvature_`, and so gets that share of d / 2 back.
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);

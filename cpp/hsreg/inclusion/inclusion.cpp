@@ -18,9 +18,9 @@ constexpr Index kScreened = 200;
 // second shows the error of the approximation, and is held there.
 constexpr double kOddsToJoin = 0.005, kMostOddsOutside = 0.05;
 
-// The chains stop once their largest standard error is tolerable for the share of the usual work
-// that they have spent. So cheap problems get precise answers, and a large error is never
-// tolerated.
+// The chains stop once their largest standard error is below this, where `share` is their work so
+// far over the usual work. It rises from zero, so that easy problems get precise answers, through
+// 0.06 at the usual work to at most 0.12.
 double tolerable_error(double share) {
   constexpr double kUsualError = 0.06;
   return kUsualError * (share < 1 ? square(share) : std::min(std::sqrt(share), 2.0));
@@ -140,7 +140,7 @@ class SupportSampler {
       advance(chains_[0].tally().sweeps / 4);
   }
 
-  // It grows with the data, as the time of any other fit does.
+  // In multiplications: 200 passes over X, within about a twentieth of a second and two seconds.
   double usual_work() const {
     const double entries = real(problem_.columns.rows()) * real(problem_.n_usable);
     // A corrected chain can dwell in rare states, which a short run's errors do not show.

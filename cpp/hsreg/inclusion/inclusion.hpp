@@ -10,7 +10,7 @@ struct InclusionSettings {
   Prior prior;
   std::optional<double> noise;              // as for the search
   std::optional<double> background_chance;  // the prior probability of one, if not the default
-  // Whether a background that is dear, and of which a score test finds no sign, may be left out.
+  // Whether a background that is slow, and of which a score test finds no sign, may be left out.
   // That hardly moves the probabilities, but the mean gains from even a faint one.
   bool may_skip_background = false;
   bool wants_whole_mean = false;  // with the terms outside the working set, at a pass over X

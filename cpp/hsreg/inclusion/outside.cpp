@@ -8,7 +8,7 @@ namespace hsreg {
 void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
                    const Vector& products, Index count) {
   if (problem.n_usable <= 2 * count) return void(add_terms(set, problem, problem.usable_columns()));
-  // Chance makes fewer wide terms worth following than their columns alone would suggest.
+  // A term of several columns seldom looks strong by chance, so fewer of them are taken.
   const double share = real(problem.n_terms) / real(problem.n_usable);
   count = std::lround(real(count) * std::max(0.08, share * std::sqrt(share)));
   add_terms(set, problem, strongest_outside(set, strengths(problem, prior, products), count));

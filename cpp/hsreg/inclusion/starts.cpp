@@ -127,7 +127,7 @@ Target target_of(const GaussianApproximation& approximation, const std::vector<S
         out.offsets[term] = std::min(exact - proposed, kHeld);
     }
   }
-  // Terms that leave of their own accord need no jump.
+  // A jump is needed only between modes that differ in several terms which seldom flip alone.
   for (Index a = 0; a < length(modes); ++a) {
     for (Index b = 0; b < a; ++b) {
       const Jump jump(modes[a], modes[b]);

@@ -93,7 +93,8 @@ void add_multiple(double factor, const double* x, double* y, Index n) {
 
 void add_combination(const ColumnList& columns, const double* weights, double* out, Index n) {
   constexpr Index kInCache = 1 << 15;  // entries
-  if (length(columns) <= 2 || n * length(columns) > kInCache) return combine_by_columns(columns, weights, out, n);
+  if (length(columns) <= 2 || n * length(columns) > kInCache)
+    return combine_by_columns(columns, weights, out, n);
   Index i = 0;
   for (; i + 24 <= n; i += 24) combine_rows<6>(columns, weights, out, i);
   for (; i + 8 <= n; i += 8) combine_rows<2>(columns, weights, out, i);

@@ -8,7 +8,7 @@
 
 namespace hsreg {
 
-// A support this many nats below the best has no mass of its own, but its neighbours may add up.
+// A support this many nats below the best is itself negligible, but with its neighbours may count.
 inline constexpr double kReach = 12;
 
 // The first `count` supports that each differ from those before in three terms or more. A chain

@@ -15,7 +15,7 @@ class Ranking {
           const SearchSettings& settings);
 
   const Evidence& evidence() const { return evidence_; }
-  // Polishing is dear, so it waits until a mode is asked for. A support that polishing thins is
+  // Polishing is slow, so it waits until a mode is asked for. A support that polishing thins is
   // replaced by what is left of it. Only the first of `modes` is polished to the last digit.
   const Mode& best();
   std::vector<Mode> modes(Index count);

@@ -69,7 +69,8 @@ class ModeSearch {
     Explorer explorer(pool_, problem_, prior_, evidence);
     explorer.improve({});
     widen(explorer);
-    // The dense start's cost is cubic in n, so past small samples it needs a sign of crowding.
+    // The dense start's cost is cubic in n, so on larger samples it runs only if many features are
+    // close to being selected.
     if (dof <= 128 || explorer.shortfall() < 0.5) start_densely(explorer);
     if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
     const Mode null = ranking_.best();
@@ -88,7 +89,7 @@ class ModeSearch {
 
   void start_densely(Explorer& explorer) {
     const auto dof = static_cast<Index>(problem_.dof + 1e-6);
-    // It is of use only if the columns crowd the sample, and replicates can make it too dear.
+    // It is of use only if the columns crowd the sample, and replicates can make it too slow.
     const Index rows = length(first_.design.weighted_rows());
     if (settings_.quick || 2 * pool_.size() <= dof || rows > std::max<Index>(2 * pool_.size(), 256))
       return;
@@ -107,8 +108,8 @@ class ModeSearch {
     return sum / real(length(features) * pool_.size()) > 0.02 + 1.5 / problem_.dof;
   }
 
-  // There a column's match with a residual says little of its worth once the factors are fitted,
-  // so the pool takes in all that it can afford.
+  // Among such columns, one's match with a residual says little of its gain once the factors are
+  // fitted, so the pool takes in all that it can afford.
   void explore_widely(Explorer& explorer) {
     const auto affordable = static_cast<Index>(1e6 / problem_.dof);
     if (screen(first_.design.cross(explorer.best_residual()), affordable)) {

@@ -6,8 +6,8 @@ namespace {
 // Nine terms are expected, but the tail is long: one fit in eight has over twenty.
 constexpr double kUsualRatio = 0.9;
 
-// The search wants the support that is closest to the truth, which is larger than the likeliest
-// one. docs/method.md gives the reason for each part of its prior.
+// The likeliest support tends to be smaller than the true one, so the search has a milder prior on
+// the size. docs/method.md gives the reason for each part of its prior.
 constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
 
 // The ratio at which a geometric on 0, ..., p has this mean.

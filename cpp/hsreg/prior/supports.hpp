@@ -35,7 +35,7 @@ class SupportPrior {
   double log_chance(Index size) const {
     return size < length(log_chances_) ? log_chances_[size] : -kInfinity;
   }
-  // What the search has in its place.
+  // The search's milder log prior, for so many terms and columns.
   double log_rank(Index size, Index columns) const;
 
  private:

@@ -55,6 +55,8 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     frame = X if is_pandas else nw.from_native(X, eager_only=True)
     if not len(frame):
         raise ValueError("X has no rows. Check how it was read or filtered.")
+    if not frame.shape[1]:
+        raise ValueError("X has no columns. If it was read from a file, check the separator.")
     found, text = {}, {}
     for j in sorted({*_not_numeric(frame), *(text_columns or ())}):
         found[j] = nw.from_native(X.iloc[:, j], series_only=True) if is_pandas else frame[:, j]

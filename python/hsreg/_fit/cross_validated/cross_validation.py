@@ -90,7 +90,7 @@ def cross_validate(
 
 def _deepened(scorer: PathScorer, depth: int, n_levels: int) -> tuple[ScoredPath, bool]:
     """The path to keep, and whether its best point is the last that was tried."""
-    # Levels below the noise are the dearest, and their nearly saturated fits often win by luck.
+    # Levels below the noise are the slowest, and their nearly saturated fits often win by luck.
     # They are tried if the best point is close to them, and kept if they are clearly better.
     deeper = scored = scorer.score_to(depth)
     for further in (depth + 2 * _MARGIN, depth + 4 * _MARGIN, n_levels):

@@ -18,9 +18,9 @@ def make_levels(problem: Problem, factors: Floats, count: int, ratio: float | No
     levels = first_level(problem, factors) * np.geomspace(1, span, count)
     if factors.min() == factors.max():
         return levels
-    pull = first_level(problem, np.ones(len(factors)))
+    score = first_level(problem, np.ones(len(factors)))
     if ratio is not None:
-        if levels[-1] * np.median(factors) > pull:
+        if levels[-1] * np.median(factors) > score:
             warn(
                 "The path ends before most features can enter, since a small penalty_factor sets "
                 "its first level. Leave min_level_ratio out, or set that factor to zero."
@@ -28,7 +28,7 @@ def make_levels(problem: Problem, factors: Floats, count: int, ratio: float | No
         return levels
     step, last = np.log(span) / (count - 1), np.log(levels[-1])
     # Each factor's stretch starts this many steps past the last level. Gaps between are skipped.
-    starts = np.unique(np.floor((np.log(pull) - np.log(factors) - last) / step))
+    starts = np.unique(np.floor((np.log(score) - np.log(factors) - last) / step))
     further = np.unique(starts[:, None] + np.arange(count))
     return np.append(levels, np.exp(last + step * further[further > 0]))
 

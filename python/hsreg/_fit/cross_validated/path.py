@@ -82,7 +82,7 @@ def first_level(problem: Problem, factors: Floats) -> float:
 def find_mode(
     problem: Problem, max_size: int, quick: bool, watcher: Watcher | None = None
 ) -> tuple[Bookmark, float]:
-    """A start with the best mode, and the sd of a noise feature's pull there, as a level."""
+    """A start with the best mode, and the sd of a noise feature's score there, as a level."""
     cap, rows = min(max_size, problem.default_cap), problem.rows
     if not problem.is_condensed:
         # Copies of rows count in the default cap, but would let the mode interpolate the others.
@@ -90,7 +90,7 @@ def find_mode(
         cap = min(cap, distinct // 2) if distinct <= problem.n_features else cap
     options: dict[str, Any] = {}
     if quick and problem.dof >= _MANY_SAMPLES and not problem.model.family.has(Trait.NOISE_SCALE):
-        # The ridge fit of a support is then close to its mode, and each step is dear.
+        # The ridge fit of a support is then close to its mode, and each step is slow.
         options["stopping"] = _core.Stopping(max_iter=2, tol=1e-2)
     found = core_modes(problem, cap, watcher=watcher, quick=quick, **options)
     mode = found.modes[0]

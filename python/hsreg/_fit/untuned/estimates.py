@@ -16,7 +16,7 @@ from hsreg._util.typing import Floats, Ints
 # at ten scales: ordinary skew stays within that, and a misplaced decimal point lies far beyond.
 _GROSS = 16
 _CLEAR_SKEW = 2.5  # standard errors, which symmetric noise passes in one fit of eighty
-# Residuals beyond a jump by this factor are slips. One lognormal sample in fifty has one.
+# Residuals beyond a jump by this factor are errors of entry. One lognormal sample in fifty has one.
 _ISOLATED = 3
 
 
@@ -77,7 +77,7 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
         problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
     )
     residuals = _residuals(found, rows, found.best.solution.fit)
-    kept, is_skewed = _without_slips(residuals, rows.weights)
+    kept, is_skewed = _without_gross_errors(residuals, rows.weights)
     if not is_skewed and found.best.family.skew == 1:
         return fit
     free = fit.free.copy()
@@ -92,7 +92,7 @@ def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
     return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
 
 
-def _without_slips(residuals: Floats, weights: Floats) -> tuple[Ints, bool]:
+def _without_gross_errors(residuals: Floats, weights: Floats) -> tuple[Ints, bool]:
     """The other rows, and whether the residuals are clearly skewed."""
     used = np.flatnonzero(weights)
     order = used[np.argsort(np.abs(residuals[used]))]

@@ -63,20 +63,30 @@ def choose_noise(
     if subjects.share_one_outcome(data) or subjects.has_few_replicates:
         subjects = subjects.as_single()
     noise, found = _for_subjects(subjects, data, model, options, settings)
-    if (
-        noise.dependence is not None
-        and not subjects.are_given
-        and options.design.times is None
-        and not found.group_variance
-    ):
+    if noise.dependence is None or options.design.times is not None:
+        return noise, found
+    if not subjects.are_given and not found.group_variance:
         # The clusters were only alike in X, as the runs of a designed experiment are.
         apart = replace(subjects, cluster=np.arange(len(subjects.cluster)))
         return _for_subjects(apart, data, model, options, settings)
-    if found.group_correlation < _NOTABLE_CORRELATION or options.design.times is not None:
+    if found.group_correlation < _NOTABLE_CORRELATION:
         return noise, found
-    # A random intercept trusts differences within groups the more, the closer the correlation is
-    # to one. Between replicates those are mere errors of measurement, which would hide every
-    # effect, so each cluster is also tried as one observation.
+    return _as_replicates(found, subjects, data, model, options, settings) or (noise, found)
+
+
+def _as_replicates(
+    found: Search,
+    subjects: Subjects,
+    data: Rows,
+    model: Model,
+    options: NoiseOptions,
+    settings: SearchSettings,
+) -> tuple[NoiseModel, Search] | None:
+    """Each cluster as one observation, if that beats the random intercept behind `found`.
+
+    The closer the correlation is to one, the more a random intercept trusts differences within
+    groups. Between replicates those are errors of measurement, which would hide every effect.
+    """
     needed = found.gain + (_DESIGN_BONUS if subjects.are_given else -_DESIGN_BONUS)
     single = _with_weights(NoiseModel(options.known_scale, subjects.as_single()), data)
     assert single.rows is not None
@@ -87,11 +97,11 @@ def choose_noise(
             and not found.has_heavy_tails
             and search_under(single, single.rows, model, settings, True).gain < needed
         ):
-            return noise, found
+            return None
         other = _for_subjects(subjects.as_single(), data, model, options, settings)
     except (SeparationError, TooFewSamples):
-        return noise, found
-    return other if other[1].gain > needed else (noise, found)
+        return None
+    return other if other[1].gain > needed else None
 
 
 def _for_subjects(
