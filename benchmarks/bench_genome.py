@@ -20,6 +20,7 @@ from report import Report
 
 N_SAMPLES, N_VARIANTS, N_SIGNALS = 20_000, 200_000, 50
 HERITABILITY = 0.5
+BIOBANK = 100_000, 1_000_000
 _PEER_SECONDS = 60
 _LINKED = 50  # variants in a block
 
@@ -37,6 +38,9 @@ def run(report: Report, n: int = N_SAMPLES, p: int = N_VARIANTS) -> None:
                 report.measure(
                     f"Ten times the {what}: growth of {cost}", rows[-1][column] / tenth[column]
                 )
+        scale = np.prod(BIOBANK) / (n * p)
+        report.measure("Worked out for a biobank: minutes", scale * rows[-1]["Seconds"] / 60)
+        report.measure("The same: GB beyond X", BIOBANK[0] / n * rows[-1]["MB beyond X"] / 1000)
         seconds, model = rows[-1]["Seconds"], hsreg.HorseshoeRegression(n_jobs=2)
         report.measure("Speed of two threads over one", seconds / timed(model.fit, X, y)[0])
         delays = [interrupt_delay(lambda: model.fit(X, y), s * seconds) for s in (0.05, 0.2, 0.4)]

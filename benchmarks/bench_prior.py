@@ -28,7 +28,7 @@ def run(report: Report) -> None:
 
 
 def draw(family: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rng, sizes = np.random.default_rng(seed), 0.9 ** np.arange(MOST + 1)
+    rng, sizes = np.random.default_rng(seed), np.cumprod([1, *0.9 * (1 - np.arange(MOST) / P)])
     X = rng.normal(size=(N, P)) + rng.normal(size=(N, P // 5)).repeat(5, axis=1)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     coef, urn = np.zeros(P), TAIL.copy()

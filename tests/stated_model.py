@@ -14,6 +14,11 @@ from scipy import linalg, optimize, special, stats
 TAIL = np.append(2 / 3 * 3.0 ** -np.arange(12), 3.0**-12)
 
 
+def size_chance(k, p, ratio=0.9):
+    """Up to a constant."""
+    return (ratio / p) ** k * special.perm(p, k)
+
+
 @dataclass
 class Likelihood:
     log: object  # of eta, shaped (draw, row, output), and of the log noise scale
@@ -189,7 +194,9 @@ def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None
             log, draws, shares = support_integral(
                 Z[:, columns], widths, signs[columns], likelihood, free, count
             )
-            logs.append(log + np.log(ratio**k * weights[chosen].prod() / sums[k]))
+            logs.append(
+                log + np.log(size_chance(k, len(labels), ratio) * weights[chosen].prod() / sums[k])
+            )
             masks.append(np.isin(range(p), columns))
             means.append(np.zeros(p))
             means[-1][columns] = (shares @ draws)[: len(columns)] / X.std(axis=0)[columns]
@@ -219,7 +226,7 @@ def normal_posterior(X, y, terms, chance):
     rungs = np.indices([6] * len(labels)).reshape(len(labels), -1).T - 1  # -1 stands for out
     on_rung, sizes = (rungs[:, :, None] == np.arange(5)).sum(axis=1), (rungs >= 0).sum(axis=1)
     prior = (special.poch(TAIL[:5], on_rung).prod(axis=1) / special.factorial(sizes)) * (
-        0.9**sizes / special.comb(len(labels), sizes)
+        size_chance(sizes, len(labels)) / special.comb(len(labels), sizes)
     )
     variances = 12 / n * (9.0**rungs * (rungs >= 0))[:, terms] / np.sqrt(np.bincount(terms))[terms]
     logs, means = [], []

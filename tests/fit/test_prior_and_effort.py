@@ -83,3 +83,16 @@ def test_effort_buys_precision():
 def test_bad_settings_are_named(name, value):
     with pytest.raises(ValueError, match=name):
         HorseshoeRegression(**{name: value}).fit(*make_data())
+
+
+@pytest.mark.parametrize(("p", "k"), [(10, 8), (20, 10), (40, 30)])
+def test_noise_is_not_claimed_where_most_columns_matter(p, k):
+    shares = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(500, p))
+        y = rng.normal(X[:, :k].sum(axis=1) * 5 / np.sqrt(500))
+        claimed = HorseshoeRegression(effort=0.3).fit(X, y).select(0.1)
+        assert claimed[:k].mean() >= 0.85
+        shares.append(claimed[k:].sum() / claimed.sum())
+    assert np.mean(shares) <= 0.1

@@ -94,7 +94,9 @@ def test_hard_small_problems(case, family):
 
 def ratio_with_mean(mean, p):
     sizes = np.arange(p + 1)
-    return optimize.brentq(lambda r: np.average(sizes, weights=r**sizes) - mean, 1e-6, 100)
+    return optimize.brentq(
+        lambda r: np.average(sizes, weights=stated_model.size_chance(sizes, p, r)) - mean, 1e-6, 100
+    )
 
 
 @every_family

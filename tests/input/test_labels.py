@@ -197,3 +197,9 @@ def test_repeated_column_names_fit_but_cannot_be_asked_for():
     )
     with pytest.raises(ValueError, match="several columns of X have that name"):
         HorseshoeRegression(unpenalized=["d"]).fit(X, y)
+
+
+def test_normal_means_and_the_solvers_compare_labels_too():
+    y, shuffled = outcome("gaussian"), outcome("gaussian").iloc[SHUFFLE]
+    stops_at_the_warning(lambda: hsreg.normal_means(y, shuffled.abs()), "sigma")
+    stops_at_the_warning(lambda: hsreg.solvers.em(FRAME, shuffled, 1.0), "y")

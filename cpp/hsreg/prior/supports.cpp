@@ -3,21 +3,29 @@
 namespace hsreg {
 namespace {
 
-// Nine terms are expected, but the tail is long: one fit in eight has over twenty.
+// Among many terms nine are expected, but the tail is long: one fit in eight has over twenty.
 constexpr double kUsualRatio = 0.9;
 
 // The likeliest support tends to be smaller than the true one, so the search has a milder prior on
 // the size. docs/method.md gives the reason for each part of its prior.
 constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
 
-// The ratio at which a geometric on 0, ..., p has this mean.
+double mean_size(double log_ratio, double p) {
+  // The chances are relative to the largest so far, and fall for good once they start to.
+  double chance = 1, total = 1, sum = 0;
+  for (double k = 1; k <= p && chance > 1e-17; ++k) {
+    chance *= std::exp(log_ratio) * (p - k + 1) / p;
+    if (chance > 1) total /= chance, sum /= chance, chance = 1;
+    total += chance, sum += k * chance;
+  }
+  return sum / total;
+}
+
 double ratio_with_mean(double mean, double p) {
   double low = -40, high = 40;
-  for (int halving = 0; halving < 60; ++halving) {
-    const double x = (low + high) / 2 + 1e-13;
-    const bool is_level = std::abs(x) * p < 1e-5;
-    const double at_x = is_level ? p / 2 : 1 / std::expm1(-x) - (p + 1) / std::expm1(-x * (p + 1));
-    (at_x < mean ? low : high) = x;
+  for (int halving = 0; halving < 40; ++halving) {
+    const double middle = (low + high) / 2;
+    (mean_size(middle, p) < mean ? low : high) = middle;
   }
   return std::exp(low);
 }
@@ -76,8 +84,10 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
   for (Index size = 1; size <= most; ++size) {
     const double k = real(size);
     log_choose += std::log((n_terms_ - k + 1) / k), log_power += std::log(n_terms_ / k);
-    log_chances_.push_back(k * std::log(ratio_) - (is_even_ ? log_choose : sums[size]));
-    const double from_user = log_chances_.back() - (k * std::log(kUsualRatio) - log_choose);
+    // The sum of the weights' products over the supports of this size, over their number.
+    const double log_mean = is_even_ ? 0 : sums[size] - log_choose;
+    log_chances_.push_back(k * std::log(ratio_) - log_power - log_mean);
+    const double from_user = k * std::log(ratio_ / kUsualRatio) - log_mean;
     log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
   }
 }

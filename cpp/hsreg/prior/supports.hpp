@@ -1,7 +1,8 @@
 // The prior on which terms are included: docs/probabilities.md, equation (1).
 //
-// The number of terms k is geometric, P(k) ~ ratio^k. Given k, a support's chance is proportional
-// to the product of its terms' weights.
+// The number of terms k has P(k) ~ ratio^k (1 - 1/p) ... (1 - (k - 1)/p), which is geometric while
+// k is far below p. Given k, a support's chance is proportional to the product of its terms'
+// weights.
 #pragma once
 
 #include <optional>
@@ -24,7 +25,6 @@ class SupportPrior {
   Index max_size() const { return max_size_; }
   // Exact copies that were merged count apart.
   double n_terms() const { return n_terms_; }
-  double ratio() const { return ratio_; }
 
   // For each usable column, its term's weight, times the copies that it stands for. The mean over
   // the terms is one.

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from hsreg import _core
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.untuned.claims import within_rate
+from hsreg._input.labels import check_row_order
 from hsreg._input.vectors import as_values
 from hsreg._means.interpolation import cubic_table, refine
 from hsreg._means.quadrature import Quadrature
@@ -123,6 +124,7 @@ def normal_means(y: ArrayLike, sigma: ArrayLike = 1.0, tau: float | None = None)
 
 def check_observations(y: ArrayLike, sigma: ArrayLike, name: str) -> tuple[Floats, Floats]:
     """Copies of y and of its noise sd, with one sd for each observation."""
+    check_row_order(None, y=y, **{name: sigma})
     values, noise = as_values(y, "y").copy(), as_values(np.atleast_1d(sigma), name)
     if len(noise) not in (1, len(values)) or not (noise > 0).all():
         raise ValueError(

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -192,7 +193,11 @@ def _held_out(fitted: Any, task: _Task, fold: Fold) -> Floats:
     rows, family, has_classes = task.rows, task.family, task.family.has(Trait.CLASSES)
 
     def predict(part: Ints) -> Any:
-        return (fitted.predict_proba if has_classes else fitted.predict)(task.X_at(part))
+        if has_classes:
+            return fitted.predict_proba(task.X_at(part))
+        # The loss adds the offset itself.
+        takes_offset = "offset" in task.per_row and "offset" in signature(fitted.predict).parameters
+        return fitted.predict(task.X_at(part), **({"offset": 0} if takes_offset else {}))
 
     loss = held_out_loss(rows, fold, family, lambda part: family.link(predict(part))[:, None])[0]
     y, weights, second = rows.y[fold.test], rows.weights[fold.test], 0.0

@@ -58,7 +58,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         Each column's relative prior odds of mattering, at any scale, or some by name beside 1 for
         the rest. Zero leaves a column out.
     expected_features : float, optional
-        The prior mean of the number that matter. By default it is about nine, with a long tail.
+        The prior mean of the number that matter. By default it is up to nine, with a long tail.
     replicates : "auto" or "independent", default="auto"
         "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
         evidence. "independent" takes every row, and every unit of weight, as a new observation.

@@ -15,7 +15,7 @@ from hsreg._data.hashing import first_equal
 from hsreg._data.replicates import find_replicates
 from hsreg._data.rows import Rows
 from hsreg._input.names import row_number
-from hsreg._input.vectors import as_codes, as_column, as_vector
+from hsreg._input.vectors import as_codes, as_column
 from hsreg._model.families import Family, Trait
 from hsreg._util.arguments import check_count
 from hsreg._util.notices import warn
@@ -132,8 +132,7 @@ def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
 
 def _labelled_splits(labels: NDArray[Any]) -> list[tuple[Ints, Ints]]:
     """A fold for each label, as with R's foldid."""
-    if not all(isinstance(label, str) for label in labels):
-        labels = as_vector(labels, "cv", len(labels))
+    labels = as_codes(labels, "cv", len(labels))[1]
     if len(distinct := np.unique(labels)) < 2:
         raise ValueError("cv gives every row the same fold label. Give at least two labels.")
     return [(np.flatnonzero(labels != d), np.flatnonzero(labels == d)) for d in distinct]
