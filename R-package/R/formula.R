@@ -24,6 +24,12 @@ function_of <- function(term) {
 # What to take from a data frame, in the fit and for new rows. `.` leaves out what is `reserved`.
 read_formula <- function(formula, data, reserved) {
   if (length(formula) != 3) stop("The formula needs a response, as in y ~ .", call. = FALSE)
+  if (anyDuplicated(names(data))) {
+    stop(sprintf(
+      "The data have several columns named %s. Rename them, or pass x and y.",
+      names(data)[anyDuplicated(names(data))]
+    ), call. = FALSE)
+  }
   parts <- summands(formula[[3]])
   terms <- parts$terms
   functions <- vapply(terms, function_of, "")
