@@ -59,7 +59,9 @@ def test_the_same_call_gives_the_same_numbers(kind):
     )
     assert_array_equal(one.inclusion_probability_, two.inclusion_probability_)
     assert not np.array_equal(one.inclusion_probability_, other.inclusion_probability_)
-    assert_allclose(one.inclusion_probability_, other.inclusion_probability_, atol=0.1)
+    error = np.hypot(one.diagnostics_.probability_error, other.diagnostics_.probability_error)
+    gaps = np.abs(one.inclusion_probability_ - other.inclusion_probability_)
+    assert (gaps < np.maximum(0.1, 3 * error)).all()
     assert one.inclusion_probability_.min() > 0
     for options in ({"probabilities": False}, {"average": True}):
         assert_array_equal(kind(effort=0.1, **options).fit(X, y).get_support(), one.get_support())

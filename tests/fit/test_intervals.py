@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hsreg
 from hsreg import HorseshoeRegression
+from hsreg._fit.untuned.intervals import quantiles
 from outcomes import TUNED, outcome
 from released import DATA
 from support import SIGNALS, make_data
@@ -112,3 +113,8 @@ def test_an_empty_answer_has_a_next_step():
         model = HorseshoeRegression().fit(X, y)
         assert code in [note.code for note in model.diagnostics_.notes]
         assert "Submodel" in str(model.summary())
+
+
+@pytest.mark.parametrize(("value", "expected"), [(2.0, [0, 0, 2]), (-2.0, [-2, 0, 0])])
+def test_a_single_draw_reaches_only_its_own_tail(value, expected):
+    assert_array_equal(quantiles(np.array([value]), 0.01, np.array([0.005, 0.5, 0.995])), expected)

@@ -80,7 +80,7 @@ def quantiles(draws: Floats, chance: float, levels: Floats) -> Floats:
         return np.zeros(len(levels))
     mean, sd = (draws / unit).mean() * unit, (draws / unit).std() * unit
     if not sd:
-        return np.where(chance > np.minimum(levels, 1 - levels), mean, 0.0)
+        return np.where(chance > (1 - levels if mean > 0 else levels), mean, 0.0)
     ordered = np.sort((draws - mean) / sd)
     runs = np.linspace(0, len(draws), min(len(draws), _KERNELS) + 1).astype(np.intp)
     centres = _KEPT * np.add.reduceat(ordered, runs[:-1]) / np.diff(runs)
