@@ -108,11 +108,12 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
     assert np.ptp(gaps) < 1e-6
 
 
-def test_squared_correlations_are_refused():
+@pytest.mark.parametrize("unsigned", [np.square, np.abs])
+def test_squared_correlations_are_refused(unsigned):
     X, y, _, _ = study(1, 5000, 0.1, p=100)
     X[:, ::3] = 2 - X[:, ::3]
     with pytest.raises(ValueError, match="squared"):
-        HorseshoeRegression().fit_summary(z_scores(X, y), np.corrcoef(X.T) ** 2, 5000)
+        HorseshoeRegression().fit_summary(z_scores(X, y), unsigned(np.corrcoef(X.T)), 5000)
 
 
 @pytest.mark.filterwarnings("error")

@@ -11,6 +11,11 @@ from hsreg._input.names import Names, listed
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
 
+UNSIGNED = (
+    "R has no negative entry, as if it held squared correlations (r2) or absolute ones. It must "
+    "hold the signed ones: PLINK writes them with --r square, not --r2."
+)
+_WEAK = 0.1  # two standard errors of a correlation in a panel of 400
 _ROUNDING = 0.01  # of correlations that were written with two decimals
 
 
@@ -69,20 +74,12 @@ def nearest_possible(R: Floats) -> Floats:
     return root @ root.T
 
 
-def refuse_squares(data: SummaryStatistics) -> None:
-    """For an R that contradicts z: is it because R holds the correlations' squares?"""
-    if data.R.min() < 0:
-        return
-    lead = np.abs(data.scores).argmax()
-    near = data.R[lead] > 0.1
-    own, others, R = data.scores[lead], data.scores[near], data.R[lead, near]
-    as_given, as_squares = others - R * own, np.abs(others) - np.sqrt(R) * abs(own)
-    # By a quantile, so that a few flipped alleles do not count.
-    if np.quantile(np.abs(as_squares), 0.75) < np.quantile(np.abs(as_given), 0.75):
-        raise ValueError(
-            "R has no negative entry and contradicts z, as squared correlations (r2) do. Pass the "
-            "signed correlations: PLINK writes them with --r square, not --r2."
-        )
+def looks_unsigned(R: Floats) -> bool:
+    """A sample's weak correlations have both signs.
+
+    A formula, such as 0.9^|j - k|, may give only positive ones, but it repeats them.
+    """
+    return bool(R.min() >= 0 and len(np.unique(R[R < _WEAK])) > 2 * len(R))
 
 
 def notes_on_scale(data: SummaryStatistics) -> list[Note]:

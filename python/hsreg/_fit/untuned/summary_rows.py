@@ -7,7 +7,12 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from hsreg._data.cross_products import CrossProducts, Factored
-from hsreg._data.summary_statistics import SummaryStatistics, nearest_possible, refuse_squares
+from hsreg._data.summary_statistics import (
+    UNSIGNED,
+    SummaryStatistics,
+    looks_unsigned,
+    nearest_possible,
+)
 from hsreg._fit.untuned.mismatch import (
     PANEL_MARGIN,
     Mismatch,
@@ -41,6 +46,8 @@ def summary_rows(data: SummaryStatistics) -> SummaryRows:
     try:
         return _summary_rows(data)
     except linalg.LinAlgError:
+        if looks_unsigned(data.R):
+            raise ValueError(f"R is no correlation matrix. {UNSIGNED}") from None
         return _summary_rows(replace(data, R=nearest_possible(data.R)))
 
 
@@ -53,8 +60,8 @@ def _summary_rows(data: SummaryStatistics) -> SummaryRows:
         is_own = mismatch == Mismatch() and (signs > 0).all() and not np.ptp(data.sizes)
         if is_own and (rows := _exact_rows(data)) is not None:
             return SummaryRows(_factored(rows, data), None, np.empty(0, np.intp))
-        if _is_gross(mismatch) and (signs > 0).all():
-            refuse_squares(data)
+        if _is_beyond_rounding(mismatch, data) and looks_unsigned(data.R):
+            raise ValueError(f"R contradicts z. {UNSIGNED}")
         mismatch = mismatch._replace(floor=max(mismatch.floor, _LEAST_FLOOR))
         model = ScoreModel(corrected, signals)
         whitener = lapack.dtrtri(model.root(mismatch), lower=True, overwrite_c=True)[0]
@@ -115,6 +122,12 @@ def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
     return np.flatnonzero(np.bincount(found, minlength=1) % 2)
 
 
+def _is_beyond_rounding(mismatch: Mismatch, data: SummaryStatistics) -> bool:
+    """The size of a panel is no sign of a mismatch if the user gave it."""
+    estimated = mismatch if data.panel is None else mismatch._replace(panel=0)
+    return _is_gross(estimated) or bool(mismatch.own or mismatch.shared or mismatch.saturation)
+
+
 def _is_gross(mismatch: Mismatch) -> bool:
     return any(value >= bar for value, bar in zip(mismatch, _GROSS, strict=True))
 
@@ -128,6 +141,9 @@ def notes_on_mismatch(found: SummaryRows, data: SummaryStatistics, names: Names)
             "and R count."
         )
         notes.append(Note("flipped_alleles", text, is_warning=True))
+    is_contradicted = mismatch is not None and _is_beyond_rounding(mismatch, data)
+    if looks_unsigned(data.R) or (is_contradicted and data.R.min() >= 0):
+        notes.append(Note("unsigned_R", UNSIGNED, is_warning=True))
     if mismatch is None:
         return notes
     sizes = (
