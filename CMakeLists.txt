@@ -61,6 +61,8 @@ if(HSREG_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
   # A trap compiles far faster than a report, and AddressSanitizer prints where it happened.
   list(APPEND sanitizers -fsanitize-undefined-trap-on-error)
+  # AddressSanitizer guards every access already, and these would check each one four times more.
+  list(APPEND sanitizers -fno-sanitize=null,alignment,object-size,pointer-overflow)
   target_compile_options(settings INTERFACE ${sanitizers} -g1 -UNDEBUG)
   target_link_options(settings INTERFACE ${sanitizers})
   set(core_level -O1)

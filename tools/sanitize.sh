@@ -24,7 +24,7 @@ export LD_PRELOAD PYTHONPATH="$build/package:$site" OMP_NUM_THREADS=1
 
 # -S keeps the editable install from redirecting the import. Two halves run side by side.
 python -S -c "import hsreg._core as c; assert '/sanitize/' in c._extension.__file__"
-run() { python -S -m pytest -q -s -p no:cacheprovider "$@"; }
+run() { python -S -m pytest -q -s -p no:cacheprovider --durations=12 "$@"; }
 half=$(($# / 2))
 run "${@:1:half}" &
 run "${@:half+1}"
