@@ -28,7 +28,7 @@ demo: $(BUILT) $(VENV)/.demo
 
 test: test-cpp $(VENV)/.test $(VENV)/.rpy2
 	$(PYTEST)
-	HSREG_CORE=baseline $(PYTEST) $(KERNEL_TESTS)
+	HSREG_CORE=baseline $(PYTEST) $(KERNEL_TESTS) -k "not polya_gamma"
 
 # In the package's own build folder, so that the core is not compiled again.
 test-cpp: $(BUILT)

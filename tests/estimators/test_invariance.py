@@ -1,5 +1,7 @@
 """Changes to the data that must not change the answer, and awkward values."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -23,7 +25,8 @@ from support import (
 
 seeds = st.integers(0, 10**6)
 every_estimator = pytest.mark.parametrize("kind", ESTIMATORS)
-few = settings(max_examples=5)
+# The sanitizers need each path run once, and are ten times slower.
+few = settings(max_examples=2 if "ASAN_OPTIONS" in os.environ else 5)
 REGRESSORS = [kind for kind in ESTIMATORS if family_of(kind) == "gaussian"]
 
 

@@ -102,7 +102,7 @@ def test_exposure_offset():
     model = HorseshoePoissonRegression().fit(X, y, offset=np.log(exposure))
     assert_array_equal(model.get_support(indices=True), [0])
     assert_allclose([model.intercept_, model.coef_[0]], [np.log(1e-3), 0.3], atol=0.01)
-    assert_allclose(model.predict(X, np.log(exposure)), exposure * model.predict(X))
+    assert_allclose(model.predict(X, np.log(exposure)), exposure * model.predict(X, 0))
     assert 0.7 < model.dispersion_ < 1.3
 
 
@@ -120,7 +120,7 @@ def test_overdispersion_warns(p):
     rng = np.random.default_rng(0)
     y = rng.poisson((y + 5) * rng.gamma(1, 1, 150))
     with pytest.warns(UserWarning, match="breeds false positives"):
-        model = HorseshoePoissonRegression(dispersion=1).fit(X, y)
-    remedied = HorseshoePoissonRegression(dispersion=model.dispersion_).fit(X, y)
+        model = quick(HorseshoePoissonRegression, dispersion=1).fit(X, y)
+    remedied = quick(HorseshoePoissonRegression, dispersion=model.dispersion_).fit(X, y)
     assert remedied.get_support()[3:].sum() <= 2 < model.get_support()[3:].sum()
     assert "Poisson model allows" in " ".join(model.summary().notes)

@@ -1,5 +1,6 @@
 """Summary statistics as the rows of a linear model, and what to say of their errors."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -95,6 +96,10 @@ def _exact_rows(data: SummaryStatistics) -> Floats | None:
     n = data.sizes[0]
     r = data.scores / np.sqrt(n)
     joint = np.block([[data.R, r[:, None]], [r, np.array(1.0)]])
+    with suppress(
+        linalg.LinAlgError
+    ):  # without pivots it is four times faster, but needs full rank
+        return np.sqrt(n) * linalg.cholesky(joint, check_finite=False)
     rows = CrossProducts(n, np.zeros(len(joint)), joint).as_rows(centre=True)
     # What the factor left out has no diagonal, and must have nothing else.
     gaps = np.append(
