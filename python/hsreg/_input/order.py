@@ -56,8 +56,9 @@ def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats
     steps = times[later] - times[earlier]
     if len(tied := np.flatnonzero(steps == 0)):
         raise ValueError(
-            f"Rows {row_number(earlier[tied[0]])} and {later[tied[0]]} have the same order, in one "
-            "series. If they belong to different subjects, pass groups; otherwise average them."
+            f"Rows {row_number(earlier[tied[0]])} and {row_number(later[tied[0]])} have the same "
+            "order, in one series. If they belong to different subjects, pass groups; otherwise "
+            "average them."
         )
     if len(steps):
         previous[later] = earlier
