@@ -102,9 +102,13 @@ def _coded(block: Floats, columns: Ints) -> list[tuple[int, float, Ints]]:
     return found
 
 
+def _is_mostly_whole(values: Floats) -> bool:
+    return bool(np.mean(values % 1 == 0) >= 0.5)
+
+
 def _is_piled(values: Floats, is_code: Mask, rest: Floats) -> Mask:
     """Measurements seldom repeat a value, so a code among them shows however near it lies."""
-    if np.mean(rest % 1 == 0) >= 0.5:
+    if _is_mostly_whole(rest):
         return np.zeros(len(values), bool)
     codes, counts = np.unique(values[is_code], return_counts=True)
     return np.isin(values, codes[counts > _APART * np.unique(rest, return_counts=True)[1].max()])
@@ -112,4 +116,4 @@ def _is_piled(values: Floats, is_code: Mask, rest: Floats) -> Mask:
 
 def _stands_alone(gaps: Floats, rest: Floats) -> Mask:
     """Among values that are not whole numbers a code is no coincidence, so a smaller gap tells."""
-    return (gaps > np.ptp(rest) / 2) & (np.mean(rest % 1 == 0) < 0.5)
+    return (gaps > np.ptp(rest) / 2) & (not _is_mostly_whole(rest))

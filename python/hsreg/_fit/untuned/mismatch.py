@@ -30,7 +30,8 @@ class Mismatch(NamedTuple):
     panel: float = 0.0  # u: of R, as one over a panel's size
 
 
-# The values that are tried, half a decade apart. Errors of over a tenth of z would leave no signal.
+# The values that are tried for each field of Mismatch, evenly spaced in their logarithms. Errors of
+# over a tenth of z would leave no signal.
 _GRIDS = (
     np.logspace(-6, -0.5, 12),
     np.append(0, np.logspace(-5, -2, 7)),
@@ -116,21 +117,24 @@ def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     signals = Signals(lead, data.scores[lead])
     places: tuple[int, ...] = (0,) * len(_GRIDS)
     grids = _GRIDS if data.panel is None else (*_GRIDS[:-1], np.array([1 / data.panel]))
+    lengths = [len(grid) for grid in grids]
+
+    def values(at: tuple[int, ...]) -> Mismatch:
+        return Mismatch(*(float(grid[i]) for grid, i in zip(grids, at, strict=True)))
+
     for _ in range(4):  # it settles in two, or else alternates between near copies
         model, before = ScoreModel(data, signals), signals.variants
 
         @cache
         def merit(at: tuple[int, ...], model: ScoreModel = model, known: Ints = before) -> float:
-            values = Mismatch(*(float(grid[i]) for grid, i in zip(grids, at, strict=True)))
-            return model.log_evidence(values, known) - _CLEAR_NATS * int(np.count_nonzero(at))
+            return model.log_evidence(values(at), known) - _CLEAR_NATS * int(np.count_nonzero(at))
 
-        lengths = [len(grid) for grid in grids]
         places = _climb(merit, places, lengths)
         if places[-1]:  # a panel's error imitates the others, and no one step leads back to those
             places = max(
                 places, _climb(merit, (lengths[0] - 2, lengths[1] - 1, 0, 0, 0), lengths), key=merit
             )
-        mismatch = Mismatch(*(float(grid[i]) for grid, i in zip(grids, places, strict=True)))
+        mismatch = values(places)
         signals = _forward(model.whitened(mismatch, np.arange(len(data.scores)))[0], data)
         if set(signals.variants) == set(before):
             break

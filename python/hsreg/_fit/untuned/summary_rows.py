@@ -26,7 +26,7 @@ from hsreg._input.names import Names, listed
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
 
-# The errors are estimated on this many variants. Each trial costs their cube, and four variances
+# The errors are estimated on this many variants. Each trial costs their cube, and five variances
 # need no more.
 _MOST_FOR_ERRORS = 160
 _LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
@@ -96,9 +96,8 @@ def _exact_rows(data: SummaryStatistics) -> Floats | None:
     n = data.sizes[0]
     r = data.scores / np.sqrt(n)
     joint = np.block([[data.R, r[:, None]], [r, np.array(1.0)]])
-    with suppress(
-        linalg.LinAlgError
-    ):  # without pivots it is four times faster, but needs full rank
+    # Without pivots the factor is four times faster, but needs full rank.
+    with suppress(linalg.LinAlgError):
         return np.sqrt(n) * linalg.cholesky(joint, check_finite=False)
     rows = CrossProducts(n, np.zeros(len(joint)), joint).as_rows(centre=True)
     # What the factor left out has no diagonal, and must have nothing else.
@@ -114,6 +113,7 @@ def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
     for _ in range(len(z) // 4 + 1):
         expected = z - whitener @ z @ whitener / precisions  # given all the others
         nats = -2 * z * expected * precisions
+        # A flip keeps the size of z, and a z within two sd of zero has no sign to speak of.
         nats *= (np.abs(z) > 2) & (np.abs(z + expected) < 0.3 * np.abs(z - expected))
         suspects = np.flatnonzero(nats > _FLIP_NATS)
         # Many weak links may add up to a wild guess, so the strongest one must give half of it.
