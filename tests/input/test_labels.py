@@ -87,6 +87,15 @@ def test_labels_in_another_order_never_pass_in_silence(kind, form, plink):
             stops_at_the_warning(lambda name=name: model.fit(X, y, **{name: shuffled}), name)
 
 
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA])
+@pytest.mark.parametrize("is_paired", [False, True])
+def test_a_gap_among_the_row_labels_is_a_label_like_any_other(gap, is_paired):
+    ids = pd.Index([gap, *range(1, N)], dtype="Int64" if gap is pd.NA else object)
+    index = pd.MultiIndex.from_arrays([ids, [7] * N]) if is_paired else ids
+    X, y = FRAME.set_axis(index), outcome("gaussian").set_axis(index)
+    stops_at_the_warning(lambda: quick(HorseshoeRegression).fit(X, y.iloc[SHUFFLE]), "y")
+
+
 @pytest.mark.parametrize("form", ["Polars", "Arrow", "xarray"])
 def test_names_do_not_depend_on_what_scikit_learn_can_read(form, monkeypatch):
     """Its version 1.6 finds none in a recent Polars frame."""

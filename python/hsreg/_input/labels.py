@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.lazy import LazyMatrix, is_xarray
+from hsreg._input.matrices import is_gap
 from hsreg._util.notices import warn
 
 
@@ -60,7 +61,7 @@ def as_key(label: Any) -> Any:
         return tuple(map(as_key, label))
     if isinstance(label, str) and label.isascii() and label.isdigit():
         return int(label)
-    return label if label == label else None
+    return None if is_gap(label) else label
 
 
 def only_counts(labels: Any) -> bool:
@@ -125,7 +126,7 @@ def check_as_fitted(fitted: NDArray[Any] | None, given: NDArray[Any] | None) -> 
     old, new = fitted.tolist(), given.tolist()
     if old == new or (new == list(range(len(new))) and set(old) != set(new)):
         return  # or it has only the labels that pandas gives to an array
-    if differing := [j for j, label in enumerate(old) if label != new[j] and label == label]:
+    if differing := [j for j, label in enumerate(old) if not is_gap(label) and label != new[j]]:
         j = differing[0]
         raise ValueError(
             f"Column {j} of X has the label {new[j]!r}, but had {old[j]!r} in the fit. The feature "
