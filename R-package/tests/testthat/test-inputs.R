@@ -62,6 +62,7 @@ test_that("Python's errors and warnings are conditions in R's words, with rows f
   expect_error(quick(x, data$y), "NA in column 'b', row 3", class = "hsreg_error")
   expect_error(quick(y ~ a, transform(data, y = replace(y, 1, NA))), "NA at row 1,")
   expect_error(quick(ill ~ a, transform(data, ill = replace(ill, 2, NA))), "NA at row 2,")
+  expect_error(quick(y ~ a, data, order = replace(1:120, 5, 4)), "Rows 4 and 5 have the same")
   expect_error(quick(y ~ a, data, lambda = 1), "no argument lambda")
   expect_error(bayes.hsreg(y ~ a, data, groups = family), "takes no groups")
   expect_warning(quick(data["a"], 1 * (data$y > 0)), "binomial", class = "hsreg_warning")

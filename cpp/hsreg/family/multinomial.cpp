@@ -29,9 +29,9 @@ Matrix Multinomial::log_chances(const Vector& eta) const {
 }
 
 double Multinomial::loss(const Vector& eta) const {
-  const Matrix chances = log_chances(eta);
+  const Matrix logged = log_chances(eta);
   double sum = 0;
-  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * chances(i, static_cast<Index>(y[i]));
+  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * logged(i, static_cast<Index>(y[i]));
   return sum;
 }
 

@@ -92,7 +92,7 @@ void add_multiple(double factor, const double* x, double* y, Index n) {
 }
 
 void add_combination(const ColumnList& columns, const double* weights, double* out, Index n) {
-  constexpr Index kInCache = 1 << 15;  // entries
+  constexpr Index kInCache = 1 << 15;  // entries: 256 KB, the smallest common L2 cache
   if (length(columns) <= 2 || n * length(columns) > kInCache)
     return combine_by_columns(columns, weights, out, n);
   Index i = 0;
@@ -118,7 +118,8 @@ void add_multiple_and_square(double a, double b, const double* x, double* y, dou
 Matrix products_with(ColumnList x, MatrixView v) {
   while (x.size() % 4 != 0) x.push_back(x.back());
   Matrix tiles = Matrix::Zero(4 * v.cols(), length(x) / 4), out(v.cols(), length(x));
-  const Index in_cache = v.cols() > 2 ? 512 : v.rows();
+  constexpr Index kRowsInCache = 512;  // four columns then take 16 KB, half of a common L1 cache
+  const Index in_cache = v.cols() > 2 ? kRowsInCache : v.rows();
   for (Index begin = 0; begin < v.rows(); begin += in_cache) {
     for (Index j = 0; j < length(x); j += 4) {
       add_products({x[j], x[j + 1], x[j + 2], x[j + 3]}, v, begin,

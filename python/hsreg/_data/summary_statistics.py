@@ -17,6 +17,12 @@ UNSIGNED = (
 )
 _WEAK = 0.1  # two standard errors of a correlation in a panel of 400
 _ROUNDING = 0.01  # of correlations that were written with two decimals
+# How far below zero an eigenvalue may lie and be mended. Gaps in the genotypes err in proportion to
+# the largest eigenvalue, and two decimals err by about the fixed amount among 300 variants.
+_MENDED_SHARE, _MENDED_AMOUNT = 0.05, 0.1
+# Effect sizes in place of z must be both far too small, since genomic control also shrinks z, and
+# unlikely by chance, since a few linked z-scores may all be small.
+_LEAST_MEAN_SQUARE, _LEAST_CHANCE = 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ def as_statistics(
 def nearest_possible(R: Floats) -> Floats:
     """Without its negative eigenvalues, which rounding and pairwise deletion leave."""
     values, vectors = linalg.eigh(R, driver="evd", check_finite=False)
-    if values[0] < -0.05 * values[-1] - 0.1:
+    if values[0] < -_MENDED_SHARE * values[-1] - _MENDED_AMOUNT:
         raise ValueError(
             f"R has an eigenvalue of {values[0]:.2g}, which is far from any correlation matrix. "
             "Compute it from one panel, with no threshold."
@@ -86,7 +92,7 @@ def notes_on_scale(data: SummaryStatistics) -> list[Note]:
     """z-scores have a mean square of at least one, up to a chance that R sets."""
     mean_square = np.mean(data.scores**2)
     dof = len(data.scores) ** 2 / np.vdot(data.R, data.R)  # Satterthwaite's
-    if mean_square > 0.1 or chdtr(dof, dof * mean_square) > 0.01:
+    if mean_square > _LEAST_MEAN_SQUARE or chdtr(dof, dof * mean_square) > _LEAST_CHANCE:
         return []
     text = (
         f"The values of z are far too small for z-scores: their sd is {np.sqrt(mean_square):.2g}, "

@@ -27,6 +27,9 @@ _CODES = np.array(
 # A value is out of place if it lies beyond the others by this many times their whole range. Of
 # 200 lognormal values, the largest does so in one column of two thousand, and is then no code.
 _APART = 3
+# A code is piled up if it is over this many times as common as any other value, which rounded
+# measurements that happen to equal a code are not.
+_PILED = 3
 
 
 def notes_on_codes(
@@ -111,7 +114,7 @@ def _is_piled(values: Floats, is_code: Mask, rest: Floats) -> Mask:
     if _is_mostly_whole(rest):
         return np.zeros(len(values), bool)
     codes, counts = np.unique(values[is_code], return_counts=True)
-    return np.isin(values, codes[counts > _APART * np.unique(rest, return_counts=True)[1].max()])
+    return np.isin(values, codes[counts > _PILED * np.unique(rest, return_counts=True)[1].max()])
 
 
 def _stands_alone(gaps: Floats, rest: Floats) -> Mask:

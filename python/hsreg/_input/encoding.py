@@ -176,9 +176,8 @@ def _refuse_gaps(column: TextColumn) -> None:
         rows = np.flatnonzero(column.codes == len(column.levels) - 1)
         raise ValueError(
             f"X holds a missing value in column {column.name!r}, row {row_number(rows[0])} "
-            f"({len(rows)} in "
-            'that column). Pass missing="impute" to make the gaps a level of their own, or drop '
-            "those rows. pandas.read_csv takes the words None and NA for gaps."
+            f'({len(rows)} in that column). Pass missing="impute" to make the gaps a level of '
+            "their own, or drop those rows. pandas.read_csv takes the words None and NA for gaps."
         )
 
 

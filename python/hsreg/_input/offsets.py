@@ -8,6 +8,9 @@ from hsreg._util.typing import Floats
 
 # Rates that differ by e^30 are further apart than a second is from a million years.
 _WIDEST_LOG_RATES = 30
+# The logarithm must divide the deviance by this much. A right offset that varies little fits about
+# as well as its logarithm does, and either may win by chance.
+_FAR_BETTER = 2
 _REMEDY = "offset is added to the log rate: pass numpy.log(exposure), not the exposure itself."
 
 
@@ -27,7 +30,7 @@ def notes_on_offset(counts: Floats, offset: Floats, weights: Floats) -> list[Not
     if offset.min() < 0 or seen.min() == 0:
         return []
     logs = np.log(np.maximum(offset, np.finfo(float).tiny))
-    if _deviance(counts, offset, weights) <= 2 * _deviance(counts, logs, weights):
+    if _deviance(counts, offset, weights) <= _FAR_BETTER * _deviance(counts, logs, weights):
         return []
     text = f"{span}, and the counts follow its logarithm far better than itself. {_REMEDY}"
     return [Note("offset_not_logged", text, is_warning=True)]

@@ -13,6 +13,7 @@ from hsreg._util.typing import Floats, Ints
 
 # A panel may see no difference between variants that differ in this many people in its size.
 _UNSEEN_PEOPLE = 2
+_MOST_RIDGE = 0.5  # so that even a panel of a few people keeps half of each correlation
 PANEL_MARGIN = 2  # genotypes' correlations vary about twice as much as a normal sample's
 _LEAST_UNEXPLAINED = 0.2  # under a panel's R, the explained share can be overstated
 _CLEAR_NATS = 3  # that each kind of error must gain, so that a study's own R is taken as exact
@@ -64,7 +65,7 @@ class ScoreModel:
 
     def design(self, mismatch: Mismatch, variants: Ints) -> Floats:
         """The scores' mean is this times these variants' effects."""
-        ridge = min(0.5, _UNSEEN_PEOPLE * mismatch.panel)
+        ridge = min(_MOST_RIDGE, _UNSEEN_PEOPLE * mismatch.panel)
         rows = (1 - ridge) * self._data.R[variants]
         rows[np.arange(len(variants)), variants] += ridge
         rows *= self._roots
@@ -72,7 +73,7 @@ class ScoreModel:
 
     def root(self, mismatch: Mismatch) -> Floats:
         """The lower Cholesky factor of their covariance. Raises LinAlgError if there is none."""
-        floor = min(0.5, max(mismatch.floor, _UNSEEN_PEOPLE * mismatch.panel))
+        floor = min(_MOST_RIDGE, max(mismatch.floor, _UNSEEN_PEOPLE * mismatch.panel))
         noise = max(1 - self._explained / self._data.sizes.max(), _LEAST_UNEXPLAINED)
         noise += PANEL_MARGIN * self._explained * mismatch.panel
         if mismatch.shared:

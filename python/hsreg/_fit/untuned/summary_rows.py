@@ -31,6 +31,9 @@ from hsreg._util.typing import Floats, Ints
 _MOST_FOR_ERRORS = 160
 _LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
 _FLIP_NATS = 10  # for the other sign: odds of 20,000, so that chance flips none among thousands
+# A flip keeps the size of z. At this ratio of sum to difference, the size that the neighbours
+# expect is within about a factor of two of it.
+_FLIP_SLACK = 0.3
 # More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, or the error of a
 # panel of 3,000.
 _GROSS = Mismatch(floor=0.01, own=3e-3, shared=np.inf, saturation=np.inf, panel=3e-4)
@@ -113,8 +116,8 @@ def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
     for _ in range(len(z) // 4 + 1):
         expected = z - whitener @ z @ whitener / precisions  # given all the others
         nats = -2 * z * expected * precisions
-        # A flip keeps the size of z, and a z within two sd of zero has no sign to speak of.
-        nats *= (np.abs(z) > 2) & (np.abs(z + expected) < 0.3 * np.abs(z - expected))
+        # A z within two sd of zero has no sign to speak of.
+        nats *= (np.abs(z) > 2) & (np.abs(z + expected) < _FLIP_SLACK * np.abs(z - expected))
         suspects = np.flatnonzero(nats > _FLIP_NATS)
         # Many weak links may add up to a wild guess, so the strongest one must give half of it.
         implied = R[suspects] * z * (suspects[:, None] != np.arange(len(z)))
@@ -158,16 +161,13 @@ def notes_on_mismatch(found: SummaryRows, data: SummaryStatistics, names: Names)
     panel = "If R comes from a reference panel, pass its size as n_reference. " * (
         data.panel is None
     )
+    risk = "Until then, sets may be false or too wide."
     if sizes and mismatch.own >= _GROSS.own + PANEL_MARGIN / (data.panel or np.inf):
-        text = f"Some z-scores are out of proportion to their neighbours'. {sizes}{panel}"
-        notes.append(
-            Note("uneven_sizes", f"{text}Until then, sets may be false or too wide.", True)
-        )
+        text = f"Some z-scores are out of proportion to their neighbours'. {sizes}{panel}{risk}"
+        notes.append(Note("uneven_sizes", text, is_warning=True))
     elif panel and _is_gross(mismatch):
-        text = f"R does not match z as the study's own correlations would. {panel}{sizes}"
-        notes.append(
-            Note("panel_mismatch", f"{text}Until then, sets may be false or too wide.", True)
-        )
+        text = f"R does not match z as the study's own correlations would. {panel}{sizes}{risk}"
+        notes.append(Note("panel_mismatch", text, is_warning=True))
     elif mismatch.shared or mismatch.saturation:
         text = (
             "The large z-scores depart from R, as those of a logistic regression do, or beside a "
