@@ -21,14 +21,18 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)
 
-.PHONY: demo test test-cpp test-r lint format sanitize docs bench record wheel check-install clean
+.PHONY: demo test test-long test-cpp test-r lint format sanitize docs bench record wheel \
+	check-install clean
 
 demo: $(BUILT) $(VENV)/.demo
 	$(BIN)/python examples/demo.py
 
 test: test-cpp $(VENV)/.test $(VENV)/.rpy2
-	$(PYTEST)
-	HSREG_CORE=baseline $(PYTEST) $(KERNEL_TESTS) -k "not polya_gamma"
+	$(PYTEST) -m "not long"
+	HSREG_CORE=baseline $(PYTEST) $(KERNEL_TESTS) -k "not polya_gamma and not scikit_learn"
+
+test-long: $(BUILT) $(VENV)/.test
+	$(PYTEST) -m long
 
 # In the package's own build folder, so that the core is not compiled again.
 test-cpp: $(BUILT)

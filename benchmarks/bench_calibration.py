@@ -4,7 +4,7 @@ import numpy as np
 
 import hsreg
 from measure import fit_seconds
-from ranks import PRIORS, SCALES, classifier_ranks, least_p_value, regression_ranks
+from ranks import PRIORS, SCALES, classifier_ranks, is_calibrated, least_p_value, regression_ranks
 from report import Report
 from scenarios import SCENARIOS, draw, score
 
@@ -25,6 +25,8 @@ def run(report: Report) -> None:
         for kind, tail in PRIORS
         for scale in SCALES
     } | {"Two classes": classifier_ranks(DRAWN)}
+    for name, ranks in found.items():
+        report.check(is_calibrated(ranks), f"The ranks are uniform: {name}")
     rows = [{"Prior": name, "Least p-value": least_p_value(ranks)} for name, ranks in found.items()]
     report.table(
         f"Ranks of the truth among the draws, over {DRAWN} data sets from the prior:", rows

@@ -10,7 +10,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 import hsreg
 from families import UNTUNED, selected, tally
-from hard_cases import CASES, Case, K, P, draw
+from hard_cases import CASES, WITHOUT_BATCHES, Case, K, P, draw, is_accurate
 from report import Report
 
 SEEDS, PEER_SEEDS = range(20), range(5)
@@ -50,6 +50,11 @@ def run(report: Report) -> None:
     report.frame("Features selected when none matters:", noise["False"], "Case")
     both = signal["True"].map("{:.1f}".format) + " / " + signal["False"].map("{:.2f}".format)
     report.frame("True / false features selected when five matter:", both, "Case")
+    for name in WITHOUT_BATCHES:
+        counts = (
+            table.loc[name, "hsreg"] for table in (noise["False"], signal["False"], signal["True"])
+        )
+        report.check(is_accurate(*counts), f"The best sparse model is accurate: {name}")
     shares = signal["False share"][CLAIMS]
     report.measure("False share of `select` with signals, mean", shares.mean())
     report.measure("False share of `select` with signals, worst case", shares.max())

@@ -27,6 +27,10 @@ def least_p_value(ranks: list[np.ndarray]) -> float:
     return float(stats.chisquare(counts, axis=1).pvalue.min())
 
 
+def is_calibrated(ranks: list[np.ndarray]) -> bool:
+    return least_p_value(ranks) > 1e-3 / 2
+
+
 def regression_ranks(kind: str, tail: str, scale: float, count: int) -> list[np.ndarray]:
     X, rng, ranks = correlated_columns(7, 11), np.random.default_rng(1), []
     options = {"prior": kind, "tau_prior": tail, "tau_scale": scale, "noise_prior": (5, 1.5)}

@@ -23,6 +23,7 @@ class Report:
         self._tables: list[str] = []
         self._measures: list[dict[str, Any]] = []
         self._versions: list[str] = []
+        self.failures: list[str] = []
         self.figures: dict[str, Any] = {}
         print(f"\n## {name}\n", flush=True)
 
@@ -46,6 +47,11 @@ class Report:
 
     def measure(self, what: str, value: float) -> None:
         self._measures.append({"Measure": what, "Value": value})
+
+    def check(self, holds: bool, claim: str) -> None:
+        """A test that is too long for the test suite. The run goes on, and fails at its end."""
+        if not holds:
+            self.failures.append(f"{self._name}: {claim}")
 
     def _closing(self) -> list[str]:
         peers = f" Peers: {', '.join(self._versions)}." * bool(self._versions)

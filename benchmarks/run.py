@@ -1,6 +1,7 @@
 """Runs the benchmarks on one thread each, and prints their tables.
 
-With --record, the results also replace those in docs/benchmarks.md.
+With --record, the results also replace those in docs/benchmarks.md. Some sections also hold
+long statistical checks, and the run fails if one does.
 """
 
 import argparse
@@ -46,6 +47,7 @@ def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     from report import Report
 
+    failures = []
     for name in arguments.sections or SECTIONS:
         report = Report(name)
         with warnings.catch_warnings():
@@ -54,6 +56,9 @@ def main() -> None:
         report.finish()
         if arguments.record:
             report.record()
+        failures += report.failures
+    if failures:
+        raise SystemExit("\n".join(["These checks failed:", *failures]))
 
 
 if __name__ == "__main__":

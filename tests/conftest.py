@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Before NumPy loads. Tests run side by side, where a second thread each would only spin; those of
@@ -7,17 +8,25 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 import pytest
 from hypothesis import settings
 
-import hsreg
-
 FROM_DEBIAN = ("glmnet", "stats", "survival", "lme4", "nlme")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 
 
+def pytest_collection(session):
+    gc.disable()  # nearly all that the imports make will stay
+
+
+def pytest_collection_finish(session):
+    gc.freeze()
+    gc.enable()
+
+
 @pytest.fixture
 def need_r():
     """Skips without an R package, except that HSREG_REQUIRE_R=1 insists on Debian's."""
+    import hsreg  # not at the top, where it would delay the start of the workers
 
     def need(package):
         if hsreg.r.is_available(package):

@@ -25,11 +25,11 @@ def agrees(draws, expected):
 def printed_gibbs(X, y, tau, shape, n_draws, rng):
     """The paper's conditionals at unit noise; y has a row for each chain."""
     theta, t2 = np.ones((2, len(y), X.shape[1]))
-    draws = []
+    draws, gram, eye = [], X.T @ X, np.eye(X.shape[1])
     for _ in range(n_draws + 200):
         nu = -2 * np.log1p(rng.random(t2.shape) * np.expm1(-t2 / 2)) / t2
         t2 = np.minimum(rng.gamma(shape, 2 / (theta**2 / tau**2 + nu)), 1e100)
-        precision = X.T @ X + t2[:, :, None] * np.eye(X.shape[1]) / tau**2
+        precision = gram + t2[:, :, None] * eye / tau**2
         shaken = (y + rng.normal(size=y.shape)) @ X + np.sqrt(t2) / tau * rng.normal(size=t2.shape)
         theta = np.linalg.solve(precision, shaken[..., None])[..., 0]
         draws.append(theta)

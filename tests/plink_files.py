@@ -1,7 +1,6 @@
 """PLINK files for tests, written bit by bit from the format's description."""
 
 import numpy as np
-import pandas as pd
 
 
 def make_calls(n=203, p=120, seed=0):
@@ -24,4 +23,5 @@ def write_plink(stem, calls, alleles="A\tG"):
         "".join(f"1\trs{j}\t0\t{j + 1}\t{alleles}\n" for j in range(p))
     )
     stem.with_suffix(".fam").write_text("".join(f"f{i} s{i} 0 0 0 -9\n" for i in range(n)))
-    return pd.DataFrame(calls).pipe(lambda t: t.fillna(t.mean()).fillna(0)).to_numpy()
+    means = np.nansum(calls, axis=0) / np.maximum(1, np.isfinite(calls).sum(axis=0))
+    return np.where(np.isnan(calls), means, calls)

@@ -130,7 +130,8 @@ def integrate(log_joint, log_smooth, start, count):
         values = -log_smooth(x + steps)
         return values[0], np.subtract(*np.split(values[1:], 2)) / 2e-5
 
-    centre = optimize.minimize(with_slope, start, jac=True).x
+    # Only the proposal rests on this peak, and the draws then move it.
+    centre = optimize.minimize(with_slope, start, jac=True, options={"gtol": 1e-2}).x
     hessian = np.array([with_slope(centre + 1e-4 * e)[1] for e in np.eye(len(start))])
     covariance = np.linalg.inv((hessian - with_slope(centre)[1]) / 1e-4)
     for size in (count // 4, count):
@@ -139,10 +140,12 @@ def integrate(log_joint, log_smooth, start, count):
         root = vectors * np.sqrt(np.abs(values))
         draws = centre + points @ root.T
         logs = log_joint(draws) - log_densities + np.linalg.slogdet(root)[1]
-        weights = special.softmax(logs)
+        weights = np.exp(logs - logs.max())
+        total = weights.sum()
+        weights /= total
         centre = weights @ draws
         covariance = (draws - centre).T * weights @ (draws - centre)
-    return special.logsumexp(logs) - np.log(count), draws, weights
+    return logs.max() + np.log(total / count), draws, weights
 
 
 def support_integral(Z, widths, signs, likelihood, free, count):
@@ -197,9 +200,9 @@ def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None
             logs.append(
                 log + np.log(size_chance(k, len(labels), ratio) * weights[chosen].prod() / sums[k])
             )
-            masks.append(np.isin(range(p), columns))
+            masks.append(np.isin(np.arange(p), columns))
             means.append(np.zeros(p))
-            means[-1][columns] = (shares @ draws)[: len(columns)] / X.std(axis=0)[columns]
+            means[-1][columns] = (shares @ draws)[: len(columns)] / X[:, columns].std(axis=0)
     chances = special.softmax(logs)
     return chances @ masks, chances @ means
 

@@ -6,11 +6,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import hsreg
+from fresh import two_workers
 from hsreg import HorseshoeRegression
 from support import fit, make_data
 
@@ -80,15 +80,11 @@ def test_tall_shortcut_gives_the_same_posterior():
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
-        Client(local) as client,
-    ):
+    with two_workers() as client:
         yield client
 
 
-@pytest.mark.xdist_group("dask")
+@pytest.mark.xdist_group("fresh")
 class TestOnTwoWorkers:
     def test_array_is_read_once_and_never_gathered(self, cluster, tmp_path):
         X, y, weights = awkward_tall()

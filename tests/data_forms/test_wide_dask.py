@@ -6,12 +6,12 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
 import hsreg
+from fresh import two_workers
 from hsreg import HorseshoeClassifier, HorseshoeRegression
 from hsreg._input.column_chunks import ColumnChunks
 from support import make_data, quick, takes
@@ -91,13 +91,9 @@ class TestInOneProcess:
             HorseshoeRegression().fit(chunked.map_blocks(sparse.csr_array), Y)
 
 
-@pytest.mark.xdist_group("dask")
+@pytest.mark.xdist_group("fresh")
 def test_on_a_cluster_that_loses_a_worker(monkeypatch):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
-        Client(local) as client,
-    ):
+    with two_workers() as client:
         chunked = da.from_array(X, (-1, 500)).map_blocks(np.copy).persist()
         assert_as_in_memory(HorseshoeRegression(), chunked, X, Y)
         victim = max((held := client.has_what()), key=lambda worker: len(held[worker]))

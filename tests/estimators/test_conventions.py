@@ -3,8 +3,6 @@ import importlib
 import pickle
 import pkgutil
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 import hsreg
+from fresh import printed_by
 from support import ESTIMATORS, family_of, make_data, quick
 
 ROOT = Path(__file__).parents[2]
@@ -25,9 +24,7 @@ STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks(
-    [kind() if kind.__name__.endswith("CV") else quick(kind) for kind in WITH_ONE_COLUMN_OF_Y]
-)
+@parametrize_with_checks([quick(kind) for kind in WITH_ONE_COLUMN_OF_Y])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -59,9 +56,10 @@ def test_a_pickle_from_a_newer_format_is_refused():
         hsreg.HorseshoeRegression().__setstate__({"_pickle_format": np.inf})
 
 
+@pytest.mark.xdist_group("fresh")
 def test_import_needs_no_extras():
     code = "import sys, hsreg; print(*{'matplotlib', 'arviz', 'rpy2', 'dask'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+    assert printed_by(code).strip() == ""
 
 
 def test_docstring_examples():

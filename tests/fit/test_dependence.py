@@ -178,6 +178,7 @@ def test_signals_are_found_and_none_invented(name):
     assert false <= 2
 
 
+@pytest.mark.long
 @every_outcome
 @pytest.mark.filterwarnings("ignore:The chains")
 def test_features_of_the_groups_are_judged_on_their_number(outcome):

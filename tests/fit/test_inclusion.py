@@ -26,6 +26,7 @@ def test_nearly_separated_classes_leave_no_doubt():
         assert model.inclusion_probability_[:5].mean() > 0.95
 
 
+@pytest.mark.long
 def test_the_grid_on_seeds_that_the_benchmarks_do_not_use():
     """Claims are honest, and the best sparse model beats a cross-validated greedy search."""
     chances, truths, false_shares, gains, extras = [], [], [], [], []
@@ -134,6 +135,7 @@ def test_correlated_signals_get_a_set_each():
     assert sorted(found.indices.tolist() for found in model.credible_sets()) == [[0], [1], [39]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["hidden_batches", "binary_batches"])
 def test_the_background_takes_a_hidden_batch(name):
     cases = [hard_cases.draw(name, seed, signals=False) for seed in range(10)]

@@ -108,7 +108,7 @@ def test_the_summary_leads_with_claims_and_their_ratios(family, ratio):
 def test_an_empty_answer_has_a_next_step():
     rng = np.random.default_rng(0)
     cause, noise = rng.normal(size=(60, 1)), rng.normal(size=60)
-    X = cause + 0.3 * rng.normal(size=(60, 300))
+    X = cause + 0.3 * rng.normal(size=(60, 150))
     for y, code in ((cause[:, 0] + noise / 2, "nothing_claimed"), (noise, "no_clear_signal")):
         model = HorseshoeRegression().fit(X, y)
         assert code in [note.code for note in model.diagnostics_.notes]

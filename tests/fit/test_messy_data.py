@@ -1,6 +1,7 @@
 """The untuned fit on noise that is not normal, rows that are not independent, and weights."""
 
 import warnings
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, sparse, stats
+from sklearn.base import clone
 
 import hard_cases
 import hsreg
@@ -27,7 +29,8 @@ def selected(kind, X, y, *arguments, **options):
     return kind(probabilities=False).fit(X, y, *arguments, **options).get_support(indices=True)
 
 
-@pytest.mark.parametrize("name", [name for name in hard_cases.CASES if "batches" not in name])
+@pytest.mark.long
+@pytest.mark.parametrize("name", hard_cases.WITHOUT_BATCHES)
 def test_hard_cases(name):
     masks, count = {}, 20 if "rare" in name else 6  # there, false features come in bunches
     for signals in (False, True):
@@ -36,9 +39,8 @@ def test_hard_cases(name):
         masks[signals] = np.array(
             [model.fit(c.X, c.y, **c.fit_options).get_support() for c in cases]
         )
-    assert masks[False].sum() / count <= 0.5
-    assert masks[True][:, 5:].sum() / count <= 1
-    assert masks[True][:, :5].sum() / count >= 4.5
+    found = masks[False], masks[True][:, 5:], masks[True][:, :5]
+    assert hard_cases.is_accurate(*(part.sum() / count for part in found))
 
 
 def test_clean_data_give_the_normal_fit():
@@ -111,13 +113,19 @@ def test_two_values_name_the_classifier():
     assert model.noise_df_ == np.inf
 
 
+@cache
+def fitted_once(kind):
+    X, y = make_data(family_of(kind), p=300)
+    # To Efron's rule, copies of an event are ties.
+    return X, y, kind(**takes(kind, ties="breslow")).fit(X, y)
+
+
 @every_family
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 def test_copies_add_no_evidence(kind, form):
-    X, y = make_data(family_of(kind), p=300)
+    X, y, once = fitted_once(kind)
     rows = np.tile(np.arange(len(y)), 3)
-    options = takes(kind, ties="breslow")  # to Efron's rule, copies of an event are ties
-    once, thrice = kind(**options).fit(form(X), y), kind(**options).fit(form(X[rows]), y[rows])
+    thrice = clone(once).fit(form(X[rows]), y[rows])
     assert_allclose(thrice.coef_, once.coef_, rtol=1e-5)
     assert_allclose(thrice.inclusion_probability_, once.inclusion_probability_, atol=0.1)
     assert "copies" in notes(thrice)
@@ -169,13 +177,13 @@ def test_a_frequency_table_keeps_its_information():
 
 
 @every_family
-@pytest.mark.parametrize("scale", [1e-9, 0.37, 1000])
-def test_the_scale_of_weights_changes_nothing(kind, scale):
+def test_the_scale_of_weights_changes_nothing(kind):
     X, y = make_data(family_of(kind), n=250, p=300)
     weights = np.random.default_rng(1).integers(1, 6, 250)
-    plain, scaled = kind().fit(X, y, weights), kind().fit(X, y, scale * weights)
+    plain = quick(kind).fit(X, y, weights)
     assert plain.get_support().sum() <= 4
-    assert_allclose(scaled.coef_, plain.coef_, rtol=1e-6)
+    for scale in (1e-9, 0.37, 1000):
+        assert_allclose(quick(kind).fit(X, y, scale * weights).coef_, plain.coef_, rtol=1e-6)
 
 
 @pytest.mark.parametrize("average", [False, True])
@@ -203,6 +211,7 @@ def test_overdispersed_counts_get_a_negative_binomial():
     assert_allclose(shape, expected[4], atol=0.02)
 
 
+@pytest.mark.long
 def test_strong_poisson_signals_raise_no_alarm():
     for seed in range(10):
         rng = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ import hsreg
 import scenarios
 from hsreg import HorseshoeRegression
 from stated_model import TAIL
-from support import SIGNALS, family_of, literal, make_data
+from support import SIGNALS, family_of, literal, make_data, quick
 
 
 def notes(model):
@@ -40,7 +40,9 @@ def test_result_is_a_local_minimum_at_its_own_scales(kind, intercept, standardiz
     X, y = make_data(family, 150, 200)
     X, w = X * rng.uniform(0.5, 4, 200), rng.uniform(0.5, 1.5, 150)
     X[:, 9] += 5
-    model = kind(fit_intercept=intercept, standardize=standardize, solver=solver, unpenalized=[9])
+    model = quick(
+        kind, fit_intercept=intercept, standardize=standardize, solver=solver, unpenalized=[9]
+    )
     coef = model.set_params(**literal(kind)).fit(X, y, w).coef_.ravel()
     sigma, kept = getattr(model, "sigma_", 1), np.setdiff1d(np.flatnonzero(coef), [9])
     mean = {"gaussian": np.array, "binomial": expit, "poisson": np.exp}[family]

@@ -14,6 +14,7 @@ from hsreg import HorseshoeRegression
 from support import make_data
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["one_large_effect", "one_huge_effect"])
 def test_a_large_effect_hides_no_small_ones(name):
     cases = [study_cases.draw(name, seed) for seed in range(6)]
@@ -33,6 +34,7 @@ def test_an_irrelevant_text_column_costs_no_signal():
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["rare_mutations", "batch_among_few_columns"])
 def test_noise_gives_few_claims(name):
     cases = [study_cases.draw(name, seed, signals=False) for seed in range(6)]

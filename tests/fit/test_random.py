@@ -50,6 +50,7 @@ def test_polya_gamma_has_its_laplace_transform(b, eta):
         assert abs(sample.mean() - exact) < 4 * sample.std() / 200
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("eta", [0, 1.5, 30, 90])
 def test_polya_gamma_with_a_tiny_weight(eta):
     values = draw("polya_gamma", 1_000_000, 1e-3, eta)

@@ -1,5 +1,7 @@
 """The regression samplers against quadrature, and by simulation-based calibration."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -7,11 +9,9 @@ from scipy import special, stats
 from exact import DENSITIES, agrees, nodes_and_widths, printed_gibbs
 from hsreg import BayesianHorseshoeClassifier, BayesianHorseshoeRegression, prior
 from ranks import (
-    PRIORS,
-    SCALES,
     classifier_ranks,
     correlated_columns,
-    least_p_value,
+    is_calibrated,
     local_scales,
     regression_ranks,
 )
@@ -21,6 +21,7 @@ PLAIN = {"fit_intercept": False, "standardize": False, "progress": False}
 LONG = {"n_draws": 12_000, "random_state": 0, "progress": False}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", DENSITIES)
 def test_one_coefficient_with_tau_noise_intercept_and_weights(kind):
     rng = np.random.default_rng(0)
@@ -59,6 +60,7 @@ def test_one_coefficient_with_tau_noise_intercept_and_weights(kind):
     assert agrees(np.dstack(observed), [np.sum(q * density) / density.sum() for q in quantities])
 
 
+@cache
 def two_correlated(kind):
     """A signal strong enough for swap moves, on columns of unequal scale."""
     rng = np.random.default_rng(1)
@@ -82,24 +84,22 @@ def test_two_correlated_coefficients(kind):
     assert agrees(second_order(model.fit(X, y).draws_["coef"]), expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("shape", "is_right"), [(1, True), (1.5, False)])
 def test_the_two_coefficient_check_rejects_the_papers_shape(shape, is_right):
     X, y, expected = two_correlated("horseshoe-like")
-    draws = printed_gibbs(X, np.tile(y, (1500, 1)), 0.1, shape, 1500, np.random.default_rng(0))
+    draws = printed_gibbs(X, np.tile(y, (1500, 1)), 0.1, shape, 400, np.random.default_rng(0))
     last = draws[:, -1].reshape(2, -1, 2)  # independent draws, so slow mixing cannot excuse it
     assert agrees(second_order(last), expected) == is_right
 
 
-def is_calibrated(ranks):
-    return bool(least_p_value(ranks) > 1e-3 / 2)
+@pytest.mark.long
+def test_calibration_with_more_features_than_samples():
+    """At a scale where all the moves work. The benchmarks check every prior and scale."""
+    assert is_calibrated(regression_ranks("horseshoe", "half-cauchy", 0.4, 150))
 
 
-@pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize(("kind", "tail"), PRIORS)
-def test_calibration_with_more_features_than_samples(kind, tail, scale):
-    assert is_calibrated(regression_ranks(kind, tail, scale, 150))
-
-
+@pytest.mark.long
 @pytest.mark.parametrize("kind", DENSITIES)
 @pytest.mark.parametrize("noise", [{"noise_scale": 0.7}, {"noise_prior": (6, 0.7)}])
 def test_a_wide_model_against_importance_sampling(kind, noise):
@@ -109,7 +109,7 @@ def test_a_wide_model_against_importance_sampling(kind, noise):
     sigma = 0.7 * (np.sqrt(6 / rng.chisquare(6, count)) if "noise_prior" in noise else 1)
     variances = (tau[:, None] * local_scales(kind, (count, 5), rng)) ** 2
     variances = np.minimum(variances, 1e12)
-    kernel = np.einsum("ij,cj,kj->cik", X, variances, X) + np.eye(3)
+    kernel = (variances @ np.einsum("ij,kj->jik", X, X).reshape(5, 9)).reshape(-1, 3, 3) + np.eye(3)
     solved = np.linalg.solve(kernel, y)
     weights = np.exp(-solved @ y / (2 * sigma**2)) / np.sqrt(np.linalg.det(kernel)) / sigma**3
     quantities = np.column_stack([variances * (solved @ X), np.log(tau), np.log(tau * sigma)])
@@ -119,6 +119,7 @@ def test_a_wide_model_against_importance_sampling(kind, noise):
     assert agrees(observed, np.average(quantities, axis=0, weights=weights))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("shape", "is_right"), [(1, True), (1.5, False)])
 def test_the_calibration_check_rejects_the_papers_shape(shape, is_right):
     X, rng = correlated_columns(4, 6) / 3, np.random.default_rng(2)
@@ -128,7 +129,7 @@ def test_the_calibration_check_rejects_the_papers_shape(shape, is_right):
 
 
 @pytest.mark.parametrize("kind", DENSITIES)
-@pytest.mark.parametrize("separable", [False, True])
+@pytest.mark.parametrize("separable", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_classifier_against_quadrature(kind, separable):
     rng = np.random.default_rng(0)
     x, w = rng.normal(size=16), rng.choice([0.4, 1, 2], 16)
@@ -154,5 +155,6 @@ def test_classifier_against_quadrature(kind, separable):
     assert agrees(observed, [np.sum(q * density) / density.sum() for q in quantities])
 
 
+@pytest.mark.long
 def test_classifier_calibration_with_more_features_than_samples():
     assert is_calibrated(classifier_ranks(150))

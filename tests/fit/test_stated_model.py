@@ -99,6 +99,7 @@ def ratio_with_mean(mean, p):
     )
 
 
+@pytest.mark.long
 @every_family
 def test_columns_outside_the_working_set(family):
     """With room for one term, all 420 supports can be listed. The chains see about half of them."""

@@ -49,7 +49,9 @@ def test_it_is_the_best_subset_for_the_averages_predictions(seed):
 @pytest.mark.parametrize("family", UNTUNED)
 def test_every_family_finds_its_size_and_pickles(family, cv):
     X, y, extras = outcome(family, 300, 30)
-    model = pickle.loads(pickle.dumps(Submodel(UNTUNED[family](), cv=cv).fit(X, y, **extras)))
+    model = pickle.loads(
+        pickle.dumps(Submodel(UNTUNED[family](effort=0.1), cv=cv).fit(X, y, **extras))
+    )
     assert sorted(model.order_[:3]) == SIGNALS
     assert model.size_ == model.get_support().sum() <= 4
     offset = {name: extras[name] for name in extras if name == "offset"}

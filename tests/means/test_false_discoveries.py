@@ -6,6 +6,7 @@ from scipy import stats
 import hsreg
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n_signals", [0, 20, 100, 200])
 @pytest.mark.parametrize("sizes", [[3], [-4, 1, 2, 6]])
 def test_the_share_of_exact_nulls_is_kept_to_the_level(n_signals, sizes):

@@ -41,6 +41,7 @@ def test_tau_and_means_against_quadrature(prior):
     assert agrees(observed, np.average(given_tau, axis=0, weights=weights))
 
 
+@pytest.mark.long
 def test_table_1_mixes_and_matches_the_paper():
     data = hsreg.datasets.load_paper_means()
     result = sample_normal_means(data.y, n_draws=5000, thin=5, random_state=0, progress=False)

@@ -30,7 +30,7 @@ def test_all_unpenalized_is_the_maximum_likelihood(kind):
 def test_recovers_signals_among_many_columns(kind):
     masks = np.array(
         [
-            quick(kind).fit(*make_data(family_of(kind), 300, 3000, s)).get_support()
+            kind(probabilities=False).fit(*make_data(family_of(kind), 300, 3000, s)).get_support()
             for s in range(10)
         ]
     )

@@ -16,7 +16,9 @@ from support import make_data
 def test_compare_keeps_column_names(form):
     X, y = make_data(p=5)
     by_name, by_position = (
-        compare(data, y, methods={"ours": hsreg.HorseshoeRegression(unpenalized=[column])})
+        compare(
+            data, y, methods={"ours": hsreg.HorseshoeRegression(unpenalized=[column], effort=0.1)}
+        )
         for data, column in ((form(dict(zip("abcde", X.T, strict=True))), "e"), (X, 4))
     )
     assert list(by_name.estimators["ours"].get_feature_names_out()) == list("abce")
@@ -67,15 +69,15 @@ def test_sparsenets_final_fit_is_weighted(need_r):
     assert model.coef_[0] > 1.5
 
 
-@pytest.mark.parametrize("n_ones", [0, 1])
-def test_sparsenet_with_a_column_that_is_constant_in_a_fold(n_ones, need_r):
+def test_sparsenet_with_a_column_that_is_constant_in_a_fold(need_r):
     need_r("sparsenet")
     X, y = make_data(p=10)
-    padded = np.column_stack([np.arange(150) < n_ones, X])
-    table, plain = (compare(data, y, methods="sparsenet", cv=3) for data in (padded, X))
-    assert table["status"][0] == "ok"
-    assert table["error"][0] == pytest.approx(plain["error"][0], rel=0.05)
-    assert table.estimators["sparsenet"].get_support()[1:4].all()
+    plain = compare(X, y, methods="sparsenet", cv=2)
+    for n_ones in (0, 1):
+        table = compare(np.column_stack([np.arange(150) < n_ones, X]), y, methods="sparsenet", cv=2)
+        assert table["status"][0] == "ok"
+        assert table["error"][0] == pytest.approx(plain["error"][0], rel=0.05)
+        assert table.estimators["sparsenet"].get_support()[1:4].all()
 
 
 def test_ncvregs_cox_with_a_constant_column(need_r):

@@ -1,7 +1,4 @@
-import os
 import pickle
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +11,7 @@ from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, cross_val_score
 
 import hsreg
+from fresh import printed_by
 from hsreg.r import (
     Glmnet,
     Ncvreg,
@@ -152,25 +150,27 @@ def test_tuning_stays_inside_the_outer_folds():
     assert_allclose(table.fold_errors[0, 0], np.mean((y[test] - predicted) ** 2))
 
 
+@pytest.mark.xdist_group("fresh")
 @pytest.mark.parametrize(("missing", "advice"), [("R", "Install R"), ("rpy2", "pip install rpy2")])
 def test_missing_pieces_say_what_to_install(missing, advice):
-    code = """
-import sys; sys.modules["rpy2"] = None
-import hsreg
+    code = f"""
+import os, sys, hsreg
+sys.modules["rpy2"] = None
+os.environ.update(PATH="", R_HOME={"" if missing == "R" else "somewhere"!r})
 data = hsreg.datasets.load_paper_regression()
 print(*hsreg.r.compare(data.X, data.y, methods=["horseshoe", "glmnet"])["status"])
 """
-    environment = {**os.environ, "PATH": "", "R_HOME": "" if missing == "R" else "somewhere"}
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    output = printed_by(code)
     assert output.startswith("ok ")
     assert advice in output
 
 
+@pytest.mark.xdist_group("fresh")
 def test_starting_r_leaves_the_library_path_alone(need_r):
     need_r("glmnet")
     code = """
 import os, hsreg
 before = os.environ.get("LD_LIBRARY_PATH")
-assert hsreg.r.is_available() and os.environ.get("LD_LIBRARY_PATH") == before
+print(hsreg.r.is_available(), os.environ.get("LD_LIBRARY_PATH") == before)
 """
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    assert printed_by(code) == "True True\n"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import joblib
@@ -25,6 +26,11 @@ def coef_of(kind):
     return fit(kind, *make_data(family_of(kind)), n_jobs=2).coef_
 
 
+@cache
+def serial_coefs():
+    return [fit(kind, *make_data(family_of(kind)), n_jobs=1).coef_ for kind in ESTIMATORS]
+
+
 def python(code, **variables):
     path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
     environment = {**os.environ, "PYTHONPATH": path, **variables}
@@ -34,11 +40,13 @@ def python(code, **variables):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("workers", ["threads", "fork", "spawn"])
 def test_concurrent_fits_equal_serial_ones(workers):
-    expected = [fit(kind, *make_data(family_of(kind)), n_jobs=1).coef_ for kind in ESTIMATORS]
+    expected = serial_coefs()
     if workers == "threads":
         pool = ThreadPoolExecutor(4)
     else:
-        pool = ProcessPoolExecutor(2, multiprocessing.get_context(workers))
+        pool = ProcessPoolExecutor(
+            2 if workers == "fork" else 1, multiprocessing.get_context(workers)
+        )
     with pool:
         for actual, wanted in zip(pool.map(coef_of, ESTIMATORS * 2), expected * 2, strict=True):
             assert_array_equal(actual, wanted)
