@@ -8,8 +8,16 @@ namespace hsreg::bindings {
 namespace py = pybind11;
 using namespace py::literals;
 
+// The accessors are type-erased, since pybind11 takes a tenth of a second to compile each
+// signature.
+inline void add_field(py::handle type, const char* name, std::function<py::object(py::handle)> get,
+                      std::function<void(py::handle, py::handle)> set) {
+  const py::object property = py::module_::import("builtins").attr("property");
+  type.attr(name) = property(py::cpp_function(std::move(get)), py::cpp_function(std::move(set)));
+  type.attr("fields").attr("append")(name);
+}
+
 // A struct that Python builds from keywords and reads by attribute. `fields` lists their names.
-// Accessors are type-erased, since pybind11 takes a tenth of a second to compile each signature.
 template <class T>
 class Struct {
  public:
@@ -25,15 +33,14 @@ class Struct {
 
   template <class Value>
   Struct& field(const char* name, Value T::* member) {
-    const std::function<py::object(py::handle)> get = [member](py::handle self) {
-      return py::cast(self.cast<const T&>().*member, py::return_value_policy::copy);
-    };
-    const std::function<void(py::handle, py::handle)> set = [member](py::handle self,
-                                                                     py::handle value) {
-      self.cast<T&>().*member = value.cast<Value>();
-    };
-    class_.def_property(name, py::cpp_function(get), py::cpp_function(set));
-    class_.attr("fields").attr("append")(name);
+    add_field(
+        class_, name,
+        [member](py::handle self) {
+          return py::cast(self.cast<const T&>().*member, py::return_value_policy::copy);
+        },
+        [member](py::handle self, py::handle value) {
+          self.cast<T&>().*member = value.cast<Value>();
+        });
     return *this;
   }
 
