@@ -48,7 +48,7 @@ if(NOT MSVC)
   target_compile_options(settings INTERFACE -fopenmp-simd -fno-math-errno)
   # Hot loops are vectorised by Eigen or by pragma, so -O3 would only lengthen the build.
   set(core_level -O2)
-  # The bindings only pass values on, and any higher level takes half as long again to compile.
+  # The bindings only pass values on, and -O1 or -Os takes a third to a half longer to compile.
   set(bindings_level -Og)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

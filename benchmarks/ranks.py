@@ -28,6 +28,7 @@ def least_p_value(ranks: list[np.ndarray]) -> float:
 
 
 def is_calibrated(ranks: list[np.ndarray]) -> bool:
+    """Over seven quantities, a right sampler fails this in under one run in 250."""
     return least_p_value(ranks) > 1e-3 / 2
 
 

@@ -41,7 +41,7 @@ Array logs_of_one_plus(Array x) {
 }
 
 double sum_of_logs(const Array& x) {
-  // One logarithm serves kFactors values, whose product is in range if each is within 1e18 of one.
+  // One logarithm serves kFactors values, whose product is in range if each is 1e-18 to 1e18.
   constexpr Index kLanes = 8, kFactors = 16;
   double sum = 0;
   for (Index first = 0; first < x.size(); first += kLanes * kFactors) {

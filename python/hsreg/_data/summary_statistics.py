@@ -17,11 +17,11 @@ UNSIGNED = (
 )
 _WEAK = 0.1  # two standard errors of a correlation in a panel of 400
 _ROUNDING = 0.01  # of correlations that were written with two decimals
-# How far below zero an eigenvalue may lie and be mended. Gaps in the genotypes err in proportion to
-# the largest eigenvalue, and two decimals err by about the fixed amount among 300 variants.
+# R is repaired if no eigenvalue is further below zero than this share of the largest, for missing
+# genotypes, plus this amount, which rounding to two decimals gives among 300 variants.
 _MENDED_SHARE, _MENDED_AMOUNT = 0.05, 0.1
-# Effect sizes in place of z must be both far too small, since genomic control also shrinks z, and
-# unlikely by chance, since a few linked z-scores may all be small.
+# z is suspected of holding effect sizes only if its mean square and that value's p-value are both
+# below these. Genomic control also shrinks z a little, and a few linked z may be small by chance.
 _LEAST_MEAN_SQUARE, _LEAST_CHANCE = 0.1, 0.01
 
 

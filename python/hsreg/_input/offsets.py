@@ -8,8 +8,8 @@ from hsreg._util.typing import Floats
 
 # Rates that differ by e^30 are further apart than a second is from a million years.
 _WIDEST_LOG_RATES = 30
-# The logarithm must divide the deviance by this much. A right offset that varies little fits about
-# as well as its logarithm does, and either may win by chance.
+# The offset is doubted only if its deviance is over this many times its logarithm's. A right offset
+# that varies little fits about as well as its logarithm does, and either may win by chance.
 _FAR_BETTER = 2
 _REMEDY = "offset is added to the log rate: pass numpy.log(exposure), not the exposure itself."
 

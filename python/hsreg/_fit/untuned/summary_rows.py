@@ -31,8 +31,8 @@ from hsreg._util.typing import Floats, Ints
 _MOST_FOR_ERRORS = 160
 _LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
 _FLIP_NATS = 10  # for the other sign: odds of 20,000, so that chance flips none among thousands
-# A flip keeps the size of z. At this ratio of sum to difference, the size that the neighbours
-# expect is within about a factor of two of it.
+# A flipped z is about the negative of what its neighbours predict, so the two nearly cancel. Their
+# sum may be this share of their difference, which lets their sizes differ about twofold.
 _FLIP_SLACK = 0.3
 # More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, or the error of a
 # panel of 3,000.
