@@ -140,12 +140,10 @@ def integrate(log_joint, log_smooth, start, count):
         root = vectors * np.sqrt(np.abs(values))
         draws = centre + points @ root.T
         logs = log_joint(draws) - log_densities + np.linalg.slogdet(root)[1]
-        weights = np.exp(logs - logs.max())
-        total = weights.sum()
-        weights /= total
+        weights = special.softmax(logs)
         centre = weights @ draws
         covariance = (draws - centre).T * weights @ (draws - centre)
-    return logs.max() + np.log(total / count), draws, weights
+    return special.logsumexp(logs) - np.log(count), draws, weights
 
 
 def support_integral(Z, widths, signs, likelihood, free, count):
