@@ -22,9 +22,14 @@ def _run(code):
     return output.getvalue()
 
 
-def printed_by(code):
+def in_new_process(work, *arguments):
+    """Peak memory needs one: the gaps that earlier tests leave in the heap add to it."""
     with ProcessPoolExecutor(1, _context()) as pool:
-        return pool.submit(_run, code).result()
+        return pool.submit(work, *arguments).result()
+
+
+def printed_by(code):
+    return in_new_process(_run, code)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning, NotFittedError
 
 import hsreg
+from fresh import in_new_process
 from measure import seconds_and_megabytes
 from support import ESTIMATORS, assert_same_fit, estimate, family_of, fit, make_data, respond
 
@@ -99,8 +100,7 @@ def test_memory_mapped_x_and_forms_of_y(kind, tmp_path):
         assert_array_equal(fit(kind, X, form(y)).coef_, clean.coef_)
 
 
-@pytest.mark.parametrize("kind", ESTIMATORS)
-def test_sparse_input_is_not_densified(kind):
+def peak_on_sparse_input(kind):
     rng = np.random.default_rng(0)
     X = sparse.random_array((2000, 20_000), density=5e-4, rng=rng, format="csc")
     X = sparse.hstack([rng.normal(size=(2000, 3)), X], format="csc")
@@ -110,9 +110,16 @@ def test_sparse_input_is_not_densified(kind):
     fits = []
     _, megabytes = seconds_and_megabytes(lambda: fits.append(fit(kind, X, y, **few)))
     _, to_predict = seconds_and_megabytes(fits[0].predict, X)
-    assert fits[0].get_support()[:3].all()
+    return fits[0].get_support(), max(megabytes, to_predict)
+
+
+@pytest.mark.xdist_group("fresh")
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_sparse_input_is_not_densified(kind):
+    support, megabytes = in_new_process(peak_on_sparse_input, kind)
+    assert support[:3].all()
     # Resident memory, unlike tracemalloc, counts what the core allocates.
-    assert 1e6 * max(megabytes, to_predict) < 8 * 2000 * 20_000 / 10
+    assert 1e6 * megabytes < 8 * 2000 * 20_000 / 10
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import hsreg
+from fresh import in_new_process
 from hsreg._util.memory import _available_bytes
 from measure import seconds_and_megabytes
 from support import family_of, make_data
@@ -35,6 +37,17 @@ def test_the_tightest_limit_above_the_process_counts(tmp_path, line, mount, file
     assert _available_bytes(tmp_path) == 1_024_000
 
 
+def estimated_and_used(model, shape):
+    X, y = make_data(family_of(type(model)), *shape)
+    clone(model).fit(X[:200, :50], y[:200])  # so that loading code is not counted
+    asked = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hsreg._model.problem.require_memory", lambda n, *_: asked.append(n))
+        _, used = seconds_and_megabytes(model.fit, np.asfortranarray(X, np.float32), y)
+    return max(asked) / MB, used
+
+
+@pytest.mark.xdist_group("fresh")
 @pytest.mark.parametrize(
     ("model", "shape"),
     [
@@ -47,12 +60,9 @@ def test_the_tightest_limit_above_the_process_counts(tmp_path, line, mount, file
     ],
     ids=str,
 )
-def test_the_estimate_is_within_a_factor_of_two(model, shape, monkeypatch):
-    asked = []
-    monkeypatch.setattr("hsreg._model.problem.require_memory", lambda n, *_: asked.append(n))
-    X, y = make_data(family_of(type(model)), *shape)
-    _, used = seconds_and_megabytes(model.fit, np.asfortranarray(X, np.float32), y)
-    assert 0.5 < max(asked) / MB / used < 2
+def test_the_estimate_is_within_a_factor_of_two(model, shape):
+    estimated, used = in_new_process(estimated_and_used, model, shape)
+    assert 0.5 < estimated / used < 2
 
 
 def test_a_fit_beyond_the_limit_is_refused(monkeypatch):
