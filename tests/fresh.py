@@ -5,6 +5,7 @@ They are forked from one server, since importing scikit-learn anew takes seconds
 
 import io
 import multiprocessing
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, redirect_stdout
 from multiprocessing import forkserver
@@ -24,7 +25,8 @@ def _run(code):
 
 def in_new_process(work, *arguments):
     """Peak memory needs one: the gaps that earlier tests leave in the heap add to it."""
-    with ProcessPoolExecutor(1, _context()) as pool:
+    strict = ("error", RuntimeWarning)  # pytest's filter does not reach the new process
+    with ProcessPoolExecutor(1, _context(), warnings.simplefilter, strict) as pool:
         return pool.submit(work, *arguments).result()
 
 
