@@ -21,8 +21,8 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)
 
-.PHONY: demo test test-long test-cpp test-r lint format sanitize docs bench record wheel \
-	check-install clean
+.PHONY: demo test test-long test-cpp test-r lint format sanitize docs bench scorecard record \
+	wheel check-install clean
 
 demo: $(BUILT) $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -68,6 +68,12 @@ docs: $(BUILT) $(VENV)/.test $(VENV)/.docs $(VENV)/.rpy2
 bench: $(BUILT) $(VENV)/.bench $(VENV)/.rpy2
 	-$(BIN)/pip install -q --no-deps adelie  # it asks for NumPy 1, but runs on 2
 	$(BIN)/python benchmarks/run.py $(ONLY) $(if $(RECORD),--record) $(if $(DATA),--data $(DATA))
+
+# Against the last release, or COMMIT. DATA names the folder of real data, ONLY is a pattern for
+# the cases, and REPEATS multiplies the simulated draws.
+scorecard: $(BUILT) $(VENV)/.test
+	$(BIN)/python benchmarks/scorecard.py $(COMMIT) $(if $(DATA),--data $(DATA)) \
+		$(if $(ONLY),--only '$(ONLY)') $(if $(REPEATS),--repeats $(REPEATS))
 
 record: $(BUILT) $(VENV)/.rpy2
 	$(BIN)/python reference/recordings.py $(ONLY)

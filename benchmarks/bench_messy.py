@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils.class_weight import compute_sample_weight
 
 import hsreg
-from families import UNTUNED, selected, tally
+from families import BY_OUTCOME, selected, tally
 from hard_cases import CASES, WITHOUT_BATCHES, Case, K, P, draw, is_accurate
 from report import Report
 
@@ -28,7 +28,7 @@ def run(report: Report) -> None:
     has_glmnet, rows = report.has_r("glmnet"), []
     for name, signals, seed in product(CASES, (False, True), SEEDS):
         case, truth = draw(name, seed, signals), np.arange(P) < K * signals
-        model = UNTUNED[FAMILIES[case.outcome]](n_jobs=1, **case.options)
+        model = BY_OUTCOME[case.outcome](n_jobs=1, **case.options)
         model.fit(case.X, case.y, **case.fit_options)
         chosen = {"hsreg": model.get_support(), CLAIMS: model.select(0.1)}
         if seed in PEER_SEEDS:

@@ -11,18 +11,9 @@ from sklearn.metrics import log_loss
 import hsreg
 from families import TUNED, UNTUNED
 from measure import fit_seconds
-from real_cases import features, has_data, response, splits
+from real_cases import SETS, features, has_data, response, splits
 from report import Report
 
-SETS = {
-    "gaussian": (
-        "ames birthwt communities_crime cookie diabetes eyedata fls_growth gasoline hiv_nrti "
-        "nutrimouse permeability riboflavin wheat"
-    ),
-    "binomial": "alzheimer_csf colon prostate_singh sonar spam",
-    "multinomial": "dna_splice srbct",
-    "cox": "dlbcl nki70 pbc",
-}
 TITLES = {
     "gaussian": "Continuous, squared error over y's variance",
     "binomial": "Binary, log loss",
@@ -37,6 +28,8 @@ def run(report: Report) -> None:
         return
     has_glmnet = report.has_r("glmnet")
     for family, names in SETS.items():
+        if family not in TITLES:
+            continue
         methods = {
             AVERAGE: UNTUNED[family](average=True, probabilities=False, n_jobs=1),
             "hsreg": UNTUNED[family](probabilities=False, n_jobs=1),

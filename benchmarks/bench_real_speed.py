@@ -6,10 +6,9 @@ import pandas as pd
 from scipy.stats import gmean
 
 import hsreg
-from bench_prediction import SETS
 from families import UNTUNED
 from measure import fit_seconds
-from real_cases import features, has_data, response
+from real_cases import SETS, features, has_data, response
 from report import Report
 
 COMPARED = ("gaussian", "binomial")

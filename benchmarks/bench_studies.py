@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
-from families import UNTUNED, tally
+from families import BY_OUTCOME, tally
 from measure import timed
 from report import Report
-from study_cases import CASES, Case, draw
+from study_cases import CASES, SERIES, Case, draw
 
 SEEDS, TIMED_SEEDS = range(20), range(3)
-FAMILIES = {"continuous": "gaussian", "binary": "binomial", "counts": "poisson", "survival": "cox"}
-SERIES, LARGE = ("few_series", "random_walks"), ("one_large_effect", "one_huge_effect")
+LARGE = ("one_large_effect", "one_huge_effect")
 
 
 def run(report: Report) -> None:
@@ -46,7 +45,7 @@ def run(report: Report) -> None:
 
 
 def _fit(case: Case, arguments: dict[str, Any], **options: Any) -> Any:
-    return UNTUNED[FAMILIES[case.outcome]](n_jobs=1, **options).fit(case.X, case.y, **arguments)
+    return BY_OUTCOME[case.outcome](n_jobs=1, **options).fit(case.X, case.y, **arguments)
 
 
 def _score(case: Case, extra: str, skip_first: bool) -> dict[str, float]:

@@ -11,11 +11,11 @@ from sklearn.metrics import log_loss
 from sksurv.metrics import concordance_index_censored
 
 import hsreg
-from bench_prediction import SETS, TITLES
+from bench_prediction import TITLES
 from families import UNTUNED
 from hsreg.r import _session
 from measure import fit_seconds
-from real_cases import features, has_data, response, splits
+from real_cases import SETS, features, has_data, response, splits
 from report import Report
 
 SIZES, LEFT_OUT = (5, 10), ("ames", "birthwt", "spam")  # these have far more rows than columns

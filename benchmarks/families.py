@@ -19,6 +19,12 @@ UNTUNED = {
     "cox": hsreg.HorseshoeCoxRegression,
 }
 TUNED = {family: getattr(hsreg, f"{kind.__name__}CV") for family, kind in UNTUNED.items()}
+BY_OUTCOME = {
+    "continuous": hsreg.HorseshoeRegression,
+    "binary": hsreg.HorseshoeClassifier,
+    "counts": hsreg.HorseshoePoissonRegression,
+    "survival": hsreg.HorseshoeCoxRegression,
+}
 N_TEST, _CLASSES = 5000, 3
 
 

@@ -10,6 +10,16 @@ import numpy as np
 
 Problem = tuple[np.ndarray, np.ndarray, np.ndarray]  # X, y and the columns that matter
 
+SETS = {
+    "gaussian": (
+        "ames birthwt communities_crime cookie diabetes eyedata fls_growth gasoline hiv_nrti "
+        "nutrimouse permeability riboflavin wheat"
+    ),
+    "binomial": "alzheimer_csf colon prostate_singh sonar spam",
+    "multinomial": "dna_splice srbct",
+    "poisson": "nmes1988",
+    "cox": "dlbcl nki70 pbc",
+}
 # Expression data, and how many signals to plant in each.
 PLANTED = {
     "nutrimouse": 4,
@@ -21,8 +31,12 @@ PLANTED = {
 }
 
 
+def has_folder() -> bool:
+    return bool(os.environ.get("HSREG_DATA"))
+
+
 def has_data() -> bool:
-    if not (found := bool(os.environ.get("HSREG_DATA"))):
+    if not (found := has_folder()):
         print("Skipped: HSREG_DATA does not name the folder of real data.")
     return found
 

@@ -140,6 +140,8 @@ CASES: dict[str, Make] = {
     "coded_cells": _coded_cells,
 }
 
+SERIES = ("few_series", "random_walks")  # whose rows are in time order
+
 
 def draw(name: str, seed: int, signals: bool = True) -> Case:
     case = CASES[name](Random([seed, 100 + list(CASES).index(name)]), float(signals))
