@@ -13,6 +13,7 @@ SECTIONS = (
     "selection",
     "probabilities",
     "prior",
+    "textbook",
     "messy",
     "studies",
     "outcomes",

@@ -16,7 +16,7 @@ TAIL = np.append(2 / 3 * 3.0 ** -np.arange(12), 3.0**-12)
 
 def size_chance(k, p, ratio=0.9):
     """Up to a constant."""
-    return (ratio / p) ** k * special.perm(p, k)
+    return ratio**k * np.cumprod([1, *((p - i) / (p - i / 2) for i in range(p))])[k]
 
 
 @dataclass
@@ -209,8 +209,9 @@ def backgrounds(Z, chance):
     """Equation (4) for normal noise: each background's chance, even part and covariance."""
     n, p = Z.shape
     values, vectors = np.linalg.eigh(Z @ Z.T / p)
-    share = 12 / 9 * p / n
-    edge = values.sum() * (n**-0.5 + p**-0.5) ** 2
+    share = p / n / 4
+    seen = values[values > 1e-9 * values.max()]
+    edge = max(values.sum() * (n**-0.5 + p**-0.5) ** 2, 4 * seen[len(seen) // 2])
     factors = vectors * np.maximum(values - edge, 0) @ vectors.T
     yield 1 - chance, 0, 0 * factors
     for step, h in enumerate(0.04 * 3.0 ** np.arange(10)):

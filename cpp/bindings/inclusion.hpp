@@ -41,6 +41,7 @@ inline void bind_inclusion(py::module_& module) {
       .field("error", &Inclusion::error)
       .field("mean", &Inclusion::mean)
       .field("background_share", &Inclusion::background_share)
+      .field("background_chance", &Inclusion::background_chance)
       .field("background_is_skipped", &Inclusion::background_is_skipped)
       .field("background_is_sampled", &Inclusion::background_is_sampled)
       .field("sweeps", &Inclusion::sweeps)

@@ -65,6 +65,7 @@ inline void bind_search(py::module_& module) {
       .field("distances", &Projections::distances);
   def_released(module, "project_fit", project_fit);
   def_released(module, "refit_mode", refit_mode);
+  def_released(module, "modes_holding", modes_holding);
   def_released(module, "search_modes", search_modes);
 }
 

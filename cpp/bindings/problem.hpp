@@ -40,6 +40,17 @@ inline void bind_families(py::module_& module) {
            [](const Family& family, const Vector& eta) {
              return family.information(matching(family, eta));
            })
+      .def("curvature",
+           [](const Family& family, const Vector& eta) {
+             return family.curvature(matching(family, eta)).weights;
+           })
+      .def("hessian_times",
+           [](const Family& family, const Vector& eta, Matrix v) {
+             const Curvature hessian = family.curvature(matching(family, eta));
+             require(v.rows() == eta.size(), "v does not match the family");
+             for (Index c = 0; c < v.cols(); ++c) v.col(c) = hessian.apply(v.col(c));
+             return v;
+           })
       .def("loss", [](const Family& family,
                       const Vector& eta) { return family.loss(matching(family, eta)); })
       .def("score", [](const Family& family, const Vector& eta) {
@@ -103,6 +114,7 @@ inline void bind_problem(py::module_& module) {
              require(v.rows() == p.columns.rows(), "v does not match the problem");
              return p.columns.cross(v);
            })
+      .def_readonly("squared_norms", &Problem::squared_norms)
       .def_readonly("n_terms", &Problem::n_terms)
       .def_readonly("first_copy", &Problem::first_copy)
       .def_readonly("prior_scale", &Problem::prior_scale)

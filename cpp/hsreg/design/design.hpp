@@ -19,6 +19,8 @@ namespace hsreg {
 struct Curvature {
   Vector weights;  // W: the diagonal of H, or for coupled rows a bound on it
   std::function<Vector(const Vector&)> times = {};  // H v, if H is not diagonal
+
+  Vector apply(const Vector& v) const { return times ? times(v) : Vector(weights.cwiseProduct(v)); }
 };
 
 class Design {

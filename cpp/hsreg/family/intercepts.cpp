@@ -50,10 +50,6 @@ InterceptSystem::InterceptSystem(std::shared_ptr<const Groups> groups, Curvature
   }
 }
 
-Vector InterceptSystem::hessian_times(const Vector& v) const {
-  return hessian_.times ? hessian_.times(v) : Vector(hessian_.weights.cwiseProduct(v));
-}
-
 Vector InterceptSystem::solve_blocks(const Vector& sums) const {
   const Index count = groups_->count(), d = groups_->outputs();
   Vector out = Vector::Zero(sums.size());

@@ -33,7 +33,7 @@ class InterceptSystem {
                   bool couples_groups);
 
   const Vector& row_weights() const { return hessian_.weights; }
-  Vector hessian_times(const Vector& v) const;
+  Vector hessian_times(const Vector& v) const { return hessian_.apply(v); }
   Vector solve(const Vector& sums) const;
   // The diagonal of G'HG.
   const Array& information() const { return information_; }

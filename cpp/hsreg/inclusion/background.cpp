@@ -1,7 +1,6 @@
 #include "hsreg/inclusion/background.hpp"
 
 #include "hsreg/mode/descent.hpp"
-#include "hsreg/prior/scales.hpp"
 
 namespace hsreg {
 namespace {
@@ -171,11 +170,12 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   const double chance = given.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
   prior_ = {{1 - chance, 0, {}}};
 
-  // An even effect lies at least a rung below the cut: h / scale <= kCut (1 + h) / 9 information.
-  // That must hold too for a column which loses no information to the rows' correlation. Together,
-  // such effects are no wider than one term may be.
+  // An even effect has an sd of at most half a standard error, so that none passes for a z-score of
+  // two, and moderate effects are left to the terms. That must hold too for a column which loses no
+  // information to the rows' correlation. Together, they are no wider than one term may be.
+  constexpr double kWidestEven = 0.5;
   const double share =
-      kCut / square(kRungRatio) * scale_ / information * std::min(1.0, problem.efficiency);
+      square(kWidestEven) * scale_ / information * std::min(1.0, problem.efficiency);
   const double widest = square(problem.family->widest_sd()) * scale_ / columns;
   const double most_even = std::min(share < 1 ? share / (1 - share) : kInfinity, widest);
   for (Index s = 0; s < kCount; ++s) {
@@ -186,9 +186,14 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
-  // rest, and it would then pass for a factor.
+  // rest, and it would then pass for a factor. With many rows, mild correlation passes that edge,
+  // so a factor must also have twice the sd of the median direction.
+  constexpr double kOverMedian = 2;
   const double rows = problem.n_samples * real(problem.family->outputs());
-  const double edge = square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem)));
+  const double median = values_.size() > 0 ? values_[values_.size() / 2] : 0;
+  const double edge =
+      std::max(square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem))),
+               square(kOverMedian) * median);
   // No one factor is wider than a term may be. A few factors say little of their strength, so every
   // other step serves.
   const Array factors = values_.tail((values_ > edge).count());

@@ -205,6 +205,7 @@ class SupportSampler {
     const Candidates& candidates = approximation_.posterior().candidates();
     out.mean = approximation_.mean(tally, true);
     out.background_share = tally.background_share / tally.sweeps;
+    out.background_chance = 1 - tally.strengths[0] / tally.sweeps;
     out.sweeps = std::lround(tally.sweeps);
     const Outside outside = outside_given(tally, out.mean);
     const Array odds = outside.odds.min(kMostOddsOutside);

@@ -24,7 +24,7 @@ struct Inclusion {
   Vector probability;  // for each column, that its term is in. A merged copy's goes to its first.
   Vector error;        // its standard error, from the differences between the chains
   Fit mean;
-  double background_share = 0;
+  double background_share = 0, background_chance = 0;
   bool background_is_skipped = false, background_is_sampled = false;
   Index sweeps = 0;  // of all chains together, after the warm-up
   // Equally likely supports, by their terms' first columns, as compressed sparse rows.

@@ -24,12 +24,13 @@ Evidence evidence_at(const Problem& problem, const Fit& null, std::optional<doub
 }  // namespace
 
 Ranking::Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
-                 const SearchSettings& settings)
+                 const SearchSettings& settings, Indices held)
     : problem_(problem),
       prior_(prior),
       settings_(settings),
+      held_(std::move(held)),
       evidence_(evidence_at(problem, null, settings.noise)) {
-  add({Indices{}}, null, problem.family);
+  if (held_.empty()) add({Indices{}}, null, problem.family);
 }
 
 RidgeFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) const {
@@ -101,15 +102,28 @@ std::vector<Indices> Ranking::supports_within(double nats) {
 Mode Ranking::polish(RidgeFit ridge) const {
   const double k = real(std::max<Index>(1, problem_.terms.count(ridge.fit.columns)));
   const double odds = k / std::max(1.0, real(problem_.n_terms) - k);
-  const Scales scales{odds / std::sqrt(ridge.information), ridge.sigma};
+  Scales scales{odds / std::sqrt(ridge.information), ridge.sigma};
   // A coefficient that is on its way to zero moves by more than this at every step.
   constexpr double kRough = 1e-3;
   const Stopping stopping{settings_.stopping.max_iter, std::max(settings_.stopping.tol, kRough)};
-  Solution solution =
-      find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales, stopping);
-  solution.fit = solution.fit.without_zeros();
+  // At a small tau, no mode has a z-score under 2.8. A larger tau makes room for a weaker claim.
+  constexpr Index kMostDoublings = 30;
+  Solution solution;
+  for (Index doublings = 0;; ++doublings, scales.tau *= 2) {
+    solution =
+        find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales, stopping);
+    solution.fit = solution.fit.without_zeros();
+    if (doublings == kMostDoublings ||
+        count_held(problem_.terms.whole(solution.fit.columns)) == count_held(ridge.fit.columns))
+      break;
+  }
   return {std::move(solution),     scales,           ridge.log_evidence, std::move(ridge.fit),
           std::move(ridge.family), ridge.information};
+}
+
+Index Ranking::count_held(const Indices& columns) const {
+  return std::count_if(columns.begin(), columns.end(),
+                       [&](Index j) { return std::binary_search(held_.begin(), held_.end(), j); });
 }
 
 void Ranking::finish(Mode& mode) const {

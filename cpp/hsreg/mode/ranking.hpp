@@ -10,9 +10,10 @@ namespace hsreg {
 
 class Ranking {
  public:
-  // Starts with the empty support. All but `null` must outlive this.
+  // Polishing keeps the `held` columns, which are sorted. Without any, the empty support is the
+  // first. The references but `null` must outlive this.
   Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
-          const SearchSettings& settings);
+          const SearchSettings& settings, Indices held = {});
 
   const Evidence& evidence() const { return evidence_; }
   // Polishing is slow, so it waits until a mode is asked for. A support that polishing thins is
@@ -21,6 +22,8 @@ class Ranking {
   std::vector<Mode> modes(Index count);
   // Every support that is within this many nats of the best mode, best first.
   std::vector<Indices> supports_within(double nats);
+
+  Index count_held(const Indices& columns) const;
 
   RidgeFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
 
@@ -39,6 +42,7 @@ class Ranking {
   const Problem& problem_;
   const SupportPrior& prior_;
   const SearchSettings& settings_;
+  Indices held_;
   Evidence evidence_;
   std::map<Indices, double> seen_;  // with their evidence
   std::vector<RidgeFit> waiting_;

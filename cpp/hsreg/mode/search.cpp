@@ -7,6 +7,9 @@
 namespace hsreg {
 namespace {
 
+constexpr Index kModes = 6;       // the best and its runners-up, as `modes_` has them
+constexpr Index kShortlist = 10;  // supports whose exact evidence is worked out in a round
+
 class ModeSearch {
  public:
   ModeSearch(const Problem& problem, const Fit& null, const SearchSettings& settings)
@@ -47,9 +50,7 @@ class ModeSearch {
   }
 
  private:
-  static constexpr Index kModes = 6;       // the best and its runners-up, as `modes_` has them
-  static constexpr Index kShortlist = 10;  // supports whose exact evidence is worked out in a round
-  static constexpr Index kRounds = 30;     // a guard: the rounds stop once they gain nothing
+  static constexpr Index kRounds = 30;       // a guard: the rounds stop once they gain nothing
   static constexpr double kLeastGain = 0.5;  // nats that are worth another round
 
   // On the null's approximation, which for the Gaussian family is the whole problem. For the
@@ -195,6 +196,38 @@ Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, con
                              .fit(problem.checked(start), problem.family);
   return {{ridge.fit, {}, true}, {0, ridge.sigma}, ridge.log_evidence, ridge.fit,
           ridge.family,          ridge.information};
+}
+
+std::vector<Mode> modes_holding(const Problem& problem, const Fit& null,
+                                const SearchSettings& settings, const Mode& near,
+                                const Indices& held, const Indices& allowed) {
+  for (const Indices& columns : {held, allowed})
+    problem.checked({columns, Vector(length(columns)), null.free});
+  Indices sure = problem.terms.whole(held), start = sure;
+  std::sort(sure.begin(), sure.end());
+  const SupportPrior prior(problem, settings.prior), favouring = prior.holding(sure);
+  Ranking ranking(problem, prior, null, settings, sure);
+  const Quadratic quadratic =
+      problem.approximate(*near.family, problem.eta(problem.checked(near.ridge_fit)));
+  Evidence evidence = ranking.evidence();
+  evidence.set_total(quadratic.total), evidence.set_information(near.information);
+  WorkingSet set(quadratic.design, quadratic.y);
+  add_terms(set, problem, held), add_terms(set, problem, allowed);
+  if (set.size() == 0) return ranking.modes(1);
+  for (const Index j : near.ridge_fit.columns) {
+    if (std::count(allowed.begin(), allowed.end(), j) > 0 &&
+        problem.terms.count(start) < prior.max_size())
+      start.push_back(j);
+  }
+  Explorer explorer(set, problem, favouring, evidence);
+  explorer.improve(problem.terms.whole(start));
+  std::vector<Indices> supports = explorer.shortlist(kModes);
+  const Index most = ranking.count_held(supports[0]);
+  supports.erase(std::remove_if(supports.begin(), supports.end(),
+                                [&](const Indices& s) { return ranking.count_held(s) < most; }),
+                 supports.end());
+  ranking.add(supports, near.ridge_fit, near.family);
+  return ranking.modes(kModes);
 }
 
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings) {

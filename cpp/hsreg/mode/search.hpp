@@ -42,6 +42,11 @@ Problem with_correlation(const Problem& problem, const Fit& null,
 // The ridge fit of a support under this problem's likelihood, as a start for the chains.
 Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, const Fit& start);
 
+// The best modes near `near` that have all the `held` columns, and no others than the `allowed`.
+std::vector<Mode> modes_holding(const Problem& problem, const Fit& null,
+                                const SearchSettings& settings, const Mode& near,
+                                const Indices& held, const Indices& allowed);
+
 // `null` is the fit of the free columns alone.
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings);
 

@@ -10,11 +10,16 @@ constexpr double kUsualRatio = 0.9;
 // the size. docs/method.md gives the reason for each part of its prior.
 constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
 
+// The odds of one more term beside k, over the ratio. A geometric size would divide by p - k. Where
+// a third of the terms matter, the rest would then pass for faint effects and be claimed too.
+// Dividing by p instead leaves a small table's real effects unclaimed.
+double entry_odds(double k, double p) { return (k + 1) / (p - k / 2); }
+
 double mean_size(double log_ratio, double p) {
   // The chances are relative to the largest so far, and fall for good once they start to.
   double chance = 1, total = 1, sum = 0;
   for (double k = 1; k <= p && chance > 1e-17; ++k) {
-    chance *= std::exp(log_ratio) * (p - k + 1) / p;
+    chance *= std::exp(log_ratio) * entry_odds(k - 1, p) * (p - k + 1) / k;
     if (chance > 1) total /= chance, sum /= chance, chance = 1;
     total += chance, sum += k * chance;
   }
@@ -80,16 +85,25 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
   const Index most = std::min(max_size_, is_even_ ? problem.n_terms : length(of_terms));
   const std::vector<double> sums = log_symmetric_sums(of_terms, is_even_ ? 0 : most);
   double log_choose = 0, log_power = 0;  // of C(p, k), and of p^k / k!
+  double log_odds = 0;
   log_chances_ = log_ranks_ = {0};
   for (Index size = 1; size <= most; ++size) {
     const double k = real(size);
     log_choose += std::log((n_terms_ - k + 1) / k), log_power += std::log(n_terms_ / k);
     // The sum of the weights' products over the supports of this size, over their number.
     const double log_mean = is_even_ ? 0 : sums[size] - log_choose;
-    log_chances_.push_back(k * std::log(ratio_) - log_power - log_mean);
+    log_odds += std::log(ratio_ * entry_odds(k - 1, n_terms_));
+    log_chances_.push_back(log_odds - log_mean);
     const double from_user = k * std::log(ratio_ / kUsualRatio) - log_mean;
     log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
   }
+}
+
+SupportPrior SupportPrior::holding(const Indices& columns) const {
+  constexpr double kSure = 1e30;
+  SupportPrior out = *this;
+  for (const Index j : columns) out.weights_[j] = kSure;
+  return out;
 }
 
 double SupportPrior::log_rank(Index size, Index columns) const {

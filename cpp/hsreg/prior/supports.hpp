@@ -1,7 +1,7 @@
 // The prior on which terms are included: docs/probabilities.md, equation (1).
 //
-// The number of terms k has P(k) ~ ratio^k (1 - 1/p) ... (1 - (k - 1)/p), which is geometric while
-// k is far below p. Given k, a support's chance is proportional to the product of its terms'
+// The odds of one more term beside k are ratio (k + 1) / (p - k / 2), so their number is geometric
+// while it is far below p. Given k, a support's chance is proportional to the product of its terms'
 // weights.
 #pragma once
 
@@ -30,6 +30,8 @@ class SupportPrior {
   // the terms is one.
   const Array& weights() const { return weights_; }
   bool is_even() const { return is_even_; }
+  // The same, but these columns' terms are all but sure to be in.
+  SupportPrior holding(const Indices& columns) const;
 
   // The log chance of a support, up to a constant, less the sum of its terms' log weights.
   double log_chance(Index size) const {

@@ -17,6 +17,11 @@ from hsreg._util.typing import Floats, Ints, MatrixLike
 _MOST_ROWS_COMPARED = 50_000
 _PROBES = 128
 _MOST_REPLICATES = 32
+_BEYOND_CHANCE = 5  # nats, or odds of 150
+_MOST_COMPARED = 256  # columns, cell by cell; with more, rows seldom come within two cells
+_PROBED = 48  # columns that show whether many rows share their cells
+_FEWER_MISSES = 0.7  # within a subject than between two; chance moves the ratio by a twentieth
+_MANY_ROWS = 0.2
 _RARE_TIES = 0.002  # the chance that two values are equal: that of 500 equally likely ones
 
 
@@ -54,8 +59,9 @@ def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
     listed = np.ones(len(used)) if counts is None else counts[used]
     same_x = first_equal_rows(rows.X, used)
     distinct = np.flatnonzero(same_x == np.arange(len(used)))
-    has_repeats = len(distinct) < listed.sum()
-    if has_repeats and not _columns_tell(rows.X, used[distinct]):
+    n_repeats = int(np.count_nonzero(np.bincount(same_x, listed) > 1))
+    has_repeats = n_repeats > 0
+    if has_repeats and not _columns_tell(rows.X, used[distinct], n_repeats):
         if (
             units := _same_observations(rows, used, same_x, listed, columns_tell=False)
         ) is not None:
@@ -92,11 +98,56 @@ def _chance_of_a_tie(block: Floats) -> Floats:
     return (2 * (places - starts) + 1).sum(axis=0) / n**2
 
 
-def _columns_tell(X: MatrixLike, distinct: Ints) -> bool:
-    """Whether the columns could form over a hundred times as many patterns as there are."""
-    block = _block(X, distinct[spread_over(len(distinct), 300)], 1024)
-    entropy = -np.log(_chance_of_a_tie(block)).mean() * X.shape[1]
-    return bool(entropy > np.log(len(distinct)) + 5)
+def _columns_tell(X: MatrixLike, distinct: Ints, n_repeats: int) -> bool:
+    """Whether independent rows would have repeated far fewer patterns than these did."""
+    block, n = _block(X, distinct[spread_over(len(distinct), 512)], 1024), len(distinct)
+    ties = _chance_of_a_tie(block)
+    entropy = -np.log(ties).mean() * X.shape[1]
+    if entropy < np.log(n * max(1, n / 2 / n_repeats)) + _BEYOND_CHANCE:
+        return False
+    if X.shape[1] > _MOST_COMPARED:
+        return True
+    # Correlated columns form fewer patterns. Rows that match by chance are then far outnumbered by
+    # those that differ in a cell or two, each counted by the chance that those cells had tied.
+    a, b = np.triu_indices(len(block), 1)
+    misses, weights = np.zeros(len(a), np.int8), np.full(len(a), (n / len(block)) ** 2)
+    for j in np.argsort(ties):
+        differs = block[a, j] != block[b, j]
+        misses += differs
+        weights[differs] *= ties[j] * (ties[j] > 2 / len(block))
+        a, b, misses, weights = (each[misses <= 2] for each in (a, b, misses, weights))
+    return bool(4 * weights.sum() < n_repeats)
+
+
+def shares_cells(rows: Rows, cluster: Ints) -> bool:
+    """Whether many rows have the y and most of the cells of a row in another cluster.
+
+    Imputations that were stacked do, though their filled cells may set them far apart.
+    """
+    used = np.flatnonzero(rows.weights)
+    y = rows.y[used]
+    y = y["time"] if y.dtype.names else y
+    if len(np.unique(y)) > (1 - _MANY_ROWS) * len(y):
+        return False
+    columns = spread_over(rows.X.shape[1], _PROBED)
+    ties = _chance_of_a_tie(dense_block(rows.X, used[spread_over(len(used), 2 * _PROBED)], columns))
+    # Sorted by y and a column of many values, a subject's rows are neighbours. Neighbours that
+    # just fail to tie show how alike two subjects are.
+    for key in (y, *dense_block(rows.X, used, columns[[ties.argmin()]]).T):
+        order = np.lexsort((key, y))
+        is_tie = (np.diff(y[order]) == 0) & (np.diff(key[order]) == 0)
+        within = np.flatnonzero(is_tie & (np.diff(cluster[used[order]]) != 0))
+        between = np.flatnonzero(~is_tie)
+        if len(within) < _MANY_ROWS * len(y) or len(between) < _PROBED:
+            continue
+        misses = []
+        for places in (within, between):
+            places = places[spread_over(len(places), _PROBES)]
+            a, b = (dense_block(rows.X, used[order[places + k]], columns) for k in (0, 1))
+            misses.append(np.count_nonzero(a != b) / len(a))
+        if misses[0] < _FEWER_MISSES * (misses[1] - (key is not y)):
+            return True
+    return False
 
 
 def could_be_a_survey(rows: Rows) -> bool:
@@ -182,6 +233,9 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
     for rule in _RULES:
         has_some = _edges(nearest, rule) > -np.inf
         if not has_some.any() or has_some[:-8].mean() < 0.8 * rule.least_share:
+            continue
+        # Where more rows just miss the reach than meet it, those that meet it did so by chance.
+        if np.count_nonzero(least < rule.isolation) > 2 * np.count_nonzero(least < rule.reach):
             continue
         ends = []
         for part in np.array_split(np.arange(n), 1 + n * n // 2**23):

@@ -6,7 +6,8 @@ from typing import Any
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hsreg._input.gaps import filled, observed_means
+from hsreg._input.filling import filled, learn_filling
+from hsreg._input.gaps import observed_means
 from hsreg._util.typing import Floats, MatrixLike
 
 
@@ -24,7 +25,8 @@ class Rows:
         """With every gap filled from the rows of positive `weights`. Their own weights stay."""
         if self.unfilled is None:
             return self
-        return replace(self, X=filled(self.unfilled, observed_means(self.unfilled, weights)))
+        X, means = self.unfilled, observed_means(self.unfilled, weights)
+        return replace(self, X=filled(X, means, learn_filling(X, weights, means)))
 
     @property
     def is_tall(self) -> bool:

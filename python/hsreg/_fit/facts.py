@@ -32,6 +32,8 @@ class Facts:
     draws: dict[str, Any] | None = None  # `CoefficientDraws` by field name
     gain: float | None = None  # the log evidence of the best mode over the empty one
     diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
+    background_chance: float | None = None  # the posterior probability that there is one
+    n_associated: int | None = None  # features, one at a time; counted where few are claimed
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:

@@ -1,6 +1,6 @@
 """The search for the best supported local mode, under one likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,38 @@ def search(
     modes = found.modes
     gain = modes[0].log_evidence - found.null_evidence
     return Search(problem, modes, found.twins, found.distant, gain, _prior(problem, cap), noise)
+
+
+def refitted(found: Search, features: Ints) -> _core.Mode:
+    """The ridge fit of these features."""
+    problem, near = found.problem, found.best.ridge_fit
+    if np.array_equal(features, found.features):
+        return found.best
+    columns = (features[:, None] * problem.outputs + np.arange(problem.outputs)).ravel()
+    coef = np.zeros(problem.n_features * problem.outputs)
+    coef[near.columns] = near.coef
+    start = _core.Fit(columns=columns, coef=coef[columns], free=near.free)
+    core = problem.core.under(found.best.family, np.tile(problem.rows.offset, problem.outputs))
+    return _core.refit_mode(core, problem.null, found.prior, start)
+
+
+def holding(found: Search, settings: SearchSettings, held: Ints, barred: Ints) -> Search:
+    """The same search, if its best mode has the `held` features and not the `barred`.
+
+    Otherwise its modes are the best of those nearby that do.
+    """
+    problem, d = found.problem, found.problem.outputs
+    held = held[problem.inverse_scale[held] > 0]
+    if np.isin(held, found.features).all() and not np.isin(barred, found.features).any():
+        return found
+    seen = np.unique(np.concatenate([mode.ridge_fit.columns for mode in found.modes]))
+    solver, stopping = settings.polishing()
+    request = _core.SearchSettings(
+        prior=found.prior, noise=found.known_noise, solver=solver, stopping=stopping
+    )
+    allowed = seen[~np.isin(seen // d, barred)]
+    modes = _core.modes_holding(problem.core, problem.null, request, found.best, held * d, allowed)
+    return replace(found, modes=modes)
 
 
 def core_modes(

@@ -104,9 +104,9 @@ class ColumnChunks(LazyMatrix):
         )
         return np.where(np.isfinite(lowest + means), lowest + means, 0)
 
-    def filled(self, values: Floats) -> "ColumnChunks":
-        x = self._array
-        return ColumnChunks(np.where(np.isnan(x), values.astype(x.dtype), x))
+    def with_values(self, rows: Ints, columns: Ints, values: Floats) -> "ColumnChunks":
+        cells = self._dask.delayed((rows, columns, values), traverse=False)
+        return ColumnChunks(self._array.map_blocks(_patched, cells, meta=self._array._meta))
 
     def _times(self, columns: Ints, coef: Floats) -> Floats:
         return self.product(columns, np.zeros(self.shape[1]), coef)
@@ -186,6 +186,15 @@ def _observed(x: Any, weights: Floats) -> tuple[Any, Any]:
     lowest = np.where(is_seen, x, np.inf).min(axis=0).astype(float)
     total = (w * np.where(is_seen, x - lowest, 0)).sum(axis=0)
     return lowest, total / np.maximum((w * is_seen).sum(axis=0), 1e-300)
+
+
+def _patched(chunk: Any, cells: tuple[Ints, Ints, Floats], block_info: Any = None) -> NDArray[Any]:
+    (top, bottom), (left, right) = block_info[0]["array-location"]
+    rows, columns, values = cells
+    own = (top <= rows) & (rows < bottom) & (left <= columns) & (columns < right)
+    out = _numbers(chunk).copy()
+    out[rows[own] - top, columns[own] - left] = values[own]
+    return out
 
 
 def _numbers(chunk: Any) -> NDArray[Any]:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from hsreg._input.filling import Filling, filled, learn_filling
 from hsreg._input.frames import Table, TextColumn, check_categories
-from hsreg._input.gaps import can_hold_nan, count_gaps, filled, observed_means
+from hsreg._input.gaps import can_hold_nan, count_gaps, observed_means
 from hsreg._input.names import Names, listed, name_of, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import Note, warn, with_note_objects, with_plain_notes
@@ -60,11 +61,14 @@ class Encoding:
 
     factors: dict[int, Factor] = field(default_factory=dict)  # by position in X
     owners: Ints | None = None  # for each encoded column, its position in X; None without factors
-    means: Floats | None = None  # for each encoded column, what fills a gap; None to refuse gaps
+    means: Floats | None = (
+        None  # for each encoded column, from which a gap is filled; None to refuse gaps
+    )
     labels: NDArray[Any] | None = None  # X's column labels, if they are not text
     notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
     other_alleles: NDArray[Any] | None = None
+    filling: Filling | None = None  # None fills every gap with its mean
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""
@@ -136,7 +140,7 @@ class Encoding:
             )
         matrix = self.with_indicators(table)
         if self.means is not None and can_hold_nan(matrix) and count_gaps(matrix).any():
-            return filled(matrix, self.means)
+            return filled(matrix, self.means, self.filling)
         return matrix
 
     def centred(self, features: Ints, coef: Floats) -> tuple[Ints, Floats, Any]:
@@ -162,12 +166,15 @@ class Encoding:
 
     def as_plain(self) -> dict[str, Any]:
         factors = {j: dict(vars(factor)) for j, factor in self.factors.items()}
-        return with_plain_notes(vars(self) | {"factors": factors})
+        filling = None if self.filling is None else dict(vars(self.filling))
+        return with_plain_notes(vars(self) | {"factors": factors, "filling": filling})
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Encoding":
         fields = with_note_objects(plain)
         fields["factors"] = {j: Factor(**factor) for j, factor in plain["factors"].items()}
+        if plain.get("filling") is not None:
+            fields["filling"] = Filling(**plain["filling"])
         return cls(**fields)
 
 
@@ -197,10 +204,13 @@ def learn_encoding(
         for column in table.text.values():
             _refuse_gaps(column)
         return encoding, matrix, None
-    counts, means = encoding.largest(count_gaps(matrix)), observed_means(matrix, weights)
-    notes = (*_about_gaps(counts, table, names), *encoding.notes)
-    encoding = replace(encoding, means=means, notes=notes)
-    return (encoding, filled(matrix, means), matrix) if counts.any() else (encoding, matrix, None)
+    counts, means = count_gaps(matrix), observed_means(matrix, weights)
+    notes = (*_about_gaps(encoding.largest(counts), table, names), *encoding.notes)
+    filling = learn_filling(matrix, weights, means)
+    encoding = replace(encoding, means=means, filling=filling, notes=notes)
+    if not counts.any():
+        return encoding, matrix, None
+    return encoding, filled(matrix, means, filling), matrix
 
 
 def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[Note, ...]:
@@ -215,7 +225,7 @@ def _about_gaps(counts: Ints, table: Table, names: Names) -> list[Note]:
     if order:
         shown = {j: f"{name_of(names, j)} ({counts[j]})" for j in order}
         text = (
-            f"Gaps filled with their column's mean: {counts.sum()}, or "
+            f"Gaps filled from the other columns: {counts.sum()}, or "
             f"{100 * counts.sum() / n / len(counts):.2g}% of X, in {listed(shown, shown)}."
         )
         notes.append(Note("gaps_filled", text))

@@ -1,4 +1,4 @@
-"""Filling the gaps in numeric columns."""
+"""Finding and closing the gaps in each form of X."""
 
 import numpy as np
 from scipy import sparse
@@ -42,13 +42,15 @@ def observed_means(X: MatrixLike, weights: Floats) -> Floats:
     return np.where(np.isfinite(means), means, 0)
 
 
-def filled(X: MatrixLike, values: Floats) -> MatrixLike:
-    """A copy with each column's value in its gaps."""
+def with_values(X: MatrixLike, rows: Ints, columns: Ints, values: Floats) -> MatrixLike:
+    """A copy with these values in its gaps, all of which they name."""
     if isinstance(X, ColumnChunks):
-        return X.filled(values)
-    if not sparse.issparse(X):
-        require_memory(1.2 * X.nbytes, "Filling the gaps in a copy of X", "Fill them in place.")
-        return np.where(np.isnan(X), values.astype(X.dtype), X)
-    X, gaps = X.copy(), np.flatnonzero(np.isnan(X.data))
-    X.data[gaps] = values[np.searchsorted(X.indptr, gaps, side="right") - 1]
+        return X.with_values(rows, columns, values)
+    if sparse.issparse(X):
+        X = X.copy()
+        X.data[np.isnan(X.data)] = values[np.lexsort((rows, columns))]
+        return X
+    require_memory(1.2 * X.nbytes, "Filling the gaps in a copy of X", "Fill them in place.")
+    X = np.array(X, order="K")
+    X[rows, columns] = values
     return X

@@ -33,7 +33,7 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        "impute" predicts a gap in X from the other columns, and makes the gaps
         of a text column a level.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are

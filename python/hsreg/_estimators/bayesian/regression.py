@@ -31,7 +31,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        "impute" predicts a gap in X from the other columns, and makes the gaps
         of a text column a level.
     prior : "horseshoe-like" or "horseshoe", default="horseshoe-like"
     tau : float, optional

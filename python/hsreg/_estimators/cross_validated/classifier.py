@@ -25,7 +25,7 @@ class HorseshoeClassifierCV(ClassOutcome, CrossValidated):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        "impute" predicts a gap in X from the other columns, afresh in each fold, and
         makes the gaps of a text column a level.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are

@@ -24,7 +24,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        "impute" predicts a gap in X from the other columns, afresh in each fold, and
         makes the gaps of a text column a level.
     ties : "efron" or "breslow", default="efron"
         How tied events share their risk set.

@@ -26,7 +26,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, of each fold too, and
+        "impute" predicts a gap in X from the other columns, afresh in each fold, and
         makes the gaps of a text column a level.
     feature_groups : array of shape (n_features,) or dict, optional
         A label for each column, or labels by column name. Columns with one label enter and leave

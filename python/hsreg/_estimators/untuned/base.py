@@ -18,7 +18,7 @@ from hsreg._estimators.untuned.intervals import coef_quantiles
 from hsreg._estimators.untuned.notes import notes_on_results
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.search import Mode, SearchSettings
-from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, within_rate
+from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, claimed
 from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.posterior import ChainSettings
@@ -166,16 +166,10 @@ class Untuned(LinearModel):
         columns are in it, and do not count.
         """
         self._sampled()
-        chance, terms = self._encoding.expand(self.inclusion_probability_), self._facts.terms
-        terms = np.arange(len(chance)) if terms is None else terms
+        chances = self._encoding.expand(self.inclusion_probability_)
         free = self._encoding.encoded_positions(self._free)
-        counted = np.setdiff1d(terms, free)
-        # Sure features would otherwise leave room in the mean for unlikely ones.
-        counted = counted[chance[counted] > min(0.5, 1 - check_fraction(fdr, "fdr"))]
-        mask = np.zeros(len(chance), bool)
-        mask[counted] = within_rate(1 - chance[counted], fdr)
-        mask[free] = True
-        return self._encoding.largest(mask[terms])
+        mask = claimed(chances, self._facts.terms, free, check_fraction(fdr, "fdr"))
+        return self._encoding.largest(mask)
 
     def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
         """Disjoint sets of correlated features, each this likely to hold one that matters.

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsreg._estimators.untuned.intervals import coef_quantiles
+from hsreg._fit.untuned.claims import FDR
 from hsreg._input.names import listed, name_of
 from hsreg._util.summary import aligned
 from hsreg._util.typing import Floats, Ints
@@ -12,7 +13,6 @@ from hsreg._util.typing import Floats, Ints
 if TYPE_CHECKING:
     from hsreg._estimators.untuned.base import Untuned
 
-FDR = 0.1
 _MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
 _MOST_LEVELS = 4  # a text column with more gets one row
 _WORTH_NAMING = 0.2  # a probability

@@ -30,6 +30,11 @@ def coef_quantiles(model: "Untuned", levels: Floats, inputs: Ints | None = None)
         for place, part in enumerate(parts):
             values[:, : part.shape[1], place] = part
         values = model._centred(entries, values, 0.0)[1]
+        if draws.widening is not None and values.size:
+            centres = values.mean(axis=1, keepdims=True)
+            values = centres + draws.widening[entries] * (values - centres)
+            if draws.signs is not None:
+                values[values * draws.signs[entries] < 0] = 0
         for row, place in np.ndindex(len(out), len(entries)):
             out[row, entries[place]] = quantiles(values[row, :, place], chances[j], levels)
     return out

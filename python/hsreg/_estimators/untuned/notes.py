@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsreg._estimators.summaries import selects_nothing
-from hsreg._estimators.untuned.claims_text import FDR
 from hsreg._fit.search import Mode
+from hsreg._fit.untuned.claims import FDR
 from hsreg._input.names import listed, name_of
 from hsreg._util.notices import Note
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _CLOSE_ODDS = 3  # under this, evidence is by custom "hardly worth a mention"
 _CLEAR_GAIN = 2  # nats of the best mode over the empty one: odds of seven
+_SURE = 0.9  # a probability
 _NOTABLE_BACKGROUND = 0.05  # of the variance
 
 
@@ -32,27 +33,60 @@ def notes_on_results(model: "Untuned") -> list[Note]:
 
 
 def _on_claims(model: "Untuned") -> list[Note]:
-    notes, share, name = [], model.background_share_, type(model).__name__
-    has_signal = (model._facts.gain or 0) > _CLEAR_GAIN
-    if share > _NOTABLE_BACKGROUND and has_signal:
+    facts, notes = model._facts, []
+    n_claimed = int(np.delete(model.select(FDR), model._free).sum())
+    n_associated, share = facts.n_associated or 0, model.background_share_
+    # Older fits did not keep the chance, and went by the best mode's evidence.
+    is_sure = (facts.gain or 0) > _CLEAR_GAIN
+    is_sure = is_sure if facts.background_chance is None else facts.background_chance > _SURE
+    if has_background := share > _NOTABLE_BACKGROUND and is_sure:
         text = (
             f"A background of many tiny effects holds {share:.0%} of the variance. Unclaimed "
             "features of the best sparse model may only stand in for it."
         )
         notes.append(Note("background", text))
-    if np.delete(model.select(FDR), model._free).any() or len(model._free) == model.n_features_in_:
-        return notes
-    if has_signal:
+    if n_associated > n_claimed:
         text = (
-            "The features do predict y, but so many can stand in for each other that no single one "
-            f"is certain. To choose a few to measure, fit hsreg.Submodel({name}(), cv=5)."
+            f"One at a time, {n_associated:,} of the columns {'is' if n_associated == 1 else 'are'} "
+            f"associated with y at a false discovery rate of {FDR}. A claim asks more: that a "
+            "feature is needed beside all the others. To list the associated ones, see "
+            '"Associated, or needed?" in the manual.'
         )
-        return [Note("nothing_claimed", text), *notes]
-    text = (
-        "No feature stands out from chance in this many samples. Faint signals may still help "
-        f"prediction: try average=True, or hsreg.Submodel({name}(), cv=5) to see whether a few do."
-    )
-    return [Note("no_clear_signal", text), *notes]
+        notes.append(Note("associated", text))
+    if n_claimed or len(model._free) == model.n_features_in_:
+        return notes
+    return [_why_nothing(model, has_background), *notes]
+
+
+def _why_nothing(model: "Untuned", has_background: bool) -> Note:
+    facts, chances = model._facts, np.delete(model.inclusion_probability_, model._free)
+    submodel = f"hsreg.Submodel({type(model).__name__}(), cv=5)"
+    has_signal, n_associated = (facts.gain or 0) > _CLEAR_GAIN, facts.n_associated or 0
+    # Stand-ins share a credible set, or else far outnumber the features that the model needs.
+    if any(len(found.indices) > 1 for found in model.credible_sets(_SURE)) or (
+        has_signal and n_associated > 2 * max(1, chances.sum())
+    ):
+        cause = (
+            "The features do predict y, but they can stand in for each other, so no single one is "
+            f"certain. To choose a few to measure, fit {submodel}."
+        )
+    elif has_background:
+        cause = (
+            "The features do predict y, but by many small effects, of which none stands out. To "
+            "predict, pass average=True."
+        )
+    elif has_signal or n_associated or chances.max() > 0.5:
+        cause = (
+            "There are signs of an effect, but too little evidence for a claim. More samples would "
+            "tell; select(fdr=0.3) has any that are worth following up."
+        )
+    else:
+        text = (
+            "No feature stands out from chance in this many samples. Faint signals may still help "
+            f"prediction: try average=True, or {submodel} to see whether a few do."
+        )
+        return Note("no_clear_signal", text)
+    return Note("nothing_claimed", cause)
 
 
 def _on_probabilities(model: "Untuned") -> list[Note]:

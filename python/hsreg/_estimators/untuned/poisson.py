@@ -28,7 +28,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        "impute" predicts a gap in X from the other columns, and makes the gaps
         of a text column a level.
     dispersion : "auto" or float, default="auto"
         "auto" lets the evidence choose between Poisson and negative binomial counts. A number is
@@ -48,7 +48,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
         evidence. "independent" takes every row, and every unit of weight, as a new observation.
     probabilities : bool, default=True
-        Whether to find inclusion probabilities. The selected set is the same either way.
+        Whether to find inclusion probabilities. The best sparse model then holds every claim.
     background : "auto" or bool, default="auto"
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.

@@ -13,7 +13,12 @@ from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_rows, start_without_rows
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.cross_products import fit_summaries, read_gram
-from hsreg._estimators.untuned.tails import noise_options, notes_on_tails, notes_on_ties
+from hsreg._estimators.untuned.tails import (
+    noise_options,
+    notes_on_spread,
+    notes_on_tails,
+    notes_on_ties,
+)
 from hsreg._fit.untuned.outliers import outlying_rows
 from hsreg._fit.untuned.subjects import StudyDesign
 from hsreg._input.labels import row_labels
@@ -42,7 +47,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" fills a gap in X with its column's mean in the training rows, and makes the gaps
+        "impute" predicts a gap in X from the other columns, and makes the gaps
         of a text column a level.
     noise : "auto", "normal" or "student", default="auto"
         The noise's tails. "auto" lets the evidence choose between the normal and Student's t.
@@ -63,7 +68,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
         evidence. "independent" takes every row, and every unit of weight, as a new observation.
     probabilities : bool, default=True
-        Whether to find inclusion probabilities. The selected set is the same either way.
+        Whether to find inclusion probabilities. The best sparse model then holds every claim.
     background : "auto" or bool, default="auto"
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.
@@ -267,11 +272,16 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     ) -> list[Note]:
         options = noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
         options = replace(options, design=StudyDesign(times=times))
-        found = self._fit_untuned(data, model, options, groups).search
+        fit = self._fit_untuned(data, model, options, groups)
+        found = fit.search
         self.sigma_ = options.known_scale or found.noise_scale
-        self.noise_df_ = found.best.family.tail_df
-        self.outliers_ = outlying_rows(found, data) if isinstance(data, Rows) else np.zeros(0, bool)
-        return notes_on_tails(self.noise_df_, self.outliers_, labels)
+        self.noise_df_, self.outliers_ = found.best.family.tail_df, np.zeros(0, bool)
+        if not isinstance(data, Rows):
+            return []
+        self.outliers_ = outlying_rows(found, data)
+        self.outliers_[fit.noise.gross_errors] = True
+        notes = notes_on_tails(found, fit.noise, self.outliers_, labels)
+        return notes + notes_on_spread(found, data)
 
     def _about_y(self) -> list[str]:
         return [f"noise {'sd' if np.isinf(self.noise_df_) else 'scale'} {self.sigma_:.4g}"]

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from hsreg._data.rows import Rows
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._fit.untuned.outliers import has_two_values
+from hsreg._fit.search import Search
+from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions
+from hsreg._fit.untuned.outliers import has_two_values, residuals_of
+from hsreg._fit.untuned.skew import spread_grows
 from hsreg._input.names import listed, listed_rows
 from hsreg._util.arguments import check_choice, check_positive
 from hsreg._util.notices import Note
 from hsreg._util.typing import Mask
 
 _PILE = 0.3  # of the rows: enough for a t to take them for the whole of the noise
+_WIDE_RANGE = 3  # over a smaller ratio of its ends, the logarithm of y is nearly straight
 
 
 def noise_options(noise: str, noise_scale: float | None, has_rows: bool) -> NoiseOptions:
@@ -46,11 +49,30 @@ def notes_on_ties(rows: Rows) -> list[Note]:
     return [Note("piled_y", text, is_warning=True)]
 
 
-def notes_on_tails(df: float, is_outlier: Mask, labels: Any) -> list[Note]:
-    if np.isinf(df):
-        return []
+def notes_on_tails(found: Search, noise: NoiseModel, is_outlier: Mask, labels: Any) -> list[Note]:
+    rows = np.flatnonzero(is_outlier)
+    named = listed_rows(rows) if labels is None else listed(labels, rows)
+    if not found.has_heavy_tails:
+        text = "The noise is skewed, so the fit is by least squares: its effects are on y's mean."
+        text += f" Rows left out, as far beyond all others: {named}." * bool(len(rows))
+        return [Note("skewed_noise", text)] * noise.is_skewed
+    df = found.best.family.tail_df
     text = f"The noise has heavy tails, like Student's t with {df:g} degrees of freedom."
-    if len(rows := np.flatnonzero(is_outlier)):
-        named = listed_rows(rows) if labels is None else listed(labels, rows)
-        text += f" Rows discounted as outliers: {named}."
-    return [Note("heavy_tails", text)]
+    text += f" Rows discounted as outliers: {named}." * bool(len(rows))
+    of_peak = (
+        "The noise is skewed, and the effects are on its peak. They are on y's mean too only if no "
+        "column changes the spread. For effects on the mean in any case, pass noise='normal'."
+    )
+    return [Note("heavy_tails", text)] + [Note("follows_peak", of_peak)] * noise.is_skewed
+
+
+def notes_on_spread(found: Search, rows: Rows) -> list[Note]:
+    y = rows.y[rows.weights > 0]
+    if not 0 < _WIDE_RANGE * y.min() < y.max():
+        return []
+    residuals = residuals_of(found, rows)
+    text = (
+        "y is positive, and its spread grows with its level. If effects multiply y rather than "
+        "add to it, a fit to log(y) will be sharper, and its effects are log ratios."
+    )
+    return [Note("try_log", text)] * spread_grows(residuals, rows.y - residuals, rows.weights)

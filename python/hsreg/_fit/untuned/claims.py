@@ -1,7 +1,7 @@
 """What inclusion probabilities support: a list at a false discovery rate, or credible sets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -14,6 +14,7 @@ from hsreg._model.problem import Problem
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Ints, Mask
 
+FDR = 0.1  # of the claims that a summary prints, and that the best sparse model holds
 _LEAST_PURITY = 0.5
 _MOST_COLUMNS = 600
 
@@ -55,6 +56,12 @@ class SampledSupports:
     n_samples: int
     pairs: Ints  # (2, pair): the terms that are correlated enough to share a set
     correlations: Floats
+
+    def thinned(self, kept: Floats) -> "SampledSupports":
+        """Each term stays in this share of its samples. `kept` has a value for each feature."""
+        shares = kept[self.columns[self.starts[:-1]]]
+        stays = np.random.default_rng(0).random((len(shares), self.n_samples)) < shares[:, None]
+        return replace(self, included=self.included & np.packbits(stays, axis=1))
 
     def credible_sets(
         self, level: float, as_set: Callable[[Ints, float, float], CredibleSet]
@@ -159,6 +166,19 @@ def _correlated(problem: Problem, columns: Ints, owners: Ints) -> tuple[Ints, Fl
     sizes = np.minimum(np.abs(products[a, b]), 1).astype(float)
     order = np.argsort(sizes)  # so that the largest of a pair of terms is written last
     return np.array([owners[a], owners[b]])[:, order], sizes[order]
+
+
+def claimed(chances: Floats, terms: Ints | None, free: Ints, fdr: float) -> Mask:
+    """The columns of the terms within this false discovery rate, and the free ones."""
+    terms = np.arange(len(chances)) if terms is None else terms
+    is_counted = terms == np.arange(len(terms))
+    is_counted[free] = False
+    # Sure features would otherwise leave room in the mean for unlikely ones.
+    is_counted &= chances > min(0.5, 1 - fdr)
+    mask = np.zeros(len(chances), bool)
+    mask[is_counted] = within_rate(1 - chances[is_counted], fdr)
+    mask[free] = True
+    return mask[terms]
 
 
 def within_rate(errors: Floats, rate: float) -> Mask:

@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hsreg import _core
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
-from hsreg._fit.search import Mode, Search, SearchSettings, as_mode
+from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, holding
 from hsreg._fit.untuned.estimates import at_the_mean, average, polish
 from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
 from hsreg._fit.untuned.report import facts_of
+from hsreg._fit.untuned.sandwich import find_widening
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats
 
@@ -40,21 +43,27 @@ def fit_untuned(
     # Noise models are compared by the modes that each gives, so the winner comes with its search.
     noise, found = choose_noise(data, model, options, searching)
     problem = found.problem
-
-    solutions = [polish(found, mode, noise, searching) for mode in found.modes]
-    fits = [at_the_mean(found, noise, solution.fit) for solution in solutions]
-    modes = [
-        as_mode(problem, fit, mode.log_evidence - found.best.log_evidence)
-        for fit, mode in zip(fits, found.modes, strict=True)
-    ]
-
     posterior = sample_posterior(found, sampling) if sampling.probabilities else None
+    widening = find_widening(found, noise, None if posterior is None else posterior.probability)
+    if posterior is not None and widening is not None:
+        posterior = posterior.widened(widening)
+
+    # The answer has every claim, and nothing whose evidence rested on too small a variance.
+    claims = np.empty(0, np.intp) if posterior is None else posterior.claims(problem.model)
+    doubted = claims[:0] if widening is None else np.flatnonzero(widening.share < 0.5)
+    answer = holding(found, searching, claims, np.setdiff1d(doubted, claims))
+    solutions = [polish(answer, mode, noise, searching) for mode in answer.modes]
+    fits = [at_the_mean(answer, noise, solution.fit) for solution in solutions]
+    modes = [
+        as_mode(problem, fit, mode.log_evidence - answer.best.log_evidence)
+        for fit, mode in zip(fits, answer.modes, strict=True)
+    ]
     estimate = fits[0]
     if sampling.average:
         estimate = at_the_mean(found, noise, average(found, noise, posterior, sampling))
 
     coef, intercept = problem.full_coef(estimate)
-    facts = facts_of(found, noise, posterior, solutions[0])
+    facts = facts_of(answer, noise, posterior, widening, solutions[0])
     return UntunedFit(
-        data, estimate, coef, intercept, modes, solutions[0], noise, found, posterior, facts
+        data, estimate, coef, intercept, modes, solutions[0], noise, answer, posterior, facts
     )

@@ -9,15 +9,13 @@ from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, run_chains
+from hsreg._fit.untuned.skew import gross_errors
 from hsreg._util.parallel import stage
-from hsreg._util.typing import Floats, Ints
+from hsreg._util.typing import Floats
 
 # In the average, a row's weight falls as (1 + (residual / (this * the t's scale))^2)^-2. It halves
 # at ten scales: ordinary skew stays within that, and a misplaced decimal point lies far beyond.
 _GROSS = 16
-_CLEAR_SKEW = 2.5  # standard errors, which symmetric noise passes in one fit of eighty
-# Residuals beyond a jump by this factor are errors of entry. One lognormal sample in fifty has one.
-_ISOLATED = 3
 
 
 def polish(
@@ -71,17 +69,14 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
     Under symmetric noise the two are the same, and the t's estimate is far more precise.
     """
     problem = found.problem
-    if not (found.has_heavy_tails and problem.model.intercept):
+    if not (found.has_heavy_tails and noise.is_skewed and problem.model.intercept):
         return fit
     rows = (
         problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
     )
-    residuals = _residuals(found, rows, found.best.solution.fit)
-    kept, is_skewed = _without_gross_errors(residuals, rows.weights)
-    if not is_skewed and found.best.family.skew == 1:
-        return fit
-    free = fit.free.copy()
-    free[0] += np.average(_residuals(found, rows, fit)[kept], weights=rows.weights[kept])
+    weights, free = rows.weights.copy(), fit.free.copy()
+    weights[gross_errors(_residuals(found, rows, found.best.solution.fit), weights)] = 0
+    free[0] += np.average(_residuals(found, rows, fit), weights=weights)
     return _core.Fit(columns=fit.columns, coef=fit.coef, free=free)
 
 
@@ -90,18 +85,6 @@ def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
     core, best = found.problem.core, found.best
     at_mode = core.eta(best.solution.fit)
     return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
-
-
-def _without_gross_errors(residuals: Floats, weights: Floats) -> tuple[Ints, bool]:
-    """The other rows, and whether the residuals are clearly skewed."""
-    used = np.flatnonzero(weights)
-    order = used[np.argsort(np.abs(residuals[used]))]
-    sizes, weights, first = np.abs(residuals[order]), weights[order], len(order) * 9 // 10
-    # The signs of the largest residuals show a skew, whatever their sizes.
-    ranks = ((np.cumsum(weights) - weights / 2) / weights.sum()) ** 3 * weights
-    is_skewed = abs(ranks @ np.sign(residuals[order])) > _CLEAR_SKEW * np.linalg.norm(ranks)
-    jumps = np.flatnonzero(sizes[first + 1 :] > _ISOLATED * sizes[first:-1])
-    return order[: first + 1 + jumps[0]] if len(jumps) else order, bool(is_skewed)
 
 
 def _reweighted(found: Search, chains: _core.Inclusion, rows: Rows) -> _core.Fit:

@@ -26,6 +26,8 @@ class CoefficientDraws:
     columns: Ints
     starts: Ints  # where each column's begin, and where the last ends
     values: Floats  # (class, draw), with one row unless there are over two classes
+    widening: Floats | None = None  # for each of X's encoded columns, a factor on its draws' sd
+    signs: Floats | None = None  # likewise, which the wider draws must keep
 
     def of(self, column: int) -> Floats:
         place = np.searchsorted(self.columns, column)

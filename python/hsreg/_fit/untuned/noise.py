@@ -12,8 +12,9 @@ from hsreg import _core
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, core_modes, search
-from hsreg._fit.untuned import outliers
+from hsreg._fit.untuned import outliers, skew
 from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects
+from hsreg._input.matrices import dense_columns
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem, SeparationError, TooFewSamples
 from hsreg._util.memory import require_memory
@@ -45,6 +46,8 @@ class NoiseModel:
     subjects: Subjects | None = None  # None for cross-products
     dependence: _core.Dependence | None = None
     lone_columns: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # which are left out
+    gross_errors: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # rows, left out too
+    is_skewed: bool = False  # whether the residuals have one long tail
     rows: Rows | None = None  # under their weights in the evidence
     weighted_rows: Rows | None = None  # under the user's weights, if those differ
 
@@ -107,22 +110,67 @@ def _as_replicates(
 def _for_subjects(
     subjects: Subjects, rows: Rows, model: Model, options: NoiseOptions, settings: SearchSettings
 ) -> tuple[NoiseModel, Search]:
-    """Leaves out the columns that cannot be told from outliers, and then chooses the tails."""
-    may_have_outliers = options.known_scale is None and (
-        model.family.has(Trait.DISPERSION)
-        or options.tails == "student"
-        or (options.tails == "auto" and not outliers.has_two_values(rows))
-    )
-    revised = _with_weights(NoiseModel(options.known_scale, subjects), rows)
+    """Chooses the tails: docs/real_data.md, "Heavy tails and skew"."""
+    noise = _with_weights(NoiseModel(options.known_scale, subjects), rows)
+    assert noise.rows is not None
+    insists = options.tails == "student"
+    may_have_tails = insists or (options.tails == "auto" and not outliers.has_two_values(rows))
+    if options.known_scale is not None or not (
+        may_have_tails or model.family.has(Trait.DISPERSION)
+    ):
+        return noise, search_under(noise, noise.rows, model, settings)
+    noise, normal = _without_lone_columns(noise, model, settings)
+    assert noise.rows is not None
+    if not may_have_tails or normal.problem.y_is_constant:
+        return noise, normal
+    if not insists and not outliers.may_hide_some(normal, noise.rows):
+        return noise, normal
+
+    start = normal
+    if normal.problem.is_condensed:
+        start = search_under(noise, noise.rows, replace(model, condense=False), settings)
+    student = _under_student(start, noise, 1, settings)
+    if not insists and not _wins(student.best, start.best):
+        return noise, normal
+    residuals, weights = outliers.residuals_of(student, noise.rows), noise.rows.weights
+    halves = skew.likely_skew(residuals, weights, student.best.family.tail_df)
+    noise = replace(noise, is_skewed=halves != 1 or skew.is_skewed(residuals, weights))
+    if insists or not noise.is_skewed:
+        return noise, student
+
+    free = dense_columns(rows.X, student.problem.free.features)
+    if skew.spread_is_even(student, residuals, free):
+        # A symmetric t understates a long tail, so two high rows would seem to share a cause.
+        if halves != 1 and _wins(
+            (other := _under_student(student, noise, halves, settings)).best, student.best
+        ):
+            student = other
+        problem = student.problem
+        rival = _core.refit_mode(problem.core, problem.null, student.prior, start.best.ridge_fit)
+        if _wins(student.best, rival):
+            return noise, student
+    if not len(gross := skew.gross_errors(residuals, weights)):
+        return noise, normal
+    noise = replace(noise, gross_errors=gross, lone_columns=gross[:0])
+    return _without_lone_columns(_with_weights(noise, rows), model, settings)
+
+
+def _wins(mode: _core.Mode, plain: _core.Mode) -> bool:
+    return mode.log_evidence > plain.log_evidence + _PLAIN_BONUS
+
+
+def _without_lone_columns(
+    noise: NoiseModel, model: Model, settings: SearchSettings
+) -> tuple[NoiseModel, Search]:
+    """Leaves out the columns that cannot be told from outliers."""
+    revised = noise
     for _ in range(_MOST_REVISIONS):
         noise = revised
         assert noise.rows is not None
         found = search_under(noise, noise.rows, model, settings)
-        if not may_have_outliers or not len(lone := outliers.lone_columns(found, noise.rows)):
+        if not len(lone := outliers.lone_columns(found, noise.rows)):
             break
         revised = replace(noise, lone_columns=np.union1d(noise.lone_columns, lone))
-    if may_have_outliers and model.family.has(Trait.NOISE_SCALE):
-        found = _with_better_tails(found, noise, options.tails == "student", settings)
     return noise, found
 
 
@@ -151,42 +199,21 @@ def search_under(
     return search(problem.correlated(noise.dependence), settings, scale, starts, quick)
 
 
-def _with_better_tails(
-    normal: Search, noise: NoiseModel, insist: bool, settings: SearchSettings
+def _under_student(
+    start: Search, noise: NoiseModel, halves: float, settings: SearchSettings
 ) -> Search:
-    assert noise.rows is not None
-    if normal.problem.y_is_constant or not (insist or outliers.may_hide_some(normal, noise.rows)):
-        return normal
-    problem = normal.problem
-    if problem.is_condensed:
-        model = replace(problem.model, condense=False)
-        normal = search(Problem(noise.rows, model, core_threads(settings.n_jobs)), settings)
-        problem = normal.problem
-    rows = problem.rows
-    least = outliers.least_scale(rows)
-
-    def under_student(start: Search, skew: float) -> Search:
-        student = _core.student(rows.y, rows.weights, 6, 1, least, skew)
-        robust = problem.independent.under(student).correlated(noise.dependence)
-        return search(robust, settings, starts=[start.best.ridge_fit])
-
-    def better(plain: Search, other: Search) -> Search:
-        return other if other.best.log_evidence > plain.best.log_evidence + _PLAIN_BONUS else plain
-
-    symmetric = under_student(normal, 1)
-    if insist:
-        return symmetric
-    found = better(normal, symmetric)
-    # A symmetric t understates a long tail, so two high rows would seem to share a cause.
-    if found is symmetric and (skew := outliers.likely_skew(found, noise.rows)) != 1:
-        found = better(found, under_student(found, skew))
-    return found
+    problem, rows = start.problem.independent, start.problem.rows
+    student = _core.student(rows.y, rows.weights, 6, 1, outliers.least_scale(rows), halves)
+    robust = problem.under(student).correlated(noise.dependence)
+    return search(robust, settings, starts=[start.best.ridge_fit])
 
 
 def _with_weights(noise: NoiseModel, rows: Rows) -> NoiseModel:
     assert noise.subjects is not None
     weights, design = noise.subjects.weights(), noise.subjects.design
     wanted = rows.weights * (1 if design.class_factors is None else design.class_factors)
+    weights = weights.copy()
+    weights[noise.gross_errors] = wanted[noise.gross_errors] = 0
     wanted = wanted / wanted.max()
     wanted *= weights.sum() / wanted.sum()
     differs = np.abs(wanted - weights).max() > 1e-12 * weights.max()

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
+from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
 from hsreg._input.lazy import slabs
@@ -16,13 +16,10 @@ from hsreg._util.typing import Floats, Ints, Mask
 _OUTLYING = 4  # robust standard deviations, which one normal row in 16,000 exceeds
 _NORMAL_QUARTILE = 0.6745
 _LONE_SHARE = 0.85  # of a column's variance in one row: more than two rows could have each
-# With a steeper short side, one low row would rule the fit.
-_SKEWS = (1 / 2, 2 / 3, 3 / 2, 2.0)
-_SKEW_NATS = 4  # a search that would gain less is not worth its time
 _FEW_ROWS = 12  # a column on fewer can take up an outlier, and leave normal residuals
 
 
-def _quantile(values: Floats, level: float, weights: Floats) -> float:
+def quantile(values: Floats, level: float, weights: Floats) -> float:
     return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))
 
 
@@ -32,29 +29,34 @@ def has_two_values(rows: Rows) -> bool:
     return bool(low < high and ((y == low) | (y == high)).all())
 
 
-def linear_residuals(found: Search, rows: Rows) -> Floats:
-    """Of a linear model, in y's units, and less any random intercepts."""
-    if found.best.family.is_correlated:
-        problem = found.problem
-        fitted = found.best.family.with_intercepts(problem.core.eta(found.best.solution.fit))
-        return (problem.rows.y - fitted) * problem.y_scale
-    coef, intercept = found.problem.full_coef(found.best.solution.fit)
+def linear_residuals(problem: Problem, fit: _core.Fit, rows: Rows) -> Floats:
+    """Of a linear model, in y's units."""
+    coef, intercept = problem.full_coef(fit)
     return rows.y - apply_coef(rows.X, coef) - intercept
+
+
+def residuals_of(found: Search, rows: Rows) -> Floats:
+    """Those of the best mode, less any random intercepts."""
+    problem, best = found.problem, found.best
+    if problem.is_condensed:
+        return linear_residuals(problem, best.solution.fit, rows)
+    fitted = best.family.with_intercepts(problem.core.eta(best.solution.fit))
+    return (problem.in_core_units(rows).y - fitted) * problem.y_scale
 
 
 def outlying_rows(found: Search, rows: Rows) -> Mask:
     if not found.has_heavy_tails:
         return np.zeros(len(rows.y), bool)
-    sizes = np.abs(linear_residuals(found, rows))
+    sizes = np.abs(residuals_of(found, rows))
     # One gross outlier makes the tails heavy and so the scale small, though the rest be normal.
-    median = _quantile(sizes, 0.5, rows.weights)
+    median = quantile(sizes, 0.5, rows.weights)
     spread = max(found.noise_scale, median / _NORMAL_QUARTILE)
     return (sizes > _OUTLYING * spread) & (rows.weights > 0)
 
 
 def may_hide_some(found: Search, rows: Rows) -> bool:
     """Whether a search under Student's t could win. Saying no only saves its time."""
-    residuals = linear_residuals(found, rows)
+    residuals = residuals_of(found, rows)
     if found.best.family.carry:  # the score is a filter that undoes the autoregression
         eta = found.problem.core.eta(found.best.solution.fit)
         residuals = found.best.family.score(eta) / np.sqrt(np.where(rows.weights, rows.weights, 1))
@@ -75,26 +77,6 @@ def _has_heavy_tails(values: Floats, weights: Floats) -> bool:
     )
 
 
-def likely_skew(found: Search, rows: Rows) -> float:
-    """Of a t with two halves, by its likelihood at these residuals; one unless that clearly wins.
-
-    The peak lies at the quantile 1 / (1 + skew^2), and the scale follows from the median.
-    """
-    used, df = rows.weights > 0, found.best.family.tail_df
-    residuals, weights = linear_residuals(found, rows)[used], rows.weights[used]
-
-    def log_likelihood(skew: float) -> float:
-        gaps = residuals - _quantile(residuals, 1 / (1 + skew**2), weights)
-        sizes = np.abs(gaps) * skew ** -np.sign(gaps)
-        if not (scale := _quantile(sizes, 0.5, weights) / stdtrit(df, 0.75)):
-            return -np.inf
-        tails = (df + 1) * np.log(np.hypot(1, sizes / scale / np.sqrt(df)))
-        return float(-weights @ (tails + np.log(scale * (skew + 1 / skew))))
-
-    best = max(_SKEWS, key=log_likelihood)
-    return best if log_likelihood(best) > log_likelihood(1.0) + _SKEW_NATS else 1.0
-
-
 def least_scale(rows: Rows) -> float:
     """A t's scale near zero would fit tied values perfectly, and call all the others outliers.
 
@@ -104,7 +86,7 @@ def least_scale(rows: Rows) -> float:
     values, places = np.unique(rows.y[rows.weights > 0], return_inverse=True)
     totals = np.bincount(places, rows.weights[rows.weights > 0])
     gaps = np.abs(values - values[totals.argmax()])
-    typical = _quantile(gaps[gaps > 0], 0.5, totals[gaps > 0])
+    typical = quantile(gaps[gaps > 0], 0.5, totals[gaps > 0])
     return float(typical if totals.max() > 0.3 * totals.sum() else 1e-6 * typical)
 
 

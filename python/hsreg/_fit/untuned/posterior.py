@@ -7,11 +7,13 @@ import numpy as np
 
 from hsreg import _core
 from hsreg._fit.search import Search
-from hsreg._fit.untuned.claims import SampledSupports, sampled_supports
+from hsreg._fit.untuned.claims import FDR, SampledSupports, claimed, sampled_supports
+from hsreg._fit.untuned.sandwich import Widening
+from hsreg._model.problem import Model
 from hsreg._util.arguments import as_seeds, check_flag, check_positive
 from hsreg._util.memory import require_memory
 from hsreg._util.parallel import stage
-from hsreg._util.typing import Floats, Seed
+from hsreg._util.typing import Floats, Ints, Seed
 
 _MOST_EFFORT = 1e4  # hours on a small problem
 
@@ -39,6 +41,16 @@ class Posterior:
     probability: Floats  # of each feature
     error: Floats  # its Monte Carlo standard error
     supports: SampledSupports
+
+    def claims(self, model: Model) -> Ints:
+        """The penalised features that a summary claims."""
+        is_claimed = claimed(self.probability, model.terms, model.unpenalized, FDR)
+        return np.setdiff1d(np.flatnonzero(is_claimed), model.unpenalized)
+
+    def widened(self, widening: Widening) -> "Posterior":
+        probability = widening.applied(self.probability)
+        kept = probability / self.probability.clip(1e-300)
+        return Posterior(self.chains, probability, self.error * kept, self.supports.thinned(kept))
 
 
 def run_chains(found: Search, settings: ChainSettings, for_claims: bool) -> _core.Inclusion:

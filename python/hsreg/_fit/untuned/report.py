@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
+from hsreg._data.replicates import shares_cells
 from hsreg._fit.dependence import notes_on_series
 from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import Search
+from hsreg._fit.untuned.associations import count_associated
 from hsreg._fit.untuned.intervals import coefficient_draws
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import Posterior
+from hsreg._fit.untuned.sandwich import Widening
 from hsreg._input.matrices import apply_coef, non_zero
-from hsreg._input.names import listed
+from hsreg._input.names import Names, listed, name_of
 from hsreg._model.families import Trait
 from hsreg._util.notices import Note
 from hsreg._util.pickling import PicklesByPublicName
@@ -21,6 +24,7 @@ from hsreg._util.typing import Floats
 
 # A standard error this large could carry a feature from unlikely to claimed.
 _MOST_DISAGREEMENT = 0.15
+_NOTABLE_WIDENING = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,11 @@ class Diagnostics(PicklesByPublicName):
 
 
 def facts_of(
-    found: Search, noise: NoiseModel, posterior: Posterior | None, best: _core.Solution
+    found: Search,
+    noise: NoiseModel,
+    posterior: Posterior | None,
+    widening: Widening | None,
+    best: _core.Solution,
 ) -> Facts:
     problem, terms = found.problem, found.problem.model.terms
     facts = facts_about(problem, non_zero(problem.full_coef(best.fit)[0]), found.twins)
@@ -82,7 +90,14 @@ def facts_of(
         "overdispersion": found.best.family.overdispersion,
     } | dependence_figures(noise, found)
     notes = [*_about_noise(noise, found, figures), *_about_series(noise, found, best), *facts.notes]
+    if widening is not None:
+        notes += _about_widening(widening, problem.model.names)
     if posterior is not None:
+        facts = replace(
+            facts,
+            background_chance=posterior.chains.background_chance,
+            n_associated=_associated(found, noise, posterior),
+        )
         figures |= {"probability_error": posterior.error, "n_sweeps": posterior.chains.sweeps}
         notes += _about_chains(posterior)
     return replace(
@@ -92,18 +107,50 @@ def facts_of(
         binding_cap=cap if cap <= size and cap < problem.core.n_terms else None,
         supports=None if posterior is None else dict(vars(posterior.supports)),
         terms=terms,
-        draws=None if posterior is None else _draws(found, posterior, best),
+        draws=None if posterior is None else _draws(found, posterior, widening, best),
         gain=found.gain,
         group_variance=found.group_variance,
         diagnostics=figures,
     )
 
 
-def _draws(found: Search, posterior: Posterior, best: _core.Solution) -> dict[str, Any]:
+def _associated(found: Search, noise: NoiseModel, posterior: Posterior) -> int | None:
+    """The tests need independent rows, and are of interest where the claims fall short."""
+    problem, n_claimed = found.problem, len(posterior.claims(found.problem.model))
+    if noise.dependence is not None or problem.y_is_constant or 2 * n_claimed > len(found.features):
+        return None
+    return count_associated(problem)
+
+
+def _about_widening(widening: Widening, names: Names) -> list[Note]:
+    factors = widening.factors
+    order = np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > _NOTABLE_WIDENING)]
+    if not len(order):
+        return []
+    cause = (
+        "The evidence varies more between the groups than their intercepts explain, as when each "
+        "has its own slopes or trend."
+        if widening.by_groups
+        else "Some rows are noisier than others."
+    )
+    labels = {j: f"{name_of(names, j)} ({factors[j]:.1f})" for j in order.tolist()}
+    text = (
+        f"{cause} So intervals were widened by these factors, and probabilities lowered to match: "
+        f"{listed(labels, labels)}."
+    )
+    return [Note("widened", text)]
+
+
+def _draws(
+    found: Search, posterior: Posterior, widening: Widening | None, best: _core.Solution
+) -> dict[str, Any]:
     """The user's weights move the draws as they moved the best mode."""
     problem = found.problem
     shift = problem.full_coef(best.fit)[0] - problem.full_coef(found.best.solution.fit)[0]
-    return dict(vars(coefficient_draws(problem, posterior.chains.draws, np.atleast_2d(shift))))
+    draws = coefficient_draws(problem, posterior.chains.draws, np.atleast_2d(shift))
+    if widening is not None:
+        draws = replace(draws, widening=widening.factors, signs=problem.model.signs)
+    return dict(vars(draws))
 
 
 def dependence_figures(noise: NoiseModel, found: Search) -> dict[str, Any]:
@@ -179,6 +226,14 @@ def _about_noise(noise: NoiseModel, found: Search, figures: dict[str, Any]) -> l
             "replicates='independent' to say so."
         )
         notes.append(Note("counts_or_survey_weights", text, is_warning=True))
+    is_trusted = subjects.are_given or subjects.design.literal or subjects.design.times is not None
+    if not is_trusted and noise.rows is not None and shares_cells(noise.rows, subjects.cluster):
+        text = (
+            "Many rows have the y and most of the cells of another, as stacked imputations do. "
+            "They were taken as different subjects, so features may be false. Pass each row's "
+            "subject as groups."
+        )
+        notes.append(Note("shared_cells", text, is_warning=True))
     if len(noise.lone_columns):
         text = (
             "Left out, since each rests on one row and cannot be told from an outlier there: "

@@ -74,6 +74,10 @@ class Subjects:
         is_most = self.n_clusters > _NEARLY_ALL * self.counts.sum()
         return self.has_clusters and not self.are_given and bool(is_most)
 
+    def independent_units(self) -> Ints | None:
+        """A code for each row, if some depend on each other."""
+        return self.cluster if self.has_clusters else None
+
     def as_single(self) -> "Subjects":
         return replace(self, clusters_are_single=True)
 

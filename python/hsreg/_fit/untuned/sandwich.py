@@ -1,0 +1,235 @@
+"""How much more a term's evidence varies than the likelihood says: docs/probabilities.md, (8).
+
+A likelihood gives all rows one spread, and a group's rows one kind of dependence. The sandwich
+formula (White 1980; Liang and Zeger 1986) needs neither. Its estimates are noisy, so each column's
+ratio of the two variances has a prior that favours one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp, softmax
+
+from hsreg import _core
+from hsreg._fit.search import Search, refitted
+from hsreg._fit.untuned.noise import NoiseModel
+from hsreg._fit.untuned.outliers import linear_residuals
+from hsreg._input.lazy import BLOCK_ENTRIES
+from hsreg._input.matrices import dense_block, dense_columns, row_blocks
+from hsreg._model.families import Trait
+from hsreg._util.typing import Floats, Ints, Mask
+
+# A ratio above one exceeds x with the chance 1 / x, as the horseshoe's own scale does.
+_RATIOS = 1.25 ** np.arange(32)
+_EXCESS = np.append(0, 1 / _RATIOS[1:]) / (1 / _RATIOS[1:]).sum()
+_SHARES = 0.5 ** np.arange(1, 6)  # of the columns that have an excess, equally likely
+_CLEAR = 3  # nats by which some excess must beat none, so that a true likelihood is left alone
+_CUT, _RUNGS = 12, np.arange(6)  # the prior's ladder, as far as it bears on a doubtful term
+_WORTH_CHECKING = 0.1  # a probability; a lower one is in no claim, and only falls
+_RIDGE = 1e-8  # of a column's norm; a text column's levels sum to the intercept
+
+
+@dataclass(frozen=True)
+class Widening:
+    """For each feature. A term's features share the last two."""
+
+    factors: Floats  # on the sd of its effect
+    share: Floats  # of its probability that is left, were it unrelated to the other columns
+    lost: Floats  # nats of its evidence
+    by_groups: bool
+
+    def applied(self, chances: Floats) -> Floats:
+        """The odds alone would lose too much where stand-ins share them, or they are certain."""
+        by_odds = expit(logit(np.minimum(chances, 1 - 1e-3)) - self.lost)
+        return np.maximum(chances * self.share, by_odds)
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some rows. The first columns are the intercepts, and each feature has one for each output."""
+
+    columns: Floats
+    weighted: Floats  # the loss's Hessian times those
+    score: Floats
+    target: Floats  # the Hessian times the linear predictor, plus the score
+    weights: Floats
+    curvature: Floats
+
+
+def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> Widening | None:
+    """Of the best mode's features and the likely ones. None if the likelihood holds."""
+    problem, family = found.problem, found.problem.model.family
+    units = None if noise.subjects is None else noise.subjects.independent_units()
+    has_free_spread = family.has(Trait.NOISE_SCALE) or family.has(Trait.DISPERSION)
+    if noise.rows is None or problem.y_is_constant or (units is None and not has_free_spread):
+        return None
+    d, centre, others = problem.outputs, found.best, found.features
+    if chances is not None:
+        # Exact copies share a probability, and the first stands for them.
+        chances = np.bincount(problem.first_copy, chances, len(chances)) * (
+            problem.inverse_scale > 0
+        )
+        others = np.union1d(others, np.flatnonzero(chances > _WORTH_CHECKING))
+        centre = refitted(found, np.flatnonzero(chances > 0.5))
+    members = np.union1d(centre.ridge_fit.columns // d, problem.free.features)
+    if not len(features := np.union1d(members, others)):
+        return None
+    n_ones = d * (problem.model.intercept and not family.ignores_intercept)
+    terms = features if problem.model.terms is None else problem.model.terms[features]
+    owners = np.append(np.full(n_ones, -1), np.tile(terms, d))
+    is_member = np.append(np.ones(n_ones, bool), np.tile(np.isin(features, members), d))
+    blocks = _blocks(found, noise, centre, features, n_ones, units is not None)
+    z, squares, ratios, dof = _compare(blocks, owners, is_member, units, centre.scales.sigma)
+    z, squares, ratios, dof, owners = (each[n_ones:] for each in (z, squares, ratios, dof, owners))
+    if (chances := _ratio_chances(ratios, dof, noise.is_skewed)) is None:
+        return None
+
+    # A column's z-score becomes the normal one that is as rare, and a term's falls in proportion.
+    tails = log_ndtr(-np.abs(z)[:, None] / np.sqrt(_RATIOS)) + np.log(chances + 1e-300)
+    tails = np.logaddexp.reduce(tails, axis=1)
+    places = np.unique(owners, return_inverse=True)[1]
+    left = np.bincount(places, ndtri_exp(tails) ** 2) / np.bincount(places, z**2).clip(1e-300)
+    widths = np.bincount(places)[places]
+    before, after = (_log_factors(each, widths) for each in (squares, squares * left[places]))
+    prior = np.log((len(np.unique(owners[is_member[n_ones:]])) + 1) / (problem.core.n_terms + 1))
+    out = Widening(
+        *np.ones((2, problem.n_features)), np.zeros(problem.n_features), units is not None
+    )
+    out.factors[features] = _quantile_factors(chances).reshape(d, -1).mean(axis=0)
+    out.share[features] = (expit(prior + after) / expit(prior + before))[: len(features)].clip(0, 1)
+    out.lost[features] = (before - after)[: len(features)].clip(0)
+    out.share[problem.free.features] = 1
+    first = problem.first_copy
+    return Widening(out.factors[first], out.share[first], out.lost[first], out.by_groups)
+
+
+def _blocks(
+    found: Search, noise: NoiseModel, centre: _core.Mode, features: Ints, n_ones: int, whole: bool
+) -> Callable[[], Iterator[_Block]]:
+    """Rows that depend on each other come as one block."""
+    problem, rows, family = found.problem, noise.rows, centre.family
+    assert rows is not None
+    if problem.is_condensed:
+        residuals = linear_residuals(problem, centre.ridge_fit, rows) / problem.y_scale
+        curvature, score = rows.weights, rows.weights * residuals
+        target = rows.weights * (rows.y - rows.y[rows.weights.argmax()]) / problem.y_scale
+    else:
+        eta = problem.core.eta(centre.ridge_fit)
+        curvature, score = family.curvature(eta), family.score(eta)
+        fitted = eta - np.tile(problem.rows.offset, problem.outputs)
+        target = family.hessian_times(eta, fitted[:, None])[:, 0] + score
+    origin = dense_block(rows.X, rows.weights.argmax(keepdims=True), features)
+
+    def block(part: slice, values: Floats) -> _Block:
+        values = np.where(
+            rows.weights[part, None] > 0, values - origin * problem.model.intercept, 0
+        )
+        if problem.model.family.ignores_intercept:
+            values -= np.average(values, 0, rows.weights)
+        ones = np.eye(problem.outputs, n_ones).repeat(len(values), axis=0)
+        stacked = values if problem.outputs == 1 else np.kron(np.eye(problem.outputs), values)
+        columns = np.hstack([ones, stacked])
+        weighted = family.hessian_times(eta, columns) if whole else curvature[part, None] * columns
+        return _Block(
+            columns, weighted, score[part], target[part], rows.weights[part], curvature[part]
+        )
+
+    if whole or len(rows.y) * len(features) <= BLOCK_ENTRIES:
+        only = block(slice(None), dense_columns(rows.X, features))
+        return lambda: iter([only])
+    return lambda: (block(*each) for each in row_blocks(rows.X, features))
+
+
+def _compare(
+    blocks: Callable[[], Iterator[_Block]],
+    owners: Ints,
+    is_member: Mask,
+    units: Ints | None,
+    sigma: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each column: its z-score, its term's squared one, and the ratio with its dof."""
+    gram, products, scores, moments = 0, 0, 0, np.zeros(4)
+    for block in blocks():
+        gram = gram + block.columns.T @ block.weighted
+        products = products + block.target @ block.columns
+        scores = scores + block.score @ block.columns
+        if units is None:
+            w, h = block.weights, block.curvature
+            squares = block.score**2 / (w * h + 1e-300)
+            moments += h @ squares, h.sum(), w @ squares**2 * w.sum(), (w @ squares) ** 2
+    # Single rows are measured against their own mean square, and groups against the model.
+    noise = moments[0] / moments[1] + 1e-300 if units is None else sigma**2
+    kurtosis = max(moments[2] / (moments[3] + 1e-300), 2) if units is None else 3
+
+    contrasts = _residualisers(np.asarray(gram), owners, is_member)
+    z, totals = products @ contrasts / np.sqrt(noise), scores @ contrasts
+    correlations, squares = contrasts.T @ gram @ contrasts, z**2
+    for owner in np.flatnonzero(np.bincount(owners[owners >= 0]) > 1):
+        own = owners == owner
+        inverse = np.linalg.pinv(correlations[np.ix_(own, own)], 1e-6, hermitian=True)
+        squares[own] = z[own] @ inverse @ z[own]
+
+    ratios, evenness = np.zeros((2, len(z)))
+    for block in blocks():
+        columns = block.columns @ contrasts
+        if units is None:
+            copies = np.maximum(block.weights, 1)[:, None]
+            parts, shares = columns * block.score[:, None], columns**2 * block.curvature[:, None]
+        else:
+            n, copies = len(columns), np.ones((1, 1))
+            sums = sparse.csr_array((np.ones(n), (np.resize(units, n), np.arange(n))))
+            parts = sums @ (columns * block.score[:, None])
+            shares = sums @ (columns * (block.weighted @ contrasts))
+        # The column's own fit takes each unit's share of its variance from that unit's residual.
+        ratios += ((parts - shares * totals) ** 2 / (copies - shares).clip(1e-3)).sum(axis=0)
+        evenness += (shares**2 / copies).sum(axis=0)
+    dof = (1 / evenness.clip(1e-300) - 1).clip(0) * 2 / (kurtosis - 1) * (evenness > 0)
+    return z, squares, ratios / noise, dof
+
+
+def _residualisers(gram: Floats, owners: Ints, is_member: Mask) -> Floats:
+    """The columns times these are their residuals on the other terms' members, at unit norm."""
+    units = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    gram, members = units[:, None] * gram * units, np.flatnonzero(is_member)
+    inverse = np.linalg.inv(gram[np.ix_(members, members)] + _RIDGE * np.eye(len(members)))
+    out = np.eye(len(gram))
+    out[members] -= inverse @ gram[members]
+    out[np.ix_(members, members)] = inverse / np.diag(inverse)
+    labels, widths = np.unique(owners[members], return_counts=True)
+    for label in labels[widths > 1]:
+        own = owners[members] == label
+        out[np.ix_(members, members[own])] = np.linalg.solve(
+            inverse[np.ix_(own, own)], inverse[own]
+        ).T
+    norms = np.einsum("ij,ij->j", out, gram @ out)
+    return units[:, None] * out * np.where(norms > _RIDGE, norms.clip(_RIDGE) ** -0.5, 0)
+
+
+def _ratio_chances(ratios: Floats, dof: Floats, is_suspect: bool) -> Floats | None:
+    """The posterior of each column's ratio, whose estimate is a scaled chi-square."""
+    logs = -dof[:, None] / 2 * (ratios[:, None] / _RATIOS + np.log(_RATIOS))
+    peaks = logs.max(axis=1, keepdims=True)
+    priors = np.outer(_SHARES, _EXCESS)
+    priors[:, 0] = 1 - _SHARES
+    likelihoods = np.exp(logs - peaks)
+    by_share = likelihoods @ priors.T
+    evidence = np.log(by_share).sum(axis=0) - (logs[:, :1] - peaks).sum()
+    if not is_suspect and evidence.max() < _CLEAR:
+        return None
+    return likelihoods * (softmax(evidence) / by_share @ priors)
+
+
+def _quantile_factors(chances: Floats) -> Floats:
+    """By which a 95% interval must widen."""
+    factors = _RATIOS[-1] ** np.linspace(0, 0.5, 200)
+    tails = chances @ ndtr(ndtri(0.025) * factors / np.sqrt(_RATIOS)[:, None])
+    return factors[np.abs(tails - 0.025).argmin(axis=1)]
+
+
+def _log_factors(squares: Floats, widths: Ints) -> Floats:
+    """A term's Bayes factor from its squared z-score: docs/probabilities.md, equation (6)."""
+    u, d = _CUT * 9.0**_RUNGS / np.sqrt(widths)[:, None], widths[:, None]
+    logs = (squares[:, None] * u / (1 + u) - d * np.log1p(u)) / 2
+    return np.logaddexp.reduce(logs + np.log(2 / 3 * 3.0**-_RUNGS), axis=1)
