@@ -114,3 +114,18 @@ def test_replicates_do_not_make_noise_look_useful(is_given):
 def test_bad_input_is_named(model, arguments, error, message):
     with pytest.raises(error, match=message):
         model.fit(*make_data(), **arguments)
+
+
+@pytest.mark.parametrize("family", UNTUNED)
+def test_its_estimator_has_the_claims_of_a_fit_on_its_own(family):
+    X, y, extras = outcome(family, 200, 12)
+    alone = UNTUNED[family](effort=0.1).fit(X, y, **extras)
+    model = Submodel(alone, size=1).fit(X, y, **extras)
+    assert_array_equal(model.estimator_.select(), alone.select())
+    assert_array_equal(model.estimator_.inclusion_probability_, alone.inclusion_probability_)
+    assert np.flatnonzero(alone.select()).tolist() == SIGNALS
+
+
+def test_without_probabilities_the_summary_says_how_to_get_claims():
+    model = Submodel(HorseshoeRegression(probabilities=False), size=1).fit(*make_data())
+    assert "probabilities=True" in model.summary().notes[0]

@@ -35,7 +35,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     It fits the estimator's average, and picks the terms whose predictions come closest to it. That
     answers "what should I measure?", and claims no causes: a chosen feature may only stand in for
-    others, and other sets may predict as well. For claims, use the estimator's ``select``.
+    others, and other sets may predict as well. For claims, use ``estimator_.select()``.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     order_ : ndarray of int
         The chosen columns' positions in X, each term the most useful beside those before it.
     estimator_ : estimator
-        The fitted average.
+        The fitted average, with its probabilities and claims.
     cv_mean_, cv_se_ : ndarray
         With `cv`, the held-out loss and its standard error for 0, 1, 2, ... terms.
     frequency_ : ndarray of shape (n_features,)
@@ -116,7 +116,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             strata=strata,
             entry=entry,
         )
-        average = clone(self.estimator).set_params(average=True, probabilities=False)
+        average = clone(self.estimator).set_params(average=True)
         fit = average._fit_and_keep(**inputs)
         found = find_submodels(fit, size)
         size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)

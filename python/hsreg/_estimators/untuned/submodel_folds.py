@@ -68,7 +68,7 @@ def _in_fold(
     """Held-out rows get the weight zero, so that no form of X is copied."""
     if watcher is not None:
         watcher(0)
-    own = clone(estimator)
+    own = clone(estimator).set_params(probabilities=False)
     training = weights * np.bincount(fold.train, minlength=len(weights))
     fit = own._fit_and_keep(**inputs | {"sample_weight": training}, is_quiet=True)
     assert isinstance(fit.data, Rows)

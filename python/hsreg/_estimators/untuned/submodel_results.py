@@ -29,9 +29,8 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
     if isinstance(model, SurvivalOutcome):
         assert isinstance(fit.data, Rows) and average._facts.baseline is not None
         model._store_baseline(fit.data, average._facts.baseline["strata"])
-    return model, model._encoding.input_positions(
-        chosen.columns[:: problem.outputs] // problem.outputs
-    )
+    order = model._encoding.input_positions(chosen.columns[:: problem.outputs] // problem.outputs)
+    return model, order[model.get_support()[order]]  # a sign may have held one at zero
 
 
 def submodel_summary(submodel: "Submodel") -> Summary:
@@ -40,9 +39,10 @@ def submodel_summary(submodel: "Submodel") -> Summary:
     places = np.full(model.n_features_in_, -1)  # unpenalised columns come first
     places[submodel.order_] = np.arange(len(submodel.order_))
     columns = coef_columns(model)
+    how = "" if model.probabilities else ", fitted with probabilities=True"
     notes = [
         "These features predict well together. That is no claim that they are causes, or that no "
-        "others would do: for claims, see select() of the estimator."
+        f"others would do: for claims, see select() of the estimator{how}."
         if size
         else "No feature improved on predicting without any. Pass size to see the best few anyway."
     ]
@@ -57,7 +57,7 @@ def submodel_summary(submodel: "Submodel") -> Summary:
             notes.append("Features of low frequency have stand-ins, which most folds took instead.")
     else:
         notes.append("Pass cv=5 for an honest loss, and to see how stable the choice is.")
-    notes += [note.text for note in model.diagnostics_.notes if note.is_warning]
+    notes += [note.text for note in submodel.estimator_.diagnostics_.notes if note.is_warning]
     title = (
         f"Submodel of {type(model).__name__}: {size} term{'s' * (size != 1)} from "
         f"{model.n_features_in_:,} features, {model._facts.n_samples:,.10g} samples\n{details}"

@@ -8,7 +8,9 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.replicates import spread_over
 from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._fit.untuned.submodel_refit import Divergence
 from hsreg._input.matrices import dense_block
+from hsreg._model.families import Trait
 from hsreg._util.typing import Floats, Ints
 
 _FIRST_SIZE = 12  # most answers are smaller, and the sizes double until one is found
@@ -42,9 +44,17 @@ def find_submodels(fit: UntunedFit, largest: int | None) -> Submodels:
     size = _FIRST_SIZE if largest is None else largest
     while True:
         found = _core.project_fit(problem.core, family, fit.estimate, novelty, size)
-        fits, distances = found.fits, found.distances / _noise_variance(fit)
-        excess = distances / problem.dof
-        is_enough = (excess[:-1] < _CLOSE) | (-np.diff(distances) < 1)
+        fits, distances = found.fits, found.distances
+        if not problem.model.family.has(Trait.NOISE_SCALE):  # whose quadratic is exact
+            divergence = Divergence(
+                problem, family, rows.weights, fit.estimate, novelty, fit.facts.group_variance
+            )
+            refits = [divergence.refit(proposal) for proposal in fits]
+            fits, distances = [each for each, _ in refits], np.array([far for _, far in refits])
+        excess = distances / _noise_variance(fit) / problem.dof
+        # One poor proposal must not end the search, so a term is idle only if both measures agree.
+        gains = -np.diff([distances, found.distances]).min(axis=0) / _noise_variance(fit)
+        is_enough = (excess[:-1] < _CLOSE) | (gains < 1)
         is_last = len(fits) <= size or size >= _LARGEST_SIZE
         enough = int(is_enough.argmax()) if is_enough.any() else len(fits) - 1 if is_last else None
         if largest is not None or enough is not None:
