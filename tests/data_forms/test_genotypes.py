@@ -212,9 +212,3 @@ def test_bytes_are_read_in_place(dtype, least, order):
     assert peak < X.nbytes
     assert_allclose(model.coef_, model.fit(X.astype(np.float32), y).coef_, atol=1e-8)
     assert_array_equal(model.get_support(indices=True), [0, 1, 2])
-
-
-def test_the_usual_mark_of_a_missing_call_gets_a_warning():
-    X = np.nan_to_num(make_calls(), nan=-127).astype(np.int8)
-    with pytest.warns(UserWarning, match="-127 for a missing call"):
-        HorseshoeRegression().fit(X, np.random.default_rng(0).normal(size=len(X)))

@@ -1,14 +1,17 @@
 """File sets as other programs write them, and predictions from a second one."""
 
+import os
 import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
 
-from hsreg import HorseshoeRegression, read_plink
+from hsreg import HorseshoeRegression, HorseshoeRegressionCV, read_plink
 from plink_files import make_calls, write_plink
-from support import respond
+from support import BAYESIAN, fit, respond
 
 CALLS = make_calls()
 
@@ -89,3 +92,67 @@ def test_other_formats_get_the_command_that_converts_them(tmp_path, name, option
     (tmp_path / "study.pgen").touch()
     with pytest.raises(FileNotFoundError, match=f"plink2 {option} .* --make-bed"):
         read_plink(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("AT A", "AT T"), ("A AT", "T AT"), ("AC A", "GT T"), ("A AT", "T 0")]
+)
+def test_an_indel_has_no_other_strand(tmp_path, first, second):
+    model = fitted(file_of(tmp_path / "first", CALLS, first))
+    with pytest.raises(ValueError, match="other alleles"):
+        model.predict(file_of(tmp_path / "second", CALLS, second))
+
+
+@pytest.mark.parametrize("n_samples", [1, 3])
+@pytest.mark.parametrize("kind", [HorseshoeRegression, HorseshoeRegressionCV, BAYESIAN[0]])
+def test_a_missing_call_in_a_new_file_gets_the_training_mean(tmp_path, kind, n_samples):
+    X = file_of(tmp_path / "first")
+    y = respond(np.asarray(X), "gaussian", np.random.default_rng(1))
+    model, calls = pickle.loads(pickle.dumps(fit(kind, X, y))), CALLS[:n_samples].copy()
+    calls[0, :2] = np.nan
+    filled = np.where(np.isnan(calls), np.nanmean(CALLS, axis=0), calls)
+    new = file_of(tmp_path / "second", calls)
+    assert_allclose(model.predict(new), filled @ model.coef_ + model.intercept_)
+    assert_allclose(model.transform(new), filled[:, model.get_support()])
+
+
+def test_a_fit_on_an_array_fills_a_missing_call_or_warns(tmp_path):
+    dense, calls = np.asarray(file_of(tmp_path / "first")), np.nan_to_num(CALLS[:1])
+    y = respond(dense, "gaussian", np.random.default_rng(1))
+    calls[0, 0] = np.nan
+    new, model = file_of(tmp_path / "second", calls), HorseshoeRegression(probabilities=False)
+    with pytest.warns(UserWarning, match="No sample has a call at rs0, and the fit kept no means"):
+        model.fit(dense, y).predict(new)
+    model.set_params(missing="impute").fit(dense, y)
+    calls[0, 0] = dense[:, 0].mean()
+    assert_allclose(model.predict(new), model.predict(calls))
+
+
+def test_a_position_below_zero_leaves_its_variant_out(tmp_path):
+    dense, bim = write_plink(tmp_path / "study", CALLS), tmp_path / "study.bim"
+    bim.write_text(bim.read_text().replace("rs1\t0\t2\t", "rs2\t0\t-2\t"))
+    X = read_plink(bim)
+    assert X.columns[:3].tolist() == ["rs0", "rs2", "rs3"]
+    assert_allclose(X, np.delete(dense, 1, axis=1))
+    y = respond(dense, "gaussian", np.random.default_rng(1))
+    model = HorseshoeRegression(probabilities=False)
+    assert_allclose(model.fit(X, y).coef_, model.fit(np.delete(dense, 1, axis=1), y).coef_)
+    with pytest.raises(ValueError, match="Every position"):
+        file_of(tmp_path / "none", line="1 rs{j} 0 -{j} A G\n")
+
+
+@pytest.mark.parametrize("is_read_again", [False, True])
+def test_a_cached_pipeline_sees_a_rewritten_bed(tmp_path, is_read_again):
+    X, bed = file_of(tmp_path / "study"), tmp_path / "study.bed"
+    y = respond(np.asarray(X), "gaussian", np.random.default_rng(1))
+    pipeline = make_pipeline(
+        HorseshoeRegression(probabilities=False), LinearRegression(), memory=str(tmp_path / "cache")
+    )
+    assert pipeline.fit(X, y)[0].get_support(indices=True).tolist() == [0, 1, 2]
+    dense, before = write_plink(tmp_path / "other", CALLS[:, ::-1]), bed.stat()
+    bed.write_bytes((tmp_path / "other.bed").read_bytes())
+    if os.name == "posix":  # as cp -p and rsync do
+        os.utime(bed, ns=(before.st_atime_ns, before.st_mtime_ns))
+    X = read_plink(bed) if is_read_again else X
+    assert pipeline.fit(X, y)[0].get_support(indices=True).tolist() == [117, 118, 119]
+    assert_allclose(X, dense)

@@ -14,6 +14,8 @@ from hsreg._util.typing import Floats, Ints
 _MAGIC = b"\x6c\x1b"
 _HEADER = 3
 _CLEARLY_VARIES = 30  # changes of call along a sample, beside which none at all is no chance
+_CACHED_BYTES = 2**17  # of a block that stays in the processor's cache
+_LOW_BITS = np.uint64(0x5555555555555555)  # of the 32 calls in a word
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 # For each byte, its four calls as counts of the first allele.
 _COUNTS = np.array([2, np.nan, 1, 0])[np.arange(256)[:, None] >> _SHIFTS & 3]
@@ -23,26 +25,38 @@ AGAIN = "Take all three files from one run of plink --make-bed."
 class Bed:
     """Pickles as its path, and is mapped again where it is next read."""
 
-    def __init__(self, path: Path, n_samples: int, n_variants: int) -> None:
+    def __init__(self, path: Path, n_samples: int, n_variants: int, _stamp: Any = None) -> None:
         self.path, self.n_samples, self.n_variants = path.absolute(), n_samples, n_variants
         self._map: mmap.mmap | None = None
-        self._means = np.full(n_variants, np.nan)
+        self._mapped_stamp: tuple[int, ...] | None = None
+        self._tallies = np.full((2, n_variants), -1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bed, (self.path, self.n_samples, self.n_variants)
+        # Caches key on the pickle, so it must change when the calls do.
+        return Bed, (self.path, self.n_samples, self.n_variants, self._stamp())
+
+    def _stamp(self) -> tuple[int, ...] | None:
+        """What any rewriting changes. A file that has been deleted stays as it was mapped."""
+        try:
+            status = self.path.stat()
+        except OSError:
+            return self._mapped_stamp
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     @property
     def bytes(self) -> NDArray[np.uint8]:
         """A row for each variant."""
-        if self._map is None:
+        if (stamp := self._stamp()) != self._mapped_stamp or self._map is None:
             with self.path.open("rb") as file:
                 self._check_header(file.read(_HEADER))
                 self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            self._mapped_stamp, self._tallies = stamp, np.full((2, self.n_variants), -1)
         # Each time, since reading a mapped file that has been cut short would crash.
         self._check_size(self._map.size() - _HEADER)
         return np.frombuffer(self._map, np.uint8, offset=_HEADER).reshape(self.n_variants, -1)
 
-    def counts(self, samples: Ints, variants: Ints) -> Floats:
+    def counts(self, samples: Ints, variants: Ints, fill: Floats | None = None) -> Floats:
+        """A missing call gets its variant's `fill`, or else its mean."""
         out, calls = np.empty((len(variants), len(samples))), self.bytes
         few = 8 * len(samples) < self.n_samples
         for part in slabs(len(variants), len(samples) if few else self.n_samples, 2**18):
@@ -52,20 +66,29 @@ class Bed:
                 whole = _COUNTS.take(calls[variants[part]], axis=0)
                 out[part] = whole.reshape(len(whole), -1).take(samples, axis=1)
             gappy, rows = np.nonzero(np.isnan(out[part]))
-            out[part][gappy, rows] = self._mean(variants[part][gappy])
+            values = self.means(variants[part][gappy]) if fill is None else fill[part][gappy]
+            out[part][gappy, rows] = values
         return out.T
 
-    def _mean(self, variants: Ints) -> Floats:
+    def means(self, variants: Ints) -> Floats:
         """Over all the file's samples that have a call, or zero if none has."""
-        new = np.unique(variants[np.isnan(self._means[variants])])
-        for part in slabs(len(new), self.n_samples):
-            calls = self.bytes[new[part]]
-            calls[:, -1] &= 0xFF >> 2 * (-self.n_samples % 4)
-            gaps = calls & ~(calls >> 1) & 0x55
+        called, copies = self.tallies(variants)
+        return np.asarray(copies / np.maximum(called, 1))
+
+    def tallies(self, variants: Ints) -> Ints:
+        """Two rows: each variant's number of calls, and the copies of the first allele in them."""
+        calls, tallies = self.bytes, self._tallies
+        new, width = np.unique(variants[tallies[0, variants] < 0]), calls.shape[1]
+        for part in slabs(len(new), width, _CACHED_BYTES):
+            padded = np.zeros((len(new[part]), width + -width % 8), np.uint8)
+            padded[:, :width] = calls[new[part]]
+            padded[:, width - 1] &= 0xFF >> 2 * (-self.n_samples % 4)
+            words = padded.view(np.uint64)
+            gaps = words & ~(words >> 1) & _LOW_BITS
             called = self.n_samples - np.bitwise_count(gaps).sum(axis=1, dtype=np.intp)
-            absent = np.bitwise_count(calls ^ gaps).sum(axis=1, dtype=np.intp)
-            self._means[new[part]] = (2 * called - absent) / np.maximum(called, 1)
-        return self._means[variants]
+            absent = np.bitwise_count(words ^ gaps).sum(axis=1, dtype=np.intp)
+            tallies[:, new[part]] = called, 2 * called - absent
+        return tallies[:, variants]
 
     def _check_header(self, header: Any) -> None:
         if len(header) < _HEADER or header[:2] != _MAGIC or header[2] > 1:

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from hsreg._data.bed import Bed
 from hsreg._data.variants import Alleles, VariantTable, compare_alleles, other_names
+from hsreg._input.encoding import Encoding
 from hsreg._input.labels import as_key, check_row_order, column_names, only_counts, row_labels
 from hsreg._input.lazy import LazyMatrix
 from hsreg._input.matrices import as_matrix, dense_columns, spell_non_finite
 from hsreg._input.names import listed
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 
@@ -22,7 +24,9 @@ class Genotypes(LazyMatrix):
 
     dtype = np.dtype(float)
     _families: NDArray[Any] | None = None  # which older pickles lack
-    _swapped: Mask | None = None  # the columns that count the other allele, for prediction alone
+    # For prediction alone: the columns that count the other allele, and what a missing call gets.
+    _swapped: Mask | None = None
+    _fill: Floats | None = None
 
     def __init__(
         self, bed: Bed, families: NDArray[Any], ids: NDArray[Any], table: VariantTable
@@ -149,24 +153,57 @@ class Genotypes(LazyMatrix):
         counts = f"{self.shape[0]} samples, {self.shape[1] - extra} variants{beside}"
         return f"Genotypes({str(self._bed.path)!r}, {counts})"
 
-    def _as_fitted(self, names: Any, counted: Any, other: Any, is_used: Mask) -> "Genotypes":
-        """These genotypes as a fit counted them, given its names and alleles where it knew them."""
+    def _encoding(self) -> Encoding:
+        """What a fit must keep, to read another file as it read this one."""
+        variants, means = self.variants, self._bed.means(self._in_file(self._columns))
+        return Encoding(
+            alleles=variants["counted"], other_alleles=variants["other"], call_means=means
+        )
+
+    def _as_fitted(self, names: Any, encoding: Encoding, is_used: Mask) -> "Genotypes":
+        """These genotypes as a fit counted and filled them, as far as it kept that."""
+        self._check_names(names, len(is_used))
+        out, means = (
+            copy(self),
+            encoding.means if encoding.call_means is None else encoding.call_means,
+        )
+        out._swapped = swapped = self._to_recount(names, encoding, is_used)
+        if means is not None:
+            out._fill = np.where(swapped, 2 - means, means)
+            return out
+        used = np.flatnonzero(is_used & (self._columns < self._bed.n_variants))
+        if len(uncalled := used[self._bed.tallies(self._columns[used])[0] == 0]):
+            warn(
+                f"No sample has a call at {listed(self.columns, uncalled)}, and the fit kept no "
+                "means, so these count as no copies. Fit on a PLINK file, or with "
+                'missing="impute".'
+            )
+        return out
+
+    def _check_names(self, names: Any, n_columns: int) -> None:
         remedy = "Choose the fit's columns, in its order: X[:, model.feature_names_in_]."
-        if self.shape[1] != len(is_used):
+        if self.shape[1] != n_columns:
             raise ValueError(
-                f"X has {self.shape[1]} columns, but the fit had {len(is_used)}. "
+                f"X has {self.shape[1]} columns, but the fit had {n_columns}. "
                 f"{remedy * (names is not None)}".strip()
             )
         ours = self.variants
-        is_renamed = np.zeros(len(is_used), bool) if names is None else ours["name"] != names
-        for j in np.flatnonzero(is_renamed).tolist():
+        for j in np.flatnonzero(self._is_renamed(names)).tolist():
             if names[j] not in other_names(ours, j):
                 raise ValueError(
                     f"Column {j} of X is {ours['name'][j]!r}, but was {names[j]!r} in the fit. "
                     f"{remedy}"
                 )
+
+    def _is_renamed(self, names: Any) -> Mask:
+        return np.zeros(self.shape[1], bool) if names is None else self.columns != names
+
+    def _to_recount(self, names: Any, encoding: Encoding, is_used: Mask) -> Mask:
+        """The columns that count the fit's other allele. Any further difference is an error."""
+        counted, other = encoding.alleles, encoding.other_alleles
         if counted is None:
-            return self
+            return np.zeros(len(is_used), bool)
+        ours, is_renamed = self.variants, self._is_renamed(names)
         other = np.full(len(counted), "", object) if other is None else other
         verdicts = np.full(len(counted), Alleles.SAME)
         differs = (ours["counted"] != counted) | (ours["other"] != other)
@@ -181,20 +218,23 @@ class Genotypes(LazyMatrix):
                 f"{ours['counted'][j]}/{ours['other'][j]} at the first, for {counted[j]}/"
                 f"{other[j] or '?'}. Harmonise the files, or fit on the variants that they share."
             )
-        # PLINK cannot reorder variants that have no name, so those are recounted here.
-        out = copy(self)
-        out._swapped = is_renamed & (verdicts == Alleles.SWAPPED)
         if len(at := np.flatnonzero(~is_renamed & (verdicts == Alleles.SWAPPED))):
             raise ValueError(
                 f"X counts the other allele than the fit did at {listed(ours['name'], at)}. "
                 "PLINK puts each file's rarer allele first: write this one again with "
                 "plink --a1-allele FIT.bim 5 2 --make-bed, after any --flip of strands."
             )
-        return out
+        # PLINK cannot reorder variants that have no name, so those are recounted here.
+        return np.asarray(is_renamed & (verdicts == Alleles.SWAPPED))
+
+    def _in_file(self, columns: Ints) -> Ints:
+        """Any variant will do in a covariate's place."""
+        return np.minimum(columns, self._bed.n_variants - 1)
 
     def _block(self, rows: Ints | slice, columns: Ints) -> Floats:
         chosen, n_variants = self._columns[columns], self._bed.n_variants
-        out = self._bed.counts(self._samples[rows], np.minimum(chosen, n_variants - 1))
+        fill = None if self._fill is None else self._fill[columns]
+        out = self._bed.counts(self._samples[rows], self._in_file(chosen), fill)
         if self._swapped is not None:
             out[:, self._swapped[columns]] = 2 - out[:, self._swapped[columns]]
         beside = chosen >= n_variants

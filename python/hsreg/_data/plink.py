@@ -59,6 +59,10 @@ def _variant_table(path: Path) -> VariantTable:
         raise ValueError(
             f"The field before the alleles in {path} must be a position, with no header ({error})."
         ) from None
+    # A variant that is left out does not compete for a name.
+    names = [
+        name if place >= 0 else "." for name, place in zip(names, places.tolist(), strict=True)
+    ]
     names = distinct_names(names, chromosome, position, counted, other)
     text = {"name": names, "chromosome": chromosome, "counted": counted, "other": other}
     return {field: np.array(values, object) for field, values in text.items()} | {
@@ -81,7 +85,8 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
     """Open PLINK 1 genotypes as an X that every estimator reads in place.
 
     An entry counts the .bim's first allele. A missing call counts as the variant's mean over all
-    the file's samples.
+    the file's samples; in a prediction, over those of the file that was fitted. A variant whose
+    position is below zero is left out, as in PLINK.
 
     Parameters
     ----------
@@ -113,4 +118,7 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
     table = _variant_table(bim)
     bed = Bed(bed_path, len(ids), len(table["name"]))
     bed.check_last_samples()
-    return Genotypes(bed, families, ids, table)
+    if not (is_kept := table["position"] >= 0).any():
+        raise ValueError(f"Every position in {bim} is below zero, which leaves its variant out.")
+    genotypes = Genotypes(bed, families, ids, table)
+    return genotypes if is_kept.all() else genotypes[:, is_kept]

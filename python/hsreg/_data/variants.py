@@ -45,12 +45,16 @@ def other_names(table: VariantTable, j: int) -> list[str]:
 def compare_alleles(fitted: tuple[str, str], given: tuple[str, str]) -> Alleles:
     """Of (counted, other) pairs, in either case, as letters or as 1234, and on either strand.
 
-    A/T and C/G look the same when swapped as on the other strand, and are taken as swapped.
+    A/T and C/G look the same when swapped as on the other strand, and are taken as swapped. An
+    insertion or a deletion is written with the base before it, so it has no other strand.
     """
     old, new = (
         [allele.upper().translate(_FROM_DIGITS) for allele in pair] for pair in (fitted, given)
     )
-    for strand in (new, [allele.translate(_COMPLEMENT)[::-1] for allele in new]):
+    bases, strands = [allele for allele in old + new if allele not in _UNKNOWN], [new]
+    if len({len(allele) for allele in bases}) == 1 and set("".join(bases)) <= set("ACGT"):
+        strands.append([allele.translate(_COMPLEMENT)[::-1] for allele in new])
+    for strand in strands:
         for pair, verdict in ((strand, Alleles.SAME), (strand[::-1], Alleles.SWAPPED)):
             known = [(a, b) for a, b in zip(old, pair, strict=True) if not {a, b} & {*_UNKNOWN}]
             if known and all(a == b for a, b in known):

@@ -80,8 +80,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if (names := column_names(X)) is not None:
             self.feature_names_in_ = names
         if isinstance(X, Genotypes):
-            variants = X.variants
-            self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
+            self._encoding = X._encoding()
         check_per_column(vars(self), column_labels(X), self._names)
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
@@ -91,10 +90,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
-        known = self._encoding
-        self._encoding = replace(
-            encoding, labels=known.labels, alleles=known.alleles, other_alleles=known.other_alleles
-        )
+        known = ("labels", "alleles", "other_alleles", "call_means")
+        self._encoding = replace(encoding, **{k: getattr(self._encoding, k) for k in known})
         return replace(rows, X=matrix, unfilled=unfilled)
 
     def _store(
@@ -169,9 +166,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         if isinstance(X, Genotypes) and not encoding.factors:
             names, is_used = getattr(self, "feature_names_in_", None), non_zero(self.coef_)
-            return X._as_fitted(
-                names, encoding.alleles, encoding.other_alleles, is_used | self.get_support()
-            )
+            return X._as_fitted(names, encoding, is_used | self.get_support())
         if is_frame:
             self._check_columns(X)
         elif encoding.factors:

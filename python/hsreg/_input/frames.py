@@ -84,11 +84,14 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
 
 def _as_matrix(frame: Any) -> MatrixLike:
     """Polars joins its own numbers at once, where narwhals takes seconds on a wide frame."""
+    types = frame.dtypes if hasattr(frame, "dtypes") else nw.from_native(frame).schema.dtypes()
+    kinds = {str(kind) for kind in set(types)}
     is_plain = nw.dependencies.is_polars_dataframe(frame) and all(
-        str(kind).startswith(("Float", "Int", "UInt")) and "128" not in str(kind)
-        for kind in set(frame.dtypes)
+        kind.startswith(("Float", "Int", "UInt")) and "128" not in kind for kind in kinds
     )
-    return as_matrix(frame.to_numpy() if is_plain else frame)
+    return as_matrix(
+        frame.to_numpy() if is_plain else frame, has_bytes=bool(kinds & {"int8", "Int8"})
+    )
 
 
 def _not_numeric(frame: Any) -> list[int]:

@@ -11,9 +11,9 @@ from sklearn.utils import check_array
 
 from hsreg._input.column_chunks import UNKNOWN_ROWS, ColumnChunks, has_unknown_rows, is_wide
 from hsreg._input.lazy import LazyMatrix, slabs, without_labels
+from hsreg._input.missing_calls import warn_of_missing_calls
 from hsreg._input.names import Names, row_number
 from hsreg._util.memory import require_memory
-from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _ENCODE = (
@@ -26,14 +26,19 @@ def is_dask(data: Any) -> bool:
     return hasattr(without_labels(data), "__dask_graph__")
 
 
-def as_matrix(X: MatrixLike) -> MatrixLike:
-    """An array, a CSC matrix or a `LazyMatrix`: X itself wherever the core can read it."""
+def as_matrix(X: MatrixLike, has_bytes: bool = False) -> MatrixLike:
+    """An array, a CSC matrix or a `LazyMatrix`: X itself wherever the core can read it.
+
+    `has_bytes` says that some of its columns were int8 before they were joined to the others.
+    """
     if isinstance(X, LazyMatrix):
         if not X.size:
             raise ValueError(f"X has shape {X.shape}. Choose at least one row and one column.")
         return X
     X = without_labels(X)
     if is_dask(X) and is_wide(X):
+        if X.dtype == np.int8:
+            warn_of_missing_calls(X)
         return ColumnChunks(X)
     if is_dask(X) and has_unknown_rows(X):
         raise ValueError(UNKNOWN_ROWS)
@@ -49,6 +54,8 @@ def as_matrix(X: MatrixLike) -> MatrixLike:
         X = np.ma.filled(X.astype(float), np.nan)
     if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
         check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")  # raises
+    if X.dtype.kind == "i" or (has_bytes and X.dtype.kind == "f"):
+        warn_of_missing_calls(X)
     return _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
 
 
@@ -60,8 +67,6 @@ def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
     if X.dtype.kind not in "fiub":
         return np.array([as_numbers(X[:, j], f"Column {j} of X") for j in range(X.shape[1])]).T
-    if X.dtype == np.int8:
-        _warn_of_missing_calls(X)
     dtype = X.dtype if X.dtype in (np.int8, np.uint8) else _float_type(X.dtype)
     if X.dtype == dtype and X.itemsize in X.strides and X.flags.aligned:
         return X
@@ -71,15 +76,6 @@ def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
         "Store X as float32 with numpy.save and load it with mmap_mode='r'.",
     )
     return X.astype(dtype)
-
-
-def _warn_of_missing_calls(X: NDArray[np.int8]) -> None:
-    sample = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 200]
-    if sample.min() == -127 and ((sample == -127) | (sample.view(np.uint8) <= 2)).all():
-        warn(
-            "X looks like genotypes with -127 for a missing call, which is taken as a number. Fill "
-            "those in, or open the file with hsreg.read_plink."
-        )
 
 
 def _as_csc(X: MatrixLike) -> MatrixLike:
