@@ -20,8 +20,9 @@ def table_of(family):
     return table, y, extras
 
 
-def answers(model, family):
+def answers(model, family, columns=slice(None)):
     table, _, extras = table_of(family)
+    table = table.loc[:, columns]
     found = {"predictions": model.predict(table, **{k: extras[k] for k in extras if k == "offset"})}
     if family == "cox":
         found["curves"] = model.predict_survival_function(table, [0.5, 2], extras["strata"])
@@ -37,6 +38,14 @@ def fits_to_tables():
         for model in (tuned(cv=3, n_levels=8), getattr(hsreg, tuned.__name__[:-2])(average=True)):
             model.set_params(missing="impute").fit(table, y, **extras)
             yield model, family, answers(model, family), model.summary()
+
+
+def submodels_of_tables():
+    for family, tuned in TUNED.items():
+        table, y, extras = table_of(family)
+        estimator = getattr(hsreg, tuned.__name__[:-2])(missing="impute", unpenalized=["site"])
+        model = hsreg.Submodel(estimator, size=2).fit(table, y, **extras)
+        yield model, family, answers(model, family)
 
 
 if __name__ == "__main__":
@@ -55,3 +64,5 @@ if __name__ == "__main__":
         pickle.dump((estimators, [(r, r.interval()) for r in means], comparison, peers), file)
     with (Path(__file__).parent / f"data/tables{FORMAT}.pickle").open("xb") as file:
         pickle.dump(list(fits_to_tables()), file)
+    with (Path(__file__).parent / f"data/submodels{FORMAT}.pickle").open("xb") as file:
+        pickle.dump(list(submodels_of_tables()), file)

@@ -60,6 +60,17 @@ def test_stored_fits_to_tables_still_answer(path):
         assert str(model.summary()) == str(summary)
 
 
+@pytest.mark.parametrize("path", sorted(DATA.glob("submodels*.pickle")), ids=lambda path: path.stem)
+def test_stored_submodels_answer_the_same_from_their_own_columns(path):
+    stored = pickle.loads(path.read_bytes())
+    assert len(stored) == 5
+    for model, family, expected in stored:
+        assert "2 terms from 6 features" in str(model.summary())
+        for columns in (slice(None), model.get_feature_names_out()):
+            for name, values in answers(model, family, columns).items():
+                assert_allclose(values, expected[name], rtol=1e-9)
+
+
 @pytest.mark.parametrize("is_fitted", [False, True])
 def test_a_later_release_fills_in_what_a_pickle_lacks(is_fitted):
     old = hsreg.HorseshoeRegression(max_features=2)

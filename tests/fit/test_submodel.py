@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.model_selection import KFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -27,6 +28,9 @@ UNTUNED = {family: getattr(hsreg, kind.__name__[:-2]) for family, kind in TUNED.
     [Submodel(HorseshoeRegression(effort=0.1)), Submodel(hsreg.HorseshoeClassifier(effort=0.1))]
 )
 def test_scikit_learn_checks(estimator, check):
+    if check.func.__name__ == "check_estimators_nan_inf":
+        # A gap matters only in a chosen column, so all three must be chosen.
+        estimator = clone(estimator).set_params(size=3)
     check(estimator)
 
 

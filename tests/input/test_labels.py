@@ -73,9 +73,13 @@ def test_labels_in_another_order_never_pass_in_silence(kind, form, plink):
         model.fit(X, y).score(X, y)
         assert_array_equal(model.transform(X), CALLS[:, model.get_support()])
     assert model.feature_names_in_.tolist() == NAMES
+    backwards = FORMS[form](FRAME[NAMES[::-1]], plink)
     for method in (model.predict, model.transform):
+        if kind is hsreg.Submodel:  # which finds its columns by name
+            assert_array_equal(method(backwards), method(X))
+            continue
         with pytest.raises(ValueError, match=r"order"):
-            method(FORMS[form](FRAME[NAMES[::-1]], plink))
+            method(backwards)
 
     shuffled = pd.Series(1.0, IDS).iloc[SHUFFLE]
     if form in WITH_ROW_LABELS:

@@ -117,11 +117,15 @@ class Genotypes(LazyMatrix):
         return _positions(key, len(self), lambda ids: _find(ids, self.sample_ids, "sample"))
 
     def _columns_named(self, names: list[Any]) -> Ints:
+        return _find(self._own_names(names), self.columns, "column")
+
+    def _own_names(self, names: list[Any]) -> list[Any]:
+        """What this file calls the variants that another file may have named so."""
         table, own = self.variants, set(self.columns)
-        if not own.issuperset(names):
-            known = {n: name for j, name in enumerate(table["name"]) for n in other_names(table, j)}
-            names = [name if name in own else known.get(name, name) for name in names]
-        return _find(names, table["name"], "column")
+        if own.issuperset(names):
+            return names
+        known = {n: name for j, name in enumerate(table["name"]) for n in other_names(table, j)}
+        return [name if name in own else known.get(name, name) for name in names]
 
     def __getitem__(self, key: Any) -> Any:
         """Choose samples and columns. A single one of either comes as numbers."""

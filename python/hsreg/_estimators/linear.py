@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hsreg._data.chosen_columns import ChosenColumns
 from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
@@ -64,6 +65,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
     classes_: NDArray[Any]
     _facts: Facts
     _encoding: Encoding = Encoding()
+    _needs_only_support: bool = False  # whether new rows may lack the other columns
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return self._family
@@ -178,6 +180,11 @@ class LinearModel(SelectorMixin, BaseEstimator):
         check_finite(matrix, encoding.names(self._names))
         return matrix
 
+    def _chosen_columns(self) -> ChosenColumns:
+        labels = getattr(self, "feature_names_in_", self._encoding.labels)
+        kept = self.get_support(indices=True)
+        return ChosenColumns(kept, self.n_features_in_, labels, self._encoding)
+
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The selected columns of X, as they are: a frame if the fit had text columns."""
         check_is_fitted(self)
@@ -197,7 +204,12 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         """With more than two classes, it has a column for each."""
-        rows = self._new_rows(X)
+        if self._needs_only_support:
+            chosen = self._chosen_columns()
+            rows = chosen.encoded(X)
+            coef = self.coef_[..., self._encoding.encoded_positions(chosen.kept)]
+        else:
+            rows, coef = self._new_rows(X), self.coef_
         check_row_order(X, offset=offset)
         if offset is None and self._facts.has_offset:
             warn(
@@ -206,7 +218,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
                 "scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
                 "cross_val_predict, drop the offset."
             )
-        coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
+        coef = coef if np.size(self.intercept_) > 1 else coef.ravel()
         eta = apply_coef(rows, coef) + self.intercept_
         if self._facts.group_variance:
             eta = self._family.over_groups(eta, self._facts.group_variance)

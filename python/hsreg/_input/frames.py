@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.matrices import as_matrix
+from hsreg._input.names import Names, name_of
 from hsreg._util.typing import Ints, MatrixLike
 
 _MOST_LEVELS = 500
@@ -48,6 +49,7 @@ class Table:
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     """A fit finds the text columns by their types. New rows are told which they were."""
     if isinstance(X, Table):
+        _check_kinds(X.text, text_columns, X.column_names)
         return replace(X, numbers=as_matrix(X.numbers) if X.numbers.shape[1] else X.numbers)
     if not nw.dependencies.is_into_dataframe(X):
         return Table(as_matrix(X))
@@ -62,11 +64,7 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         found[j] = nw.from_native(X.iloc[:, j], series_only=True) if is_pandas else frame[:, j]
         if j in (text_columns or ()) or _holds_text(found[j]):
             text[j] = _read_text(found[j])
-    if text_columns is not None and (changed := sorted(text.keys() - set(text_columns))):
-        raise ValueError(
-            f"Column {text[changed[0]].name!r} of X held numbers in the fit, but now holds text "
-            f"such as {_example(text[changed[0]].levels)!r}. Convert it to numbers."
-        )
+    _check_kinds(text, text_columns)
     # A column of nothing but gaps has whatever type its reader guessed.
     empty = [j for j, column in found.items() if j not in text and column.is_null().all()]
     if not (text or empty):
@@ -80,6 +78,23 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         dense = dense.astype(np.result_type(dense, np.float32), copy=False)
         numbers = np.insert(dense, np.searchsorted(kept, empty), np.nan, axis=1)
     return Table(numbers, text)
+
+
+def _check_kinds(
+    text: dict[int, TextColumn], fitted: list[int] | None, names: Names = None
+) -> None:
+    if fitted is None:
+        return
+    if changed := sorted(text.keys() - set(fitted)):
+        raise ValueError(
+            f"Column {text[changed[0]].name!r} of X held numbers in the fit, but now holds text "
+            f"such as {_example(text[changed[0]].levels)!r}. Convert it to numbers."
+        )
+    if changed := sorted(set(fitted) - text.keys()):
+        raise ValueError(
+            f"Column {name_of(names, changed[0])!r} of X held categories in the fit, but now holds "
+            "numbers. Convert it to categories."
+        )
 
 
 def _as_matrix(frame: Any) -> MatrixLike:

@@ -152,7 +152,11 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return self._predictor
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """As the estimator's, from the chosen features alone."""
+        """As the estimator's, from the chosen features alone.
+
+        X needs no other columns. Named ones may come in any order. Without names, X has all of the
+        fit's columns, or else just the chosen ones in the order of ``get_feature_names_out()``.
+        """
         return self._fitted.predict(X, **self._given("predict", offset=offset))
 
     @available_if(_has("predict_proba"))
@@ -195,7 +199,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The chosen columns of X, as they are."""
-        return self._fitted.transform(X)
+        return self._fitted._chosen_columns().unencoded(X)
 
     def summary(self) -> Summary:
         """The chosen features in order, with their coefficients and how often folds chose them."""
@@ -216,3 +220,5 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        if "_predictor" in state:
+            self._predictor._needs_only_support = True  # which older pickles lack

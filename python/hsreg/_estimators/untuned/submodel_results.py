@@ -23,6 +23,7 @@ _UNSTABLE = 0.5  # the share of folds that chose a feature
 def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, Ints]:
     """The estimator with the fit `chosen` as its own, and that fit's columns of X in order."""
     model, problem = copy(average), fit.search.problem
+    model._needs_only_support = True
     mode = as_mode(problem, chosen, 0.0)
     model.modes_ = [Mode(*model._centred(mode.support, mode.coef, mode.intercept), 0.0)]
     model._store(*problem.full_coef(chosen), average._facts, getattr(average, "classes_", None))
