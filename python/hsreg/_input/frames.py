@@ -30,7 +30,7 @@ _PLACEHOLDERS = {"na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "missing", 
 @dataclass(frozen=True)
 class TextColumn:
     name: Any
-    levels: list[str | None]  # sorted, with None last for the gaps
+    levels: list[str | None]  # as declared or else sorted, with None last for the gaps
     codes: Ints  # each row's place among them
     is_declared: bool  # whether its type says that it holds categories
 
@@ -145,17 +145,27 @@ def _spelled(value: Any) -> str | None:
 
 
 def _read_text(column: nw.Series[Any]) -> TextColumn:
-    places: dict[Any, int] = {}
+    places = {value: place for place, value in enumerate(_declared_levels(column))}
     is_null, raw = column.is_null().to_numpy(), np.full(len(column), -1)
     raw[~is_null] = [places.setdefault(v, len(places)) for v in _present(column)]
     return text_column(column.name, list(places), raw, column.dtype in (nw.Categorical, nw.Enum))
 
 
+def _declared_levels(column: nw.Series[Any]) -> list[Any]:
+    """In order. Polars's Categorical and Arrow's unordered one list theirs as they met them."""
+    if column.dtype not in (nw.Categorical, nw.Enum):
+        return []
+    if nw.dependencies.is_pandas_series(column.to_native()) or nw.is_ordered_categorical(column):
+        return column.cat.get_categories().to_list()
+    return sorted(set(_present(column)), key=lambda value: _spelled(value) or "")
+
+
 def text_column(name: Any, values: list[Any], places: Ints, is_declared: bool) -> TextColumn:
-    """`places` has each row's among `values`, or -1 for a gap."""
+    """`places` has each row's among `values`, or -1 for a gap. Declared levels keep that order."""
     used, places = np.unique(places, return_inverse=True)
     spelled = [None if place < 0 else _spelled(values[place]) for place in used.tolist()]
-    levels = sorted(set(spelled), key=lambda level: (level is None, level))
+    present = list(dict.fromkeys(level for level in spelled if level is not None))
+    levels = [*(present if is_declared else sorted(present)), *[None] * (None in spelled)]
     order = {level: place for place, level in enumerate(levels)}
     codes = np.array([order[level] for level in spelled], dtype=np.intp)[places]
     return TextColumn(name, levels, codes, is_declared)
