@@ -1,3 +1,5 @@
+from functools import partial
+
 import arviz
 import numpy as np
 import pandas as pd
@@ -32,7 +34,8 @@ def test_intervals_and_selection(fitted):
 def test_summary_agrees_with_arviz(fitted):
     table, data = fitted[0].summary().to_pandas().set_index("name"), fitted[0].to_arviz()
     assert list(table.index) == ["g0", "g1", "g2", "intercept", "tau", "sigma"]
-    for column, measure in (("ess", arviz.ess), ("rhat", arviz.rhat)):
+    in_tails = partial(arviz.ess, method="tail", prob=(0.05, 0.95))
+    for column, measure in (("ess", arviz.ess), ("ess_tail", in_tails), ("rhat", arviz.rhat)):
         theirs = measure(data)
         assert_allclose(
             table.loc[["g1", "tau"], column], [theirs["coef"].sel(feature="g1"), theirs["tau"]]

@@ -82,7 +82,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         "coef" has shape (chain, draw, feature); "intercept", "tau" and, for regression, "sigma"
         have shape (chain, draw). ``tau_`` and ``sigma_`` are their means.
     converged_ : bool
-        Whether every row of `summary` has R-hat at most 1.05 and ESS at least 100, and no
+        Whether every row of `summary` has R-hat at most 1.05 and each ESS at least 100, and no
         other feature has a larger R-hat.
 
     Examples

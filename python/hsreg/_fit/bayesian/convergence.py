@@ -3,31 +3,54 @@
 Draws have shape (chain, draw, quantity). A quantity that never varies gets NaN.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, special, stats
 
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
 _LEAST_DRAWS = 8
+_TAILS = 0.05, 0.95
 
 
 def ess_and_rhat(draws: Floats) -> tuple[Floats, Floats]:
     """Bulk effective sample size, and the larger of the bulk and folded R-hat."""
-    n_chains, n_draws, n_quantities = draws.shape
-    ess, rhat = np.full((2, n_quantities), np.nan)
-    if n_draws < _LEAST_DRAWS:
-        return ess, rhat
-    varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)
-    half, width = n_draws // 2, max(1, 2**20 // (n_chains * n_draws))
-    for start in range(0, len(varying), width):
-        block = varying[start : start + width]
-        chains = np.moveaxis(draws[:, :, block], 2, 0)
-        split = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
+    ess, rhat = np.full((2, draws.shape[2]), np.nan)
+    for block, chains in _varying(draws):
+        split = _split(chains)
         bulk = _normal_scores(split)
         folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
         with np.errstate(divide="ignore", invalid="ignore"):
             ess[block], rhat[block] = _ess(bulk), np.fmax(_rhat(bulk), _rhat(folded))
     return ess, rhat
+
+
+def tail_ess(draws: Floats) -> Floats:
+    """The lesser effective sample size of the 5% and the 95% quantile, which an interval needs."""
+    ess = np.full(draws.shape[2], np.nan)
+    for block, chains in _varying(draws):
+        quantiles = np.quantile(chains, _TAILS, axis=(1, 2), keepdims=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess[block] = np.fmin(*(_ess(_split(1.0 * (chains <= q))) for q in quantiles))
+    return ess
+
+
+def _varying(draws: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Some quantities at a time, with their draws as (quantity, chain, draw)."""
+    n_chains, n_draws, _ = draws.shape
+    if n_draws < _LEAST_DRAWS:
+        return
+    varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)
+    width = max(1, 2**20 // (n_chains * n_draws))
+    for start in range(0, len(varying), width):
+        block = varying[start : start + width]
+        yield block, np.moveaxis(draws[:, :, block], 2, 0)
+
+
+def _split(chains: Floats) -> Floats:
+    half = chains.shape[2] // 2
+    return np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
 
 
 def _normal_scores(chains: Floats) -> Floats:

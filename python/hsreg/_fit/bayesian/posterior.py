@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from hsreg._fit.bayesian.chains import Draws, Sample
-from hsreg._fit.bayesian.convergence import ess_and_rhat
+from hsreg._fit.bayesian.convergence import ess_and_rhat, tail_ess
 from hsreg._input.names import Names, listed
 from hsreg._util.arguments import check_fraction, import_optional
 from hsreg._util.notices import warn
@@ -63,9 +63,9 @@ def posterior_table(
         "mean": np.append(moments[0][positions], [draws[name].mean() for name in scalars]),
         "sd": np.append(moments[1][positions], [draws[name].std() for name in scalars]),
     }
-    for name, values in zip(
-        ("2.5%", "97.5%", "ess", "rhat"), (*bounds, *ess_and_rhat(block)), strict=True
-    ):
+    ess, rhat = ess_and_rhat(block)
+    figures = {"2.5%": bounds[0], "97.5%": bounds[1], "ess": ess, "ess_tail": tail_ess(block)}
+    for name, values in (figures | {"rhat": rhat}).items():
         columns[name] = np.append(np.full(n_unstored, np.nan), values)
     return columns
 
@@ -77,12 +77,21 @@ def mixing_trouble(table: dict[str, Any], n_draws: int) -> list[str]:
         return [f"{n_draws} draws a chain are too few to judge the sampling. Raise n_draws."]
     bad = (table["rhat"] > _LARGEST_RHAT) | (table["ess"] < _LEAST_ESS)
     if not bad.any():
-        return []
+        return _tail_trouble(table)
     worst = np.flatnonzero(bad)[np.argmin(table["ess"][bad])]
     return [
         f"The chains have not mixed: {bad.sum()} of the reported quantities have R-hat above "
         f"{_LARGEST_RHAT} or ESS below {_LEAST_ESS} ({table['name'][worst]}: R-hat "
         f"{table['rhat'][worst]:.2f}, ESS {table['ess'][worst]:.0f}). {remedy}"
+    ]
+
+
+def _tail_trouble(table: dict[str, Any]) -> list[str]:
+    if not len(bad := np.flatnonzero(table["ess_tail"] < _LEAST_ESS)):
+        return []
+    return [
+        f"The intervals of {listed(table['name'], bad)} rest on few draws: their tail ESS is below "
+        f"{_LEAST_ESS}, and as low as {table['ess_tail'][bad].min():.0f}. Raise n_draws."
     ]
 
 
