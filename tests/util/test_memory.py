@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -5,6 +6,7 @@ from sklearn.base import clone
 import hsreg
 from fresh import in_new_process
 from hsreg._util.memory import _available_bytes
+from hsreg._util.parallel import n_local_workers
 from measure import seconds_and_megabytes
 from support import family_of, make_data
 
@@ -69,3 +71,13 @@ def test_a_fit_beyond_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr("hsreg._util.memory._available_bytes", lambda: 80 * MB)
     with pytest.raises(MemoryError, match=r"0\.08 GB are available\. Use fewer rows"):
         hsreg.HorseshoeClassifier(max_features=10).fit(*make_data("binomial", 8000, 1000))
+
+
+@pytest.mark.parametrize("n_jobs", [None, 3, -1])
+@pytest.mark.parametrize(
+    "config", [{}, {"n_jobs": 2}, {"backend": "threading"}, {"backend": "threading", "n_jobs": 2}]
+)
+def test_memory_is_counted_for_the_workers_that_joblib_starts(config, n_jobs):
+    with joblib.parallel_config(**config):
+        started = joblib.Parallel(n_jobs, prefer="threads")._effective_n_jobs()
+        assert n_local_workers(n_jobs, 1000) == started

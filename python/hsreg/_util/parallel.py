@@ -64,9 +64,10 @@ def _thread_pools() -> list[Any]:
 
 def n_local_workers(n_jobs: int | None, n_tasks: int) -> int:
     """How many of the tasks can run at once in this machine's memory."""
-    if not getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False):
+    backend, configured = get_active_backend(prefer="threads")  # as `run_tasks` gets them
+    if not getattr(backend, "supports_sharedmem", False):
         return 1  # the workers may be elsewhere
-    return min(n_tasks, int(joblib.effective_n_jobs(n_jobs)))
+    return min(n_tasks, int(backend.effective_n_jobs(n_jobs or configured or 1)))
 
 
 class _Cancelled(Exception):
