@@ -36,14 +36,20 @@ def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -
     check_column_order(labels, "X", **paired)
 
 
-def _positions(keys: list[Any], names: Names, n_features: int, argument: str) -> list[int]:
+def named_positions(
+    values: Any, names: Names, n_features: int, argument: str
+) -> tuple[list[int], list[Any]] | None:
+    """The columns that an argument names, and its value for each; None if it goes by position."""
+    if (named := _by_name(values, names)) is None:
+        return None
     known = places_by_name(names)
-    return [
+    places = [
         known[key]
         if known.get(key, -1) >= 0
         else int(as_positions([key], names, n_features, argument)[0])
-        for key in keys
+        for key in named
     ]
+    return places, list(named.values())
 
 
 def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:
@@ -51,14 +57,8 @@ def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:
     leaders = np.arange(n_features)
     if feature_groups is None:
         return leaders
-    if (named := _by_name(feature_groups, names)) is not None:
-        labels = dict(
-            zip(
-                _positions(list(named), names, n_features, "feature_groups"),
-                named.values(),
-                strict=True,
-            )
-        )
+    if (named := named_positions(feature_groups, names, n_features, "feature_groups")) is not None:
+        labels = dict(zip(*named, strict=True))
     elif np.iterable(feature_groups) and not isinstance(feature_groups, str):
         labels = dict(enumerate(feature_groups))
     else:
@@ -82,8 +82,8 @@ def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
     if signs is None:
         return values
     places: Any = slice(None)
-    if (named := _by_name(signs, names)) is not None:
-        places, given = _positions(list(named), names, n_features, "signs"), list(named.values())
+    if (named := named_positions(signs, names, n_features, "signs")) is not None:
+        places, given = named
     else:
         given = (
             list(signs)
@@ -104,9 +104,8 @@ def as_prior_weights(prior_weights: Any, names: Names, n_features: int) -> Float
     """For each column, its relative prior odds. One that a dict does not name has 1."""
     values = np.ones(n_features)
     places: Any = slice(None)
-    if (named := _by_name(prior_weights, names)) is not None:
-        places = _positions(list(named), names, n_features, "prior_weights")
-        given = list(named.values())
+    if (named := named_positions(prior_weights, names, n_features, "prior_weights")) is not None:
+        places, given = named
     else:
         given = list(prior_weights) if np.iterable(prior_weights) else []
     is_weight = all(isinstance(w, Real | np.bool_) and 0 <= float(w) < np.inf for w in given)

@@ -12,6 +12,7 @@ from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import as_copies
+from hsreg._estimators.settings_notes import notes_on_settings
 from hsreg._estimators.summaries import coef_columns, title_of
 from hsreg._estimators.untuned.claims_text import claims_text
 from hsreg._estimators.untuned.intervals import coef_quantiles
@@ -105,7 +106,8 @@ class Untuned(LinearModel):
         if fit.posterior is not None:
             self.inclusion_probability_ = self._encoding.largest(fit.posterior.probability)
             self.background_share_ = fit.posterior.chains.background_share
-        self._store(fit.coef, fit.intercept, fit.facts, classes)
+        facts = replace(fit.facts, notes=(*notes_on_settings(self, model), *fit.facts.notes))
+        self._store(fit.coef, fit.intercept, facts, classes)
         if (kept := _keeper.get()) is not None:
             kept.fit = fit
         return fit
