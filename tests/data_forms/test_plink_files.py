@@ -156,3 +156,17 @@ def test_a_cached_pipeline_sees_a_rewritten_bed(tmp_path, is_read_again):
     X = read_plink(bed) if is_read_again else X
     assert pipeline.fit(X, y)[0].get_support(indices=True).tolist() == [117, 118, 119]
     assert_allclose(X, dense)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("1\trs{j}\t0\t136 419 {j}\tA\tG\n", "419 where an allele belongs"),
+        ("1\trs {j}\t0\t10{j}\tA\tG\n", "101 where an allele belongs"),
+        ("1\trs{j}\t0\t10{j}\tA\t\n", "101 where an allele belongs"),
+        ("1\trs{j}\t0\tNaN\tA\tG\n", "must be a position"),
+    ],
+)
+def test_a_bim_whose_fields_have_moved_is_refused(tmp_path, line, message):
+    with pytest.raises(ValueError, match=message):
+        file_of(tmp_path / "study", line=line)

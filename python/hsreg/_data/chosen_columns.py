@@ -100,8 +100,8 @@ class ChosenColumns:
         counts, in_fit = Counter(given), Counter(own)
         if absent := [k for k, label in enumerate(wanted) if not counts[label]]:
             raise ValueError(
-                f"X lacks {listed(self._names, absent)}, which the submodel chose. It needs every "
-                "column of get_feature_names_out(), and no other."
+                f"X lacks {listed(self._names, absent)}, which the submodel chose. Add or rename "
+                f"them: X has {listed(list(map(repr, given)), range(width))}."
             )
         if shared := [k for k, label in enumerate(wanted) if max(counts[label], in_fit[label]) > 1]:
             raise ValueError(

@@ -48,13 +48,20 @@ def _read_fields(path: Path) -> list[list[str]]:
         values += fields
     if not values:
         raise ValueError(f"{path} is empty. {AGAIN}")
-    return [values[k::width] for k in range(min(width, 6))]
+    return [values[k::width] for k in range(width)]
 
 
 def _variant_table(path: Path) -> VariantTable:
-    chromosome, names, *_, position, counted, other = _read_fields(path)
+    fields = _read_fields(path)
+    chromosome, names, *_, position, counted, other = fields[:6]
+    # A field that is empty or has a space on every line moves a position into an allele's place.
+    if len(fields) != 6 and (moved := [a for a in counted if len(a) > 1 and a.isdigit()]):
+        raise ValueError(
+            f"{path} has {len(fields)} fields on a line, and {moved[0]} where an allele belongs. "
+            "Give it six, with none empty and no space within a name or a number."
+        )
     try:
-        places = np.array(position, dtype=float).astype(np.int64)
+        places = np.asarray_chkfinite(np.array(position, dtype=float)).astype(np.int64)
     except ValueError as error:
         raise ValueError(
             f"The field before the alleles in {path} must be a position, with no header ({error})."
