@@ -157,12 +157,11 @@ class Genotypes(LazyMatrix):
         counts = f"{self.shape[0]} samples, {self.shape[1] - extra} variants{beside}"
         return f"Genotypes({str(self._bed.path)!r}, {counts})"
 
-    def _encoding(self) -> Encoding:
-        """What a fit must keep, to read another file as it read this one."""
-        variants, means = self.variants, self._bed.means(self._in_file(self._columns))
-        return Encoding(
-            alleles=variants["counted"], other_alleles=variants["other"], call_means=means
-        )
+    def _call_means(self, is_used: Mask) -> Floats:
+        """What fills a missing call in these columns. The others are not read, and get zero."""
+        means = np.zeros(self.shape[1])
+        means[is_used] = self._bed.means(self._in_file(self._columns[is_used]))
+        return means
 
     def _as_fitted(self, names: Any, encoding: Encoding, is_used: Mask) -> "Genotypes":
         """These genotypes as a fit counted and filled them, as far as it kept that."""

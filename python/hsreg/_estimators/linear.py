@@ -76,13 +76,15 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _begin_fit(self, X: MatrixLike, n_columns: int) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
-        for stale in ("coef_", "feature_names_in_"):
+        for stale in ("coef_", "feature_names_in_", "_file"):
             self.__dict__.pop(stale, None)
         self.n_features_in_, self._encoding = n_columns, Encoding(labels=other_labels(X))
         if (names := column_names(X)) is not None:
             self.feature_names_in_ = names
         if isinstance(X, Genotypes):
-            self._encoding = X._encoding()
+            variants = X.variants
+            self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
+            self._file = X  # until `_store` knows which variants' means to keep
         check_per_column(vars(self), column_labels(X), self._names)
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
@@ -92,8 +94,10 @@ class LinearModel(SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
-        known = ("labels", "alleles", "other_alleles", "call_means")
-        self._encoding = replace(encoding, **{k: getattr(self._encoding, k) for k in known})
+        known = self._encoding
+        self._encoding = replace(
+            encoding, labels=known.labels, alleles=known.alleles, other_alleles=known.other_alleles
+        )
         return replace(rows, X=matrix, unfilled=unfilled)
 
     def _store(
@@ -113,6 +117,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         else:
             self.classes_ = classes
             self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
+        if (file := self.__dict__.pop("_file", None)) is not None:
+            means = file._call_means(non_zero(coef) | self._selected_coef())
+            self._encoding = replace(self._encoding, call_means=means)
 
     def _centres_levels(self) -> bool:
         return bool(self._encoding.factors and self.fit_intercept)

@@ -65,7 +65,7 @@ class Encoding:
     notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
     other_alleles: NDArray[Any] | None = None
-    call_means: Floats | None = None  # what filled each column's missing calls in that file
+    call_means: Floats | None = None  # what filled the missing calls of those in the fit
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""

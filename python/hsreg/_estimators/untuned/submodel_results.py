@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators.summaries import coef_columns
 from hsreg._estimators.survival import SurvivalOutcome
@@ -24,6 +25,8 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
     """The estimator with the fit `chosen` as its own, and that fit's columns of X in order."""
     model, problem = copy(average), fit.search.problem
     model._needs_only_support = True
+    if isinstance(fit.data, Rows) and isinstance(fit.data.X, Genotypes):
+        model._file = fit.data.X
     mode = as_mode(problem, chosen, 0.0)
     model.modes_ = [Mode(*model._centred(mode.support, mode.coef, mode.intercept), 0.0)]
     model._store(*problem.full_coef(chosen), average._facts, getattr(average, "classes_", None))
