@@ -54,9 +54,10 @@ def as_matrix(X: MatrixLike, has_bytes: bool = False) -> MatrixLike:
         X = np.ma.filled(X.astype(float), np.nan)
     if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
         check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")  # raises
-    if X.dtype.kind == "i" or (has_bytes and X.dtype.kind == "f"):
-        warn_of_missing_calls(X)
-    return _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
+    matrix = _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
+    if X.dtype.kind == "i" or has_bytes:
+        warn_of_missing_calls(matrix)
+    return matrix
 
 
 def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:

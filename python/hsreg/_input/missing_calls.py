@@ -14,7 +14,7 @@ _NO_CALL = -127
 
 
 def warn_of_missing_calls(X: MatrixLike) -> None:
-    """For an array, a sparse matrix or a Dask array. Most cost one pass, for their minimum."""
+    """For an array, a CSC matrix or a Dask array. Most cost one pass, for their minimum."""
     if hasattr(X, "map_blocks"):
         flags = X.map_blocks(_flag, chunks=(1, 1), meta=np.empty((0, 0), bool))
         is_found = flags.any().compute()
@@ -34,9 +34,10 @@ def _flag(block: Any) -> NDArray[np.bool_]:
 def _has_missing_calls(X: MatrixLike) -> bool:
     """Whether some column has the mark, and otherwise only 0, 1 and 2."""
     if sparse.issparse(X):
-        X = sparse.coo_array(X)
-        marked = X.col[X.data == _NO_CALL]
-        return bool(len(marked) and len(np.setdiff1d(marked, X.col[~_is_call(X.data)])))
+        if not (is_mark := X.data == _NO_CALL).any():
+            return False
+        columns = np.repeat(np.arange(X.shape[1]), np.diff(X.indptr))
+        return len(np.setdiff1d(columns[is_mark], columns[~_is_call(X.data)])) > 0
     if not X.size or X.min() > _NO_CALL:
         return False
     marked = np.flatnonzero(X.min(axis=0) == _NO_CALL)
