@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.model_selection import KFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -27,6 +28,9 @@ UNTUNED = {family: getattr(hsreg, kind.__name__[:-2]) for family, kind in TUNED.
     [Submodel(HorseshoeRegression(effort=0.1)), Submodel(hsreg.HorseshoeClassifier(effort=0.1))]
 )
 def test_scikit_learn_checks(estimator, check):
+    if check.func.__name__ == "check_estimators_nan_inf":
+        # A gap matters only in a chosen column, so all three must be chosen.
+        estimator = clone(estimator).set_params(size=3)
     check(estimator)
 
 
@@ -114,3 +118,18 @@ def test_replicates_do_not_make_noise_look_useful(is_given):
 def test_bad_input_is_named(model, arguments, error, message):
     with pytest.raises(error, match=message):
         model.fit(*make_data(), **arguments)
+
+
+@pytest.mark.parametrize("family", UNTUNED)
+def test_its_estimator_has_the_claims_of_a_fit_on_its_own(family):
+    X, y, extras = outcome(family, 200, 12)
+    alone = UNTUNED[family](effort=0.1).fit(X, y, **extras)
+    model = Submodel(alone, size=1).fit(X, y, **extras)
+    assert_array_equal(model.estimator_.select(), alone.select())
+    assert_array_equal(model.estimator_.inclusion_probability_, alone.inclusion_probability_)
+    assert np.flatnonzero(alone.select()).tolist() == SIGNALS
+
+
+def test_without_probabilities_the_summary_says_how_to_get_claims():
+    model = Submodel(HorseshoeRegression(probabilities=False), size=1).fit(*make_data())
+    assert "probabilities=True" in model.summary().notes[0]

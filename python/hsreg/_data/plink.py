@@ -48,17 +48,28 @@ def _read_fields(path: Path) -> list[list[str]]:
         values += fields
     if not values:
         raise ValueError(f"{path} is empty. {AGAIN}")
-    return [values[k::width] for k in range(min(width, 6))]
+    return [values[k::width] for k in range(width)]
 
 
 def _variant_table(path: Path) -> VariantTable:
-    chromosome, names, *_, position, counted, other = _read_fields(path)
+    fields = _read_fields(path)
+    chromosome, names, *_, position, counted, other = fields[:6]
+    # A field that is empty or has a space on every line moves a position into an allele's place.
+    if len(fields) != 6 and (moved := [a for a in counted if len(a) > 1 and a.isdigit()]):
+        raise ValueError(
+            f"{path} has {len(fields)} fields on a line, and {moved[0]} where an allele belongs. "
+            "Give it six, with none empty and no space within a name or a number."
+        )
     try:
-        places = np.array(position, dtype=float).astype(np.int64)
+        places = np.asarray_chkfinite(np.array(position, dtype=float)).astype(np.int64)
     except ValueError as error:
         raise ValueError(
             f"The field before the alleles in {path} must be a position, with no header ({error})."
         ) from None
+    # A variant that is left out does not compete for a name.
+    names = [
+        name if place >= 0 else "." for name, place in zip(names, places.tolist(), strict=True)
+    ]
     names = distinct_names(names, chromosome, position, counted, other)
     text = {"name": names, "chromosome": chromosome, "counted": counted, "other": other}
     return {field: np.array(values, object) for field, values in text.items()} | {
@@ -81,7 +92,8 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
     """Open PLINK 1 genotypes as an X that every estimator reads in place.
 
     An entry counts the .bim's first allele. A missing call counts as the variant's mean over all
-    the file's samples.
+    the file's samples; in a prediction, over those of the file that was fitted. A variant whose
+    position is below zero is left out, as in PLINK.
 
     Parameters
     ----------
@@ -113,4 +125,7 @@ def read_plink(path: str | os.PathLike[str]) -> Genotypes:
     table = _variant_table(bim)
     bed = Bed(bed_path, len(ids), len(table["name"]))
     bed.check_last_samples()
-    return Genotypes(bed, families, ids, table)
+    if not (is_kept := table["position"] >= 0).any():
+        raise ValueError(f"Every position in {bim} is below zero, which leaves its variant out.")
+    genotypes = Genotypes(bed, families, ids, table)
+    return genotypes if is_kept.all() else genotypes[:, is_kept]

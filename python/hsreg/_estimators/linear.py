@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from hsreg._data.chosen_columns import ChosenColumns
 from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
@@ -64,6 +65,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
     classes_: NDArray[Any]
     _facts: Facts
     _encoding: Encoding = Encoding()
+    _needs_only_support: bool = False  # whether new rows may lack the other columns
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return self._family
@@ -74,7 +76,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _begin_fit(self, X: MatrixLike, n_columns: int) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
-        for stale in ("coef_", "feature_names_in_"):
+        for stale in ("coef_", "feature_names_in_", "_file"):
             self.__dict__.pop(stale, None)
         self.n_features_in_, self._encoding = n_columns, Encoding(labels=other_labels(X))
         if (names := column_names(X)) is not None:
@@ -82,6 +84,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if isinstance(X, Genotypes):
             variants = X.variants
             self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
+            self._file = X  # until `_store` knows which variants' means to keep
         check_per_column(vars(self), column_labels(X), self._names)
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
@@ -114,6 +117,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         else:
             self.classes_ = classes
             self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
+        if (file := self.__dict__.pop("_file", None)) is not None:
+            means = file._call_means(non_zero(coef) | self._selected_coef())
+            self._encoding = replace(self._encoding, call_means=means)
 
     def _centres_levels(self) -> bool:
         return bool(self._encoding.factors and self.fit_intercept)
@@ -169,9 +175,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         if isinstance(X, Genotypes) and not encoding.factors:
             names, is_used = getattr(self, "feature_names_in_", None), non_zero(self.coef_)
-            return X._as_fitted(
-                names, encoding.alleles, encoding.other_alleles, is_used | self.get_support()
-            )
+            return X._as_fitted(names, encoding, is_used | self.get_support())
         if is_frame:
             self._check_columns(X)
         elif encoding.factors:
@@ -182,6 +186,11 @@ class LinearModel(SelectorMixin, BaseEstimator):
         matrix = encoding.apply(table)
         check_finite(matrix, encoding.names(self._names))
         return matrix
+
+    def _chosen_columns(self) -> ChosenColumns:
+        labels = getattr(self, "feature_names_in_", self._encoding.labels)
+        kept = self.get_support(indices=True)
+        return ChosenColumns(kept, self.n_features_in_, labels, self._encoding)
 
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The selected columns of X, as they are: a frame if the fit had text columns."""
@@ -202,7 +211,12 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         """With more than two classes, it has a column for each."""
-        rows = self._new_rows(X)
+        if self._needs_only_support:
+            chosen = self._chosen_columns()
+            rows = chosen.encoded(X)
+            coef = self.coef_[..., self._encoding.encoded_positions(chosen.kept)]
+        else:
+            rows, coef = self._new_rows(X), self.coef_
         check_row_order(X, offset=offset)
         if offset is None and self._facts.has_offset:
             warn(
@@ -211,7 +225,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
                 "scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
                 "cross_val_predict, drop the offset."
             )
-        coef = self.coef_ if np.size(self.intercept_) > 1 else self.coef_.ravel()
+        coef = coef if np.size(self.intercept_) > 1 else coef.ravel()
         eta = apply_coef(rows, coef) + self.intercept_
         if self._facts.group_variance:
             eta = self._family.over_groups(eta, self._facts.group_variance)

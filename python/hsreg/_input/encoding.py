@@ -69,6 +69,7 @@ class Encoding:
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
     other_alleles: NDArray[Any] | None = None
     filling: Filling | None = None  # None fills every gap with its mean
+    call_means: Floats | None = None  # what filled the missing calls of those in the fit
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.matrices import as_matrix
+from hsreg._input.names import Names, name_of
 from hsreg._util.typing import Ints, MatrixLike
 
 _MOST_LEVELS = 500
@@ -29,7 +30,7 @@ _PLACEHOLDERS = {"na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "missing", 
 @dataclass(frozen=True)
 class TextColumn:
     name: Any
-    levels: list[str | None]  # sorted, with None last for the gaps
+    levels: list[str | None]  # as declared or else sorted, with None last for the gaps
     codes: Ints  # each row's place among them
     is_declared: bool  # whether its type says that it holds categories
 
@@ -48,6 +49,7 @@ class Table:
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     """A fit finds the text columns by their types. New rows are told which they were."""
     if isinstance(X, Table):
+        _check_kinds(X.text, text_columns, X.column_names)
         return replace(X, numbers=as_matrix(X.numbers) if X.numbers.shape[1] else X.numbers)
     if not nw.dependencies.is_into_dataframe(X):
         return Table(as_matrix(X))
@@ -62,11 +64,7 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
         found[j] = nw.from_native(X.iloc[:, j], series_only=True) if is_pandas else frame[:, j]
         if j in (text_columns or ()) or _holds_text(found[j]):
             text[j] = _read_text(found[j])
-    if text_columns is not None and (changed := sorted(text.keys() - set(text_columns))):
-        raise ValueError(
-            f"Column {text[changed[0]].name!r} of X held numbers in the fit, but now holds text "
-            f"such as {_example(text[changed[0]].levels)!r}. Convert it to numbers."
-        )
+    _check_kinds(text, text_columns)
     # A column of nothing but gaps has whatever type its reader guessed.
     empty = [j for j, column in found.items() if j not in text and column.is_null().all()]
     if not (text or empty):
@@ -82,13 +80,33 @@ def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     return Table(numbers, text)
 
 
+def _check_kinds(
+    text: dict[int, TextColumn], fitted: list[int] | None, names: Names = None
+) -> None:
+    if fitted is None:
+        return
+    if changed := sorted(text.keys() - set(fitted)):
+        raise ValueError(
+            f"Column {text[changed[0]].name!r} of X held numbers in the fit, but now holds text "
+            f"such as {_example(text[changed[0]].levels)!r}. Convert it to numbers."
+        )
+    if changed := sorted(set(fitted) - text.keys()):
+        raise ValueError(
+            f"Column {name_of(names, changed[0])!r} of X held categories in the fit, but now holds "
+            "numbers. Convert it to categories."
+        )
+
+
 def _as_matrix(frame: Any) -> MatrixLike:
     """Polars joins its own numbers at once, where narwhals takes seconds on a wide frame."""
+    types = frame.dtypes if hasattr(frame, "dtypes") else nw.from_native(frame).schema.dtypes()
+    kinds = {str(kind) for kind in set(types)}
     is_plain = nw.dependencies.is_polars_dataframe(frame) and all(
-        str(kind).startswith(("Float", "Int", "UInt")) and "128" not in str(kind)
-        for kind in set(frame.dtypes)
+        kind.startswith(("Float", "Int", "UInt")) and "128" not in kind for kind in kinds
     )
-    return as_matrix(frame.to_numpy() if is_plain else frame)
+    return as_matrix(
+        frame.to_numpy() if is_plain else frame, has_bytes=bool(kinds & {"int8", "Int8"})
+    )
 
 
 def _not_numeric(frame: Any) -> list[int]:
@@ -127,17 +145,27 @@ def _spelled(value: Any) -> str | None:
 
 
 def _read_text(column: nw.Series[Any]) -> TextColumn:
-    places: dict[Any, int] = {}
+    places = {value: place for place, value in enumerate(_declared_levels(column))}
     is_null, raw = column.is_null().to_numpy(), np.full(len(column), -1)
     raw[~is_null] = [places.setdefault(v, len(places)) for v in _present(column)]
     return text_column(column.name, list(places), raw, column.dtype in (nw.Categorical, nw.Enum))
 
 
+def _declared_levels(column: nw.Series[Any]) -> list[Any]:
+    """In order. Polars's Categorical and Arrow's unordered one list theirs as they met them."""
+    if column.dtype not in (nw.Categorical, nw.Enum):
+        return []
+    if nw.dependencies.is_pandas_series(column.to_native()) or nw.is_ordered_categorical(column):
+        return column.cat.get_categories().to_list()
+    return sorted(set(_present(column)), key=lambda value: _spelled(value) or "")
+
+
 def text_column(name: Any, values: list[Any], places: Ints, is_declared: bool) -> TextColumn:
-    """`places` has each row's among `values`, or -1 for a gap."""
+    """`places` has each row's among `values`, or -1 for a gap. Declared levels keep that order."""
     used, places = np.unique(places, return_inverse=True)
     spelled = [None if place < 0 else _spelled(values[place]) for place in used.tolist()]
-    levels = sorted(set(spelled), key=lambda level: (level is None, level))
+    present = list(dict.fromkeys(level for level in spelled if level is not None))
+    levels = [*(present if is_declared else sorted(present)), *[None] * (None in spelled)]
     order = {level: place for place, level in enumerate(levels)}
     codes = np.array([order[level] for level in spelled], dtype=np.intp)[places]
     return TextColumn(name, levels, codes, is_declared)

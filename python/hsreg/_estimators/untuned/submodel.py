@@ -35,7 +35,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     It fits the estimator's average, and picks the terms whose predictions come closest to it. That
     answers "what should I measure?", and claims no causes: a chosen feature may only stand in for
-    others, and other sets may predict as well. For claims, use the estimator's ``select``.
+    others, and other sets may predict as well. For claims, use ``estimator_.select()``.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     order_ : ndarray of int
         The chosen columns' positions in X, each term the most useful beside those before it.
     estimator_ : estimator
-        The fitted average.
+        The fitted average, with its probabilities and claims.
     cv_mean_, cv_se_ : ndarray
         With `cv`, the held-out loss and its standard error for 0, 1, 2, ... terms.
     frequency_ : ndarray of shape (n_features,)
@@ -116,7 +116,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             strata=strata,
             entry=entry,
         )
-        average = clone(self.estimator).set_params(average=True, probabilities=False)
+        average = clone(self.estimator).set_params(average=True)
         fit = average._fit_and_keep(**inputs)
         found = find_submodels(fit, size)
         size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)
@@ -152,7 +152,11 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return self._predictor
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """As the estimator's, from the chosen features alone."""
+        """As the estimator's, from the chosen features alone.
+
+        X needs no other columns. Named ones may come in any order. Without names, X has all of the
+        fit's columns, or else just the chosen ones in the order of ``get_feature_names_out()``.
+        """
         return self._fitted.predict(X, **self._given("predict", offset=offset))
 
     @available_if(_has("predict_proba"))
@@ -195,7 +199,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     def transform(self, X: MatrixLike) -> MatrixLike:
         """The chosen columns of X, as they are."""
-        return self._fitted.transform(X)
+        return self._fitted._chosen_columns().unencoded(X)
 
     def summary(self) -> Summary:
         """The chosen features in order, with their coefficients and how often folds chose them."""
@@ -216,3 +220,5 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        if "_predictor" in state:
+            self._predictor._needs_only_support = True  # which older pickles lack
