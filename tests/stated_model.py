@@ -216,7 +216,8 @@ def backgrounds(Z, chance):
     yield 1 - chance, 0, 0 * factors
     for step, h in enumerate(0.04 * 3.0 ** np.arange(10)):
         even = min(h, share / (1 - share)) if share < 1 else h
-        yield chance / 20, even, even * Z @ Z.T / p
+        if step == 0 or share >= 1 or h / 3 < even:
+            yield chance / 20, even, even * Z @ Z.T / p
         if step % 2:
             yield chance / 10, 0, h * factors
 

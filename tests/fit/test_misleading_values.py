@@ -89,7 +89,7 @@ def test_predictions_are_the_mean_under_skewed_noise(seed, average):
     X = rng.normal(size=(200, 100))
     y = X[:, 0] + rng.lognormal(size=200)
     model = HorseshoeRegression(average=average).fit(X, y)
-    assert model.diagnostics_.likelihood == "student"
+    assert {"skewed_noise", "follows_peak"} & {note.code for note in model.diagnostics_.notes}
     assert_allclose(model.predict(X).mean(), y.mean(), rtol=0.15)
     y[np.argsort(y)[150]] *= 1000
     slipped = HorseshoeRegression(average=average).fit(X, y)
@@ -102,8 +102,9 @@ def test_a_long_tail_on_one_side_gets_a_wider_half(side):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 20))
     skewed, even = (
-        HorseshoeRegression().fit(X, X[:, 0] + noise).diagnostics_
+        HorseshoeRegression().fit(X, 0.2 * X[:, :4].sum(axis=1) + noise).diagnostics_
         for noise in (side * rng.lognormal(size=400), rng.standard_t(2, 400))
     )
     assert skewed.skew**side > 1
+    assert "follows_peak" in [note.code for note in skewed.notes]
     assert (even.likelihood, even.skew) == ("student", 1)

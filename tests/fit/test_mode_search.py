@@ -24,8 +24,10 @@ def notes(model):
 @pytest.mark.parametrize("solver", ["em", "lla"])
 def test_table_2_signals_exactly(solver):
     data = hsreg.datasets.load_paper_regression()
-    model = HorseshoeRegression(solver=solver).fit(data.X, data.y)
+    model = HorseshoeRegression(solver=solver, probabilities=False).fit(data.X, data.y)
     assert_array_equal(model.get_support(), data.coef != 0)
+    model.set_params(probabilities=True).fit(data.X, data.y)
+    assert_array_equal(model.get_support(), (data.coef != 0) | model.select())
     assert np.sum((model.coef_ - data.coef) ** 2) < 1
 
 
@@ -87,7 +89,7 @@ def holds_a_mode(X, y, support):
 @pytest.mark.parametrize("seed", range(4))
 def test_finds_the_best_of_all_supports_and_reports_its_evidence(seed):
     X, y, _, _ = scenarios.simulate(scenarios.Scenario(40, 8, 3, "equi", 0.7, 8.0), seed)
-    model = HorseshoeRegression().fit(X, y)
+    model = HorseshoeRegression(probabilities=False).fit(X, y)
     dense = {s: dense_log_evidence(X, y, s) for k in range(9) for s in combinations(range(8), k)}
     every = {s: values.max() for s, values in dense.items()}
     best = next(s for s in sorted(every, key=every.get, reverse=True) if holds_a_mode(X, y, s))

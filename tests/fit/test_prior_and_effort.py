@@ -28,7 +28,7 @@ def test_a_large_effect_hides_no_small_ones(name):
 def test_an_irrelevant_text_column_costs_no_signal():
     data = hsreg.datasets.load_paper_regression()
     table = pd.DataFrame(data.X).add_prefix("x").assign(site=np.resize(list("abc"), len(data.y)))
-    assert list(HorseshoeRegression().fit(table, data.y).get_support()) == [
+    assert list(HorseshoeRegression(probabilities=False).fit(table, data.y).get_support()) == [
         *(data.coef != 0),
         False,
     ]
@@ -90,7 +90,7 @@ def test_bad_settings_are_named(name, value):
 @pytest.mark.parametrize(("p", "k"), [(10, 8), (20, 10), (40, 30)])
 def test_noise_is_not_claimed_where_most_columns_matter(p, k):
     shares = []
-    for seed in range(6):
+    for seed in range(20):
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(500, p))
         y = rng.normal(X[:, :k].sum(axis=1) * 5 / np.sqrt(500))

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -6,7 +7,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
 
 import hsreg
 from hsreg._data.rows import Rows
@@ -25,27 +26,58 @@ def notes(model):
     return " ".join(model.summary().notes)
 
 
+def with_predictable_gaps(X):
+    """The first two columns are sums of others, and they alone have gaps."""
+    X = X.copy()
+    X[:, 0], X[:, 1] = X[:, 3] - X[:, 4] + X[:, 0] / 10, 2 * X[:, 5] + X[:, 1] / 10 + 7
+    gapped = np.hstack([with_gaps(X[:, :2]), X[:, 2:]])
+    gapped.flags.writeable = False
+    return gapped
+
+
+def by_regression(train, new):
+    out = new.copy()
+    for j, sources in ((0, [3, 4]), (1, [5])):
+        seen, gaps = train[~np.isnan(train[:, j])], np.isnan(new[:, j])
+        values = LinearRegression().fit(seen[:, sources], seen[:, j]).predict(new[gaps][:, sources])
+        out[gaps, j] = values.clip(seen[:, j].min(), seen[:, j].max())
+    return out
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array, pd.DataFrame])
 @pytest.mark.parametrize("kind", [k for k in ESTIMATORS if not k.__name__.endswith("CV")])
-def test_gaps_get_the_training_means(kind, form):
+def test_gaps_are_predicted_from_the_training_rows(kind, form):
     X, y = make_data(family_of(kind), p=8)
-    train, new = with_gaps(X), with_gaps(X[:40] + 3)
-    imputer = SimpleImputer().fit(train)
-    model = fit(kind, form(train), y, missing="impute")
-    assert_same_fit(estimate(model), estimate(fit(kind, imputer.transform(train), y)), kind)
-    assert_allclose(model.predict(form(new)), model.predict(imputer.transform(new)))
-    assert f"mean: {np.isnan(train).sum()}," in notes(model)
+    train, new = with_predictable_gaps(X), with_predictable_gaps(X[:40] + 3)
+    model = pickle.loads(pickle.dumps(fit(kind, form(train), y, missing="impute")))
+    assert_same_fit(estimate(model), estimate(fit(kind, by_regression(train, train), y)), kind)
+    assert_allclose(model.predict(form(new)), model.predict(by_regression(train, new)))
+    assert f"columns: {np.isnan(train).sum()}," in notes(model)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
 def test_a_fold_fills_from_its_own_rows(form):
-    X, y = make_data(p=5)
-    gapped, is_train = with_gaps(X), np.arange(150) < 100
+    X, y = make_data(p=8)
+    gapped, is_train = with_predictable_gaps(X), np.arange(150) < 100
     rows = Rows(form(X), y, np.ones(150), np.zeros(150))
     assert rows.refilled(1.0 * is_train) is rows
     again = Rows(rows.X, y, rows.weights, rows.offset, form(gapped)).refilled(1.0 * is_train).X
-    expected = SimpleImputer().fit(gapped[is_train]).transform(gapped)
-    assert_allclose(sparse.csc_array(again).toarray(), expected)
+    assert_allclose(sparse.csc_array(again).toarray(), by_regression(gapped[is_train], gapped))
+
+
+@pytest.mark.parametrize("p", [1, 2, 3000])
+def test_wide_gaps_are_filled_from_far_columns_and_not_from_noise(p):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, p))
+    X[:, 0] = X[:, -1] + 0.2 * X[:, 0]
+    is_gap = rng.random(X.shape) < 0.1
+    is_gap[:, -1] = p == 1
+    is_gap[:50, 0] = False
+    gapped = np.where(is_gap, np.nan, X)
+    model = Regression(missing="impute", probabilities=False).fit(gapped, X[:, 0])
+    errors = np.where(is_gap, model._new_rows(gapped) - X, np.nan)
+    assert np.nanmean(errors[:, 0] ** 2) < (0.15 if p > 1 else 2)
+    assert np.nanmean(errors**2) < 1.1 * np.nanmean((np.nanmean(gapped, 0) - X)[is_gap] ** 2)
 
 
 def test_filling_gives_no_signal_to_a_constant_or_empty_column():

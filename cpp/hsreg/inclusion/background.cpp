@@ -161,13 +161,8 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   // h runs from a twenty-fifth of the noise to where hardly any noise is left.
   constexpr Index kCount = 10;
   constexpr double kFaintest = 0.04, kStep = 3;
-  // In a table of far fewer columns than this, each was probably measured for a reason, and a
-  // background would take a share of their modest effects. So its prior odds fall steeply there.
-  constexpr double kManyColumns = 60;
-  const double columns = real(length(basis_));
-  const double features = columns / real(problem.family->outputs());
-  // Among many, an even background, hidden factors and neither are equally likely.
-  const double chance = given.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
+  // An even background, hidden factors and neither are equally likely.
+  const double chance = given.value_or(2.0 / 3), columns = real(length(basis_));
   prior_ = {{1 - chance, 0, {}}};
 
   // An even effect has an sd of at most half a standard error, so that none passes for a z-score of
@@ -180,8 +175,9 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   const double most_even = std::min(share < 1 ? share / (1 - share) : kInfinity, widest);
   for (Index s = 0; s < kCount; ++s) {
     const double h = std::min(kFaintest * std::pow(kStep, real(s)), most_even);
-    if (h > prior_.back().even) prior_.push_back({0, h, Array::Constant(values_.size(), h)});
-    prior_.back().chance += chance / 2 / kCount;
+    // The steps beyond the cap are dropped. Piled on it, they would compete with real effects.
+    if (h > prior_.back().even)
+      prior_.push_back({chance / 2 / kCount, h, Array::Constant(values_.size(), h)});
   }
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is

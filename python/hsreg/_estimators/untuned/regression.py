@@ -127,7 +127,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     --------
     >>> import hsreg
     >>> data = hsreg.datasets.load_paper_regression()
-    >>> hsreg.HorseshoeRegression().fit(data.X, data.y).get_support(indices=True).tolist()
+    >>> model = hsreg.HorseshoeRegression().fit(data.X, data.y)
+    >>> (model.inclusion_probability_ > 0.9).nonzero()[0].tolist()
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
     """
 
