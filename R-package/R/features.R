@@ -2,13 +2,24 @@
 
 is_text <- function(column) is.factor(column) || is.character(column)
 
+check_table <- function(x) {
+  if (is.list(x)) {
+    if (length(unique(vapply(x, NROW, 0))) != 1) {
+      stop("x needs at least one column, and the same number of rows in each.", call. = FALSE)
+    }
+  } else if (length(dim(x)) != 2 || (is.matrix(x) && !is.numeric(x) && !is.logical(x))) {
+    stop("x must be a numeric matrix, a sparse matrix or a data frame.", call. = FALSE)
+  }
+}
+
+held_numbers <- function(name) {
+  stop(sprintf("Column %s held numbers in the fit. Convert it.", name), call. = FALSE)
+}
+
 # `text` names the columns that were factors in the fit.
 python_table <- function(x, text = NULL) {
   if (is.list(x)) {
     return(table_of_columns(x, text))
-  }
-  if (is.null(dim(x)) || (is.matrix(x) && !is.numeric(x) && !is.logical(x))) {
-    stop("x must be a numeric matrix, a sparse matrix or a data frame.", call. = FALSE)
   }
   if (methods::is(x, "sparseMatrix")) {
     stored <- methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix")
@@ -41,7 +52,7 @@ single_columns <- function(columns) {
   }
   parts <- lapply(seq_along(columns), function(j) columns[j])
   parts[wide] <- lapply(wide, function(j) {
-    block <- columns[[j]]
+    block <- as_numbers(columns[[j]])
     labels <- if (is.null(colnames(block))) seq_len(ncol(block)) else colnames(block)
     labels <- if (ncol(block) > 1) paste0(names(columns)[j], labels) else names(columns)[j]
     stats::setNames(lapply(seq_len(ncol(block)), function(k) block[, k, drop = TRUE]), labels)
@@ -51,16 +62,10 @@ single_columns <- function(columns) {
 
 table_of_columns <- function(columns, text) {
   names <- feature_names(columns)
-  rows <- unique(lengths(columns))
-  if (length(rows) != 1) {
-    stop("x needs at least one column, and the same number of rows in each.", call. = FALSE)
-  }
   odd <- which(!vapply(columns, is.numeric, NA))
   is_level <- names %in% text
   for (j in odd) {
-    if (is_text(columns[[j]]) && !is.null(text) && !is_level[j]) {
-      stop(sprintf("Column %s held numbers in the fit. Convert it.", names[j]), call. = FALSE)
-    }
+    if (is_text(columns[[j]]) && !is.null(text) && !is_level[j]) held_numbers(names[j])
     if (!is_text(columns[[j]]) && !is.logical(columns[[j]])) {
       stop(sprintf(
         "Column %s is of class %s. Convert it to numbers or a factor, or drop it.",
@@ -70,7 +75,7 @@ table_of_columns <- function(columns, text) {
     is_level[j] <- is_level[j] || is_text(columns[[j]])
   }
   numbers <- as.double(unlist(columns[!is_level], use.names = FALSE))
-  dim(numbers) <- c(rows, sum(!is_level))
+  dim(numbers) <- c(length(columns[[1]]), sum(!is_level))
   factors <- lapply(which(is_level), function(j) {
     c(level_codes(columns[[j]]), place = j - 1L, is_declared = !is.character(columns[[j]]))
   })

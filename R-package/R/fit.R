@@ -4,25 +4,36 @@
 #' a path of penalties for prediction, as `cv.glmnet()` does. `bayes.hsreg()` samples the full
 #' horseshoe posterior. `submodel()` picks the few features that predict as well as all of them.
 #'
-#' A factor is one feature, whose levels enter together. `NA` among the features is an error unless
-#' `missing = "impute"`; no row is ever dropped. [set.seed()] fixes a fit, and [saveRDS()] stores
-#' one whole. Python's warnings and errors arrive as conditions of class `hsreg_warning` and
-#' `hsreg_error`.
+#' A formula has the terms that it has in [lm()], in the same order, or is refused. A factor is one
+#' feature, whose levels enter together. An interaction has the columns of [model.matrix()], each a
+#' feature. A `.` leaves out a column that is itself the `weights`, `groups`, `strata`, `order` or
+#' `foldid`, or whose logarithm is the offset.
+#'
+#' `NA` is an error unless `na.action` drops its row, or `missing = "impute"` fills it among the
+#' features. [set.seed()] fixes a fit, and [saveRDS()] stores one whole. Python's warnings and
+#' errors arrive as conditions of class `hsreg_warning` and `hsreg_error`.
 #'
 #' @param x A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-#'   have `offset()`, `strata()` and `cluster()`, which stands for `groups`.
-#' @param y The response: numbers, classes or a [survival::Surv()]. After a formula, the data.
+#'   add `offset()`, `strata()` and `cluster()`. The last stands for `groups`, so it is a frailty,
+#'   and not the robust variance of [survival::coxph()].
+#' @param y The response: numbers, classes or a [survival::Surv()]. For `"binomial"`, it may be
+#'   `cbind(successes, failures)`, or proportions with their trials as `weights`. After a formula,
+#'   the data.
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
 #'   object with its usual link. By default it follows from the type of `y`; counts must ask for it.
-#' @param weights,offset,groups,strata,order A value for each row. After a formula they may name
-#'   columns of the data, which `.` then leaves out. `offset` is for counts and `strata` for
-#'   survival. Rows of one group share a random intercept and a fold. `order` has each row's time,
-#'   for autoregressive noise.
+#' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
+#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"`. Rows of one group
+#'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
+#'   has each row's time, for autoregressive noise.
 #' @param ... Parameters of the Python estimator, such as `unpenalized` (names, or positions from
-#'   one), `missing`, `feature_groups`, `signs`, `prior_weights`, `average`, `effort`, `n_draws` and
-#'   `n_jobs`. A named vector refers to columns by name.
-#' @param data A data frame, for a formula.
+#'   one), `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
+#'   `effort`, `n_draws` and `n_jobs`. A named vector refers to columns, or to classes, by name. One
+#'   without names follows the fit's `features`.
+#' @param data A data frame or a list, for a formula.
 #' @param formula The same as a formula in `x`.
+#' @param subset The rows to fit, as in [lm()].
+#' @param na.action [na.omit()] or [na.exclude()], to drop the rows with `NA` in a variable that the
+#'   model uses. With `missing = "impute"`, gaps in the features are filled instead.
 #' @param nfolds,foldid The number of folds, or a fold for each row.
 #' @param size The number of terms. By default, that at which more stop helping.
 #' @return A list of the function's own class. It has `coefficients`, `support` (the features of the
@@ -39,84 +50,110 @@
 #' }
 #' @export
 hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
-                  strata = NULL, order = NULL, data = NULL, formula = NULL) {
-  fit_by("hsreg", environment(), parent.frame(), list(...))
+                  strata = NULL, order = NULL, data = NULL, formula = NULL, subset = NULL,
+                  na.action = NULL) {
+  fit_by("hsreg", match.call(), environment(), parent.frame(), list(...))
 }
 
 #' @rdname hsreg
 #' @export
 cv.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
-                     strata = NULL, nfolds = 10, foldid = NULL, data = NULL, formula = NULL) {
-  folds <- list(cv = if (is.null(foldid)) nfolds else unname(foldid))
-  fit_by("cv.hsreg", environment(), parent.frame(), utils::modifyList(folds, list(...)))
+                     strata = NULL, nfolds = 10, foldid = NULL, data = NULL, formula = NULL,
+                     subset = NULL, na.action = NULL) {
+  parameters <- utils::modifyList(list(cv = nfolds), list(...))
+  fit_by("cv.hsreg", match.call(), environment(), parent.frame(), parameters)
 }
 
 #' @rdname hsreg
 #' @export
 bayes.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL,
-                        ..., data = NULL, formula = NULL) {
-  fit_by("bayes.hsreg", environment(), parent.frame(), list(...))
+                        ..., data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
+  fit_by("bayes.hsreg", match.call(), environment(), parent.frame(), list(...))
 }
 
 #' @rdname hsreg
 #' @export
 submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                      strata = NULL, order = NULL, size = NULL, nfolds = NULL, foldid = NULL,
-                     data = NULL, formula = NULL) {
-  own <- dictionary(list(size = size, cv = if (is.null(foldid)) nfolds else unname(foldid)))
-  fit_by("submodel", environment(), parent.frame(), c(own, list(...)))
+                     data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
+  own <- dictionary(list(size = size, cv = nfolds))
+  fit_by("submodel", match.call(), environment(), parent.frame(), c(own, list(...)))
 }
 
 # `given` is the frame of one of the functions above, and `caller` that of whatever called it.
-fit_by <- function(way, given, caller, parameters) {
-  study <- read_study(given, caller)
-  family <- family_name(given$family, study$y)
-  response <- read_response(study$y, family)
-  if (identical(study$recipe$has_intercept, FALSE) && family != "cox") parameters$intercept <- FALSE
-  inputs <- lapply(dictionary(study$per_row), python_column)
+fit_by <- function(way, call, given, caller, parameters) {
+  study <- read_study(given, caller, identical(parameters[["missing"]], "impute"))
+  if (identical(study$recipe$has_intercept, FALSE) && study$family != "cox") {
+    parameters$intercept <- FALSE
+  }
+  response <- read_response(study$y, study$family, study$per_row$weights)
+  result <- with_rows_explained(study$is_renumbered, fit_study(way, study, response, parameters))
+  fit <- as_fit(result, way, study)
+  fit$call <- if (is.null(study$recipe)) call else formula_call(call, given)
+  with_rows(fit, study, response)
+}
+
+fit_study <- function(way, study, response, parameters) {
+  x <- study$x
+  per_row <- study$per_row
+  has_trials <- !is.null(response$counts)
+  if (has_trials) {
+    twice <- rep(seq_along(response$trials), 2)
+    x <- if (is.list(x)) lapply(x, take_rows, twice) else take_rows(x, twice)
+    per_row <- lapply(per_row, take_rows, twice)
+    per_row$weights <- response$counts
+  }
+  if (!is.null(per_row$foldid)) parameters$cv <- unname(per_row$foldid)
+  inputs <- lapply(per_row[names(per_row) != "foldid"], python_column)
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
-  inputs[names(dictionary(response$inputs))] <- dictionary(response$inputs)
-  result <- run_task("fit",
-    way = way, family = family, parameters = python_parameters(parameters),
-    inputs = c(list(X = python_table(study$x)), inputs), classes = response$classes
-  )
-  as_fit(result, way, family, study)
-}
-
-read_study <- function(given, caller) {
-  arguments <- intersect(c("weights", "offset", "groups", "strata", "order"), ls(given))
-  formula <- given$formula
-  if (is.null(formula) && inherits(given$x, "formula")) formula <- given$x
-  if (is.null(formula)) {
-    x <- if (is.list(given$x)) single_columns(given$x) else given$x
-    return(list(x = x, y = given$y, per_row = mget(arguments, given)))
-  }
-  data <- if (is.null(given$data)) given$y else given$data
-  if (is.null(data) && !is.null(given$formula) && !eval(quote(missing(x)), given)) data <- given$x
-  if (!is.null(data)) data <- as.data.frame(data)
-  written <- lapply(arguments, function(name) eval(call("substitute", as.name(name)), given))
-  in_data <- vapply(written, function(value) any(all.vars(value) %in% names(data)), NA)
-  per_row <- stats::setNames(vector("list", length(arguments)), arguments)
-  per_row[in_data] <- lapply(written[in_data], eval, data, caller)
-  per_row[!in_data] <- mget(arguments[!in_data], given)
-  recipe <- read_formula(formula, data, unlist(lapply(written, all.vars)))
-  list(
-    x = formula_columns(recipe, data), y = eval(formula[[2]], data, recipe$environment),
-    per_row = with_specials(per_row, formula_specials(recipe, data)), recipe = recipe
+  run_task("fit",
+    way = way, family = study$family,
+    parameters = python_parameters(parameters, length(feature_names(x))),
+    inputs = c(list(X = python_table(x), y = response$y, entry = response$entry), inputs),
+    classes = response$classes, is_ordered = response$is_ordered, has_trials = has_trials
   )
 }
 
-with_specials <- function(per_row, specials) {
-  for (name in names(dictionary(specials))) {
-    if (!is.null(per_row[[name]])) {
-      stop(sprintf("Give %s in the formula or as an argument, not both.", name), call. = FALSE)
+# Python numbers the rows that it is given.
+with_rows_explained <- function(is_renumbered, expression) {
+  explain <- function(condition) {
+    if (is_renumbered && grepl("\\b[Rr]ows? \\(?[0-9]", condition$message)) {
+      condition$message <- paste(condition$message, "Only the rows that are fitted are counted.")
+      if (inherits(condition, "error")) stop(condition)
+      warning(condition)
+      invokeRestart("muffleWarning")
     }
-    per_row[[name]] <- specials[[name]]
   }
-  per_row
+  withCallingHandlers(expression, hsreg_error = explain, hsreg_warning = explain)
 }
 
-as_fit <- function(result, way, family, study) {
+# update() looks for the formula and the data under those names.
+formula_call <- function(call, given) {
+  formula <- if (is.null(given$formula)) given$x else given$formula
+  data <- as_written(data_argument(given), given)
+  rest <- as.list(call)[-1]
+  rest <- rest[!names(rest) %in% c("x", "y", "formula", "data")]
+  as.call(c(call[[1]], dictionary(list(formula = formula, data = data)), rest))
+}
+
+# What fitted() and residuals() need, under glm's names.
+with_rows <- function(fit, study, response) {
+  link <- take_rows(fit$linear.predictors, seq_len(NROW(study$y)))
+  fit$linear.predictors <- with_names(link, study$row_names, fit$classes)
+  fit$fitted.values <- if (fit$family == "cox") {
+    fit$linear.predictors
+  } else {
+    from_link(fit, "response", fit$linear.predictors)
+  }
+  fit$y <- response$observed
+  fit$weights <- if (is.null(response$trials)) study$per_row$weights else response$trials
+  fit$strata <- study$per_row$strata
+  fit$na.action <- study$omitted
+  fit
+}
+
+as_fit <- function(result, way, study) {
+  family <- study$family
   features <- feature_names(study$x)
   coefficients <- rbind(if (family != "cox") result$intercept, result$coef)
   rownames(coefficients) <- c(if (family != "cox") "(Intercept)", result$coef_names)
@@ -133,6 +170,7 @@ as_fit <- function(result, way, family, study) {
   fit$table <- as.data.frame(fit$table, optional = TRUE)
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
   fit[c("family", "features", "factors")] <- list(family, features, factors)
+  fit$has_names <- !is.null(if (is.list(study$x)) names(study$x) else colnames(study$x))
   fit$recipe <- study$recipe
   structure(fit, class = c(way, "hsreg_fit"))
 }

@@ -3,9 +3,13 @@
 #' `coef()` is the best sparse model, or the posterior mean for `average = TRUE` and for
 #' [bayes.hsreg()]. A factor of three or more levels has a coefficient for each, measured from their
 #' average. `confint()` gives posterior intervals, which for [hsreg()] allow for the selection.
+#' It has the rows of `coef()`, with `NA` for the intercept of [hsreg()]. In `as_draws()`, a feature
+#' that has a parameter's name, such as `sigma`, becomes `b_sigma`.
 #'
 #' @param x,object A fit from [hsreg()], [cv.hsreg()], [bayes.hsreg()] or [submodel()].
-#' @param parm The names or positions of some coefficients, not counting the intercept.
+#' @param s `"lambda.min"` or `"lambda.1se"`, as in glmnet. A fit holds the one point that its
+#'   `rule` chose, so the other is an error.
+#' @param parm The names or positions of some coefficients, as in `coef()`.
 #' @param level The probability of each interval.
 #' @param ... Not used.
 #' @return `summary()` has the sparse model as the data frame `table`, and `notes`. `coef()` is a
@@ -47,13 +51,26 @@ print.summary.hsreg_fit <- function(x, ...) {
 
 #' @rdname hsreg_methods
 #' @export
-coef.hsreg_fit <- function(object, ...) {
+coef.hsreg_fit <- function(object, s = NULL, ...) {
+  if (!identical(names(list(...)), "complete")) chkDots(...) # stats passes that to any model
+  check_rule(object, s)
   object$coefficients
 }
 
-coefficient_names <- function(fit) {
-  names <- rownames(as.matrix(fit$coefficients))
-  if (fit$family == "cox") names else names[-1]
+check_rule <- function(fit, s) {
+  if (is.null(s)) {
+    return()
+  }
+  if (!inherits(fit, "cv.hsreg")) {
+    stop("Only cv.hsreg() has a path, and its rule chooses the point. Leave s out.", call. = FALSE)
+  }
+  rule <- setting(fit, "rule")
+  if (!identical(s, paste0("lambda.", rule))) {
+    stop(sprintf(
+      "This fit holds only the point of rule = \"%s\". For the other, fit with rule = \"%s\".",
+      rule, setdiff(c("min", "1se"), rule)
+    ), call. = FALSE)
+  }
 }
 
 #' @rdname hsreg_methods
@@ -63,21 +80,41 @@ confint.hsreg_fit <- function(object, parm, level = 0.95, ...) {
     stop("Only hsreg() and bayes.hsreg() give intervals. Fit one of those.", call. = FALSE)
   }
   bounds <- call_method(object, "credible_interval", level = level)
-  labels <- list(coefficient_names(object), paste(signif(50 + c(-50, 50) * level, 4), "%"))
+  names <- rownames(as.matrix(object$coefficients))
   if (missing(parm)) parm <- TRUE
+  if (anyNA(stats::setNames(seq_along(names), names)[parm])) {
+    stop("parm must hold names or positions of the coefficients in coef().", call. = FALSE)
+  }
+  labels <- list(names, paste(signif(50 + c(-50, 50) * level, 4), "%"))
   if (is.matrix(bounds)) {
+    bounds <- rbind(intercept_interval(object, level), bounds)
     return(structure(bounds, dimnames = labels)[parm, , drop = FALSE])
   }
-  bounds <- structure(aperm(bounds, c(2, 3, 1)), dimnames = c(labels, list(object$classes)))
-  bounds[parm, , , drop = FALSE]
+  by_class <- array(NA_real_, c(length(names), 2, nrow(bounds)), c(labels, list(object$classes)))
+  by_class[-1, , ] <- aperm(bounds, c(2, 3, 1))
+  by_class[parm, , , drop = FALSE]
+}
+
+# Only the sampler draws the intercept.
+intercept_interval <- function(fit, level) {
+  if (inherits(fit, "bayes.hsreg")) {
+    draws <- run_task("draws", model = fit$model, names = list("intercept"))
+    stats::quantile(draws$intercept, 0.5 + c(-0.5, 0.5) * level, names = FALSE)
+  } else if (fit$family != "cox") {
+    c(NA, NA)
+  }
 }
 
 #' @rdname hsreg_methods
 #' @exportS3Method posterior::as_draws
 as_draws.bayes.hsreg <- function(x, ...) { # nolint: object_name_linter. It is an S3 method.
-  draws <- run_task("draws", model = x$model)
-  others <- intersect(c("intercept", "sigma", "tau"), names(draws))
-  names <- c(if (!is.null(draws$coef)) coefficient_names(x), others)
+  parameters <- c("intercept", "sigma", "tau")
+  draws <- run_task("draws", model = x$model, names = as.list(c("coef", parameters)))
+  others <- intersect(parameters, names(draws))
+  features <- if (!is.null(draws$coef)) names(x$coefficients)[-1]
+  is_taken <- features %in% c(parameters, ".chain", ".iteration", ".draw", ".log_weight")
+  features[is_taken] <- paste0("b_", features[is_taken])
+  names <- c(features, others)
   # From (chain, draw, variable) to posterior's (draw, chain, variable).
   values <- unlist(draws[c("coef", others)], use.names = FALSE)
   values <- aperm(array(values, c(dim(draws$tau), length(names))), c(2, 1, 3))

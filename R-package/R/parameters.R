@@ -1,24 +1,26 @@
 # The arguments in `...`, as the Python estimators' parameters.
 
-python_parameters <- function(given) {
+python_parameters <- function(given, n_features) {
   if (length(given) > 0 && (is.null(names(given)) || !all(nzchar(names(given))))) {
     stop("Name every argument after `groups`.", call. = FALSE)
   }
-  given <- dictionary(given)
+  given <- lapply(dictionary(given), as_numbers)
   names(given) <- sub("^intercept$", "fit_intercept", chartr(".", "_", names(given)))
   if (is.null(given$random_state)) given$random_state <- sample.int(.Machine$integer.max, 1)
   lists_columns <- names(given) == "unpenalized"
-  given[lists_columns] <- lapply(given[lists_columns], python_positions)
+  given[lists_columns] <- lapply(given[lists_columns], python_positions, n_features)
   given[!lists_columns] <- lapply(given[!lists_columns], python_parameter)
   given
 }
 
-python_positions <- function(columns) {
+python_positions <- function(columns, n_features) {
   if (!is.numeric(columns)) {
     return(as.list(unname(columns)))
   }
-  if (anyNA(columns) || any(columns < 1 | columns %% 1 != 0)) {
-    stop("unpenalized must hold names, or positions that count from one.", call. = FALSE)
+  if (!all(columns %in% seq_len(n_features))) {
+    stop(sprintf(
+      "unpenalized must hold names, or positions that count from one to %d.", n_features
+    ), call. = FALSE)
   }
   as.list(as.integer(columns) - 1L)
 }

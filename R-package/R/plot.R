@@ -34,8 +34,8 @@ plot.cv.hsreg <- function(x, ...) {
 #' @rdname plot.hsreg
 #' @export
 plot.bayes.hsreg <- function(x, ...) {
-  surest <- utils::head(order(x$lfsr), 20)
-  draw_effects(list(...), x$coefficients[-1][surest], stats::confint(x, surest))
+  surest <- 1 + utils::head(order(x$lfsr), 20) # after the intercept
+  draw_effects(list(...), x$coefficients[surest], stats::confint(x, surest))
   invisible(x)
 }
 

@@ -1,14 +1,17 @@
 #' Predict from a fit
 #'
 #' @param object A fit from [hsreg()], [cv.hsreg()], [bayes.hsreg()] or [submodel()].
-#' @param newdata,newx The new rows, under either name. Named columns are matched by name, and
-#'   others by position.
+#' @param newdata,newx The new rows, under either name, or by default those of the fit. Named
+#'   columns are matched by name, and others by position. A row with `NA` gets `NA`, unless the fit
+#'   had `missing = "impute"`.
 #' @param type `"link"` is the linear predictor. `"response"` is the mean, the probability of the
 #'   second of two classes or of each of several, or the hazard ratio. `"class"` is the likeliest
 #'   class. `"survival"` is the chance of no event up to each of `times`. `"coefficients"` and
-#'   `"nonzero"` are as in glmnet.
-#' @param offset,newoffset,strata A value for each new row, unless the formula names them.
+#'   `"nonzero"` are as in glmnet. coxph's `"lp"` and `"risk"` are the first two, uncentred.
+#' @param offset,newoffset,strata A value for each new row, or one for all. By default, what the
+#'   formula or the fit's own argument named is looked up in `newdata`.
 #' @param times For `type = "survival"`.
+#' @param s As in [coef.hsreg_fit()].
 #' @param ... Not used.
 #' @return A vector named by the rows, or a matrix with a column for each class or time.
 #' @examples
@@ -22,82 +25,86 @@ predict.hsreg_fit <- function(object, newdata = newx,
                                 "link", "response", "class", "survival", "coefficients", "nonzero"
                               ), ...,
                               newx = NULL, offset = newoffset, newoffset = NULL, strata = NULL,
-                              times = NULL) {
+                              times = NULL, s = NULL) {
+  if (identical(type, "lp")) type <- "link"
+  if (identical(type, "risk")) type <- "response"
   type <- match.arg(type)
   chkDots(...)
+  check_rule(object, s)
   if (type %in% c("coefficients", "nonzero")) {
     return(if (type == "nonzero") object$support else object$coefficients)
   }
-  if (is.null(newdata)) stop("A fit keeps no data. Pass the rows as newdata.", call. = FALSE)
-  rows <- new_rows(object, newdata, list(offset = offset, strata = strata))
-  values <- predicted(object, type, rows$table, lapply(rows$per_row, python_column), times)
-  if (is.matrix(values)) {
-    dimnames(values) <- list(rownames(newdata), if (type == "survival") times else object$classes)
-  } else {
-    names(values) <- rownames(newdata)
+  check_type(object, type, times)
+  per_row <- list(offset = offset, strata = strata)
+  if (is.null(newdata)) {
+    return(predicted_in_fit(object, type, per_row))
   }
+  rows <- new_rows(object, newdata, per_row, c("offset", if (type == "survival") "strata"))
+  if (type == "survival") {
+    survival <- for_complete_rows(object, rows, "survival", length(times), python_column(times))
+    return(with_names(survival, rownames(newdata), times))
+  }
+  link <- for_complete_rows(object, rows, "linear_predictor", ncol(object$coefficients))
+  from_link(object, type, with_names(link, rownames(newdata), object$classes))
+}
+
+check_type <- function(fit, type, times) {
+  if (type == "survival" && (fit$family != "cox" || is.null(times))) {
+    stop("type = \"survival\" needs a Cox model, and times.", call. = FALSE)
+  }
+  if (type == "class" && is.null(fit$classes)) {
+    stop("type = \"class\" needs a fit to classes.", call. = FALSE)
+  }
+}
+
+predicted_in_fit <- function(fit, type, per_row) {
+  if (type == "survival" || length(dictionary(per_row)) > 0 || is.null(fit[["call"]])) {
+    stop("A fit keeps no features, and this needs them. Pass the rows as newdata.", call. = FALSE)
+  }
+  stats::napredict(fit[["na.action"]], from_link(fit, type, fit$linear.predictors))
+}
+
+# `width` is the number of columns in the answer, or NULL for a vector.
+for_complete_rows <- function(fit, rows, task, width, times = NULL) {
+  columns <- if (is.list(rows$x)) rows$x else list(rows$x)
+  is_known <- rep(TRUE, rows$count)
+  if (any(vapply(columns, anyNA, NA)) && setting(fit, "missing") != "impute") {
+    is_known <- !incomplete_rows(columns)
+  }
+  if (length(rows$per_row) > 0) is_known <- is_known & !incomplete_rows(rows$per_row)
+  values <- matrix(NA_real_, rows$count, max(width, 1))
+  if (any(is_known)) {
+    known <- function(part) if (all(is_known)) part else take_rows(part, is_known)
+    x <- if (is.list(rows$x)) lapply(rows$x, known) else known(rows$x)
+    table <- python_table(x, fit$factors)
+    table$names <- python_text(rows$features)
+    per_row <- lapply(lapply(rows$per_row, known), python_column)
+    values[is_known, ] <- run_task(task,
+      model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata, times = times
+    )
+  }
+  if (is.null(width)) values[, 1] else values
+}
+
+with_names <- function(values, rows, columns) {
+  if (is.matrix(values)) dimnames(values) <- list(rows, columns) else names(values) <- rows
   values
 }
 
-new_rows <- function(fit, newdata, per_row) {
-  if (!is.null(fit$recipe)) {
-    newdata <- as.data.frame(newdata)
-    recipe <- fit$recipe
-    recipe$special$cluster <- NULL # a prediction is for a new group
-    per_row <- with_specials(per_row, formula_specials(recipe, newdata))
-    x <- formula_columns(recipe, newdata)
-  } else {
-    x <- in_fitted_order(if (is.list(newdata)) single_columns(newdata) else newdata, fit$features)
+from_link <- function(fit, type, link) {
+  if (type == "link" || fit$family == "gaussian") {
+    return(link)
   }
-  if (length(fit$factors) > 0 && !is.list(x)) {
-    stop("The fit had factors, so newdata must be a data frame.", call. = FALSE)
+  if (is.null(fit$classes)) {
+    return(exp(link))
   }
-  table <- python_table(x, fit$factors)
-  if (length(table$names) == length(fit$features)) table$names <- python_text(fit$features)
-  list(table = table, per_row = per_row)
-}
-
-in_fitted_order <- function(x, features) {
-  given <- if (is.list(x)) names(x) else colnames(x)
-  had_names <- !identical(features, paste0("V", seq_along(features)))
-  if (is.null(given) || !had_names || identical(feature_names(x), features)) {
-    return(x)
-  }
-  places <- match(features, given)
-  if (anyNA(places) || anyDuplicated(places)) {
-    wrong <- features[is.na(places) | duplicated(places)]
-    stop(sprintf(
-      "newdata needs one column for each of the fit's, such as %s.", toString(utils::head(wrong))
-    ), call. = FALSE)
-  }
-  if (is.list(x)) x[places] else x[, places, drop = FALSE]
-}
-
-predicted <- function(fit, type, table, per_row, times) {
-  if (type == "survival") {
-    return(predicted_survival(fit, table, per_row$strata, times))
-  }
-  if (type != "link" && !is.null(fit$classes)) {
-    return(predicted_classes(fit, type, table))
-  }
-  if (type == "class") stop("type = \"class\" needs a fit to classes.", call. = FALSE)
-  link <- run_task("linear_predictor", model = fit$model, X = table, offset = per_row$offset)
-  if (type == "response" && fit$family != "gaussian") exp(link) else link
-}
-
-predicted_survival <- function(fit, table, strata, times) {
-  if (fit$family != "cox" || is.null(times)) {
-    stop("type = \"survival\" needs a Cox model, and times.", call. = FALSE)
-  }
-  call_method(fit, "predict_survival_function",
-    X = table, times = python_column(times), strata = strata
-  )
-}
-
-predicted_classes <- function(fit, type, table) {
+  likeliest <- if (is.matrix(link)) max.col(link, "first") else 1 + (link > 0)
   if (type == "class") {
-    return(factor(call_method(fit, "predict", X = table), fit$classes))
+    return(stats::setNames(factor(fit$classes[likeliest], fit$classes), rownames(as.matrix(link))))
   }
-  chances <- call_method(fit, "predict_proba", X = table)
-  if (ncol(chances) == 2) chances[, 2] else chances
+  if (!is.matrix(link)) {
+    return(stats::plogis(link))
+  }
+  odds <- exp(link - link[cbind(seq_along(likeliest), likeliest)])
+  odds / rowSums(odds)
 }

@@ -3,7 +3,7 @@
 #' @useDynLib hsreg, .registration = TRUE, .fixes = "c_"
 NULL
 
-protocol <- 1L
+protocol <- 2L
 session <- new.env()
 
 #' Whether the Python package can be used
@@ -31,7 +31,8 @@ python_tasks <- function() {
 }
 
 start_python <- function() {
-  before <- Sys.getenv(c("LD_LIBRARY_PATH", "RETICULATE_MINICONDA_ENABLED"), NA)
+  changed <- c("LD_LIBRARY_PATH", "RETICULATE_MINICONDA_ENABLED", "RETICULATE_PYTHON")
+  before <- Sys.getenv(changed, NA)
   on.exit({
     Sys.unsetenv(names(before))
     if (!all(is.na(before))) do.call(Sys.setenv, as.list(before[!is.na(before)]))
@@ -45,22 +46,35 @@ start_python <- function() {
     ),
     RETICULATE_MINICONDA_ENABLED = "FALSE"
   )
-  if (!reticulate::py_available() && nzchar(Sys.which("python3"))) {
-    # Its own word, since what is on the path may be a script that chooses among several.
-    path <- system2("python3", c("-c", shQuote("import sys; print(sys.executable)")), stdout = TRUE)
-    reticulate::use_python(path, required = FALSE)
-  }
+  is_open <- !reticulate::py_available() && is.na(before[["RETICULATE_PYTHON"]])
+  if (is_open && nzchar(Sys.which("python3"))) prefer_python_on_path()
   reticulate::import("hsreg._from_r.tasks")
+}
+
+prefer_python_on_path <- function() {
+  # Its own word, since what is on the path may be a script that chooses among several.
+  path <- system2("python3", c("-c", shQuote("import sys; print(sys.executable)")), stdout = TRUE)
+  reticulate::use_python(path, required = FALSE)
+  # reticulate ranks that below what it comes across, such as ./.venv. The user's word still holds.
+  reason <- reticulate::py_discover_config()$forced
+  if (!is.null(reason) && !grepl("RETICULATE_|use_python|py_require|process|SESSION", reason)) {
+    Sys.setenv(RETICULATE_PYTHON = path)
+  }
 }
 
 how_to_install <- function(outcome) {
   python <- if (reticulate::py_available()) reticulate::py_config()$python
+  said <- if (inherits(outcome, "error")) {
+    trimws(sub("\\S*Run \\S*reticulate::py_last_error.*", "", conditionMessage(outcome)))
+  }
   cause <- if (is.null(python)) {
-    "hsreg needs Python 3.11 or later, and none could be started."
-  } else if (inherits(outcome, "error")) {
+    sprintf("hsreg needs Python 3.11 or later, and none could be started (%s).", said)
+  } else if (is.null(said)) {
+    sprintf("The Python package hsreg in %s does not match this R package.", python)
+  } else if (grepl("No module named 'hsreg(\\._from_r)?'", said)) {
     sprintf("%s lacks this version of the Python package hsreg.", python)
   } else {
-    sprintf("The Python package hsreg in %s does not match this R package.", python)
+    sprintf("%s could not import hsreg (%s).", python, said)
   }
   paste(
     cause,
@@ -87,4 +101,9 @@ run_task <- function(task, ...) {
 
 call_method <- function(fit, method, ...) {
   run_task("call", model = fit$model, method = method, arguments = dictionary(list(...)))
+}
+
+# A parameter of the fit's estimator.
+setting <- function(fit, name) {
+  run_task("setting", model = fit$model, name = name)
 }

@@ -49,6 +49,27 @@ level_codes <- function(values) {
   list(levels = python_text(levels(values)), codes = python_array(places))
 }
 
+# bit64 keeps an integer64's bits in a double, and need not be loaded when one arrives.
+as_numbers <- function(values) {
+  if (!inherits(values, "integer64")) {
+    return(values)
+  }
+  bytes <- writeBin(as.vector(unclass(values)), raw(), endian = "little")
+  digits <- matrix(
+    readBin(bytes, "integer", length(bytes) / 2, size = 2, signed = FALSE, endian = "little"), 4
+  )
+  high <- digits[3, ] + 2^16 * (digits[4, ] - 2^16 * (digits[4, ] >= 2^15))
+  low <- digits[1, ] + 2^16 * digits[2, ]
+  values <- unclass(values)
+  values[] <- ifelse(high == -2^31 & low == 0, NA, 2^32 * high + low)
+  values
+}
+
+# The columns that are `used`, for an expression to compute with.
+numeric_data <- function(data, used) {
+  lapply(as.list(data)[intersect(used, names(data))], as_numbers)
+}
+
 # A value for each row: numbers, dates, or labels of any type.
 python_column <- function(values) {
   if (is.null(values)) {

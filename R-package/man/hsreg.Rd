@@ -18,7 +18,9 @@ hsreg(
   strata = NULL,
   order = NULL,
   data = NULL,
-  formula = NULL
+  formula = NULL,
+  subset = NULL,
+  na.action = NULL
 )
 
 cv.hsreg(
@@ -33,7 +35,9 @@ cv.hsreg(
   nfolds = 10,
   foldid = NULL,
   data = NULL,
-  formula = NULL
+  formula = NULL,
+  subset = NULL,
+  na.action = NULL
 )
 
 bayes.hsreg(
@@ -45,7 +49,9 @@ bayes.hsreg(
   groups = NULL,
   ...,
   data = NULL,
-  formula = NULL
+  formula = NULL,
+  subset = NULL,
+  na.action = NULL
 )
 
 submodel(
@@ -62,30 +68,41 @@ submodel(
   nfolds = NULL,
   foldid = NULL,
   data = NULL,
-  formula = NULL
+  formula = NULL,
+  subset = NULL,
+  na.action = NULL
 )
 }
 \arguments{
 \item{x}{A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-have \code{offset()}, \code{strata()} and \code{cluster()}, which stands for \code{groups}.}
+add \code{offset()}, \code{strata()} and \code{cluster()}. The last stands for \code{groups}, so it is a frailty,
+and not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
 
-\item{y}{The response: numbers, classes or a \code{\link[survival:Surv]{survival::Surv()}}. After a formula, the data.}
+\item{y}{The response: numbers, classes or a \code{\link[survival:Surv]{survival::Surv()}}. For \code{"binomial"}, it may be
+\code{cbind(successes, failures)}, or proportions with their trials as \code{weights}. After a formula,
+the data.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"} or \code{"cox"}, or a family
 object with its usual link. By default it follows from the type of \code{y}; counts must ask for it.}
 
-\item{weights, offset, groups, strata, order}{A value for each row. After a formula they may name
-columns of the data, which \code{.} then leaves out. \code{offset} is for counts and \code{strata} for
-survival. Rows of one group share a random intercept and a fold. \code{order} has each row's time,
-for autoregressive noise.}
+\item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
+columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"}. Rows of one group
+share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}. \code{order}
+has each row's time, for autoregressive noise.}
 
 \item{...}{Parameters of the Python estimator, such as \code{unpenalized} (names, or positions from
-one), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{average}, \code{effort}, \code{n_draws} and
-\code{n_jobs}. A named vector refers to columns by name.}
+one), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
+\code{effort}, \code{n_draws} and \code{n_jobs}. A named vector refers to columns, or to classes, by name. One
+without names follows the fit's \code{features}.}
 
-\item{data}{A data frame, for a formula.}
+\item{data}{A data frame or a list, for a formula.}
 
 \item{formula}{The same as a formula in \code{x}.}
+
+\item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
+
+\item{na.action}{\code{\link[=na.omit]{na.omit()}} or \code{\link[=na.exclude]{na.exclude()}}, to drop the rows with \code{NA} in a variable that the
+model uses. With \code{missing = "impute"}, gaps in the features are filled instead.}
 
 \item{nfolds, foldid}{The number of folds, or a fold for each row.}
 
@@ -103,10 +120,14 @@ a path of penalties for prediction, as \code{cv.glmnet()} does. \code{bayes.hsre
 horseshoe posterior. \code{submodel()} picks the few features that predict as well as all of them.
 }
 \details{
-A factor is one feature, whose levels enter together. \code{NA} among the features is an error unless
-\code{missing = "impute"}; no row is ever dropped. \code{\link[=set.seed]{set.seed()}} fixes a fit, and \code{\link[=saveRDS]{saveRDS()}} stores
-one whole. Python's warnings and errors arrive as conditions of class \code{hsreg_warning} and
-\code{hsreg_error}.
+A formula has the terms that it has in \code{\link[=lm]{lm()}}, in the same order, or is refused. A factor is one
+feature, whose levels enter together. An interaction has the columns of \code{\link[=model.matrix]{model.matrix()}}, each a
+feature. A \code{.} leaves out a column that is itself the \code{weights}, \code{groups}, \code{strata}, \code{order} or
+\code{foldid}, or whose logarithm is the offset.
+
+\code{NA} is an error unless \code{na.action} drops its row, or \code{missing = "impute"} fills it among the
+features. \code{\link[=set.seed]{set.seed()}} fixes a fit, and \code{\link[=saveRDS]{saveRDS()}} stores one whole. Python's warnings and
+errors arrive as conditions of class \code{hsreg_warning} and \code{hsreg_error}.
 }
 \examples{
 if (hsreg_available()) {

@@ -13,18 +13,21 @@
 
 \method{summary}{hsreg_fit}(object, ...)
 
-\method{coef}{hsreg_fit}(object, ...)
+\method{coef}{hsreg_fit}(object, s = NULL, ...)
 
 \method{confint}{hsreg_fit}(object, parm, level = 0.95, ...)
 
-as_draws.bayes.hsreg(x, ...)
+\method{as_draws}{bayes.hsreg}(x, ...)
 }
 \arguments{
 \item{x, object}{A fit from \code{\link[=hsreg]{hsreg()}}, \code{\link[=cv.hsreg]{cv.hsreg()}}, \code{\link[=bayes.hsreg]{bayes.hsreg()}} or \code{\link[=submodel]{submodel()}}.}
 
 \item{...}{Not used.}
 
-\item{parm}{The names or positions of some coefficients, not counting the intercept.}
+\item{s}{\code{"lambda.min"} or \code{"lambda.1se"}, as in glmnet. A fit holds the one point that its \code{rule}
+chose, so the other is an error.}
+
+\item{parm}{The names or positions of some coefficients, as in \code{coef()}.}
 
 \item{level}{The probability of each interval.}
 }
@@ -37,6 +40,8 @@ with a third dimension for several classes. \code{as_draws()} is in the posterio
 \code{coef()} is the best sparse model, or the posterior mean for \code{average = TRUE} and for
 \code{\link[=bayes.hsreg]{bayes.hsreg()}}. A factor of three or more levels has a coefficient for each, measured from their
 average. \code{confint()} gives posterior intervals, which for \code{\link[=hsreg]{hsreg()}} allow for the selection.
+It has the rows of \code{coef()}, with \code{NA} for the intercept of \code{\link[=hsreg]{hsreg()}}. In \code{as_draws()}, a feature
+that has a parameter's name, such as \code{sigma}, becomes \code{b_sigma}.
 }
 \examples{
 if (hsreg_available()) {

@@ -13,25 +13,30 @@
   offset = newoffset,
   newoffset = NULL,
   strata = NULL,
-  times = NULL
+  times = NULL,
+  s = NULL
 )
 }
 \arguments{
 \item{object}{A fit from \code{\link[=hsreg]{hsreg()}}, \code{\link[=cv.hsreg]{cv.hsreg()}}, \code{\link[=bayes.hsreg]{bayes.hsreg()}} or \code{\link[=submodel]{submodel()}}.}
 
-\item{newdata, newx}{The new rows, under either name. Named columns are matched by name, and
-others by position.}
+\item{newdata, newx}{The new rows, under either name, or by default those of the fit. Named
+columns are matched by name, and others by position. A row with \code{NA} gets \code{NA}, unless the fit
+had \code{missing = "impute"}.}
 
 \item{type}{\code{"link"} is the linear predictor. \code{"response"} is the mean, the probability of the
 second of two classes or of each of several, or the hazard ratio. \code{"class"} is the likeliest
 class. \code{"survival"} is the chance of no event up to each of \code{times}. \code{"coefficients"} and
-\code{"nonzero"} are as in glmnet.}
+\code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, and are not centred.}
 
 \item{...}{Not used.}
 
-\item{offset, newoffset, strata}{A value for each new row, unless the formula names them.}
+\item{offset, newoffset, strata}{A value for each new row, or one for all. By default, what the
+formula or the fit's own argument named is looked up in \code{newdata}.}
 
 \item{times}{For \code{type = "survival"}.}
+
+\item{s}{As in \code{\link[=coef.hsreg_fit]{coef.hsreg_fit()}}.}
 }
 \value{
 A vector named by the rows, or a matrix with a column for each class or time.

@@ -30,10 +30,18 @@ in_python <- function(data, expression) {
   utils::write.csv(data, file, row.names = FALSE)
   reticulate::py_run_string(paste(
     sep = "\n", "import hsreg, numpy as np, pandas as pd", sprintf("d = pd.read_csv(r'%s')", file),
+    sprintf("d['site'] = pd.Categorical(d.site, '%s'.split(', '))", toString(levels(data$site))),
     "X = d[['a', 'b', 'c', 'd', 'site']]",
     sprintf("answer = np.ravel(%s, 'F').tolist()", expression)
   ))
   unlist(reticulate::py_eval("answer"))
+}
+
+quick <- function(...) hsreg(..., probabilities = FALSE)
+
+# With every feature unpenalized, a fit is that of lm, glm or coxph.
+unshrunk <- function(count, ...) {
+  quick(..., unpenalized = seq_len(count), replicates = "independent")
 }
 
 expect_same <- function(actual, expected) {

@@ -11,7 +11,7 @@ test_that("a continuous fit has Python's estimates, claims and intervals", {
   expect_same(coef(fit), in_python(data, sprintf("[%s.intercept_, *m.coef_]", model)))
   expect_named(coef(fit), c("(Intercept)", letters[1:4], paste0("site=", sort(levels(data$site)))))
   expect_same(fit$probability, in_python(data, "m.inclusion_probability_"))
-  expect_same(confint(fit, level = 0.9), in_python(data, "m.credible_interval(0.9)"))
+  expect_same(confint(fit, level = 0.9)[-1, ], in_python(data, "m.credible_interval(0.9)"))
   expect_same(predict(fit, data), in_python(data, "m.predict(X)"))
   expect_setequal(claims(fit)$index, which(in_python(data, "m.select()")))
   expect_equal(claims(fit)$feature, features[claims(fit)$index])
@@ -36,7 +36,7 @@ test_that("several classes have a column each", {
   fit <- hsreg(data[features], data$stage, effort = 0.2, random_state = 0)
   model <- "(m := hsreg.HorseshoeClassifier(effort=0.2).fit(X, d.stage))"
   expect_same(coef(fit)[-1, ], in_python(data, paste0(model, ".coef_.T")))
-  expect_same(confint(fit)[, , "b"], in_python(data, "m.credible_interval()[1]"))
+  expect_same(confint(fit)[-1, , "b"], in_python(data, "m.credible_interval()[1]"))
   expect_equal(colnames(predict(fit, data, "response")), levels(data$stage))
 })
 

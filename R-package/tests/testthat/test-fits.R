@@ -27,6 +27,24 @@ test_that("a missing Python gets one message that says what to run", {
   expect_match(in_another_r(code, "RETICULATE_PYTHON=/nowhere/python"), "-m pip install \\.")
 })
 
+test_that("a failed import is named, in the path's Python and not that of a .venv folder", {
+  need_python()
+  skip_on_os("windows")
+  python <- reticulate::py_config()$python
+  folder <- tempfile()
+  dir.create(folder)
+  system2(python, c("-m venv --without-pip", shQuote(file.path(folder, ".venv"))))
+  writeLines("raise ImportError('built for another NumPy')", file.path(folder, "narwhals.py"))
+  code <- sprintf(
+    "Sys.unsetenv(c('RETICULATE_PYTHON', 'VIRTUAL_ENV', 'R_SESSION_INITIALIZED')); setwd('%s');
+    cat(tryCatch(hsreg::hsreg(mpg ~ ., mtcars), hsreg_missing_python = conditionMessage))", folder
+  )
+  paths <- c(PYTHONPATH = folder, PATH = paste0(dirname(python), ":", Sys.getenv("PATH")))
+  said <- paste(in_another_r(code, paste0(names(paths), "=", shQuote(paths))), collapse = " ")
+  expect_match(said, "could not import hsreg \\(ImportError: built for another NumPy")
+  expect_false(grepl(folder, said, fixed = TRUE))
+})
+
 test_that("every fit prints and plots, with claims or without", {
   need_python()
   grDevices::pdf(NULL)

@@ -1,6 +1,5 @@
 data <- study()
 x <- as.matrix(data[c("a", "b", "c", "d")])
-quick <- function(...) hsreg(..., probabilities = FALSE)
 
 test_that("every form of x gives the same fit, and is left as it was", {
   need_python()
@@ -77,4 +76,61 @@ test_that("input that has no meaning is refused", {
   expect_error(quick(y ~ a + absent, data), "no column absent")
   expect_error(quick(data.frame(day = Sys.Date() + 1:120), data$y), "class Date")
   expect_error(quick(x, data$y, unpenalized = 0), "count from one")
+})
+
+test_that("columns named V1 and so on are matched by name too", {
+  need_python()
+  named <- as.data.frame(unname(x))
+  for (fit in list(quick(named, data$y), quick(unname(x), data$y))) {
+    expect_same(predict(fit, rev(named)), unname(predict(fit, unname(x))))
+  }
+  expect_error(predict(quick(named, data$y), x), "such as V1")
+  expect_error(predict(fit, unname(x)[, 1:3]), "has 3 columns, but the fit had 4")
+})
+
+test_that("integer64 columns have their values", {
+  need_python()
+  as_integer64 <- function(values) {
+    digits <- vapply(values, function(value) value %/% 256^(0:7) %% 256, numeric(8))
+    digits[, is.na(values)] <- c(rep(0, 7), 128)
+    bits <- readBin(as.raw(digits), "double", length(values), endian = "little")
+    structure(bits, class = "integer64")
+  }
+  plain <- with(data, data.frame(y = count, big = round(a * 1e12), b = round(b * 9), c, family))
+  plain$b[4] <- NA
+  long <- plain
+  long[] <- lapply(plain, as_integer64)
+  fits <- lapply(list(plain, long), function(data) {
+    list(
+      unshrunk(3, y ~ big * I(b / 2), data, weights = c, groups = family, na.action = na.omit),
+      unshrunk(2, data[2:3], data$y, weights = data$c, missing = "impute")
+    )
+  })
+  for (k in 1:2) {
+    expect_equal(coef(fits[[2]][[k]]), coef(fits[[1]][[k]]))
+    expect_equal(predict(fits[[1]][[k]], long), predict(fits[[1]][[k]], plain))
+  }
+  expect_error(quick(x, data$y, groups = as_integer64(2^60 + 2^10 * 1:120)), "as.character")
+})
+
+test_that("remedies are in R's words", {
+  need_python()
+  said <- function(expression) tryCatch(expression, condition = conditionMessage)
+  counts <- quick(x, data$count, "poisson", offset = log(data$days))
+  walk <- cumsum(rnorm(120))
+  messages <- c(
+    "offset = 0 for rates\\.$" = said(predict(counts, x)),
+    "drop those rows with na.action = na.omit\\.$" = said(quick(y ~ replace(site, 1, NA), data)),
+    "the row with na.action = na.omit" = said(quick(y ~ replace(a, 1, NA), data)),
+    "NA at row 1. .*na.omit" = said(quick(y ~ a, data, groups = replace(site, 1, NA))),
+    "read.csv.*make the column a factor" = said(quick(y ~ as.character(c), data)),
+    "as.Date" = said(quick(y ~ a, data, order = site)),
+    "^Fold 1 has one class" = said(cv.hsreg(x, data$ill, foldid = as.integer(data$ill))),
+    "^foldid gives" = said(cv.hsreg(x, data$y, foldid = rep(1, 120))),
+    "foldid.*hsreg\\(\\) models it" = said(cv.hsreg(cbind(cumsum(x[, 1])), walk, n_levels = 3)),
+    "vector with the columns' names" = said(quick(x, data$y, signs = c(1, 1))),
+    "TRUE or FALSE" = said(quick(x, data$y, standardize = "no"))
+  )
+  for (pattern in names(messages)) expect_match(messages[[pattern]], pattern)
+  expect_false(any(grepl("pandas|scikit|sklearn|Polars|a dict|None|Horseshoe", messages)))
 })

@@ -19,12 +19,13 @@ from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
 from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._estimators.untuned.submodel import Submodel
+from hsreg._from_r.classes import ORDER_UNUSED, count_trials, weights_by_code
 from hsreg._from_r.spelling import in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
 
 # The R package names the one that it speaks. Raise it when a task or a value changes its form.
-PROTOCOL = 1
+PROTOCOL = 2
 
 _UNTUNED = {
     "gaussian": HorseshoeRegression,
@@ -100,8 +101,18 @@ def _estimator(way: str, family: str, parameters: dict[str, Any]) -> Any:
 
 
 def _fit(
-    way: str, family: str, parameters: Any, inputs: dict[str, Any], classes: list[str] | None = None
+    way: str,
+    family: str,
+    parameters: Any,
+    inputs: dict[str, Any],
+    has_trials: bool,
+    classes: list[str] | None = None,
+    is_ordered: bool = False,
 ) -> dict[str, Any]:
+    if classes is not None and "class_weight" in parameters:
+        parameters["class_weight"] = weights_by_code(parameters["class_weight"], classes)
+    if has_trials:
+        count_trials(way, parameters, inputs)
     model = _estimator(way, family, parameters)
     takes = signature(getattr(model, "estimator", model).fit).parameters
     if refused := [name for name in inputs if name not in takes]:
@@ -112,10 +123,15 @@ def _fit(
         model.classes_ = linear.classes_ = np.array(classes, object)[model.classes_]
     summary = model.summary()
     results = {name: getattr(model, own) for name, own in _RESULTS.items() if hasattr(model, own)}
+    own_notes = [ORDER_UNUSED] * (is_ordered and len(classes or ()) > 2)
+    summary.notes = [in_r(text) for text in [*(note.text for note in own_notes), *summary.notes]]
     if hasattr(model, "diagnostics_"):
-        results["diagnostics"] = asdict(model.diagnostics_)
-        for note in results["diagnostics"]["notes"]:
+        figures = results["diagnostics"] = asdict(model.diagnostics_)
+        figures["notes"] = [*map(asdict, own_notes), *figures["notes"]]
+        for note in figures["notes"]:
             note["text"] = in_r(note["text"])
+    with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
+        link = _linear_predictor(model, inputs["X"], inputs.get("offset"))
     return results | {
         "model": bytearray(pickle.dumps(model, protocol=5)),
         "coef": np.atleast_2d(model.coef_).T,
@@ -125,7 +141,8 @@ def _fit(
         "support": model.get_support(),
         "text": in_r(str(summary)),
         "table": dict(summary),
-        "notes": np.array([in_r(note) for note in summary.notes], object),
+        "notes": np.array(summary.notes, object),
+        "linear.predictors": link,
     }
 
 
@@ -140,6 +157,12 @@ def _linear_predictor(model: Any, X: Any, offset: Any = None) -> Any:
     return linear._linear_predictor(X, offset)
 
 
+def _survival(model: Any, X: Any, times: Any, strata: Any = None, offset: Any = None) -> Any:
+    if offset is not None:
+        raise TypeError('family = "cox" takes no offset. Leave it out.')
+    return model.predict_survival_function(X, times, strata)
+
+
 def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
     return [asdict(found) for found in model.credible_sets(level)]
 
@@ -149,5 +172,7 @@ _TASKS: dict[str, Any] = {
     "call": _call,
     "linear_predictor": _linear_predictor,
     "credible_sets": _credible_sets,
-    "draws": lambda model: model.draws_,
+    "survival": _survival,
+    "draws": lambda model, names: {n: v for n, v in model.draws_.items() if n in names},
+    "setting": lambda model, name: getattr(getattr(model, "estimator", model), name),
 }

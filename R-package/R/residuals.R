@@ -1,0 +1,85 @@
+#' A fit's rows
+#'
+#' These describe the predictions of [predict.hsreg_fit()] for the rows that were fitted. With
+#' `groups`, they are those for a new group. After `na.action = na.exclude`, the rows that were left
+#' out get `NA`.
+#'
+#' @param object A fit from [hsreg()], [cv.hsreg()], [bayes.hsreg()] or [submodel()].
+#' @param type As for [lm()], [glm()] and [survival::coxph()], with their defaults: `"response"` for
+#'   `"gaussian"`, `"deviance"` for `"binomial"` and `"poisson"`, and `"martingale"` for `"cox"`.
+#'   The first three also have `"pearson"` and `"working"`, and `"cox"` has `"deviance"`. Several
+#'   classes have only `"response"`.
+#' @param ... Not used.
+#' @return `fitted()` has each row's mean or probabilities, or for `"cox"` its linear predictor.
+#'   `nobs()` counts the rows of positive weight, or for `"cox"` their events.
+#' @examples
+#' if (hsreg_available()) {
+#'   fit <- hsreg(Ozone ~ ., airquality, na.action = na.omit)
+#'   print(nobs(fit))
+#'   plot(fitted(fit), residuals(fit))
+#' }
+#' @export
+residuals.hsreg_fit <- function(object, type = NULL, ...) {
+  chkDots(...)
+  mean <- kept_part(object, "fitted.values")
+  kind <- if (is.matrix(mean)) "classes" else object$family
+  type <- match.arg(type, switch(kind,
+    classes = "response",
+    cox = c("martingale", "deviance"),
+    gaussian = c("response", "deviance", "pearson", "working"),
+    c("deviance", "pearson", "working", "response")
+  ))
+  values <- switch(kind,
+    classes = diag(ncol(mean))[as.integer(object$y), ] - mean,
+    cox = cox_residuals(object, type),
+    glm_residuals(object, type)
+  )
+  values <- with_names(values, rownames(as.matrix(mean)), colnames(mean))
+  stats::naresid(object[["na.action"]], values)
+}
+
+#' @rdname residuals.hsreg_fit
+#' @export
+fitted.hsreg_fit <- function(object, ...) {
+  stats::napredict(object[["na.action"]], kept_part(object, "fitted.values"))
+}
+
+#' @rdname residuals.hsreg_fit
+#' @exportS3Method stats::nobs
+nobs.hsreg_fit <- function(object, ...) { # nolint: object_name_linter. It is an S3 method.
+  is_counted <- row_weights(object) > 0
+  if (object$family == "cox") is_counted <- is_counted & unclass(object$y)[, "status"] == 1
+  sum(is_counted)
+}
+
+row_weights <- function(fit) {
+  weights <- kept_part(fit, "weights")
+  if (is.null(weights)) rep(1, NROW(fit$y)) else as.double(unlist(weights))
+}
+
+glm_residuals <- function(fit, type) {
+  family <- if (is.null(fit$classes)) getExportedValue("stats", fit$family)() else stats::binomial()
+  y <- as.double(fit$y)
+  mean <- fit$fitted.values
+  switch(type,
+    response = y - mean,
+    working = (y - mean) / family$mu.eta(fit$linear.predictors),
+    pearson = (y - mean) * sqrt(row_weights(fit) / family$variance(mean)),
+    deviance = sign(y - mean) * sqrt(pmax(family$dev.resids(y, mean, row_weights(fit)), 0))
+  )
+}
+
+# coxph() with no coefficient to fit. It takes no weight of zero, so those rows get NA.
+cox_residuals <- function(fit, type) {
+  weights <- row_weights(fit)
+  rows <- list(
+    y = fit$y, link = unname(fit$linear.predictors), weights = weights,
+    stratum = if (is.null(fit[["strata"]])) rep(1, length(weights)) else fit$strata
+  )
+  formula <- y ~ offset(link) + strata(stratum)
+  environment(formula) <- asNamespace("survival")
+  fixed <- survival::coxph(formula, lapply(rows, take_rows, weights > 0),
+    weights = weights, ties = setting(fit, "ties"), robust = FALSE
+  )
+  replace(rep(NA_real_, length(weights)), weights > 0, stats::residuals(fixed, type))
+}

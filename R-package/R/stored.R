@@ -1,0 +1,31 @@
+# Fits that earlier releases saved.
+
+# 0.3.0 put the plain columns first, kept no contrasts, and joined the labels of strata with dots.
+current_recipe <- function(recipe) {
+  if (!is.null(recipe[["labels"]])) {
+    return(recipe)
+  }
+  terms <- recipe$derived$terms
+  if (!is.null(terms)) terms <- keep_terms(terms, !term_labels(terms) %in% recipe$plain)
+  derived <- if (!is.null(terms)) term_labels(terms)
+  classes <- attr(terms, "dataClasses")
+  levels <- recipe$derived$levels
+  levels[names(classes)[classes == "logical"]] <- list(c("FALSE", "TRUE"))
+  coding <- Map(function(levels, is_ordered) {
+    factor_coding(factor(levels, levels, ordered = is_ordered), "")
+  }, levels[lengths(levels) > 1], classes[names(levels)[lengths(levels) > 1]] %in% "ordered")
+  list(
+    labels = c(recipe$plain, derived), terms = terms, coding = coding,
+    is_plain = rep(c(TRUE, FALSE), c(length(recipe$plain), length(derived))),
+    is_coded = c(logical(length(recipe$plain)), attr(terms, "order") > 1),
+    special = recipe$special, joins_with_dots = TRUE, environment = recipe$environment
+  )
+}
+
+# One of the parts that 0.3.0 did not keep.
+kept_part <- function(fit, name) {
+  if (is.null(fit[["call"]])) {
+    stop("This fit was saved by hsreg 0.3.0, which kept no rows or call. Fit again.", call. = FALSE)
+  }
+  fit[[name]]
+}

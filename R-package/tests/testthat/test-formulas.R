@@ -1,0 +1,120 @@
+data <- study()
+few <- data[c("y", "a", "b", "days")]
+
+test_that("a subtracted term is out, and must exist", {
+  need_python()
+  expect_equal(quick(y ~ . - days + log(days), few)$features, c("a", "b", "log(days)"))
+  expect_equal(quick(y ~ a * b - a, data)$features, c("b", "a:b"))
+  expect_equal(quick(y ~ (a + b + c)^2 - c, data)$features, c("a", "b", "a:b", "a:c", "b:c"))
+  expect_equal(quick(y ~ .^2 - a:b - days, few)$features, c("a", "b", "a:days", "b:days"))
+  expect_error(quick(y ~ . - typo, few), "no column typo")
+  expect_error(quick(y ~ a * b - a:typo, few), "no column typo")
+  expect_length(predict(quick(y ~ . - days, few), few[c("a", "b")]), 120)
+})
+
+test_that("values without names follow the formula's order", {
+  need_python()
+  fit <- cv.hsreg(y ~ I(2 * a) + b, data, penalty.factor = c(1, Inf), nfolds = 3, n_levels = 5)
+  expect_named(fit$support, "I(2 * a)")
+  expect_named(quick(y ~ I(2 * b) + a, data, signs = c(-1, 1))$support, c("I(2 * b)", "a"))
+  expect_named(quick(y ~ log(days) + d, data, unpenalized = 1)$support, "log(days)")
+})
+
+test_that("a dot loses only a column that an argument takes whole", {
+  need_python()
+  expect_equal(quick(y ~ ., few, weights = 1 / days)$features, c("a", "b", "days"))
+  expect_equal(quick(y ~ ., few, subset = days > 2)$features, c("a", "b", "days"))
+  expect_equal(quick(y ~ ., few, groups = round(5 * days))$features, c("a", "b", "days"))
+  expect_equal(quick(y ~ ., few, weights = days)$features, c("a", "b"))
+  expect_equal(quick(y ~ ., few, weights = few$days)$features, c("a", "b"))
+  counts <- data[c("count", "a", "days")]
+  expect_equal(quick(count ~ ., counts, "poisson", offset = log(days))$features, "a")
+  expect_equal(quick(count ~ . + offset(a / 3), counts, "poisson")$features, c("a", "days"))
+})
+
+test_that("a sum of thousands of columns is fitted, stored and updated", {
+  need_python()
+  wide <- as.data.frame(matrix(rnorm(30 * 10000), 30))
+  wide$y <- 5 * wide$V2 + rnorm(30)
+  fit <- quick(reformulate(names(wide)[1:10000], "y"), wide, max_features = 1)
+  expect_equal(predict(unserialize(serialize(fit, NULL)), wide), fitted(fit))
+  fit <- hsreg(y ~ ., wide[-(1501:10000)], probabilities = FALSE, max_features = 1)
+  expect_equal(update(fit, V2 ~ . - V1)$features, names(wide)[3:1500])
+})
+
+test_that("terms that would be misread are refused by name", {
+  refused <- c(
+    "frailty(family)", "survival::frailty.gaussian(family)", "pspline(b)", "ridge(b, c)", "tt(b)",
+    "s(b)", "1 | family", "b || family", "strata(ill, na.group = TRUE)", "cluster(ill, site)"
+  )
+  for (term in refused) {
+    expect_error(quick(as.formula(sprintf("y ~ a + (d + (%s))", term)), data), term, fixed = TRUE)
+  }
+  expect_error(quick(y ~ a * strata(ill), data), "strata(ill) can only be added", fixed = TRUE)
+  expect_error(quick(y ~ a + b:offset(d), data), "^offset\\(d\\) can only be added")
+  expect_error(quick(y ~ a - offset(d), data), "^offset\\(d\\) can only be added")
+  expect_error(quick(y ~ a + cluster(ill) + cluster(site), data), "one cluster")
+  expect_error(quick(y ~ a + y, data), "y is on both sides")
+  expect_error(quick(y ~ 1, data), "no feature")
+  expect_error(quick(y ~ a:ill, data, subset = ill == "ill"), "ill has only one level")
+})
+
+test_that("a factor's own contrasts hold", {
+  need_python()
+  contrasts(data$site) <- contr.sum(3)
+  formula <- y ~ a + a:site + C(stage, contr.poly, 1)
+  fit <- unshrunk(4, formula, data, noise = "normal")
+  expect_equal(coef(fit), coef(lm(formula, data)))
+  expect_error(predict(fit, transform(data, site = "south")), "did not see its level south")
+  expect_error(predict(fit, transform(data, a = as.character(a))), "Column a held numbers")
+  contrasts(data$site, 1) <- contr.sum(3)
+  expect_error(quick(y ~ site, data), "Write I(site)", fixed = TRUE)
+})
+
+test_that("strata differ whenever one of their variables does", {
+  need_python()
+  skip_if_not_installed("survival")
+  strata <- survival::strata
+  data$lived <- survival::Surv(data$time, data$status)
+  expected <- coef(survival::coxph(lived ~ a + strata(ill), data))
+  for (pairs in list(c(1, 1.5, 5.5, 5), c("a", "a, b", "b, c", "c"))) {
+    data$u <- pairs[1:2][data$ill]
+    data$v <- pairs[3:4][data$ill]
+    expect_equal(coef(unshrunk(1, lived ~ a + strata(u, v), data)), expected, tolerance = 1e-6)
+  }
+  fit <- quick(lived ~ a, data, strata = ill)
+  expect_equal(
+    predict(fit, data, "survival", times = 1),
+    predict(fit, data["a"], "survival", times = 1, strata = data$ill)
+  )
+  expect_equal(predict(fit, data["a"], "risk"), exp(predict(fit, data["a"], "lp")))
+})
+
+test_that("new rows need the columns that the data had, whatever the workspace holds", {
+  need_python()
+  b <- days <- 1
+  fit <- quick(y ~ a + b + log(days), data, missing = "impute")
+  expect_error(predict(fit, data[1, c("a", "days")]), "no column b")
+  expect_error(predict(fit, data[1:2, c("a", "days")]), "no column b")
+  expect_error(predict(fit, data[1, c("a", "b")]), "no column days")
+})
+
+test_that("data may be a list that holds a matrix", {
+  need_python()
+  x <- as.matrix(data[c("a", "b")])
+  fit <- unshrunk(2, y ~ x, list(y = data$y, x = x), noise = "normal")
+  rows <- list(x = x[1:3, ])
+  expect_same(predict(fit, rows), unname(predict(lm(data$y ~ x), rows)))
+})
+
+test_that("an offset argument is looked up in new rows", {
+  need_python()
+  unit <- 7
+  formula <- count ~ a + b + site
+  fit <- hsreg(formula, data, poisson, offset = log(days / unit), unpenalized = 1:3, dispersion = 1)
+  reference <- glm(formula, poisson, data, offset = log(days / 7))
+  rows <- transform(data[1:5, ], days = 10)
+  expect_equal(predict(fit, rows), predict(reference, rows), tolerance = 1e-6)
+  expect_equal(predict(fit, rows, offset = 0), predict(fit, rows) - log(10 / unit))
+  expect_error(predict(fit, rows[features]), "no column days")
+})

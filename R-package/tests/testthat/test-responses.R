@@ -1,0 +1,64 @@
+data <- study()
+data$trials <- data$c * 4
+data$hits <- rbinom(120, data$trials, plogis(data$a))
+
+test_that("counts of trials are fitted as by glm", {
+  need_python()
+  formula <- cbind(hits, trials - hits) ~ a + b
+  reference <- glm(formula, binomial, data)
+  fit <- quick(formula, data, binomial, unpenalized = 1:2)
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+  for (method in c(fitted, residuals, nobs)) {
+    expect_equal(method(fit), method(reference), tolerance = 1e-5)
+  }
+  shares <- quick(hits / trials ~ a + b, data, binomial, trials, unpenalized = 1:2, subset = c > 0)
+  expect_equal(coef(shares), coef(fit), tolerance = 1e-6)
+  x <- cbind(dose = c(0, 1, 0, 1))
+  two <- quick(x, c(0.2, 0.7, 0.2, 0.7), binomial, rep(50, 4), unpenalized = 1)
+  expect_same(fitted(two), c(0.2, 0.7, 0.2, 0.7))
+})
+
+test_that("every trial counts as evidence, in each kind of fit", {
+  need_python()
+  formula <- cbind(hits, trials - hits) ~ a + d
+  widths <- function(bounds) diff(bounds["a", ])[[1]]
+  expected <- widths(confint.default(glm(formula, binomial, data)))
+  fits <- list(
+    hsreg(formula, data, binomial, random_state = 1),
+    bayes.hsreg(formula, data, binomial, n_draws = 500, n_chains = 2, random_state = 1)
+  )
+  for (fit in fits) expect_equal(widths(confint(fit)) / expected, 1, tolerance = 0.15)
+  expect_named(submodel(formula, data, binomial, nfolds = 3, effort = 0.1)$support, "a")
+})
+
+test_that("a row's successes and failures share a fold", {
+  need_python()
+  counts <- cbind(data$hits, data$trials - data$hits)
+  tuned <- function(...) cv.hsreg(data["a"], counts, binomial, n_levels = 3, subset = 1:12, ...)$cvm
+  expect_equal(tuned(nfolds = 12), tuned(foldid = 1:120))
+})
+
+test_that("counts that cannot be are refused", {
+  need_python()
+  expect_error(quick(cbind(hits, -trials) ~ a, data, binomial), "Row \\d+ has \\d+ successes and -")
+  expect_error(quick(plogis(a) ~ b, data, binomial), "number of trials as weights")
+  expect_error(quick(cbind(hits, trials) ~ a, data), "\"binomial\" for counts")
+  expect_warning(quick(plogis(a) ~ b, data, binomial, trials), "not whole")
+})
+
+test_that("class_weight names the classes", {
+  need_python()
+  fit <- unshrunk(1, ill ~ a, data, class_weight = c(ill = 3, well = 1))
+  reference <- glm(ill ~ a, binomial, data, weights = ifelse(ill == "ill", 3, 1))
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+  expect_error(quick(ill ~ a, data, class_weight = c(sick = 3)), "names among well, ill")
+})
+
+test_that("an ordered y gets a note", {
+  need_python()
+  fit <- quick(ordered(stage) ~ a, data)
+  expect_match(fit$notes[1], "does not use its order")
+  expect_output(print(fit), "ordered factor")
+  expect_equal(fit$diagnostics$notes[[1]]$code, "ordered_classes")
+  expect_false(any(grepl("order", quick(stage ~ a, data)$notes)))
+})
