@@ -101,9 +101,7 @@ without_intercept <- function(recipe, variables, is_factor) {
     recipe$baseline <- recipe$labels[is_factor][1]
     recipe$is_coded[which(is_factor)[1]] <- FALSE
   } else if (!is.null(recipe$terms)) {
-    pattern <- term_pattern(recipe$terms)
-    first <- utils::head(which(pattern > 0 & vapply(variables$frame, is_categorical, NA)), 1)
-    attr(recipe$terms, "factors")[first] <- 2L
+    recipe$terms <- with_first_whole(recipe$terms, vapply(variables$frame, is_categorical, NA))
   }
   recipe
 }

@@ -35,6 +35,7 @@ predict.hsreg_fit <- function(object, newdata = newx,
     return(if (type == "nonzero") object$support else object$coefficients)
   }
   check_type(object, type, times)
+  check_offset(object, type, offset)
   per_row <- list(offset = offset, strata = strata)
   if (is.null(newdata)) {
     return(predicted_in_fit(object, type, per_row))
@@ -54,6 +55,12 @@ check_type <- function(fit, type, times) {
   }
   if (type == "class" && is.null(fit$classes)) {
     stop("type = \"class\" needs a fit to classes.", call. = FALSE)
+  }
+}
+
+check_offset <- function(fit, type, offset) {
+  if (!is.null(offset) && (type == "survival" || !is.null(fit$classes))) {
+    stop("Classes and survival curves take no offset. Leave it out.", call. = FALSE)
   }
 }
 

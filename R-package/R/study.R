@@ -67,10 +67,8 @@ formula_study <- function(formula, given, arguments, caller) {
     unlist(lapply(written[setdiff(arguments, c("weights", "subset"))], columns_taken))
   )
   recipe <- read_formula(formula, data, reserved)
-  recipe$arguments <- lapply(
-    Filter(is.language, written[intersect(c("offset", "strata"), arguments)]),
-    for_new_rows, data, caller
-  )
+  recurring <- written[intersect(c("offset", "strata"), names(dictionary(per_row)))]
+  recipe$arguments <- lapply(Filter(is.language, recurring), for_new_rows, data, caller)
   looked_up <- unlist(lapply(recipe$arguments, variables_in))
   recipe$from_data <- union(recipe$from_data, intersect(looked_up, names(data)))
   y <- evaluate_part(formula[[2]], "y", data, recipe$environment)

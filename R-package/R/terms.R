@@ -35,3 +35,9 @@ keep_terms <- function(terms, is_kept) {
     order = attr(terms, "order")[is_kept], dataClasses = attr(terms, "dataClasses")[is_used]
   )
 }
+
+# Gives all its levels to the first factor in any term, as model.matrix() does without an intercept.
+with_first_whole <- function(terms, is_factor) {
+  attr(terms, "factors")[utils::head(which(term_pattern(terms) > 0 & is_factor), 1)] <- 2L
+  structure(terms, intercept = 1L)
+}

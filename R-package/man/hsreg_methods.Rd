@@ -24,8 +24,8 @@
 
 \item{...}{Not used.}
 
-\item{s}{\code{"lambda.min"} or \code{"lambda.1se"}, as in glmnet. A fit holds the one point that its \code{rule}
-chose, so the other is an error.}
+\item{s}{\code{"lambda.min"} or \code{"lambda.1se"}, as in glmnet. A fit holds the one point that its
+\code{rule} chose, so the other is an error.}
 
 \item{parm}{The names or positions of some coefficients, as in \code{coef()}.}
 

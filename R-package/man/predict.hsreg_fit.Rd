@@ -27,7 +27,7 @@ had \code{missing = "impute"}.}
 \item{type}{\code{"link"} is the linear predictor. \code{"response"} is the mean, the probability of the
 second of two classes or of each of several, or the hazard ratio. \code{"class"} is the likeliest
 class. \code{"survival"} is the chance of no event up to each of \code{times}. \code{"coefficients"} and
-\code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, and are not centred.}
+\code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, uncentred.}
 
 \item{...}{Not used.}
 

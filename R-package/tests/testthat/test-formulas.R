@@ -117,4 +117,6 @@ test_that("an offset argument is looked up in new rows", {
   expect_equal(predict(fit, rows), predict(reference, rows), tolerance = 1e-6)
   expect_equal(predict(fit, rows, offset = 0), predict(fit, rows) - log(10 / unit))
   expect_error(predict(fit, rows[features]), "no column days")
+  expect_error(quick(y ~ a + offset(b), data), "no offset .* Subtract it from y")
+  expect_error(predict(quick(ill ~ a, data), data, offset = 1), "take no offset")
 })

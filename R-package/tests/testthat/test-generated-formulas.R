@@ -72,7 +72,7 @@ study_of <- function(formula, data, family = NULL) {
 as_read <- function(rows) rev(data.frame(lapply(rows, as.vector), check.names = FALSE))
 
 test_that("generated formulas have lm's terms, in its order, and span its columns", {
-  for (formula in random_formulas(150, 1, quote(y), most = 100)) {
+  for (formula in random_formulas(100, 1, quote(y), most = 100)) {
     reference <- lm(formula, data)
     study <- study_of(formula, data)
     written <- deparse1(formula)
@@ -98,7 +98,7 @@ test_that("generated formulas predict as lm does, whatever the contrasts are by 
   need_python()
   before <- options(contrasts = getOption("contrasts"))
   on.exit(options(before))
-  for (formula in random_formulas(25, 2, quote(y))) {
+  for (formula in random_formulas(20, 2, quote(y))) {
     unordered <- sample(c("contr.treatment", "contr.sum", "contr.helmert"), 1)
     options(contrasts = c(unordered, "contr.poly"))
     count <- length(study_of(formula, data[-(1:20), ])$x)

@@ -116,7 +116,9 @@ def _fit(
     model = _estimator(way, family, parameters)
     takes = signature(getattr(model, "estimator", model).fit).parameters
     if refused := [name for name in inputs if name not in takes]:
-        raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". Leave it out.')
+        is_shift = (refused[0], family) == ("offset", "gaussian")
+        remedy = "Subtract it from y" if is_shift else "Leave it out"
+        raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". {remedy}.')
     model.fit(**inputs)
     linear = getattr(model, "_predictor", model)
     if classes is not None:  # y came as its factor's codes, to keep their order
@@ -157,12 +159,6 @@ def _linear_predictor(model: Any, X: Any, offset: Any = None) -> Any:
     return linear._linear_predictor(X, offset)
 
 
-def _survival(model: Any, X: Any, times: Any, strata: Any = None, offset: Any = None) -> Any:
-    if offset is not None:
-        raise TypeError('family = "cox" takes no offset. Leave it out.')
-    return model.predict_survival_function(X, times, strata)
-
-
 def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
     return [asdict(found) for found in model.credible_sets(level)]
 
@@ -172,7 +168,7 @@ _TASKS: dict[str, Any] = {
     "call": _call,
     "linear_predictor": _linear_predictor,
     "credible_sets": _credible_sets,
-    "survival": _survival,
+    "survival": lambda model, **inputs: model.predict_survival_function(**inputs),
     "draws": lambda model, names: {n: v for n, v in model.draws_.items() if n in names},
     "setting": lambda model, name: getattr(getattr(model, "estimator", model), name),
 }
