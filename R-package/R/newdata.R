@@ -2,17 +2,26 @@
 
 # `roles` are the values per row that the prediction needs. It is for a new group, so never groups.
 new_rows <- function(fit, newdata, per_row, roles) {
-  is_needed <- rep(TRUE, length(fit$features))
+  is_needed <- needed_features(fit)
   per_row <- lapply(dictionary(per_row[roles]), as_numbers)
   rows <- if (is.null(fit$recipe)) {
     matrix_rows(fit, newdata, per_row, is_needed)
   } else {
     formula_rows(fit, as_data(newdata), per_row, roles, is_needed)
   }
+  rows$features <- fit$features[is_needed]
+  if (!any(is_needed)) rows$x <- matrix(0, rows$count, 0)
   is_single <- lengths(rows$per_row) == 1
   rows$per_row[is_single] <- lapply(rows$per_row[is_single], rep, rows$count)
   check_rows(rows$per_row, rows$count)
   rows
+}
+
+# A submodel needs only those that it chose, if their names and terms tell them from the others.
+needed_features <- function(fit) {
+  knows_terms <- is.null(fit$recipe) || !is.null(fit$recipe$term_of)
+  is_reduced <- inherits(fit, "submodel") && knows_terms && !anyDuplicated(fit$features)
+  !is_reduced | seq_along(fit$features) %in% fit$support
 }
 
 formula_rows <- function(fit, data, per_row, roles, is_needed) {
@@ -26,15 +35,19 @@ formula_rows <- function(fit, data, per_row, roles, is_needed) {
       per_row[[role]] <- evaluate_part(recipe$arguments[[role]], role, data, recipe$environment)
     }
   }
+  if (!all(is_needed)) {
+    terms <- recipe$term_of[is_needed]
+    is_needed <- is_needed[recipe$term_of %in% terms]
+    recipe <- keep_labels(recipe, seq_along(recipe$labels) %in% terms)
+  }
   x <- do.call(c, term_columns(recipe, read_variables(recipe, data, count)))
-  features <- fit$features
-  if (length(x) != length(features)) {
+  if (length(x) != length(is_needed)) {
     stop(sprintf(
       "newdata gives %d columns for the fit's %d. Give each matrix in it the width that it had.",
-      length(x), length(features)
+      length(x), length(is_needed)
     ), call. = FALSE)
   }
-  list(x = x, features = features, per_row = per_row, count = count)
+  list(x = x[is_needed], per_row = per_row, count = count)
 }
 
 # A list may hold constants too.
@@ -57,9 +70,8 @@ matrix_rows <- function(fit, x, per_row, is_needed) {
   if (!identical(places, seq_along(feature_names(x)))) {
     x <- if (is.list(x)) x[places] else x[, places, drop = FALSE]
   }
-  features <- fit$features[is_needed]
-  if (is.list(x)) names(x) <- features
-  list(x = x, features = features, per_row = per_row, count = count)
+  if (is.list(x)) names(x) <- fit$features[is_needed]
+  list(x = x, per_row = per_row, count = count)
 }
 
 # Where x has each feature that is needed. Without names on either side, they go by position.

@@ -3,7 +3,7 @@
 #' @param object A fit from [hsreg()], [cv.hsreg()], [bayes.hsreg()] or [submodel()].
 #' @param newdata,newx The new rows, under either name, or by default those of the fit. Named
 #'   columns are matched by name, and others by position. A row with `NA` gets `NA`, unless the fit
-#'   had `missing = "impute"`.
+#'   had `missing = "impute"`. A [submodel()] needs only the columns behind its chosen terms.
 #' @param type `"link"` is the linear predictor. `"response"` is the mean, the probability of the
 #'   second of two classes or of each of several, or the hazard ratio. `"class"` is the likeliest
 #'   class. `"survival"` is the chance of no event up to each of `times`. `"coefficients"` and

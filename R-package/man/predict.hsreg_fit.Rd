@@ -22,7 +22,7 @@
 
 \item{newdata, newx}{The new rows, under either name, or by default those of the fit. Named
 columns are matched by name, and others by position. A row with \code{NA} gets \code{NA}, unless the fit
-had \code{missing = "impute"}.}
+had \code{missing = "impute"}. A \code{\link[=submodel]{submodel()}} needs only the columns behind its chosen terms.}
 
 \item{type}{\code{"link"} is the linear predictor. \code{"response"} is the mean, the probability of the
 second of two classes or of each of several, or the hazard ratio. \code{"class"} is the likeliest

@@ -9,7 +9,7 @@ test_that("a continuous fit has Python's estimates, claims and intervals", {
   model <- "(m := hsreg.HorseshoeRegression(unpenalized=['c'], missing='impute', random_state=5)
             .fit(X, d.y, groups=d.family))"
   expect_same(coef(fit), in_python(data, sprintf("[%s.intercept_, *m.coef_]", model)))
-  expect_named(coef(fit), c("(Intercept)", letters[1:4], paste0("site=", sort(levels(data$site)))))
+  expect_named(coef(fit), c("(Intercept)", letters[1:4], paste0("site=", levels(data$site))))
   expect_same(fit$probability, in_python(data, "m.inclusion_probability_"))
   expect_same(confint(fit, level = 0.9)[-1, ], in_python(data, "m.credible_interval(0.9)"))
   expect_same(predict(fit, data), in_python(data, "m.predict(X)"))

@@ -120,3 +120,24 @@ test_that("an offset argument is looked up in new rows", {
   expect_error(quick(y ~ a + offset(b), data), "no offset .* Subtract it from y")
   expect_error(predict(quick(ill ~ a, data), data, offset = 1), "take no offset")
 })
+
+test_that("a factor's first level is its reference", {
+  need_python()
+  fit <- unshrunk(1, y ~ ill, data, noise = "normal")
+  expect_equal(coef(fit), setNames(coef(lm(y ~ ill, data)), c("(Intercept)", "ill=ill")))
+})
+
+test_that("a submodel needs only the variables behind its terms", {
+  need_python()
+  data$z <- with(data, 3 * log(days) + 3 * b * (site == "east") + rnorm(120))
+  chosen <- function(...) submodel(..., effort = 0.1, probabilities = FALSE, random_state = 0)
+  fit <- chosen(z ~ a + ill + poly(d, 2) + log(days) + b * site + b:stage, data, size = 2)
+  expect_setequal(names(fit$support), c("log(days)", "b:siteeast"))
+  expect_equal(predict(fit, data[c("site", "b", "days")]), fitted(fit))
+  expect_equal(predict(fit, transform(data, a = NA, stage = "unseen")), fitted(fit))
+  expect_error(predict(fit, data[c("b", "days")]), "no column site")
+  fit <- chosen(data[features], data$y, size = 2)
+  expect_equal(predict(fit, data[c("b", "a")]), fitted(fit))
+  fit <- chosen(y ~ a + site, data, size = 0)
+  expect_equal(predict(fit, data["d"]), fitted(fit))
+})
