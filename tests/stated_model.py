@@ -5,7 +5,7 @@ It shares no code with hsreg. A likelihood is a function of the linear predictor
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from math import factorial, prod
 
 import numpy as np
@@ -146,18 +146,23 @@ def integrate(log_joint, log_smooth, start, count):
     return special.logsumexp(logs) - np.log(count), draws, weights
 
 
-def support_integral(Z, widths, signs, likelihood, free, count):
-    """Over the coefficients of the columns Z, in runs of `widths`, and the rest of the model."""
+def support_integral(Z, widths, signs, likelihood, free, count, even, hidden):
+    """Over the coefficients of the columns Z, in runs of `widths`, and the rest of the model.
+
+    The background is `hidden` times standard normal effects.
+    """
     d, k = likelihood.outputs, Z.shape[1]
-    design = np.hstack([Z, free])
-    variances = np.minimum(12 / likelihood.information * 9.0 ** np.arange(13), likelihood.widest**2)
+    design = np.hstack([Z, hidden, free])
+    variances = 12 * (1 + even) / likelihood.information * 9.0 ** np.arange(13)
+    variances = np.minimum(variances, likelihood.widest**2)
 
     def parts(x):
         coef = x[:, : design.shape[1] * d].reshape(len(x), -1, d)
         log_scale = x[:, -1].clip(-30, 30) if likelihood.has_scale else np.zeros(len(x))
         unit = log_scale * likelihood.prior_is_scaled
         relative = coef[:, :k] / np.exp(unit)[:, None, None]
-        return likelihood.log(design @ coef, log_scale) - k * d * unit, relative
+        tiny = stats.norm.logpdf(coef[:, k : k + hidden.shape[1]]).sum(axis=(1, 2))
+        return likelihood.log(design @ coef, log_scale) - k * d * unit + tiny, relative
 
     def log_smooth(x):
         log, coef = parts(x)
@@ -177,8 +182,11 @@ def support_integral(Z, widths, signs, likelihood, free, count):
 
 
 def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None, ratio=0.9,
-              most=None, free=None, count=2048):  # fmt: skip
-    """Each column's probability and posterior mean. Terms outside `among` are held out."""
+              most=None, free=None, count=2048, background=0):  # fmt: skip
+    """Each column's probability and posterior mean. Terms outside `among` are held out.
+
+    Several ratios give a row for each. A background is that of equal row weights.
+    """
     n, p = X.shape
     Z, terms = (X - X.mean(axis=0)) / X.std(axis=0), np.arange(p) if terms is None else terms
     labels, signs = np.unique(terms), np.zeros(p) if signs is None else np.asarray(signs)
@@ -188,21 +196,31 @@ def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None
         [np.ones((n, int(likelihood.has_intercept))), *([] if free is None else [free])]
     )
     among, logs, masks, means = labels if among is None else among, [], [], []
-    for k in range(1 + (len(among) if most is None else most)):
-        for chosen in map(list, combinations(among, k)):
-            columns = np.flatnonzero(np.isin(terms, chosen))
-            widths = np.bincount(terms)[chosen]
-            log, draws, shares = support_integral(
-                Z[:, columns], widths, signs[columns], likelihood, free, count
-            )
-            logs.append(
-                log + np.log(size_chance(k, len(labels), ratio) * weights[chosen].prod() / sums[k])
-            )
-            masks.append(np.isin(np.arange(p), columns))
-            means.append(np.zeros(p))
-            means[-1][columns] = (shares @ draws)[: len(columns)] / X[:, columns].std(axis=0)
-    chances = special.softmax(logs)
+    sizes = range(1 + (len(among) if most is None else most))
+    supports = [list(chosen) for k in sizes for chosen in combinations(among, k)]
+    roots = background_roots(Z, likelihood, background) if background else [(1, 0, Z[:, :0])]
+    for chosen, (chance, even, hidden) in product(supports, roots):
+        columns, widths = np.flatnonzero(np.isin(terms, chosen)), np.bincount(terms)[chosen]
+        log, draws, shares = support_integral(
+            Z[:, columns], widths, signs[columns], likelihood, free, count, even, hidden
+        )
+        prior = size_chance(len(chosen), len(labels), np.asarray(ratio)) / sums[len(chosen)]
+        logs.append(log + np.log(chance * prior * weights[chosen].prod()))
+        masks.append(np.isin(np.arange(p), columns))
+        means.append(np.zeros(p))
+        means[-1][columns] = (shares @ draws)[: len(columns)] / X[:, columns].std(axis=0)
+    chances = special.softmax(logs, axis=0).T
     return chances @ masks, chances @ means
+
+
+def background_roots(Z, likelihood, chance):
+    """A background is measured against the noise, whose variance is n / information."""
+    out = []
+    for own_chance, even, covariance in backgrounds(Z, chance):
+        values, vectors = np.linalg.eigh(covariance * len(Z) / likelihood.information)
+        sds = np.sqrt(np.minimum(values[values > 1e-9], likelihood.widest**2 * len(Z)))
+        out += [(own_chance, even, vectors[:, values > 1e-9] * sds)] * (own_chance > 0)
+    return out
 
 
 def backgrounds(Z, chance):

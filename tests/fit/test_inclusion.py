@@ -181,10 +181,13 @@ def test_past_the_exact_size_the_background_says_so():
     assert model.background_share_ > 0
 
 
-def test_chains_that_disagree_warn(monkeypatch):
-    monkeypatch.setattr("hsreg._fit.untuned.report._MOST_DISAGREEMENT", 1e-4)
+@pytest.mark.parametrize("copies", [1, 4])
+def test_chains_that_disagree_warn(copies):
+    """Short chains in a crowded posterior, where copies of a column share its error."""
+    X, y = scenarios.draw("paper", 0)[:2]
     with pytest.warns(ConvergenceWarning, match="disagree.*effort"):
-        model = HorseshoeRegression().fit(*scenarios.draw("blocks", 0)[:2])
+        model = HorseshoeRegression(effort=0.02).fit(np.tile(X, copies), y)
+    assert copies * model.diagnostics_.probability_error.max() > 0.15
     assert "disagree" in str(model.summary())
 
 

@@ -33,7 +33,7 @@ def respond(family, eta, rng):
 
 def fit_and_likelihood(family, X, y, **options):
     """The stated model takes the noise's tails and dispersion from the search."""
-    options |= {"background": False, "replicates": "independent"}
+    options = {"background": False, "replicates": "independent", "effort": 4} | options
     if family in ("normal", "student"):
         model = HorseshoeRegression(noise=family, **options).fit(X, y)
         tails = stated_model.student(y, model.noise_df_, model.sigma_)
@@ -89,7 +89,28 @@ def test_hard_small_problems(case, family):
     model, likelihood = fit_and_likelihood(family, X, y, feature_groups=terms, expected_features=1)
     ratio = ratio_with_mean(1, 4 if terms is None else 3)
     expected = stated_model.posterior(X, likelihood, terms, ratio=ratio)[0]
-    assert_allclose(model.inclusion_probability_, expected, atol=0.1)
+    # A column on three rows has a far from normal posterior, in whose tail a chain can dwell.
+    assert_allclose(
+        model.inclusion_probability_, expected, atol=0.06 if case is rare_columns else 0.035
+    )
+
+
+@pytest.mark.parametrize("background", [False, True])
+@pytest.mark.parametrize("family", FAMILIES[1:])
+def test_a_prior_that_is_wrong_by_half_would_fail(family, background):
+    """The columns share a factor for a background to take up, and only three may be terms."""
+    rng = np.random.default_rng(3)
+    X, weights = rng.normal(size=(100, 8)) + 1.5 * rng.normal(size=(100, 1)), [1] * 3 + [1e-4] * 5
+    y = respond(family, X[:, :3] @ [0.15, 0.08, 0.03], rng)
+    model, likelihood = fit_and_likelihood(
+        family, X, y, background=background, prior_weights=weights, max_features=3
+    )
+    options = {"among": range(3), "weights": weights, "background": float(background)}
+    right, *wrong = stated_model.posterior(
+        X, likelihood, ratio=[0.9, 0.6, 1.35], count=512, **options
+    )[0]
+    assert_allclose(model.inclusion_probability_, right, atol=0.035)
+    assert all(np.abs(model.inclusion_probability_ - each).max() > 0.035 for each in wrong)
 
 
 def ratio_with_mean(mean, p):
@@ -106,11 +127,14 @@ def test_columns_outside_the_working_set(family):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(50, 420))
     y = respond(family, 0.4 * X[:, 0], rng)
-    model, likelihood = fit_and_likelihood(family, X, y, max_features=1, effort=4)
+    model, likelihood = fit_and_likelihood(family, X, y, max_features=1)
     expected = stated_model.posterior(X, likelihood, most=1, count=128)[0]
     is_outside = model.diagnostics_.probability_error == 0
     assert is_outside.sum() > 100
-    assert_allclose(model.inclusion_probability_, expected, atol=0.1)
+    ratios = model.inclusion_probability_ / expected
+    assert_allclose(model.inclusion_probability_, expected, atol=0.035)
+    assert_allclose(np.median(ratios[~is_outside]), 1, atol=0.15)
+    assert_allclose(np.log2(ratios[is_outside]), 0, atol=1)
     assert_allclose(model.inclusion_probability_[is_outside].sum(), expected[is_outside].sum(), 0.5)
 
 
@@ -135,7 +159,7 @@ def test_normal_noise_with_a_background(seed, terms, background):
     X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, len(terms), 3, "ar", 0.7, 0.8), seed)
     options = {"noise": "normal", "feature_groups": terms, "background": background}
     model = HorseshoeRegression(average=True, **options).fit(X, y)
-    chance = 2 / 3 if background == "auto" else float(background)
+    chance = 2 / (3 + (60 / len(terms)) ** 4) if background == "auto" else float(background)
     probabilities, mean = stated_model.normal_posterior(X, y, np.array(terms), chance)
     assert_allclose(model.inclusion_probability_, probabilities, atol=0.025)
     assert_allclose(model.coef_, mean, atol=0.03)

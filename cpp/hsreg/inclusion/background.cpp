@@ -161,8 +161,13 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   // h runs from a twenty-fifth of the noise to where hardly any noise is left.
   constexpr Index kCount = 10;
   constexpr double kFaintest = 0.04, kStep = 3;
-  // An even background, hidden factors and neither are equally likely.
-  const double chance = given.value_or(2.0 / 3), columns = real(length(basis_));
+  // In a table of far fewer columns than this, each was probably measured for a reason. Markers of
+  // one disease share a factor, which would take their effects. So its prior odds fall steeply.
+  constexpr double kManyColumns = 60;
+  const double columns = real(length(basis_));
+  const double features = columns / real(problem.family->outputs());
+  // Among many, an even background, hidden factors and neither are equally likely.
+  const double chance = given.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
   prior_ = {{1 - chance, 0, {}}};
 
   // An even effect has an sd of at most half a standard error, so that none passes for a z-score of

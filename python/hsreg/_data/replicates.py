@@ -140,7 +140,8 @@ def shares_cells(rows: Rows, cluster: Ints) -> bool:
         between = np.flatnonzero(~is_tie)
         if len(within) < _MANY_ROWS * len(y) or len(between) < _PROBED:
             continue
-        misses = []
+        # One pair from each run, or a pile of rows at one special value would decide.
+        within, misses = within[np.diff(within, prepend=-2) > 1], []
         for places in (within, between):
             places = places[spread_over(len(places), _PROBES)]
             a, b = (dense_block(rows.X, used[order[places + k]], columns) for k in (0, 1))

@@ -118,7 +118,7 @@ def _nearest(block: Floats, weights: Floats, targets: Ints, needed: float) -> tu
         squares = (rooted[:, own].T @ rooted) ** 2
         squares[np.arange(len(own)), own] = -1
         is_predicted = squares.max(axis=1) * weights.sum() > needed
-        count = min(_NEAREST, block.shape[1] - 1)
+        count = min(_NEAREST, max(1, block.shape[1] - 1))
         best = np.argpartition(-squares[is_predicted], count - 1, axis=1)[:, :count]
         kept.append(own[is_predicted])
         nearest.append(np.sort(best, axis=1)[:, np.minimum(np.arange(_NEAREST), count - 1)])

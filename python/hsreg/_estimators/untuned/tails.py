@@ -75,4 +75,5 @@ def notes_on_spread(found: Search, rows: Rows) -> list[Note]:
         "y is positive, and its spread grows with its level. If effects multiply y rather than "
         "add to it, a fit to log(y) will be sharper, and its effects are log ratios."
     )
-    return [Note("try_log", text)] * spread_grows(residuals, rows.y - residuals, rows.weights)
+    levels = (rows.y - residuals).clip(y.min(), y.max())
+    return [Note("try_log", text)] * spread_grows(residuals, levels, rows.weights)

@@ -245,7 +245,8 @@ def _about_noise(noise: NoiseModel, found: Search, figures: dict[str, Any]) -> l
 
 def _about_chains(posterior: Posterior) -> list[Note]:
     notes = []
-    if (error := posterior.error.max()) > _MOST_DISAGREEMENT:
+    # Exact copies share their term's error, which would hide it.
+    if (error := posterior.chains.error.max()) > _MOST_DISAGREEMENT:
         text = (
             f"The chains behind the probabilities disagree, by a standard error of up to "
             f"{error:.2f}: distant sets of features fit about as well. Fit again with effort=10, "

@@ -14,7 +14,6 @@ _SKEW_NATS = 4  # a search that would gain less is not worth its time
 # Residuals beyond a jump by this factor are errors of entry. One lognormal sample in fifty has one.
 _ISOLATED = 3
 _FALSE_ALARM = 0.01  # of each test of the spread
-_NOTABLE_GROWTH = 0.1  # a correlation; among very many rows, any would pass the test
 
 
 def _ranks(values: Floats, weights: Floats) -> Floats:
@@ -73,11 +72,15 @@ def _along(columns: Floats, scores: Floats, weights: Floats) -> Floats:
     return scores @ centred / np.sqrt(weights @ centred**2 + 1e-300)
 
 
-def spread_grows(residuals: Floats, fitted: Floats, weights: Floats) -> bool:
-    if np.ptp(fitted[weights > 0]) <= 1e-9 * np.abs(fitted[weights > 0]).max():
+def spread_grows(residuals: Floats, levels: Floats, weights: Floats) -> bool:
+    """Whether it clearly does with these positive levels, and is more even as a share of them."""
+    levels = levels / levels.max()
+    if np.ptp(levels[weights > 0]) < 1e-9:
         return False
-    z = _along(fitted / np.abs(fitted).max(), _spread_scores(residuals, weights), weights)
-    return bool(z > max(chdtri(1, _FALSE_ALARM), _NOTABLE_GROWTH**2 * weights.sum()) ** 0.5)
+    z, of_shares = (
+        _along(levels, _spread_scores(r, weights), weights) for r in (residuals, residuals / levels)
+    )
+    return bool(z > max(np.sqrt(chdtri(1, _FALSE_ALARM)), abs(of_shares)))
 
 
 def spread_is_even(found: Search, residuals: Floats, free: Floats) -> bool:
