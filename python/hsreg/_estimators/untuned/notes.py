@@ -63,7 +63,7 @@ def _why_nothing(model: "Untuned", has_background: bool) -> Note:
     submodel = f"hsreg.Submodel({type(model).__name__}(), cv=5)"
     has_signal, n_associated = (facts.gain or 0) > _CLEAR_GAIN, facts.n_associated or 0
     # Stand-ins share a credible set, or else far outnumber the features that the model needs.
-    if any(len(found.indices) > 1 for found in model.credible_sets(_SURE)) or (
+    if model._sampled().has_stand_ins(_SURE) or (
         has_signal and not has_background and n_associated > 2 * max(1, chances.sum())
     ):
         cause = (

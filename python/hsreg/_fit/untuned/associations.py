@@ -1,7 +1,7 @@
 """How many features are associated with y one at a time, which selection does not ask."""
 
 import numpy as np
-from scipy.special import betaincc
+from scipy.special import fdtrc
 
 from hsreg._fit.untuned.claims import FDR
 from hsreg._model.problem import Problem
@@ -21,6 +21,7 @@ def count_associated(problem: Problem) -> int:
     first = problem.first_copy
     shares = np.sort(shares[first][problem.inverse_scale[first] > 0].clip(0, 1))[::-1]
     dof = (problem.n_samples - problem.model.intercept - len(problem.free.features)) - d
-    chances = betaincc(d / 2, max(dof, 1) / 2, shares[shares * dof > d])
+    large = shares[shares * dof > d]
+    chances = fdtrc(d, max(dof, 1), large * dof / d / (1 - large + 1e-300))
     passes = np.flatnonzero(chances <= FDR * np.arange(1, len(chances) + 1) / len(shares))
     return int(passes[-1] + 1) if len(passes) else 0

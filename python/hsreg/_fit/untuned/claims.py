@@ -17,6 +17,7 @@ from hsreg._util.typing import Floats, Ints, Mask
 FDR = 0.1  # of the claims that a summary prints, and that the best sparse model holds
 _LEAST_PURITY = 0.5
 _MOST_COLUMNS = 600
+_LEADING_TERMS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,15 @@ class SampledSupports:
     n_samples: int
     pairs: Ints  # (2, pair): the terms that are correlated enough to share a set
     correlations: Floats
+
+    def has_stand_ins(self, level: float) -> bool:
+        """Whether one of the likeliest terms is this sure to be in, or else a correlate of it."""
+        for term in range(min(len(self.included), _LEADING_TERMS)):
+            block = self.pairs[:, (self.pairs == term).any(axis=0)].ravel()
+            met = np.bitwise_or.reduce(self.included[np.unique(block)], initial=0)
+            if _count(met) >= level * self.n_samples:
+                return True
+        return False
 
     def thinned(self, kept: Floats) -> "SampledSupports":
         """Each term stays in this share of its samples. `kept` has a value for each feature."""
