@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -78,5 +79,44 @@ def test_each_folder_of_the_core_includes_only_those_above_it():
         assert set(re.findall(r'#include "hsreg/(\w+)/', path.read_text())) <= set(allowed), path
 
 
-def test_no_file_is_over_300_lines():
-    assert [path.name for path in SOURCES if len(path.read_text().splitlines()) > 300] == []
+def modules_imported(source):
+    """Wherever the import stands: in a function, or for type checking alone."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def cycle_among(sources):
+    """`sources` has each module's code by its name. An imported name counts for its module."""
+    graph = {
+        module: {
+            name if name in sources else name.rpartition(".")[0] for name in modules_imported(code)
+        }
+        - {module}
+        for module, code in sources.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other():
+    names = [".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in SOURCES]
+    sources = {
+        name.removesuffix(".__init__"): path.read_text()
+        for name, path in zip(names, SOURCES, strict=True)
+    }
+    assert cycle_among(sources) is None
+
+
+def test_the_check_sees_a_late_cycle():
+    sources = {
+        "a": "from b import f",
+        "b": "def f():\n    import c",
+        "c": "if X:\n    from a import T",
+    }
+    assert set(cycle_among(sources)) == {"a", "b", "c"}

@@ -31,8 +31,8 @@ class Struct {
     }));
   }
 
-  template <class Value>
-  Struct& field(const char* name, Value T::* member) {
+  template <class Value, class Owner>
+  Struct& field(const char* name, Value Owner::* member) {
     add_field(
         class_, name,
         [member](py::handle self) {

@@ -33,19 +33,19 @@ inline void bind_search(py::module_& module) {
   Struct<SearchSettings>(module, "SearchSettings")
       .field("prior", &SearchSettings::prior)
       .field("noise", &SearchSettings::noise)
-      .field("solver", &SearchSettings::solver)
-      .field("stopping", &SearchSettings::stopping)
       .field("quick", &SearchSettings::quick)
+      .field("wants_distant", &SearchSettings::wants_distant)
       .field("starts", &SearchSettings::starts);
   Struct<Twin>(module, "Twin")
       .field("feature", &Twin::feature)
       .field("twin", &Twin::twin)
       .field("correlation", &Twin::correlation);
   Struct<Mode>(module, "Mode")
-      .field("solution", &Mode::solution)
-      .field("scales", &Mode::scales)
+      .field("peak", &Mode::peak)
+      .field("tau", &Mode::tau)
+      .field("sigma", &Mode::sigma)
       .field("log_evidence", &Mode::log_evidence)
-      .field("ridge_fit", &Mode::ridge_fit)
+      .field("fit", &Mode::fit)
       .field("family", &Mode::family)
       .field("information", &Mode::information);
   Struct<SearchResult>(module, "SearchResult")
@@ -65,7 +65,7 @@ inline void bind_search(py::module_& module) {
       .field("distances", &Projections::distances);
   def_released(module, "project_fit", project_fit);
   def_released(module, "refit_mode", refit_mode);
-  def_released(module, "modes_holding", modes_holding);
+  def_released(module, "polish_modes", polish_modes);
   def_released(module, "search_modes", search_modes);
 }
 

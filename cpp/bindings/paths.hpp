@@ -18,6 +18,7 @@ inline void bind_paths(py::module_& module) {
       .field("factors", &PathSettings::factors)
       .field("max_size", &PathSettings::max_size)
       .field("tol", &PathSettings::tol)
+      .field("checks_every_step", &PathSettings::checks_every_step)
       .field("mode", &PathSettings::mode)
       .field("resume", &PathSettings::resume);
   Struct<PathPoints>(module, "PathPoints")

@@ -127,9 +127,8 @@ class Prior:
 class SearchSettings:
     prior: Prior
     noise: float | None = ...
-    solver: Solver = ...
-    stopping: Stopping = ...
     quick: bool = ...
+    wants_distant: bool = ...
     starts: list[Fit] = ...
 
 @dataclass(kw_only=True)
@@ -140,10 +139,11 @@ class Twin:
 
 @dataclass(kw_only=True)
 class Mode:
-    solution: Solution
-    scales: Scales
+    fit: Fit
+    peak: Fit
+    tau: float
+    sigma: float
     log_evidence: float
-    ridge_fit: Fit
     family: Family
     information: float
 
@@ -165,8 +165,14 @@ def project_fit(
 ) -> Projections: ...
 def with_correlation(problem: Problem, null: Fit, family: Family, /) -> Problem: ...
 def refit_mode(problem: Problem, null: Fit, prior: Prior, start: Fit, /) -> Mode: ...
-def modes_holding(
-    problem: Problem, null: Fit, settings: SearchSettings, near: Mode, held: Ints, allowed: Ints, /
+def polish_modes(
+    problem: Problem,
+    null: Fit,
+    settings: SearchSettings,
+    found: list[Mode],
+    held: Ints,
+    barred: Ints,
+    /,
 ) -> list[Mode]: ...
 def search_modes(
     problem: Problem, null: Fit, settings: SearchSettings, /, *, watcher: Watcher | None = ...
@@ -223,6 +229,7 @@ class PathSettings:
     factors: Floats
     max_size: int
     tol: float
+    checks_every_step: bool
     mode: Fit
     resume: list[Fit]
 

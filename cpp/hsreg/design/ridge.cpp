@@ -97,7 +97,11 @@ Vector RidgeSystem::solve(const Vector& y) const {
     return sd_.cwiseAbs2().cwiseProduct(
         design_->cross(columns_.data(), size(), cholesky_.solve(y)));
   }
-  return sd_.cwiseProduct(cholesky_.solve(sd_.cwiseProduct(transposed_times(z_, y))));
+  return solve_products(transposed_times(z_, y));
+}
+
+Vector RidgeSystem::solve_products(const Vector& zy) const {
+  return sd_.cwiseProduct(cholesky_.solve(sd_.cwiseProduct(zy)));
 }
 
 Vector RidgeSystem::times(const Vector& coef) const {

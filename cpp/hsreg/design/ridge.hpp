@@ -21,6 +21,7 @@ class RidgeSystem {
   RidgeSystem(const Design& design, Indices columns);
 
   Index size() const { return length(columns_); }
+  bool is_wide() const { return size() > design_->rows() && !design_->is_coupled(); }
 
   // Changes to these columns. That is cheap if they are some of the present ones, in order.
   void keep(Indices columns);
@@ -32,6 +33,8 @@ class RidgeSystem {
 
   // The posterior mean, S^2 Z' K^-1 y.
   Vector solve(const Vector& y) const;
+  // The same from Z'y, unless the system is wide.
+  Vector solve_products(const Vector& zy) const;
 
   Vector times(const Vector& coef) const;
 
@@ -48,8 +51,6 @@ class RidgeSystem {
   Matrix covariance() const;
 
  private:
-  bool is_wide() const { return size() > design_->rows() && !design_->is_coupled(); }
-
   const Design* design_;
   Indices columns_;
   Matrix z_, gram_;

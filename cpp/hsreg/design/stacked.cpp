@@ -57,10 +57,17 @@ class Stacked final : public Storage {
 
   void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
                    double* v) const override {
-    if (!is_remote()) return Storage::add_product(columns, shift, factors, v);
+    thread_local Vector base_shift;
+    base_shift.resize(base_->cols());
+    for (const Index j : columns) base_shift[j / copies_] = shift[j];
     for (Index copy = 0; copy < copies_; ++copy) {
-      base_->add_product(features(columns), base_shifts(shift), only(copy, columns, factors),
-                         v + first_row(copy));
+      Indices own;
+      for (Index c = 0; c < length(columns); ++c) {
+        if (columns[c] % copies_ == copy) own.push_back(c);
+      }
+      const Vector own_factors = take(factors, own);
+      for (Index& c : own) c = columns[c] / copies_;
+      base_->add_product(own, base_shift, own_factors, v + first_row(copy));
     }
   }
 

@@ -1,5 +1,6 @@
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/linalg/elementwise.hpp"
+#include "hsreg/linalg/vectors.hpp"
 
 namespace hsreg {
 namespace {
@@ -28,11 +29,24 @@ Matrix Multinomial::log_chances(const Vector& eta) const {
   return out;
 }
 
+// The chains call this most, so it takes few logarithms and makes few copies.
 double Multinomial::loss(const Vector& eta) const {
-  const Matrix logged = log_chances(eta);
-  double sum = 0;
-  for (Index i = 0; i < y.size(); ++i) sum -= weights[i] * logged(i, static_cast<Index>(y[i]));
-  return sum;
+  const Index n = y.size(), classes = contrasts_.rows();
+  Array scores = Array::Zero(n * classes), total = Array::Zero(n);
+  for (Index k = 0; k < classes; ++k) {
+    for (Index c = 0; c < outputs(); ++c)
+      add_multiple(contrasts_(k, c), &eta[c * n], &scores[k * n], n);
+  }
+  double excess = 0;
+  for (Index i = 0; i < n; ++i) {
+    double top = scores[i];
+    for (Index k = 1; k < classes; ++k) top = std::max(top, scores[k * n + i]);
+    excess += weights[i] * (top - scores[static_cast<Index>(y[i]) * n + i]);
+    for (Index k = 0; k < classes; ++k) scores[k * n + i] -= top;
+  }
+  scores = exps(std::move(scores));
+  for (Index k = 0; k < classes; ++k) total += scores.segment(k * n, n);
+  return excess + sum_of_logs(total, weights);
 }
 
 Vector Multinomial::score(const Vector& eta) const {

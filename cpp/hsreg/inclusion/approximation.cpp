@@ -7,7 +7,7 @@ GaussianApproximation::GaussianApproximation(const Problem& problem, const Suppo
     : problem_(problem),
       prior_(prior),
       family_(mode.family),
-      centre_(problem.eta(problem.checked(mode.ridge_fit))),
+      centre_(problem.eta(problem.checked(mode.fit))),
       quadratic_(problem.approximate(*family_, centre_)),
       evidence_(problem, quadratic_->total, family_->is_quadratic() ? noise : noise.value_or(1),
                 mode.information) {

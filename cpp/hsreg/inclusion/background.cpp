@@ -11,17 +11,21 @@ constexpr double kThriftyWork = 1e11;  // rows squared times columns
 // Z[:, columns]' V for duals V.
 Matrix products_with(const Design& design, const Indices& columns, const Matrix& v) {
   Matrix out(length(columns), v.cols());
-  if (!design.columns().storage->is_dense()) {
+  const bool is_dense = design.columns().storage->is_dense();
+  if (!is_dense && 2 * length(columns) > design.cols()) {
+    const Matrix all = design.cross(v);
+    for (Index c = 0; c < v.cols(); ++c) out.col(c) = take(Vector(all.col(c)), columns);
+  } else if (!is_dense) {
     for_each_block(v.cols(), 1, design.columns().threads, [&](Index c, Index) {
       out.col(c) = design.cross(columns.data(), length(columns), v.col(c));
     });
-    return out;
+  } else {
+    for_each_block(length(columns), 128, design.columns().threads, [&](Index begin, Index end) {
+      Matrix block(design.rows(), end - begin);
+      design.gather(columns.data() + begin, block);
+      out.middleRows(begin, end - begin) = cross_product(block, v);
+    });
   }
-  for_each_block(length(columns), 128, design.columns().threads, [&](Index begin, Index end) {
-    Matrix block(design.rows(), end - begin);
-    design.gather(columns.data() + begin, block);
-    out.middleRows(begin, end - begin) = cross_product(block, v);
-  });
   return out;
 }
 
@@ -151,7 +155,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
   y_ = coordinates(quadratic.y);
   set_prior(problem, settings.chance, information);
   if (wide_ || (problem.family->is_quadratic() && !problem.family->is_correlated())) return;
-  primal_.resize(design_->rows(), prior_.back().h.size());
+  primal_.resize(design_->rows(), prior_.back().even > 0 ? 0 : prior_.back().h.size());
   for (Index l = 0; l < primal_.cols(); ++l)
     primal_.col(l) = design_->times(basis_, vectors_.rightCols(primal_.cols()).col(l));
 }
@@ -198,6 +202,7 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   // No one factor is wider than a term may be. A few factors say little of their strength, so every
   // other step serves.
   const Array factors = values_.tail((values_ > edge).count());
+  if (factors.size() == 0) return void(prior_[0].chance += chance / 2);
   for (Index s = kCount - 1; s >= 0; s -= 2) {
     const double h = kFaintest * std::pow(kStep, real(s));
     prior_.push_back(
@@ -230,7 +235,18 @@ Spectrum Background::by_rows(const Eigensolver& solve) const {
 }
 
 Matrix Background::coordinates(const Indices& columns) const {
-  if (!wide_) return cross_product(vectors_, products_between(*design_, basis_, columns));
+  if (!wide_) {
+    // A basis column's are its row of the eigenvectors, times the eigenvalues.
+    Matrix out(values_.size(), length(columns));
+    for (Index c = 0; c < out.cols(); ++c) {
+      const Index place =
+          std::lower_bound(basis_.begin(), basis_.end(), columns[c]) - basis_.begin();
+      const bool is_basis = place < length(basis_) && basis_[place] == columns[c];
+      if (!is_basis) return cross_product(vectors_, products_between(*design_, basis_, columns));
+      out.col(c) = scale_ * values_ * vectors_.row(place).transpose().array();
+    }
+    return out;
+  }
   return products_with(*design_, columns, vectors_).transpose();
 }
 

@@ -49,7 +49,7 @@ class Background {
   Background(const Problem& problem, const Quadratic& quadratic, const BackgroundSettings& settings,
              double information);
 
-  // The first is none. Neighbours in the list, the last and the first included, are alike.
+  // The first is none.
   const std::vector<Strength>& prior() const { return prior_; }
   const Array& values() const { return values_; }
   const Vector& y() const { return y_; }

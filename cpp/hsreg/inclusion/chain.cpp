@@ -48,7 +48,7 @@ SupportChain::SupportChain(const Target& target, const ChainStart& start, uint64
       before_block_(support_) {
   if (target.correction) {
     deviates_ = {Array::Zero(support_.products().size()), Array::Zero(target.correction->n_free())};
-    draw_ = draw_at(target.posterior.conditional(state(), true), deviates_);
+    draw_ = target.correction->draw(target.posterior.conditional(state(), true), deviates_);
   }
   start_tally();
 }
@@ -168,37 +168,25 @@ void SupportChain::swap(Index place) {
   const auto [holder, rung] = support_.members()[place];
   if (random_.uniform() > target_->swap_rates[holder]) return;
   const Candidates& all = support_.candidates();
-  const Evidence& evidence = target_->posterior.evidence();
-  Outsiders& rest = rest_;
-  support_.without(place, rest);
-  work_ += real(rest.products.size()) * (real(length(support_.columns())) + kPricingWork / 6);
-
-  const double precision = target_->posterior.at_strength(strength_).ladder.precision(rung);
-  const Array pivots = rest.unexplained.max(all.least_pivots) + precision;
-  odds_ = evidence.log_fit_gains(rest.rss, rest.products.square() / pivots);
-  Array dets = pivots / precision;
-  for (Index t = 0; all.has_groups() && t < all.size(); ++t) {
-    const bool is_single = all.width(t) == 1;
-    dets[t] = is_single ? dets[all.starts[t]] : 1;
-    odds_[t] = is_single
-                   ? odds_[all.starts[t]]
-                   : evidence.log_factor(rest.rss, rest.adding(t, support_.precision({t, rung})));
-  }
-  auto odds = odds_.head(all.size());
-  for (const Member member : support_.members()) {
-    if (member.term != holder) odds[member.term] = -kInfinity;
-  }
+  support_.without(place, rest_);
+  work_ += real(rest_.products.size()) * (real(length(support_.columns())) + kPricingWork / 12);
   // A term of the wrong sign would only be refused, so such terms take no part.
+  Indices barred = support_.terms();
+  barred.erase(barred.begin() + place);
   for (Index t = 0; t < all.signs.size(); ++t) {
-    if (all.signs[t] * rest.products[all.starts[t]] < 0) odds[t] = -kInfinity;
+    if (all.signs[t] * rest_.products[all.starts[t]] >= 0) continue;
+    if (t == holder) return;
+    barred.push_back(t);
   }
-  if (!std::isfinite(odds[holder])) return;
-  odds = relative_odds(odds, dets) * target_->posterior.term_odds() * target_->swap_rates;
+  for (const Index t : barred) rest_.products.segment(all.starts[t], all.width(t)).setZero();
+  Array odds = target_->posterior.evidence().entry_odds(support_, rest_, rung);
+  odds *= target_->posterior.term_odds() * target_->swap_rates;
+  for (const Index t : barred) odds[t] = 0;
 
   double left = random_.uniform() * odds.sum();
   Index term = 0;
   while (term < all.size() - 1 && (left -= odds[term]) > 0) ++term;
-  if (support_.contains(term)) return;
+  if (support_.contains(term) || odds[term] == 0) return;
   before_change();
   support_.remove(place), support_.insert({term, rung});
 }
@@ -217,14 +205,23 @@ void SupportChain::rescale(Index place) {
   support_.rescale(place, rung);
 }
 
+// A draw from all the strengths, given the terms. Steps between neighbours would take dozens of
+// sweeps to cross them.
 void SupportChain::move_strength() {
-  const Index count = target_->posterior.n_strengths();
-  // Mostly to a neighbour, which is alike; otherwise anywhere, to cross a gap between two modes.
-  constexpr double kToNeighbour = 0.7;
-  const double u = random_.uniform();
-  const Index step = u >= kToNeighbour ? random_.index(count) : 2 * u < kToNeighbour ? -1 : 1;
-  const Index next = (strength_ + count + step) % count;
-  if (next != strength_) attempt({support_.members(), next}, 0);
+  const SupportPosterior& posterior = target_->posterior;
+  if (posterior.n_strengths() == 1 || random_.uniform() > target_->strength_rate) return;
+  std::vector<Conditional> there;
+  Array logs(posterior.n_strengths());
+  for (Index s = 0; s < logs.size(); ++s) {
+    there.push_back(posterior.conditional({support_.members(), s}, s == strength_));
+    logs[s] = there[s].log_density;
+  }
+  work_ += posterior.strengths_work(length(support_.columns()));
+  const Array odds = exps(logs - logs.maxCoeff());
+  double left = random_.uniform() * odds.sum();
+  Index next = 0;
+  while (next < odds.size() - 1 && (left -= odds[next]) > 0) ++next;
+  if (next != strength_) attempt({support_.members(), next}, there[next], 0);
 }
 
 void SupportChain::jump() {
@@ -232,48 +229,49 @@ void SupportChain::jump() {
   for (Index tries = std::min(target_->repeats, length(jumps)); tries > 0; --tries) {
     if (random_.uniform() < 0.25) continue;  // or two modes of equal mass would alternate
     const Jump& chosen = jumps[random_.index(length(jumps))];
-    if (const auto next = chosen.propose(state(), target_->posterior.n_strengths(), random_))
-      attempt(next->first, next->second);
+    const SupportPosterior& posterior = target_->posterior;
+    if (const auto next = chosen.propose(state(), posterior.n_strengths(), random_)) {
+      const Conditional there =
+          posterior.conditional(next->first, next->first.strength == strength_);
+      work_ += posterior.strengths_work(length(there.columns)) / real(posterior.n_strengths());
+      attempt(next->first, there,
+              there.log_density - posterior.log_density(support_, strength_) + next->second);
+    }
   }
 }
 
-void SupportChain::attempt(const State& next, double log_proposal_ratio) {
-  const SupportPosterior& posterior = target_->posterior;
-  const Conditional there = posterior.conditional(next, next.strength == strength_);
-  const double k = real(length(there.columns));
-  work_ += k * k *
-           (k + real(next.strength == strength_ ? 0 : posterior.shrinkage(next.strength).size())) /
-           2;
+void SupportChain::attempt(const State& next, const Conditional& there, double log_ratio) {
   Draw draw = target_->correction ? draw_at(there, deviates_) : Draw{};
-  if (!accepts(there.log_density - posterior.log_density(support_, strength_) + draw.log_weight -
-               draw_.log_weight + log_proposal_ratio))
-    return;
+  if (!accepts(log_ratio + draw.log_weight - draw_.log_weight)) return;
   draw_ = std::move(draw);
   refit(next);
 }
 
-// The deviates in use take a step that keeps their normal distribution. The others are free.
+// The deviates take a step that keeps their normal distribution.
 void SupportChain::move_deviates(Index times) {
   const Conditional here = target_->posterior.conditional(state(), true);
-  Array used = take(deviates_.of_columns, here.columns);
   Deviates next = deviates_;
   for (; times > 0; --times) {
     const double fresh = steps_.deviates, kept = std::sqrt(1 - square(fresh));
-    const Array moved = kept * used + fresh * random_.normals(used.size());
-    scatter(moved, here.columns, next.of_columns);
-    next.of_free = kept * deviates_.of_free + fresh * random_.normals(next.of_free.size());
+    for (const Index i : here.columns)
+      next.of_columns[i] = kept * deviates_.of_columns[i] + fresh * random_.normal();
+    for (Index c = 0; c < next.of_free.size(); ++c)
+      next.of_free[c] = kept * deviates_.of_free[c] + fresh * random_.normal();
     Draw draw = draw_at(here, next);
     const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
     // This settles where half are accepted. Below a tenth, the deviates would hardly move.
     if (is_warming_up_)
       steps_.deviates = std::clamp(fresh * (is_accepted ? kGrowth : 1 / kGrowth), 0.1, 1.0);
-    if (is_accepted) used = moved, deviates_.of_free = next.of_free, draw_ = std::move(draw);
+    if (is_accepted) std::swap(deviates_, next), draw_ = std::move(draw);
   }
-  deviates_.of_columns = random_.normals(next.of_columns.size());
-  scatter(used, here.columns, deviates_.of_columns);
 }
 
-Draw SupportChain::draw_at(const Conditional& conditional, const Deviates& deviates) {
+// Only the members' deviates are part of the state, so an entrant's are drawn here.
+Draw SupportChain::draw_at(const Conditional& conditional, Deviates& deviates) {
+  for (const Index i : conditional.columns) {
+    if (!std::binary_search(draw_.columns.begin(), draw_.columns.end(), i))
+      deviates.of_columns[i] = random_.normal();
+  }
   const double k = real(length(conditional.columns));
   work_ += target_->correction->work(conditional) + k * k * (k / 2 + 20) + 10 * kPricingWork;
   return target_->correction->draw(conditional, deviates);

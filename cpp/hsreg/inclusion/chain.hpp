@@ -53,7 +53,8 @@ struct Target {
   // For each term, a guess at the exact log odds less the quadratic's. Flips are proposed with it,
   // and it is taken out again when they are judged.
   Array offsets;
-  Index repeats = 1;  // of the jumps and of the deviates' moves, in a sweep
+  Index repeats = 1;         // of the jumps and of the deviates' moves, in a sweep
+  double strength_rate = 1;  // the chance that a sweep moves the background
 };
 
 class SupportChain {
@@ -88,18 +89,17 @@ class SupportChain {
   void in_blocks(Index count, double& block_size, Step&& move);
   void before_change();
   void learn_offsets(double error);
-  // Metropolis and Hastings's test of a whole new state.
-  void attempt(const State& next, double log_proposal_ratio);
+  // Metropolis and Hastings's test of a whole new state, given its log ratio on the quadratic.
+  void attempt(const State& next, const Conditional& there, double log_ratio);
   bool accepts(double log_ratio) { return log_ratio > -random_.exponential(); }
-  Draw draw_at(const Conditional& conditional, const Deviates& deviates);
+  Draw draw_at(const Conditional& conditional, Deviates& deviates);
   void refit(const State& state);
 
   const Target* target_;
   Random random_;
   Index strength_;
   Support support_;
-  Outsiders rest_;  // scratch, for a swap
-  Array odds_;
+  Outsiders rest_;               // scratch, for a swap
   std::vector<Indices> rounds_;  // the terms to visit, by turns
   StepSizes steps_;
   Array offsets_;  // which adapt during the warm-up

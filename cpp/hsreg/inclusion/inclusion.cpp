@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "hsreg/inclusion/errors.hpp"
 #include "hsreg/inclusion/outside.hpp"
 #include "hsreg/inclusion/starts.hpp"
 
@@ -10,7 +11,8 @@ namespace {
 
 constexpr Index kChains = 4;
 // For each chain. The first two are multiplied by the effort.
-constexpr double kWarmUpSweeps = 8, kLeastSweeps = 50;
+constexpr double kWarmUpSweeps = 8, kLeastSweeps = 48;
+constexpr Index kBatches = 4;  // in the least run
 // The working set starts with this many columns that match the mode's residual, and half as many
 // that match y. Among thousands of columns, the rest have z-scores too small to hide anything.
 constexpr Index kScreened = 200;
@@ -18,15 +20,12 @@ constexpr Index kScreened = 200;
 // second shows the error of the approximation, and is held there.
 constexpr double kOddsToJoin = 0.005, kMostOddsOutside = 0.05;
 
-// The chains stop once their largest standard error is below this, where `share` is their work so
-// far over the usual work. It rises from zero, so that easy problems get precise answers, through
-// 0.06 at the usual work to at most 0.12.
+// The chains stop once their typical error is below this, where `share` is their work so far over
+// the usual work. It rises from zero, so that easy problems get precise answers.
 double tolerable_error(double share) {
-  constexpr double kUsualError = 0.06;
-  return kUsualError * (share < 1 ? square(share) : std::min(std::sqrt(share), 2.0));
+  constexpr double kUsualError = 0.04;
+  return kUsualError * (share < 1 ? square(share) : std::sqrt(share));
 }
-// They give up at this share, or at this multiple of their least length, whichever is more.
-constexpr double kMostShare = 30, kMostLengthening = 3;
 
 class SupportSampler {
  public:
@@ -41,7 +40,7 @@ class SupportSampler {
   Inclusion run(const Eigensolver& solve) {
     Inclusion out;
     fill_working_set();
-    const NestedSupports nested(approximation_, problem_, prior_, mode_.ridge_fit.columns);
+    const NestedSupports nested(approximation_, problem_, prior_, mode_.fit.columns);
     offer_background(nested.strong, solve, out);
     approximation_.prepare();
     modes_ = known_modes(approximation_, prior_, distant_, nested);
@@ -54,7 +53,7 @@ class SupportSampler {
  private:
   void fill_working_set() {
     WorkingSet& set = approximation_.set();
-    const Fit& fit = mode_.ridge_fit;
+    const Fit& fit = mode_.fit;
     add_terms(set, problem_, fit.columns);
     for (const Indices& columns : settings_.distant) {
       problem_.checked({columns, Vector(length(columns)), fit.free});
@@ -76,7 +75,7 @@ class SupportSampler {
     if (settings_.background_chance == 0 || basis.columns.empty()) return;
     out.background_is_skipped =
         settings_.may_skip_background &&
-        can_skip_background(problem_, *mode_.family, problem_.eta(mode_.ridge_fit),
+        can_skip_background(problem_, *mode_.family, problem_.eta(mode_.fit),
                             approximation_.quadratic(), basis.columns, strong);
     if (out.background_is_skipped) return;
     out.background_is_sampled = !basis.exact;
@@ -132,20 +131,23 @@ class SupportSampler {
   }
 
   void sample() {
-    advance(std::max(4.0, settings_.effort * kLeastSweeps));
-    const double usual = usual_work(),
-                 most = std::max(kMostShare * usual, kMostLengthening * work());
-    while (errors().maxCoeff() * std::sqrt(settings_.effort) > tolerable_error(work() / usual) &&
-           work() < most)
-      advance(chains_[0].tally().sweeps / 4);
+    const double batch = std::max(1.0, std::ceil(settings_.effort * kLeastSweeps / kBatches));
+    for (Index count = 1;; ++count) {
+      // Batches grow with the run, so there are never many.
+      advance(std::max(batch, chains_[0].tally().sweeps / (2 * kBatches)));
+      errors_.record(chains_);
+      if (count >= kBatches &&
+          errors_.typical() * std::sqrt(settings_.effort) <= tolerable_error(work() / usual_work()))
+        return;
+    }
   }
 
-  // In multiplications: 200 passes over X, within about a twentieth of a second and two seconds.
+  // In multiplications: 100 passes over X, within about a hundredth of a second and one second.
   double usual_work() const {
     const double entries = real(problem_.columns.rows()) * real(problem_.n_usable);
     // A corrected chain can dwell in rare states, which a short run's errors do not show.
-    const double least = mode_.family->is_quadratic() && problem_.signs.size() == 0 ? 5e7 : 1.5e8;
-    return settings_.effort * std::clamp(200 * entries, least, 2e9);
+    const double least = mode_.family->is_quadratic() && problem_.signs.size() == 0 ? 2.5e7 : 7.5e7;
+    return settings_.effort * std::clamp(100 * entries, least, 1e9);
   }
 
   double work() const {
@@ -173,20 +175,6 @@ class SupportSampler {
     return out;
   }
 
-  Array errors() const {
-    Array sum = Array::Zero(chains_[0].tally().inclusion.size()), squares = sum;
-    for (const SupportChain& chain : chains_) {
-      const Array chance = chain.tally().chances();
-      sum += chance, squares += chance.square();
-    }
-    if (!sum.allFinite()) {
-      throw std::domain_error(
-          "The features fit y so exactly that the probabilities lost all precision. Lower "
-          "max_features, or set probabilities=False.");
-    }
-    return ((squares - sum.square() / kChains).max(0.0) / (kChains * (kChains - 1))).sqrt();
-  }
-
   Outside outside_given(const Tally& tally, const Fit& mean) {
     const WorkingSet& set = approximation_.set();
     ByRung counts = tally.rungs;
@@ -212,7 +200,7 @@ class SupportSampler {
     Array chance = odds / (1 + odds), error = Array::Zero(chance.size());
     if (settings_.wants_whole_mean && chance.any())
       out.mean = approximation_.moved(out.mean, outside.mean(problem_, chance));
-    const Array inside_errors = errors();
+    const Array inside_errors = errors_.of_terms();
     for (Index t = 0; t < candidates.size(); ++t) {
       // Refused flips can take a sum just past either end.
       const double least = 1e-3 * approximation_.posterior().prior_odds({t, 0}, 0) / tally.sweeps;
@@ -246,6 +234,7 @@ class SupportSampler {
   std::vector<State> modes_;
   std::optional<Target> target_;
   std::vector<SupportChain> chains_;
+  BatchErrors errors_;
   Random seeds_;
 };
 
@@ -258,7 +247,7 @@ Inclusion sample_supports(const Problem& problem, const Mode& mode,
   if (settings.prior.max_size > 0 && problem.n_usable > 0)
     return SupportSampler(problem, mode, settings).run(solve);
   Inclusion out;
-  out.probability.setZero(problem.cols()), out.error = out.probability, out.mean = mode.ridge_fit;
+  out.probability.setZero(problem.cols()), out.error = out.probability, out.mean = mode.fit;
   return out;
 }
 

@@ -44,26 +44,40 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
 }
 
 void SupportPosterior::build(const Strength& strength) const {
-  const Index m = plain_.zy.size();
-  Matrix scaled = coordinates_.bottomRows(strength.shrinkage.size());
-  const Array root = strength.shrinkage.sqrt();
-  for (Index j = 0; j < m; ++j) scaled.col(j).array() *= root;
-  Matrix& gram = strength.gram = Matrix::Zero(m, m);
-  add_inner_products(scaled, gram);
-  for (Index j = 0; j < m; ++j) {
-    gram.col(j).tail(m - j) =
-        Eigen::Map<const Vector>(plain_.gram(j) + j, m - j) - gram.col(j).tail(m - j);
-    for (Index i = 0; i < j; ++i) gram(i, j) = gram(j, i);
-  }
+  const Index m = plain_.zy.size(), directions = strength.shrinkage.size();
+  const auto own = coordinates_.bottomRows(directions);
+  const auto shrunk_column = [own, &strength](Index j) -> Vector {
+    return strength.shrinkage * own.col(j).array();
+  };
+  strength.gram = decltype(strength.gram)(m);
   Candidates& out = strength.candidates.emplace(plain_);
-  out.gram = [&gram](Index j) { return &gram(0, j); };
-  out.zy -= transposed_times(scaled, (root * background_->y().tail(root.size()).array()).matrix());
-  out.squared_norms = gram.diagonal().cwiseMax(0.0), out.total = strength.total;
-  for (const Index t : out.groups) {
+  out.gram = [this, &strength, own, shrunk_column](Index j) {
+    Vector& column = strength.gram[j].second;
+    std::call_once(strength.gram[j].first, [&] {
+      column = Vector::Map(plain_.gram(j), own.cols()) - transposed_times(own, shrunk_column(j));
+    });
+    return column.data();
+  };
+  out.zy -= transposed_times(
+      own, (strength.shrinkage * background_->y().tail(directions).array()).matrix());
+  out.total = strength.total;
+  for (Index t = 0; t < out.size(); ++t) {
     const Index first = out.starts[t], d = out.width(t);
-    for (Index c = 0; c < d; ++c)
-      std::copy_n(&gram(first, first + c), d, &out.blocks[out.block_starts[t] + c * d]);
+    for (Index c = 0; c < d; ++c) {
+      const Vector lost = transposed_times(own.middleCols(first, d), shrunk_column(first + c));
+      out.squared_norms[first + c] = std::max(0.0, out.squared_norms[first + c] - lost[c]);
+      if (d > 1) out.blocks.segment(out.block_starts[t] + c * d, d) -= lost;
+    }
   }
+}
+
+double SupportPosterior::strengths_work(Index columns) const {
+  constexpr double kOverhead = 5000;
+  const double k = real(columns);
+  double sum = 0;
+  for (const Strength& strength : strengths_)
+    sum += k * k * (k / 3 + real(strength.shrinkage.size())) / 2 + kOverhead;
+  return sum;
 }
 
 AtStrength SupportPosterior::at_strength(Index s) const {

@@ -58,6 +58,9 @@ class SupportPosterior {
   // It builds no cross-products, but is quicker if told that those of the state exist.
   Conditional conditional(const State& state, bool is_built) const;
 
+  // The multiplications in a conditional of so many columns at every strength, roughly.
+  double strengths_work(Index columns) const;
+
   // h / (1 + h values), which turns a residual's coordinates into the background's. Like h, it
   // has the last directions alone.
   const Array& shrinkage(Index strength) const { return strengths_[strength].shrinkage; }
@@ -74,7 +77,7 @@ class SupportPosterior {
     Array shrinkage;
     std::optional<ScaleLadder> ladder;
     mutable std::once_flag built;
-    mutable Matrix gram;
+    mutable std::vector<std::pair<std::once_flag, Vector>> gram;  // each column on first use
     mutable std::optional<Candidates> candidates;
   };
 

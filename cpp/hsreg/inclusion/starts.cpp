@@ -106,6 +106,12 @@ Target target_of(const GaussianApproximation& approximation, const std::vector<S
   out.repeats = 1 + std::min(std::lround(real(n_terms + 40) / (40 + rows / 4)),
                              20 / (2 + length(modes[0].members)));
 
+  // The background's move may cost about as much as the updates of a sweep.
+  const double k =
+      real(length(out.posterior.candidates().columns_of(terms_of(modes[0].members))) + 4);
+  const double sweep = k * (k + 8) * (real(n_terms + 100) + rows);
+  out.strength_rate = sweep / out.posterior.strengths_work(std::lround(k));
+
   // The quadratic may be sure of a term that the exact likelihood doubts, as it is of a rare
   // column. It would then never propose to drop it, so the difference is measured here.
   out.offsets.setZero(n_terms);

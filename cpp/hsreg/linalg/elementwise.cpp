@@ -62,25 +62,27 @@ double sum_of_logs(const Array& x, const Vector& weights) {
 }
 
 // Single precision serves once the differences have been taken in double.
-Array relative_odds(Array log_odds, const Array& divisors) {
-  const Index count = log_odds.size();
-  const double top = log_odds.maxCoeff(), *divisor = divisors.data();
-  double* odds = log_odds.data();
+Array relative_odds(const Array& products, Array pivots, double power, std::optional<double> rss) {
+  Array out = products.square() / pivots;
+  const double top = out.maxCoeff(), first = pivots[0];
+  const double unit = rss ? 1 / std::max(*rss - top, 1e-13 * *rss + 1e-300) : 1;
+  double *odds = out.data(), *pivot = pivots.data();
   constexpr Index kChunk = 64;
-  Eigen::Array<float, kChunk, 1> exponents, roots;
-  for (Index first = 0; first < count; first += kChunk) {
-    const Index size = std::min(kChunk, count - first);
-    if (size < kChunk) exponents.setZero(), roots.setOnes();
+  Eigen::Array<float, kChunk, 1> losses, roots;
+  for (Index begin = 0; begin < out.size(); begin += kChunk) {
+    const Index size = std::min(kChunk, out.size() - begin);
+    if (size < kChunk) losses.setZero(), roots.setOnes();
 #pragma omp simd
     for (Index i = 0; i < size; ++i) {
-      exponents.data()[i] = static_cast<float>(odds[first + i] - top);
-      roots.data()[i] = static_cast<float>(divisor[first + i]);
+      losses.data()[i] = static_cast<float>((top - odds[begin + i]) * unit);
+      roots.data()[i] = static_cast<float>(pivot[begin + i] * (1 / first));
     }
-    exponents = exponents.max(-80.0f).exp() * roots.rsqrt();
+    if (rss) losses = losses.log1p();
+    losses = (static_cast<float>(-power) * losses).max(-80.0f).exp() * roots.rsqrt();
 #pragma omp simd
-    for (Index i = 0; i < size; ++i) odds[first + i] = exponents.data()[i];
+    for (Index i = 0; i < size; ++i) odds[begin + i] = losses.data()[i];
   }
-  return log_odds;
+  return out;
 }
 
 }  // namespace hsreg

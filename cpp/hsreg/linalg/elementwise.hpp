@@ -15,7 +15,8 @@ Array logs_of_one_plus(Array x);
 double sum_of_logs(const Array& x);
 double sum_of_logs(const Array& x, const Vector& weights);
 
-// exp(log_odds) / sqrt(divisors), over the largest exp(log_odds), in single precision.
-Array relative_odds(Array log_odds, const Array& divisors);
+// With gains = products^2 / pivots, the odds exp(power * gains), or if an rss is given
+// (rss - gains)^-power, over the root of the pivots. They are relative, and in single precision.
+Array relative_odds(const Array& products, Array pivots, double power, std::optional<double> rss);
 
 }  // namespace hsreg

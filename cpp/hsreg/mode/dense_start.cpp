@@ -29,7 +29,7 @@ Matrix independent_rows(WorkingSet& set) {
 }  // namespace
 
 Indices dense_start(WorkingSet& set, const Problem& problem, Index most_terms) {
-  constexpr int kRounds = 16;  // enough to cut ten thousand columns down to the number of rows
+  constexpr int kRounds = 12;  // enough to cut ten thousand columns down to the number of rows
   constexpr double kNoiseShare = 0.02;  // of y's variance: small, so that the fit has to choose
   const Matrix z = independent_rows(set);
   const Index n = z.rows();
@@ -50,7 +50,7 @@ Indices dense_start(WorkingSet& set, const Problem& problem, Index most_terms) {
       return std::pair(-variance[a], a) < std::pair(-variance[b], b);
     });
     // Columns go quickly while they far outnumber the rows, and slowly near the end.
-    const Index wanted = std::min(m, std::max(n, m * (m > 4 * n ? 60 : 85) / 100));
+    const Index wanted = std::min(m, std::max(n, m * (m > 4 * n ? 50 : 85) / 100));
     Index end = 0;
     while (end < wanted) end += width(kept[end]);
     kept.resize(end);

@@ -26,9 +26,18 @@ double Evidence::log_fit(double rss) const {
   return noise_ ? -rss / (2 * square(*noise_)) : -dof_ / 2 * (std::log(floored(rss) / dof_) + 1);
 }
 
-Array Evidence::log_fit_gains(double rss, const Array& falls) const {
-  if (noise_) return falls / (2 * square(*noise_));
-  return -dof_ / 2 * logs(((rss - falls).max(0.0) + rss_floor_) * (1 / floored(rss)));
+Array Evidence::entry_odds(const Support& support, const Outsiders& outsiders, Index rung) const {
+  const Candidates& all = support.candidates();
+  if (!all.has_groups()) {
+    Array pivots = outsiders.unexplained.max(all.least_pivots) + support.precision({0, rung});
+    if (noise_)
+      return relative_odds(outsiders.products, std::move(pivots), 0.5 / square(*noise_), {});
+    return relative_odds(outsiders.products, std::move(pivots), dof_ / 2, floored(outsiders.rss));
+  }
+  const Array logs = Array::NullaryExpr(all.size(), [&](Index t) {
+    return log_factor(outsiders.rss, outsiders.adding(t, support.precision({t, rung})));
+  });
+  return exps(logs - logs.maxCoeff());
 }
 
 Indices Evidence::better_rungs(double rss, const Indices& rungs,

@@ -35,8 +35,8 @@ class Evidence {
                               : dof_ * std::log(floored(rss + change.rss) / floored(rss));
     return -(fit + change.log_det) / 2;
   }
-  // What each of these falls in rss adds to log_fit.
-  Array log_fit_gains(double rss, const Array& falls) const;
+  // The relative odds of each term as the next member, on this rung, but for its prior weight.
+  Array entry_odds(const Support& support, const Outsiders& outsiders, Index rung) const;
 
   // Better rungs for some terms, or else their present ones. change(t, rung) prices a move of one
   // term with the others held.

@@ -139,10 +139,10 @@ void Explorer::climb_by_pair(Subset& subset, Index first_terms) {
   if (subset.score() > best_score_ - 2 * kReach) climb(subset);
 }
 
-std::vector<Indices> Explorer::distant_modes() {
+std::vector<Indices> Explorer::distant_modes(bool bans) {
   constexpr Index kMost = 5;
-  // Multiplications for the cross-products of the pairs' first terms: about a millisecond.
-  constexpr double kPairWork = 1.2e7;
+  // Multiplications for the cross-products of the pairs' first terms: under a millisecond.
+  constexpr double kPairWork = 3e6;
   const Subset start = subset_with(best_);
   const double per_term = real(set_.size()) * real(set_.size()) / real(candidates_.size()) *
                           (real(set_.design().rows()) + square(real(start.size() + 2)));
@@ -154,12 +154,12 @@ std::vector<Indices> Explorer::distant_modes() {
   };
   Subset trial = start;
   search_from(trial);
-  for (Index place = 0; place < start.size(); ++place) {
+  for (Index place = 0; bans && place < start.size(); ++place) {
     trial = start;
     trial.apply({place, {}}), trial.forbid(start.support().members()[place].term);
     search_from(trial);
   }
-  Index searches = kMost - 1;
+  Index searches = bans * (kMost - 1);
   for (Indices banned = start.terms(); !banned.empty() && --searches >= 0;) {
     trial = subset_with({});
     for (const Index term : banned) trial.forbid(term);
@@ -249,7 +249,6 @@ void Explorer::overshoot(Subset& subset) {
     if (subset.score() > peak) peak = subset.score(), idle = -1;
   }
   subset.tune_scales();
-  settle(subset);
   shortfall_ = (best_score_ - subset.score()) / real(patience_);
 }
 

@@ -44,9 +44,10 @@ class Explorer {
   // share strong factors, the first steps of any one climb go to stand-ins.
   void improve_widely(Index width);
 
-  // Looks for optima that no few single moves lead to: it bans each member of the best support in
-  // turn, and then all of them. Returns those that are apart and within reach, best first.
-  std::vector<Indices> distant_modes();
+  // Looks for optima that no few single moves lead to: by adding pairs, and with `bans` by banning
+  // each member of the best support in turn, and then all of them. Returns those that are apart and
+  // within reach, best first.
+  std::vector<Indices> distant_modes(bool bans);
 
   // The best supports seen, as sorted features, best first.
   std::vector<Indices> shortlist(Index count) const;

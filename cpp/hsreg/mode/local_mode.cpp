@@ -69,9 +69,16 @@ class EmStep : public HorseshoeStep {
     }
     system_->factor(Eigen::Map<const Vector>(sd.data(), length(sd)));
     Vector next = Vector::Zero(coef.size());
-    scatter(system_->solve(quadratic_->y), active, next);
+    const bool is_known = products_.size() > 0 && !system_->is_wide();
+    scatter(
+        is_known ? system_->solve_products(take(products_, active)) : system_->solve(quadratic_->y),
+        active, next);
     return floored(within_signs(coef, std::move(next)));
   }
+
+ protected:
+  const Quadratic* quadratic_ = nullptr;
+  Vector products_;  // of the columns with its y, if they are kept
 
  private:
   // Stops the step where the first constrained coefficient reaches zero.
@@ -89,9 +96,33 @@ class EmStep : public HorseshoeStep {
     return next;
   }
 
-  const Quadratic* quadratic_ = nullptr;
   std::optional<RidgeSystem> system_;
 };
+
+// Steps on one quadratic need no predictor and no loss, which are most of the cost in tall data.
+class RepeatedEmStep : public EmStep {
+ public:
+  using EmStep::EmStep;
+
+  Vector propose(const Vector& start) override {
+    // A coefficient that is on its way to zero moves by more than this share at every step.
+    constexpr double kSettled = 3e-4;
+    Vector coef = start;
+    products_ = quadratic_->design.cross(columns_.data(), coef.size(), quadratic_->y);
+    for (Index left = 500; left > 0; --left) {
+      const Vector last = std::exchange(coef, EmStep::propose(coef));
+      if (((coef - last).array().abs() <= kSettled * scale_ * sizes(coef)).all()) break;
+    }
+    return coef;
+  }
+};
+
+Fit without_wrong_signs(const Problem& problem, Fit fit) {
+  for (Index c = 0; c < fit.coef.size(); ++c) {
+    if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;
+  }
+  return fit;
+}
 
 // Each step is a lasso, weighted by the penalty's slope at the present coefficients.
 class LlaStep : public HorseshoeStep {
@@ -128,10 +159,7 @@ Vector LassoOnColumns::solve(const Vector& start, const Vector& weights) {
 
 Solution find_local_mode(const Problem& problem, const Family& family, const Fit& start,
                          Solver solver, Scales scales, Stopping stopping) {
-  Fit fit = problem.checked(start);
-  for (Index c = 0; c < fit.coef.size(); ++c) {
-    if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;
-  }
+  const Fit fit = without_wrong_signs(problem, problem.checked(start));
   if (solver == Solver::kEm || !problem.is_plain()) {
     EmStep step(problem, fit.columns, scales);
     return descend(problem, family, fit, scales.sigma, step, stopping);
@@ -140,6 +168,13 @@ Solution find_local_mode(const Problem& problem, const Family& family, const Fit
   Solution solution = descend(problem, family, fit, scales.sigma, step, stopping);
   solution.converged &= step.solved();
   return solution;
+}
+
+Fit find_rough_mode(const Problem& problem, const Family& family, const Fit& start, Scales scales) {
+  RepeatedEmStep step(problem, start.columns, scales);
+  const Stopping stopping{family.is_quadratic() ? 1 : 20, 1e-2};
+  return descend(problem, family, without_wrong_signs(problem, start), scales.sigma, step, stopping)
+      .fit.without_zeros();
 }
 
 }  // namespace hsreg

@@ -30,4 +30,7 @@ class LassoOnColumns {
 Solution find_local_mode(const Problem& problem, const Family& family, const Fit& start,
                          Solver solver, Scales scales, Stopping stopping);
 
+// The same point to a few digits, sooner: EM runs to its end on each quadratic.
+Fit find_rough_mode(const Problem& problem, const Family& family, const Fit& start, Scales scales);
+
 }  // namespace hsreg

@@ -24,13 +24,15 @@ Evidence evidence_at(const Problem& problem, const Fit& null, std::optional<doub
 }  // namespace
 
 Ranking::Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
-                 const SearchSettings& settings, Indices held)
+                 std::optional<double> noise)
     : problem_(problem),
       prior_(prior),
-      settings_(settings),
-      held_(std::move(held)),
-      evidence_(evidence_at(problem, null, settings.noise)) {
-  if (held_.empty()) add({Indices{}}, null, problem.family);
+      evidence_(evidence_at(problem, problem.checked(null), noise)) {}
+
+Evidence Ranking::evidence_on(const Quadratic& quadratic, double information) const {
+  Evidence out = evidence_;
+  out.set_total(quadratic.total), out.set_information(information);
+  return out;
 }
 
 RidgeFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) const {
@@ -40,101 +42,62 @@ RidgeFit Ranking::fit(const Fit& start, std::shared_ptr<const Family> family) co
 
 void Ranking::add(const std::vector<Indices>& supports, Fit near,
                   std::shared_ptr<const Family> family, double enough) {
-  for (const Indices& support : supports) {
-    enqueue(start_for(support, near), family);
-    if (!waiting_.empty() && waiting_.back().log_evidence >= enough &&
-        best().log_evidence >= enough)
-      return;
+  for (Indices support : supports) {
+    std::sort(support.begin(), support.end());
+    if (seen_.count(support) > 0) continue;
+    seen_.insert(support), add(fit(start_for(support, near), family));
+    if (best().log_evidence >= enough) return;
   }
 }
 
-void Ranking::enqueue(const Fit& start, const std::shared_ptr<const Family>& family) {
-  Indices key = start.columns;
-  std::sort(key.begin(), key.end());
-  if (seen_.count(key) > 0) return;
-  waiting_.push_back(fit(start, family));
-  seen_[key] = waiting_.back().log_evidence;
+// Ties, as between copies, go to the first whatever the rounding.
+void Ranking::add(RidgeFit fitted) {
+  Indices key = fitted.fit.columns;
+  std::sort(key.begin(), key.end()), seen_.insert(std::move(key));
+  const auto is_worse = [&](const RidgeFit& other) {
+    return other.log_evidence < fitted.log_evidence - 1e-7;
+  };
+  ranked_.insert(std::find_if(ranked_.begin(), ranked_.end(), is_worse), std::move(fitted));
 }
 
-void Ranking::settle(Index count) {
-  while (!waiting_.empty()) {
-    const auto top = std::max_element(waiting_.begin(), waiting_.end(), [](auto& a, auto& b) {
-      return a.log_evidence < b.log_evidence - 1e-7;
-    });
-    const auto place = std::find_if(modes_.begin(), modes_.end(), [&](const Mode& mode) {
-      return mode.log_evidence < top->log_evidence - 1e-7;
-    });
-    if (place - modes_.begin() >= count) return;
-    Mode mode = polish(std::move(*top));
-    waiting_.erase(top);
-    const Indices kept = problem_.terms.whole(mode.solution.fit.columns);
-    if (kept == mode.ridge_fit.columns) {
-      modes_.insert(place, std::move(mode));
-    } else {
-      enqueue(start_for(kept, mode.solution.fit), mode.family);
-    }
-  }
-}
-
-const Mode& Ranking::best() {
-  settle(1);
-  return modes_.front();
-}
-
-std::vector<Mode> Ranking::modes(Index count) {
-  settle(count);
-  std::vector<Mode> out(modes_.begin(), modes_.begin() + std::min(count, length(modes_)));
-  finish(out.front());
-  return out;
-}
-
-std::vector<Indices> Ranking::supports_within(double nats) {
-  const double least = best().log_evidence - nats;
-  std::multimap<double, Indices, std::greater<>> ranked;
-  for (const auto& [support, log_evidence] : seen_) {
-    if (log_evidence > least) ranked.emplace(log_evidence, support);
-  }
+std::vector<Indices> Ranking::supports_within(double nats) const {
   std::vector<Indices> out;
-  for (const auto& entry : ranked) out.push_back(entry.second);
+  for (const RidgeFit& each : ranked_) {
+    if (each.log_evidence > best().log_evidence - nats) out.push_back(each.fit.columns);
+  }
   return out;
 }
 
-Mode Ranking::polish(RidgeFit ridge) const {
-  const double k = real(std::max<Index>(1, problem_.terms.count(ridge.fit.columns)));
-  const double odds = k / std::max(1.0, real(problem_.n_terms) - k);
-  Scales scales{odds / std::sqrt(ridge.information), ridge.sigma};
-  // A coefficient that is on its way to zero moves by more than this at every step.
-  constexpr double kRough = 1e-3;
-  const Stopping stopping{settings_.stopping.max_iter, std::max(settings_.stopping.tol, kRough)};
-  // At a small tau, no mode has a z-score under 2.8. A larger tau makes room for a weaker claim.
-  constexpr Index kMostDoublings = 30;
-  Solution solution;
-  for (Index doublings = 0;; ++doublings, scales.tau *= 2) {
-    solution =
-        find_local_mode(problem_, *ridge.family, ridge.fit, settings_.solver, scales, stopping);
-    solution.fit = solution.fit.without_zeros();
-    if (doublings == kMostDoublings ||
-        count_held(problem_.terms.whole(solution.fit.columns)) == count_held(ridge.fit.columns))
-      break;
+std::vector<Mode> Ranking::take_modes(Index count, const Indices& held) {
+  // At a small tau, no mode has a z-score under 2.8. A larger one makes room for a weaker claim.
+  constexpr double kMostRoom = 1e9;
+  std::vector<Mode> out;
+  for (double room = 1; !ranked_.empty() && length(out) < count;) {
+    Mode mode{ranked_.front(), {}};
+    const double k = real(std::max<Index>(1, problem_.terms.count(mode.fit.columns)));
+    mode.tau = room * k / std::max(1.0, real(problem_.n_terms) - k) / std::sqrt(mode.information);
+    mode.peak = find_rough_mode(problem_, *mode.family, mode.fit, {mode.tau, mode.sigma});
+    const Indices kept = problem_.terms.whole(mode.peak.columns);
+    if (count_held(kept, held) < count_held(mode.fit.columns, held) && room < kMostRoom) {
+      room *= 3;
+      continue;
+    }
+    ranked_.erase(ranked_.begin());
+    if (kept != mode.fit.columns) {
+      add({kept}, mode.peak, mode.family);
+      continue;
+    }
+    const auto is_worse = [&](const Mode& other) {
+      return other.log_evidence < mode.log_evidence - 1e-7;
+    };
+    out.insert(std::find_if(out.begin(), out.end(), is_worse), std::move(mode));
   }
-  return {std::move(solution),     scales,           ridge.log_evidence, std::move(ridge.fit),
-          std::move(ridge.family), ridge.information};
+  return out;
 }
 
-Index Ranking::count_held(const Indices& columns) const {
+Index count_held(const Indices& columns, const Indices& held) {
   return std::count_if(columns.begin(), columns.end(),
-                       [&](Index j) { return std::binary_search(held_.begin(), held_.end(), j); });
-}
-
-void Ranking::finish(Mode& mode) const {
-  Solution& rough = mode.solution;
-  const Stopping rest{settings_.stopping.max_iter - length(rough.objective) + 1,
-                      settings_.stopping.tol};
-  if (!rough.converged) return;
-  const Solution fine =
-      find_local_mode(problem_, *mode.family, rough.fit, settings_.solver, mode.scales, rest);
-  rough.objective.insert(rough.objective.end(), fine.objective.begin() + 1, fine.objective.end());
-  rough.fit = fine.fit.without_zeros(), rough.converged = fine.converged;
+                       [&](Index j) { return std::count(held.begin(), held.end(), j) > 0; });
 }
 
 }  // namespace hsreg

@@ -2,13 +2,19 @@
 
 #include "hsreg/mode/dense_start.hpp"
 #include "hsreg/mode/explore.hpp"
-#include "hsreg/mode/ranking.hpp"
 
 namespace hsreg {
 namespace {
 
-constexpr Index kModes = 6;       // the best and its runners-up, as `modes_` has them
-constexpr Index kShortlist = 10;  // supports whose exact evidence is worked out in a round
+constexpr Index kModes = 6;  // the best and its runners-up, as `modes_` has them
+
+// How many supports near this one get their exact evidence. Where that is slow, there are many rows
+// and the quadratic's order is nearly right.
+Index affordable_supports(const Problem& problem, const Indices& columns) {
+  constexpr double kWork = 1e7;  // multiplications for their Hessians
+  const double each = real(problem.columns.rows()) * square(real(length(columns) + 1));
+  return std::lround(std::clamp(kWork / each, 2.0, real(kModes)));
+}
 
 class ModeSearch {
  public:
@@ -16,37 +22,37 @@ class ModeSearch {
       : problem_(problem),
         settings_(settings),
         prior_(problem, settings.prior),
-        ranking_(problem, prior_, null, settings),
-        first_(
-            problem.approximate(*ranking_.best().family, problem.eta(ranking_.best().ridge_fit))),
-        pool_(first_.design, first_.y),
-        null_evidence_(ranking_.best().log_evidence) {}
+        ranking_(problem, prior_, null, settings.noise),
+        empty_((ranking_.add({{}}, null, problem.family), ranking_.best())),
+        first_(problem.approximate(*empty_.family, problem.eta(empty_.fit))),
+        pool_(first_.design, first_.y) {}
 
   SearchResult run() {
     if (prior_.max_size() > 0 && problem_.n_usable > 0) {
-      auto explored = ranking_.best().family;
+      auto explored = empty_.family;
       explore_first();
       for (const Fit& start : settings_.starts) {
         add_terms(pool_, problem_, problem_.checked(start).columns);
-        const RidgeFit from = ranking_.fit(start, problem_.family);
-        explore_around(from.fit, from.family, from.information, false);
+        explore_around(ranking_.fit(start, problem_.family));
       }
       for (Index round = 0; round < kRounds; ++round) {
-        const Mode best = ranking_.best();
+        const RidgeFit best = ranking_.best();
         // A quadratic loss needs another round only if the rows' correlation has moved by a third.
         if (best.family->is_quadratic() && is_settled(*explored, *best.family, 30)) break;
         explored = best.family;
-        explore_around(best.ridge_fit, best.family, best.information, true);
+        explore_around(best);
         if (ranking_.best().log_evidence < best.log_evidence + kLeastGain) break;
       }
     }
+    std::vector<Mode> best;
+    for (const RidgeFit& each : ranking_.first(kModes)) best.push_back({each, each.fit});
     Indices singles;
-    for (const Index j : ranking_.best().solution.fit.columns) {
+    for (const Index j : best[0].fit.columns) {
       if (problem_.terms.width(j) == 1) singles.push_back(j);
     }
-    return {ranking_.modes(settings_.quick ? 1 : kModes), find_twins(pool_, singles),
-            ranking_.evidence().information(),
-            set_apart(ranking_.supports_within(kReach), problem_.terms, kModes), null_evidence_};
+    return {std::move(best), find_twins(pool_, singles), empty_.information,
+            set_apart(ranking_.supports_within(kReach), problem_.terms, kModes),
+            empty_.log_evidence};
   }
 
  private:
@@ -57,7 +63,7 @@ class ModeSearch {
   // others it misses what the features explain, so its noise is left free where it can be measured.
   void explore_first() {
     const bool is_quadratic = problem_.family->is_quadratic();
-    Evidence evidence = evidence_on(first_, ranking_.best().information);
+    Evidence evidence = ranking_.evidence_on(first_, empty_.information);
     if (!is_quadratic && !first_.design.is_coupled()) {
       evidence = {problem_,
                   first_.total,
@@ -74,18 +80,11 @@ class ModeSearch {
     // close to being selected.
     if (dof <= 128 || explorer.shortfall() < 0.5) start_densely(explorer);
     if (!settings_.quick && share_factors(explorer.best())) explore_widely(explorer);
-    const Mode null = ranking_.best();
     // The other families' rounds will rank the neighbours on a better approximation.
     if (is_quadratic && !settings_.quick)
-      ranking_.add(explorer.distant_modes(), null.ridge_fit, null.family);
-    ranking_.add(is_quadratic ? shortlist(explorer) : explorer.shortlist(3), null.ridge_fit,
-                 null.family);
-  }
-
-  Evidence evidence_on(const Quadratic& quadratic, double information) const {
-    Evidence out = ranking_.evidence();
-    out.set_total(quadratic.total), out.set_information(information);
-    return out;
+      ranking_.add(explorer.distant_modes(settings_.wants_distant), empty_.fit, empty_.family);
+    ranking_.add(explorer.shortlist(is_quadratic ? affordable(explorer) : 2), empty_.fit,
+                 empty_.family);
   }
 
   void start_densely(Explorer& explorer) {
@@ -118,8 +117,8 @@ class ModeSearch {
       explorer.improve(explorer.best());
       if (problem_.dof <= 128) start_densely(explorer);
     }
-    explorer.improve_widely(
-        std::clamp<Index>(std::lround(1e8 / std::pow(problem_.dof, 3)), 4, 160));
+    explorer.improve_widely(std::clamp<Index>(std::lround(1e8 / std::pow(problem_.dof, 3)), 4,
+                                              std::clamp<Index>(pool_.size() / 6, 4, 160)));
     widen(explorer);
   }
 
@@ -134,28 +133,30 @@ class ModeSearch {
     }
   }
 
-  void explore_around(const Fit& fit, const std::shared_ptr<const Family>& family,
-                      double information, bool is_around_best) {
-    const Vector eta = problem_.eta(fit);
+  void explore_around(const RidgeFit& centre) {
+    const Vector eta = problem_.eta(centre.fit);
     if (pool_.size() < problem_.n_usable)
-      screen(problem_.columns.cross(family->score(eta)), newcomers(fit.columns));
-    const Quadratic quadratic = problem_.approximate(*family, eta);
-    const Evidence evidence = evidence_on(quadratic, information);
+      screen(problem_.columns.cross(centre.family->score(eta)), newcomers(centre.fit.columns));
+    const Quadratic quadratic = problem_.approximate(*centre.family, eta);
+    const Evidence evidence = ranking_.evidence_on(quadratic, centre.information);
     WorkingSet set(quadratic.design, quadratic.y, pool_.features());
     Explorer explorer(set, problem_, prior_, evidence);
-    explorer.improve(fit.columns);
+    explorer.improve(centre.fit.columns);
     // After a gain there is another round, whose shortlist will supersede this one.
-    const double enough =
-        problem_.family->is_quadratic() ? kInfinity : ranking_.best().log_evidence + kLeastGain;
-    ranking_.add(shortlist(explorer), fit, family, enough);
-    if (is_around_best && !settings_.quick && ranking_.best().log_evidence < enough)
-      ranking_.add(explorer.distant_modes(), fit, family);
+    const double before = ranking_.best().log_evidence;
+    const double enough = problem_.family->is_quadratic() ? kInfinity : before + kLeastGain;
+    ranking_.add(explorer.shortlist(affordable(explorer)), centre.fit, centre.family, enough);
+    if (centre.log_evidence != before || settings_.quick || ranking_.best().log_evidence >= enough)
+      return;
+    std::vector<Indices> distant = explorer.distant_modes(settings_.wants_distant);
+    distant.resize(std::min(length(distant), affordable(explorer)));
+    ranking_.add(distant, centre.fit, centre.family);
   }
 
   static Index newcomers(const Indices& support) { return 50 + 2 * length(support); }
 
-  std::vector<Indices> shortlist(const Explorer& explorer) const {
-    return explorer.shortlist(settings_.quick ? 2 : kShortlist);
+  Index affordable(const Explorer& explorer) const {
+    return settings_.quick ? 2 : affordable_supports(problem_, explorer.best());
   }
 
   // Adds the terms, of about `count` columns, whose products with a residual are strongest. Returns
@@ -171,9 +172,9 @@ class ModeSearch {
   const SearchSettings& settings_;
   SupportPrior prior_;
   Ranking ranking_;
+  RidgeFit empty_;
   Quadratic first_;
   WorkingSet pool_;
-  double null_evidence_;
 };
 
 }  // namespace
@@ -181,53 +182,62 @@ class ModeSearch {
 Problem with_correlation(const Problem& problem, const Fit& null,
                          std::shared_ptr<const Family> family) {
   Problem out = problem.with(std::move(family), problem.offset);
-  const SearchSettings settings;
-  const SupportPrior prior(out, settings.prior);
-  const Mode empty = Ranking(out, prior, out.checked(null), settings).best();
-  out.measure_efficiency(*empty.family, out.eta(empty.ridge_fit));
+  const Mode empty = refit_mode(out, null, {}, null);
+  out.measure_efficiency(*empty.family, out.eta(empty.fit));
   out.family = empty.family;
   return out;
 }
 
 Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, const Fit& start) {
-  const SearchSettings settings;
   const SupportPrior supports(problem, prior);
-  const RidgeFit ridge = Ranking(problem, supports, problem.checked(null), settings)
-                             .fit(problem.checked(start), problem.family);
-  return {{ridge.fit, {}, true}, {0, ridge.sigma}, ridge.log_evidence, ridge.fit,
-          ridge.family,          ridge.information};
+  const RidgeFit ridge =
+      Ranking(problem, supports, null, {}).fit(problem.checked(start), problem.family);
+  return {ridge, ridge.fit};
 }
 
-std::vector<Mode> modes_holding(const Problem& problem, const Fit& null,
-                                const SearchSettings& settings, const Mode& near,
-                                const Indices& held, const Indices& allowed) {
-  for (const Indices& columns : {held, allowed})
-    problem.checked({columns, Vector(length(columns)), null.free});
-  Indices sure = problem.terms.whole(held), start = sure;
-  std::sort(sure.begin(), sure.end());
+std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
+                               const SearchSettings& settings, const std::vector<Mode>& found,
+                               const Indices& held, const Indices& barred) {
+  problem.checked({held, Vector(length(held)), null.free});
+  require(!found.empty(), "there is no support to polish");
+  const Indices sure = problem.terms.whole(held);
   const SupportPrior prior(problem, settings.prior), favouring = prior.holding(sure);
-  Ranking ranking(problem, prior, null, settings, sure);
+  Ranking ranking(problem, prior, null, settings.noise);
+  const Mode& near = found[0];
+  const auto complies = [&](const Mode& each) {
+    const Indices& columns = problem.checked(each.fit).columns;
+    return count_held(columns, sure) == length(sure) && count_held(columns, barred) == 0;
+  };
+  Indices allowed;
+  for (const Mode& each : found) {
+    if (complies(each)) ranking.add(each);
+    for (const Index j : each.fit.columns) {
+      if (count_held({j}, barred) == 0) allowed.push_back(j);
+    }
+  }
+  if (complies(near)) return ranking.take_modes(length(found), sure);
+
   const Quadratic quadratic =
-      problem.approximate(*near.family, problem.eta(problem.checked(near.ridge_fit)));
-  Evidence evidence = ranking.evidence();
-  evidence.set_total(quadratic.total), evidence.set_information(near.information);
+      problem.approximate(*near.family, problem.eta(problem.checked(near.fit)));
+  const Evidence evidence = ranking.evidence_on(quadratic, near.information);
   WorkingSet set(quadratic.design, quadratic.y);
   add_terms(set, problem, held), add_terms(set, problem, allowed);
-  if (set.size() == 0) return ranking.modes(1);
-  for (const Index j : near.ridge_fit.columns) {
-    if (std::count(allowed.begin(), allowed.end(), j) > 0 &&
-        problem.terms.count(start) < prior.max_size())
-      start.push_back(j);
+  Indices start = sure;
+  for (const Index j : near.fit.columns) {
+    if (set.contains(j) && problem.terms.count(start) < prior.max_size()) start.push_back(j);
   }
-  Explorer explorer(set, problem, favouring, evidence);
-  explorer.improve(problem.terms.whole(start));
-  std::vector<Indices> supports = explorer.shortlist(kModes);
-  const Index most = ranking.count_held(supports[0]);
-  supports.erase(std::remove_if(supports.begin(), supports.end(),
-                                [&](const Indices& s) { return ranking.count_held(s) < most; }),
-                 supports.end());
-  ranking.add(supports, near.ridge_fit, near.family);
-  return ranking.modes(kModes);
+  std::vector<Indices> supports{{}};
+  if (set.size() > 0) {
+    Explorer explorer(set, problem, favouring, evidence);
+    explorer.improve(problem.terms.whole(start));
+    supports = explorer.shortlist(affordable_supports(problem, explorer.best()));
+  }
+  const auto lacks_some = [&, most = count_held(supports[0], sure)](const Indices& support) {
+    return count_held(support, sure) < most;
+  };
+  supports.erase(std::remove_if(supports.begin(), supports.end(), lacks_some), supports.end());
+  ranking.add(supports, near.fit, near.family);
+  return ranking.take_modes(kModes, sure);
 }
 
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings) {

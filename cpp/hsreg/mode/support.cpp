@@ -85,9 +85,9 @@ Support::Support(const Candidates& candidates, const ScaleLadder& ladder, const 
   for (const Member member : members) insert(member);
 }
 
-Indices Support::terms() const {
+Indices terms_of(const Members& members) {
   Indices out;
-  for (const Member member : members_) out.push_back(member.term);
+  for (const Member member : members) out.push_back(member.term);
   return out;
 }
 

@@ -12,6 +12,7 @@ struct Member {
   Index term, rung;
 };
 using Members = std::vector<Member>;
+Indices terms_of(const Members& members);
 
 // What a move adds to rss = |y - Z coef|^2 + the ridge's penalty, and to
 // log_det = log det A - log det (the prior's precisions).
@@ -50,7 +51,7 @@ class Support {
   const Candidates& candidates() const { return *candidates_; }
   Index size() const { return length(members_); }
   const Members& members() const { return members_; }
-  Indices terms() const;
+  Indices terms() const { return terms_of(members_); }
   const RungCounts& rungs() const { return rungs_; }
   bool contains(Index term) const { return is_member_[term]; }
   Index place_of(Index term) const;

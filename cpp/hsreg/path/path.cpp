@@ -148,11 +148,16 @@ class PenaltyPath {
   // Checks the optimality conditions on all columns, in one pass for all the scores.
   bool missed_any(Index first) {
     if (length(set_) == problem_.n_usable) return false;
-    const Matrix products = problem_.columns.cross(scores_);
+    const Index each = settings_.checks_every_step ? steps() : 2, levels = scores_.cols() / steps();
+    Matrix checked(scores_.rows(), levels * each);
+    for (Index c = 0; c < checked.cols(); ++c)
+      checked.col(c) =
+          scores_.col(c / each * steps() + c % each * (steps() - 1) / std::max<Index>(1, each - 1));
+    const Matrix products = problem_.columns.cross(checked);
     bool missed = false;
-    for (Index c = 0; c * steps() < products.cols(); ++c) {
+    for (Index c = 0; c < levels; ++c) {
       const double level = settings_.levels[first + c];
-      pull_ = entry_levels(problem_, settings_.factors, products.middleCols(c * steps(), steps()));
+      pull_ = entry_levels(problem_, settings_.factors, products.middleCols(c * each, each));
       for (Index j = 0; j < pull_.size() && !missed; ++j)
         missed = pull_[j] > level * (1 + 1e-9) && position_[j] < 0;
       if (missed) widen(level);

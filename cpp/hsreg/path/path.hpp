@@ -15,6 +15,9 @@ struct PathSettings {
   Vector factors;      // of the penalty on each standardised column; positive
   Index max_size = 0;  // the path ends before the lasso has more terms
   double tol = 1e-9;   // on the optimality conditions, as a share of each weight
+  // Otherwise columns outside the working set are checked at the first step and the last. Those
+  // between them seldom bring in a column that was not near entering at either.
+  bool checks_every_step = true;
   Fit mode;
   std::vector<Fit> resume;  // the `last` of a path that this one continues, if any
 };

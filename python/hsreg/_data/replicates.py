@@ -100,7 +100,7 @@ def _chance_of_a_tie(block: Floats) -> Floats:
 
 def _columns_tell(X: MatrixLike, distinct: Ints, n_repeats: int) -> bool:
     """Whether independent rows would have repeated far fewer patterns than these did."""
-    block, n = _block(X, distinct[spread_over(len(distinct), 512)], 1024), len(distinct)
+    block, n = _block(X, distinct[spread_over(len(distinct), 256)], 1024), len(distinct)
     ties = _chance_of_a_tie(block)
     entropy = -np.log(ties).mean() * X.shape[1]
     if entropy < np.log(n * max(1, n / 2 / n_repeats)) + _BEYOND_CHANCE:
@@ -115,7 +115,8 @@ def _columns_tell(X: MatrixLike, distinct: Ints, n_repeats: int) -> bool:
         differs = block[a, j] != block[b, j]
         misses += differs
         weights[differs] *= ties[j] * (ties[j] > 2 / len(block))
-        a, b, misses, weights = (each[misses <= 2] for each in (a, b, misses, weights))
+        close = misses <= 2
+        a, b, misses, weights = a[close], b[close], misses[close], weights[close]
     return bool(4 * weights.sum() < n_repeats)
 
 
@@ -240,7 +241,9 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
             continue
         ends = []
         for part in np.array_split(np.arange(n), 1 + n * n // 2**23):
-            block = distances(part) / median
+            block = distances(part)
+            is_near = block.min(axis=1) < rule.reach * median
+            part, block = part[is_near], block[is_near] / median
             linked, partners = np.nonzero(block <= _edges(_nearest(block), rule)[:, None])
             ends.append([part[linked], partners])
         a, b = np.hstack(ends)

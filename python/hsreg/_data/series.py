@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from hsreg._data.replicates import spread_over
 from hsreg._data.rows import Rows
@@ -30,8 +29,7 @@ def series_correlation(
     are series of their own, and of other subjects the first row stands for all.
     """
     used = np.flatnonzero(rows.weights)
-    if _is_sorted_by_y(rows.y[used]):
-        return None
+    every = used
     if are_groups:
         used = used[np.argsort(subjects[used], kind="stable")][:_MOST_ROWS]
     else:
@@ -43,7 +41,7 @@ def series_correlation(
     error = 1 / np.sqrt(n_pairs)
     of_outputs = _neighbours(null_scores[used], series)
     of_y = float(of_outputs.mean()) if len(of_outputs) else 0.0
-    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))):
+    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))) or _is_sorted_by_y(rows.y[every]):
         return None
     block = dense_block(rows.X, used, spread_over(rows.X.shape[1], _MOST_COLUMNS))
     # Rows that are sorted by y in stretches drift only as far as their columns follow y.
@@ -83,5 +81,7 @@ def _neighbours(block: Floats, series: Ints, given: Floats | None = None) -> Flo
 
 
 def _centred_ranks(block: Floats, series: Ints) -> Floats:
-    ranks, sizes = rankdata(block, axis=0), np.bincount(series)
+    ranks, sizes = np.empty(block.shape), np.bincount(series)
+    for own, values, ordered in zip(ranks.T, block.T, np.sort(block.T), strict=True):
+        own[:] = ordered.searchsorted(values) + ordered.searchsorted(values, "right")
     return ranks - (np.add.reduceat(ranks, np.cumsum(sizes) - sizes) / sizes[:, None])[series]

@@ -1,6 +1,7 @@
 """The search for the best supported local mode, under one likelihood."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class SearchSettings:
     max_iter: int = 200
     tol: float = 1e-4
     n_jobs: int | None = None
+    for_chains: bool = False  # which start from distant supports
 
     def __post_init__(self) -> None:
         check_choice(self.solver, "solver", ("em", "lla"))
@@ -88,31 +90,29 @@ class Search:
     def noise_scale(self) -> float:
         """Of a linear model, in y's units: the sd, or the scale of a t."""
         best, problem = self.best, self.problem
-        scale = best.scales.sigma * best.family.scale * problem.y_scale
+        scale = best.sigma * best.family.scale * problem.y_scale
         return 0.0 if problem.y_is_constant else scale
 
     @property
     def group_variance(self) -> float:
         """Of the random intercepts, in the units of the linear predictor."""
-        return (
-            self.best.family.group_variance * (self.best.scales.sigma * self.problem.y_scale) ** 2
-        )
+        return self.best.family.group_variance * (self.best.sigma * self.problem.y_scale) ** 2
 
     @property
     def group_correlation(self) -> float:
         if not self.best.family.is_correlated:
             return 0.0
-        eta = self.problem.core.eta(self.best.ridge_fit)
+        eta = self.problem.core.eta(self.best.fit)
         return group_correlation(self.best.family, eta, self.problem.rows.weights)
 
     @property
     def tau(self) -> float:
-        return self.best.scales.tau / self.best.family.scale / self.problem.core.typical_scale
+        return self.best.tau / self.best.family.scale / self.problem.core.typical_scale
 
-    @property
+    @cached_property
     def features(self) -> Ints:
         """The penalised features of the best mode."""
-        return np.unique(self.best.ridge_fit.columns // self.problem.outputs)
+        return np.unique(self.best.fit.columns // self.problem.outputs)
 
 
 def search(
@@ -122,59 +122,52 @@ def search(
     starts: list[_core.Fit] | None = None,
     quick: bool = False,
 ) -> Search:
-    cap, (solver, stopping) = settings.cap(problem), settings.polishing()
+    cap = settings.cap(problem)
     problem.require_working_memory(cap)
-    found = core_modes(
-        problem, cap, noise, solver=solver, stopping=stopping, starts=starts or [], quick=quick
+    prior = _prior(problem, cap)
+    request = _core.SearchSettings(
+        prior=prior,
+        noise=noise,
+        starts=starts or [],
+        quick=quick,
+        wants_distant=settings.for_chains,
     )
+    found = _core.search_modes(problem.core, problem.null, request)
     modes = found.modes
     gain = modes[0].log_evidence - found.null_evidence
-    return Search(problem, modes, found.twins, found.distant, gain, _prior(problem, cap), noise)
+    return Search(problem, modes, found.twins, found.distant, gain, prior, noise)
 
 
-def refitted(found: Search, features: Ints) -> _core.Mode:
-    """The ridge fit of these features."""
-    problem, near = found.problem, found.best.ridge_fit
-    if np.array_equal(features, found.features):
-        return found.best
-    columns = (features[:, None] * problem.outputs + np.arange(problem.outputs)).ravel()
-    coef = np.zeros(problem.n_features * problem.outputs)
-    coef[near.columns] = near.coef
-    start = _core.Fit(columns=columns, coef=coef[columns], free=near.free)
-    core = problem.core.under(found.best.family, np.tile(problem.rows.offset, problem.outputs))
-    return _core.refit_mode(core, problem.null, found.prior, start)
-
-
-def holding(found: Search, settings: SearchSettings, held: Ints, barred: Ints) -> Search:
-    """The same search, if its best mode has the `held` features and not the `barred`.
-
-    Otherwise its modes are the best of those nearby that do.
-    """
+def polished(found: Search, held: Ints, barred: Ints) -> Search:
+    """With the modes that its supports hold. Each has the `held` features, and not the `barred`."""
     problem, d = found.problem, found.problem.outputs
-    held = held[problem.inverse_scale[held] > 0]
-    if np.isin(held, found.features).all() and not np.isin(barred, found.features).any():
-        return found
-    seen = np.unique(np.concatenate([mode.ridge_fit.columns for mode in found.modes]))
-    solver, stopping = settings.polishing()
-    request = _core.SearchSettings(
-        prior=found.prior, noise=found.known_noise, solver=solver, stopping=stopping
+    request = _core.SearchSettings(prior=found.prior, noise=found.known_noise)
+    held, barred = (
+        held[problem.inverse_scale[held] > 0] * d,
+        (barred[:, None] * d + np.arange(d)).ravel(),
     )
-    allowed = seen[~np.isin(seen // d, barred)]
-    modes = _core.modes_holding(problem.core, problem.null, request, found.best, held * d, allowed)
+    modes = _core.polish_modes(problem.core, problem.null, request, found.modes, held, barred)
     return replace(found, modes=modes)
 
 
-def core_modes(
+def plain_modes(
     problem: Problem,
     max_size: int,
     noise: float | None = None,
+    count: int | None = 1,
+    quick: bool = False,
     watcher: Watcher | None = None,
-    **options: Any,
-) -> _core.SearchResult:
-    """The core's search, in its units: the modes, best first, and the best one's twins."""
-    options.setdefault("stopping", SearchSettings().polishing()[1])
-    settings = _core.SearchSettings(prior=_prior(problem, max_size), noise=noise, **options)
-    return _core.search_modes(problem.core, problem.null, settings, watcher=watcher)
+) -> tuple[list[_core.Mode], float, list[_core.Twin]]:
+    """The best modes under the problem's own likelihood; a column's information; and twins."""
+    request = _core.SearchSettings(
+        prior=_prior(problem, max_size), noise=noise, quick=quick, wants_distant=count != 1
+    )
+    found, none = (
+        _core.search_modes(problem.core, problem.null, request, watcher=watcher),
+        np.empty(0, np.intp),
+    )
+    modes = _core.polish_modes(problem.core, problem.null, request, found.modes[:count], none, none)
+    return modes, found.information, found.twins
 
 
 def _prior(problem: Problem, max_size: int) -> _core.Prior:

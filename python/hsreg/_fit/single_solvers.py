@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg import _core
-from hsreg._fit.search import core_modes
+from hsreg._fit.search import plain_modes
 from hsreg._model.problem import Problem
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats
@@ -67,7 +67,7 @@ def _given_start(problem: Problem, start: ArrayLike) -> _core.Fit:
 def _default_start(problem: Problem) -> _core.Fit:
     columns = np.flatnonzero(problem.inverse_scale)
     if len(columns) >= problem.n_samples:
-        columns = core_modes(problem, problem.default_cap).modes[0].solution.fit.columns
+        columns = plain_modes(problem, problem.default_cap)[0][0].peak.columns
     require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
     start = _core.Fit(columns=columns, coef=np.zeros(len(columns)), free=np.empty(0))
     # The ridge is too slight to matter, unless the columns are collinear or separate the outcomes.

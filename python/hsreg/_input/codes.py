@@ -83,7 +83,8 @@ def _coded_columns(X: MatrixLike, used: Ints) -> list[tuple[int, float, Ints]]:
 def _is_code(values: NDArray[Any]) -> Mask:
     """In single precision, which is how many files hold 999.9."""
     with np.errstate(over="ignore"):
-        return np.isin(values.astype(np.float32), _CODES.astype(np.float32))
+        singles, codes = values.astype(np.float32), np.sort(_CODES).astype(np.float32)
+    return np.asarray(codes[np.searchsorted(codes[:-1], singles)] == singles)
 
 
 def _coded(block: Floats, columns: Ints) -> list[tuple[int, float, Ints]]:

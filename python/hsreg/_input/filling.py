@@ -48,8 +48,13 @@ class Filling:
         """The regressions of the `wanted` columns, for a block of those and their sources."""
         own = np.isin(self.columns, wanted)
         used = np.union1d(wanted, self.sources[own])
-        places = (np.searchsorted(used, each[own]) for each in (self.columns, self.sources))
-        return Filling(*places, self.slopes[own], self.intercepts[own], self.bounds[:, own]), used
+        columns, sources = (
+            used.searchsorted(self.columns[own]),
+            used.searchsorted(self.sources[own]),
+        )
+        return Filling(
+            columns, sources, self.slopes[own], self.intercepts[own], self.bounds[:, own]
+        ), used
 
 
 def learn_filling(X: MatrixLike, weights: Floats, means: Floats) -> Filling | None:
@@ -98,7 +103,10 @@ def _in_window(block: Floats, weights: Floats, targets: Ints) -> Filling:
             own[:] = values * weights[rows] @ values.T
         intercepts, slopes = _stepwise(moments, needed)
         order = np.argsort(slopes == 0, axis=1, kind="stable")
-        sources, slopes = (np.take_along_axis(each, order, 1) for each in (nearest, slopes))
+        sources, slopes = (
+            np.take_along_axis(nearest, order, 1),
+            np.take_along_axis(slopes, order, 1),
+        )
         count = np.count_nonzero(slopes.any(axis=0))
         scaled = (bounds / units)[:, targets]
         Filling(targets, sources[:, :count], slopes[:, :count], intercepts, scaled).fill(

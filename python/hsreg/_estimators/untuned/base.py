@@ -1,6 +1,5 @@
 """What the estimators that need no tuning share: their settings, results and summary."""
 
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -11,21 +10,23 @@ from sklearn.utils.validation import check_is_fitted
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._estimators.reading import as_copies
+from hsreg._estimators.reading import as_copies, read_rows
 from hsreg._estimators.settings_notes import notes_on_settings
 from hsreg._estimators.summaries import coef_columns, title_of
 from hsreg._estimators.untuned.claims_text import claims_text
-from hsreg._estimators.untuned.intervals import coef_quantiles
 from hsreg._estimators.untuned.notes import notes_on_results
+from hsreg._estimators.untuned.results import Results
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.search import Mode, SearchSettings
-from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, claimed
+from hsreg._fit.untuned.claims import CredibleSet
 from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.posterior import ChainSettings
 from hsreg._fit.untuned.report import Diagnostics
+from hsreg._fit.untuned.subjects import StudyDesign
+from hsreg._input.labels import row_labels
 from hsreg._input.matrices import non_zero
-from hsreg._input.names import name_of
+from hsreg._input.order import as_times
 from hsreg._input.structure import as_prior_weights
 from hsreg._input.vectors import as_codes
 from hsreg._model.priors import with_prior
@@ -34,17 +35,19 @@ from hsreg._util.arguments import check_choice, check_fraction
 from hsreg._util.notices import Note, warn_of
 from hsreg._util.parallel import stage
 from hsreg._util.summary import Summary
-from hsreg._util.typing import Floats, Ints, Mask, Seed
+from hsreg._util.typing import Floats, Mask, MatrixLike, Seed
 
 
-@dataclass
-class _Keeper:
-    is_quiet: bool
-    fit: UntunedFit | None = None
+@dataclass(frozen=True)
+class Study:
+    """What `fit` was told of the rows, beside X, y, their weights and their offsets."""
 
-
-# Each family's `fit` has its own arguments and returns self, so its inner results leave this way.
-_keeper: ContextVar[_Keeper | None] = ContextVar("keeper", default=None)
+    groups: ArrayLike | None = None
+    order: ArrayLike | None = None
+    strata: ArrayLike | None = None
+    entry: ArrayLike | None = None
+    classes: NDArray[Any] | None = None
+    row_labels: Any = None
 
 
 class Untuned(LinearModel):
@@ -70,28 +73,41 @@ class Untuned(LinearModel):
     def _settings(self) -> SearchSettings:
         return SearchSettings(self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs)
 
-    def _fit_untuned(
-        self,
-        data: Rows | Condensed,
-        model: Model,
-        options: NoiseOptions,
-        groups: ArrayLike | None = None,
-        classes: NDArray[Any] | None = None,
+    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def _fit_rows(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any
     ) -> UntunedFit:
-        """Fit, and store the results that every family has. `_finish` must follow."""
+        """`fit` without its warnings, for a caller that goes on from the inner results."""
+        rows, model, classes = read_rows(self, X, y, sample_weight, **per_row)
+        per_row.pop("offset", None)
+        labels = row_labels(y) if row_labels(X) is None else row_labels(X)
+        return self._fit_read(rows, model, Study(**per_row, classes=classes, row_labels=labels))
+
+    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
+        """A family adds its own options, results and notes here."""
+        return self._fit_untuned(rows, model, NoiseOptions(), study)
+
+    def _fit_untuned(
+        self, data: Rows | Condensed, model: Model, options: NoiseOptions, study: Study
+    ) -> UntunedFit:
+        """Fit, and store the results that every family has."""
         literal = check_choice(self.replicates, "replicates", ("auto", "independent")) != "auto"
         chains = ChainSettings(
             self.probabilities, self.background, self.average, self.effort, self.random_state
         )
         if isinstance(data, Rows):
-            codes = None if groups is None else as_codes(groups, "groups", len(data.weights))[1]
-            data = as_copies(self, data, classes) if literal else data
-            factors = None if literal else self._class_factors(data, classes)
-            options = replace(
-                options,
-                design=replace(
-                    options.design, groups=codes, literal=literal, class_factors=factors
-                ),
+            n, classes = len(data.weights), study.classes
+            design = StudyDesign(
+                groups=None if study.groups is None else as_codes(study.groups, "groups", n)[1],
+                times=None if study.order is None else as_times(study.order, n),
+                literal=literal,
+                class_factors=None if literal else self._class_factors(data, classes),
+            )
+            data, options = (
+                as_copies(self, data, classes) if literal else data,
+                replace(options, design=design),
             )
         with stage("Searching"):
             fit = fit_untuned(data, self._with_prior(model), options, self._settings(), chains)
@@ -107,20 +123,8 @@ class Untuned(LinearModel):
             self.inclusion_probability_ = self._encoding.largest(fit.posterior.probability)
             self.background_share_ = fit.posterior.chains.background_share
         facts = replace(fit.facts, notes=(*notes_on_settings(self, model), *fit.facts.notes))
-        self._store(fit.coef, fit.intercept, facts, classes)
-        if (kept := _keeper.get()) is not None:
-            kept.fit = fit
+        self._store(fit.coef, fit.intercept, facts, study.classes)
         return fit
-
-    def _fit_and_keep(self, is_quiet: bool = False, **inputs: Any) -> UntunedFit:
-        """`fit`, for a caller that goes on from its inner results."""
-        token = _keeper.set(kept := _Keeper(is_quiet))
-        try:
-            self.fit(**inputs)
-        finally:
-            _keeper.reset(token)
-        assert kept.fit is not None
-        return kept.fit
 
     def _with_prior(self, model: Model) -> Model:
         weights = None
@@ -130,12 +134,31 @@ class Untuned(LinearModel):
         n_columns = len(self._encoding.expand(np.empty(self.n_features_in_)))
         return with_prior(model, n_columns, weights, self.expected_features)
 
-    def _finish(self, *notes: Note) -> Self:
-        """Add the family's own notes, and give the warnings."""
+    def _add_notes(self, notes: list[Note]) -> None:
         self._facts = replace(self._facts, notes=(*notes, *self._facts.notes))
-        if (kept := _keeper.get()) is None or not kept.is_quiet:
-            warn_of(self.diagnostics_.notes)
+
+    def _warned(self) -> Self:
+        warn_of(self.diagnostics_.notes)
         return self
+
+    @property
+    def _results(self) -> Results:
+        check_is_fitted(self)
+        return Results(
+            estimator=type(self).__name__,
+            settings={name: getattr(self, name) for name in ("average", "solver", "max_iter")},
+            family=self._family.name,
+            classes=getattr(self, "classes_", None),
+            names=self._names,
+            encoding=self._encoding,
+            centres_levels=self._centres_levels(),
+            facts=self._facts,
+            modes=self.modes_,
+            support=self._encoding.largest(self._selected_coef()),
+            converged=self.converged_,
+            chances=getattr(self, "inclusion_probability_", np.empty(0)),
+            background_share=getattr(self, "background_share_", 0.0),
+        )
 
     @property
     def diagnostics_(self) -> Diagnostics:
@@ -146,19 +169,13 @@ class Untuned(LinearModel):
             figures["probability_error"] = self._encoding.largest(
                 figures["probability_error"]
             ).copy()
-        notes = (*self._encoding.notes, *notes_on_results(self), *self._facts.notes)
+        notes = (*self._encoding.notes, *notes_on_results(self._results), *self._facts.notes)
         return Diagnostics(notes, **figures)
 
     def _selected_coef(self) -> Mask:
         best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)
         mask[best.support] = non_zero(best.coef)
         return mask
-
-    def _sampled(self) -> SampledSupports:
-        check_is_fitted(self)
-        if self._facts.supports is None:
-            raise ValueError("This needs the probabilities. Fit again with probabilities=True.")
-        return SampledSupports(**self._facts.supports)
 
     def select(self, fdr: float = 0.1) -> Mask:
         """The largest set of features whose expected share of false ones is at most `fdr`.
@@ -167,24 +184,14 @@ class Untuned(LinearModel):
         It is a mask with an entry for each column of X. A group counts as one feature. Unpenalised
         columns are in it, and do not count.
         """
-        self._sampled()
-        chances = self._encoding.expand(self.inclusion_probability_)
-        free = self._encoding.encoded_positions(self._free)
-        mask = claimed(chances, self._facts.terms, free, check_fraction(fdr, "fdr"))
-        return self._encoding.largest(mask)
+        return self._results.select(check_fraction(fdr, "fdr"))
 
     def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
         """Disjoint sets of correlated features, each this likely to hold one that matters.
 
         A signal that too many features, or too weakly correlated ones, could carry gets no set.
         """
-
-        def as_set(columns: Ints, probability: float, purity: float) -> CredibleSet:
-            columns = self._encoding.input_positions(columns)
-            names = self._names
-            return CredibleSet(columns, [name_of(names, j) for j in columns], probability, purity)
-
-        return self._sampled().credible_sets(check_fraction(level, "level"), as_set)
+        return self._results.credible_sets(check_fraction(level, "level"))
 
     def credible_interval(self, level: float = 0.95) -> Floats:
         """Central posterior intervals for the entries of ``coef_``, over all supports.
@@ -193,8 +200,7 @@ class Untuned(LinearModel):
         includes zero where its feature may be out, and is just zero where it very likely is. The
         background's tiny effects are not in it.
         """
-        check_is_fitted(self)
-        bounds = coef_quantiles(self, np.array(tails(level)))
+        bounds = self._results.quantiles(np.array(tails(level)))
         return bounds if len(bounds) > 1 else bounds[0]
 
     def summary(self) -> Summary:
@@ -214,7 +220,7 @@ class Untuned(LinearModel):
         out = Summary(
             columns, f"{type(self).__name__}: {', '.join(sizes + self._about_y())}", notes
         )
-        out._body = claims_text(self)
+        out._body = claims_text(self._results)
         return out
 
     def _about_y(self) -> list[str]:

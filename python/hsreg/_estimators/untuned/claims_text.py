@@ -1,17 +1,12 @@
 """What an untuned fit's summary prints: the claims first, with their sizes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from hsreg._estimators.untuned.intervals import coef_quantiles
+from hsreg._estimators.untuned.results import Results
 from hsreg._fit.untuned.claims import FDR
 from hsreg._input.names import listed, name_of
 from hsreg._util.summary import aligned
 from hsreg._util.typing import Floats, Ints
-
-if TYPE_CHECKING:
-    from hsreg._estimators.untuned.base import Untuned
 
 _MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
 _MOST_LEVELS = 4  # a text column with more gets one row
@@ -19,22 +14,24 @@ _WORTH_NAMING = 0.2  # a probability
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
-def claims_text(model: "Untuned") -> str:
-    chances, free = model.inclusion_probability_, model._free
-    claimed = np.setdiff1d(np.flatnonzero(model.select(FDR)), free)
+def claims_text(results: Results) -> str:
+    chances, free = results.chances, results.free
+    claimed = np.setdiff1d(np.flatnonzero(results.select(FDR)), free)
     blocks = []
     if len(claimed):
         blocks.append(
-            f"Claimed, at a false discovery rate of {FDR}:\n{_table(model, claimed, True)}"
+            f"Claimed, at a false discovery rate of {FDR}:\n{_table(results, claimed, True)}"
         )
     elif len(free) < len(chances):
         blocks.append(f"No single feature can be claimed at a false discovery rate of {FDR}.")
     if len(free):
-        blocks.append(f"Unpenalized, and so always in the model:\n{_table(model, free, False)}")
-    sets = [found for found in model.credible_sets() if not np.isin(found.indices, claimed).any()]
+        blocks.append(f"Unpenalized, and so always in the model:\n{_table(results, free, False)}")
+    sets = [
+        found for found in results.credible_sets(0.95) if not np.isin(found.indices, claimed).any()
+    ]
     if sets:
         lines = [
-            f"  {found.probability:.2f}  {listed(model._names, found.indices)}"
+            f"  {found.probability:.2f}  {listed(results.names, found.indices)}"
             for found in sets[:_MOST_SETS]
         ]
         lines += [f"... and {len(sets) - _MOST_SETS} more: see credible_sets()."] * (
@@ -42,37 +39,38 @@ def claims_text(model: "Untuned") -> str:
         )
         blocks.append("\n".join(["At least one of each of these sets matters:", *lines]))
     shown = np.concatenate([claimed, free, *(found.indices for found in sets)])
-    return "\n\n".join(["", *blocks, _closing(model, shown)])[1:]
+    return "\n\n".join(["", *blocks, _closing(results, shown)])[1:]
 
 
-def _closing(model: "Untuned", shown: Ints) -> str:
-    chances, lines = model.inclusion_probability_, []
+def _closing(results: Results, shown: Ints) -> str:
+    chances, lines = results.chances, []
     others = np.setdiff1d(np.flatnonzero(chances >= _WORTH_NAMING), shown)
     if len(others := others[np.argsort(-chances[others], kind="stable")][:_MOST_RUNNERS_UP]):
-        named = ", ".join(f"{name_of(model._names, j)} ({chances[j]:.2f})" for j in others)
+        named = ", ".join(f"{name_of(results.names, j)} ({chances[j]:.2f})" for j in others)
         lines.append(f"Next likeliest: {named}.")
-    size = int(model.get_support().sum())
-    place = "get_support()" if model.average else "coef_"
+    size = int(results.support.sum())
+    place = "get_support()" if results.settings["average"] else "coef_"
     lines.append(f"The best sparse model, in {place}, has {size} of {len(chances):,} features.")
     return "\n".join(lines)
 
 
-def _table(model: "Untuned", inputs: Ints, with_probability: bool) -> str:
+def _table(results: Results, inputs: Ints, with_probability: bool) -> str:
     """The estimate is the posterior median. Among several classes, the most favoured one has it."""
-    chances, encoding = model.inclusion_probability_[inputs], model._encoding
+    chances, encoding = results.chances[inputs], results.encoding
     ranked, rows = inputs[np.argsort(-chances.round(2), kind="stable")], []
-    values = coef_quantiles(model, np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
-    ratio = _RATIOS.get(model._family.name) if len(values) == 1 else None
+    values = results.quantiles(np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
+    ratio = _RATIOS.get(results.family) if len(values) == 1 else None
     for j in ranked[:_MOST_ROWS].tolist():
         entries = encoding.encoded_positions(np.array([j]))
-        chance = (
-            {"probability": f"{model.inclusion_probability_[j]:.2f}"} if with_probability else {}
-        )
+        chance = {"probability": f"{results.chances[j]:.2f}"} if with_probability else {}
         if len(entries) > _MOST_LEVELS:
-            label = f"{name_of(model._names, j)} ({len(entries)} levels)"
-            rows.append(_row(model, label, values[:, entries], ratio) | chance)
+            label = f"{name_of(results.names, j)} ({len(entries)} levels)"
+            rows.append(_row(results, label, values[:, entries], ratio) | chance)
         else:
-            rows += [_row(model, model._name(e), values[:, [e]], ratio) | chance for e in entries]
+            rows += [
+                _row(results, encoding.name(results.names, e), values[:, [e]], ratio) | chance
+                for e in entries
+            ]
     lines = aligned(
         {name: [row[name] for row in rows] for name in rows[0]}, left={"feature", "favours"}
     )
@@ -83,11 +81,11 @@ def _table(model: "Untuned", inputs: Ints, with_probability: bool) -> str:
     return "\n".join(lines)
 
 
-def _row(model: "Untuned", label: str, values: Floats, ratio: str | None) -> dict[str, str]:
+def _row(results: Results, label: str, values: Floats, ratio: str | None) -> dict[str, str]:
     """`values` has the shape (class, entry, quantile)."""
     row, favoured = {"feature": label}, int(values[..., 1].max(axis=1).argmax())
-    if len(values) > 1:
-        row["favours"] = str(model.classes_[favoured])
+    if len(values) > 1 and results.classes is not None:
+        row["favours"] = str(results.classes[favoured])
     own = values[favoured]
     return row | (_sizes(own[0], ratio) if len(own) == 1 else _spread(own[:, 1], ratio))
 

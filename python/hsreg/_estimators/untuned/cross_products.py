@@ -1,7 +1,7 @@
 """The forms of data that only a linear model can take: cross-products and summary statistics."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,9 @@ from scipy import sparse
 from hsreg._data.cross_products import CrossProducts, from_gram
 from hsreg._data.summary_statistics import as_statistics, notes_on_scale
 from hsreg._data.variants import distinct_names
+from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import start_without_rows
-from hsreg._estimators.untuned.tails import noise_options
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._fit.untuned.summary_rows import notes_on_mismatch, summary_rows
+from hsreg._fit.untuned.summary_rows import SummaryRows, notes_on_mismatch, summary_rows
 from hsreg._input.labels import check_column_order, column_labels, column_names
 from hsreg._input.matrices import as_matrix
 from hsreg._input.vectors import as_values
@@ -21,9 +20,6 @@ from hsreg._model.problem import Model
 from hsreg._util.arguments import check_positive
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, MatrixLike
-
-if TYPE_CHECKING:
-    from hsreg._estimators.untuned.regression import HorseshoeRegression
 
 _MANY_SIGNALS = 10  # more than one locus usually has
 
@@ -34,7 +30,7 @@ def _as_dense(matrix: MatrixLike) -> Floats:
 
 
 def read_gram(
-    estimator: "HorseshoeRegression",
+    estimator: LinearModel,
     XtX: MatrixLike,
     Xty: ArrayLike,
     yty: float,
@@ -51,42 +47,31 @@ def read_gram(
     ), model
 
 
-def fit_summaries(
-    estimator: "HorseshoeRegression",
+def read_summaries(
+    estimator: LinearModel,
     z: ArrayLike,
     R: MatrixLike,
     n_samples: ArrayLike,
     n_reference: float | None,
-) -> list[Note]:
+) -> tuple[SummaryRows, Model, list[Note]]:
     check_column_order(column_labels(R), "R", R=R, z=z, n_samples=n_samples)
     matrix, scores, names = _as_dense(R), as_values(z, "z"), column_names(R)
     if names is not None:
         names = np.array(distinct_names(names.tolist()), object)
     model = start_without_rows(estimator, R, matrix.shape[1], names)
-    options = noise_options(estimator.noise, estimator.noise_scale, has_rows=False)
-    if options.known_scale is not None or not estimator.fit_intercept:
-        raise ValueError(
-            "z-scores imply an intercept and a noise level. Leave fit_intercept and "
-            "noise_scale out."
-        )
     panel = None if n_reference is None else check_positive(n_reference, "n_reference")
     data = as_statistics(scores, matrix, _as_sizes(n_samples, len(scores)), panel, model.names)
     found = summary_rows(data)
     notes = notes_on_scale(data) or notes_on_mismatch(found, data, model.names)
-    if found.mismatch is None:
-        estimator._fit(found.data, model)
-        text = (
-            "So many features can be the mark of a reference panel. If R is not the study's own, "
-            "pass the panel's size as n_reference."
-        )
-        is_crowded = estimator.get_support().sum() >= _MANY_SIGNALS
-        return notes + [Note("many_signals", text)] * int(is_crowded)
-    model = replace(model, excluded=np.setdiff1d(found.flipped, model.unpenalized))
-    estimator._fit_untuned(found.data, model, NoiseOptions(known_scale=1.0))
-    explained = float(estimator.coef_ @ data.R @ estimator.coef_)
-    estimator.sigma_ = float(np.sqrt(max(0, 1 - explained)))
-    estimator.noise_df_, estimator.outliers_ = np.inf, np.zeros(0, bool)
-    return notes
+    return found, replace(model, excluded=np.setdiff1d(found.flipped, model.unpenalized)), notes
+
+
+def notes_on_count(n_selected: int) -> list[Note]:
+    text = (
+        "So many features can be the mark of a reference panel. If R is not the study's own, pass "
+        "the panel's size as n_reference."
+    )
+    return [Note("many_signals", text)] * (n_selected >= _MANY_SIGNALS)
 
 
 def _as_sizes(n_samples: Any, n_variants: int) -> Floats:

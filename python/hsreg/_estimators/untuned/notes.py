@@ -1,17 +1,12 @@
 """The notes on an untuned fit that follow from its results."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from hsreg._estimators.summaries import selects_nothing
+from hsreg._estimators.untuned.results import Results
 from hsreg._fit.search import Mode
 from hsreg._fit.untuned.claims import FDR
 from hsreg._input.names import listed, name_of
 from hsreg._util.notices import Note
-
-if TYPE_CHECKING:
-    from hsreg._estimators.untuned.base import Untuned
 
 _CLOSE_ODDS = 3  # under this, evidence is by custom "hardly worth a mention"
 _CLEAR_GAIN = 2  # nats of the best mode over the empty one: odds of seven
@@ -19,23 +14,23 @@ _SURE = 0.9  # a probability
 _NOTABLE_BACKGROUND = 0.05  # of the variance
 
 
-def notes_on_results(model: "Untuned") -> list[Note]:
-    facts = model._facts
+def notes_on_results(results: Results) -> list[Note]:
+    facts = results.facts
     if facts.draws is not None:
-        return _on_claims(model) + _on_search(model)
+        return _on_claims(results) + _on_search(results)
     # Without draws, a summary prints the best sparse model, and the notes speak of that.
-    notes = [] if facts.supports is None else _on_probabilities(model)
-    notes += _on_search(model)
-    if model.average:
+    notes = [] if facts.supports is None else _on_probabilities(results)
+    notes += _on_search(results)
+    if results.settings["average"]:
         text = "The coefficients are posterior means, and the features not shown have some too."
         notes.append(Note("averaged", text))
     return notes
 
 
-def _on_claims(model: "Untuned") -> list[Note]:
-    facts, notes = model._facts, []
-    n_claimed = int(np.delete(model.select(FDR), model._free).sum())
-    n_associated, share = facts.n_associated or 0, model.background_share_
+def _on_claims(results: Results) -> list[Note]:
+    facts, notes = results.facts, []
+    n_claimed = int(np.delete(results.select(FDR), results.free).sum())
+    n_associated, share = facts.n_associated or 0, results.background_share
     # Older fits did not keep the chance, and went by the best mode's evidence.
     is_sure = (facts.gain or 0) > _CLEAR_GAIN
     is_sure = is_sure if facts.background_chance is None else facts.background_chance > _SURE
@@ -46,24 +41,24 @@ def _on_claims(model: "Untuned") -> list[Note]:
         )
         notes.append(Note("background", text))
     if n_associated > n_claimed:
+        verb = "is" if n_associated == 1 else "are"
         text = (
-            f"One at a time, {n_associated:,} of the columns {'is' if n_associated == 1 else 'are'} "
-            f"associated with y at a false discovery rate of {FDR}. A claim asks more: that a "
-            "feature is needed beside all the others. To list the associated ones, see "
-            '"Associated, or needed?" in the manual.'
+            f"One at a time, {n_associated:,} of the columns {verb} associated with y at a false "
+            f"discovery rate of {FDR}. A claim asks more: that a feature is needed beside all the "
+            'others. To list the associated ones, see "Associated, or needed?" in the manual.'
         )
         notes.append(Note("associated", text))
-    if n_claimed or len(model._free) == model.n_features_in_:
+    if n_claimed or len(results.free) == len(results.support):
         return notes
-    return [_why_nothing(model, has_background), *notes]
+    return [_why_nothing(results, has_background), *notes]
 
 
-def _why_nothing(model: "Untuned", has_background: bool) -> Note:
-    facts, chances = model._facts, np.delete(model.inclusion_probability_, model._free)
-    submodel = f"hsreg.Submodel({type(model).__name__}(), cv=5)"
+def _why_nothing(results: Results, has_background: bool) -> Note:
+    facts, chances = results.facts, np.delete(results.chances, results.free)
+    submodel = f"hsreg.Submodel({results.estimator}(), cv=5)"
     has_signal, n_associated = (facts.gain or 0) > _CLEAR_GAIN, facts.n_associated or 0
     # Stand-ins share a credible set, or else far outnumber the features that the model needs.
-    if model._sampled().has_stand_ins(_SURE) or (
+    if results.sampled.has_stand_ins(_SURE) or (
         has_signal and not has_background and n_associated > 2 * max(1, chances.sum())
     ):
         cause = (
@@ -89,17 +84,17 @@ def _why_nothing(model: "Untuned", has_background: bool) -> Note:
     return Note("nothing_claimed", cause)
 
 
-def _on_probabilities(model: "Untuned") -> list[Note]:
-    chance, selected, notes = model.inclusion_probability_, model.get_support(), []
+def _on_probabilities(results: Results) -> list[Note]:
+    chance, selected, notes = results.chances, results.support, []
     order = np.argsort(-chance, kind="stable")[: np.count_nonzero(chance >= 0.5)]
     if len(missed := order[~selected[order]]):
-        labels = {j: f"{name_of(model._names, j)} ({chance[j]:.2f})" for j in missed.tolist()}
+        labels = {j: f"{name_of(results.names, j)} ({chance[j]:.2f})" for j in missed.tolist()}
         text = f"Likely, though not in the best sparse model: {listed(labels, labels)}."
         notes.append(Note("likely_but_unselected", text))
-    if model.background_share_ > _NOTABLE_BACKGROUND:
+    if results.background_share > _NOTABLE_BACKGROUND:
         text = (
             "A background of many tiny effects, as from batches or relatives, holds "
-            f"{model.background_share_:.0%} of the variance. Selected features of low "
+            f"{results.background_share:.0%} of the variance. Selected features of low "
             "probability only stand in for it: use select() or credible_sets()."
         )
         notes.append(Note("background", text))
@@ -109,17 +104,21 @@ def _on_probabilities(model: "Untuned") -> list[Note]:
     return notes
 
 
-def _on_search(model: "Untuned") -> list[Note]:
-    notes, facts = [], model._facts
-    if facts.draws is None and selects_nothing(model) and len(model._free) < model.n_features_in_:
+def _on_search(results: Results) -> list[Note]:
+    notes, facts = [], results.facts
+    if (
+        facts.draws is None
+        and not np.delete(results.support, results.free).any()
+        and len(results.free) < len(results.support)
+    ):
         text = "No feature has enough evidence to be selected."
-        if not model.average:
+        if not results.settings["average"]:
             text += " Faint signals may still help prediction: try average=True."
         notes.append(Note("nothing_selected", text))
-    odds = np.exp(model.modes_[1].log_evidence) if len(model.modes_) > 1 else 0
+    odds = np.exp(results.modes[1].log_evidence) if len(results.modes) > 1 else 0
     if facts.supports is None and odds > 1 / _CLOSE_ODDS:
         text = (
-            f"A runner-up is {odds:.0%} as probable: it {_difference(model, model.modes_[1])}. "
+            f"A runner-up is {odds:.0%} as probable: it {_difference(results, results.modes[1])}. "
             "See modes_, or fit with probabilities=True."
         )
         notes.append(Note("close_runner_up", text))
@@ -129,18 +128,19 @@ def _on_search(model: "Untuned") -> list[Note]:
             "Raise max_features, or add samples."
         )
         notes.append(Note("size_cap", text))
-    if not model.converged_:
+    if not results.converged:
+        solver, limit = results.settings["solver"].upper(), results.settings["max_iter"]
         text = (
-            f"The {model.solver.upper()} solver stopped at max_iter={model.max_iter} before it "
-            "converged. Raise max_iter or tol."
+            f"The {solver} solver stopped at max_iter={limit} before it converged. Raise max_iter "
+            "or tol."
         )
         notes.append(Note("not_converged", text, is_warning=True))
     return notes
 
 
-def _difference(model: "Untuned", other: Mode) -> str:
-    ours, theirs = (model._encoding.input_positions(m.support) for m in (model.modes_[0], other))
+def _difference(results: Results, other: Mode) -> str:
+    ours, theirs = (results.encoding.input_positions(m.support) for m in (results.modes[0], other))
     changes = {"drops": np.setdiff1d(ours, theirs), "adds": np.setdiff1d(theirs, ours)}
     return " and ".join(
-        f"{verb} {listed(model._names, js)}" for verb, js in changes.items() if len(js)
+        f"{verb} {listed(results.names, js)}" for verb, js in changes.items() if len(js)
     )

@@ -1,6 +1,5 @@
 """Selection without tuning, for a continuous outcome."""
 
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,24 +9,24 @@ from hsreg._data import dask
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
-from hsreg._estimators.reading import read_rows, start_without_rows
-from hsreg._estimators.untuned.base import Untuned
-from hsreg._estimators.untuned.cross_products import fit_summaries, read_gram
+from hsreg._estimators.reading import start_without_rows
+from hsreg._estimators.untuned.base import Study, Untuned
+from hsreg._estimators.untuned.cross_products import notes_on_count, read_gram, read_summaries
+from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._estimators.untuned.tails import (
     noise_options,
     notes_on_spread,
     notes_on_tails,
     notes_on_ties,
 )
+from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.outliers import outlying_rows
-from hsreg._fit.untuned.subjects import StudyDesign
-from hsreg._input.labels import row_labels
-from hsreg._input.order import as_times
 from hsreg._model.problem import Model
-from hsreg._util.notices import Note
-from hsreg._util.typing import Floats, MatrixLike, Seed
+from hsreg._util.typing import MatrixLike, Seed
 
 
+@with_shared_entries
 class HorseshoeRegression(ContinuousOutcome, Untuned):
     """Select the features of a linear model, with nothing to tune.
 
@@ -39,58 +38,12 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
     Parameters
     ----------
-    fit_intercept : bool, default=True
-        Whether to fit an intercept, which is never penalised.
-    standardize : bool, default=True
-        Whether the penalty applies to columns scaled to unit variance (unit mean square without
-        an intercept). Coefficients are reported in the units of X either way.
-    unpenalized : names, positions or mask, optional
-        Columns that are always in the model, with a flat prior.
-    missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, and makes the gaps
-        of a text column a level.
     noise : "auto", "normal" or "student", default="auto"
         The noise's tails. "auto" lets the evidence choose between the normal and Student's t.
     noise_scale : float, optional
         The noise sd, if it is known. The noise is then normal.
-    feature_groups : array of shape (n_features,) or dict, optional
-        A label for each column, or labels by column name. Columns with one label enter and leave
-        together.
-    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
-        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
-        name.
-    prior_weights : array of shape (n_features,) or dict, optional
-        Each column's relative prior odds of mattering, at any scale, or some by name beside 1 for
-        the rest. Zero leaves a column out.
-    expected_features : float, optional
-        The prior mean of the number that matter. By default it is up to nine, with a long tail.
-    replicates : "auto" or "independent", default="auto"
-        "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
-        evidence. "independent" takes every row, and every unit of weight, as a new observation.
-    probabilities : bool, default=True
-        Whether to find inclusion probabilities. The best sparse model then holds every claim.
-    background : "auto" or bool, default="auto"
-        Whether the probabilities and the average allow for many tiny effects, as from batches or
-        relatives. "auto" lets the data decide.
-    average : bool, default=False
-        Whether ``coef_`` is the dense posterior mean, for prediction. `get_support` stays the
-        best sparse model.
-    effort : float, default=1.0
-        Multiplies the length of the chains behind the probabilities and the average.
-    solver : "em" or "lla", default="em"
-        How a support is polished to a mode. Both reach the same point.
-    max_features : int, optional
-        The most penalised features, or groups, to select. By default half the sample size, up to
-        500.
-    max_iter : int, default=5000
-        The most iterations of the solver.
-    tol : float, default=1e-9
-        The solver stops once no coefficient changes by more than this share of itself.
-    random_state : int, Generator or None, default=0
-        Seeds the chains behind the probabilities and the average.
-    n_jobs : int, optional
-        Threads for the chains and for passes over a large X. By default the cores that the
-        process may use, up to 8, and one inside a joblib worker. The result does not depend on it.
+    {intercept}
+    {parameters}
 
     Attributes
     ----------
@@ -106,22 +59,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     outliers_ : ndarray of bool, shape (n_samples,)
         The rows that heavy tails discount: those over four robust sd from the fit. It is
         empty after a fit to cross-products.
-    inclusion_probability_ : ndarray of shape (n_features,)
-        The posterior probability that each column matters.
-    background_share_ : float
-        The background's share of the variance.
-    diagnostics_ : Diagnostics
-        The likelihood that was chosen, each probability's Monte Carlo error, and coded notes.
-    tau_ : float
-        The prior's scale.
-    modes_ : list of Mode
-        The fitted mode followed by up to five runners-up, with their evidence.
-    converged_ : bool
-        Whether the solver met `tol`.
-    n_iter_ : int
-        Its iterations.
-    objective_trace_ : ndarray
-        Its objective, up to a constant, at the start and after each iteration.
+    {attributes}
 
     Examples
     --------
@@ -132,6 +70,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
     """
 
+    noise: str
+    noise_scale: float | None
     _before_they_existed: ClassVar[dict[str, Any]] = {
         "noise": "normal",
         "noise_df_": np.inf,
@@ -163,27 +103,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         random_state: Seed = 0,
         n_jobs: int | None = None,
     ) -> None:
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.unpenalized = unpenalized
-        self.missing = missing
-        self.noise = noise
-        self.noise_scale = noise_scale
-        self.feature_groups = feature_groups
-        self.signs = signs
-        self.prior_weights = prior_weights
-        self.expected_features = expected_features
-        self.replicates = replicates
-        self.probabilities = probabilities
-        self.background = background
-        self.average = average
-        self.effort = effort
-        self.solver = solver
-        self.max_features = max_features
-        self.max_iter = max_iter
-        self.tol = tol
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+        self._keep_parameters(locals())
 
     def fit(
         self,
@@ -199,21 +119,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         as numbers or dates, and makes the noise autoregressive, within any groups. A fit on tall
         Dask data has normal noise and independent rows.
         """
-        if not dask.reduces(X):
-            rows, model, _ = read_rows(self, X, y, sample_weight, groups=groups, order=order)
-            labels = row_labels(y) if row_labels(X) is None else row_labels(X)
-            times = None if order is None else as_times(order, len(rows.y))
-            notes = self._fit(rows, model, groups, times, labels)
-            return self._finish(*notes_on_ties(rows), *notes)
-        if groups is not None or order is not None:
-            raise ValueError(
-                "A fit on Dask takes no groups or order. Average each subject's rows first, or "
-                "call X.compute()."
-            )
-        model = start_without_rows(self, empty := dask.empty_like(X), empty.shape[1])
-        guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
-        data = dask.reduce_collection(X, y, sample_weight, model.names, guards)
-        return self._finish(*self._fit(data, model))
+        self._fit_rows(X, y, sample_weight, groups=groups, order=order)
+        return self._warned()
 
     def fit_gram(
         self,
@@ -239,8 +146,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             The means that were removed. Without them, ``intercept_`` is zero and predictions are
             for centred data.
         """
-        data, model = read_gram(self, XtX, Xty, yty, n_samples, X_mean, y_mean)
-        return self._finish(*self._fit(data, model))
+        self._fit_linear(*read_gram(self, XtX, Xty, yty, n_samples, X_mean, y_mean))
+        return self._warned()
 
     def fit_summary(
         self, z: ArrayLike, R: MatrixLike, n_samples: ArrayLike, *, n_reference: float | None = None
@@ -261,28 +168,64 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         n_reference : float, optional
             The size of the reference panel, if R comes from one and not from the study itself.
         """
-        return self._finish(*fit_summaries(self, z, R, n_samples, n_reference))
+        if (
+            noise_options(self.noise, self.noise_scale, has_rows=False).known_scale
+            or not self.fit_intercept
+        ):
+            raise ValueError(
+                "z-scores imply an intercept and a noise level. Leave fit_intercept and "
+                "noise_scale out."
+            )
+        found, model, notes = read_summaries(self, z, R, n_samples, n_reference)
+        if found.mismatch is None:
+            self._fit_linear(found.data, model)
+            notes += notes_on_count(int(self.get_support().sum()))
+        else:
+            self._fit_linear(found.data, model, NoiseOptions(known_scale=1.0))
+            used = np.flatnonzero(self.coef_)
+            explained = (
+                self.coef_[used] @ found.data.correlations[np.ix_(used, used)] @ self.coef_[used]
+            )
+            self.sigma_ = max(0.0, 1 - float(explained)) ** 0.5
+        self._add_notes(notes)
+        return self._warned()
 
-    def _fit(
+    def _fit_rows(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any
+    ) -> UntunedFit:
+        if not dask.reduces(X):
+            return super()._fit_rows(X, y, sample_weight, **per_row)
+        if any(value is not None for value in per_row.values()):
+            raise ValueError(
+                "A fit on Dask takes no groups or order. Average each subject's rows first, or "
+                "call X.compute()."
+            )
+        model = start_without_rows(self, empty := dask.empty_like(X), empty.shape[1])
+        guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
+        return self._fit_linear(
+            dask.reduce_collection(X, y, sample_weight, model.names, guards), model
+        )
+
+    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
+        fit = self._fit_linear(rows, model, study=study)
+        self.outliers_ = outlying_rows(fit.search, rows)
+        self.outliers_[fit.noise.gross_errors] = True
+        of_tails = notes_on_tails(fit.search, fit.noise, self.outliers_, study.row_labels)
+        self._add_notes([*notes_on_ties(rows), *of_tails, *notes_on_spread(fit.search, rows)])
+        return fit
+
+    def _fit_linear(
         self,
         data: Rows | Condensed,
         model: Model,
-        groups: ArrayLike | None = None,
-        times: Floats | None = None,
-        labels: Any = None,
-    ) -> list[Note]:
-        options = noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
-        options = replace(options, design=StudyDesign(times=times))
-        fit = self._fit_untuned(data, model, options, groups)
-        found = fit.search
-        self.sigma_ = options.known_scale or found.noise_scale
-        self.noise_df_, self.outliers_ = found.best.family.tail_df, np.zeros(0, bool)
-        if not isinstance(data, Rows):
-            return []
-        self.outliers_ = outlying_rows(found, data)
-        self.outliers_[fit.noise.gross_errors] = True
-        notes = notes_on_tails(found, fit.noise, self.outliers_, labels)
-        return notes + notes_on_spread(found, data)
+        options: NoiseOptions | None = None,
+        study: Study | None = None,
+    ) -> UntunedFit:
+        options = options or noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
+        fit = self._fit_untuned(data, model, options, study or Study())
+        self.sigma_ = options.known_scale or fit.search.noise_scale
+        self.noise_df_, self.outliers_ = fit.search.best.family.tail_df, np.zeros(0, bool)
+        return fit
 
     def _about_y(self) -> list[str]:
         return [f"noise {'sd' if np.isinf(self.noise_df_) else 'scale'} {self.sigma_:.4g}"]

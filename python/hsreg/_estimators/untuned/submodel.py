@@ -117,7 +117,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             entry=entry,
         )
         average = clone(self.estimator).set_params(average=True)
-        fit = average._fit_and_keep(**inputs)
+        fit = average._fit_rows(**inputs)
+        average._warned()
         found = find_submodels(fit, size)
         size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)
         if self.cv is not None:
@@ -204,7 +205,11 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     def summary(self) -> Summary:
         """The chosen features in order, with their coefficients and how often folds chose them."""
         check_is_fitted(self)
-        return submodel_summary(self)
+        folds = (self.cv_mean_, self.cv_se_, self.frequency_) if hasattr(self, "cv_mean_") else None
+        size, notes = self.size_, self.estimator_.diagnostics_.notes
+        return submodel_summary(
+            self._predictor, self.order_, size, self._excess[size], folds, notes
+        )
 
     def _get_support_mask(self) -> Mask:
         return self._fitted.get_support()

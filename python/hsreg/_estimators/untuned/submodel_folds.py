@@ -70,7 +70,7 @@ def _in_fold(
         watcher(0)
     own = clone(estimator).set_params(probabilities=False)
     training = weights * np.bincount(fold.train, minlength=len(weights))
-    fit = own._fit_and_keep(**inputs | {"sample_weight": training}, is_quiet=True)
+    fit = own._fit_rows(**inputs | {"sample_weight": training})
     assert isinstance(fit.data, Rows)
     problem, rows, found = fit.search.problem, fit.data, find_submodels(fit, largest)
     fits = [found.at(size) for size in range(largest + 1)]

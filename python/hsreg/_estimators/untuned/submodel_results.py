@@ -1,7 +1,8 @@
 """A submodel as an estimator that predicts, and as a summary."""
 
+from collections.abc import Iterable
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,9 @@ from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.search import Mode, as_mode
 from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
-from hsreg._util.typing import Ints
-
-if TYPE_CHECKING:
-    from hsreg._estimators.untuned.submodel import Submodel
+from hsreg._util.typing import Floats, Ints
 
 _UNSTABLE = 0.5  # the share of folds that chose a feature
 
@@ -37,11 +36,18 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
     return model, order[model.get_support()[order]]  # a sign may have held one at zero
 
 
-def submodel_summary(submodel: "Submodel") -> Summary:
-    model, size = submodel._predictor, submodel.size_
+def submodel_summary(
+    model: Untuned,
+    order: Ints,
+    size: int,
+    excess: float,
+    folds: tuple[Floats, Floats, Floats] | None,
+    of_average: Iterable[Note],
+) -> Summary:
+    """`folds` has the held-out loss and its error at each size, and each column's frequency."""
     owners = model._encoding.expand(np.arange(model.n_features_in_))[model._selected_coef()]
     places = np.full(model.n_features_in_, -1)  # unpenalised columns come first
-    places[submodel.order_] = np.arange(len(submodel.order_))
+    places[order] = np.arange(len(order))
     columns = coef_columns(model)
     how = "" if model.probabilities else ", fitted with probabilities=True"
     notes = [
@@ -50,18 +56,19 @@ def submodel_summary(submodel: "Submodel") -> Summary:
         if size
         else "No feature improved on predicting without any. Pass size to see the best few anyway."
     ]
-    details = f"Its loss is above the average's by about {submodel._excess[size]:.0%} of the noise."
-    if hasattr(submodel, "cv_mean_"):
-        columns["frequency"] = submodel.frequency_[owners].round(2)
+    details = f"Its loss is above the average's by about {excess:.0%} of the noise."
+    if folds is not None:
+        losses, errors, frequencies = folds
+        columns["frequency"] = frequencies[owners].round(2)
         details = (
-            f"Cross-validated {model._family.loss_name} {submodel.cv_mean_[size]:.4g} (se "
-            f"{submodel.cv_se_[size]:.2g}); with no feature, {submodel.cv_mean_[0]:.4g}."
+            f"Cross-validated {model._family.loss_name} {losses[size]:.4g} (se "
+            f"{errors[size]:.2g}); with no feature, {losses[0]:.4g}."
         )
-        if (submodel.frequency_[submodel.order_] < _UNSTABLE).any():
+        if (frequencies[order] < _UNSTABLE).any():
             notes.append("Features of low frequency have stand-ins, which most folds took instead.")
     else:
         notes.append("Pass cv=5 for an honest loss, and to see how stable the choice is.")
-    notes += [note.text for note in submodel.estimator_.diagnostics_.notes if note.is_warning]
+    notes += [note.text for note in of_average if note.is_warning]
     title = (
         f"Submodel of {type(model).__name__}: {size} term{'s' * (size != 1)} from "
         f"{model.n_features_in_:,} features, {model._facts.n_samples:,.10g} samples\n{details}"

@@ -12,7 +12,7 @@ from hsreg._fit.bayesian import posterior
 from hsreg._fit.bayesian.chains import Draws, Schedule, sample_chains, spread
 from hsreg._fit.bayesian.misfit import doubts_about
 from hsreg._fit.facts import Facts, facts_about
-from hsreg._fit.search import core_modes
+from hsreg._fit.search import plain_modes
 from hsreg._input.names import name_of
 from hsreg._model.families import Trait
 from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
@@ -101,17 +101,17 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     dof, squares, sigma = 0.0, 0.0, 1.0
     if model.family.has(Trait.NOISE_SCALE):
         dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
-    found = core_modes(problem, problem.default_cap, sigma or None)
+    modes, information, twins = plain_modes(problem, problem.default_cap, sigma or None, count=None)
     chain_settings = _core.SamplerModel(
         kind=PRIORS[settings.prior],
-        tau_prior=_tau_prior(problem, settings, found.information),
+        tau_prior=_tau_prior(problem, settings, information),
         sample_tau=settings.tau is None,
         sample_sigma=not sigma,
         noise_dof=dof,
         noise_squares=squares,
         slab_precision=0.0 if settings.slab_scale is None else settings.slab_scale**-2,
     )
-    starts = _starts(settings, found.modes, chain_settings.tau_prior.scale, sigma)
+    starts = _starts(settings, modes, chain_settings.tau_prior.scale, sigma)
     seeds = as_seeds(settings.random_state, schedule.n_chains)
     arguments = [(data, model, chain_settings, *pair) for pair in zip(starts, seeds, strict=True)]
     sample = sample_chains(
@@ -125,7 +125,7 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     trouble = posterior.mixing_trouble(table, schedule.n_kept)
     unreported = posterior.unreported_trouble(sample, selected, model.names)
     posterior.warn_of(trouble or unreported)
-    facts = facts_about(problem, selected, found.twins)
+    facts = facts_about(problem, selected, twins)
     notes = [Note("chains_disagree", text, True) for text in unreported]
     notes += [Note("misfit", text, True) for text in doubts]
     facts = replace(facts, notes=(*notes, *facts.notes))
@@ -169,6 +169,6 @@ def _starts(
     factors = zip(spread(n_chains, 3), spread(n_chains, 1.4)[::-1], strict=True)
     for number, (on_tau, on_sigma) in enumerate(factors):
         mode = modes[number % len(modes)]
-        tau = tau_scale if settings.tau else on_tau * min(mode.scales.tau, 2 * tau_scale)
-        starts.append((mode.solution.fit, tau, sigma or on_sigma * mode.scales.sigma))
+        tau = tau_scale if settings.tau else on_tau * min(mode.tau, 2 * tau_scale)
+        starts.append((mode.peak, tau, sigma or on_sigma * mode.sigma))
     return starts

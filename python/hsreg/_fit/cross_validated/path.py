@@ -10,15 +10,14 @@ from hsreg import _core
 from hsreg._data.hashing import first_equal_rows
 from hsreg._data.rows import Rows
 from hsreg._fit.cross_validated.folds import Fold, held_out_loss
-from hsreg._fit.search import core_modes
+from hsreg._fit.search import plain_modes
 from hsreg._input.matrices import dense_block
-from hsreg._model.families import Family, Trait
+from hsreg._model.families import Family
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints, Mask, Watcher
 
 # eps over the level at each LLA step; infinity is the lasso, and the last step starts from a mode.
 SMOOTHING = (np.inf, 4.0, 1.5, 0.7, 0.25)
-_MANY_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -88,14 +87,9 @@ def find_mode(
         # Copies of rows count in the default cap, but would let the mode interpolate the others.
         distinct = len(np.unique(first_equal_rows(rows.X, np.flatnonzero(rows.weights))))
         cap = min(cap, distinct // 2) if distinct <= problem.n_features else cap
-    options: dict[str, Any] = {}
-    if quick and problem.dof >= _MANY_SAMPLES and not problem.model.family.has(Trait.NOISE_SCALE):
-        # The ridge fit of a support is then close to its mode, and each step is slow.
-        options["stopping"] = _core.Stopping(max_iter=2, tol=1e-2)
-    found = core_modes(problem, cap, watcher=watcher, quick=quick, **options)
-    mode = found.modes[0]
-    noise = mode.scales.sigma * np.sqrt(found.information * problem.outputs) / problem.n_samples
-    return Bookmark(_plain(mode.solution.fit)), noise * problem.y_scale * problem.core.typical_scale
+    (mode,), information, _ = plain_modes(problem, cap, quick=quick, watcher=watcher)
+    noise = mode.sigma * np.sqrt(information * problem.outputs) / problem.n_samples
+    return Bookmark(_plain(mode.peak)), noise * problem.y_scale * problem.core.typical_scale
 
 
 def fit_path(
@@ -111,6 +105,7 @@ def fit_path(
         factors=_standardised(problem, request.factors),
         max_size=request.max_size,
         tol=request.tol,
+        checks_every_step=request.tol == PathRequest.tol,
         mode=_core.Fit(**start.mode),
         resume=[_core.Fit(**fit) for fit in start.last],
     )

@@ -1,6 +1,6 @@
 """The fit without tuning, from checked input to its report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from hsreg import _core
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
-from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, holding
+from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, polished
 from hsreg._fit.untuned.estimates import at_the_mean, average, polish
 from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
@@ -40,20 +40,24 @@ def fit_untuned(
     searching: SearchSettings,
     sampling: ChainSettings,
 ) -> UntunedFit:
+    searching = replace(searching, for_chains=sampling.probabilities or sampling.average)
     # Noise models are compared by the modes that each gives, so the winner comes with its search.
     noise, found = choose_noise(data, model, options, searching)
     problem = found.problem
     posterior = sample_posterior(found, sampling) if sampling.probabilities else None
-    widening = find_widening(found, noise, None if posterior is None else posterior.probability)
+    # Without probabilities, only skew is likely to have put a feature in that should not be.
+    chances = None if posterior is None else posterior.probability
+    widening = find_widening(found, noise, chances) if posterior or noise.is_skewed else None
     if posterior is not None and widening is not None:
         posterior = posterior.widened(widening)
 
     # The answer has every claim, and nothing whose evidence rested on too small a variance.
     claims = np.empty(0, np.intp) if posterior is None else posterior.claims(problem.model)
     doubted = claims[:0] if widening is None else np.flatnonzero(widening.share < 0.5)
-    answer = holding(found, searching, claims, np.setdiff1d(doubted, claims))
-    solutions = [polish(answer, mode, noise, searching) for mode in answer.modes]
-    fits = [at_the_mean(answer, noise, solution.fit) for solution in solutions]
+    answer = polished(found, claims, np.setdiff1d(doubted, claims))
+    answer, solution = polish(answer, noise, claims, searching)
+    peaks = [solution.fit, *(mode.peak for mode in answer.modes[1:])]
+    fits = [at_the_mean(answer, noise, peak) for peak in peaks]
     modes = [
         as_mode(problem, fit, mode.log_evidence - answer.best.log_evidence)
         for fit, mode in zip(fits, answer.modes, strict=True)
@@ -63,7 +67,7 @@ def fit_untuned(
         estimate = at_the_mean(found, noise, average(found, noise, posterior, sampling))
 
     coef, intercept = problem.full_coef(estimate)
-    facts = facts_of(answer, noise, posterior, widening, solutions[0])
+    facts = facts_of(answer, noise, posterior, widening, solution)
     return UntunedFit(
-        data, estimate, coef, intercept, modes, solutions[0], noise, answer, posterior, facts
+        data, estimate, coef, intercept, modes, solution, noise, answer, posterior, facts
     )

@@ -11,24 +11,39 @@ from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, run_chains
 from hsreg._fit.untuned.skew import gross_errors
 from hsreg._util.parallel import stage
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
 # In the average, a row's weight falls as (1 + (residual / (this * the t's scale))^2)^-2. It halves
 # at ten scales: ordinary skew stays within that, and a misplaced decimal point lies far beyond.
 _GROSS = 16
+_MOST_WIDENINGS = 8  # of tau, by which time the penalty has hardly any slope
 
 
 def polish(
-    found: Search, mode: _core.Mode, noise: NoiseModel, settings: SearchSettings
-) -> _core.Solution:
-    if noise.weighted_rows is None:
-        return mode.solution
-    problem, rows = found.problem, found.problem.in_core_units(noise.weighted_rows)
-    likelihood = problem.model.family.core_like(mode.family, rows.y, rows.weights)
-    solver, stopping = settings.polishing()
-    return _core.find_local_mode(
-        problem.core, likelihood, mode.solution.fit, solver, mode.scales, stopping
-    )
+    found: Search, noise: NoiseModel, held: Ints, settings: SearchSettings
+) -> tuple[Search, _core.Solution]:
+    """The search with its best mode solved exactly, and that mode under the user's weights."""
+    problem, best, (solver, stopping) = found.problem, found.best, settings.polishing()
+    held = held[np.isin(held, best.peak.columns // problem.outputs)]
+
+    def solved(family: _core.Family, tau: float) -> _core.Solution:
+        scales = _core.Scales(tau=tau, sigma=best.sigma)
+        return _core.find_local_mode(problem.core, family, best.peak, solver, scales, stopping)
+
+    # The last digits, or other weights, can still cost a weak claim its place.
+    for tau in best.tau * 3.0 ** np.arange(_MOST_WIDENINGS):
+        own = wanted = solved(best.family, tau)
+        if noise.weighted_rows is not None:
+            rows = problem.in_core_units(noise.weighted_rows)
+            wanted = solved(problem.model.family.core_like(best.family, rows.y, rows.weights), tau)
+        if np.isin(held, wanted.fit.columns[wanted.fit.coef != 0] // problem.outputs).all():
+            break
+    fields = {
+        name: getattr(best, name)
+        for name in ("fit", "family", "sigma", "information", "log_evidence")
+    }
+    best = _core.Mode(peak=own.fit, tau=tau, **fields)
+    return replace(found, modes=[best, *found.modes[1:]]), wanted
 
 
 def average(
@@ -50,7 +65,7 @@ def average(
 
 
 def _discounts(found: Search) -> Floats:
-    residuals = _residuals(found, found.problem.rows, found.best.solution.fit)
+    residuals = _residuals(found, found.problem.rows, found.best.peak)
     return np.maximum((1 + (residuals / (_GROSS * found.best.family.scale)) ** 2) ** -2.0, 1e-200)
 
 
@@ -59,7 +74,7 @@ def _under_normal_noise(found: Search, noise: NoiseModel, discounts: Floats) -> 
     rows = found.problem.rows
     likelihood = _core.gaussian(rows.y, rows.weights * discounts)
     problem = found.problem.independent.under(likelihood).correlated(noise.dependence)
-    best = _core.refit_mode(problem.core, problem.null, found.prior, found.best.ridge_fit)
+    best = _core.refit_mode(problem.core, problem.null, found.prior, found.best.fit)
     return replace(found, problem=problem, modes=[best])
 
 
@@ -75,7 +90,7 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
         problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
     )
     weights, free = rows.weights.copy(), fit.free.copy()
-    weights[gross_errors(_residuals(found, rows, found.best.solution.fit), weights)] = 0
+    weights[gross_errors(_residuals(found, rows, found.best.peak), weights)] = 0
     free[0] += np.average(_residuals(found, rows, fit), weights=weights)
     return _core.Fit(columns=fit.columns, coef=fit.coef, free=free)
 
@@ -83,7 +98,7 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
 def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
     """Less the best mode's random intercepts."""
     core, best = found.problem.core, found.best
-    at_mode = core.eta(best.solution.fit)
+    at_mode = core.eta(best.peak)
     return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
 
 

@@ -51,29 +51,32 @@ def coefficient_draws(
         columns = np.append(columns, free.repeat(own.shape[2]))
         values = np.hstack([values, *own])
     values = problem.y_scale * (values if contrasts is None else contrasts @ values)
-    columns, values = _with_copies(problem, columns, values + shift[:, columns])
-    order = np.argsort(columns, kind="stable")
-    distinct, starts = np.unique(columns[order], return_index=True)
-    return CoefficientDraws(distinct, np.append(starts, len(order)), values[:, order])
+    order = np.argsort(columns.astype(np.min_scalar_type(problem.n_features)), kind="stable")
+    counts = np.bincount(columns, minlength=problem.n_features)
+    return _with_copies(problem, counts, (values + shift[:, columns])[:, order])
 
 
-def _with_copies(problem: Problem, columns: Ints, values: Floats) -> tuple[Ints, Floats]:
+def _with_copies(problem: Problem, counts: Ints, values: Floats) -> CoefficientDraws:
     """A copy that was merged away has its original's draws, in its own units."""
     first, weights = problem.first_copy, problem.rows.weights
-    copies = np.flatnonzero(first != np.arange(len(first)))
     # A copy's interval leaves zero only if its share of the draws is a fortieth or so.
-    shares = np.bincount(columns, minlength=len(first)) / np.bincount(
-        first, minlength=len(first)
-    ).clip(1)
-    parts = [(columns, values)]
-    for copy in copies[shares[first[copies]] > 0.005 * shares.max(initial=0)].tolist():
-        pair = dense_columns(problem.rows.X, [first[copy], copy])[weights > 0]
-        pair -= pair.mean(axis=0) * (problem.model.intercept and not problem.is_condensed)
-        pair /= (units := np.abs(pair).max(axis=0))
-        factor = pair[:, 0] @ pair[:, 1] / (pair[:, 1] @ pair[:, 1]) * units[0] / units[1]
-        own = values[:, columns == first[copy]]
-        parts.append((np.full(own.shape[1], copy), factor * own))
-    return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+    shares = (counts / np.bincount(first, minlength=len(first)).clip(1))[first]
+    columns = np.flatnonzero((counts > 0) | (shares > 0.005 * shares.max(initial=0)))
+    sizes, factors = counts[first[columns]], np.ones(len(columns))
+    starts = np.append(0, np.cumsum(sizes))
+    if not (is_copy := first[columns] != columns).any():
+        return CoefficientDraws(columns, starts, values)
+    pairs = dense_columns(problem.rows.X, np.append(first[columns[is_copy]], columns[is_copy]))
+    pairs = pairs[weights > 0]
+    pairs -= pairs.mean(axis=0) * (problem.model.intercept and not problem.is_condensed)
+    units = np.abs(pairs).max(axis=0).reshape(2, -1)
+    originals, copies = np.split(pairs / units.ravel(), 2, axis=1)
+    slopes = (originals * copies).sum(axis=0) / (copies**2).sum(axis=0)
+    factors[is_copy] = slopes * units[0] / units[1]
+    places = np.arange(starts[-1]) + np.repeat(
+        (np.cumsum(counts) - counts)[first[columns]] - starts[:-1], sizes
+    )
+    return CoefficientDraws(columns, starts, values[:, places] * factors.repeat(sizes))
 
 
 def quantiles(draws: Floats, chance: float, levels: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
-from hsreg._fit.search import Search, SearchSettings, core_modes, search
+from hsreg._fit.search import Search, SearchSettings, plain_modes, search
 from hsreg._fit.untuned import outliers, skew
 from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects
 from hsreg._input.matrices import dense_columns
@@ -126,29 +126,30 @@ def _for_subjects(
     if not insists and not outliers.may_hide_some(normal, noise.rows):
         return noise, normal
 
+    # Tails show in a quick search around the normal fit. A full one follows only if a t is chosen.
     start = normal
     if normal.problem.is_condensed:
-        start = search_under(noise, noise.rows, replace(model, condense=False), settings)
-    student = _under_student(start, noise, 1, settings)
+        start = search_under(noise, noise.rows, replace(model, condense=False), settings, True)
+    student = _under_student(start, noise, 1, settings, quick=True)
     if not insists and not _wins(student.best, start.best):
         return noise, normal
     residuals, weights = outliers.residuals_of(student, noise.rows), noise.rows.weights
     halves = skew.likely_skew(residuals, weights, student.best.family.tail_df)
     noise = replace(noise, is_skewed=halves != 1 or skew.is_skewed(residuals, weights))
     if insists or not noise.is_skewed:
-        return noise, student
+        return noise, _under_student(student, noise, 1, settings)
 
     free = dense_columns(rows.X, student.problem.free.features)
     if skew.spread_is_even(student, residuals, free):
         # A symmetric t understates a long tail, so two high rows would seem to share a cause.
-        if halves != 1 and _wins(
-            (other := _under_student(student, noise, halves, settings)).best, student.best
-        ):
-            student = other
+        other = student if halves == 1 else _under_student(student, noise, halves, settings, True)
+        student = other if _wins(other.best, student.best) else student
         problem = student.problem
-        rival = _core.refit_mode(problem.core, problem.null, student.prior, start.best.ridge_fit)
-        if _wins(student.best, rival):
-            return noise, student
+        if _wins(
+            student.best,
+            _core.refit_mode(problem.core, problem.null, student.prior, start.best.fit),
+        ):
+            return noise, _under_student(student, noise, student.best.family.skew, settings)
     if not len(gross := skew.gross_errors(residuals, weights)):
         return noise, normal
     noise = replace(noise, gross_errors=gross, lone_columns=gross[:0])
@@ -192,7 +193,7 @@ def search_under(
         rows = problem.rows
         # When counts span orders of magnitude, a few rows rule the scores at the null fit.
         logs = problem.under(_core.gaussian(np.log(rows.y + 0.5), rows.weights))
-        starts = [core_modes(logs, settings.cap(problem), quick=True).modes[0].ridge_fit]
+        starts = [plain_modes(logs, settings.cap(problem), quick=True)[0][0].fit]
         if noise.known_scale is None:
             problem = problem.under(_core.counts(rows.y, rows.weights, 0.0, True))
     scale = None if noise.known_scale is None else noise.known_scale / problem.y_scale
@@ -200,12 +201,12 @@ def search_under(
 
 
 def _under_student(
-    start: Search, noise: NoiseModel, halves: float, settings: SearchSettings
+    start: Search, noise: NoiseModel, halves: float, settings: SearchSettings, quick: bool = False
 ) -> Search:
     problem, rows = start.problem.independent, start.problem.rows
     student = _core.student(rows.y, rows.weights, 6, 1, outliers.least_scale(rows), halves)
     robust = problem.under(student).correlated(noise.dependence)
-    return search(robust, settings, starts=[start.best.ridge_fit])
+    return search(robust, settings, starts=[start.best.fit], quick=quick)
 
 
 def _with_weights(noise: NoiseModel, rows: Rows) -> NoiseModel:

@@ -39,8 +39,8 @@ def residuals_of(found: Search, rows: Rows) -> Floats:
     """Those of the best mode, less any random intercepts."""
     problem, best = found.problem, found.best
     if problem.is_condensed:
-        return linear_residuals(problem, best.solution.fit, rows)
-    fitted = best.family.with_intercepts(problem.core.eta(best.solution.fit))
+        return linear_residuals(problem, best.peak, rows)
+    fitted = best.family.with_intercepts(problem.core.eta(best.peak))
     return (problem.in_core_units(rows).y - fitted) * problem.y_scale
 
 
@@ -58,7 +58,7 @@ def may_hide_some(found: Search, rows: Rows) -> bool:
     """Whether a search under Student's t could win. Saying no only saves its time."""
     residuals = residuals_of(found, rows)
     if found.best.family.carry:  # the score is a filter that undoes the autoregression
-        eta = found.problem.core.eta(found.best.solution.fit)
+        eta = found.problem.core.eta(found.best.peak)
         residuals = found.best.family.score(eta) / np.sqrt(np.where(rows.weights, rows.weights, 1))
     if _has_heavy_tails(residuals, rows.weights):
         return True

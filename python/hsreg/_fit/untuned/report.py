@@ -79,7 +79,8 @@ def facts_of(
     best: _core.Solution,
 ) -> Facts:
     problem, terms = found.problem, found.problem.model.terms
-    facts = facts_about(problem, non_zero(problem.full_coef(best.fit)[0]), found.twins)
+    selected = non_zero(problem.full_coef(best.fit)[0])
+    facts = facts_about(problem, selected, [t for t in found.twins if selected[t.feature]])
     size, cap = (
         len(np.unique(found.features if terms is None else terms[found.features])),
         found.cap,
@@ -90,7 +91,7 @@ def facts_of(
         "overdispersion": found.best.family.overdispersion,
     } | dependence_figures(noise, found)
     notes = [*_about_noise(noise, found, figures), *_about_series(noise, found, best), *facts.notes]
-    if widening is not None:
+    if widening is not None and posterior is not None:
         notes += _about_widening(widening, problem.model.names)
     if posterior is not None:
         facts = replace(
@@ -146,7 +147,7 @@ def _draws(
 ) -> dict[str, Any]:
     """The user's weights move the draws as they moved the best mode."""
     problem = found.problem
-    shift = problem.full_coef(best.fit)[0] - problem.full_coef(found.best.solution.fit)[0]
+    shift = problem.full_coef(best.fit)[0] - problem.full_coef(found.best.peak)[0]
     draws = coefficient_draws(problem, posterior.chains.draws, np.atleast_2d(shift))
     if widening is not None:
         draws = replace(draws, widening=widening.factors, signs=problem.model.signs)

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp, softmax
 
-from hsreg import _core
-from hsreg._fit.search import Search, refitted
+from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.outliers import linear_residuals
 from hsreg._input.lazy import BLOCK_ENTRIES
@@ -28,6 +27,7 @@ _SHARES = 0.5 ** np.arange(1, 6)  # of the columns that have an excess, equally 
 _CLEAR = 3  # nats by which some excess must beat none, so that a true likelihood is left alone
 _CUT, _RUNGS = 12, np.arange(6)  # the prior's ladder, as far as it bears on a doubtful term
 _WORTH_CHECKING = 0.1  # a probability; a lower one is in no claim, and only falls
+_STANDS_IN = 0.25  # a squared partial correlation, as within a credible set
 _RIDGE = 1e-8  # of a column's norm; a text column's levels sum to the intercept
 
 
@@ -65,25 +65,25 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
     has_free_spread = family.has(Trait.NOISE_SCALE) or family.has(Trait.DISPERSION)
     if noise.rows is None or problem.y_is_constant or (units is None and not has_free_spread):
         return None
-    d, centre, others = problem.outputs, found.best, found.features
+    # Only the list of features comes from the chains, so their noise moves nothing else.
+    d, members = problem.outputs, np.union1d(found.features, problem.free.features)
+    features = members
     if chances is not None:
         # Exact copies share a probability, and the first stands for them.
-        chances = np.bincount(problem.first_copy, chances, len(chances)) * (
-            problem.inverse_scale > 0
-        )
-        others = np.union1d(others, np.flatnonzero(chances > _WORTH_CHECKING))
-        centre = refitted(found, np.flatnonzero(chances > 0.5))
-    members = np.union1d(centre.ridge_fit.columns // d, problem.free.features)
-    if not len(features := np.union1d(members, others)):
+        whole = np.bincount(problem.first_copy, chances, len(chances)) * (problem.inverse_scale > 0)
+        features = np.union1d(members, np.flatnonzero(whole > _WORTH_CHECKING))
+    if not len(features):
         return None
     n_ones = d * (problem.model.intercept and not family.ignores_intercept)
     terms = features if problem.model.terms is None else problem.model.terms[features]
     owners = np.append(np.full(n_ones, -1), np.tile(terms, d))
     is_member = np.append(np.ones(n_ones, bool), np.tile(np.isin(features, members), d))
-    blocks = _blocks(found, noise, centre, features, n_ones, units is not None)
-    z, squares, ratios, dof = _compare(blocks, owners, is_member, units, centre.scales.sigma)
-    z, squares, ratios, dof, owners = (each[n_ones:] for each in (z, squares, ratios, dof, owners))
-    if (chances := _ratio_chances(ratios, dof, noise.is_skewed)) is None:
+    is_free = np.append(np.ones(n_ones, bool), np.tile(np.isin(features, problem.free.features), d))
+    blocks = _blocks(found, noise, features, n_ones, units is not None)
+    compared = _compare(blocks, owners, is_member, is_free, units, found.best.sigma)
+    z, squares, ratios, dof = (each[n_ones:] for each in compared)
+    owners, is_member = owners[n_ones:], is_member[n_ones:]
+    if (chances := _ratio_chances(ratios, dof, is_member, noise.is_skewed)) is None:
         return None
 
     # A column's z-score becomes the normal one that is as rare, and a term's falls in proportion.
@@ -93,10 +93,9 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
     left = np.bincount(places, ndtri_exp(tails) ** 2) / np.bincount(places, z**2).clip(1e-300)
     widths = np.bincount(places)[places]
     before, after = (_log_factors(each, widths) for each in (squares, squares * left[places]))
-    prior = np.log((len(np.unique(owners[is_member[n_ones:]])) + 1) / (problem.core.n_terms + 1))
-    out = Widening(
-        *np.ones((2, problem.n_features)), np.zeros(problem.n_features), units is not None
-    )
+    prior = np.log((len(np.unique(owners[is_member])) + 1) / (problem.core.n_terms + 1))
+    ones = np.ones(problem.n_features)
+    out = Widening(ones.copy(), ones, 0 * ones, units is not None)
     out.factors[features] = _quantile_factors(chances).reshape(d, -1).mean(axis=0)
     out.share[features] = (expit(prior + after) / expit(prior + before))[: len(features)].clip(0, 1)
     out.lost[features] = (before - after)[: len(features)].clip(0)
@@ -106,21 +105,22 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
 
 
 def _blocks(
-    found: Search, noise: NoiseModel, centre: _core.Mode, features: Ints, n_ones: int, whole: bool
+    found: Search, noise: NoiseModel, features: Ints, n_ones: int, whole: bool
 ) -> Callable[[], Iterator[_Block]]:
     """Rows that depend on each other come as one block."""
-    problem, rows, family = found.problem, noise.rows, centre.family
+    problem, rows, centre = found.problem, noise.rows, found.best
+    family = centre.family
     assert rows is not None
     if problem.is_condensed:
-        residuals = linear_residuals(problem, centre.ridge_fit, rows) / problem.y_scale
+        residuals = linear_residuals(problem, centre.fit, rows) / problem.y_scale
         curvature, score = rows.weights, rows.weights * residuals
         target = rows.weights * (rows.y - rows.y[rows.weights.argmax()]) / problem.y_scale
     else:
-        eta = problem.core.eta(centre.ridge_fit)
+        eta = problem.core.eta(centre.fit)
         curvature, score = family.curvature(eta), family.score(eta)
         fitted = eta - np.tile(problem.rows.offset, problem.outputs)
         target = family.hessian_times(eta, fitted[:, None])[:, 0] + score
-    origin = dense_block(rows.X, rows.weights.argmax(keepdims=True), features)
+    origin = dense_block(rows.X, np.array([rows.weights.argmax()]), features)
 
     def block(part: slice, values: Floats) -> _Block:
         values = np.where(
@@ -146,11 +146,13 @@ def _compare(
     blocks: Callable[[], Iterator[_Block]],
     owners: Ints,
     is_member: Mask,
+    is_free: Mask,
     units: Ints | None,
     sigma: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """For each column: its z-score, its term's squared one, and the ratio with its dof."""
-    gram, products, scores, moments = 0, 0, 0, np.zeros(4)
+    gram, moments = np.zeros((len(owners), len(owners))), np.zeros(4)
+    products, scores = np.zeros((2, len(owners)))
     for block in blocks():
         gram = gram + block.columns.T @ block.weighted
         products = products + block.target @ block.columns
@@ -163,7 +165,7 @@ def _compare(
     noise = moments[0] / moments[1] + 1e-300 if units is None else sigma**2
     kurtosis = max(moments[2] / (moments[3] + 1e-300), 2) if units is None else 3
 
-    contrasts = _residualisers(np.asarray(gram), owners, is_member)
+    contrasts = _residualisers(gram, owners, is_member, is_free)
     z, totals = products @ contrasts / np.sqrt(noise), scores @ contrasts
     correlations, squares = contrasts.T @ gram @ contrasts, z**2
     for owner in np.flatnonzero(np.bincount(owners[owners >= 0]) > 1):
@@ -189,7 +191,7 @@ def _compare(
     return z, squares, ratios / noise, dof
 
 
-def _residualisers(gram: Floats, owners: Ints, is_member: Mask) -> Floats:
+def _residualisers(gram: Floats, owners: Ints, is_member: Mask, is_free: Mask) -> Floats:
     """The columns times these are their residuals on the other terms' members, at unit norm."""
     units = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
     gram, members = units[:, None] * gram * units, np.flatnonzero(is_member)
@@ -203,11 +205,26 @@ def _residualisers(gram: Floats, owners: Ints, is_member: Mask) -> Floats:
         out[np.ix_(members, members[own])] = np.linalg.solve(
             inverse[np.ix_(own, own)], inverse[own]
         ).T
+    # A stand-in would take a member's place, and so is not adjusted for it.
+    is_single = np.bincount(owners + 1)[owners + 1] == 1
+    rivals, outsiders = (
+        np.flatnonzero(is_member & is_single & ~is_free),
+        np.flatnonzero(~is_member & is_single),
+    )
     norms = np.einsum("ij,ij->j", out, gram @ out)
+    if len(rivals) and len(outsiders):
+        slopes = -out[np.ix_(rivals, outsiders)]
+        shared = slopes**2 * norms[rivals, None]
+        closest, each = shared.argmax(axis=0), np.arange(len(outsiders))
+        is_stand_in = shared[closest, each] > _STANDS_IN * (
+            shared[closest, each] + norms[outsiders]
+        )
+        out[:, outsiders] += out[:, rivals[closest]] * slopes[closest, each] * is_stand_in
+        norms[outsiders] += shared[closest, each] * is_stand_in
     return units[:, None] * out * np.where(norms > _RIDGE, norms.clip(_RIDGE) ** -0.5, 0)
 
 
-def _ratio_chances(ratios: Floats, dof: Floats, is_suspect: bool) -> Floats | None:
+def _ratio_chances(ratios: Floats, dof: Floats, is_member: Mask, is_suspect: bool) -> Floats | None:
     """The posterior of each column's ratio, whose estimate is a scaled chi-square."""
     logs = -dof[:, None] / 2 * (ratios[:, None] / _RATIOS + np.log(_RATIOS))
     peaks = logs.max(axis=1, keepdims=True)
@@ -215,7 +232,7 @@ def _ratio_chances(ratios: Floats, dof: Floats, is_suspect: bool) -> Floats | No
     priors[:, 0] = 1 - _SHARES
     likelihoods = np.exp(logs - peaks)
     by_share = likelihoods @ priors.T
-    evidence = np.log(by_share).sum(axis=0) - (logs[:, :1] - peaks).sum()
+    evidence = is_member @ (np.log(by_share) - (logs[:, :1] - peaks))
     if not is_suspect and evidence.max() < _CLEAR:
         return None
     return likelihoods * (softmax(evidence) / by_share @ priors)

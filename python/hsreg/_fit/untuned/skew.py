@@ -86,7 +86,7 @@ def spread_grows(residuals: Floats, levels: Floats, weights: Floats) -> bool:
 def spread_is_even(found: Search, residuals: Floats, free: Floats) -> bool:
     """Along the fit, the unpenalised columns `free`, and every other column."""
     problem, weights = found.problem, found.problem.rows.weights
-    scores, fitted = _spread_scores(residuals, weights), problem.core.eta(found.best.solution.fit)
+    scores, fitted = _spread_scores(residuals, weights), problem.core.eta(found.best.peak)
     few = _along(np.column_stack([fitted, free]), scores, weights)
     many = problem.core.cross(scores[:, None]) / np.sqrt(problem.n_samples)
     return all((z**2).max() < chdtri(1, _FALSE_ALARM / len(z)) for z in (few, many))

@@ -67,7 +67,7 @@ def _noise_variance(fit: UntunedFit) -> float:
     best = fit.search.best
     # A t with few degrees of freedom has no variance, but one of these carries as much information.
     tails = 1 + 2 / (best.family.tail_df + 1)
-    return max((best.scales.sigma * best.family.scale) ** 2 * tails, 1e-300)
+    return max((best.sigma * best.family.scale) ** 2 * tails, 1e-300)
 
 
 def _novelty(fit: UntunedFit) -> float:

@@ -1,0 +1,86 @@
+"""The entries that the untuned estimators' docstrings share."""
+
+from inspect import cleandoc
+from typing import TypeVar
+
+_Kind = TypeVar("_Kind", bound=type)
+
+_PARTS = {
+    "intercept": """
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    """,
+    "parameters": """
+    standardize : bool, default=True
+        Whether the penalty applies to columns scaled to unit variance (unit mean square without
+        an intercept). Coefficients are reported in the units of X either way.
+    unpenalized : names, positions or mask, optional
+        Columns that are always in the model, with a flat prior.
+    missing : "error" or "impute", default="error"
+        "impute" predicts a gap in X from the other columns, and makes the gaps of a text column a
+        level.
+    feature_groups : array of shape (n_features,) or dict, optional
+        A label for each column, or labels by column name. Columns with one label enter and leave
+        together.
+    signs : 1, -1, 0, array of shape (n_features,) or dict, optional
+        The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
+        name.
+    prior_weights : array of shape (n_features,) or dict, optional
+        Each column's relative prior odds of mattering, at any scale, or some by name beside 1 for
+        the rest. Zero leaves a column out.
+    expected_features : float, optional
+        The prior mean of the number that matter. By default it is up to nine, with a long tail.
+    replicates : "auto" or "independent", default="auto"
+        "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
+        evidence. "independent" takes every row, and every unit of weight, as a new observation.
+    probabilities : bool, default=True
+        Whether to find inclusion probabilities. The best sparse model then holds every claim.
+    background : "auto" or bool, default="auto"
+        Whether the probabilities and the average allow for many tiny effects, as from batches or
+        relatives. "auto" lets the data decide.
+    average : bool, default=False
+        Whether ``coef_`` is the dense posterior mean, for prediction. `get_support` stays the
+        best sparse model.
+    effort : float, default=1.0
+        Multiplies the length of the chains behind the probabilities and the average.
+    solver : "em" or "lla", default="em"
+        How a support is polished to a mode. Both reach the same point.
+    max_features : int, optional
+        The most penalised features, or groups, to select. By default half the samples, or for
+        survival half the events, up to 500.
+    max_iter : int, default=5000
+        The most iterations of the solver.
+    tol : float, default=1e-9
+        The solver stops once no coefficient changes by more than this share of itself.
+    random_state : int, Generator or None, default=0
+        Seeds the chains behind the probabilities and the average.
+    n_jobs : int, optional
+        Threads for the chains and for passes over a large X. By default the cores that the
+        process may use, up to 8, and one inside a joblib worker. The result does not depend on it.
+    """,
+    "attributes": """
+    inclusion_probability_ : ndarray of shape (n_features,)
+        The posterior probability that each column matters.
+    background_share_ : float
+        The background's share of the variance.
+    diagnostics_ : Diagnostics
+        The likelihood that was chosen, each probability's Monte Carlo error, and coded notes.
+    tau_ : float
+        The prior's scale.
+    modes_ : list of Mode
+        The fitted mode followed by up to five runners-up, with their evidence.
+    converged_ : bool
+        Whether the solver met `tol`.
+    n_iter_ : int
+        Its iterations.
+    objective_trace_ : ndarray
+        Its objective, up to a constant, at the start and after each iteration.
+    """,
+}
+
+
+def with_shared_entries(kind: _Kind) -> _Kind:
+    """Fills the lines of a class's docstring that name a part in braces."""
+    text = cleandoc(kind.__doc__ or "")
+    kind.__doc__ = text.format_map({name: cleandoc(part) for name, part in _PARTS.items()})
+    return kind
