@@ -90,21 +90,21 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
     )
     b = np.array([0, 7, 0, -3, 0, 0])
     m, explained, gaps = d * (R @ b), b @ R @ b, []
-    for s, c, e, g, u in [
-        (0.01, 0, 0, 0, 0),
-        (0.1, 0.01, 0.003, 0.1, 0.01),
-        (1e-4, 0, 0.01, 0, 0.02),
+    for s, c, e, g, u, k in [
+        (0.01, 0, 0, 0, 0, 0),
+        (0.1, 0.01, 0.003, 0.1, 0.01, 0.3),
+        (1e-4, 0, 0.01, 0, 0.02, 0),
+        (1e-4, 0, 0, 0, 0, 0.1),
     ]:
-        noise, floor, short = (
-            1 - explained / 900 + 2 * u * explained,
-            max(s, 2 * u),
-            m**3 / max(m**2),
-        )
-        covariance = noise * ((1 - floor) * R * overlap + floor * np.eye(6)) + c * np.diag(m**2)
-        covariance += e * np.outer(m, m) * R * R * overlap + g * np.outer(short, short)
-        design = (d[:, None] * ((1 - 2 * u) * R + 2 * u * np.eye(6)))[:, [1, 3]]
+        shrunk, floor, short = (1 - k) * R + k * R**3, max(s, 2 * u), m**3 / max(m**2)
+        C = (1 - floor) * shrunk * overlap + floor * np.eye(6)
+        v = 2 * explained * (u + 1 / 900) * (u > 0)
+        covariance = (1 - explained / 900) * C + v * (C - np.outer(C @ b, C @ b) / (b @ C @ b))
+        covariance += c * np.diag(m**2) + e * np.outer(m, m) * R * R * overlap
+        covariance += g * np.outer(short, short)
+        design = (d[:, None] * ((1 - 2 * u) * shrunk + 2 * u * np.eye(6)))[:, [1, 3]]
         density = multivariate_normal(cov=covariance + max(30, *t**2) * design @ design.T).logpdf(t)
-        gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u), signals.variants))
+        gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u, k)))
     assert np.ptp(gaps) < 1e-6
 
 

@@ -1,6 +1,6 @@
 """Marginal z-scores and a correlation matrix, checked and on one scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -35,6 +35,13 @@ class SummaryStatistics:
     def at(self, variants: Ints) -> "SummaryStatistics":
         R = self.R[np.ix_(variants, variants)]
         return SummaryStatistics(self.scores[variants], R, self.sizes[variants], self.panel)
+
+    def loosened(self, kept: Floats) -> "SummaryStatistics":
+        """With only these shares of each variant's correlations."""
+        R = self.R * kept
+        R *= kept[:, None]
+        np.fill_diagonal(R, np.diag(self.R))
+        return replace(self, R=R)
 
 
 def as_statistics(

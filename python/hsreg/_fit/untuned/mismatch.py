@@ -1,12 +1,14 @@
 """How far z-scores disagree with R, by the evidence: docs/summary_statistics.md, equation (1)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import blas
 
 from hsreg._data.summary_statistics import SummaryStatistics
 from hsreg._util.typing import Floats, Ints
@@ -16,29 +18,31 @@ _UNSEEN_PEOPLE = 2
 _MOST_RIDGE = 0.5  # so that even a panel of a few people keeps half of each correlation
 PANEL_MARGIN = 2  # genotypes' correlations vary about twice as much as a normal sample's
 _LEAST_UNEXPLAINED = 0.2  # under a panel's R, the explained share can be overstated
-_CLEAR_NATS = 3  # that each kind of error must gain, so that a study's own R is taken as exact
+CLEAR_NATS = 3  # that each kind of error must gain, so that a study's own R is taken as exact
 _SIGNIFICANT = 30  # a squared z-score, at the usual p of 5e-8
 _MOST_SIGNALS = 30  # that the estimate allows for: three times what a locus usually has
 
 
 class Mismatch(NamedTuple):
-    """The variances in equation (1)."""
+    """The sizes of the errors in equation (1)."""
 
     floor: float = 1e-6  # s: of each z, whatever its size
     own: float = 0.0  # c: of each z, as a share of its square
     shared: float = 0.0  # e: the same, but alike for linked variants
     saturation: float = 0.0  # g: of the share by which the largest z falls short
     panel: float = 0.0  # u: of R, as one over a panel's size
+    shrinkage: float = 0.0  # k: the share of a weak correlation that is the panel's noise
 
 
 # The values that are tried for each field of Mismatch, evenly spaced in their logarithms. Errors of
 # over a tenth of z would leave no signal.
+_PANELS = np.append(0, np.logspace(-4, -1, 7))
+_SHRINKAGES = np.append(0, 0.01 * 2.0 ** np.arange(7))
 _GRIDS = (
     np.logspace(-6, -0.5, 12),
     np.append(0, np.logspace(-5, -2, 7)),
     np.append(0, np.logspace(-5, -2, 7)),
     np.append(0, np.logspace(-3, -1, 3)),
-    np.append(0, np.logspace(-4, -1, 7)),
 )
 
 
@@ -54,57 +58,103 @@ class ScoreModel:
     """The scores' mean and covariance, given the signals."""
 
     def __init__(self, data: SummaryStatistics, signals: Signals) -> None:
-        self._data, self._roots = data, np.sqrt(data.sizes / data.sizes.max())
+        self._data, self._signals = data, signals
+        self._roots = np.sqrt(data.sizes / data.sizes.max())
         linked = data.R[:, signals.variants] @ signals.effects
         self._expected = self._roots * linked
         self._explained = float(linked[signals.variants] @ signals.effects)
-        self._overlapping = data.R
+        self._overlap: Floats | None = None
         if self._roots.min() < 1:  # the smaller of two samples lies within the larger
             ratios = np.divide.outer(self._roots, self._roots)
-            self._overlapping = data.R * np.minimum(ratios, ratios.T)
+            self._overlap = np.minimum(ratios, ratios.T)
 
     def design(self, mismatch: Mismatch, variants: Ints) -> Floats:
         """The scores' mean is this times these variants' effects."""
         ridge = min(_MOST_RIDGE, _UNSEEN_PEOPLE * mismatch.panel)
-        rows = (1 - ridge) * self._data.R[variants]
+        rows = _shrunk(self._data.R[variants], mismatch.shrinkage, 1 - ridge)
         rows[np.arange(len(variants)), variants] += ridge
         rows *= self._roots
         return rows.T
 
     def root(self, mismatch: Mismatch) -> Floats:
         """The lower Cholesky factor of their covariance. Raises LinAlgError if there is none."""
+        R, n = self._data.R, self._data.sizes.max()
         floor = min(_MOST_RIDGE, max(mismatch.floor, _UNSEEN_PEOPLE * mismatch.panel))
-        noise = max(1 - self._explained / self._data.sizes.max(), _LEAST_UNEXPLAINED)
-        noise += PANEL_MARGIN * self._explained * mismatch.panel
+        noise = max(1 - self._explained / n, _LEAST_UNEXPLAINED)
+        # A panel's correlations differ from the study's by the sampling errors of both.
+        added = PANEL_MARGIN * self._explained * (mismatch.panel + 1 / n) if mismatch.panel else 0
+        covariance = _shrunk(R, mismatch.shrinkage, (noise + added) * (1 - floor))
+        if self._overlap is not None:
+            covariance *= self._overlap
+        diagonal = covariance.reshape(-1)[:: len(R) + 1]
+        diagonal += (noise + added) * floor
+        if added > 0:  # no panel errs in the correlation of a signal with itself
+            variants, effects = self._signals.variants, self._signals.effects
+            along = effects @ covariance[variants]
+            _add_outer(covariance, -added / (noise + added) / (along[variants] @ effects), along)
         if mismatch.shared:
-            covariance = self._data.R * (mismatch.shared * self._expected)
-            covariance *= self._expected[:, None]
-            covariance += noise * (1 - floor)
-            covariance *= self._overlapping
-        else:
-            covariance = noise * (1 - floor) * self._overlapping
+            errors = R * (mismatch.shared * self._expected)
+            errors *= R
+            errors *= self._expected[:, None]
+            covariance += errors if self._overlap is None else errors * self._overlap
         if mismatch.saturation and (largest := np.max(self._expected**2)):
-            shortfall = self._expected**3 / largest
-            covariance += np.outer(mismatch.saturation * shortfall, shortfall)
-        covariance.flat[:: len(covariance) + 1] += noise * floor + mismatch.own * self._expected**2
+            _add_outer(covariance, mismatch.saturation, self._expected**3 / largest)
+        diagonal += mismatch.own * self._expected**2
         return linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
-    def whitened(self, mismatch: Mismatch, variants: Ints) -> tuple[Floats, float]:
-        """The design and then the scores at unit noise, and half the covariance's log det."""
-        root = self.root(mismatch)
-        columns = np.column_stack([self.design(mismatch, variants), self._data.scores])
-        rows = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
-        return rows, float(np.log(np.diag(root)).sum())
+    def whitened(self, mismatch: Mismatch, variants: Ints, root: Floats) -> Floats:
+        """The design and then the scores, at unit noise."""
+        columns = np.vstack([self.design(mismatch, variants).T, self._data.scores]).T
+        return blas.dtrsm(1, root, columns, lower=True, overwrite_b=True)
 
-    def log_evidence(self, mismatch: Mismatch, variants: Ints) -> float:
+    def log_evidence(self, mismatch: Mismatch) -> float:
         try:
-            rows, half_log_det = self.whitened(mismatch, variants)
+            return self._log_evidence(mismatch, self.root(mismatch))
         except linalg.LinAlgError:
             return -np.inf
+
+    def _log_evidence(self, mismatch: Mismatch, root: Floats) -> float:
+        variants = self._signals.variants
+        rows = self.whitened(mismatch, variants, root)
         # The last pivot is the residual sum of squares, and the others give the Occam factor.
         ridge = np.append(np.full(len(variants), _precision(self._data)), 1e-9)
         pivots = np.diag(np.linalg.cholesky(rows.T @ rows + np.diag(ridge)))
-        return float(-half_log_det - np.log(pivots[:-1]).sum() - pivots[-1] ** 2 / 2)
+        return float(-np.log(np.diag(root)).sum() - np.log(pivots[:-1]).sum() - pivots[-1] ** 2 / 2)
+
+    def with_best_shrinkage(self, mismatch: Mismatch) -> tuple[Mismatch, Floats]:
+        """And its root. What a panel misses grows with the variants, so a few cannot tell it."""
+
+        def tried(place: int) -> tuple[float, Mismatch, Floats]:
+            trial = mismatch._replace(shrinkage=float(_SHRINKAGES[place]))
+            root = self.root(trial)
+            return self._log_evidence(trial, root) - CLEAR_NATS * (place > 0), trial, root
+
+        start = int(np.searchsorted(_SHRINKAGES, mismatch.shrinkage))
+        best = tried(start)
+        for places in (range(start + 1, len(_SHRINKAGES)), range(start - 1, -1, -1)):
+            with suppress(linalg.LinAlgError):  # an indefinite R may need some shrinkage
+                for place in places:
+                    if (other := tried(place))[0] <= best[0]:
+                        break
+                    best = other
+            if best[1] != mismatch:
+                break
+        return best[1:]
+
+
+def _shrunk(R: Floats, shrinkage: float, scale: float) -> Floats:
+    """Toward its elements' cubes, which keep the strong links and are seldom singular."""
+    if not shrinkage:
+        return np.multiply(R, scale, order="C")
+    out = np.square(R, order="C")
+    out *= scale * shrinkage
+    out += scale * (1 - shrinkage)
+    out *= R
+    return out
+
+
+def _add_outer(symmetric: Floats, weight: float, vector: Floats) -> None:
+    blas.dger(weight, vector, vector, a=symmetric.T, overwrite_a=True)
 
 
 def _precision(data: SummaryStatistics) -> float:
@@ -115,28 +165,30 @@ def _precision(data: SummaryStatistics) -> float:
 def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     """The errors given the signals, and the signals given the errors, in turn."""
     lead = np.array([np.abs(data.scores).argmax()])
-    signals = Signals(lead, data.scores[lead])
-    places: tuple[int, ...] = (0,) * len(_GRIDS)
-    grids = _GRIDS if data.panel is None else (*_GRIDS[:-1], np.array([1 / data.panel]))
+    grids = (*_GRIDS, _PANELS if data.panel is None else np.array([1 / data.panel]), _SHRINKAGES)
+    places: tuple[int, ...] = (0,) * len(grids)
     lengths = [len(grid) for grid in grids]
 
     def values(at: tuple[int, ...]) -> Mismatch:
         return Mismatch(*(float(grid[i]) for grid, i in zip(grids, at, strict=True)))
 
+    # With the lead alone, other signals would pass for its errors. The widest floor hides few.
+    model = ScoreModel(data, Signals(lead, data.scores[lead]))
+    signals = _forward(model, values((lengths[0] - 1, *places[1:])), data)
     for _ in range(4):  # it settles in two, or else alternates between near copies
         model, before = ScoreModel(data, signals), signals.variants
 
         @cache
-        def merit(at: tuple[int, ...], model: ScoreModel = model, known: Ints = before) -> float:
-            return model.log_evidence(values(at), known) - _CLEAR_NATS * int(np.count_nonzero(at))
+        def merit(at: tuple[int, ...], model: ScoreModel = model) -> float:
+            return model.log_evidence(values(at)) - CLEAR_NATS * int(np.count_nonzero(at))
 
         places = _climb(merit, places, lengths)
-        if places[-1]:  # a panel's error imitates the others, and no one step leads back to those
-            places = max(
-                places, _climb(merit, (lengths[0] - 2, lengths[1] - 1, 0, 0, 0), lengths), key=merit
-            )
+        if data.panel is None and values(places).panel:
+            # A panel's error imitates the others, and no one step leads back to those.
+            others = (lengths[0] - 2, lengths[1] - 1, 0, 0, 0, 0)
+            places = max(places, _climb(merit, others, lengths), key=merit)
         mismatch = values(places)
-        signals = _forward(model.whitened(mismatch, np.arange(len(data.scores)))[0], data)
+        signals = _forward(model, mismatch, data)
         if set(signals.variants) == set(before):
             break
     return mismatch, signals
@@ -155,8 +207,9 @@ def _climb(
             return at
 
 
-def _forward(rows: Floats, data: SummaryStatistics) -> Signals:
+def _forward(model: ScoreModel, mismatch: Mismatch, data: SummaryStatistics) -> Signals:
     """Stepwise selection on whitened rows. After each entry, every member may be swapped."""
+    rows = model.whitened(mismatch, np.arange(len(data.scores)), model.root(mismatch))
     products, ridge = rows.T @ rows, _precision(data)
     gram, scores = products[:-1, :-1] + ridge * np.eye(len(products) - 1), products[-1, :-1]
 
@@ -167,7 +220,8 @@ def _forward(rows: Floats, data: SummaryStatistics) -> Signals:
         gains[members] = 0
         return int(gains.argmax()), float(gains.max())
 
-    chosen: list[int] = []
+    # Errors that grow with the first signal can hide it, but would not be there without it.
+    chosen = [best_beside([])[0]]
     # Half the usual bar, since a signal that is left out would pass for error.
     while len(chosen) < _MOST_SIGNALS and (found := best_beside(chosen))[1] > _SIGNIFICANT / 2:
         chosen.append(found[0])

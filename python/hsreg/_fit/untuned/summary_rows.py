@@ -15,6 +15,7 @@ from hsreg._data.summary_statistics import (
     nearest_possible,
 )
 from hsreg._fit.untuned.mismatch import (
+    CLEAR_NATS,
     PANEL_MARGIN,
     Mismatch,
     ScoreModel,
@@ -26,17 +27,22 @@ from hsreg._input.names import Names, listed
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
 
-# The errors are estimated on this many variants. Each trial costs their cube, and five variances
-# need no more.
+# The errors are estimated on this many variants. Each trial costs their cube, and only the
+# shrinkage needs more.
 _MOST_FOR_ERRORS = 160
 _LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
 _FLIP_NATS = 10  # for the other sign: odds of 20,000, so that chance flips none among thousands
 # A flipped z is about the negative of what its neighbours predict, so the two nearly cancel. Their
 # sum may be this share of their difference, which lets their sizes differ about twofold.
 _FLIP_SLACK = 0.3
-# More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, or the error of a
-# panel of 3,000.
-_GROSS = Mismatch(floor=0.01, own=3e-3, shared=np.inf, saturation=np.inf, panel=3e-4)
+# The shares of its correlations that a variant may keep. What it loses doubles at each step, from
+# the error of a large panel up to everything.
+_SHARES_KEPT = 1 - 0.5 ** np.arange(10)
+# More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, the error of a
+# panel of 3,000, or a shrinkage beyond the least.
+_GROSS = Mismatch(
+    floor=0.01, own=3e-3, shared=np.inf, saturation=np.inf, panel=3e-4, shrinkage=0.02
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,30 @@ class SummaryRows:
     data: Factored
     mismatch: Mismatch | None  # None if R is the study's own; otherwise the rows have unit noise
     flipped: Ints  # variants whose z has the size that their neighbours expect, and the other sign
+
+
+class _Precision:
+    """The inverse of the scores' covariance, which says what the others predict of each."""
+
+    def __init__(self, root: Floats) -> None:
+        self._whitener: Floats = lapack.dtrtri(root, lower=True)[0]
+        self._updates: list[tuple[float, Floats]] = []
+        self.variances = np.einsum("ij,ij->i", root, root)
+        self.diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
+
+    def times(self, vector: Floats) -> Floats:
+        whitened = blas.dtrmv(self._whitener, vector, lower=True)
+        product = blas.dtrmv(self._whitener, whitened, lower=True, trans=True)
+        return product + sum(weight * (v @ vector) * v for weight, v in self._updates)
+
+    def loosen(self, variant: int, share: float, variance: float) -> None:
+        """Keep `share` of its covariances, which leaves it `variance` given the others."""
+        column = self.times(1.0 * (np.arange(len(self.diagonal)) == variant))
+        regression = share * column / column[variant]
+        regression[variant] = 1
+        for weight, v in ((-1 / column[variant], column), (1 / variance, regression)):
+            self._updates.append((weight, v))
+            self.diagonal += weight * v**2
 
 
 def summary_rows(data: SummaryStatistics) -> SummaryRows:
@@ -68,16 +98,24 @@ def _summary_rows(data: SummaryStatistics) -> SummaryRows:
             raise ValueError(f"R contradicts z. {UNSIGNED}")
         mismatch = mismatch._replace(floor=max(mismatch.floor, _LEAST_FLOOR))
         model = ScoreModel(corrected, signals)
-        whitener = lapack.dtrtri(model.root(mismatch), lower=True, overwrite_c=True)[0]
-        if not attempts_left or not len(found := _flips(whitener, corrected.scores, data.R)):
+        mismatch, root = model.with_best_shrinkage(mismatch)
+        precision = _Precision(root)
+        if not attempts_left or not len(found := _flips(precision, corrected.scores, data.R)):
             break
         signs[found] *= -1
+    if mismatch.panel or mismatch.shrinkage:
+        mean = model.design(mismatch, signals.variants) @ signals.effects
+        kept = _links_kept(precision, corrected.scores, mean, signals.variants)
+        if kept.min() < 1:
+            model = ScoreModel(corrected.loosened(kept), signals)
+            root = model.root(mismatch)
+    del precision
     p, n = len(signs), data.sizes.max()
+    whitened = model.whitened(mismatch, np.arange(p), root)
     rows = np.zeros((p + 1, p + 1), order="F")
-    design = model.design(mismatch, np.arange(p))
-    rows[:p, :p] = blas.dtrmm(np.sqrt(n), whitener, design, lower=True, overwrite_b=True)
+    np.multiply(whitened, np.append(np.full(p, np.sqrt(n)), 1), out=rows[:p])
     # The last row stands for the rest of the sample, which holds only noise.
-    rows[:p, p], rows[p, p] = whitener @ corrected.scores, np.sqrt(max(n - 1 - p, 0))
+    rows[p, p] = np.sqrt(max(n - 1 - p, 0))
     return SummaryRows(_factored(rows, data), mismatch, np.flatnonzero(signs < 0))
 
 
@@ -110,14 +148,15 @@ def _exact_rows(data: SummaryStatistics) -> Floats | None:
     return np.sqrt(n) * rows if np.abs(gaps).max() < 1e-7 else None
 
 
-def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
+def _flips(precision: _Precision, z: Floats, R: Floats) -> Ints:
     """One at a time, the variant whose other sign its neighbours would most prefer."""
-    z, precisions, found = z.copy(), np.einsum("ij,ij->j", whitener, whitener), []
+    z, found = z.copy(), []
     for _ in range(len(z) // 4 + 1):
-        expected = z - whitener @ z @ whitener / precisions  # given all the others
-        nats = -2 * z * expected * precisions
+        expected = z - precision.times(z) / precision.diagonal  # given all the others
+        nats = -2 * z * expected * precision.diagonal
         # A z within two sd of zero has no sign to speak of.
-        nats *= (np.abs(z) > 2) & (np.abs(z + expected) < _FLIP_SLACK * np.abs(z - expected))
+        nats *= z**2 > 4 * precision.variances
+        nats *= np.abs(z + expected) < _FLIP_SLACK * np.abs(z - expected)
         suspects = np.flatnonzero(nats > _FLIP_NATS)
         # Many weak links may add up to a wild guess, so the strongest one must give half of it.
         implied = R[suspects] * z * (suspects[:, None] != np.arange(len(z)))
@@ -130,9 +169,31 @@ def _flips(whitener: Floats, z: Floats, R: Floats) -> Ints:
     return np.flatnonzero(np.bincount(found, minlength=1) % 2)
 
 
+def _links_kept(precision: _Precision, z: Floats, mean: Floats, signals: Ints) -> Floats:
+    """The share of each variant's correlations that z bears out, the worst variant first.
+
+    Rare variants with the same few carriers in a panel may be unrelated in the study. Only huge
+    effects that cancel could otherwise explain how their z-scores differ.
+    """
+    kept, shares = np.ones(len(z)), _SHARES_KEPT[:, None]
+    is_open = np.ones(len(z), bool)
+    is_open[signals] = False  # their own effects explain how they differ from their neighbours
+    while True:
+        left = 1 / precision.diagonal  # each one's variance, given all the others
+        gaps = left * precision.times(z - kept * mean)
+        widened = shares**2 * left + (1 - shares**2) * precision.variances
+        misfit = (z - shares * (z - gaps)) ** 2 / widened + np.log(widened / left)
+        nats = is_open * (gaps**2 / left - misfit) / 2
+        step, worst = divmod(int(nats.argmax()), len(z))
+        if not nats[step, worst] > CLEAR_NATS:
+            return kept
+        kept[worst], is_open[worst] = _SHARES_KEPT[step], False
+        precision.loosen(worst, kept[worst], widened[step, worst])
+
+
 def _is_beyond_rounding(mismatch: Mismatch, data: SummaryStatistics) -> bool:
     """The size of a panel is no sign of a mismatch if the user gave it."""
-    estimated = mismatch if data.panel is None else mismatch._replace(panel=0)
+    estimated = mismatch if data.panel is None else mismatch._replace(panel=0, shrinkage=0)
     return _is_gross(estimated) or bool(mismatch.own or mismatch.shared or mismatch.saturation)
 
 
