@@ -11,7 +11,7 @@ import numpy as np
 import hsreg
 import summary_cases
 from credible import count_sets, over_fits, susie, susie_takes
-from linkage import study, z_scores
+from linkage import SMALL_PANELS, real_study, study, z_scores
 from measure import timed
 from real_cases import features, has_data
 from report import Report
@@ -30,6 +30,7 @@ def run(report: Report) -> None:
     _panels(report, peers)
     _speed(report, peers)
     if has_data():
+        _small_panels(report, peers)
         _published(report, peers)
 
 
@@ -72,6 +73,16 @@ def _panels(report: Report, peers: dict[str, Any]) -> None:
             for method, fit in _all_methods(peers, z_scores(X, y), R, n, causal, N_REFERENCE):
                 counts[f"{n:,} samples, {explained:.0%} explained", method].append(fit)
     report.table(f"A simulated locus, with a panel of {N_REFERENCE}:", _rows(counts, "Study"))
+
+
+def _small_panels(report: Report, peers: dict[str, Any]) -> None:
+    locus, counts = features("n3finemapping"), defaultdict(list)
+    for n, panel, p in SMALL_PANELS:
+        for seed in SEEDS:
+            z, R, causal = real_study(locus, n, panel, p, seed)
+            for method, fit in _all_methods(peers, z, R, n, causal, panel):
+                counts[f"{n:,} samples, {p:,} variants, a panel of {panel}", method].append(fit)
+    report.table("The human locus, with a small panel:", _rows(counts, "Study"))
 
 
 def _speed(report: Report, peers: dict[str, Any]) -> None:

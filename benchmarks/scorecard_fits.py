@@ -126,6 +126,11 @@ def _panel(n: int, explained: float, panel: int, seed: int) -> Scores:
     return _from_summaries(linkage.z_scores(X, y), R, n, causal, panel)
 
 
+def _small_panel(n: int, panel: int, p: int, seed: int) -> Scores:
+    z, R, causal = linkage.real_study(real_cases.features("n3finemapping"), n, panel, p, seed)
+    return _from_summaries(z, R, n, causal, panel)
+
+
 def _planted(draw: Callable[[int], real_cases.Problem], by_sets: bool, seed: int) -> Scores:
     X, y, causal = draw(seed)
     model, seconds = _timed(hsreg.HorseshoeRegression(n_jobs=1).fit, X, y)
@@ -169,6 +174,9 @@ def jobs(has_data: bool) -> Iterator[Job]:
         return
     for name in summary_cases.NAMES:
         yield "summaries", name, 15, partial(_published, name)
+    for n, panel, p in linkage.SMALL_PANELS:
+        case = f"{n:,} with a panel of {panel}, {p:,} real variants"
+        yield "summaries", case, 8, partial(_small_panel, n, panel, p)
     for name in real_cases.PLANTED:
         yield "planted", name, 10, partial(_planted, partial(real_cases.expression, name), False)
     yield "planted", "locus", 30, partial(_planted, real_cases.locus, True)

@@ -99,9 +99,10 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
         shrunk, floor, short = (1 - k) * R + k * R**3, max(s, 2 * u), m**3 / max(m**2)
         C = (1 - floor) * shrunk * overlap + floor * np.eye(6)
         v = 2 * explained * (u + 1 / 900) * (u > 0)
-        covariance = (1 - explained / 900) * C + v * (C - np.outer(C @ b, C @ b) / (b @ C @ b))
-        covariance += c * np.diag(m**2) + e * np.outer(m, m) * R * R * overlap
-        covariance += g * np.outer(short, short)
+        covariance = (1 - explained / 900 + v) * C + c * np.diag(m**2)
+        covariance += e * np.outer(m, m) * R * R * overlap + g * np.outer(short, short)
+        root = model.root(Mismatch(s, c, e, g, u, k), spare_signals=True)
+        assert_allclose(root @ root.T, covariance - v * C @ np.diag(b**2) @ C / (b @ b))
         design = (d[:, None] * ((1 - 2 * u) * shrunk + 2 * u * np.eye(6)))[:, [1, 3]]
         density = multivariate_normal(cov=covariance + max(30, *t**2) * design @ design.T).logpdf(t)
         gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u, k)))

@@ -1,6 +1,7 @@
 """Marginal z-scores and a correlation matrix, checked and on one scale."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +18,7 @@ UNSIGNED = (
 )
 _WEAK = 0.1  # two standard errors of a correlation in a panel of 400
 _ROUNDING = 0.01  # of correlations that were written with two decimals
+_TILE = 128  # the side of a block that stays in the cache while it is transposed
 # R is repaired if no eigenvalue is further below zero than this share of the largest, for missing
 # genotypes, plus this amount, which rounding to two decimals gives among 300 variants.
 _MENDED_SHARE, _MENDED_AMOUNT = 0.05, 0.1
@@ -53,7 +55,8 @@ def as_statistics(
             f"R must be {p} x {p}, with a row and a column for each z; its shape is {R.shape}."
         )
     require_gram_memory(p)
-    if not np.isfinite(R).all():
+    largest = np.maximum(R.max(), -R.min())
+    if not np.isfinite(largest):
         # A variant that does not vary spoils its whole row, and one entry of every other.
         gaps = np.count_nonzero(~np.isfinite(R), axis=0)
         worst = np.flatnonzero(gaps > gaps.min() if gaps.min() < gaps.max() else gaps)
@@ -62,17 +65,28 @@ def as_statistics(
             f"R holds NaN or infinity for variant{'s' * (len(worst) > 1)} {listed(labels, worst)}, "
             "as when one does not vary. Drop each such variant from z and R."
         )
-    symmetric = (R + R.T) / 2
+    symmetric, asymmetry = _symmetrised(R)
     if (
         np.abs(np.diag(R) - 1).max() > _ROUNDING
-        or max(R.max(), -R.min()) > 1 + _ROUNDING
-        or (R - symmetric).max() > _ROUNDING / 2
+        or largest > 1 + _ROUNDING
+        or asymmetry > _ROUNDING / 2
     ):
         raise ValueError(
             "R must be a correlation matrix: symmetric, with ones on its diagonal. Pass the full "
             "matrix of signed correlations, not covariances or one triangle."
         )
     return SummaryStatistics(z * np.sqrt(sizes / (z**2 + sizes - 2)), symmetric, sizes, panel)
+
+
+def _symmetrised(R: Floats) -> tuple[Floats, float]:
+    """And the largest change to an entry."""
+    out, change = np.empty(R.shape), 0.0
+    for first, second in combinations_with_replacement(range(0, len(R), _TILE), 2):
+        rows, columns = slice(first, first + _TILE), slice(second, second + _TILE)
+        mean = (R[rows, columns] + R[columns, rows].T) / 2
+        change = max(change, np.abs(R[rows, columns] - mean).max())
+        out[rows, columns], out[columns, rows] = mean, mean.T
+    return out, change
 
 
 def nearest_possible(R: Floats) -> Floats:

@@ -76,8 +76,12 @@ class ScoreModel:
         rows *= self._roots
         return rows.T
 
-    def root(self, mismatch: Mismatch) -> Floats:
-        """The lower Cholesky factor of their covariance. Raises LinAlgError if there is none."""
+    def root(self, mismatch: Mismatch, spare_signals: bool = False) -> Floats:
+        """The lower Cholesky factor of their covariance. Raises LinAlgError if there is none.
+
+        No panel errs in a signal's correlation with itself, and `spare_signals` allows for that. It
+        matters only to the evidence for the signals, since their effects absorb such an error.
+        """
         R, n = self._data.R, self._data.sizes.max()
         floor = min(_MOST_RIDGE, max(mismatch.floor, _UNSEEN_PEOPLE * mismatch.panel))
         noise = max(1 - self._explained / n, _LEAST_UNEXPLAINED)
@@ -88,17 +92,18 @@ class ScoreModel:
             covariance *= self._overlap
         diagonal = covariance.reshape(-1)[:: len(R) + 1]
         diagonal += (noise + added) * floor
-        if added > 0:  # no panel errs in the correlation of a signal with itself
-            variants, effects = self._signals.variants, self._signals.effects
-            along = effects @ covariance[variants]
-            _add_outer(covariance, -added / (noise + added) / (along[variants] @ effects), along)
+        if spare_signals and added > 0:
+            variants, squares = self._signals.variants, self._signals.effects**2
+            shares = added / (noise + added) * squares / squares.sum()
+            own = covariance[variants] * np.sqrt(shares / diagonal[variants])[:, None]
+            _add_products(covariance, -1, own)
         if mismatch.shared:
             errors = R * (mismatch.shared * self._expected)
             errors *= R
             errors *= self._expected[:, None]
             covariance += errors if self._overlap is None else errors * self._overlap
         if mismatch.saturation and (largest := np.max(self._expected**2)):
-            _add_outer(covariance, mismatch.saturation, self._expected**3 / largest)
+            _add_products(covariance, mismatch.saturation, self._expected[None] ** 3 / largest)
         diagonal += mismatch.own * self._expected**2
         return linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
@@ -130,6 +135,8 @@ class ScoreModel:
             return self._log_evidence(trial, root) - CLEAR_NATS * (place > 0), trial, root
 
         start = int(np.searchsorted(_SHRINKAGES, mismatch.shrinkage))
+        if (self._data.panel or np.inf) < len(self._roots):  # a singular R needs some: save trials
+            start = max(start, len(_SHRINKAGES) // 2)
         best = tried(start)
         for places in (range(start + 1, len(_SHRINKAGES)), range(start - 1, -1, -1)):
             with suppress(linalg.LinAlgError):  # an indefinite R may need some shrinkage
@@ -137,7 +144,7 @@ class ScoreModel:
                     if (other := tried(place))[0] <= best[0]:
                         break
                     best = other
-            if best[1] != mismatch:
+            if best[1].shrinkage != _SHRINKAGES[start]:
                 break
         return best[1:]
 
@@ -153,8 +160,8 @@ def _shrunk(R: Floats, shrinkage: float, scale: float) -> Floats:
     return out
 
 
-def _add_outer(symmetric: Floats, weight: float, vector: Floats) -> None:
-    blas.dger(weight, vector, vector, a=symmetric.T, overwrite_a=True)
+def _add_products(symmetric: Floats, weight: float, rows: Floats) -> None:
+    blas.dgemm(weight, rows, rows, 1, symmetric.T, trans_a=True, overwrite_c=True)
 
 
 def _precision(data: SummaryStatistics) -> float:
@@ -164,7 +171,7 @@ def _precision(data: SummaryStatistics) -> float:
 
 def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     """The errors given the signals, and the signals given the errors, in turn."""
-    lead = np.array([np.abs(data.scores).argmax()])
+    signals = _clumped(data)
     grids = (*_GRIDS, _PANELS if data.panel is None else np.array([1 / data.panel]), _SHRINKAGES)
     places: tuple[int, ...] = (0,) * len(grids)
     lengths = [len(grid) for grid in grids]
@@ -172,9 +179,6 @@ def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     def values(at: tuple[int, ...]) -> Mismatch:
         return Mismatch(*(float(grid[i]) for grid, i in zip(grids, at, strict=True)))
 
-    # With the lead alone, other signals would pass for its errors. The widest floor hides few.
-    model = ScoreModel(data, Signals(lead, data.scores[lead]))
-    signals = _forward(model, values((lengths[0] - 1, *places[1:])), data)
     for _ in range(4):  # it settles in two, or else alternates between near copies
         model, before = ScoreModel(data, signals), signals.variants
 
@@ -194,17 +198,37 @@ def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     return mismatch, signals
 
 
+def _clumped(data: SummaryStatistics) -> Signals:
+    """The signals that z shows whatever its signs, so that a flipped allele is none.
+
+    With the largest alone, the others could pass for its errors.
+    """
+    left = np.abs(data.scores)
+    effects: dict[int, float] = {}
+    while not effects or (len(effects) < _MOST_SIGNALS and left.max() ** 2 > _SIGNIFICANT):
+        lead = int(left.argmax())
+        effects[lead] = np.copysign(left[lead], data.scores[lead])
+        left = np.maximum(left - left[lead] * np.abs(data.R[lead]), 0)
+    return Signals(np.array(list(effects)), np.array(list(effects.values())))
+
+
 def _climb(
     merit: Callable[[tuple[int, ...]], float], at: tuple[int, ...], lengths: list[int]
 ) -> tuple[int, ...]:
-    """One coordinate at a time: to its best of every third place and of its neighbours."""
+    """By the best change to one coordinate: to every third place, or to a neighbouring one.
+
+    The errors imitate each other, so taking them in turn would favour the first.
+    """
     while True:
-        start = at
-        for k, length in enumerate(lengths):
-            near = {*range(0, length, 3), at[k] - 1, at[k] + 1} & {*range(length)}
-            at = max([at, *((*at[:k], i, *at[k + 1 :]) for i in sorted(near))], key=merit)
-        if at == start:
+        moves = [
+            (*at[:k], i, *at[k + 1 :])
+            for k, length in enumerate(lengths)
+            for i in range(length)
+            if i % 3 == 0 or abs(i - at[k]) == 1
+        ]
+        if (best := max([at, *moves], key=merit)) == at:
             return at
+        at = best
 
 
 def _forward(model: ScoreModel, mismatch: Mismatch, data: SummaryStatistics) -> Signals:

@@ -106,9 +106,8 @@ def _summary_rows(data: SummaryStatistics) -> SummaryRows:
     if mismatch.panel or mismatch.shrinkage:
         mean = model.design(mismatch, signals.variants) @ signals.effects
         kept = _links_kept(precision, corrected.scores, mean, signals.variants)
-        if kept.min() < 1:
-            model = ScoreModel(corrected.loosened(kept), signals)
-            root = model.root(mismatch)
+        model = ScoreModel(corrected.loosened(kept), signals)
+        root = model.root(mismatch, spare_signals=True)
     del precision
     p, n = len(signs), data.sizes.max()
     whitened = model.whitened(mismatch, np.arange(p), root)
@@ -132,14 +131,21 @@ def _factored(rows: Floats, data: SummaryStatistics) -> Factored:
     return Factored(float(data.sizes.max()), np.zeros(rows.shape[1]), rows, data.R)
 
 
+def _joint(data: SummaryStatistics, scale: float) -> Floats:
+    """The correlations of the variants and y, times `scale`."""
+    joint = np.empty((len(data.R) + 1,) * 2)
+    np.multiply(data.R, scale, out=joint[:-1, :-1])
+    joint[-1] = joint[:, -1] = scale * np.append(data.scores / np.sqrt(data.sizes), 1)
+    return joint
+
+
 def _exact_rows(data: SummaryStatistics) -> Floats | None:
     """Rows with these very correlations, if there can be any."""
     n = data.sizes[0]
-    r = data.scores / np.sqrt(n)
-    joint = np.block([[data.R, r[:, None]], [r, np.array(1.0)]])
     # Without pivots the factor is four times faster, but needs full rank.
     with suppress(linalg.LinAlgError):
-        return np.sqrt(n) * linalg.cholesky(joint, check_finite=False)
+        return linalg.cholesky(_joint(data, n).T, overwrite_a=True, check_finite=False)
+    joint = _joint(data, 1)
     rows = CrossProducts(n, np.zeros(len(joint)), joint).as_rows(centre=True)
     # What the factor left out has no diagonal, and must have nothing else.
     gaps = np.append(
