@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import multivariate_normal
+from scipy.linalg import block_diag, toeplitz
+from scipy.stats import multivariate_normal, norm
 
 import summary_cases
 from hsreg import HorseshoeRegression
 from hsreg._data.summary_statistics import SummaryStatistics
 from hsreg._fit.untuned.mismatch import Mismatch, ScoreModel, Signals
+from hsreg._fit.untuned.summary_rows import _Precision
 from linkage import genotypes, haplotype_pool, study, z_scores
 
 
@@ -45,6 +47,62 @@ def test_a_panel_adds_no_false_sets(n_reference, digits):
     false, found = tally(fits)
     assert false == 0
     assert found >= 15  # of 18
+
+
+@pytest.mark.parametrize("n_reference", [100, None])
+@pytest.mark.filterwarnings("ignore:R does not match z")
+def test_a_panel_with_far_fewer_people_than_variants(n_reference):
+    fits = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        pool = haplotype_pool(rng, 600, founders=1000)
+        X, R = genotypes(rng, pool, 200), np.corrcoef(genotypes(rng, pool, 100).T)
+        y = 0.7 * X[:, 300] / X[:, 300].std() + rng.standard_normal(200)
+        model = HorseshoeRegression().fit_summary(z_scores(X, y), R, 200, n_reference=n_reference)
+        fits.append((model, [300]))
+    assert tally(fits) == (0, 3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_variants_that_only_the_panel_cannot_tell_apart_get_no_set():
+    """As rare ones with a single carrier. In the study they are unrelated."""
+    X, y, causal, R = study(0, 2000, 0.05, n_reference=100, p=100)
+    rare = np.random.default_rng(0).random((2000, 12)) < 0.01
+    R = block_diag(R, *[np.ones((3, 3))] * 4)
+    z = z_scores(np.column_stack([X, rare]), y)
+    assert tally([(HorseshoeRegression().fit_summary(z, R, 2000, n_reference=100), causal)]) == (
+        0,
+        1,
+    )
+
+
+def test_copies_in_the_study_share_a_set_when_their_other_links_are_contradicted():
+    z = np.append([7, 7, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3], np.random.default_rng(0).normal(size=40))
+    R = block_diag(np.ones((8, 8)), toeplitz((-0.5) ** np.arange(40)))
+    model = HorseshoeRegression().fit_summary(z, R, 500, n_reference=100)
+    assert [sorted(found.indices) for found in model.credible_sets()] == [[0, 1]]
+
+
+def test_a_panels_error_does_not_count_against_the_signal_itself():
+    R = toeplitz((-0.5) ** np.arange(100))
+    noise = np.linalg.cholesky(R) @ np.random.default_rng(0).normal(size=100)
+    z = (5.5 - noise[50]) * R[50] + noise
+    model = HorseshoeRegression().fit_summary(z, R, 5000, n_reference=30)
+    assert tally([(model, [50])]) == (0, 1)
+
+
+def test_loosening_updates_the_inverse():
+    rng = np.random.default_rng(0)
+    covariance = np.cov(rng.normal(size=(5, 9)))
+    precision = _Precision(np.linalg.cholesky(covariance))
+    for variant, share in ((1, 0.5), (3, 0.0)):
+        others = np.arange(5) != variant
+        covariance[variant, others] *= share
+        covariance[others, variant] *= share
+        inverse = np.linalg.inv(covariance)
+        precision.loosen(variant, share, 1 / inverse[variant, variant])
+        assert_allclose([precision.times(unit) for unit in np.eye(5)], inverse, atol=1e-10)
+        assert_allclose(precision.diagonal, np.diag(inverse))
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +162,11 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
         root = model.root(Mismatch(s, c, e, g, u, k), spare_signals=True)
         assert_allclose(root @ root.T, covariance - v * C @ np.diag(b**2) @ C / (b @ b))
         design = (d[:, None] * ((1 - 2 * u) * shrunk + 2 * u * np.eye(6)))[:, [1, 3]]
-        density = multivariate_normal(cov=covariance + max(30, *t**2) * design @ design.T).logpdf(t)
+        covariance += max(30, *t**2) * design @ design.T
+        # The shortfall's posterior chance of having its own sign.
+        pull = np.linalg.solve(covariance, np.sqrt(g) * short)
+        chance = norm.cdf(0, pull @ t, np.sqrt(1 - np.sqrt(g) * pull @ short))
+        density = multivariate_normal(cov=covariance).logpdf(t) + np.log(2 * chance)
         gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u, k)))
     assert np.ptp(gaps) < 1e-6
 
@@ -177,6 +239,7 @@ def test_a_panel_that_is_not_declared_warns():
         ([1, 2], [[1, np.nan], [np.nan, np.nan]], 100, "variant 1"),
         ([1, 2], 2 * np.eye(2), 100, "correlation matrix"),
         ([1, 2], [[1, 0.5], [0, 1]], 100, "symmetric"),
+        (np.ones(200), np.eye(200) + 0.5 * np.eye(200, k=-190), 100, "symmetric"),
         ([1, 2, 3], 2 * np.eye(3) - 1, 100, "eigenvalue"),
         ([1, 2], np.eye(2), 2, "n_samples"),
         ([1, 2], np.eye(2), [90, 90, 90], "n_samples has 3 values"),

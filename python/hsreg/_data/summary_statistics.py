@@ -17,7 +17,7 @@ UNSIGNED = (
     "hold the signed ones: PLINK writes them with --r square, not --r2."
 )
 _WEAK = 0.1  # two standard errors of a correlation in a panel of 400
-_ROUNDING = 0.01  # of correlations that were written with two decimals
+_ROUNDING = 0.01  # of correlations or z-scores that were written with two decimals
 _TILE = 128  # the side of a block that stays in the cache while it is transposed
 # R is repaired if no eigenvalue is further below zero than this share of the largest, for missing
 # genotypes, plus this amount, which rounding to two decimals gives among 300 variants.
@@ -39,10 +39,18 @@ class SummaryStatistics:
         return SummaryStatistics(self.scores[variants], R, self.sizes[variants], self.panel)
 
     def loosened(self, kept: Floats) -> "SummaryStatistics":
-        """With only these shares of each variant's correlations."""
-        R = self.R * kept
-        R *= kept[:, None]
-        np.fill_diagonal(R, np.diag(self.R))
+        """With only these shares of each variant's correlations.
+
+        Variants that are the same in both R and z stay so, at the least of their shares.
+        """
+        R, is_done = self.R.copy(), np.zeros(len(kept), bool)
+        for j in np.argsort(kept)[: np.count_nonzero(kept < 1)]:
+            gaps = self.scores - np.sign(self.R[j]) * self.scores[j]
+            is_copy = (np.abs(self.R[j]) > 1 - _ROUNDING) & (np.abs(gaps) < _ROUNDING) & ~is_done
+            factors = np.where(is_copy, 1, kept[j])
+            R[is_copy] *= factors
+            R[:, is_copy] *= factors[:, None]
+            is_done |= is_copy
         return replace(self, R=R)
 
 

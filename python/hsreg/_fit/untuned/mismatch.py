@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
+from scipy.special import log_ndtr
 
 from hsreg._data.summary_statistics import SummaryStatistics
 from hsreg._util.typing import Floats, Ints
@@ -63,6 +64,7 @@ class ScoreModel:
         linked = data.R[:, signals.variants] @ signals.effects
         self._expected = self._roots * linked
         self._explained = float(linked[signals.variants] @ signals.effects)
+        self._shortfall = -(self._expected**3) / (np.max(self._expected**2) or 1)
         self._overlap: Floats | None = None
         if self._roots.min() < 1:  # the smaller of two samples lies within the larger
             ratios = np.divide.outer(self._roots, self._roots)
@@ -102,8 +104,8 @@ class ScoreModel:
             errors *= R
             errors *= self._expected[:, None]
             covariance += errors if self._overlap is None else errors * self._overlap
-        if mismatch.saturation and (largest := np.max(self._expected**2)):
-            _add_products(covariance, mismatch.saturation, self._expected[None] ** 3 / largest)
+        if mismatch.saturation:
+            _add_products(covariance, mismatch.saturation, self._shortfall[None])
         diagonal += mismatch.own * self._expected**2
         return linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
 
@@ -121,10 +123,19 @@ class ScoreModel:
     def _log_evidence(self, mismatch: Mismatch, root: Floats) -> float:
         variants = self._signals.variants
         rows = self.whitened(mismatch, variants, root)
-        # The last pivot is the residual sum of squares, and the others give the Occam factor.
-        ridge = np.append(np.full(len(variants), _precision(self._data)), 1e-9)
-        pivots = np.diag(np.linalg.cholesky(rows.T @ rows + np.diag(ridge)))
-        return float(-np.log(np.diag(root)).sum() - np.log(pivots[:-1]).sum() - pivots[-1] ** 2 / 2)
+        if mismatch.saturation:
+            shape = np.sqrt(mismatch.saturation) * self._shortfall
+            rows = np.column_stack([rows, blas.dtrsv(root, shape, lower=True)])
+        # The scores' pivot is the residual sum of squares, and those before give the Occam factor.
+        k, ridge = len(variants), np.full(rows.shape[1], 1e-9)
+        ridge[:k] = _precision(self._data)
+        factor = np.linalg.cholesky(rows.T @ rows + np.diag(ridge))
+        pivots = np.diag(factor)
+        nats = -np.log(np.diag(root)).sum() - np.log(pivots[:k]).sum() - pivots[k] ** 2 / 2
+        if mismatch.saturation:  # half-normal, since an excess would imitate a panel's error
+            mean, variance = factor[-1, k] * pivots[k], 1 - np.sum(factor[-1, k:] ** 2)
+            nats += np.log(2) + log_ndtr(mean / np.sqrt(max(variance, 1e-9)))
+        return float(nats)
 
     def with_best_shrinkage(self, mismatch: Mismatch) -> tuple[Mismatch, Floats]:
         """And its root. What a panel misses grows with the variants, so a few cannot tell it."""
