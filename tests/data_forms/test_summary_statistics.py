@@ -11,7 +11,7 @@ import summary_cases
 from hsreg import HorseshoeRegression
 from hsreg._data.summary_statistics import SummaryStatistics
 from hsreg._fit.untuned.mismatch import Mismatch, ScoreModel, Signals
-from hsreg._fit.untuned.summary_rows import _Precision
+from hsreg._fit.untuned.summary_rows import _Precision, summary_rows
 from linkage import genotypes, haplotype_pool, study, z_scores
 
 
@@ -49,31 +49,34 @@ def test_a_panel_adds_no_false_sets(n_reference, digits):
     assert found >= 15  # of 18
 
 
-@pytest.mark.parametrize("n_reference", [100, None])
-@pytest.mark.filterwarnings("ignore:R does not match z")
-def test_a_panel_with_far_fewer_people_than_variants(n_reference):
+@pytest.mark.filterwarnings("error")
+def test_a_panel_with_far_fewer_people_than_variants():
+    """Noise that is understated where the panel's R is singular would buy many false sets."""
     fits = []
-    for seed in range(3):
+    for seed in range(4):
         rng = np.random.default_rng(seed)
-        pool = haplotype_pool(rng, 600, founders=1000)
-        X, R = genotypes(rng, pool, 200), np.corrcoef(genotypes(rng, pool, 100).T)
-        y = 0.7 * X[:, 300] / X[:, 300].std() + rng.standard_normal(200)
-        model = HorseshoeRegression().fit_summary(z_scores(X, y), R, 200, n_reference=n_reference)
-        fits.append((model, [300]))
-    assert tally(fits) == (0, 3)
+        X = np.hstack(
+            [genotypes(rng, haplotype_pool(rng, 400), 400), rng.binomial(2, 0.01, (400, 200))]
+        )
+        X = X[:, (X[:300].std(axis=0) > 0) & (X[300:].std(axis=0) > 0)]
+        X, R, noise = X[:300], np.corrcoef(X[300:].T), rng.standard_normal(300)
+        z = z_scores(X, 0.5 * X[:, 200] / X[:, 200].std() + noise)
+        fits.append((HorseshoeRegression().fit_summary(z, R, 300, n_reference=100), [200]))
+        null = SummaryStatistics(z_scores(X, noise), R, np.full(len(R), 300.0), 100)
+        assert np.mean(summary_rows(null).data.rows[:-1, -1] ** 2) == pytest.approx(1, abs=0.5)
+    assert tally(fits) == (0, 4)
 
 
 @pytest.mark.filterwarnings("error")
 def test_variants_that_only_the_panel_cannot_tell_apart_get_no_set():
     """As rare ones with a single carrier. In the study they are unrelated."""
-    X, y, causal, R = study(0, 2000, 0.05, n_reference=100, p=100)
-    rare = np.random.default_rng(0).random((2000, 12)) < 0.01
-    R = block_diag(R, *[np.ones((3, 3))] * 4)
-    z = z_scores(np.column_stack([X, rare]), y)
-    assert tally([(HorseshoeRegression().fit_summary(z, R, 2000, n_reference=100), causal)]) == (
-        0,
-        1,
-    )
+    fits = []
+    for seed in (0, 3, 6):
+        X, y, causal, R = study(seed, 2000, 0.02, n_reference=100)
+        rare = np.random.default_rng(seed).random((2000, 12)) < 0.01
+        z, R = z_scores(np.hstack([X, rare]), y), block_diag(R, *[np.ones((2, 2))] * 6)
+        fits.append((HorseshoeRegression().fit_summary(z, R, 2000, n_reference=100), causal))
+    assert tally(fits) == (0, 3)
 
 
 def test_copies_in_the_study_share_a_set_when_their_other_links_are_contradicted():
