@@ -26,6 +26,15 @@ def test_the_studys_own_matrix_gives_the_fit_to_the_rows(n):
     assert_allclose(model.inclusion_probability_, on_rows.inclusion_probability_, atol=0.08)
 
 
+@pytest.mark.filterwarnings("error")
+def test_signals_that_mask_each_other_do_not_pass_for_a_panels_error():
+    R = toeplitz((-0.8) ** np.arange(6))
+    z = R @ [0, 0, 20, 14, 0, 0]
+    assert_array_equal(
+        HorseshoeRegression().fit_summary(z, R, 5000).get_support().nonzero()[0], [2, 3]
+    )
+
+
 def tally(fits):
     """False sets and causal variants found, over pairs of a model and its causal variants."""
     sets = [([s.indices for s in model.credible_sets()], causal) for model, causal in fits]

@@ -21,6 +21,7 @@ PANEL_MARGIN = 2  # genotypes' correlations vary about twice as much as a normal
 _LEAST_UNEXPLAINED = 0.2  # under a panel's R, the explained share can be overstated
 CLEAR_NATS = 3  # that each kind of error must gain, so that a study's own R is taken as exact
 _SIGNIFICANT = 30  # a squared z-score, at the usual p of 5e-8
+_ENTRY = _SIGNIFICANT / 2  # for a signal, since one that is left out would pass for error
 _MOST_SIGNALS = 30  # that the estimate allows for: three times what a locus usually has
 
 
@@ -183,7 +184,10 @@ def _precision(data: SummaryStatistics) -> float:
 def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
     """The errors given the signals, and the signals given the errors, in turn."""
     signals = _clumped(data)
-    grids = (*_GRIDS, _PANELS if data.panel is None else np.array([1 / data.panel]), _SHRINKAGES)
+    if data.panel is None:  # among so few variants, chance alone could suggest some shrinkage
+        grids = (*_GRIDS, _PANELS, np.zeros(1))
+    else:
+        grids = (*_GRIDS, np.array([1 / data.panel]), _SHRINKAGES)
     places: tuple[int, ...] = (0,) * len(grids)
     lengths = [len(grid) for grid in grids]
 
@@ -206,6 +210,13 @@ def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
         signals = _forward(model, mismatch, data)
         if set(signals.variants) == set(before):
             break
+    exact = values((0,) * len(grids))
+    if data.panel is None and any(places) and np.isfinite(model.log_evidence(exact)):
+        # Among few variants, a signal that passed for error in the first turn stays hidden.
+        more = _forward(model, exact, data)
+        gain = ScoreModel(data, more).log_evidence(exact) - merit(places)
+        if gain > _ENTRY / 2 * (len(more.variants) - len(before)):
+            return exact, more
     return mismatch, signals
 
 
@@ -257,8 +268,7 @@ def _forward(model: ScoreModel, mismatch: Mismatch, data: SummaryStatistics) -> 
 
     # Errors that grow with the first signal can hide it, but would not be there without it.
     chosen = [best_beside([])[0]]
-    # Half the usual bar, since a signal that is left out would pass for error.
-    while len(chosen) < _MOST_SIGNALS and (found := best_beside(chosen))[1] > _SIGNIFICANT / 2:
+    while len(chosen) < _MOST_SIGNALS and (found := best_beside(chosen))[1] > _ENTRY:
         chosen.append(found[0])
         for place in range(len(chosen) - 1):
             chosen[place] = best_beside(chosen[:place] + chosen[place + 1 :])[0]
