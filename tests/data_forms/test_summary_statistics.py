@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import multivariate_normal
+from scipy.linalg import block_diag, toeplitz
+from scipy.stats import multivariate_normal, norm
 
 import summary_cases
 from hsreg import HorseshoeRegression
 from hsreg._data.summary_statistics import SummaryStatistics
 from hsreg._fit.untuned.mismatch import Mismatch, ScoreModel, Signals
+from hsreg._fit.untuned.summary_rows import _Precision, summary_rows
 from linkage import genotypes, haplotype_pool, study, z_scores
 
 
@@ -22,6 +24,15 @@ def test_the_studys_own_matrix_gives_the_fit_to_the_rows(n):
     assert on_rows.coef_.any()
     assert_allclose(model.coef_, on_rows.coef_ * X.std(axis=0) / y.std(), atol=1e-6)
     assert_allclose(model.inclusion_probability_, on_rows.inclusion_probability_, atol=0.08)
+
+
+@pytest.mark.filterwarnings("error")
+def test_signals_that_mask_each_other_do_not_pass_for_a_panels_error():
+    R = toeplitz((-0.8) ** np.arange(6))
+    z = R @ [0, 0, 20, 14, 0, 0]
+    assert_array_equal(
+        HorseshoeRegression().fit_summary(z, R, 5000).get_support().nonzero()[0], [2, 3]
+    )
 
 
 def tally(fits):
@@ -45,6 +56,65 @@ def test_a_panel_adds_no_false_sets(n_reference, digits):
     false, found = tally(fits)
     assert false == 0
     assert found >= 15  # of 18
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_panel_with_far_fewer_people_than_variants():
+    """Noise that is understated where the panel's R is singular would buy many false sets."""
+    fits = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = np.hstack(
+            [genotypes(rng, haplotype_pool(rng, 400), 400), rng.binomial(2, 0.01, (400, 200))]
+        )
+        X = X[:, (X[:300].std(axis=0) > 0) & (X[300:].std(axis=0) > 0)]
+        X, R, noise = X[:300], np.corrcoef(X[300:].T), rng.standard_normal(300)
+        z = z_scores(X, 0.5 * X[:, 200] / X[:, 200].std() + noise)
+        fits.append((HorseshoeRegression().fit_summary(z, R, 300, n_reference=100), [200]))
+        null = SummaryStatistics(z_scores(X, noise), R, np.full(len(R), 300.0), 100)
+        assert np.mean(summary_rows(null).data.rows[:-1, -1] ** 2) == pytest.approx(1, abs=0.5)
+    assert tally(fits) == (0, 4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_variants_that_only_the_panel_cannot_tell_apart_get_no_set():
+    """As rare ones with a single carrier. In the study they are unrelated."""
+    fits = []
+    for seed in (0, 3, 6):
+        X, y, causal, R = study(seed, 2000, 0.02, n_reference=100)
+        rare = np.random.default_rng(seed).random((2000, 12)) < 0.01
+        z, R = z_scores(np.hstack([X, rare]), y), block_diag(R, *[np.ones((2, 2))] * 6)
+        fits.append((HorseshoeRegression().fit_summary(z, R, 2000, n_reference=100), causal))
+    assert tally(fits) == (0, 3)
+
+
+def test_copies_in_the_study_share_a_set_when_their_other_links_are_contradicted():
+    z = np.append([7, 7, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3], np.random.default_rng(0).normal(size=40))
+    R = block_diag(np.ones((8, 8)), toeplitz((-0.5) ** np.arange(40)))
+    model = HorseshoeRegression().fit_summary(z, R, 500, n_reference=100)
+    assert [sorted(found.indices) for found in model.credible_sets()] == [[0, 1]]
+
+
+def test_a_panels_error_does_not_count_against_the_signal_itself():
+    R = toeplitz((-0.5) ** np.arange(100))
+    noise = np.linalg.cholesky(R) @ np.random.default_rng(0).normal(size=100)
+    z = (5.5 - noise[50]) * R[50] + noise
+    model = HorseshoeRegression().fit_summary(z, R, 5000, n_reference=30)
+    assert tally([(model, [50])]) == (0, 1)
+
+
+def test_loosening_updates_the_inverse():
+    rng = np.random.default_rng(0)
+    covariance = np.cov(rng.normal(size=(5, 9)))
+    precision = _Precision(np.linalg.cholesky(covariance))
+    for variant, share in ((1, 0.5), (3, 0.0)):
+        others = np.arange(5) != variant
+        covariance[variant, others] *= share
+        covariance[others, variant] *= share
+        inverse = np.linalg.inv(covariance)
+        precision.loosen(variant, share, 1 / inverse[variant, variant])
+        assert_allclose([precision.times(unit) for unit in np.eye(5)], inverse, atol=1e-10)
+        assert_allclose(precision.diagonal, np.diag(inverse))
 
 
 @pytest.fixture(scope="module")
@@ -90,21 +160,26 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
     )
     b = np.array([0, 7, 0, -3, 0, 0])
     m, explained, gaps = d * (R @ b), b @ R @ b, []
-    for s, c, e, g, u in [
-        (0.01, 0, 0, 0, 0),
-        (0.1, 0.01, 0.003, 0.1, 0.01),
-        (1e-4, 0, 0.01, 0, 0.02),
+    for s, c, e, g, u, k in [
+        (0.01, 0, 0, 0, 0, 0),
+        (0.1, 0.01, 0.003, 0.1, 0.01, 0.3),
+        (1e-4, 0, 0.01, 0, 0.02, 0),
+        (1e-4, 0, 0, 0, 0, 0.1),
     ]:
-        noise, floor, short = (
-            1 - explained / 900 + 2 * u * explained,
-            max(s, 2 * u),
-            m**3 / max(m**2),
-        )
-        covariance = noise * ((1 - floor) * R * overlap + floor * np.eye(6)) + c * np.diag(m**2)
+        shrunk, floor, short = (1 - k) * R + k * R**3, max(s, 2 * u), m**3 / max(m**2)
+        C = (1 - floor) * shrunk * overlap + floor * np.eye(6)
+        v = 2 * explained * (u + 1 / 900) * (u > 0)
+        covariance = (1 - explained / 900 + v) * C + c * np.diag(m**2)
         covariance += e * np.outer(m, m) * R * R * overlap + g * np.outer(short, short)
-        design = (d[:, None] * ((1 - 2 * u) * R + 2 * u * np.eye(6)))[:, [1, 3]]
-        density = multivariate_normal(cov=covariance + max(30, *t**2) * design @ design.T).logpdf(t)
-        gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u), signals.variants))
+        root = model.root(Mismatch(s, c, e, g, u, k), spare_signals=True)
+        assert_allclose(root @ root.T, covariance - v * C @ np.diag(b**2) @ C / (b @ b))
+        design = (d[:, None] * ((1 - 2 * u) * shrunk + 2 * u * np.eye(6)))[:, [1, 3]]
+        covariance += max(30, *t**2) * design @ design.T
+        # The shortfall's posterior chance of having its own sign.
+        pull = np.linalg.solve(covariance, np.sqrt(g) * short)
+        chance = norm.cdf(0, pull @ t, np.sqrt(1 - np.sqrt(g) * pull @ short))
+        density = multivariate_normal(cov=covariance).logpdf(t) + np.log(2 * chance)
+        gaps.append(density - model.log_evidence(Mismatch(s, c, e, g, u, k)))
     assert np.ptp(gaps) < 1e-6
 
 
@@ -176,6 +251,7 @@ def test_a_panel_that_is_not_declared_warns():
         ([1, 2], [[1, np.nan], [np.nan, np.nan]], 100, "variant 1"),
         ([1, 2], 2 * np.eye(2), 100, "correlation matrix"),
         ([1, 2], [[1, 0.5], [0, 1]], 100, "symmetric"),
+        (np.ones(200), np.eye(200) + 0.5 * np.eye(200, k=-190), 100, "symmetric"),
         ([1, 2, 3], 2 * np.eye(3) - 1, 100, "eigenvalue"),
         ([1, 2], np.eye(2), 2, "n_samples"),
         ([1, 2], np.eye(2), [90, 90, 90], "n_samples has 3 values"),
