@@ -85,6 +85,7 @@ def _fitted_estimators():
     entries = [(model, family_of(type(model))) for model in models]
     peers = [(kind(cv=3), "gaussian") for kind in PEERS]
     peers += [(kind(family=f, cv=3), f) for kind in PEERS[:2] for f in ("binomial", "poisson")]
+    peers = [(model, family) for model, family in peers if hsreg.r.is_available(model._package)]
     entries += [(model.fit(*named_data(family)), family) for model, family in peers]
     return [
         {

@@ -24,7 +24,7 @@ from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
 from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BayesianHorseshoeClassifier",

@@ -13,7 +13,7 @@ import hsreg
 import released
 from released import DATA, named_data
 
-RELEASES = {"0.1.0": 18, "0.2.0": 21}  # and how many fitted estimators each stored
+RELEASES = {"0.1.0": 18, "0.2.0": 21, "0.3.0": 17}  # and how many fitted estimators each stored
 RECORDS = {v: json.loads((DATA / f"release-{v}.json").read_text()) for v in RELEASES}
 ATTRIBUTES = [record.pop("fitted attributes") for record in RECORDS.values()]
 # Defaults that were changed on purpose; the released value keeps its meaning.
@@ -92,14 +92,18 @@ def test_fitted_estimators_open(stored, saved_again):
             assert_frame_equal(new.to_pandas()[list(old)], old.to_pandas())
 
 
+def own(stored):
+    return [e["model"] for e in stored["fitted"] if "Horseshoe" in type(e["model"]).__name__]
+
+
 def test_an_opened_estimator_keeps_its_output_setting(stored):
-    selected = stored["fitted"][-8]["model"].transform(named_data("gaussian")[0])
+    selected = own(stored)[-1].transform(named_data("gaussian")[0])
     assert list(selected.columns) == ["a", "b", "c", "f"]
 
 
 def test_unfitted_estimators_open_and_fit(stored):
     by_kind = {type(model): model for model, _ in stored["unfitted"]}
-    assert len(by_kind) == len(stored["fitted"]) - 8
+    assert len(by_kind) == len({type(model) for model in own(stored)}) + len(released.PEERS)
     for model, parameters in stored["unfitted"]:
         assert parameters.items() <= clone(model).get_params().items()
     model = by_kind[hsreg.HorseshoeRegression].fit(*named_data("gaussian"))

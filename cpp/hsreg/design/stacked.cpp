@@ -58,7 +58,7 @@ class Stacked final : public Storage {
   void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
                    double* v) const override {
     thread_local Vector base_shift;
-    base_shift.resize(base_->cols());
+    if (base_shift.size() != base_->cols()) base_shift.setZero(base_->cols());
     for (const Index j : columns) base_shift[j / copies_] = shift[j];
     for (Index copy = 0; copy < copies_; ++copy) {
       Indices own;

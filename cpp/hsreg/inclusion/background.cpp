@@ -5,7 +5,7 @@
 namespace hsreg {
 namespace {
 
-constexpr Index kMostExact = 5000, kSampled = 2000, kProbes = 19;
+constexpr Index kMostExact = 5000, kSampled = 2000, kForFactors = 500, kProbes = 19;
 constexpr double kThriftyWork = 1e11;  // rows squared times columns
 
 // Z[:, columns]' V for duals V.
@@ -103,6 +103,8 @@ BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
   Index most = std::min(rows, count * outputs) <= kMostExact ? count * outputs : kSampled;
   if (thrifty && rows < most && rows <= kMostExact)
     most = std::min(most, static_cast<Index>(kThriftyWork / square(real(rows))));
+  // With twice as many samples as columns an even background is faint, and a sample shows factors.
+  if (thrifty && problem.n_samples >= 2 * real(count)) most = std::min(most, kForFactors * outputs);
   exact = most >= count * outputs;
   if (exact) return;
   Indices sample;

@@ -18,7 +18,7 @@ using Eigensolver = std::function<Spectrum(const Matrix&)>;
 
 // The usable columns of either sign, or an even sample of them if the exact algebra is too large.
 struct BackgroundColumns {
-  // If `thrifty`, they are also sampled where the kernel of the rows would take many seconds.
+  // If `thrifty`, they are also sampled where the exact algebra would be slow and gain little.
   BackgroundColumns(const Problem& problem, bool thrifty);
 
   Indices columns;

@@ -101,6 +101,10 @@ class SupportSampler {
       chances = tally.chances();
       if (round == kRounds || !adapt(tally)) break;
       approximation_.prepare();
+      // Under the new weights, a hidden factor may no longer stand out.
+      const Index count = approximation_.posterior().n_strengths();
+      for (ChainStart& start : starts) start.state.strength *= start.state.strength < count;
+      for (State& mode : modes_) mode.strength *= mode.strength < count;
     }
     target_->swap_rates = swap_rates(approximation_.posterior().candidates(), chances);
     for (SupportChain& chain : chains_) chain.end_warm_up(chances);

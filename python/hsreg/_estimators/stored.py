@@ -18,6 +18,7 @@ FORMAT = 2
 
 def pack(attributes: dict[str, Any], parameter_names: Collection[str]) -> dict[str, Any]:
     other = dict(attributes)
+    other.pop("_seconds", None)  # or equal fits would differ in their pickles
     facts, encoding = other.pop("_facts", None), other.pop("_encoding", None)
     fitted = [name for name in other if name.endswith("_") and not name.startswith("_")]
     return {

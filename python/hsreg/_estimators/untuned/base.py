@@ -115,7 +115,7 @@ class Untuned(LinearModel):
             Mode(*self._centred(m.support, m.coef, m.intercept), m.log_evidence) for m in fit.modes
         ]
         self.tau_, self.converged_ = fit.search.tau, fit.solution.converged
-        self.objective_trace_ = fit.solution.objective
+        self.objective_trace_, self._seconds = fit.solution.objective, fit.seconds
         self.n_iter_ = len(self.objective_trace_) - 1
         for stale in ("inclusion_probability_", "background_share_"):
             self.__dict__.pop(stale, None)

@@ -16,6 +16,7 @@ from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_poster
 from hsreg._fit.untuned.report import facts_of
 from hsreg._fit.untuned.sandwich import find_widening
 from hsreg._model.problem import Model
+from hsreg._util.stopwatch import Stopwatch
 from hsreg._util.typing import Floats
 
 
@@ -31,6 +32,7 @@ class UntunedFit:
     search: Search
     posterior: Posterior | None
     facts: Facts
+    seconds: dict[str, float]  # of each stage
 
 
 def fit_untuned(
@@ -40,18 +42,24 @@ def fit_untuned(
     searching: SearchSettings,
     sampling: ChainSettings,
 ) -> UntunedFit:
+    watch = Stopwatch()
+    # Tails show in the residuals of a search, so the noise model comes with its own.
     searching = replace(searching, for_chains=sampling.probabilities or sampling.average)
-    # Noise models are compared by the modes that each gives, so the winner comes with its search.
     noise, found = choose_noise(data, model, options, searching)
-    problem = found.problem
+    watch.lap("search")
+
     posterior = sample_posterior(found, sampling) if sampling.probabilities else None
+    watch.lap("chains")
+
     # Without probabilities, only skew is likely to have put a feature in that should not be.
     chances = None if posterior is None else posterior.probability
     widening = find_widening(found, noise, chances) if posterior or noise.is_skewed else None
     if posterior is not None and widening is not None:
         posterior = posterior.widened(widening)
+    watch.lap("sandwich")
 
     # The answer has every claim, and nothing whose evidence rested on too small a variance.
+    problem = found.problem
     claims = np.empty(0, np.intp) if posterior is None else posterior.claims(problem.model)
     doubted = claims[:0] if widening is None else np.flatnonzero(widening.share < 0.5)
     answer = polished(found, claims, np.setdiff1d(doubted, claims))
@@ -65,9 +73,21 @@ def fit_untuned(
     estimate = fits[0]
     if sampling.average:
         estimate = at_the_mean(found, noise, average(found, noise, posterior, sampling))
+    watch.lap("estimates")
 
     coef, intercept = problem.full_coef(estimate)
     facts = facts_of(answer, noise, posterior, widening, solution)
+    watch.lap("report")
     return UntunedFit(
-        data, estimate, coef, intercept, modes, solution, noise, answer, posterior, facts
+        data,
+        estimate,
+        coef,
+        intercept,
+        modes,
+        solution,
+        noise,
+        answer,
+        posterior,
+        facts,
+        watch.seconds,
     )
