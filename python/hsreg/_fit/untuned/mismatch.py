@@ -210,8 +210,8 @@ def estimate_mismatch(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
         signals = _forward(model, mismatch, data)
         if set(signals.variants) == set(before):
             break
-    exact = values((0,) * len(grids))
-    if data.panel is None and any(places) and np.isfinite(model.log_evidence(exact)):
+    exact, is_few = values((0,) * len(grids)), len(data.scores) <= _MOST_SIGNALS
+    if is_few and data.panel is None and any(places) and np.isfinite(model.log_evidence(exact)):
         # Among few variants, a signal that passed for error in the first turn stays hidden.
         more = _forward(model, exact, data)
         gain = ScoreModel(data, more).log_evidence(exact) - merit(places)
