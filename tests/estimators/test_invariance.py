@@ -108,9 +108,11 @@ def test_rows_of_zero_weight_cross_no_size_threshold(kind, n_ignored):
     data, rng = hsreg.datasets.load_paper_regression(), np.random.default_rng(0)
     X = np.vstack([data.X, rng.normal(size=(n_ignored, 350))])
     y, weights = np.append(data.y, rng.normal(size=n_ignored)), np.repeat([1, 0], [70, n_ignored])
-    plain = fit(kind, data.X, data.y)
+    # One column is on the edge of a claim here, which the chains' own noise would decide.
+    options = takes(kind, probabilities=False)
+    plain = fit(kind, data.X, data.y, **options)
     assert plain.get_support()[:20].sum() > 5
-    assert_same_fit(fit(kind, X, y, weights).coef_, plain.coef_, kind)
+    assert_same_fit(fit(kind, X, y, weights, **options).coef_, plain.coef_, kind)
 
 
 @every_estimator

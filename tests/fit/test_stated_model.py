@@ -158,7 +158,7 @@ def test_prior_weights_signs_and_the_average(family):
 def test_normal_noise_with_a_background(seed, terms, background):
     X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, len(terms), 3, "ar", 0.7, 0.8), seed)
     options = {"noise": "normal", "feature_groups": terms, "background": background}
-    model = HorseshoeRegression(average=True, **options).fit(X, y)
+    model = HorseshoeRegression(average=True, effort=4, **options).fit(X, y)
     chance = 2 / (3 + (60 / len(terms)) ** 4) if background == "auto" else float(background)
     probabilities, mean = stated_model.normal_posterior(X, y, np.array(terms), chance)
     assert_allclose(model.inclusion_probability_, probabilities, atol=0.025)

@@ -156,6 +156,7 @@ void SupportChain::flip(Index term) {
   const double odds = posterior.prior_odds({term, rung}, k - is_in) * 2 * from_urn /
                       (from_urn + kTailChances[rung]) *
                       std::exp(std::min(log_factor + offsets_[term], 300.0));
+  if (std::isnan(odds)) return refit(state());  // an exact fit has outrun the updates' digits
   const double chance = odds / (1 + odds);
   tally_.inclusion[term] += chance, ++tally_.visits[term];
   if ((random_.uniform() < chance) == is_in) return;

@@ -150,7 +150,7 @@ class SupportSampler {
   double usual_work() const {
     const double entries = real(problem_.columns.rows()) * real(problem_.n_usable);
     // A corrected chain can dwell in rare states, which a short run's errors do not show.
-    const double least = mode_.family->is_quadratic() && problem_.signs.size() == 0 ? 2.5e7 : 7.5e7;
+    const double least = mode_.family->is_quadratic() && problem_.signs.size() == 0 ? 4e7 : 7.5e7;
     return settings_.effort * std::clamp(100 * entries, least, 1e9);
   }
 

@@ -72,7 +72,7 @@ void SupportPosterior::build(const Strength& strength) const {
 }
 
 double SupportPosterior::strengths_work(Index columns) const {
-  constexpr double kOverhead = 5000;
+  constexpr double kOverhead = 3000;
   const double k = real(columns);
   double sum = 0;
   for (const Strength& strength : strengths_)

@@ -204,18 +204,25 @@ std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
   const SupportPrior prior(problem, settings.prior), favouring = prior.holding(sure);
   Ranking ranking(problem, prior, null, settings.noise);
   const Mode& near = found[0];
-  const auto complies = [&](const Mode& each) {
-    const Indices& columns = problem.checked(each.fit).columns;
-    return count_held(columns, sure) == length(sure) && count_held(columns, barred) == 0;
+  const auto best_modes = [&](Index count) {
+    // A runner-up may lack a claim, but not if polishing has put it first.
+    std::vector<Mode> out = ranking.take_modes(count, sure);
+    const auto holds_fewer = [&](const Mode& a, const Mode& b) {
+      return count_held(a.fit.columns, sure) < count_held(b.fit.columns, sure);
+    };
+    out.erase(out.begin(), std::max_element(out.begin(), out.end(), holds_fewer));
+    return out;
   };
+  const bool complies = count_held(near.fit.columns, sure) == length(sure) &&
+                        count_held(near.fit.columns, barred) == 0;
   Indices allowed;
   for (const Mode& each : found) {
-    if (complies(each)) ranking.add(each);
-    for (const Index j : each.fit.columns) {
+    if (complies && count_held(problem.checked(each.fit).columns, barred) == 0) ranking.add(each);
+    for (const Index j : problem.checked(each.fit).columns) {
       if (count_held({j}, barred) == 0) allowed.push_back(j);
     }
   }
-  if (complies(near)) return ranking.take_modes(length(found), sure);
+  if (complies) return best_modes(length(found));
 
   const Quadratic quadratic =
       problem.approximate(*near.family, problem.eta(problem.checked(near.fit)));
@@ -237,7 +244,7 @@ std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
   };
   supports.erase(std::remove_if(supports.begin(), supports.end(), lacks_some), supports.end());
   ranking.add(supports, near.fit, near.family);
-  return ranking.take_modes(kModes, sure);
+  return best_modes(kModes);
 }
 
 SearchResult search_modes(const Problem& problem, const Fit& null, const SearchSettings& settings) {

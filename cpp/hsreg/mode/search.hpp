@@ -31,7 +31,7 @@ Problem with_correlation(const Problem& problem, const Fit& null,
 // The ridge fit of a support under this problem's likelihood, as a start for the chains.
 Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, const Fit& start);
 
-// The modes that these supports hold, best first. Each has all the `held` columns and none of the
+// The modes that these supports hold, best first. The first has the `held` columns and none of the
 // `barred`, and if the first support does not, the best nearby ones that do are sought.
 std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
                                const SearchSettings& settings, const std::vector<Mode>& found,

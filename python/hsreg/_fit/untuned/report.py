@@ -25,6 +25,7 @@ from hsreg._util.typing import Floats
 # A standard error this large could carry a feature from unlikely to claimed.
 _MOST_DISAGREEMENT = 0.15
 _NOTABLE_WIDENING = 1.1
+_FAR_MORE = 5  # associated columns for each claim; a signal's neighbours seldom make so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +119,10 @@ def facts_of(
 def _associated(found: Search, noise: NoiseModel, posterior: Posterior) -> int | None:
     """The tests need independent rows, and are of interest where the claims fall short."""
     problem, n_claimed = found.problem, len(posterior.claims(found.problem.model))
-    if noise.dependence is not None or problem.y_is_constant or 2 * n_claimed > len(found.features):
+    if noise.dependence is not None or problem.y_is_constant:
         return None
-    return count_associated(problem)
+    count = count_associated(problem)
+    return count if 2 * n_claimed <= len(found.features) or count > _FAR_MORE * n_claimed else None
 
 
 def _about_widening(widening: Widening, names: Names) -> list[Note]:
