@@ -180,7 +180,6 @@ def test_signals_are_found_and_none_invented(name):
 
 @pytest.mark.long
 @every_outcome
-@pytest.mark.filterwarnings("ignore:The chains")
 def test_features_of_the_groups_are_judged_on_their_number(outcome):
     """Of 60 such columns, some fit eight sites' means closely by chance."""
     claims = []
@@ -188,7 +187,9 @@ def test_features_of_the_groups_are_judged_on_their_number(outcome):
         rng, site = np.random.default_rng(seed), np.arange(400) % 8
         X = np.column_stack([rng.normal(size=400), rng.normal(size=(8, 60))[site]])
         y = respond(outcome, X[:, 0] + rng.normal(size=8)[site], rng)
-        claims.append(KINDS[outcome]().fit(X, y, groups=site).select())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The chains")
+            claims.append(KINDS[outcome]().fit(X, y, groups=site).select())
     assert np.all(claims, axis=0)[0]
     assert np.sum(claims) == 3
 

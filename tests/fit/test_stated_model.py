@@ -133,7 +133,9 @@ def test_columns_outside_the_working_set(family):
     assert is_outside.sum() > 100
     ratios = model.inclusion_probability_ / expected
     assert_allclose(model.inclusion_probability_, expected, atol=0.035)
-    assert_allclose(np.median(ratios[~is_outside]), 1, atol=0.15)
+    assert_allclose(
+        model.inclusion_probability_[~is_outside].sum(), expected[~is_outside].sum(), 0.15
+    )
     assert_allclose(np.log2(ratios[is_outside]), 0, atol=1)
     assert_allclose(model.inclusion_probability_[is_outside].sum(), expected[is_outside].sum(), 0.5)
 

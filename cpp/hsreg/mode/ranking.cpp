@@ -46,7 +46,7 @@ void Ranking::add(const std::vector<Indices>& supports, Fit near,
     std::sort(support.begin(), support.end());
     if (seen_.count(support) > 0) continue;
     seen_.insert(support), add(fit(start_for(support, near), family));
-    if (best().log_evidence >= enough) return;
+    if (best().log_evidence >= enough && settle().log_evidence >= enough) return;
   }
 }
 
@@ -58,6 +58,14 @@ void Ranking::add(RidgeFit fitted) {
     return other.log_evidence < fitted.log_evidence - 1e-7;
   };
   ranked_.insert(std::find_if(ranked_.begin(), ranked_.end(), is_worse), std::move(fitted));
+}
+
+const RidgeFit& Ranking::settle() {
+  while (best().fit.columns != settled_) {
+    const Mode mode = take_modes(1).at(0);
+    settled_ = mode.fit.columns, add(mode);
+  }
+  return best();
 }
 
 std::vector<Indices> Ranking::supports_within(double nats) const {

@@ -29,6 +29,9 @@ class Ranking {
            double enough = kInfinity);
   void add(RidgeFit fitted);
   const RidgeFit& best() const { return ranked_.front(); }
+  // Replaces the best support by what polishing leaves of it, until that is all of it. A search
+  // that went on from weak features would tune the noise to them, and so make them look strong.
+  const RidgeFit& settle();
   std::vector<RidgeFit> first(Index count) const {
     return {ranked_.begin(), ranked_.begin() + std::min(count, length(ranked_))};
   }
@@ -45,6 +48,7 @@ class Ranking {
   Evidence evidence_;
   std::set<Indices> seen_;
   std::vector<RidgeFit> ranked_;
+  Indices settled_;
 };
 
 Index count_held(const Indices& columns, const Indices& held);

@@ -36,12 +36,12 @@ class ModeSearch {
         explore_around(ranking_.fit(start, problem_.family));
       }
       for (Index round = 0; round < kRounds; ++round) {
-        const RidgeFit best = ranking_.best();
         // A quadratic loss needs another round only if the rows' correlation has moved by a third.
-        if (best.family->is_quadratic() && is_settled(*explored, *best.family, 30)) break;
+        if (explored->is_quadratic() && is_settled(*explored, *ranking_.best().family, 30)) break;
+        const RidgeFit best = ranking_.settle();
         explored = best.family;
         explore_around(best);
-        if (ranking_.best().log_evidence < best.log_evidence + kLeastGain) break;
+        if (ranking_.settle().log_evidence < best.log_evidence + kLeastGain) break;
       }
     }
     std::vector<Mode> best;
@@ -146,7 +146,8 @@ class ModeSearch {
     const double before = ranking_.best().log_evidence;
     const double enough = problem_.family->is_quadratic() ? kInfinity : before + kLeastGain;
     ranking_.add(explorer.shortlist(affordable(explorer)), centre.fit, centre.family, enough);
-    if (centre.log_evidence != before || settings_.quick || ranking_.best().log_evidence >= enough)
+    if (centre.log_evidence != before || settings_.quick ||
+        ranking_.settle().log_evidence >= enough)
       return;
     std::vector<Indices> distant = explorer.distant_modes(settings_.wants_distant);
     distant.resize(std::min(length(distant), affordable(explorer)));
