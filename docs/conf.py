@@ -16,7 +16,7 @@ default_role = "literal"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 nb_execution_mode = "force"
 nb_execution_timeout = 600

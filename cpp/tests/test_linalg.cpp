@@ -71,9 +71,16 @@ TEST_CASE("Exponentials and logarithms agree with the standard library at every 
     CHECK(sum_of_logs(positive, Vector::Constant(n, 2)) ==
           doctest::Approx(2 * plain).epsilon(1e-11));
     if (n == 0) continue;
-    const Array odds = relative_odds(x / 10, Array::Constant(n, 4));
-    for (Index i = 0; i < n; ++i)
-      CHECK(2 * odds[i] / std::exp((x[i] - x.maxCoeff()) / 10) == doctest::Approx(1).epsilon(1e-5));
+    const Array pivots = 1 + weights.array(), products = Random(3).normals(n);
+    const Array gains = products.square() / pivots;
+    const Array known = relative_odds(products, pivots, 0.5, {}),
+                unknown = relative_odds(products, pivots, 20, 50);
+    for (Index i = 0; i < n; ++i) {
+      const double root = std::sqrt(pivots[0] / pivots[i]), top = gains.maxCoeff();
+      CHECK(known[i] / (root * std::exp((gains[i] - top) / 2)) == doctest::Approx(1).epsilon(1e-5));
+      CHECK(unknown[i] / (root * std::pow((50 - gains[i]) / (50 - top), -20)) ==
+            doctest::Approx(1).epsilon(1e-5));
+    }
   }
   CHECK(sum_of_logs(Array::Constant(200, 1e200)) == doctest::Approx(200 * std::log(1e200)));
   CHECK(sum_of_logs(Array::Constant(200, 1e-200)) == doctest::Approx(200 * std::log(1e-200)));
