@@ -15,6 +15,7 @@ from support import (
     DETERMINISTIC,
     ESTIMATORS,
     SIGNALS,
+    UNTUNED,
     assert_same_fit,
     estimate,
     family_of,
@@ -55,9 +56,26 @@ def tolerance(kind):
 def test_permuting_rows_and_columns(kind, seed):
     X, y, rng = problem(kind, seed)
     rows, columns = rng.permutation(len(y)), rng.permutation(X.shape[1])
-    plain = fit(kind, X, y, **folds(kind, np.arange(len(y))))
-    moved = fit(kind, X[rows][:, columns], y[rows], **folds(kind, rows))
+    # The chains draw in the columns' order, and their noise decides a claim that is on the edge.
+    # On so few rows, rounding in the dense start decides one search in a hundred.
+    if options := takes(kind, probabilities=False):
+        X, y = make_data(family_of(kind), 200, 260, seed)
+        rows, columns = rng.permutation(200), rng.permutation(260)
+    plain = fit(kind, X, y, **options, **folds(kind, np.arange(len(y))))
+    moved = fit(kind, X[rows][:, columns], y[rows], **options, **folds(kind, rows))
     assert_same_fit(estimate(moved), estimate(plain)[..., columns], kind, tolerance(kind))
+
+
+@pytest.mark.parametrize("kind", UNTUNED)
+@few
+@given(seeds)
+def test_permuting_moves_probabilities_only_by_their_errors(kind, seed):
+    X, y, rng = problem(kind, seed)
+    rows, columns = rng.permutation(len(y)), rng.permutation(X.shape[1])
+    plain, moved = fit(kind, X, y, effort=1), fit(kind, X[rows][:, columns], y[rows], effort=1)
+    errors = plain.diagnostics_.probability_error[columns], moved.diagnostics_.probability_error
+    gaps = np.abs(plain.inclusion_probability_[columns] - moved.inclusion_probability_)
+    assert (gaps <= 5 * np.hypot(*errors) + 0.02).all()
 
 
 @every_estimator

@@ -61,9 +61,9 @@ void Ranking::add(RidgeFit fitted) {
 }
 
 const RidgeFit& Ranking::settle() {
-  while (best().fit.columns != settled_) {
+  while (settled_.count(best().fit.columns) == 0) {
     const Mode mode = take_modes(1).at(0);
-    settled_ = mode.fit.columns, add(mode);
+    settled_.insert(mode.fit.columns), add(mode);
   }
   return best();
 }

@@ -48,7 +48,7 @@ class Ranking {
   Evidence evidence_;
   std::set<Indices> seen_;
   std::vector<RidgeFit> ranked_;
-  Indices settled_;
+  std::set<Indices> settled_;  // those that polishing keeps whole; tied ones take turns to lead
 };
 
 Index count_held(const Indices& columns, const Indices& held);
