@@ -81,6 +81,26 @@ Vector Design::cross(const Index* columns, Index count, Vector v) const {
   return Vector::NullaryExpr(count, [&](Index c) { return columns_->dot(columns[c], v); });
 }
 
+Matrix Design::cross(const Indices& columns, const Matrix& v) const {
+  Matrix out(length(columns), v.cols());
+  if (columns_->storage->is_dense()) {
+    for_each_block(length(columns), 128, columns_->threads, [&](Index begin, Index end) {
+      Matrix block(rows(), end - begin);
+      gather(columns.data() + begin, block);
+      out.middleRows(begin, end - begin) = cross_product(block, v);
+    });
+  } else if (3 * length(columns) > cols()) {
+    // A pass over all columns serves several vectors at once, at a third of the cost for each.
+    const Matrix all = cross(v);
+    for (Index c = 0; c < v.cols(); ++c) out.col(c) = take(Vector(all.col(c)), columns);
+  } else {
+    for_each_block(v.cols(), 1, columns_->threads, [&](Index c, Index) {
+      out.col(c) = cross(columns.data(), length(columns), v.col(c));
+    });
+  }
+  return out;
+}
+
 Vector Design::times(const Indices& columns, const Vector& coef) const {
   Vector out = columns_->times(columns, coef).cwiseProduct(root_weights_);
   project(out);

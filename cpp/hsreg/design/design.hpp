@@ -48,8 +48,9 @@ class Design {
   void project(Eigen::Ref<Vector> v) const;
   void project_dual(Eigen::Ref<Vector> v) const;
 
-  // Z[:, columns]' v, and Z'V for all columns in one pass.
+  // Z[:, columns]' v and Z[:, columns]' V, and Z'V for all columns in one pass.
   Vector cross(const Index* columns, Index count, Vector v) const;
+  Matrix cross(const Indices& columns, const Matrix& v) const;
   Matrix cross(Matrix v) const;
 
   // Z[:, columns] * coef

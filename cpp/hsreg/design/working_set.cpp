@@ -50,7 +50,6 @@ const Vector& WorkingSet::gram(Index i) {
 }
 
 void WorkingSet::prepare_gram(const Indices& members) {
-  if (!is_packed()) return;
   std::map<Index, Indices> by_known;
   for (const Index i : members) {
     if (gram_[i].size() < size()) by_known[gram_[i].size()].push_back(i);
@@ -59,15 +58,15 @@ void WorkingSet::prepare_gram(const Indices& members) {
     const Index count = size() - group.first;
     const Indices& batch = group.second;
     if (length(batch) < 4) continue;
-    for_each_block(length(batch), 48, design_->columns().threads, [&](Index begin, Index end) {
-      const Indices part(batch.begin() + begin, batch.begin() + end);
-      const Matrix products =
-          cross_product(packed_.rightCols(count), design_->duals(columns_at(part)));
-      for (Index c = 0; c < length(part); ++c) {
-        gram_[part[c]].conservativeResize(size());
-        gram_[part[c]].tail(count) = products.col(c);
-      }
-    });
+    for_each_block(length(batch), batch_width(), design_->columns().threads,
+                   [&](Index begin, Index end) {
+                     const Indices part(batch.begin() + begin, batch.begin() + end);
+                     const Matrix products = products_with(group.first, count, part);
+                     for (Index c = 0; c < length(part); ++c) {
+                       gram_[part[c]].conservativeResize(size());
+                       gram_[part[c]].tail(count) = products.col(c);
+                     }
+                   });
   }
 }
 
@@ -78,23 +77,23 @@ void WorkingSet::complete_gram() {
   for (const Vector& cached : gram_) known = std::min(known, cached.size() > 0 ? cached.size() : m);
   for (Index i = 0; i < known; ++i) known = gram_[i].size() > 0 ? known : i;
   for (Vector& cached : gram_) cached.conservativeResize(m);
-  for_each_block(m - known, 48, design_->columns().threads, [&](Index begin, Index end) {
+  for_each_block(m - known, batch_width(), design_->columns().threads, [&](Index begin, Index end) {
     Indices part = first_indices(end - begin);
     for (Index& i : part) i += known + begin;
     const Index reach = known + end;
-    const Matrix block =
-        is_packed() ? cross_product(packed_.leftCols(reach), design_->duals(columns_at(part)))
-                    : Matrix();
-    for (Index c = 0; c < length(part); ++c) {
-      gram_[part[c]].head(reach) =
-          is_packed() ? block.col(c)
-                      : design_->cross(features_.data(), reach, design_->dual(column(part[c])));
-    }
+    const Matrix block = products_with(0, reach, part);
+    for (Index c = 0; c < length(part); ++c) gram_[part[c]].head(reach) = block.col(c);
   });
   for (Index i = 0; i < m; ++i) {
     for (Index later = std::max(known, i + 1); later < m; ++later)
       gram_[i][later] = gram_[later][i];
   }
+}
+
+Matrix WorkingSet::products_with(Index first, Index count, const Indices& members) const {
+  const Matrix duals = design_->duals(columns_at(members));
+  if (is_packed()) return cross_product(packed_.middleCols(first, count), duals);
+  return design_->cross(Indices(&features_[first], &features_[first] + count), duals);
 }
 
 Matrix WorkingSet::columns_at(const Indices& members) const {

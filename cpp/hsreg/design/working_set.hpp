@@ -58,6 +58,12 @@ class WorkingSet {
   // Dense columns are copied side by side; sparse ones stay where they are.
   bool is_packed() const { return design_->columns().storage->is_dense(); }
 
+  // Of `count` columns from `first` on, with some members.
+  Matrix products_with(Index first, Index count, const Indices& members) const;
+  // A sparse or packed X may be far smaller than 48 dense columns.
+  Index batch_width() const {
+    return is_packed() ? 48 : std::clamp<Index>((1 << 19) / y_.size(), 1, 48);
+  }
   Matrix columns_at(const Indices& members) const;
   Vector cross_from(Index first, const Vector& v) const;
 

@@ -8,27 +8,6 @@ namespace {
 constexpr Index kMostExact = 5000, kSampled = 2000, kForFactors = 500, kProbes = 19;
 constexpr double kThriftyWork = 1e11;  // rows squared times columns
 
-// Z[:, columns]' V for duals V.
-Matrix products_with(const Design& design, const Indices& columns, const Matrix& v) {
-  Matrix out(length(columns), v.cols());
-  const bool is_dense = design.columns().storage->is_dense();
-  if (!is_dense && 2 * length(columns) > design.cols()) {
-    const Matrix all = design.cross(v);
-    for (Index c = 0; c < v.cols(); ++c) out.col(c) = take(Vector(all.col(c)), columns);
-  } else if (!is_dense) {
-    for_each_block(v.cols(), 1, design.columns().threads, [&](Index c, Index) {
-      out.col(c) = design.cross(columns.data(), length(columns), v.col(c));
-    });
-  } else {
-    for_each_block(length(columns), 128, design.columns().threads, [&](Index begin, Index end) {
-      Matrix block(design.rows(), end - begin);
-      design.gather(columns.data() + begin, block);
-      out.middleRows(begin, end - begin) = cross_product(block, v);
-    });
-  }
-  return out;
-}
-
 // Calls use(begin, Z[:, a block of columns from begin on]).
 void by_blocks(const Design& design, const Indices& columns,
                const std::function<void(Index, Matrix)>& use) {
@@ -45,7 +24,7 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   Matrix out(length(left), length(right));
   by_blocks(design, right, [&](Index begin, Matrix block) {
     const Index count = block.cols();
-    out.middleCols(begin, count) = products_with(design, left, design.duals(std::move(block)));
+    out.middleCols(begin, count) = design.cross(left, design.duals(std::move(block)));
   });
   return out;
 }
@@ -78,8 +57,8 @@ double background_score(const Problem& problem, const Matrix& drawn, const Quadr
     design.project_dual(v);
     probes.col(c) = v - design.dual(system.times(system.solve(v)));
   }
-  const Matrix products = 2 * length(basis) > problem.cols() ? design.cross(probes)
-                                                             : products_with(design, basis, probes);
+  const Matrix products =
+      2 * length(basis) > problem.cols() ? design.cross(probes) : design.cross(basis, probes);
   // A factor has fewer rows than the data, and so the probes lack some of their noise.
   const double unseen =
       normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
@@ -249,7 +228,7 @@ Matrix Background::coordinates(const Indices& columns) const {
     }
     return out;
   }
-  return products_with(*design_, columns, vectors_).transpose();
+  return design_->cross(columns, vectors_).transpose();
 }
 
 Vector Background::coordinates(const Vector& dual) const {

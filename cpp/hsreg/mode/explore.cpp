@@ -74,7 +74,7 @@ bool Explorer::advance(Subset& subset, const Move& move) const {
 void Explorer::improve(const Indices& features) { improve(subset_of(features)); }
 
 void Explorer::improve_widely(Index width) {
-  std::vector<Subset> beam{subset_with({})};
+  std::vector<Subset> beam{subset_with({})}, next;
   for (Index size = 0; size < length(best_) + 3 && !beam.empty(); ++size) {
     std::vector<std::pair<Move, const Subset*>> moves;
     for (Subset& subset : beam) {
@@ -94,13 +94,12 @@ void Explorer::improve_widely(Index width) {
         chosen.emplace_back(move, parent), entrants.push_back(move.in->term);
     }
     prepare(entrants);
-    std::vector<Subset> next;
-    next.reserve(chosen.size());
-    for (const auto& [move, parent] : chosen) {
-      next.emplace_back(*parent).apply(move);
-      next.back().tune_scales();
+    next.resize(chosen.size(), beam[0]);  // the last level but one lends its memory
+    for (Index c = 0; c < length(chosen); ++c) {
+      (next[c] = *chosen[c].second).apply(chosen[c].first);
+      next[c].tune_scales();
     }
-    beam = std::move(next);
+    std::swap(beam, next);
     for (Index rank = 0; rank < length(beam); rank = 3 * rank + 1) {
       Subset climber = beam[rank];
       climb(climber);

@@ -3,17 +3,23 @@
 namespace hsreg {
 namespace {
 
+// Most groups are a few classes, levels or splines, whose loops the compiler unrolls if it can
+// count them.
+template <class Work>
+auto with_width(Index d, Work&& work) {
+  if (d == 2) return work(std::integral_constant<Index, 2>{});
+  return d == 3 ? work(std::integral_constant<Index, 3>{}) : work(d);
+}
+
 struct Elimination {
   double quadratic, log_det;
 };
 
 // v'M^-1 v and log det M, for the small d x d matrix M = factor * B + ridge * I. Rounding may not
 // take a pivot below `least`.
-Elimination eliminate(const double* b, Index stride, double factor, double ridge, const double* v,
-                      Index d, double least) {
-  thread_local std::vector<double> scratch;
-  scratch.resize((d + 1) * d);
-  double* a = scratch.data();
+template <class Width>
+Elimination eliminate_in(double* a, const double* b, Index stride, double factor, double ridge,
+                         const double* v, Width d, double least) {
   for (Index c = 0; c < d; ++c) {
     for (Index r = c; r < d; ++r) a[c * (d + 1) + r] = factor * b[c * stride + r];
     a[c * (d + 1) + c] += ridge, a[c * (d + 1) + d] = v[c];
@@ -31,6 +37,17 @@ Elimination eliminate(const double* b, Index stride, double factor, double ridge
     if (c % 8 == 7 || c == d - 1) log_det += std::log(det), det = 1;
   }
   return {quadratic, log_det};
+}
+
+Elimination eliminate(const double* b, Index stride, double factor, double ridge, const double* v,
+                      Index d, double least) {
+  constexpr Index kOnStack = 15;
+  double small[(kOnStack + 1) * kOnStack];
+  std::vector<double> large(d > kOnStack ? (d + 1) * d : 0);
+  return with_width(d, [&](auto width) {
+    return eliminate_in(d > kOnStack ? large.data() : small, b, stride, factor, ridge, v, width,
+                        least);
+  });
 }
 
 }  // namespace
@@ -68,12 +85,14 @@ void Outsiders::deflate(const Array& direction, double value, double factor) {
   add_multiple_and_square(-value, -factor, direction.data(), products.data(), unexplained.data(),
                           direction.size());
   for (const Index t : candidates->groups) {
-    const Index d = candidates->width(t);
     const double* part = &direction[candidates->starts[t]];
     double* block = &blocks[candidates->block_starts[t]];
-    for (Index c = 0; c < d; ++c) {
-      for (Index r = c; r < d; ++r) block[c * d + r] -= factor * part[c] * part[r];
-    }
+    with_width(candidates->width(t), [&](auto d) {
+      for (Index c = 0; c < d; ++c) {
+        const double scaled = factor * part[c];
+        for (Index r = c; r < d; ++r) block[c * d + r] -= scaled * part[r];
+      }
+    });
   }
 }
 
