@@ -87,6 +87,7 @@ class ColumnMajor final : public Storage {
         dot_two_by_five(j, shift, v, c, out);
         dot_two_by_five(j + 2, shift, v, c, out);
       }
+      for (; c + 2 <= v.cols(); c += 2) dot_four_by_two(j, shift, v, c, out);
       for (; c < v.cols(); ++c) dot_four(j, &shift[j], v.col(c).data(), &out(j, c));
     }
     for (; j < end; ++j) {
@@ -114,6 +115,22 @@ class ColumnMajor final : public Storage {
       sd += (d[i] - md) * v[i];
     }
     out[0] = sa, out[1] = sb, out[2] = sc, out[3] = sd;
+  }
+
+  void dot_four_by_two(Index j, const Vector& shift, const Matrix& v, Index first,
+                       Matrix& out) const {
+    const T *a = start(j), *b = start(j + 1), *c = start(j + 2), *d = start(j + 3);
+    const double ma = shift[j], mb = shift[j + 1], mc = shift[j + 2], md = shift[j + 3];
+    const Index n = rows();
+    const double *v0 = v.col(first).data(), *v1 = v0 + n;
+    double a0 = 0, a1 = 0, b0 = 0, b1 = 0, c0 = 0, c1 = 0, d0 = 0, d1 = 0;
+#pragma omp simd reduction(+ : a0, a1, b0, b1, c0, c1, d0, d1)
+    for (Index i = 0; i < n; ++i) {
+      const double w = a[i] - ma, x = b[i] - mb, y = c[i] - mc, z = d[i] - md;
+      a0 += w * v0[i], b0 += x * v0[i], c0 += y * v0[i], d0 += z * v0[i];
+      a1 += w * v1[i], b1 += x * v1[i], c1 += y * v1[i], d1 += z * v1[i];
+    }
+    out.block<4, 2>(j, first) << a0, a1, b0, b1, c0, c1, d0, d1;
   }
 
   // Two columns against five vectors: ten running sums, which is what fits in the registers.

@@ -113,11 +113,12 @@ class PenaltyPath {
     admit(near);
   }
 
-  // A pass over a large X costs little more for many scores than for one. So several levels share
+  // A pass over X costs little more for five or ten scores than for one. So several levels share
   // one check, if that takes few more columns along.
   Index levels_at_once(Index first) const {
-    if (problem_.columns.rows() * problem_.n_usable < (1 << 22)) return 1;
-    const Index most = std::min<Index>(4, settings_.levels.size() - first);
+    if (settings_.checks_every_step && problem_.columns.rows() * problem_.n_usable < (1 << 22))
+      return 1;
+    const Index most = std::min<Index>(5, settings_.levels.size() - first);
     const Index affordable = length(set_) * 3 / 2 + 100;
     Index count = 1;
     while (count < most &&
