@@ -12,6 +12,7 @@ N, P, MOST, FITS = 150, 300, 15, 100
 TAIL = np.append(2 / 3 * 3.0 ** -np.arange(12), 3.0**-12)
 # A row's information at the null fit, which sets the cut. The fit takes it from the data.
 INFORMATION = {"gaussian": 1, "binomial": 0.25, "cox": 1}
+OTHER_INFORMATION = {"poisson": 1, "multinomial": 1 / 3}
 
 
 def run(report: Report) -> None:
@@ -27,16 +28,24 @@ def run(report: Report) -> None:
     report.frame(title, pd.DataFrame(bins), "Probability")
 
 
-def draw(family: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rng, sizes = np.random.default_rng(seed), np.cumprod([1, *0.9 * (1 - np.arange(MOST) / P)])
-    X = rng.normal(size=(N, P)) + rng.normal(size=(N, P // 5)).repeat(5, axis=1)
-    X = (X - X.mean(axis=0)) / X.std(axis=0)
-    coef, urn = np.zeros(P), TAIL.copy()
-    for j in rng.choice(P, rng.choice(MOST + 1, p=sizes / sizes.sum()), replace=False):
+def effects(rng: np.random.Generator, family: str, n: int, p: int, outputs: int = 1) -> np.ndarray:
+    steps = np.arange(MOST)
+    sizes = np.cumprod([1, *0.9 * (p - steps) / (p - steps / 2)])
+    coef, urn = np.zeros((p, outputs)), TAIL.copy()
+    information = n * (INFORMATION | OTHER_INFORMATION)[family] * np.sqrt(outputs)
+    for j in rng.choice(p, rng.choice(MOST + 1, p=sizes / sizes.sum()), replace=False):
         rung = rng.choice(len(urn), p=urn / urn.sum())
         urn[rung] += 1
-        sd = np.sqrt(12 / (N * INFORMATION[family])) * 3.0**rung
-        coef[j] = rng.normal(0, sd if family == "gaussian" else min(sd, 3))
+        sd = np.sqrt(12 / information) * 3.0**rung
+        coef[j] = rng.normal(0, sd if family == "gaussian" else min(sd, 3), outputs)
+    return coef
+
+
+def draw(family: str, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(N, P)) + rng.normal(size=(N, P // 5)).repeat(5, axis=1)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    coef = effects(rng, family, N, P)[:, 0]
     eta = X @ coef
     if family == "cox":
         y = np.column_stack([rng.exponential(np.exp(-eta)), np.ones(N)])

@@ -9,6 +9,8 @@ from ordinary_cases import Case
 
 def fit_case(case: Case) -> Any:
     model = BY_OUTCOME[case.outcome](n_jobs=1, **case.options)
+    if case.exposure and "exposures" in model.get_params():
+        model.set_params(exposures=model.unpenalized, unpenalized=None)
     design = dict(case.fit_options)
     if "order" in design and "order" not in signature(model.fit).parameters:
         design = {"groups": case.clusters}

@@ -14,6 +14,8 @@ SECTIONS = (
     "probabilities",
     "prior",
     "textbook",
+    "exposures",
+    "intervals",
     "messy",
     "studies",
     "outcomes",

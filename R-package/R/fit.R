@@ -25,8 +25,9 @@
 #'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"`. Rows of one group
 #'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
 #'   has each row's time, for autoregressive noise.
-#' @param ... Parameters of the Python estimator, such as `unpenalized` (names, or positions from
-#'   one), `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
+#' @param ... Parameters of the Python estimator, such as `exposures` and `unpenalized` (names, or
+#'   positions from one),
+#'   `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
 #'   `effort`, `n_draws` and `n_jobs`. A named vector refers to columns, or to classes, by name. One
 #'   without names follows the fit's `features`.
 #' @param data A data frame or a list, for a formula.

@@ -7,19 +7,20 @@ python_parameters <- function(given, n_features) {
   given <- lapply(dictionary(given), as_numbers)
   names(given) <- sub("^intercept$", "fit_intercept", chartr(".", "_", names(given)))
   if (is.null(given$random_state)) given$random_state <- sample.int(.Machine$integer.max, 1)
-  lists_columns <- names(given) == "unpenalized"
-  given[lists_columns] <- lapply(given[lists_columns], python_positions, n_features)
+  lists_columns <- names(given) %in% c("unpenalized", "exposures")
+  given[lists_columns] <-
+    Map(python_positions, given[lists_columns], names(given)[lists_columns], n_features)
   given[!lists_columns] <- lapply(given[!lists_columns], python_parameter)
   given
 }
 
-python_positions <- function(columns, n_features) {
+python_positions <- function(columns, name, n_features) {
   if (!is.numeric(columns)) {
     return(as.list(unname(columns)))
   }
   if (!all(columns %in% seq_len(n_features))) {
     stop(sprintf(
-      "unpenalized must hold names, or positions that count from one to %d.", n_features
+      "%s must hold names, or positions that count from one to %d.", name, n_features
     ), call. = FALSE)
   }
   as.list(as.integer(columns) - 1L)

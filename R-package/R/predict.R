@@ -11,9 +11,13 @@
 #' @param offset,newoffset,strata A value for each new row, or one for all. By default, what the
 #'   formula or the fit's own argument named is looked up in `newdata`.
 #' @param times For `type = "survival"`.
+#' @param interval,level As for `lm`: `"prediction"` is for a new observation, and `"confidence"`
+#'   for its mean, which alone classes and survival have. `type` is then `"response"` by default.
 #' @param s As in [coef.hsreg_fit()].
 #' @param ... Not used.
 #' @return A vector named by the rows, or a matrix with a column for each class or time.
+#'   With an interval, a matrix with the columns `fit`, `lwr` and `upr`, or an array of those for
+#'   several classes.
 #' @examples
 #' if (hsreg_available()) {
 #'   fit <- hsreg(Species ~ ., iris)
@@ -25,7 +29,10 @@ predict.hsreg_fit <- function(object, newdata = newx,
                                 "link", "response", "class", "survival", "coefficients", "nonzero"
                               ), ...,
                               newx = NULL, offset = newoffset, newoffset = NULL, strata = NULL,
-                              times = NULL, s = NULL) {
+                              times = NULL, s = NULL,
+                              interval = c("none", "confidence", "prediction"), level = 0.95) {
+  interval <- match.arg(interval)
+  if (missing(type) && interval != "none") type <- "response"
   if (identical(type, "lp")) type <- "link"
   if (identical(type, "risk")) type <- "response"
   type <- match.arg(type)
@@ -37,12 +44,21 @@ predict.hsreg_fit <- function(object, newdata = newx,
   check_type(object, type, times)
   check_offset(object, type, offset)
   per_row <- list(offset = offset, strata = strata)
+  if (interval != "none") {
+    return(with_interval(object, newdata, type, per_row, interval, level))
+  }
+  without_interval(object, newdata, type, per_row, times)
+}
+
+without_interval <- function(object, newdata, type, per_row, times) {
   if (is.null(newdata)) {
     return(predicted_in_fit(object, type, per_row))
   }
   rows <- new_rows(object, newdata, per_row, c("offset", if (type == "survival") "strata"))
   if (type == "survival") {
-    survival <- for_complete_rows(object, rows, "survival", length(times), python_column(times))
+    survival <- for_complete_rows(object, rows, "survival", length(times),
+      times = python_column(times)
+    )
     return(with_names(survival, rownames(newdata), times))
   }
   link <- for_complete_rows(object, rows, "linear_predictor", ncol(object$coefficients))
@@ -72,7 +88,7 @@ predicted_in_fit <- function(fit, type, per_row) {
 }
 
 # `width` is the number of columns in the answer, or NULL for a vector.
-for_complete_rows <- function(fit, rows, task, width, times = NULL) {
+for_complete_rows <- function(fit, rows, task, width, ...) {
   columns <- if (is.list(rows$x)) rows$x else list(rows$x)
   is_known <- rep(TRUE, rows$count)
   if (any(vapply(columns, anyNA, NA)) && setting(fit, "missing") != "impute") {
@@ -87,7 +103,7 @@ for_complete_rows <- function(fit, rows, task, width, times = NULL) {
     table$names <- python_text(rows$features)
     per_row <- lapply(lapply(rows$per_row, known), python_column)
     values[is_known, ] <- run_task(task,
-      model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata, times = times
+      model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata, ...
     )
   }
   if (is.null(width)) values[, 1] else values

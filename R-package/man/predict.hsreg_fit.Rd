@@ -14,7 +14,9 @@
   newoffset = NULL,
   strata = NULL,
   times = NULL,
-  s = NULL
+  s = NULL,
+  interval = c("none", "confidence", "prediction"),
+  level = 0.95
 )
 }
 \arguments{
@@ -37,9 +39,14 @@ formula or the fit's own argument named is looked up in \code{newdata}.}
 \item{times}{For \code{type = "survival"}.}
 
 \item{s}{As in \code{\link[=coef.hsreg_fit]{coef.hsreg_fit()}}.}
+
+\item{interval, level}{As for \code{lm}: \code{"prediction"} is for a new observation, and \code{"confidence"}
+for its mean, which alone classes and survival have. \code{type} is then \code{"response"} by default.}
 }
 \value{
 A vector named by the rows, or a matrix with a column for each class or time.
+With an interval, a matrix with the columns \code{fit}, \code{lwr} and \code{upr}, or an array of those for
+several classes.
 }
 \description{
 Predict from a fit

@@ -25,17 +25,26 @@ inline void bind_inclusion(py::module_& module) {
       .field("noise", &InclusionSettings::noise)
       .field("background_chance", &InclusionSettings::background_chance)
       .field("may_skip_background", &InclusionSettings::may_skip_background)
+      .field("makes_claims", &InclusionSettings::makes_claims)
       .field("wants_whole_mean", &InclusionSettings::wants_whole_mean)
       .field("wants_draws", &InclusionSettings::wants_draws)
       .field("wants_free_draws", &InclusionSettings::wants_free_draws)
       .field("effort", &InclusionSettings::effort)
       .field("distant", &InclusionSettings::distant)
       .field("seed", &InclusionSettings::seed);
+  Struct<PredictorDraws>(module, "PredictorDraws")
+      .field("columns", &PredictorDraws::columns)
+      .field("starts", &PredictorDraws::starts)
+      .field("values", &PredictorDraws::values)
+      .field("free", &PredictorDraws::free)
+      .field("other_variance", &PredictorDraws::other_variance)
+      .field("noise_variance", &PredictorDraws::noise_variance);
   Struct<CoefficientDraws>(module, "CoefficientDraws")
       .field("columns", &CoefficientDraws::columns)
       .field("starts", &CoefficientDraws::starts)
       .field("values", &CoefficientDraws::values)
-      .field("free", &CoefficientDraws::free);
+      .field("free", &CoefficientDraws::free)
+      .field("predictor", &CoefficientDraws::predictor);
   Struct<Inclusion>(module, "Inclusion")
       .field("probability", &Inclusion::probability)
       .field("error", &Inclusion::error)

@@ -184,6 +184,7 @@ class InclusionSettings:
     noise: float | None
     background_chance: float | None
     may_skip_background: bool
+    makes_claims: bool
     wants_whole_mean: bool
     wants_draws: bool
     wants_free_draws: bool
@@ -192,11 +193,21 @@ class InclusionSettings:
     seed: int
 
 @dataclass(kw_only=True)
+class PredictorDraws:
+    columns: Ints
+    starts: Ints
+    values: Floats
+    free: Floats
+    other_variance: float
+    noise_variance: float
+
+@dataclass(kw_only=True)
 class CoefficientDraws:
     columns: Ints
     starts: Ints
     values: Floats
     free: Floats
+    predictor: PredictorDraws
 
 @dataclass(kw_only=True)
 class Inclusion:

@@ -184,9 +184,9 @@ def test_past_the_exact_size_the_background_says_so():
 @pytest.mark.parametrize("copies", [1, 4])
 def test_chains_that_disagree_warn(copies):
     """Short chains in a crowded posterior, where copies of a column share its error."""
-    X, y = scenarios.draw("paper", 0)[:2]
+    X, y = scenarios.draw("wide_crowded", 2)[:2]
     with pytest.warns(ConvergenceWarning, match="disagree.*effort"):
-        model = HorseshoeRegression(effort=0.02).fit(np.tile(X, copies), y)
+        model = HorseshoeRegression(effort=0.05).fit(np.tile(X, copies), y)
     assert copies * model.diagnostics_.probability_error.max() > 0.15
     assert "disagree" in str(model.summary())
 
@@ -224,9 +224,11 @@ def test_the_average_shares_among_unrelated_supports_that_fit_alike():
     assert min(coef[0], coef[2]) > 0.2
 
 
-def test_probabilities_are_finite_when_the_features_fit_exactly():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", [0, 2])
+def test_probabilities_are_finite_when_the_features_fit_exactly(seed):
+    rng = np.random.default_rng(seed)
     X, y = rng.normal(size=(40, 150)).repeat(3, axis=0), rng.normal(size=40).repeat(3)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model = HorseshoeRegression(replicates="independent", background=True).fit(X, y)
     assert np.isfinite([*model.inclusion_probability_, model.background_share_]).all()
+    assert np.abs(model.predict_interval(X) - y[:, None]).max() < 0.5

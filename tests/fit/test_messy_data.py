@@ -117,7 +117,7 @@ def test_two_values_name_the_classifier():
 def fitted_once(kind):
     X, y = make_data(family_of(kind), p=300)
     # To Efron's rule, copies of an event are ties.
-    return X, y, kind(**takes(kind, ties="breslow")).fit(X, y)
+    return X, y, kind(**takes(kind, ties="breslow"), effort=4).fit(X, y)
 
 
 @every_family

@@ -86,10 +86,11 @@ def group(family, rng):
 def test_hard_small_problems(case, family):
     X, y, terms = case(family, np.random.default_rng(FAMILIES.index(family)))
     # A low prior mean keeps the sure terms from carrying the others.
-    model, likelihood = fit_and_likelihood(family, X, y, feature_groups=terms, expected_features=1)
+    # A column on three rows has a far from normal posterior, in whose tail a chain can dwell.
+    options = {"expected_features": 1, "effort": 16 if case is rare_columns else 4}
+    model, likelihood = fit_and_likelihood(family, X, y, feature_groups=terms, **options)
     ratio = ratio_with_mean(1, 4 if terms is None else 3)
     expected = stated_model.posterior(X, likelihood, terms, ratio=ratio)[0]
-    # A column on three rows has a far from normal posterior, in whose tail a chain can dwell.
     assert_allclose(
         model.inclusion_probability_, expected, atol=0.06 if case is rare_columns else 0.035
     )

@@ -96,6 +96,14 @@ def own(stored):
     return [e["model"] for e in stored["fitted"] if "Horseshoe" in type(e["model"]).__name__]
 
 
+def test_stored_fits_say_what_intervals_for_predictions_need(stored):
+    untuned = [model for model in own(stored) if hasattr(model, "modes_")]
+    assert untuned
+    for model in untuned:
+        with pytest.raises(ValueError, match="Fit again"):
+            model.predict_interval(named_data("gaussian")[0])
+
+
 def test_an_opened_estimator_keeps_its_output_setting(stored):
     selected = own(stored)[-1].transform(named_data("gaussian")[0])
     assert list(selected.columns) == ["a", "b", "c", "f"]

@@ -115,3 +115,51 @@ test_that("a column does not take a parameter's name among the draws", {
   expect_named(means, c("b_sigma", "b_tau", "intercept", "sigma", "tau"))
   expect_equal(means[["tau"]], fit$tau)
 })
+
+test_that("intervals for predictions are lm's and glm's when nothing is shrunk", {
+  need_python()
+  fit <- hsreg(y ~ a + b + site + d, data, unpenalized = 1:3, noise = "normal", random_state = 0)
+  reference <- lm(y ~ a + b + site, data)
+  for (interval in c("prediction", "confidence")) {
+    expect_equal(
+      predict(fit, gappy[1:9, ], interval = interval, level = 0.9),
+      predict(reference, gappy[1:9, ], interval = interval, level = 0.9),
+      tolerance = 0.04
+    )
+  }
+  fit <- hsreg(ill ~ a + b + d, data, unpenalized = 1:2, random_state = 0)
+  link <- predict(fit, data[1:3, ], type = "link", interval = "confidence")
+  expect_equal(plogis(link), predict(fit, data[1:3, ], interval = "confidence"))
+  errors <- predict(glm(ill ~ a + b, binomial, data), data[1:3, ], se.fit = TRUE)$se.fit
+  expect_equal((link[, "upr"] - link[, "lwr"]) / 3.92, errors, tolerance = 0.2)
+  expect_error(predict(fit, data, interval = "prediction"), "\"confidence\"")
+})
+
+test_that("every kind of fit has its intervals, or says why not", {
+  need_python()
+  rows <- data[1:4, ]
+  counts <- hsreg(count ~ a + b + offset(log(days)), data, family = "poisson")
+  bounds <- predict(counts, rows, interval = "prediction")
+  expect_equal(bounds[, "fit"], predict(counts, rows, type = "response"))
+  expect_equal(bounds[, -1], round(bounds[, -1]))
+  classes <- predict(hsreg(stage ~ a + b, data), rows, interval = "confidence")
+  expect_equal(dim(classes), c(4, 3, 3))
+  expect_true(all(classes[, , "lwr"] < classes[, , "fit"] & classes[, , "fit"] < classes[, , "upr"]))
+  small <- predict(submodel(y ~ a + b + d, data, size = 1), rows["a"], interval = "prediction")
+  expect_true(all(small[, "upr"] - small[, "lwr"] > 5))
+  expect_error(predict(counts, interval = "confidence"), "newdata")
+  expect_error(predict(counts, rows, "link", interval = "prediction"), "response")
+  expect_error(predict(quick(y ~ a, data), rows, interval = "prediction"), "Fit again")
+  expect_error(predict(cv.hsreg(y ~ a + b, data), rows, interval = "prediction"), "hsreg\\(\\)")
+})
+
+test_that("exposures count from one, and lead the summary", {
+  need_python()
+  data$dose <- data$d + rnorm(120)
+  fit <- hsreg(y ~ a + b + site + d + dose, data, exposures = 5, noise = "normal")
+  expect_equal(confint(fit)["dose", ], confint(lm(y ~ a + b + site + d + dose, data))["dose", ],
+    tolerance = 0.01, ignore_attr = TRUE
+  )
+  expect_output(print(fit), "exposure.*unadjusted.*dose")
+  expect_error(hsreg(y ~ a + b, data, exposures = 0), "exposures must hold")
+})

@@ -22,8 +22,15 @@ void GaussianApproximation::add_background(BackgroundSettings settings) {
 
 bool GaussianApproximation::recentre(const Tally& tally) {
   if (family_->is_least_squares()) return false;
-  // A t is that of the noise and the background together: see `Correction`.
-  const Vector centre = problem_.eta(mean(tally, !family_->has_noise_scale()));
+  Vector centre = problem_.eta(mean(tally, !family_->has_noise_scale()));
+  // A t's residuals keep the share of the background that only fits their own noise: see
+  // `Correction`. To keep it all would discount the rows, and so call for still more background.
+  if (background_ && family_->has_noise_scale() && !family_->is_quadratic()) {
+    double leverage = 0;
+    for (Index s = 1; s < tally.strengths.size(); ++s)
+      leverage += tally.strengths[s] / tally.sweeps * posterior_->spread(s) / problem_.dof;
+    centre += std::max(0.0, 1 - leverage) * (problem_.eta(mean(tally, true)) - centre);
+  }
   // If the chains have dropped terms that fitted the groups' means, the mode's variance is too
   // small.
   const auto wider = family_->widened(centre);

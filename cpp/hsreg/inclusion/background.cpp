@@ -134,14 +134,14 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
     vectors_.col(l) = spectrum.vectors.col(kept[l]) / (wide_ ? 1 : std::sqrt(scale_));
   if (wide_ && design_->is_coupled()) primal_ = vectors_, vectors_ = design_->duals(primal_);
   y_ = coordinates(quadratic.y);
-  set_prior(problem, settings.chance, information);
+  set_prior(problem, settings, information);
   if (wide_ || (problem.family->is_quadratic() && !problem.family->is_correlated())) return;
   primal_.resize(design_->rows(), prior_.back().even > 0 ? 0 : prior_.back().h.size());
   for (Index l = 0; l < primal_.cols(); ++l)
     primal_.col(l) = design_->times(basis_, vectors_.rightCols(primal_.cols()).col(l));
 }
 
-void Background::set_prior(const Problem& problem, std::optional<double> given,
+void Background::set_prior(const Problem& problem, const BackgroundSettings& settings,
                            double information) {
   // h runs from a twenty-fifth of the noise to where hardly any noise is left.
   constexpr Index kCount = 10;
@@ -152,7 +152,7 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   const double columns = real(length(basis_));
   const double features = columns / real(problem.family->outputs());
   // Among many, an even background, hidden factors and neither are equally likely.
-  const double chance = given.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
+  const double chance = settings.chance.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
   prior_ = {{1 - chance, 0, {}}};
 
   // An even effect has an sd of at most half a standard error, so that none passes for a z-score of
@@ -162,7 +162,8 @@ void Background::set_prior(const Problem& problem, std::optional<double> given,
   const double share =
       square(kWidestEven) * scale_ / information * std::min(1.0, problem.efficiency);
   const double widest = square(problem.family->widest_sd()) * scale_ / columns;
-  const double most_even = std::min(share < 1 ? share / (1 - share) : kInfinity, widest);
+  const double most_even =
+      std::min(settings.spares_terms && share < 1 ? share / (1 - share) : kInfinity, widest);
   for (Index s = 0; s < kCount; ++s) {
     const double h = std::min(kFaintest * std::pow(kStep, real(s)), most_even);
     // The steps beyond the cap are dropped. Piled on it, they would compete with real effects.

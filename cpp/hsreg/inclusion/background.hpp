@@ -33,6 +33,7 @@ bool can_skip_background(const Problem& problem, const Family& family, const Vec
 struct BackgroundSettings {
   Indices basis;
   std::optional<double> chance;  // that there is a background, if not the default
+  bool spares_terms;             // whether an even one leaves moderate effects to the terms
   Eigensolver solve;
 };
 
@@ -73,7 +74,7 @@ class Background {
  private:
   Spectrum by_rows(const Eigensolver& solve) const;
   double longest_column(const Problem& problem) const;
-  void set_prior(const Problem& problem, std::optional<double> chance, double information);
+  void set_prior(const Problem& problem, const BackgroundSettings& settings, double information);
 
   const Design* design_;
   Indices basis_;

@@ -16,9 +16,14 @@ constexpr Index kKeptRecords = 512;  // so that four chains put a set's probabil
 // The cost of pricing one term, in multiplications: mostly that of two logarithms.
 constexpr double kPricingWork = 250;
 
-Support support_at(const SupportPosterior& posterior, const State& state) {
+// An exact fit can reach scales too wide for the updates' digits. Those are lowered.
+Support support_at(const SupportPosterior& posterior, State state) {
   const AtStrength own = posterior.at_strength(state.strength);
-  return {own.candidates, own.ladder, state.members};
+  for (Index top = kRungs - 1;; --top) {
+    for (Member& member : state.members) member.rung = std::min(member.rung, top);
+    Support out(own.candidates, own.ladder, state.members);
+    if (top == 0 || posterior.evidence().is_possible(out.rss())) return out;
+  }
 }
 
 double update_work(const Support& support) {
@@ -92,8 +97,10 @@ void SupportChain::sweep() {
   in_blocks((k + 2) / 3, steps_.rescales, [&](Index) { rescale(random_.index(k)); });
   move_strength();
   jump();
+  if (std::lround(tally_.sweeps + 1) % kSweepsBetweenRefits == 0 ||
+      !target_->posterior.evidence().is_possible(support_.rss()))
+    refit(state());
   record();
-  if (std::lround(tally_.sweeps) % kSweepsBetweenRefits == 0) refit(state());
 }
 
 template <class Step>
@@ -156,7 +163,7 @@ void SupportChain::flip(Index term) {
   const double odds = posterior.prior_odds({term, rung}, k - is_in) * 2 * from_urn /
                       (from_urn + kTailChances[rung]) *
                       std::exp(std::min(log_factor + offsets_[term], 300.0));
-  if (std::isnan(odds)) return refit(state());  // an exact fit has outrun the updates' digits
+  if (std::isnan(odds)) return refit(state());
   const double chance = odds / (1 + odds);
   tally_.inclusion[term] += chance, ++tally_.visits[term];
   if ((random_.uniform() < chance) == is_in) return;

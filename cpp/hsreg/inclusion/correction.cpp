@@ -20,8 +20,7 @@ Correction::Correction(const Problem& problem, const Family& family, const Quadr
     return;
   }
   // Laplace's method fails for a t beside many effects, by a tenth of a nat for each of them. So
-  // there the t is that of noise and background together, and the background only makes up for the
-  // terms' departure from the centre.
+  // there the background only makes up for the terms' departure from the centre.
   Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
   quadratic.design.project(fitted);
   target_ = background->coordinates(quadratic.design.dual(fitted));
@@ -51,11 +50,8 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  double spread = 0;
-  if (const Array& shrinkage = posterior_.shrinkage(strength); shrinkage.size() > 0) {
+  if (posterior_.shrinkage(strength).size() > 0)
     fitted += background_->fitted(posterior_.shrunk(strength, target_, draw.columns, draw.coef));
-    spread = (shrinkage * background_->values().tail(shrinkage.size())).sum();
-  }
   const double shift = draw.free_shift.squaredNorm();
   const Vector eta =
       problem_.offset +
@@ -65,7 +61,7 @@ double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const 
   if (family_.is_quadratic())
     return evidence.log_fit(2 * family_.profile_loss(eta)) -
            evidence.log_fit(quadratic_.total + 2 * on_quadratic);
-  return excess_curvature_ * spread / 2 +
+  return excess_curvature_ * posterior_.spread(strength) / 2 +
          (on_quadratic - family_.profile_loss(eta)) / evidence.noise_variance(0);
 }
 

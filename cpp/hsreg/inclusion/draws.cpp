@@ -42,8 +42,8 @@ class FreeCoefficients {
 // A corrected chain has one draw for each sweep. Otherwise the coefficients given a state are
 // normal, or t if the noise is unknown, and fewer states with several draws each cost less.
 CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
-                                   const std::vector<SupportChain>& chains, bool with_free,
-                                   Random& random) {
+                                   const Problem& problem, const std::vector<SupportChain>& chains,
+                                   bool with_free, Random& random) {
   constexpr Index kDrawsAChain = 512, kPairsAState = 4;  // a 95% interval's width is good to 2%
   const bool is_corrected = approximation.correction() != nullptr;
   const Evidence& evidence = approximation.evidence();
@@ -52,7 +52,12 @@ CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
   const Index n_free = with_free ? approximation.quadratic().free_part.size() : 0;
   CoefficientDraws out;
   out.free.resize(n_free, kDrawsAChain * length(chains));
+  PredictorSampler predictor(approximation, problem);
+  // A variance needs a quarter of the draws that a quantile does.
+  const Index stride =
+      is_corrected ? std::clamp<Index>(length(chains[0].records()) / 128, 1, 4) : 4;
   const auto keep = [&](const Draw& draw, Index strength, double sigma) {
+    if (length(out.starts) % stride == 0) predictor.add(draw, strength, sigma);
     if (free) out.free.col(length(out.starts) - 1) = free->draw(draw, strength, sigma, random);
     for (const Index i : draw.columns) out.columns.push_back(approximation.set().features()[i]);
     out.values.insert(out.values.end(), draw.coef.data(), draw.coef.data() + draw.coef.size());
@@ -84,6 +89,7 @@ CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
       }
     }
   }
+  out.predictor = predictor.finish(random);
   out.free.conservativeResize(Eigen::NoChange, length(out.starts) - 1);
   return out;
 }

@@ -1,7 +1,7 @@
 // Draws of the coefficients, over all supports, from what the chains recorded.
 #pragma once
 
-#include "hsreg/inclusion/approximation.hpp"
+#include "hsreg/inclusion/predictor.hpp"
 
 namespace hsreg {
 
@@ -10,10 +10,11 @@ struct CoefficientDraws {
   Indices columns, starts{0};
   std::vector<double> values;
   Matrix free;  // a column for each draw; no rows unless they were asked for
+  PredictorDraws predictor;
 };
 
 CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
-                                   const std::vector<SupportChain>& chains, bool with_free,
-                                   Random& random);
+                                   const Problem& problem, const std::vector<SupportChain>& chains,
+                                   bool with_free, Random& random);
 
 }  // namespace hsreg

@@ -79,7 +79,8 @@ class SupportSampler {
                             approximation_.quadratic(), basis.columns, strong);
     if (out.background_is_skipped) return;
     out.background_is_sampled = !basis.exact;
-    approximation_.add_background({basis.columns, settings_.background_chance, solve});
+    approximation_.add_background(
+        {basis.columns, settings_.background_chance, settings_.makes_claims, solve});
   }
 
   // Short runs, after each of which the set and the quadratic adapt to where the chains have been.
@@ -204,6 +205,7 @@ class SupportSampler {
     Array chance = odds / (1 + odds), error = Array::Zero(chance.size());
     if (settings_.wants_whole_mean && chance.any())
       out.mean = approximation_.moved(out.mean, outside.mean(problem_, chance));
+    const double outside_variance = outside.variance(problem_, chance);
     const Array inside_errors = errors_.of_terms();
     for (Index t = 0; t < candidates.size(); ++t) {
       // Refused flips can take a sum just past either end.
@@ -224,8 +226,12 @@ class SupportSampler {
         out.starts.push_back(length(out.members));
       }
     }
-    if (settings_.wants_draws)
-      out.draws = draw_coefficients(approximation_, chains_, settings_.wants_free_draws, seeds_);
+    if (!settings_.wants_draws) return;
+    out.draws =
+        draw_coefficients(approximation_, problem_, chains_, settings_.wants_free_draws, seeds_);
+    PredictorDraws& predictor = out.draws.predictor;
+    predictor.other_variance += predictor.noise_variance * outside_variance /
+                                (real(problem_.family->outputs()) * mode_.information);
   }
 
   const Problem& problem_;

@@ -72,7 +72,7 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
                  Vector with_residual, const ByRung& counts)
     : products(std::move(with_residual)), odds(Array::Zero(problem.cols())) {
   if (set.size() == problem.n_usable) return;
-  Array squares = products.array().square() / problem.squared_norms.array();
+  squares = products.array().square() / problem.squared_norms.array();
   squares *= real(problem.n_usable) / std::max(squares.sum(), 1e-300);
   Array weights = prior.weights(), widths(odds.size());
   for (const Index j : set.features()) weights[j] = 0;
@@ -106,6 +106,13 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
   const Index room = prior.max_size() - k;
   odds *= std::clamp(real(prior.max_size()) - size, 1e-3, 1.0) *
           factors.chance_to_fit(k + 1, room - 1) / factors.chance_to_fit(k, room);
+}
+
+double Outside::variance(const Problem& problem, const Array& chances) const {
+  double sum = 0;
+  for (Index j = 0; j < squares.size(); ++j)
+    sum += chances[j] > 0 ? chances[j] * (squares[j] + real(problem.terms.width(j))) : 0;
+  return sum;
 }
 
 Vector Outside::mean(const Problem& problem, const Array& chances) const {

@@ -36,7 +36,11 @@ struct Outside {
   // Their mean coefficients given their terms' chances, for rows of unit curvature.
   Vector mean(const Problem& problem, const Array& chances) const;
 
+  // The sum of their mean squares, in squared standard errors.
+  double variance(const Problem& problem, const Array& chances) const;
+
   Vector products;
+  Array squares;  // of each term's z-scores, at its first column
   OutsideFactors factors;
   Array odds;  // of each term, at its first column; zero inside the set
 };

@@ -142,16 +142,27 @@ Conditional SupportPosterior::conditional(const State& state, bool is_built) con
   return {std::move(columns), std::move(mean), std::move(system), rss, density, state.strength};
 }
 
-Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& columns,
-                                const Vector& coef) const {
-  const Array& factors = shrinkage(strength);
-  Vector left = -y.tail(factors.size());
+double SupportPosterior::spread(Index strength) const {
+  const Array& own = shrinkage(strength);
+  return own.size() > 0 ? (own * background_->values().tail(own.size())).sum() : 0;
+}
+
+Vector SupportPosterior::residual(const Vector& y, const Indices& columns, const Vector& coef,
+                                  Index count) const {
+  Vector negated = -y.tail(count);
   ColumnList parts(columns.size());
   for (Index c = 0; c < coef.size(); ++c)
-    parts[c] = coordinates_.col(columns[c]).data() + coordinates_.rows() - factors.size();
-  add_combination(parts, coef.data(), left.data(), left.size());
-  left.array() *= -factors;
-  return left;
+    parts[c] = coordinates_.col(columns[c]).data() + coordinates_.rows() - count;
+  add_combination(parts, coef.data(), negated.data(), count);
+  negated = -negated;
+  return negated;
+}
+
+Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& columns,
+                                const Vector& coef) const {
+  Vector out = residual(y, columns, coef, shrinkage(strength).size());
+  out.array() *= shrinkage(strength);
+  return out;
 }
 
 double SupportPosterior::background_share(Index strength, const Indices& columns,

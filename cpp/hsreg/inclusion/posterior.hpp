@@ -64,7 +64,10 @@ class SupportPosterior {
   // h / (1 + h values), which turns a residual's coordinates into the background's. Like h, it
   // has the last directions alone.
   const Array& shrinkage(Index strength) const { return strengths_[strength].shrinkage; }
-  // The coordinates of y - Z[:, columns] coef along those directions, times that.
+  // The background's degrees of freedom.
+  double spread(Index strength) const;
+  // The last `count` coordinates of y - Z[:, columns] coef; and those of a strength, times that.
+  Vector residual(const Vector& y, const Indices& columns, const Vector& coef, Index count) const;
   Vector shrunk(Index strength, const Vector& y, const Indices& columns, const Vector& coef) const;
   // The background's share of the variance, beside these coefficients of the set's columns.
   double background_share(Index strength, const Indices& columns, const Vector& coef,

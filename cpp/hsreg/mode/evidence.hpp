@@ -29,6 +29,10 @@ class Evidence {
 
   double noise_variance(double rss) const { return noise_ ? square(*noise_) : floored(rss) / dof_; }
   double log_fit(double rss) const;
+  // False once rounding errors have taken an rss beyond zero or the total.
+  bool is_possible(double rss) const {
+    return noise_ ? std::isfinite(rss) : std::abs(2 * rss - total_) <= total_ * (1 + 1e-6);
+  }
   // What a change from this rss adds to the log marginal likelihood.
   double log_factor(double rss, Change change) const {
     const double fit = noise_ ? change.rss / square(*noise_)

@@ -17,6 +17,7 @@ from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
+from hsreg._fit.untuned.predictive import Predictive
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, read_table
@@ -107,7 +108,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if self._centres_levels():
             _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
             # The intercept implies one level of an unpenalised factor, which centring then fills.
-            wanted = as_positions(self.unpenalized, self._names, self.n_features_in_)
+            wanted = self._wanted_free()
             if len(wanted) == len(self._encoding.input_positions(facts.unpenalized)):
                 notes = (note for note in facts.notes if note.code != "redundant_unpenalized")
                 facts = replace(facts, notes=tuple(notes))
@@ -118,8 +119,18 @@ class LinearModel(SelectorMixin, BaseEstimator):
             self.classes_ = classes
             self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
         if (file := self.__dict__.pop("_file", None)) is not None:
-            means = file._call_means(non_zero(coef) | self._selected_coef())
-            self._encoding = replace(self._encoding, call_means=means)
+            is_used = non_zero(coef) | self._selected_coef()
+            if facts.predictive is not None:
+                is_used |= Predictive(**facts.predictive).is_used
+            self._encoding = replace(self._encoding, call_means=file._call_means(is_used))
+
+    def _positions(self, parameter: str) -> Ints:
+        """The columns of X that a parameter lists, if the estimator has it."""
+        given = getattr(self, parameter, None)
+        return as_positions(given, self._names, self.n_features_in_, parameter)
+
+    def _wanted_free(self) -> Ints:
+        return np.union1d(self._positions("unpenalized"), self._positions("exposures"))
 
     def _centres_levels(self) -> bool:
         return bool(self._encoding.factors and self.fit_intercept)
@@ -169,13 +180,16 @@ class LinearModel(SelectorMixin, BaseEstimator):
         check_as_fitted(names, given)
         check_as_fitted(self._encoding.labels, other_labels(X))
 
-    def _new_rows(self, X: MatrixLike) -> MatrixLike:
+    def _new_rows(self, X: MatrixLike, is_used: Mask | bool = False) -> MatrixLike:
+        """`is_used` marks any encoded columns that will be read beside those of ``coef_``."""
         check_is_fitted(self)
         encoding = self._encoding
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         if isinstance(X, Genotypes) and not encoding.factors:
-            names, is_used = getattr(self, "feature_names_in_", None), non_zero(self.coef_)
-            return X._as_fitted(names, encoding, is_used | self.get_support())
+            names = getattr(self, "feature_names_in_", None)
+            return X._as_fitted(
+                names, encoding, is_used | non_zero(self.coef_) | self.get_support()
+            )
         if is_frame:
             self._check_columns(X)
         elif encoding.factors:
@@ -209,14 +223,16 @@ class LinearModel(SelectorMixin, BaseEstimator):
         self._check_columns(X)
         return np.asarray(X)[:, kept]
 
-    def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        """With more than two classes, it has a column for each."""
-        if self._needs_only_support:
-            chosen = self._chosen_columns()
-            rows = chosen.encoded(X)
-            coef = self.coef_[..., self._encoding.encoded_positions(chosen.kept)]
-        else:
-            rows, coef = self._new_rows(X), self.coef_
+    def _rows_to_predict(
+        self, X: MatrixLike, is_used: Mask | bool = False
+    ) -> tuple[MatrixLike, Ints | None]:
+        """New rows, and which encoded columns they have if not all."""
+        if not self._needs_only_support:
+            return self._new_rows(X, is_used), None
+        chosen = self._chosen_columns()
+        return chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
+
+    def _offsets(self, X: MatrixLike, offset: ArrayLike | None, n_rows: int) -> Floats:
         check_row_order(X, offset=offset)
         if offset is None and self._facts.has_offset:
             warn(
@@ -225,14 +241,21 @@ class LinearModel(SelectorMixin, BaseEstimator):
                 "scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
                 "cross_val_predict, drop the offset."
             )
-        coef = coef if np.size(self.intercept_) > 1 else coef.ravel()
-        eta = apply_coef(rows, coef) + self.intercept_
+        if offset is None:
+            return np.zeros(n_rows)
+        return as_vector(
+            np.full(n_rows, offset) if np.isscalar(offset) else offset, "offset", n_rows
+        )
+
+    def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
+        """With more than two classes, it has a column for each."""
+        rows, columns = self._rows_to_predict(X)
+        coef = self.coef_ if columns is None else self.coef_[..., columns]
+        eta = apply_coef(rows, coef if np.size(self.intercept_) > 1 else coef.ravel())
+        eta = eta + self.intercept_
         if self._facts.group_variance:
             eta = self._family.over_groups(eta, self._facts.group_variance)
-        if offset is None:
-            return eta
-        offset = np.full(len(eta), offset) if np.isscalar(offset) else offset
-        return eta + as_vector(offset, "offset", len(eta))
+        return (eta.T + self._offsets(X, offset, len(eta))).T
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

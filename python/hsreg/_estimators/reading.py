@@ -17,7 +17,7 @@ from hsreg._input.offsets import notes_on_offset
 from hsreg._input.responses import notes_on_order
 from hsreg._input.slips import notes_on_leaks
 from hsreg._input.structure import as_signs, as_terms
-from hsreg._input.vectors import as_positions, as_weights, check_total_weight, check_weighted_rows
+from hsreg._input.vectors import as_weights, check_total_weight, check_weighted_rows
 from hsreg._model.families import Family, Trait
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_flag
@@ -98,13 +98,20 @@ def start_without_rows(
     estimator._begin_fit(X, n_columns)
     if names is not None:
         estimator.feature_names_in_ = names
+    if len(estimator._positions("exposures")):
+        raise ValueError(
+            "exposures needs the rows themselves, and not cross-products, summary statistics or "
+            "tall Dask data. Pass the rows in memory; or, to adjust for every column, name them "
+            "all in unpenalized."
+        )
     return _model_of(estimator, estimator._family)
 
 
 def _model_of(estimator: LinearModel, family: Family) -> Model:
     """The parameters speak of X's columns, and the model of the encoded ones."""
     names, p, encoding = estimator._names, estimator.n_features_in_, estimator._encoding
-    unpenalized = encoding.encoded_positions(as_positions(estimator.unpenalized, names, p))
+    unpenalized = encoding.encoded_positions(estimator._wanted_free())
+    exposures = estimator._positions("exposures")[:, None]
     terms = signs = None
     groups = getattr(estimator, "feature_groups", None)
     if estimator._selects_terms and (groups is not None or encoding.factors):
@@ -122,6 +129,7 @@ def _model_of(estimator: LinearModel, family: Family) -> Model:
         intercept,
         standardize,
         unpenalized,
+        exposures=tuple(encoding.encoded_positions(each) for each in exposures),
         names=encoding.names(names),
         terms=terms,
         signs=signs,
@@ -147,8 +155,8 @@ def _penalised_signs(given: Any, family: Family, unpenalized: Ints, signs: Float
     """One sign for all columns means all the penalised ones."""
     if np.iterable(given) and signs[unpenalized].any():
         raise ValueError(
-            "signs constrains an unpenalized column, which is free. Give it the sign 0, or "
-            "penalise it."
+            "signs constrains an unpenalized column or an exposure, which is free. Give it the "
+            "sign 0, or penalise it."
         )
     signs[unpenalized] = 0
     if not signs.any():

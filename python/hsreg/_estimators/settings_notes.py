@@ -6,7 +6,6 @@ import numpy as np
 
 from hsreg._input.names import Names, listed
 from hsreg._input.structure import named_positions
-from hsreg._input.vectors import as_positions
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
 
@@ -18,7 +17,7 @@ _NO_FACTOR = 1e-3  # below this, weights are a table however few: a user who mea
 
 def notes_on_settings(estimator: Any, model: Model) -> tuple[Note, ...]:
     names, n_features = estimator._names, estimator.n_features_in_
-    free = as_positions(estimator.unpenalized, names, n_features)
+    free = estimator._wanted_free()
     return (
         *_on_prior_weights(estimator.prior_weights, names, n_features, free),
         *_on_solver(estimator.solver, model),

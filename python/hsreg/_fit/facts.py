@@ -34,6 +34,8 @@ class Facts:
     diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
     background_chance: float | None = None  # the posterior probability that there is one
     n_associated: int | None = None  # features, one at a time; counted where few are claimed
+    exposures: tuple[dict[str, Any], ...] = ()  # each `Effect` by field name
+    predictive: dict[str, Any] | None = None  # `Predictive` by field name
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:

@@ -159,6 +159,17 @@ def _linear_predictor(model: Any, X: Any, offset: Any = None) -> Any:
     return linear._linear_predictor(X, offset)
 
 
+def _interval(model: Any, of: str, **inputs: Any) -> Any:
+    """The lower bounds, of each class if there are several, and then the upper ones."""
+    if not hasattr(model, "predict_interval"):
+        raise TypeError("cv.hsreg() gives no intervals. Fit with hsreg() or bayes.hsreg().")
+    family = getattr(model, "_predictor", model)._family
+    if of == "observation" and not family.has_observations:
+        raise ValueError('Classes and survival have only interval = "confidence".')
+    bounds = model.predict_interval(of=of, **inputs)
+    return bounds.reshape(len(bounds), -1, order="F")
+
+
 def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
     return [asdict(found) for found in model.credible_sets(level)]
 
@@ -167,6 +178,7 @@ _TASKS: dict[str, Any] = {
     "fit": _fit,
     "call": _call,
     "linear_predictor": _linear_predictor,
+    "interval": _interval,
     "credible_sets": _credible_sets,
     "survival": lambda model, **inputs: model.predict_survival_function(**inputs),
     "draws": lambda model, names: {n: v for n, v in model.draws_.items() if n in names},

@@ -27,9 +27,10 @@ def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
 
 def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -> None:
     """Check the order of those parameters that are paired with X's columns by position."""
-    paired = {name: parameters.get(name) for name in ("unpenalized", "penalty_factor")}
-    if not str(getattr(paired["unpenalized"], "dtype", "")).startswith("bool"):
-        del paired["unpenalized"]  # it lists columns, and is no mask
+    paired = {"penalty_factor": parameters.get("penalty_factor")}
+    for name in ("unpenalized", "exposures"):
+        if str(getattr(parameters.get(name), "dtype", "")).startswith("bool"):  # and not a list
+            paired[name] = parameters[name]
     for name in ("feature_groups", "signs", "prior_weights"):
         if _by_name(parameters.get(name), names) is None:
             paired[name] = parameters.get(name)

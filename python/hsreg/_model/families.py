@@ -111,6 +111,19 @@ class Family(ABC):
     def likelihood_name(self, fitted: _core.Family) -> str:
         return self.name
 
+    @property
+    def has_observations(self) -> bool:
+        """Whether a new y is a number that an interval could hold."""
+        return not (self.has(Trait.CLASSES) or self.couples_rows)
+
+    def wants_observation(self, of: str) -> bool:
+        """Checks the argument `of` of an interval for predictions."""
+        is_asked = check_choice(of, "of", ("observation", "mean")) == "observation"
+        if is_asked and not self.has_observations:
+            what = "the relative hazard" if self.couples_rows else "a class's probability"
+            raise ValueError(f'This model has intervals only for {what}. Pass of="mean".')
+        return is_asked
+
     def over_groups(self, eta: Floats, variance: float) -> Floats:
         """The linear predictor of the mean response over random intercepts of this variance."""
         return eta

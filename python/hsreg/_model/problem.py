@@ -38,6 +38,7 @@ class Model:
     standardize: bool = True
     unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     excluded: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    exposures: tuple[Ints, ...] = ()  # the columns of each; they are unpenalised too
     names: Names = None
     terms: Ints | None = None  # for each column, the first of those that enter with it
     signs: Floats | None = None  # for each column: 1, -1, or 0 for either
@@ -77,8 +78,8 @@ class Problem:
         self.correlations = data.correlations if isinstance(data, Factored) else None
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
         # Centred cross-products have spent the intercept already.
-        self._means = data.mean if isinstance(data, Condensed) and model.intercept else None
-        self._has_ones = model.intercept and self._means is None
+        self.means = data.mean if isinstance(data, Condensed) and model.intercept else None
+        self._has_ones = model.intercept and self.means is None
         if isinstance(data, Condensed):
             model.family.require(Trait.CROSS_PRODUCTS, "Pass the rows themselves.")
             factor = data.as_rows(centre=model.intercept)
@@ -190,7 +191,7 @@ class Problem:
     @property
     def intercept_is_implicit(self) -> bool:
         """Whether it is recovered from the means, and so is no coefficient of the core's."""
-        return self._means is not None
+        return self.means is not None
 
     @property
     def default_cap(self) -> int:
@@ -245,8 +246,8 @@ class Problem:
         factors = np.concatenate([self.inverse_scale[columns], 1 / self.free.scale])
         values = np.concatenate([coef, free[..., int(has_ones) :]], axis=-1)
         values *= self.y_scale * factors
-        if self._means is not None:
-            return features, values, self._means[-1] - values @ self._means[features]
+        if self.means is not None:
+            return features, values, self.means[-1] - values @ self.means[features]
         if not has_ones:
             return features, values, np.zeros(values.shape[:-1])
         shift = np.concatenate([self.shift[columns], self.free.shift])

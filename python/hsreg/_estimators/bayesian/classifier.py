@@ -151,8 +151,9 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
             X, lambda eta: logsumexp(log_expit(eta), axis=1) - logsumexp(log_expit(-eta), axis=1)
         )
 
-    def predict_interval(self, X: MatrixLike, level: float = 0.95) -> Floats:
+    def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
         """Central intervals for the probability of ``classes_[1]``: shape (row, 2)."""
+        self._family.wants_observation(of)
         return self._over_draws(X, lambda eta: expit(np.quantile(eta, tails(level), axis=1).T))
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:

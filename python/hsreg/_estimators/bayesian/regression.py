@@ -150,10 +150,15 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         self._store_posterior(fit)
         return self
 
-    def predict_interval(self, X: MatrixLike, level: float = 0.95) -> Floats:
-        """Central intervals for a new observation at each row of X: shape (row, 2)."""
+    def predict_interval(
+        self, X: MatrixLike, level: float = 0.95, *, of: str = "observation"
+    ) -> Floats:
+        """Central intervals for a new y at each row of X, or with ``of="mean"`` for its mean.
+
+        The shape is (row, 2).
+        """
         check_is_fitted(self)
-        sigma = self.draws_["sigma"].ravel()
+        sigma = self.draws_["sigma"].ravel() * self._family.wants_observation(of)
         # Evenly spread noise, in a fixed shuffle: the same answer at every call, with less error.
         shares = (np.random.default_rng(0).permutation(len(sigma)) + 0.5) / len(sigma)
         noise = sigma * ndtri(shares)

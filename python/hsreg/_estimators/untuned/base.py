@@ -14,6 +14,7 @@ from hsreg._estimators.reading import as_copies, read_rows
 from hsreg._estimators.settings_notes import notes_on_settings
 from hsreg._estimators.summaries import coef_columns, title_of
 from hsreg._estimators.untuned.claims_text import claims_text
+from hsreg._estimators.untuned.exposures_text import exposures_text
 from hsreg._estimators.untuned.notes import notes_on_results
 from hsreg._estimators.untuned.results import Results
 from hsreg._fit.bayesian.posterior import tails
@@ -55,6 +56,7 @@ class Untuned(LinearModel):
         "replicates": "independent",
         "probabilities": False,
     }
+    exposures: Any
     prior_weights: Any
     expected_features: float | None
     effort: float
@@ -214,13 +216,16 @@ class Untuned(LinearModel):
             chance = self._encoding.expand(self.inclusion_probability_)
             columns["probability"] = chance[self._selected_coef()].round(3)
         notes = [note.text for note in self.diagnostics_.notes]
+        lead = f"\n{exposures_text(self._results)}\n" if self._facts.exposures else None
         if self._facts.draws is None:
-            return Summary(columns, title_of(self, self._details()), notes)
+            return Summary(
+                columns, "\n".join(filter(None, [title_of(self, self._details()), lead])), notes
+            )
         sizes = [f"{self._facts.n_samples:,.10g} samples", f"{self.n_features_in_:,} features"]
         out = Summary(
             columns, f"{type(self).__name__}: {', '.join(sizes + self._about_y())}", notes
         )
-        out._body = claims_text(self._results)
+        out._body = (lead or "") + claims_text(self._results)
         return out
 
     def _about_y(self) -> list[str]:

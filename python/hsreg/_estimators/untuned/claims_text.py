@@ -11,7 +11,7 @@ from hsreg._util.typing import Floats, Ints
 _MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
 _MOST_LEVELS = 4  # a text column with more gets one row
 _WORTH_NAMING = 0.2  # a probability
-_RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
 def claims_text(results: Results) -> str:
@@ -24,8 +24,8 @@ def claims_text(results: Results) -> str:
         )
     elif len(free) < len(chances):
         blocks.append(f"No single feature can be claimed at a false discovery rate of {FDR}.")
-    if len(free):
-        blocks.append(f"Unpenalized, and so always in the model:\n{_table(results, free, False)}")
+    if len(others := np.setdiff1d(free, results.exposures)):
+        blocks.append(f"Unpenalized, and so always in the model:\n{_table(results, others, False)}")
     sets = [
         found for found in results.credible_sets(0.95) if not np.isin(found.indices, claimed).any()
     ]
@@ -59,7 +59,7 @@ def _table(results: Results, inputs: Ints, with_probability: bool) -> str:
     chances, encoding = results.chances[inputs], results.encoding
     ranked, rows = inputs[np.argsort(-chances.round(2), kind="stable")], []
     values = results.quantiles(np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
-    ratio = _RATIOS.get(results.family) if len(values) == 1 else None
+    ratio = RATIOS.get(results.family) if len(values) == 1 else None
     for j in ranked[:_MOST_ROWS].tolist():
         entries = encoding.encoded_positions(np.array([j]))
         chance = {"probability": f"{results.chances[j]:.2f}"} if with_probability else {}
@@ -87,14 +87,14 @@ def _row(results: Results, label: str, values: Floats, ratio: str | None) -> dic
     if len(values) > 1 and results.classes is not None:
         row["favours"] = str(results.classes[favoured])
     own = values[favoured]
-    return row | (_sizes(own[0], ratio) if len(own) == 1 else _spread(own[:, 1], ratio))
+    return row | (sizes(own[0], ratio) if len(own) == 1 else _spread(own[:, 1], ratio))
 
 
-def _sizes(values: Floats, ratio: str | None) -> dict[str, str]:
+def sizes(values: Floats, ratio: str | None) -> dict[str, str]:
     low, median, high = values
-    cells = {"effect": _number(median), "95% interval": f"{_number(low)} to {_number(high)}"}
+    cells = {"effect": number(median), "95% interval": f"{number(low)} to {number(high)}"}
     if ratio is not None:
-        low, median, high = _ratios(values)
+        low, median, high = ratios(values)
         cells[ratio] = f"{median} ({low} to {high})"
     return cells
 
@@ -102,15 +102,15 @@ def _sizes(values: Floats, ratio: str | None) -> dict[str, str]:
 def _spread(medians: Floats, ratio: str | None) -> dict[str, str]:
     """A text column has an effect for each level, measured from the average."""
     ends = np.array([medians.min(), medians.max()])
-    cells = {"effect": " .. ".join(map(_number, ends)), "95% interval": "by level"}
-    return cells if ratio is None else cells | {ratio: " .. ".join(_ratios(ends))}
+    cells = {"effect": " .. ".join(map(number, ends)), "95% interval": "by level"}
+    return cells if ratio is None else cells | {ratio: " .. ".join(ratios(ends))}
 
 
-def _number(value: float) -> str:
+def number(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0:.3g}"
 
 
-def _ratios(logs: Floats) -> list[str]:
+def ratios(logs: Floats) -> list[str]:
     """With enough digits to tell them from one, as an effect for a small unit needs."""
     digits = 3 + int(np.clip(-np.log10(np.abs(logs).max() + 1e-300), 0, 5))
     return [f"{np.exp(min(value, 700)):.{digits}g}" for value in logs]

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
-from hsreg._util.typing import MatrixLike, Seed
+from hsreg._estimators.untuned.intervals import prediction_intervals
+from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 @with_shared_entries
@@ -54,6 +55,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        exposures: Any = None,
         missing: str = "error",
         class_weight: Any = None,
         feature_groups: Any = None,
@@ -84,3 +86,10 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         """Fit to any labels. Rows with the same value of `groups` share a random intercept."""
         self._fit_rows(X, y, sample_weight, groups=groups)
         return self._warned()
+
+    def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
+        """Central intervals for the probability of ``classes_[1]``: shape (row, 2).
+
+        With more than two classes, they are for each class's: shape (row, class, 2).
+        """
+        return prediction_intervals(self, X, level, of)

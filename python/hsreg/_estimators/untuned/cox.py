@@ -8,10 +8,11 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Study, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
+from hsreg._estimators.untuned.intervals import prediction_intervals
 from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._model.problem import Model
-from hsreg._util.typing import MatrixLike, Seed
+from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 @with_shared_entries
@@ -50,6 +51,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         *,
         standardize: bool = True,
         unpenalized: Any = None,
+        exposures: Any = None,
         missing: str = "error",
         ties: str = "efron",
         feature_groups: Any = None,
@@ -95,6 +97,13 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         """
         self._fit_rows(X, y, sample_weight, groups=groups, strata=strata, entry=entry)
         return self._warned()
+
+    def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
+        """Central intervals for the relative hazard ``exp(predict(X))``: shape (row, 2).
+
+        It is relative to a row of zeros. To compare two rows, pass their difference.
+        """
+        return prediction_intervals(self, X, level, of)
 
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         rows, labels = self._designed(rows, study.strata, study.entry)

@@ -16,6 +16,9 @@ _PARTS = {
         an intercept). Coefficients are reported in the units of X either way.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
+    exposures : names, positions or mask, optional
+        Columns whose effect is the question. They are never shrunk, and are adjusted for whatever
+        predicts them as well as for whatever predicts y.
     missing : "error" or "impute", default="error"
         "impute" predicts a gap in X from the other columns, and makes the gaps of a text column a
         level.

@@ -8,12 +8,13 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import CountOutcome
 from hsreg._estimators.untuned.base import Study, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
+from hsreg._estimators.untuned.intervals import prediction_intervals
 from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.overdispersion import assess_counts
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_positive
-from hsreg._util.typing import MatrixLike, Seed
+from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 @with_shared_entries
@@ -59,6 +60,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        exposures: Any = None,
         missing: str = "error",
         dispersion: float | str = "auto",
         feature_groups: Any = None,
@@ -93,6 +95,21 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         """
         self._fit_rows(X, y, sample_weight, offset=offset, groups=groups)
         return self._warned()
+
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        level: float = 0.95,
+        *,
+        of: str = "observation",
+        offset: ArrayLike | None = None,
+    ) -> Floats:
+        """Central intervals for a new count at each row of X: shape (row, 2).
+
+        Their ends are whole numbers and belong to them, so small counts are covered more often than
+        `level` says. With ``of="mean"`` they are for the expected count.
+        """
+        return prediction_intervals(self, X, level, of, offset)
 
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         options = NoiseOptions()

@@ -13,6 +13,7 @@ from hsreg._estimators.reading import start_without_rows
 from hsreg._estimators.untuned.base import Study, Untuned
 from hsreg._estimators.untuned.cross_products import notes_on_count, read_gram, read_summaries
 from hsreg._estimators.untuned.docstrings import with_shared_entries
+from hsreg._estimators.untuned.intervals import prediction_intervals
 from hsreg._estimators.untuned.tails import (
     noise_options,
     notes_on_spread,
@@ -23,7 +24,7 @@ from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.outliers import outlying_rows
 from hsreg._model.problem import Model
-from hsreg._util.typing import MatrixLike, Seed
+from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 @with_shared_entries
@@ -84,6 +85,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         fit_intercept: bool = True,
         standardize: bool = True,
         unpenalized: Any = None,
+        exposures: Any = None,
         missing: str = "error",
         noise: str = "auto",
         noise_scale: float | None = None,
@@ -189,6 +191,16 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             self.sigma_ = max(0.0, 1 - float(explained)) ** 0.5
         self._add_notes(notes)
         return self._warned()
+
+    def predict_interval(
+        self, X: MatrixLike, level: float = 0.95, *, of: str = "observation"
+    ) -> Floats:
+        """Central intervals for a new y at each row of X: shape (row, 2).
+
+        With ``of="mean"`` they are for its expected value. They come from the whole posterior, so
+        their centres are the average's predictions, and not quite the best sparse model's.
+        """
+        return prediction_intervals(self, X, level, of)
 
     def _fit_rows(
         self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode
 from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, claimed
+from hsreg._fit.untuned.exposures import Effect
 from hsreg._fit.untuned.intervals import CoefficientDraws, quantiles
 from hsreg._input.encoding import Encoding
 from hsreg._input.names import Names, name_of
@@ -36,6 +38,15 @@ class Results:
     @property
     def free(self) -> Ints:
         return self.encoding.input_positions(self.facts.unpenalized)
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [Effect(**each) for each in self.facts.exposures]
+
+    @property
+    def exposures(self) -> Ints:
+        firsts = np.array([effect.columns[0] for effect in self.effects], np.intp)
+        return self.encoding.input_positions(firsts)
 
     def _require_probabilities(self) -> dict[str, Any]:
         if self.facts.supports is None:
@@ -79,6 +90,14 @@ class Results:
             values = self._draws_of(draws, entries)
             for row, place in np.ndindex(len(out), len(entries)):
                 out[row, entries[place]] = quantiles(values[row, :, place], chances[j], levels)
+        for effect in self.effects:
+            estimate, errors = effect.estimate, effect.errors
+            if self.centres_levels:
+                estimate, errors = (
+                    self.encoding.centred(effect.columns, part)[1] for part in (estimate, errors)
+                )
+            margins = np.hypot.reduce(errors, axis=1)[..., None] * stdtrit(effect.dof, levels)
+            out[:, effect.columns] = estimate[..., None] + margins
         return out
 
     def _draws_of(self, draws: CoefficientDraws, entries: Ints) -> Floats:

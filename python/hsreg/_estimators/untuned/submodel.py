@@ -160,6 +160,18 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         """
         return self._fitted.predict(X, **self._given("predict", offset=offset))
 
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        level: float = 0.95,
+        *,
+        of: str | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Floats:
+        """As the estimator's, from the chosen features alone, and wider for what they leave out."""
+        given = self._given("predict_interval", of=of, offset=offset)
+        return self._fitted.predict_interval(X, level, **given)
+
     @available_if(_has("predict_proba"))
     def predict_proba(self, X: MatrixLike) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.search import Mode, as_mode
 from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._fit.untuned.predictive import Predictive
+from hsreg._fit.untuned.predictive_fit import for_submodel
+from hsreg._fit.untuned.submodels import novelty_of
 from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints
@@ -28,7 +32,11 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
         model._file = fit.data.X
     mode = as_mode(problem, chosen, 0.0)
     model.modes_ = [Mode(*model._centred(mode.support, mode.coef, mode.intercept), 0.0)]
-    model._store(*problem.full_coef(chosen), average._facts, getattr(average, "classes_", None))
+    facts = average._facts
+    if facts.predictive is not None:
+        own = for_submodel(Predictive(**facts.predictive), problem, chosen, novelty_of(fit))
+        facts = replace(facts, predictive=dict(vars(own)))
+    model._store(*problem.full_coef(chosen), facts, getattr(average, "classes_", None))
     if isinstance(model, SurvivalOutcome):
         assert isinstance(fit.data, Rows) and average._facts.baseline is not None
         model._store_baseline(fit.data, average._facts.baseline["strata"])
@@ -68,6 +76,11 @@ def submodel_summary(
             notes.append("Features of low frequency have stand-ins, which most folds took instead.")
     else:
         notes.append("Pass cv=5 for an honest loss, and to see how stable the choice is.")
+    if model._facts.exposures:
+        notes.append(
+            "These coefficients predict. The exposures' adjusted effects are in the summary of the "
+            "estimator."
+        )
     notes += [note.text for note in of_average if note.is_warning]
     title = (
         f"Submodel of {type(model).__name__}: {size} term{'s' * (size != 1)} from "

@@ -10,9 +10,13 @@ from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, polished
-from hsreg._fit.untuned.estimates import at_the_mean, average, polish
+from hsreg._fit.untuned.estimates import at_the_mean, average, polish, posterior_mean
+from hsreg._fit.untuned.exposures import Adjustment, adjust_exposures
+from hsreg._fit.untuned.intervals import CoefficientDraws
 from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
+from hsreg._fit.untuned.predictive import Predictive
+from hsreg._fit.untuned.predictive_fit import predictive_of
 from hsreg._fit.untuned.report import facts_of
 from hsreg._fit.untuned.sandwich import find_widening
 from hsreg._model.problem import Model
@@ -23,7 +27,7 @@ from hsreg._util.typing import Floats
 @dataclass(frozen=True)
 class UntunedFit:
     data: Rows | Condensed
-    estimate: _core.Fit  # which is the next two, in the core's units
+    estimate: _core.Fit  # in the core's units, and before any exposures are adjusted
     coef: Floats
     intercept: Any
     modes: list[Mode]
@@ -77,8 +81,14 @@ def fit_untuned(
 
     coef, intercept = problem.full_coef(estimate)
     facts = facts_of(answer, noise, posterior, widening, solution)
+    if posterior is not None:
+        mean = coef, intercept
+        if not sampling.average:
+            mean = problem.full_coef(posterior_mean(found, noise, posterior))
+        predictive = predictive_of(found, noise, posterior.chains.draws.predictor, widening, mean)
+        facts = replace(facts, predictive=dict(vars(predictive)))
     watch.lap("report")
-    return UntunedFit(
+    fit = UntunedFit(
         data,
         estimate,
         coef,
@@ -91,3 +101,24 @@ def fit_untuned(
         facts,
         watch.seconds,
     )
+    if model.exposures:
+        fit = _adjusted(
+            fit, adjust_exposures(answer, noise, posterior, searching, sampling), sampling
+        )
+        watch.lap("exposures")
+    return fit
+
+
+def _adjusted(fit: UntunedFit, adjustment: Adjustment, sampling: ChainSettings) -> UntunedFit:
+    """All that the fit reports, with the exposures' adjusted effects. The claims stay."""
+    coef, intercept = adjustment.applied(fit.coef, fit.intercept, sampling.average)
+    modes, facts = [adjustment.mode(mode) for mode in fit.modes], fit.facts
+    if facts.draws is not None and facts.predictive is not None:
+        facts = replace(
+            facts,
+            draws=dict(vars(CoefficientDraws(**facts.draws).moved(coef - fit.coef))),
+            predictive=dict(vars(adjustment.predictive(Predictive(**facts.predictive)))),
+        )
+    effects = tuple(dict(vars(effect)) for effect in adjustment.effects)
+    facts = replace(facts, exposures=effects, notes=(*adjustment.notes, *facts.notes))
+    return replace(fit, coef=coef, intercept=intercept, modes=modes, facts=facts)

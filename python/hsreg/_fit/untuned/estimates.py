@@ -50,7 +50,7 @@ def average(
     found: Search, noise: NoiseModel, posterior: Posterior | None, settings: ChainSettings
 ) -> _core.Fit:
     """The posterior mean. The probabilities' chains give it, where they had the same model."""
-    problem, discounts = found.problem, np.ones(found.problem.n_rows)
+    discounts = np.ones(found.problem.n_rows)
     chains = None if posterior is None else posterior.chains
     if found.has_heavy_tails:
         discounts = _discounts(found)
@@ -58,9 +58,20 @@ def average(
     if chains is None or chains.background_is_skipped or chains.background_is_sampled:
         with stage("Averaging"):
             chains = run_chains(found, settings, for_claims=False)
+    return _under_own_weights(found, noise, chains, discounts)
+
+
+def posterior_mean(found: Search, noise: NoiseModel, posterior: Posterior) -> _core.Fit:
+    """As far as the probabilities' chains give it."""
+    return at_the_mean(found, noise, _under_own_weights(found, noise, posterior.chains, 1.0))
+
+
+def _under_own_weights(
+    found: Search, noise: NoiseModel, chains: _core.Inclusion, discounts: Floats | float
+) -> _core.Fit:
     if noise.weighted_rows is None:
         return chains.mean
-    rows = problem.in_core_units(noise.weighted_rows)
+    rows = found.problem.in_core_units(noise.weighted_rows)
     return _reweighted(found, chains, replace(rows, weights=rows.weights * discounts))
 
 

@@ -1,6 +1,6 @@
 """Credible intervals over all supports: an atom at zero, and the draws of an included term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -34,6 +34,14 @@ class CoefficientDraws:
         if place == len(self.columns) or self.columns[place] != column:
             return self.values[:, :0]
         return self.values[:, self.starts[place] : self.starts[place + 1]]
+
+    def moved(self, shift: Floats) -> "CoefficientDraws":
+        """`shift` has an entry for each column, and for each class if there are over two."""
+        own = np.atleast_2d(shift)[:, self.columns].repeat(np.diff(self.starts), axis=1)
+        values = self.values + own
+        if self.signs is not None:
+            values *= values * self.signs[self.columns].repeat(np.diff(self.starts)) >= 0
+        return replace(self, values=values)
 
 
 def coefficient_draws(

@@ -19,7 +19,7 @@ from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem, SeparationError, TooFewSamples
 from hsreg._util.memory import require_memory
 from hsreg._util.parallel import core_threads
-from hsreg._util.typing import Ints
+from hsreg._util.typing import Floats, Ints
 
 _MOST_REVISIONS = 5  # each part of the model settles in two or three
 _PLAIN_BONUS = 2  # nats by which tails or a skew must win, so that clean data give the normal fit
@@ -198,6 +198,22 @@ def search_under(
             problem = problem.under(_core.counts(rows.y, rows.weights, 0.0, True))
     scale = None if noise.known_scale is None else noise.known_scale / problem.y_scale
     return search(problem.correlated(noise.dependence), settings, scale, starts, quick)
+
+
+def search_alike(noise: NoiseModel, y: Floats, model: Model, settings: SearchSettings) -> Search:
+    """A linear model of another y on the same rows, with their groups or else their strata."""
+    rows, subjects = noise.weighted_rows or noise.rows, noise.subjects
+    assert rows is not None and subjects is not None
+    if not subjects.has_clusters and rows.y.dtype.names and rows.y["stratum"].any():
+        design = replace(subjects.design, groups=rows.y["stratum"])
+        subjects = replace(subjects, design=design, cluster=rows.y["stratum"])
+    rows = replace(rows, y=y, offset=np.zeros(len(y)))
+    own = _with_weights(
+        NoiseModel(None, subjects.as_single() if subjects.share_one_outcome(rows) else subjects),
+        rows,
+    )
+    assert own.rows is not None
+    return search_under(own, own.rows, replace(model, condense=subjects.is_plain), settings)
 
 
 def _under_student(

@@ -25,6 +25,7 @@ class ChainSettings:
     average: bool
     effort: float
     random_state: Seed
+    makes_claims: bool = True  # if not, an even background may take effects of any size
 
     def __post_init__(self) -> None:
         check_flag(self.probabilities, "probabilities")
@@ -64,6 +65,7 @@ def run_chains(found: Search, settings: ChainSettings, for_claims: bool) -> _cor
         noise=found.known_noise,
         background_chance=None if is_auto else float(settings.background),
         may_skip_background=is_auto and for_claims,
+        makes_claims=settings.makes_claims,
         wants_whole_mean=bool(settings.average),
         wants_draws=for_claims,
         wants_free_draws=for_claims and len(problem.free.features) > 0,

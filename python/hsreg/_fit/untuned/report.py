@@ -11,6 +11,7 @@ from hsreg._fit.dependence import notes_on_series
 from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.associations import count_associated
+from hsreg._fit.untuned.confounding import notes_on_confounding
 from hsreg._fit.untuned.intervals import coefficient_draws
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.posterior import Posterior
@@ -101,7 +102,7 @@ def facts_of(
             n_associated=_associated(found, noise, posterior),
         )
         figures |= {"probability_error": posterior.error, "n_sweeps": posterior.chains.sweeps}
-        notes += _about_chains(posterior)
+        notes += [*notes_on_confounding(found), *_about_chains(posterior)]
     return replace(
         facts,
         n_samples=problem.n_samples if noise.subjects is None else noise.subjects.n_observations,
@@ -151,9 +152,8 @@ def _draws(
     problem = found.problem
     shift = problem.full_coef(best.fit)[0] - problem.full_coef(found.best.peak)[0]
     draws = coefficient_draws(problem, posterior.chains.draws, np.atleast_2d(shift))
-    if widening is not None:
-        draws = replace(draws, widening=widening.factors, signs=problem.model.signs)
-    return dict(vars(draws))
+    factors = None if widening is None else widening.factors
+    return dict(vars(replace(draws, widening=factors, signs=problem.model.signs)))
 
 
 def dependence_figures(noise: NoiseModel, found: Search) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_ndtr, logit, ndtr, ndtri, ndtri_exp, softmax
 
+from hsreg import _core
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.outliers import linear_residuals
@@ -61,10 +62,9 @@ class _Block:
 def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> Widening | None:
     """Of the best mode's features and the likely ones. None if the likelihood holds."""
     problem, family = found.problem, found.problem.model.family
-    units = None if noise.subjects is None else noise.subjects.independent_units()
-    has_free_spread = family.has(Trait.NOISE_SCALE) or family.has(Trait.DISPERSION)
-    if noise.rows is None or problem.y_is_constant or (units is None and not has_free_spread):
+    if not _may_vary_more(found, noise):
         return None
+    units = None if noise.subjects is None else noise.subjects.independent_units()
     # Only the list of features comes from the chains, so their noise moves nothing else.
     d, members = problem.outputs, np.union1d(found.features, problem.free.features)
     features = members
@@ -102,6 +102,48 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
     out.share[problem.free.features] = 1
     first = problem.first_copy
     return Widening(out.factors[first], out.share[first], out.lost[first], out.by_groups)
+
+
+def sd_factors(
+    found: Search,
+    noise: NoiseModel,
+    likelihood: _core.Family,
+    eta: Floats,
+    influence: Floats,
+    sigma: float,
+) -> Floats:
+    """On the sd of each estimate whose error is the rows' scores times a column of `influence`."""
+    if not _may_vary_more(found, noise):
+        return np.ones(influence.shape[1])
+    assert noise.rows is not None and noise.subjects is not None
+    units, score = noise.subjects.independent_units(), likelihood.score(eta)
+    weighted, curvature = likelihood.hessian_times(eta, influence), likelihood.curvature(eta)
+
+    def factor(j: int) -> float:
+        assert noise.rows is not None
+        block = _Block(
+            influence[:, [j]], weighted[:, [j]], score, score, noise.rows.weights, curvature
+        )
+        one = np.ones(1, bool)
+        ratio, dof = _compare(lambda: iter([block]), np.zeros(1, int), one, one, units, sigma)[2:]
+        chances = _ratio_chances(ratio, dof, one, is_suspect=True)
+        assert chances is not None
+        return float(_quantile_factors(chances)[0])
+
+    return np.array([factor(j) for j in range(influence.shape[1])])
+
+
+def group_sums(codes: Ints, values: Floats) -> Floats:
+    n = len(codes)
+    return np.asarray(sparse.csr_array((np.ones(n), (codes, np.arange(n)))) @ values)
+
+
+def _may_vary_more(found: Search, noise: NoiseModel) -> bool:
+    family = found.problem.model.family
+    if noise.subjects is None or found.problem.y_is_constant:
+        return False
+    has_free_spread = family.has(Trait.NOISE_SCALE) or family.has(Trait.DISPERSION)
+    return has_free_spread or noise.subjects.independent_units() is not None
 
 
 def _blocks(
@@ -180,10 +222,9 @@ def _compare(
             copies = np.maximum(block.weights, 1)[:, None]
             parts, shares = columns * block.score[:, None], columns**2 * block.curvature[:, None]
         else:
-            n, copies = len(columns), np.ones((1, 1))
-            sums = sparse.csr_array((np.ones(n), (np.resize(units, n), np.arange(n))))
-            parts = sums @ (columns * block.score[:, None])
-            shares = sums @ (columns * (block.weighted @ contrasts))
+            codes, copies = np.resize(units, len(columns)), np.ones((1, 1))
+            parts = group_sums(codes, columns * block.score[:, None])
+            shares = group_sums(codes, columns * (block.weighted @ contrasts))
         # The column's own fit takes each unit's share of its variance from that unit's residual.
         ratios += ((parts - shares * totals) ** 2 / (copies - shares).clip(1e-3)).sum(axis=0)
         evenness += (shares**2 / copies).sum(axis=0)

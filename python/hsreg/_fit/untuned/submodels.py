@@ -40,7 +40,7 @@ def find_submodels(fit: UntunedFit, largest: int | None) -> Submodels:
     rows = (
         problem.rows if noise.weighted_rows is None else problem.in_core_units(noise.weighted_rows)
     )
-    family, novelty = problem.model.family.core(rows.y, rows.weights), _novelty(fit)
+    family, novelty = problem.model.family.core(rows.y, rows.weights), novelty_of(fit)
     size = _FIRST_SIZE if largest is None else largest
     while True:
         found = _core.project_fit(problem.core, family, fit.estimate, novelty, size)
@@ -70,7 +70,7 @@ def _noise_variance(fit: UntunedFit) -> float:
     return max((best.sigma * best.family.scale) ** 2 * tails, 1e-300)
 
 
-def _novelty(fit: UntunedFit) -> float:
+def novelty_of(fit: UntunedFit) -> float:
     """The share of a new row's variance that lies outside the span of the training rows.
 
     The training rows say nothing of how columns agree there, so they are taken as independent.

@@ -1,0 +1,34 @@
+# predict() with an interval.
+
+with_interval <- function(fit, newdata, type, per_row, interval, level) {
+  check_interval(fit, newdata, type, interval)
+  rows <- new_rows(fit, newdata, per_row, "offset")
+  width <- max(ncol(fit$coefficients), 1)
+  of <- if (interval == "prediction") "observation" else "mean"
+  bounds <- for_complete_rows(fit, rows, "interval", 2 * width, level = level, of = of)
+  link <- for_complete_rows(fit, rows, "linear_predictor", ncol(fit$coefficients))
+  if (type == "link") {
+    bounds <- switch(fit$family,
+      gaussian = bounds,
+      binomial = stats::qlogis(bounds),
+      log(bounds)
+    )
+  }
+  values <- c(from_link(fit, type, link), bounds)
+  parts <- c("fit", "lwr", "upr")
+  if (width == 1) {
+    return(matrix(values, ncol = 3, dimnames = list(rownames(newdata), parts)))
+  }
+  array(values, c(rows$count, width, 3), list(rownames(newdata), fit$classes, parts))
+}
+
+check_interval <- function(fit, newdata, type, interval) {
+  if (is.null(newdata)) {
+    stop("A fit keeps no features, and this needs them. Pass the rows as newdata.", call. = FALSE)
+  }
+  is_of_counts <- fit$family == "poisson" && interval == "prediction"
+  has_link <- !is_of_counts && !is.matrix(fit$coefficients)
+  if (type != "response" && !(type == "link" && has_link)) {
+    stop("This interval is on the response's scale. Pass type = \"response\".", call. = FALSE)
+  }
+}
