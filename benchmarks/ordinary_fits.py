@@ -3,6 +3,8 @@
 from inspect import signature
 from typing import Any
 
+import numpy as np
+
 from families import BY_OUTCOME
 from ordinary_cases import Case
 
@@ -11,9 +13,18 @@ def fit_case(case: Case) -> Any:
     model = BY_OUTCOME[case.outcome](n_jobs=1, **case.options)
     if case.exposure and "exposures" in model.get_params():
         model.set_params(exposures=model.unpenalized, unpenalized=None)
-    design = dict(case.fit_options)
-    if "order" in design and "order" not in signature(model.fit).parameters:
+    design, takes = dict(case.fit_options), signature(model.fit).parameters
+    if "order" in design and "order" not in takes:
         design = {"groups": case.clusters}
-    if "groups" in design and design["groups"].ndim > 1:
+    if (
+        "groups" in design
+        and design["groups"].ndim > 1
+        and not hasattr(type(model), "group_effects_")
+    ):
         design["groups"] = design["groups"][:, 0]
+    is_matched = (
+        case.outcome == "binary" and "groups" in design and np.bincount(case.clusters).max() == 2
+    )
+    if is_matched and "strata" in takes:
+        design = {"strata": case.clusters}
     return model.fit(case.X, case.y, **design)

@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import hsreg
 from hsreg._fit.bayesian.convergence import ess_and_rhat
+from hsreg.r import _session
 
 SHORT_RUN = {"n_draws": 150, "n_warmup": 60, "n_chains": 2, "random_state": 0, "progress": False}
 UNTUNED = [
@@ -89,3 +90,10 @@ def assert_same_fit(actual, expected, kind, tolerance=1e-6):
     actual, expected = np.ravel(actual), np.ravel(expected)
     np.testing.assert_array_equal(actual != 0, expected != 0)
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
+def in_r(code, **data):
+    function = _session.interface().evalr(
+        f"function({', '.join(data)}) suppressWarnings({{{code}}})"
+    )
+    return _session.to_python(function(**{k: _session.to_r(v) for k, v in data.items()}))

@@ -5,6 +5,7 @@
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
 #include "hsreg/family/exponential.hpp"
+#include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/problem.hpp"
 #include "hsreg/family/student.hpp"
@@ -28,13 +29,22 @@ inline void bind_families(py::module_& module) {
       .def_property_readonly("tail_df", &Family::tail_df)
       .def_property_readonly("skew", &Family::skew)
       .def_property_readonly("overdispersion", &Family::overdispersion)
-      .def_property_readonly("group_variance", &Family::group_variance)
-      .def_property_readonly("carry", &Family::carry)
+      .def_property_readonly("variances", [](const Family& f) { return f.spread().variances; })
+      .def_property_readonly("carry", [](const Family& f) { return f.spread().carry; })
       .def_property_readonly("is_correlated", &Family::is_correlated)
       .def("around", &Family::around)
-      .def("with_intercepts",
+      .def("group_effects",
            [](const Family& family, const Vector& eta) {
-             return family.with_intercepts(matching(family, eta));
+             return family.group_effects(matching(family, eta));
+           })
+      .def("random_scores",
+           [](const Family& family, const Vector& eta, Index count) {
+             Random random(1);
+             return family.random_scores(matching(family, eta), count, random);
+           })
+      .def("with_effects",
+           [](const Family& family, const Vector& eta) {
+             return family.with_effects(matching(family, eta));
            })
       .def("information",
            [](const Family& family, const Vector& eta) {
@@ -60,7 +70,7 @@ inline void bind_families(py::module_& module) {
       .field("previous", &Timeline::previous)
       .field("gaps", &Timeline::gaps);
   Struct<Dependence>(module, "Dependence")
-      .field("groups", &Dependence::groups)
+      .field("factors", &Dependence::factors)
       .field("timeline", &Dependence::timeline)
       .field("least_gain", &Dependence::least_gain);
   module.def("correlated", make_family<Correlated, std::shared_ptr<const Family>, Dependence>);
@@ -69,6 +79,7 @@ inline void bind_families(py::module_& module) {
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
   module.def("student", make_family<Student, Vector, Vector, double, double, double, double>);
   module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);
+  module.def("matched", make_family<Matched, Vector, Vector, Indices>);
   module.def("cox", make_family<Cox, Vector, Vector, Vector, Vector, Indices, bool>);
 }
 

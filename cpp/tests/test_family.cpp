@@ -1,6 +1,8 @@
+#include "hsreg/family/correlated.hpp"
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
 #include "hsreg/family/exponential.hpp"
+#include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/student.hpp"
 #include "support.hpp"
@@ -41,6 +43,71 @@ TEST_CASE("Every family's derivatives are those of its loss") {
   for (Index i = 0; i < n; ++i) strata[i] = i % 2;
   for (const bool efron : {true, false})
     check_derivatives(Cox(two, weights, time, entry, strata, efron));
+  for (Index i = 0; i < n; ++i) strata[i] = i % 7, weights[i] = i == 5 ? 0 : 1 + real(i % 7);
+  check_derivatives(Matched(two, weights, strata));
+}
+
+// Two crossed factors, and a level within each group of the first.
+Dependence crossed_series(Index n) {
+  Dependence out{{Indices(n), Indices(n)}, {Indices(n), Vector::Constant(n, 1.5)}};
+  for (Index i = 0; i < n; ++i) {
+    out.factors[0][i] = i / 20, out.factors[1][i] = i % 3;
+    out.timeline.previous[i] = i % 20 > 0 ? i - 1 : i;
+  }
+  return out;
+}
+
+Vector shared_effects(Index n) {
+  return Vector::NullaryExpr(
+      n, [](Index i) { return std::sin(real(i) / 2) + 2 * real(i / 20 - 1) + real(i % 3 - 1); });
+}
+
+TEST_CASE("Correlated rows have the precision and the determinant of their dense covariance") {
+  const Index n = 60;
+  const Vector eta = normal_matrix(n, 1, 1), weights = Random(2).uniforms(n) + 0.5;
+  const Vector y = shared_effects(n) + 0.3 * eta;
+  const Correlated start(std::make_shared<Gaussian>(y, weights), crossed_series(n));
+  const auto family = start.tuned(0 * y, {0, [] { return Matrix(); }});
+  const auto [variances, carry] = family->spread();
+  REQUIRE(variances.minCoeff() > 0);
+  REQUIRE(carry > 0.1);
+  Matrix covariance = weights.cwiseInverse().asDiagonal();
+  Vector member(n);
+  for (Index i = 0; i < n; ++i) {
+    member[i] = i % 3 == 1;
+    for (Index j = 0; j < n; ++j) {
+      const double level = variances[2] * std::pow(carry, 1.5 * real(std::abs(i - j)));
+      covariance(i, j) += (i / 20 == j / 20) * (variances[0] + level) + (i % 3 == j % 3) * variances[1];
+    }
+  }
+  const Inverse inverse = naive_inverse(covariance);
+  const auto solved = [&](const Vector& v) -> Vector { return naive_product(inverse.matrix, v); };
+  CHECK((family->curvature(eta).times(eta) - solved(eta)).norm() < 1e-9);
+  CHECK(2 * family->loss(eta) == doctest::Approx((y - eta).dot(solved(y - eta))));
+  CHECK(family->log_det() == doctest::Approx(inverse.log_det + weights.array().log().sum()));
+  const Matrix effects = family->group_effects(eta)[1];
+  CHECK(effects(1, 0) == doctest::Approx(variances[1] * member.dot(solved(y - eta))));
+  CHECK(effects(1, 1) ==
+        doctest::Approx(variances[1] - square(variances[1]) * member.dot(solved(member))));
+}
+
+TEST_CASE("The score of correlated rows has the change in their determinant") {
+  const Index n = 60;
+  const Vector ones = Vector::Ones(n), noisy = shared_effects(n) + normal_matrix(n, 1, 1);
+  const Vector three = (noisy.array() / 2 + 1.5).floor().max(0.0).min(2.0);
+  Matrix contrasts(3, 2);
+  contrasts << 1, 1, -1, 1, 0, -2;
+  contrasts.colwise().normalize();
+  for (const auto& base : std::vector<std::shared_ptr<const Family>>{
+           std::make_shared<Binomial>(three.cwiseMin(1.0), ones),
+           std::make_shared<Counts>(3 * three, ones, 0.1, false),
+           std::make_shared<Multinomial>(three, ones, contrasts)}) {
+    const Vector null = Vector::Zero(n * base->outputs());
+    const auto family =
+        Correlated(base, crossed_series(n)).tuned(null, {0, [] { return Matrix(); }});
+    REQUIRE(family->spread().variances.any());
+    check_derivatives(*family, false);
+  }
 }
 
 TEST_CASE("The loss of counts differs between shapes as the log-likelihood does") {

@@ -1,5 +1,4 @@
 #include "example.hpp"
-#include "hsreg/family/correlated.hpp"
 #include "hsreg/inclusion/chain.hpp"
 
 namespace hsreg::testing {
@@ -28,37 +27,6 @@ TEST_CASE("A chain visits supports as often as the posterior says") {
   SupportChain chain(target, {}, 1);
   for (int sweep = 0; sweep < 4000; ++sweep) chain.sweep();
   CHECK((chain.tally().chances() - exact / total).abs().maxCoeff() < 0.015);
-}
-
-TEST_CASE("Correlated rows have the precision and the determinant of their dense covariance") {
-  const Index n = 30;
-  const Vector y = normal_matrix(n, 1, 1), weights = Random(2).uniforms(n) + 0.5;
-  Dependence dependence{Indices(n), {Indices(n), Vector::Constant(n, 1.5)}};
-  Vector smooth = 0.3 * y;
-  for (Index i = 0; i < n; ++i) {
-    dependence.groups[i] = i / 10, dependence.timeline.previous[i] = i % 10 > 0 ? i - 1 : i;
-    smooth[i] += std::sin(real(i) / 1.5) + 4 * real(i / 10);
-  }
-  const Correlated start(std::make_shared<Gaussian>(smooth, weights), dependence);
-  const auto family = start.tuned(0 * y, {0, [] { return Matrix(); }});
-  REQUIRE(family->group_variance() > 0);
-  REQUIRE(family->carry() > 0.1);
-  Matrix covariance = Matrix::Zero(n, n);
-  for (Index i = 0; i < n; ++i) {
-    for (Index j = i / 10 * 10; j < i / 10 * 10 + 10; ++j)
-      covariance(i, j) =
-          family->group_variance() + std::pow(family->carry(), 1.5 * real(std::abs(i - j))) /
-                                         std::sqrt(weights[i] * weights[j]);
-  }
-  const Inverse inverse = naive_inverse(covariance);
-  CHECK((family->curvature(y).times(y) - naive_product(inverse.matrix, y)).norm() < 1e-9);
-  CHECK(2 * family->loss(y) ==
-        doctest::Approx((smooth - y).dot(naive_product(inverse.matrix, smooth - y).col(0))));
-  // A step of the series counts by its row's weight, as the noise's scale does.
-  double expected = inverse.log_det + weights.array().log().sum();
-  for (Index i = 0; i < n; ++i)
-    expected += (i % 10 > 0) * (weights[i] - 1) * std::log(1 - std::pow(family->carry(), 3));
-  CHECK(family->log_det() == doctest::Approx(expected));
 }
 
 }  // namespace hsreg::testing

@@ -1,4 +1,4 @@
-"""Groups as random intercepts, and autoregressive noise."""
+"""Groups as random intercepts, and a level that drifts in time."""
 
 import pickle
 import warnings
@@ -14,48 +14,12 @@ from scipy.signal import lfilter
 
 import hsreg
 import study_cases
+from dependent_rows import KINDS, clustered, every_outcome, respond
 from hsreg import HorseshoeRegression
-from hsreg.r import _session
 from outcomes import TUNED
+from support import in_r
 
-KINDS = {
-    "continuous": HorseshoeRegression,
-    "binary": hsreg.HorseshoeClassifier,
-    "classes": hsreg.HorseshoeClassifier,
-    "counts": hsreg.HorseshoePoissonRegression,
-    "survival": hsreg.HorseshoeCoxRegression,
-}
-every_outcome = pytest.mark.parametrize("outcome", KINDS)
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-def respond(outcome, eta, rng):
-    n = len(eta)
-    if outcome == "survival":
-        onset, end = rng.exponential(np.exp(-eta)), rng.exponential(4, n)
-        return np.column_stack([np.minimum(onset, end), onset < end])
-    if outcome == "classes":
-        return (np.outer(eta, [-1, 0, 1]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
-    if outcome == "binary":
-        return rng.binomial(1, special.expit(eta))
-    return rng.poisson(np.exp(eta)) if outcome == "counts" else eta + rng.normal(size=n)
-
-
-def clustered(outcome, n_groups=60, n=600, p=3, sd=0.8, seed=0):
-    """Groups of uneven size, some of one row. Column 1 is constant within them."""
-    rng = np.random.default_rng(seed)
-    groups = np.append(np.arange(n_groups), rng.integers(n_groups * 9 // 10, size=n - n_groups))
-    X = rng.normal(size=(n, p))
-    X[:, 1] = rng.normal(size=n_groups)[groups]
-    eta = X[:, :2] @ [0.7, -0.7] + sd * rng.normal(size=n_groups)[groups]
-    return X, respond(outcome, eta, rng), groups
-
-
-def in_r(code, **data):
-    function = _session.interface().evalr(
-        f"function({', '.join(data)}) suppressWarnings({{{code}}})"
-    )
-    return _session.to_python(function(**{k: _session.to_r(v) for k, v in data.items()}))
 
 
 def test_a_random_intercept_is_that_of_statsmodels():
@@ -74,7 +38,7 @@ def test_a_random_intercept_is_that_of_lme4(outcome, family, need_r):
     X, y, groups = clustered(outcome)
     model = KINDS[outcome](unpenalized=range(3)).fit(X, y, groups=groups)
     expected = in_r(
-        f"""fit <- lme4::glmer(y ~ X + (1 | g), family = {family}, nAGQ = 0)
+        f"""fit <- lme4::glmer(y ~ X + (1 | g), family = {family})
         list(coef = unname(lme4::fixef(fit)), sd = unname(lme4::getME(fit, "theta")))""",
         X=X,
         y=1.0 * y,
@@ -105,17 +69,17 @@ def test_autoregression_over_uneven_gaps_is_that_of_nlme(n_groups, need_r):
     need_r("nlme")
     rng = np.random.default_rng(0)
     noise = lfilter([1], [1, -0.85], rng.normal(size=900))
-    times = rng.permutation(900)[:300]
-    groups, X = times * n_groups // 900, rng.normal(size=(300, 2))
+    times = rng.permutation(450)[:150]
+    groups, X = times * n_groups // 450, rng.normal(size=(150, 2))
     y = X @ [1, -0.5] + noise[times] + (n_groups > 1) * 2 * rng.normal(size=n_groups)[groups]
     given = groups if n_groups > 1 else None
     model = HorseshoeRegression(unpenalized=[0, 1]).fit(X, y, groups=given, order=times)
     call = "lme(y ~ a + b, d, ~ 1 | g, " if n_groups > 1 else "gls(y ~ a + b, d, "
     expected = in_r(
         f"""d <- data.frame(y, a = X[, 1], b = X[, 2], t, g)
-        fit <- nlme::{call} correlation = nlme::corCAR1(0.5, ~ t | g))
+        fit <- nlme::{call} correlation = nlme::corExp(c(5, 0.1), ~ t | g, nugget = TRUE))
         list(coef = unname(summary(fit)$tTable[, 1]), sigma = fit$sigma,
-             carry = unname(coef(fit$modelStruct$corStruct, unconstrained = FALSE)))""",
+             drift = unname(coef(fit$modelStruct$corStruct, unconstrained = FALSE)))""",
         X=X,
         y=y,
         t=1.0 * times,
@@ -124,7 +88,9 @@ def test_autoregression_over_uneven_gaps_is_that_of_nlme(n_groups, need_r):
     assert_allclose([model.intercept_, *model.coef_], expected["coef"], atol=2e-3)
     assert_allclose(model.sigma_, expected["sigma"], rtol=0.01)
     gap = np.median(np.diff(np.sort(times)))
-    assert_allclose(model.diagnostics_.serial_correlation, expected["carry"] ** gap, atol=0.01)
+    reach, nugget = expected["drift"]
+    carry = (1 - nugget) * np.exp(-gap / reach)
+    assert_allclose(model.diagnostics_.serial_correlation, carry, atol=0.01)
 
 
 def test_every_form_of_time_gives_the_same_fit():

@@ -2,145 +2,177 @@
 #include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
+namespace {
+
+LatentPrior without_effects(const Dependence& dependence, const Family& family) {
+  auto latent = std::make_shared<Latent>(dependence, family.y.size(), family.outputs());
+  return {latent, {Vector::Zero(latent->n_components())}};
+}
+
+}  // namespace
+
+Correlated::Local::Local(std::shared_ptr<const Family> of, Curvature curvature,
+                         const LatentPrior& effects)
+    : base(std::move(of)),
+      hessian(std::move(curvature)),
+      prior(effects),
+      products(prior.latent().products(hessian, base->ignores_intercept())),
+      system(prior, products) {}
+
+// With B the inverse for the diagonal bound W, the first two terms of B + B Z'(W - H)Z B + ...
+Vector Correlated::Local::solve(const Vector& v) const {
+  const Vector first = system.solve(v);
+  if (!base->ignores_intercept()) return first;
+  const Vector rows = prior.latent().expand(first);
+  return first +
+         system.solve(prior.latent().sums(hessian.weights.cwiseProduct(rows) - hessian.apply(rows)));
+}
 
 Correlated::Correlated(std::shared_ptr<const Family> base, const Dependence& dependence)
     : Family(base->y, base->weights),
       base_(std::move(base)),
-      groups_(std::make_shared<Groups>(dependence.groups, outputs())),
-      least_gain_(dependence.least_gain) {
-  require(dependence.groups.empty() || length(dependence.groups) == y.size(),
-          "each row needs a group");
-  if (dependence.timeline.previous.empty()) return;
-  require(has_noise_scale(), "only a linear model has autoregressive noise");
-  series_ = Series(std::make_shared<Timeline>(dependence.timeline), weights, 0);
-}
+      prior_(without_effects(dependence, *base_)),
+      least_gain_(dependence.least_gain) {}
 
-Correlated::Correlated(const Correlated& other, std::shared_ptr<const Family> base, double variance,
-                       double carry)
+Correlated::Correlated(const Correlated& other, std::shared_ptr<const Family> base, Spread spread)
     : Family(base->y, base->weights),
       base_(std::move(base)),
-      groups_(other.groups_),
-      series_(other.series_.with(weights, carry)),
-      least_gain_(other.least_gain_),
-      variance_(variance) {}
+      prior_(other.prior_.with(std::move(spread))),
+      least_gain_(other.least_gain_) {}
 
 std::shared_ptr<const Family> Correlated::around(std::shared_ptr<const Family> base) const {
   require(base->y.size() == y.size() && base->outputs() == outputs(), "the families do not match");
-  return std::shared_ptr<Family>(new Correlated(*this, std::move(base), variance_, carry()));
+  std::shared_ptr<Correlated> out(new Correlated(*this, std::move(base), spread()));
+  if (anchor_) out->anchor_at(anchor_->eta, anchor_->u);
+  return out;
 }
 
-Vector Correlated::whitened(const Vector& eta) const {
-  return carry() == 0 ? eta : Vector(y + series_.whiten(eta - y));
-}
-
-Curvature Correlated::unwhitened(Curvature hessian) const {
-  if (carry() == 0) return hessian;
-  return {hessian.weights, [series = series_, w = hessian.weights](const Vector& v) {
-            return series.whiten_transposed(w.cwiseProduct(series.whiten(v)));
-          }};
-}
-
-Vector Correlated::base_score(const Vector& eta) const {
-  return series_.whiten_transposed(base_->score(whitened(eta)));
-}
-
-InterceptSystem Correlated::system_at(const Vector& eta, bool for_proposals) const {
-  const Vector inner = whitened(eta);
-  return {groups_,
-          unwhitened(for_proposals ? base_->proposal_curvature(inner) : base_->curvature(inner)),
-          variance_, ignores_intercept()};
+std::shared_ptr<const Correlated::Local> Correlated::local_at(const Vector& eta,
+                                                              bool for_proposals) const {
+  if (anchor_ && is_quadratic()) return anchor_->local;
+  return std::make_shared<Local>(
+      base_, for_proposals ? base_->proposal_curvature(eta) : base_->curvature(eta), prior_);
 }
 
 // Newton's method. It keeps the anchor's Hessian for as long as each step gains far less than the
 // one before.
 Correlated::Solved Correlated::solve(const Vector& eta, double tolerance) const {
-  Solved at{Vector::Zero(groups_->count() * outputs()), eta, {}};
-  if (variance_ == 0) return at.score = base_score(eta), at;
-  std::optional<InterceptSystem> own;
-  const InterceptSystem* system = anchor_ ? &anchor_->system : &own.emplace(system_at(eta));
-  if (anchor_)
-    at.u = anchor_->u - system->solve(groups_->sums(system->hessian_times(eta - anchor_->eta)));
-  double last_gain = kInfinity;
-  for (Index round = 0;; ++round) {
-    // Cox's likelihood cannot see the intercepts' mean, which the prior puts at zero.
-    if (ignores_intercept()) at.u.array() -= at.u.mean();
-    at.eta = eta + groups_->expand(at.u), at.score = base_score(at.eta);
-    const Vector slope = groups_->sums(at.score) - at.u / variance_;
-    Vector step = system->solve(slope);
+  if (!has_effects()) return {Vector::Zero(latent().size()), eta, base_->score(eta), {}, {}, 0};
+  std::shared_ptr<const Local> local = anchor_->local;
+  Solved at{anchor_->u - local->effects_of(eta - anchor_->eta), {}, {}, {}, {}, 0};
+  for (double round = 0, last_gain = kInfinity;; ++round) {
+    // Cox's likelihood cannot see a factor's mean, which the prior puts at zero.
+    for (Index f = 0; f < latent().n_factors() && ignores_intercept(); ++f) {
+      const Vector own = take(at.u, latent().members(f));
+      scatter(own.array() - own.mean(), latent().members(f), at.u);
+    }
+    at.eta = eta + latent().expand(at.u), at.score = base_->score(at.eta);
+    if (round == 0 && anchor_->row_variances.size() > 0)
+      at.start = at.eta, at.change = base_->curvature(at.eta).weights - local->hessian.weights;
+    if (is_quadratic() && (round > 0 || tolerance > kExactly)) return at;
+    const Vector slope = latent().sums(at.score) - prior_.precision_times(at.u);
+    Vector step = local->solve(slope);
     const double gain = step.dot(slope) / 2;
-    if (!(gain > tolerance) || round == (is_quadratic() ? 1 : 100)) return at;
-    const bool is_far = step.cwiseAbs().maxCoeff() > 0.5 * scale();
-    if (!is_quadratic() && (is_far || gain > last_gain / 20))
-      system = &own.emplace(system_at(at.eta)), step = system->solve(slope);
+    if (!(gain > tolerance) || round == 100) return at.missing = std::min(gain, tolerance), at;
+    double longest = step.cwiseAbs().maxCoeff();
+    if (!is_quadratic() && (longest > 0.5 * scale() || gain > last_gain / 20)) {
+      local = local_at(at.eta), step = local->solve(slope);
+      longest = step.cwiseAbs().maxCoeff();
+    }
     // The quadratic approximation is good only for steps in eta of about one.
-    if (!has_noise_scale()) step = step.cwiseMin(1.0).cwiseMax(-1.0);
-    at.u += step, last_gain = gain;
+    at.u += step / (has_noise_scale() ? 1 : std::max(1.0, longest)), last_gain = gain;
   }
+}
+
+// All of the loss but the base's, less the anchor's log determinant. That is concave in H, and is
+// taken on its tangent. Without its change, effects in small groups would be a third too small.
+double Correlated::penalty(const Solved& at) const {
+  const double of_effects = at.u.dot(prior_.precision_times(at.u)) / 2 - at.missing;
+  return of_effects + (at.change.size() > 0 ? anchor_->row_variances.dot(at.change) / 2 : 0);
+}
+
+// Of half the log determinant, at a predictor with the effects. Empty if it has none.
+Vector Correlated::log_det_gradient(const Vector& eta) const {
+  if (!has_effects() || anchor_->row_variances.size() == 0) return {};
+  return base_->curvature_gradient(eta, anchor_->row_variances) / 2;
 }
 
 double Correlated::loss(const Vector& eta) const {
   const Solved at = solve(eta, kExactly);
-  return base_->loss(whitened(at.eta)) + penalty(at.u);
+  return base_->loss(at.eta) + penalty(at);
 }
 
-// The variance is integrated out, or a term that fits the groups' means would shrink the variance
-// and so inflate its own evidence. Under normal noise the noise is integrated out too, and the
-// result is put as the loss that has the same marginal likelihood at this family's own variance.
 double Correlated::profile_loss(const Vector& eta) const {
   const Solved at = solve(eta, kRoughly);
-  const double own = base_->profile_loss(whitened(at.eta)) + penalty(at.u), n = weights.sum();
-  if (!has_doubtful_variance()) return own;
-  const Array& information = anchor_->system.information();
-  const VarianceLikelihood groups{
-      information, (groups_->sums(at.score).array() + information * at.u.array()).square()};
-  const double fall = groups.fall(variance_);
-  Array logs(length(anchor_->variances));
-  for (Index v = 0; v < logs.size(); ++v) {
-    const auto [variance, log_weight] = anchor_->variances[v];
-    const double rise = (fall - groups.fall(variance)) / 2;
-    logs[v] =
-        log_weight - (is_quadratic() ? n / 2 * std::log(std::max(1 + rise / own, 1e-12)) : rise);
-  }
-  const double gain = logs.maxCoeff() + std::log(exps(logs - logs.maxCoeff()).sum());
-  return is_quadratic() ? own * std::exp(-2 * gain / n) : own - gain;
+  return over_variances(at, base_->profile_loss(at.eta) + penalty(at));
 }
 
-Vector Correlated::score(const Vector& eta) const { return solve(eta, kExactly).score; }
+Vector Correlated::score(const Vector& eta) const {
+  const Solved at = solve(eta, kExactly);
+  const Vector gradient = log_det_gradient(at.start);
+  if (gradient.size() == 0) return at.score;
+  const Local& local = *anchor_->local;
+  return at.score - gradient +
+         local.hessian.apply(latent().expand(local.solve(latent().sums(gradient))));
+}
 
+// The share that a level leaves of the information on a column of independent values. It falls to
+// zero as the level takes over the noise, and the prior's scales must not follow it there.
+double Correlated::kept_information(const Vector& row_weights) const {
+  if (!latent().has_level()) return 1;
+  const double kept = square(spread().carry);
+  const double step = row_weights.mean() * spread().variances[latent().n_factors()] * (1 - kept);
+  return 1 - step / std::sqrt(square(1 + kept + step) - 4 * kept);
+}
+
+// H - HZMZ'H
 Curvature Correlated::marginal(const Vector& eta, bool for_proposals) const {
-  const auto system =
-      std::make_shared<InterceptSystem>(system_at(solve(eta, kExactly).eta, for_proposals));
-  // Cox's Hessian refers to its family, which must live as long.
-  return {system->row_weights(),
-          [system, base = base_](const Vector& v) { return system->marginal_times(v); }};
+  if (!has_effects()) {
+    Curvature own = for_proposals ? base_->proposal_curvature(eta) : base_->curvature(eta);
+    return {own.weights, [own, base = base_](const Vector& v) { return own.apply(v); }};
+  }
+  const auto local = local_at(is_quadratic() ? eta : with_effects(eta), for_proposals);
+  const Vector& row_weights = local->hessian.weights;
+  return {kept_information(row_weights) * row_weights, [local](const Vector& v) {
+            return local->hessian.apply(v - local->prior.latent().expand(local->effects_of(v)));
+          }};
 }
 
 Curvature Correlated::curvature(const Vector& eta) const { return marginal(eta, false); }
 Curvature Correlated::proposal_curvature(const Vector& eta) const { return marginal(eta, true); }
 
 Vector Correlated::information(const Vector& eta) const {
-  return base_->information(whitened(solve(eta, kRoughly).eta));
+  const Vector own = base_->information(has_noise_scale() ? eta : solve(eta, kRoughly).eta);
+  return kept_information(own) * own;
 }
 
-// Noise and intercepts are drawn, and the intercepts then estimated again. Noise that is not normal
-// is the rows' own scores with random signs, which has any family's variances.
+std::vector<Matrix> Correlated::group_effects(const Vector& eta) const {
+  const Solved at = solve(eta, kExactly);
+  const Vector variances = latent().diagonal(local_at(at.eta)->system.covariances());
+  std::vector<Matrix> out;
+  for (Index f = 0; f < latent().n_factors(); ++f) {
+    const Indices& members = latent().members(f);
+    Matrix& own = out.emplace_back(length(members), 2);
+    own.col(0) = take(at.u, members), own.col(1) = take(variances, members);
+  }
+  return out;
+}
+
+// Noise and effects are drawn, and the effects then estimated again. Noise that is not normal is
+// the rows' own scores with random signs, which has any family's variances.
 Matrix Correlated::random_scores(const Vector& eta, Index count, Random& random) const {
-  const Vector fitted = solve(eta, kRoughly).eta;
-  const InterceptSystem system = system_at(fitted);
-  const Vector sizes = is_quadratic() ? weights.cwiseSqrt() : base_->score(whitened(fitted));
+  const Solved at = solve(eta, kRoughly);
+  const auto local = local_at(at.eta);
+  Vector sizes = is_quadratic() ? weights.cwiseSqrt() : at.score;
+  if (!is_quadratic()) sizes /= std::sqrt(kept_information(local->hessian.weights));
   Matrix out(eta.size(), count);
   for (Index c = 0; c < count; ++c) {
     const Array normals = random.normals(y.size()),
                 factors = is_quadratic() ? normals : normals.sign();
     Vector v = sizes;
     for (Index i = 0; i < v.size(); i += y.size()) v.segment(i, y.size()).array() *= factors;
-    v = series_.whiten_transposed(v);
-    if (variance_ > 0) {
-      const Vector u = std::sqrt(variance_) * random.normals(system.information().size());
-      v += system.hessian_times(groups_->expand(u));
-      v -= system.hessian_times(groups_->expand(system.solve(groups_->sums(v))));
-    }
-    out.col(c) = v;
+    const Vector u = local->solve(prior_.random_gradient(random) - latent().sums(v));
+    out.col(c) = v + local->hessian.apply(latent().expand(u));
   }
   return out;
 }

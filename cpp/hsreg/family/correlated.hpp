@@ -1,24 +1,17 @@
-// Any family, with rows that depend on each other: docs/dependence.md.
+// Any family, with rows that share latent effects: docs/dependence.md.
 //
-// Each group has a random intercept u, which Laplace's method integrates out:
-//   loss(eta) = min over u of  base loss(eta + G u) + |u|^2 / (2 variance).
-// That is exact for normal noise. A family with a noise scale may also have autoregressive noise.
-// No solver sees more of either than a Hessian that is not diagonal, so X is never transformed.
+// Laplace's method integrates the effects out:
+//   loss(eta) = min over u of  base loss(eta + Z u) + u'Q u / 2,  + log det(I + Q^-1 Z'HZ) / 2.
+// That is exact for normal noise. No solver sees more of it than a Hessian that is not diagonal, so
+// X is never transformed.
 #pragma once
 
-#include <optional>
+#include <mutex>
 
 #include "hsreg/family/family.hpp"
-#include "hsreg/family/intercepts.hpp"
-#include "hsreg/family/series.hpp"
+#include "hsreg/family/latent_system.hpp"
 
 namespace hsreg {
-
-struct Dependence {
-  Indices groups;         // a code for each row; empty if there are none
-  Timeline timeline;      // empty if the rows have no order
-  double least_gain = 0;  // nats by which a variance must beat zero
-};
 
 class Correlated final : public Family {
  public:
@@ -27,7 +20,7 @@ class Correlated final : public Family {
 
   double loss(const Vector& eta) const override;
   double profile_loss(const Vector& eta) const override;
-  double log_det() const override { return log_det_; }
+  double log_det() const override { return anchor_ ? anchor_->local->system.log_det() : 0; }
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
@@ -35,13 +28,13 @@ class Correlated final : public Family {
   std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
   std::shared_ptr<const Family> around(std::shared_ptr<const Family> base) const override;
   std::shared_ptr<const Family> widened(const Vector& eta) const override;
-  Vector with_intercepts(const Vector& eta) const override { return solve(eta, kExactly).eta; }
+  Vector with_effects(const Vector& eta) const override { return solve(eta, kExactly).eta; }
+  std::vector<Matrix> group_effects(const Vector& eta) const override;
   Matrix random_scores(const Vector& eta, Index count, Random& random) const override;
 
   bool is_correlated() const override { return true; }
-  bool has_doubtful_variance() const override { return anchor_ && !anchor_->variances.empty(); }
-  double group_variance() const override { return variance_; }
-  double carry() const override { return series_.carry(); }
+  bool has_doubtful_variance() const override;
+  Spread spread() const override { return prior_.spread(); }
   double scale() const override { return base_->scale(); }
   double tail_df() const override { return base_->tail_df(); }
   double skew() const override { return base_->skew(); }
@@ -52,45 +45,75 @@ class Correlated final : public Family {
   bool ignores_intercept() const override { return base_->ignores_intercept(); }
 
  private:
-  // Nats that the intercepts may be short of their best. A chain needs far less than a solver.
-  static constexpr double kExactly = 1e-13, kRoughly = 0.02;
+  // Nats that the effects may be short of their best. A chain needs far less than a solver, since
+  // the quadratic tells it how much is missing.
+  static constexpr double kExactly = 1e-13, kRoughly = 0.25;
 
   struct Solved {
-    Vector u, eta;  // the intercepts, and the linear predictor with them
-    Vector score;   // of the base there
+    Vector u, eta;   // the effects, and the linear predictor with them
+    Vector score;    // of the base there
+    // If the log determinant depends on eta: the anchor's linear guess at that predictor, and the
+    // curvature's change from the anchor to there.
+    Vector start, change;
+    double missing;  // nats
   };
-  // Where the family was tuned. The intercepts move about linearly from there.
+  // The base's quadratic at one point.
+  struct Local {
+    Local(std::shared_ptr<const Family> of, Curvature curvature, const LatentPrior& prior);
+    // M v. Where rows are coupled, as in Cox's likelihood, it is a close lower bound.
+    Vector solve(const Vector& v) const;
+    // M Z'H v, by which the effects make up for a change v in eta.
+    Vector effects_of(const Vector& v) const { return solve(prior.latent().sums(hessian.apply(v))); }
+
+    std::shared_ptr<const Family> base;  // to which its Hessian may refer
+    Curvature hessian;
+    LatentPrior prior;
+    Vector products;  // Z'HZ
+    LatentSystem system;
+  };
+  // What integrating over a factor's variance needs.
+  struct Doubt {
+    struct Point {
+      double variance, log_weight;
+      double error;  // of `rises` at the anchor
+    };
+    // In the loss, from this family's variance to each point's. The groups' estimates are taken as
+    // independent, with the information that the other components leave them.
+    Array rises(const Correlated& family, const Solved& at) const;
+
+    Index factor;
+    Array information;
+    std::vector<Point> points;
+  };
+  // Where the family was tuned. The effects move about linearly from there.
   struct Anchor {
     Vector eta, u;
-    InterceptSystem system;
-    std::vector<std::pair<double, double>> variances;  // with the log of each one's weight
+    std::shared_ptr<const Local> local;
+    Vector row_variances;  // of Z u, if the log determinant depends on eta
+    mutable std::once_flag doubted;
+    mutable std::vector<Doubt> doubts;
   };
 
-  Correlated(const Correlated& other, std::shared_ptr<const Family> base, double variance,
-             double carry);
+  Correlated(const Correlated& other, std::shared_ptr<const Family> base, Spread spread);
 
-  // The base's linear predictor, whose residuals are independent; and its Hessian in eta.
-  Vector whitened(const Vector& eta) const;
-  Curvature unwhitened(Curvature hessian) const;
-  Vector base_score(const Vector& eta) const;
-  InterceptSystem system_at(const Vector& eta, bool for_proposals = false) const;
-  Curvature marginal(const Vector& eta, bool for_proposals) const;
+  const Latent& latent() const { return prior_.latent(); }
+  bool has_effects() const { return prior_.spread().variances.any(); }
+  std::shared_ptr<const Local> local_at(const Vector& eta, bool for_proposals = false) const;
   Solved solve(const Vector& eta, double tolerance) const;
-  double penalty(const Vector& u) const {
-    return variance_ > 0 ? u.squaredNorm() / variance_ / 2 : 0;
-  }
+  double penalty(const Solved& at) const;
+  Vector log_det_gradient(const Vector& eta) const;
+  Curvature marginal(const Vector& eta, bool for_proposals) const;
+  double kept_information(const Vector& row_weights) const;
 
-  struct Tuning {
-    double variance, cost;
-  };
-  Tuning best_variance(const Vector& eta, const Solved& at, const Matrix& directions,
-                       const Series& series, double dof) const;
-  void anchor_at(const Vector& eta, const Solved& near);
+  Spread best_spread(const Vector& eta, const Solved& at, const Matrix& directions,
+                     double dof) const;
+  void anchor_at(const Vector& eta, Vector near);
+  std::vector<Doubt> find_doubts() const;
+  double over_variances(const Solved& at, double loss) const;
 
   std::shared_ptr<const Family> base_;
-  std::shared_ptr<const Groups> groups_;
-  Series series_;
-  double least_gain_, variance_ = 0, log_det_ = 0;
+  LatentPrior prior_;
+  double least_gain_;
   std::shared_ptr<const Anchor> anchor_;
 };
 

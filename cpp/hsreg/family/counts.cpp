@@ -69,6 +69,11 @@ Curvature Counts::curvature(const Vector& eta) const {
   return {weights.array() * (mean / spread * (1 + shape_ * y.array()) / spread).max(1e-12)};
 }
 
+Vector Counts::curvature_gradient(const Vector& eta, const Vector& v) const {
+  const Array excess = shape_ * rate_of(eta);
+  return v.array() * curvature(eta).weights.array() * (1 - excess) / (1 + excess);
+}
+
 Curvature Counts::proposal_curvature(const Vector& eta) const {
   const Array mean = rate_of(eta);
   const Array least = ((y.array() - mean) / (1 + shape_ * mean)).square() /

@@ -15,6 +15,8 @@ class Counts final : public Family {
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
+  bool has_curvature_gradient() const override { return true; }
+  Vector curvature_gradient(const Vector& eta, const Vector& v) const override;
   Vector information(const Vector& eta) const override;
   std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
   double overdispersion() const override { return shape_; }

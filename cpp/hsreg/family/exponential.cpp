@@ -17,6 +17,11 @@ Curvature Binomial::curvature(const Vector& eta) const {
   return {weights.array() * (chance * (1 - chance)).max(1e-12)};
 }
 
+Vector Binomial::curvature_gradient(const Vector& eta, const Vector& v) const {
+  const Array chance = mean(eta);
+  return v.array() * weights.array() * chance * (1 - chance) * (1 - 2 * chance);
+}
+
 Curvature Binomial::proposal_curvature(const Vector& eta) const {
   const Array own = mean(eta.cwiseProduct((2 * y.array() - 1).matrix()));
   const Array deviance = (-2 * logs(own.max(1e-300))).max(1e-8);

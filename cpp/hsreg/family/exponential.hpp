@@ -23,6 +23,8 @@ class Binomial final : public Family {
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
+  bool has_curvature_gradient() const override { return true; }
+  Vector curvature_gradient(const Vector& eta, const Vector& v) const override;
 
  private:
   static Array mean(const Vector& eta) { return 1 / (1 + exps((-eta.array()).min(700.0))); }

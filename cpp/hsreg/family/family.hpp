@@ -3,8 +3,7 @@
 
 #include <memory>
 
-#include "hsreg/design/design.hpp"
-#include "hsreg/util/random.hpp"
+#include "hsreg/family/latent.hpp"
 
 namespace hsreg {
 
@@ -35,6 +34,9 @@ class Family {
   // promises the gain s^2 / 2w, but can give no more than half its deviance d. So w is raised to
   // s^2 / d where it is less, as it is for an outcome that the fit hardly expected.
   virtual Curvature proposal_curvature(const Vector& eta) const { return curvature(eta); }
+  // The gradient in eta of v' times the curvature's weights, where those are the Hessian's diagonal.
+  virtual bool has_curvature_gradient() const { return false; }
+  virtual Vector curvature_gradient(const Vector& /*eta*/, const Vector& /*v*/) const { return {}; }
   // The rows' Fisher information, which sets the size of a standard error.
   virtual Vector information(const Vector& eta) const { return curvature(eta).weights; }
 
@@ -52,11 +54,9 @@ class Family {
 
   // These are for rows that depend on each other.
   virtual bool is_correlated() const { return false; }
-  // Whether `profile_loss` integrates over the intercepts' variance.
+  // Whether `profile_loss` integrates over a variance of the latent effects.
   virtual bool has_doubtful_variance() const { return false; }
-  // Of the random intercepts, at unit noise; and the noise's correlation across one unit of time.
-  virtual double group_variance() const { return 0; }
-  virtual double carry() const { return 0; }
+  virtual Spread spread() const { return {}; }
   // Of the rows' covariance. Half of it completes the loss, but is not divided by the noise.
   virtual double log_det() const { return 0; }
   // The same dependence, for another likelihood of single rows.
@@ -66,8 +66,10 @@ class Family {
   // With a larger variance of the intercepts, if this eta calls for a much larger one; or else
   // null.
   virtual std::shared_ptr<const Family> widened(const Vector& /*eta*/) const { return nullptr; }
-  // eta plus the estimates of the random intercepts.
-  virtual Vector with_intercepts(const Vector& eta) const { return eta; }
+  // eta plus the estimates of the latent effects.
+  virtual Vector with_effects(const Vector& eta) const { return eta; }
+  // For each factor, a column of its intercepts and one of their variances, given eta.
+  virtual std::vector<Matrix> group_effects(const Vector& /*eta*/) const { return {}; }
   // Draws of the score by chance.
   virtual Matrix random_scores(const Vector& /*eta*/, Index /*count*/, Random&) const {
     throw std::logic_error("independent rows need no draws");

@@ -60,6 +60,22 @@ Curvature Multinomial::curvature(const Vector& eta) const {
   return covariance(exponentiated(log_chances(eta)));
 }
 
+// A variance changes by the third moments of the class's contrasts.
+Vector Multinomial::curvature_gradient(const Vector& eta, const Vector& v) const {
+  const Index n = y.size();
+  const Matrix chances = exponentiated(log_chances(eta)), means = product(chances, contrasts_);
+  Vector out = Vector::Zero(v.size());
+  for (Index k = 0; k < chances.cols(); ++k) {
+    Array sum = Array::Zero(n);
+    for (Index a = 0; a < outputs(); ++a)
+      sum += v.segment(a * n, n).array() * (contrasts_(k, a) - means.col(a).array()).square();
+    sum *= weights.array() * chances.col(k).array();
+    for (Index b = 0; b < outputs(); ++b)
+      out.segment(b * n, n).array() += sum * (contrasts_(k, b) - means.col(b).array());
+  }
+  return out;
+}
+
 Curvature Multinomial::proposal_curvature(const Vector& eta) const {
   Matrix chances = exponentiated(log_chances(eta));
   for (Index i = 0; i < y.size(); ++i) {

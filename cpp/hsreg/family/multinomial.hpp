@@ -15,6 +15,8 @@ class Multinomial final : public Family {
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
+  bool has_curvature_gradient() const override { return true; }
+  Vector curvature_gradient(const Vector& eta, const Vector& v) const override;
   Index outputs() const override { return contrasts_.cols(); }
 
  private:

@@ -50,7 +50,28 @@ class SupportSampler {
     return out;
   }
 
+  // Only the free coefficients are in doubt.
+  Inclusion run_without_terms() {
+    constexpr double kSweeps = 256;
+    Inclusion out;
+    out.probability.setZero(problem_.cols()), out.error = out.probability, out.mean = mode_.fit;
+    if (!settings_.wants_draws) return out;
+    approximation_.prepare();
+    target_.emplace(Target{approximation_.posterior(), approximation_.correction(), {}, {}, {}, 3});
+    for (Index c = 0; c < kChains; ++c) add_chain({});
+    advance(kWarmUpSweeps);
+    for (SupportChain& chain : chains_) chain.end_warm_up({});
+    advance(approximation_.correction() ? kSweeps : 1);
+    out.draws =
+        draw_coefficients(approximation_, problem_, chains_, settings_.wants_free_draws, seeds_);
+    return out;
+  }
+
  private:
+  void add_chain(const ChainStart& start) {
+    chains_.emplace_back(*target_, start, static_cast<uint64_t>(seeds_.index(Index{1} << 50)));
+  }
+
   void fill_working_set() {
     WorkingSet& set = approximation_.set();
     const Fit& fit = mode_.fit;
@@ -92,8 +113,7 @@ class SupportSampler {
     for (Index round = 1;; ++round) {
       target_.emplace(target_of(approximation_, modes_, chances));
       chains_.clear();
-      for (const ChainStart& start : starts)
-        chains_.emplace_back(*target_, start, static_cast<uint64_t>(seeds_.index(Index{1} << 50)));
+      for (const ChainStart& start : starts) add_chain(start);
       advance(settings_.effort * kWarmUpSweeps);
       // Where sweeps are cheap, more of them give a better centre.
       advance(pooled().sweeps / kChains * (usual_work() / 16 / work() - 1));
@@ -254,11 +274,9 @@ Inclusion sample_supports(const Problem& problem, const Mode& mode,
                           const InclusionSettings& settings, const Eigensolver& solve) {
   require(mode.family && mode.family->y.size() == problem.family->y.size() && mode.information > 0,
           "the mode does not match the problem");
-  if (settings.prior.max_size > 0 && problem.n_usable > 0)
-    return SupportSampler(problem, mode, settings).run(solve);
-  Inclusion out;
-  out.probability.setZero(problem.cols()), out.error = out.probability, out.mean = mode.fit;
-  return out;
+  SupportSampler sampler(problem, mode, settings);
+  const bool has_terms = settings.prior.max_size > 0 && problem.n_usable > 0;
+  return has_terms ? sampler.run(solve) : sampler.run_without_terms();
 }
 
 }  // namespace hsreg

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "hsreg/util/types.hpp"
+
 namespace hsreg {
 
 // The lowest point of a function with one valley, by golden sections down to `step`.
@@ -24,5 +26,12 @@ double golden_minimum(double low, double high, double step, Function&& f) {
   if (!(curvature > 0)) return left < right ? middle - step : middle + step;
   return middle + std::clamp(step * (left - right) / (2 * curvature), -step, step);
 }
+
+using Objective = std::function<double(const Vector&)>;
+
+// The lowest point of a smooth function of a few numbers within bounds, from the best of the starts,
+// by Newton's method on differences. The function should bend over distances of about one.
+Vector box_minimum(const std::vector<Vector>& starts, const Vector& low, const Vector& high,
+                   const Objective& f);
 
 }  // namespace hsreg

@@ -17,10 +17,12 @@ from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
 from hsreg._fit.facts import Facts
+from hsreg._fit.untuned.group_effects import Intercepts, Shared, shared_by
 from hsreg._fit.untuned.predictive import Predictive
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, read_table
+from hsreg._input.groups import as_groupings
 from hsreg._input.labels import (
     check_as_fitted,
     check_row_order,
@@ -247,14 +249,30 @@ class LinearModel(SelectorMixin, BaseEstimator):
             np.full(n_rows, offset) if np.isscalar(offset) else offset, "offset", n_rows
         )
 
-    def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
+    def _shared(self, X: MatrixLike, groups: Any, n_rows: int) -> Shared:
+        check_row_order(X, groups=groups)
+        if groups is not None and not self._facts.groups:
+            raise ValueError(
+                "The model has no intercepts for groups: it was fitted without them, or stored by "
+                "an earlier release. Leave groups out, or fit again with them."
+            )
+        fitted = [Intercepts(**each) for each in self._facts.groups]
+        return shared_by(fitted, as_groupings(groups, n_rows), self._facts.group_variance, n_rows)
+
+    def _linear_predictor(
+        self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None
+    ) -> Floats:
         """With more than two classes, it has a column for each."""
         rows, columns = self._rows_to_predict(X)
         coef = self.coef_ if columns is None else self.coef_[..., columns]
         eta = apply_coef(rows, coef if np.size(self.intercept_) > 1 else coef.ravel())
         eta = eta + self.intercept_
-        if self._facts.group_variance:
-            eta = self._family.over_groups(eta, self._facts.group_variance)
+        if self._facts.group_variance or groups is not None:
+            shared = self._shared(X, groups, len(eta))
+            known, unknown = shared.known, shared.unknown[:, None]
+            if eta.ndim == 1:
+                known, unknown = known[:, 0], unknown[:, 0]
+            eta = self._family.over_groups(eta + known, unknown)
         return (eta.T + self._offsets(X, offset, len(eta))).T
 
     def __sklearn_is_fitted__(self) -> bool:

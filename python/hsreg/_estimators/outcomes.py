@@ -30,6 +30,14 @@ class ContinuousOutcome(RegressorMixin, LinearModel):
         return float(super().score(X, y, sample_weight))
 
 
+def chances(eta: Floats) -> Floats:
+    return softmax(eta, axis=1) if eta.ndim == 2 else expit(np.outer(eta, [-1, 1]))
+
+
+def log_chances(eta: Floats) -> Floats:
+    return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
+
+
 class ClassOutcome(ClassifierMixin, LinearModel):
     _family = BINOMIAL
     class_weight: Any
@@ -51,18 +59,18 @@ class ClassOutcome(ClassifierMixin, LinearModel):
 
     def predict(self, X: MatrixLike) -> NDArray[Any]:
         """The most probable class for each row of X."""
-        eta = self.decision_function(X)
+        return self._likeliest(self.decision_function(X))
+
+    def _likeliest(self, eta: Floats) -> NDArray[Any]:
         return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
 
     def predict_proba(self, X: MatrixLike) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""
-        eta = self.decision_function(X)
-        return softmax(eta, axis=1) if eta.ndim == 2 else expit(np.outer(eta, [-1, 1]))
+        return chances(self.decision_function(X))
 
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """The logarithm of `predict_proba`."""
-        eta = self.decision_function(X)
-        return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
+        return log_chances(self.decision_function(X))
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of rows whose class is predicted."""

@@ -54,10 +54,12 @@ class SurvivalOutcome(LinearModel):
         Without `times`, each row gets a function of time, as in scikit-survival. After a fit with
         strata, `strata` gives each row's. Past the last event, a curve stays level.
         """
-        risk = self.predict(X)
         check_row_order(X, strata=strata)
-        assert self._facts.baseline is not None
-        baseline = Baseline(**self._facts.baseline)
+        return self._survival(self.predict(X), self._facts.baseline, times, strata)
+
+    @staticmethod
+    def _survival(risk: Floats, stored: Any, times: Any, strata: Any) -> NDArray[Any]:
+        baseline = Baseline(**stored)
         places = _known_strata(strata, baseline.strata, len(risk))
         if times is None:
             return baseline.curves(risk, places)

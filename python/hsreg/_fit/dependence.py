@@ -1,22 +1,12 @@
-"""Figures on rows that depend on each other, and the warning when that went unmodelled."""
+"""The warning that rows depend on each other in a way that went unmodelled."""
 
 import numpy as np
 
-from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._data.series import series_correlation
 from hsreg._model.families import Family
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
-
-
-def group_correlation(likelihood: _core.Family, eta: Floats, weights: Floats) -> float:
-    """The share of the working noise's variance that the rows of a group have in common."""
-    if not likelihood.group_variance:
-        return 0.0
-    information = likelihood.information(eta).sum() / (weights.sum() * len(eta) / len(weights))
-    ratio = likelihood.group_variance * information
-    return float(ratio / (1 + ratio))
 
 
 def notes_on_series(

@@ -28,7 +28,7 @@ class Facts:
     terms: Ints | None = None  # for each column, the first of its group
     supports: dict[str, Any] | None = None  # `SampledSupports` by field name
     baseline: dict[str, Any] | None = None  # `Baseline` by field name
-    group_variance: float = 0.0  # of the random intercepts, in the units of the linear predictor
+    group_variance: float = 0.0  # of all latent effects, in the units of the linear predictor
     draws: dict[str, Any] | None = None  # `CoefficientDraws` by field name
     gain: float | None = None  # the log evidence of the best mode over the empty one
     diagnostics: dict[str, Any] | None = None  # `Diagnostics` by field name, but for its notes
@@ -36,6 +36,8 @@ class Facts:
     n_associated: int | None = None  # features, one at a time; counted where few are claimed
     exposures: tuple[dict[str, Any], ...] = ()  # each `Effect` by field name
     predictive: dict[str, Any] | None = None  # `Predictive` by field name
+    groups: tuple[dict[str, Any], ...] = ()  # each column's `Intercepts` by field name
+    group_baseline: dict[str, Any] | None = None  # the `Baseline` beside known intercepts
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
-from hsreg._fit.dependence import group_correlation
 from hsreg._input.matrices import non_zero
 from hsreg._model.problem import Problem
 from hsreg._util.arguments import check_choice, check_count, check_positive
@@ -94,16 +93,25 @@ class Search:
         return 0.0 if problem.y_is_constant else scale
 
     @property
-    def group_variance(self) -> float:
-        """Of the random intercepts, in the units of the linear predictor."""
-        return self.best.family.group_variance * (self.best.sigma * self.problem.y_scale) ** 2
+    def variances(self) -> Floats:
+        """Of each factor's intercepts and then of any level, in the linear predictor's units."""
+        return self.best.family.variances * (self.best.sigma * self.problem.y_scale) ** 2
 
     @property
-    def group_correlation(self) -> float:
-        if not self.best.family.is_correlated:
-            return 0.0
-        eta = self.problem.core.eta(self.best.fit)
-        return group_correlation(self.best.family, eta, self.problem.rows.weights)
+    def level_variance(self) -> float:
+        return float(self.variances[-1]) if self.best.family.carry else 0.0
+
+    @cached_property
+    def shares(self) -> tuple[float, float]:
+        """Of the working noise's variance: the groups' share, and the level's of what is left."""
+        fitted, problem, rows = self.best.family, self.problem, self.problem.rows
+        if not fitted.variances.any():
+            return 0.0, 0.0
+        eta = fitted.with_effects(problem.core.eta(self.best.fit))
+        information = problem.model.family.rows_like(fitted, rows.y, rows.weights).information(eta)
+        ratios = fitted.variances * information.sum() / (rows.weights.sum() * problem.outputs)
+        level = ratios[-1] if fitted.carry else 0.0
+        return float((ratios.sum() - level) / (1 + ratios.sum())), float(level / (1 + level))
 
     @property
     def tau(self) -> float:

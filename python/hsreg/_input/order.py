@@ -58,7 +58,7 @@ def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats
         raise ValueError(
             f"Rows {row_number(earlier[tied[0]])} and {row_number(later[tied[0]])} have the same "
             "order, in one series. If they belong to different subjects, pass groups; otherwise "
-            "average them."
+            "combine them, or give each its own time."
         )
     if len(steps):
         previous[later] = earlier

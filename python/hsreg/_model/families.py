@@ -103,9 +103,10 @@ class Family(ABC):
 
     def core_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
         """The same, with the tails, the dispersion and the rows' correlation of a fitted one."""
-        return fitted.around(self._rows_like(fitted, y, weights))
+        return fitted.around(self.rows_like(fitted, y, weights))
 
-    def _rows_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
+    def rows_like(self, fitted: _core.Family, y: NDArray[Any], weights: Floats) -> _core.Family:
+        """The same, for independent rows."""
         return self.core(y, weights)
 
     def likelihood_name(self, fitted: _core.Family) -> str:
@@ -124,8 +125,8 @@ class Family(ABC):
             raise ValueError(f'This model has intervals only for {what}. Pass of="mean".')
         return is_asked
 
-    def over_groups(self, eta: Floats, variance: float) -> Floats:
-        """The linear predictor of the mean response over random intercepts of this variance."""
+    def over_groups(self, eta: Floats, variance: Floats | float) -> Floats:
+        """The linear predictor of the mean response over latent effects of this variance."""
         return eta
 
     @abstractmethod
@@ -171,7 +172,7 @@ class Gaussian(Family):
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.gaussian(y, weights)
 
-    def _rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+    def rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         if np.isinf(fitted.tail_df):
             return self.core(y, weights)
         return _core.student(y, weights, fitted.tail_df, fitted.scale, fitted.scale, fitted.skew)
@@ -214,7 +215,7 @@ class Binomial(Family):
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.binomial(y, weights)
 
-    def over_groups(self, eta: Floats, variance: float) -> Floats:
+    def over_groups(self, eta: Floats, variance: Floats | float) -> Floats:
         # The logistic is close to a normal distribution function (Zeger, Liang and Albert 1988).
         # Among more classes, a log odds is the difference of two intercepts.
         of_log_odds = variance * eta.ndim
@@ -267,13 +268,13 @@ class Poisson(Family):
     def core(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, 0.0, False)
 
-    def _rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+    def rows_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, fitted.overdispersion, False)
 
     def likelihood_name(self, fitted: _core.Family) -> str:
         return "negative binomial" if fitted.overdispersion > 0 else "poisson"
 
-    def over_groups(self, eta: Floats, variance: float) -> Floats:
+    def over_groups(self, eta: Floats, variance: Floats | float) -> Floats:
         return eta + variance / 2
 
     def mean(self, eta: Floats) -> Floats:

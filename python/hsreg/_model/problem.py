@@ -10,7 +10,7 @@ from scipy import sparse
 from hsreg import _core
 from hsreg._data.cross_products import Condensed, Factored, reduce_rows
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import bad_column_error
+from hsreg._input.matrices import apply_coef, bad_column_error
 from hsreg._input.names import Names
 from hsreg._model.families import Family, Trait
 from hsreg._model.free_columns import free_columns
@@ -252,6 +252,13 @@ class Problem:
             return features, values, np.zeros(values.shape[:-1])
         shift = np.concatenate([self.shift[columns], self.free.shift])
         return features, values, self.y_shift + self.y_scale * free[..., 0] - values @ shift
+
+    def eta_of(self, coef: Floats, intercept: Any) -> Floats:
+        """The core's linear predictor, from the result of `full_coef`."""
+        eta = (apply_coef(self.rows.X, coef) + intercept - self.y_shift) / self.y_scale
+        if (contrasts := self.model.family.contrasts) is not None:
+            return (eta @ contrasts).ravel("F")
+        return np.where(self.rows.weights > 0, eta + self.rows.offset, 0)
 
     def full_coef(self, fit: _core.Fit) -> tuple[Floats, Any]:
         """One core fit as a coefficient for every feature, and the intercept; or for each class."""

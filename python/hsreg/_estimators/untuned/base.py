@@ -21,15 +21,17 @@ from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.search import Mode, SearchSettings
 from hsreg._fit.untuned.claims import CredibleSet
 from hsreg._fit.untuned.driver import UntunedFit, fit_untuned
+from hsreg._fit.untuned.group_effects import Intercepts
 from hsreg._fit.untuned.noise import NoiseOptions
 from hsreg._fit.untuned.posterior import ChainSettings
 from hsreg._fit.untuned.report import Diagnostics
 from hsreg._fit.untuned.subjects import StudyDesign
+from hsreg._input.groups import Grouping, as_groupings
 from hsreg._input.labels import row_labels
 from hsreg._input.matrices import non_zero
 from hsreg._input.order import as_times
 from hsreg._input.structure import as_prior_weights
-from hsreg._input.vectors import as_codes
+from hsreg._model.matched import Matched
 from hsreg._model.priors import with_prior
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_choice, check_fraction
@@ -43,7 +45,7 @@ from hsreg._util.typing import Floats, Mask, MatrixLike, Seed
 class Study:
     """What `fit` was told of the rows, beside X, y, their weights and their offsets."""
 
-    groups: ArrayLike | None = None
+    groups: tuple[Grouping, ...] = ()
     order: ArrayLike | None = None
     strata: ArrayLike | None = None
     entry: ArrayLike | None = None
@@ -84,6 +86,7 @@ class Untuned(LinearModel):
         """`fit` without its warnings, for a caller that goes on from the inner results."""
         rows, model, classes = read_rows(self, X, y, sample_weight, **per_row)
         per_row.pop("offset", None)
+        per_row["groups"] = as_groupings(per_row.get("groups"), len(rows.y))
         labels = row_labels(y) if row_labels(X) is None else row_labels(X)
         return self._fit_read(rows, model, Study(**per_row, classes=classes, row_labels=labels))
 
@@ -102,9 +105,10 @@ class Untuned(LinearModel):
         if isinstance(data, Rows):
             n, classes = len(data.weights), study.classes
             design = StudyDesign(
-                groups=None if study.groups is None else as_codes(study.groups, "groups", n)[1],
+                groups=study.groups,
                 times=None if study.order is None else as_times(study.order, n),
                 literal=literal,
+                is_matched=isinstance(model.family, Matched),
                 class_factors=None if literal else self._class_factors(data, classes),
             )
             data, options = (
@@ -135,6 +139,9 @@ class Untuned(LinearModel):
             weights = self._encoding.expand(given)
         n_columns = len(self._encoding.expand(np.empty(self.n_features_in_)))
         return with_prior(model, n_columns, weights, self.expected_features)
+
+    def _store_reference(self, fit: UntunedFit) -> None:
+        """For a likelihood that has no intercept: what predictions need beside ``coef_``."""
 
     def _add_notes(self, notes: list[Note]) -> None:
         self._facts = replace(self._facts, notes=(*notes, *self._facts.notes))
@@ -173,6 +180,16 @@ class Untuned(LinearModel):
             ).copy()
         notes = (*self._encoding.notes, *notes_on_results(self._results), *self._facts.notes)
         return Diagnostics(notes, **figures)
+
+    @property
+    def group_effects_(self) -> dict[Any, Any]:
+        """By label, each group's ``intercept`` and its ``sd``, as a named pair.
+
+        If `groups` had several columns, this holds such a dict for each, by its name or position.
+        """
+        check_is_fitted(self)
+        columns = {each["name"]: Intercepts(**each).by_label() for each in self._facts.groups}
+        return next(iter(columns.values())) if len(columns) == 1 else columns
 
     def _selected_coef(self) -> Mask:
         best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)

@@ -1,13 +1,28 @@
 """Selection without tuning, for classes."""
 
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
 
-from hsreg._estimators.outcomes import ClassOutcome
-from hsreg._estimators.untuned.base import Untuned
+from hsreg._data.rows import Rows
+from hsreg._estimators.outcomes import ClassOutcome, chances, log_chances
+from hsreg._estimators.untuned.base import Study, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._estimators.untuned.intervals import prediction_intervals
+from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._fit.untuned.noise import NoiseOptions
+from hsreg._input.matrices import apply_coef
+from hsreg._model.matched import (
+    Matched,
+    check_free_columns,
+    in_sets,
+    notes_on_matching,
+    sample_intercept,
+)
+from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
@@ -49,6 +64,9 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
     array([3, 7])
     """
 
+    # A fit that drops the strata is wrong, so routing sends them without being asked.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"strata": True}
+
     def __init__(
         self,
         *,
@@ -82,14 +100,86 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        order: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
     ) -> Self:
-        """Fit to any labels. Rows with the same value of `groups` share a random intercept."""
-        self._fit_rows(X, y, sample_weight, groups=groups)
+        """Fit to any labels.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or data frame
+        y, sample_weight : array of shape (n_samples,)
+        groups : array or data frame, optional
+            Rows with the same value share a random intercept. It may have several columns, nested
+            or crossed.
+        order : array of shape (n_samples,), optional
+            Each row's time, as numbers or dates. It adds a level that drifts, within any groups.
+        strata : array of shape (n_samples,), optional
+            Matched sets of cases and controls, for conditional logistic regression.
+        """
+        self._fit_rows(X, y, sample_weight, groups=groups, order=order, strata=strata)
         return self._warned()
 
-    def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
+    def decision_function(self, X: MatrixLike, groups: Any = None) -> Floats:
+        """The log odds of ``classes_[1]`` for each row of X; for more classes, a score for each.
+
+        A row is in its own group if the fit saw that one, and otherwise in a new one.
+        """
+        return self._linear_predictor(X, groups=groups)
+
+    def predict(self, X: MatrixLike, groups: Any = None) -> NDArray[Any]:
+        """The most probable class for each row of X."""
+        return self._likeliest(self.decision_function(X, groups))
+
+    def predict_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
+        """The probability of each of ``classes_``: shape (row, class)."""
+        return chances(self.decision_function(X, groups))
+
+    def predict_log_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
+        """The logarithm of `predict_proba`."""
+        return log_chances(self.decision_function(X, groups))
+
+    def predict_interval(
+        self, X: MatrixLike, level: float = 0.95, *, of: str = "mean", groups: Any = None
+    ) -> Floats:
         """Central intervals for the probability of ``classes_[1]``: shape (row, 2).
 
         With more than two classes, they are for each class's: shape (row, class, 2).
         """
-        return prediction_intervals(self, X, level, of)
+        check_is_fitted(self)
+        if self._facts.has_strata:
+            raise ValueError(
+                "Matched sets give odds ratios, and no probability that an interval could hold. "
+                "See credible_interval()."
+            )
+        return prediction_intervals(self, X, level, of, groups)
+
+    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
+        has_two = model.family.contrasts is None
+        if study.strata is None:
+            notes = notes_on_matching(rows, study.groups) if has_two else []
+        elif not has_two:
+            raise ValueError(
+                "strata needs two classes, cases and controls. Pass the sets as groups."
+            )
+        elif study.groups or study.order is not None or self.class_weight is not None:
+            raise ValueError(
+                "strata removes all that a set's rows share, and the share of cases too. Leave "
+                "groups, order and class_weight out."
+            )
+        else:
+            rows, notes = in_sets(rows, study.strata)
+            check_free_columns(rows, model)
+            model = replace(model, family=Matched(), intercept=True)
+        fit = self._fit_untuned(rows, model, NoiseOptions(), study)
+        self._store_reference(fit)
+        self._add_notes(notes)
+        return fit
+
+    def _store_reference(self, fit: UntunedFit) -> None:
+        if isinstance(fit.search.problem.model.family, Matched):
+            rows = fit.data
+            assert isinstance(rows, Rows)
+            intercept = sample_intercept(rows, apply_coef(rows.X, self.coef_[0]))
+            self.intercept_ = np.array([intercept * self.fit_intercept])
+            self._facts = replace(self._facts, has_strata=True, predictive=None)

@@ -1,16 +1,20 @@
 """Selection without tuning, for a time to an event."""
 
+from dataclasses import replace
 from typing import Any, Self
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Study, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._estimators.untuned.intervals import prediction_intervals
+from hsreg._fit.survival import fit_baseline
 from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.noise import NoiseOptions
+from hsreg._input.matrices import apply_coef
+from hsreg._model.cox import Cox
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -89,7 +93,8 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         y : structured array, data frame or array of shape (n_samples, 2)
             The time, and whether the event was seen then, in either order.
         sample_weight, groups : array of shape (n_samples,), optional
-            Rows with the same value of `groups` share a random intercept.
+            Rows with the same value of `groups` share a random intercept. It may have several
+            columns, nested or crossed.
         strata : array of shape (n_samples,), optional
             Each stratum has its own baseline hazard.
         entry : array of shape (n_samples,), optional
@@ -98,18 +103,59 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         self._fit_rows(X, y, sample_weight, groups=groups, strata=strata, entry=entry)
         return self._warned()
 
-    def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
+    def predict(self, X: MatrixLike, groups: Any = None) -> Floats:
+        """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event.
+
+        Each of the `groups` that the fit saw adds its intercept.
+        """
+        return self._linear_predictor(X, groups=groups)
+
+    def predict_survival_function(
+        self,
+        X: MatrixLike,
+        times: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> NDArray[Any]:
+        """The probability of no event up to and including each of `times`: shape (row, time).
+
+        Without `times`, each row gets a function of time, as in scikit-survival. After a fit with
+        strata, `strata` gives each row's. Each of the `groups` that the fit saw has its own hazard.
+        Past the last event, a curve stays level.
+        """
+        out = super().predict_survival_function(X, times, strata)
+        if (is_seen := self._shared(X, groups, len(out)).doubt > 0).any():
+            own = self._survival(self.predict(X, groups), self._facts.group_baseline, times, strata)
+            out[is_seen] = own[is_seen]
+        return out
+
+    def predict_interval(
+        self, X: MatrixLike, level: float = 0.95, *, of: str = "mean", groups: Any = None
+    ) -> Floats:
         """Central intervals for the relative hazard ``exp(predict(X))``: shape (row, 2).
 
         It is relative to a row of zeros. To compare two rows, pass their difference.
         """
-        return prediction_intervals(self, X, level, of)
+        return prediction_intervals(self, X, level, of, groups)
 
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         rows, labels = self._designed(rows, study.strata, study.entry)
         fit = self._fit_untuned(rows, model, NoiseOptions(), study)
         self._store_baseline(rows, labels)
+        self._store_reference(fit)
         return fit
+
+    def _store_reference(self, fit: UntunedFit) -> None:
+        rows, subjects, facts = fit.data, fit.noise.subjects, self._facts
+        assert isinstance(rows, Rows) and subjects is not None and facts.baseline is not None
+        if self._needs_only_support:
+            self._store_baseline(rows, facts.baseline["strata"])
+        if facts.groups:
+            risk = apply_coef(rows.X, self.coef_)
+            for own, grouping in zip(facts.groups, subjects.design.groups, strict=True):
+                risk = risk + own["means"][grouping.codes, 0]
+            baseline = fit_baseline(Cox(self.ties), rows, risk, facts.baseline["strata"])
+            self._facts = replace(self._facts, group_baseline=dict(vars(baseline)))
 
     def _details(self) -> str:
         return f"tau {self.tau_:.3g}"

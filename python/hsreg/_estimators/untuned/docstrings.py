@@ -66,6 +66,8 @@ _PARTS = {
         The posterior probability that each column matters.
     background_share_ : float
         The background's share of the variance.
+    group_effects_ : dict
+        By label, each group's intercept and its sd; for several columns of groups, a dict of those.
     diagnostics_ : Diagnostics
         The likelihood that was chosen, each probability's Monte Carlo error, and coded notes.
     tau_ : float

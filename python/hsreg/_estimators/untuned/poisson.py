@@ -88,13 +88,22 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        order: ArrayLike | None = None,
     ) -> Self:
         """Fit to counts. `offset` is added to the log rate: pass the log of the exposure.
 
-        Rows with the same value of `groups` share a random intercept.
+        Rows with the same value of `groups` share a random intercept; it may have several columns.
+        `order` has each row's time, and adds a level that drifts, within any groups.
         """
-        self._fit_rows(X, y, sample_weight, offset=offset, groups=groups)
+        self._fit_rows(X, y, sample_weight, offset=offset, groups=groups, order=order)
         return self._warned()
+
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None) -> Floats:
+        """The expected count for each row of X: in its group if the fit saw that, or a new one.
+
+        With ``offset=0`` it is that of unit exposure.
+        """
+        return self._family.mean(self._linear_predictor(X, offset, groups))
 
     def predict_interval(
         self,
@@ -103,13 +112,14 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         *,
         of: str = "observation",
         offset: ArrayLike | None = None,
+        groups: Any = None,
     ) -> Floats:
         """Central intervals for a new count at each row of X: shape (row, 2).
 
         Their ends are whole numbers and belong to them, so small counts are covered more often than
         `level` says. With ``of="mean"`` they are for the expected count.
         """
-        return prediction_intervals(self, X, level, of, offset)
+        return prediction_intervals(self, X, level, of, groups, offset)
 
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         options = NoiseOptions()

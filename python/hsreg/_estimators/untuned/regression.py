@@ -54,7 +54,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     intercept_ : float
         In the units of y.
     sigma_ : float
-        The noise sd, or the scale of Student's t.
+        The noise sd, or the scale of Student's t. With ``order``, it includes the drifting level.
     noise_df_ : float
         Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
     outliers_ : ndarray of bool, shape (n_samples,)
@@ -117,9 +117,9 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     ) -> Self:
         """Fit to an array, sparse matrix, data frame, PLINK file or Dask collection.
 
-        Rows with the same value of `groups` share a random intercept. `order` has each row's time,
-        as numbers or dates, and makes the noise autoregressive, within any groups. A fit on tall
-        Dask data has normal noise and independent rows.
+        Rows with the same value of `groups` share a random intercept; it may have several columns,
+        nested or crossed. `order` has each row's time, as numbers or dates, and adds a level that
+        drifts, within any groups. A fit on tall Dask data has normal noise and independent rows.
         """
         self._fit_rows(X, y, sample_weight, groups=groups, order=order)
         return self._warned()
@@ -192,15 +192,19 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         self._add_notes(notes)
         return self._warned()
 
+    def predict(self, X: MatrixLike, groups: Any = None) -> Floats:
+        """The expected response of each row: in its group if the fit saw that, or a new one."""
+        return self._linear_predictor(X, groups=groups)
+
     def predict_interval(
-        self, X: MatrixLike, level: float = 0.95, *, of: str = "observation"
+        self, X: MatrixLike, level: float = 0.95, *, of: str = "observation", groups: Any = None
     ) -> Floats:
         """Central intervals for a new y at each row of X: shape (row, 2).
 
         With ``of="mean"`` they are for its expected value. They come from the whole posterior, so
         their centres are the average's predictions, and not quite the best sparse model's.
         """
-        return prediction_intervals(self, X, level, of)
+        return prediction_intervals(self, X, level, of, groups)
 
     def _fit_rows(
         self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any
@@ -235,7 +239,9 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     ) -> UntunedFit:
         options = options or noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
         fit = self._fit_untuned(data, model, options, study or Study())
-        self.sigma_ = options.known_scale or fit.search.noise_scale
+        self.sigma_ = float(
+            np.hypot(options.known_scale or fit.search.noise_scale, fit.search.level_variance**0.5)
+        )
         self.noise_df_, self.outliers_ = fit.search.best.family.tail_df, np.zeros(0, bool)
         return fit
 

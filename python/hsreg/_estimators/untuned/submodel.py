@@ -152,13 +152,20 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._predictor
 
-    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
+    @property
+    def group_effects_(self) -> dict[Any, Any]:
+        """As the estimator's, beside the chosen features alone."""
+        return dict(self._fitted.group_effects_)
+
+    def predict(
+        self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None
+    ) -> NDArray[Any]:
         """As the estimator's, from the chosen features alone.
 
         X needs no other columns. Named ones may come in any order. Without names, X has all of the
         fit's columns, or else just the chosen ones in the order of ``get_feature_names_out()``.
         """
-        return self._fitted.predict(X, **self._given("predict", offset=offset))
+        return self._fitted.predict(X, **self._given("predict", offset=offset, groups=groups))
 
     def predict_interval(
         self,
@@ -167,32 +174,37 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         *,
         of: str | None = None,
         offset: ArrayLike | None = None,
+        groups: Any = None,
     ) -> Floats:
         """As the estimator's, from the chosen features alone, and wider for what they leave out."""
-        given = self._given("predict_interval", of=of, offset=offset)
+        given = self._given("predict_interval", of=of, offset=offset, groups=groups)
         return self._fitted.predict_interval(X, level, **given)
 
     @available_if(_has("predict_proba"))
-    def predict_proba(self, X: MatrixLike) -> Floats:
+    def predict_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""
-        return self._fitted.predict_proba(X)
+        return self._fitted.predict_proba(X, groups)
 
     @available_if(_has("predict_log_proba"))
-    def predict_log_proba(self, X: MatrixLike) -> Floats:
+    def predict_log_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The logarithm of `predict_proba`."""
-        return self._fitted.predict_log_proba(X)
+        return self._fitted.predict_log_proba(X, groups)
 
     @available_if(_has("decision_function"))
-    def decision_function(self, X: MatrixLike) -> Floats:
+    def decision_function(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The log odds of ``classes_[1]``; for more classes, a score for each."""
-        return self._fitted.decision_function(X)
+        return self._fitted.decision_function(X, groups)
 
     @available_if(_has("predict_survival_function"))
     def predict_survival_function(
-        self, X: MatrixLike, times: ArrayLike | None = None, strata: ArrayLike | None = None
+        self,
+        X: MatrixLike,
+        times: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        groups: Any = None,
     ) -> NDArray[Any]:
         """The probability of no event up to and including each of `times`: shape (row, time)."""
-        return self._fitted.predict_survival_function(X, times, strata)
+        return self._fitted.predict_survival_function(X, times, strata, groups)
 
     def score(
         self,
@@ -205,6 +217,10 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         entry: ArrayLike | None = None,
     ) -> float:
         """As the estimator's: R squared, accuracy or concordance."""
+        if not self._fitted._family.couples_rows:
+            strata = (
+                None  # routing sends a matched fit's here too, and accuracy has no use for them
+            )
         given = self._given(
             "score", sample_weight=sample_weight, offset=offset, strata=strata, entry=entry
         )

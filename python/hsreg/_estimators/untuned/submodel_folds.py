@@ -46,7 +46,9 @@ def cross_validate(
     rows, subjects = fit.data, fit.noise.subjects
     if not isinstance(rows, Rows) or subjects is None:
         raise ValueError("cv needs the rows in memory, not tall Dask data. Call X.compute().")
-    groups, times = subjects.design.groups, subjects.design.times
+    groups, times = subjects.cluster if subjects.are_given else None, subjects.design.times
+    if subjects.design.is_matched:
+        groups = rows.y["stratum"]
     if groups is None and times is not None and isinstance(cv, int | np.integer):
         # Neighbours in time would give each other away, so each fold is one stretch.
         groups = np.argsort(np.argsort(times, kind="stable")) * cv // len(times)

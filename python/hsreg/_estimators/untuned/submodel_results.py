@@ -10,10 +10,10 @@ import numpy as np
 from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators.summaries import coef_columns
-from hsreg._estimators.survival import SurvivalOutcome
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.search import Mode, as_mode
 from hsreg._fit.untuned.driver import UntunedFit
+from hsreg._fit.untuned.group_effects import intercepts_of
 from hsreg._fit.untuned.predictive import Predictive
 from hsreg._fit.untuned.predictive_fit import for_submodel
 from hsreg._fit.untuned.submodels import novelty_of
@@ -36,10 +36,10 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
     if facts.predictive is not None:
         own = for_submodel(Predictive(**facts.predictive), problem, chosen, novelty_of(fit))
         facts = replace(facts, predictive=dict(vars(own)))
-    model._store(*problem.full_coef(chosen), facts, getattr(average, "classes_", None))
-    if isinstance(model, SurvivalOutcome):
-        assert isinstance(fit.data, Rows) and average._facts.baseline is not None
-        model._store_baseline(fit.data, average._facts.baseline["strata"])
+    coef, intercept = problem.full_coef(chosen)
+    facts = replace(facts, groups=intercepts_of(fit.search, fit.noise, coef, intercept))
+    model._store(coef, intercept, facts, getattr(average, "classes_", None))
+    model._store_reference(fit)
     order = model._encoding.input_positions(chosen.columns[:: problem.outputs] // problem.outputs)
     return model, order[model.get_support()[order]]  # a sign may have held one at zero
 

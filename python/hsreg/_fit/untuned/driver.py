@@ -12,6 +12,7 @@ from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, polished
 from hsreg._fit.untuned.estimates import at_the_mean, average, polish, posterior_mean
 from hsreg._fit.untuned.exposures import Adjustment, adjust_exposures
+from hsreg._fit.untuned.group_effects import intercepts_of
 from hsreg._fit.untuned.intervals import CoefficientDraws
 from hsreg._fit.untuned.noise import NoiseModel, NoiseOptions, choose_noise
 from hsreg._fit.untuned.posterior import ChainSettings, Posterior, sample_posterior
@@ -106,7 +107,8 @@ def fit_untuned(
             fit, adjust_exposures(answer, noise, posterior, searching, sampling), sampling
         )
         watch.lap("exposures")
-    return fit
+    groups = intercepts_of(answer, noise, fit.coef, fit.intercept)
+    return replace(fit, facts=replace(fit.facts, groups=groups))
 
 
 def _adjusted(fit: UntunedFit, adjustment: Adjustment, sampling: ChainSettings) -> UntunedFit:

@@ -107,10 +107,10 @@ def at_the_mean(found: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:
 
 
 def _residuals(found: Search, rows: Rows, fit: _core.Fit) -> Floats:
-    """Less the best mode's random intercepts."""
+    """Less the best mode's latent effects."""
     core, best = found.problem.core, found.best
     at_mode = core.eta(best.peak)
-    return rows.y - core.eta(fit) - (best.family.with_intercepts(at_mode) - at_mode)
+    return rows.y - core.eta(fit) - (best.family.with_effects(at_mode) - at_mode)
 
 
 def _reweighted(found: Search, chains: _core.Inclusion, rows: Rows) -> _core.Fit:

@@ -14,6 +14,7 @@ from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, plain_modes, search
 from hsreg._fit.untuned import outliers, skew
 from hsreg._fit.untuned.subjects import StudyDesign, Subjects, find_subjects
+from hsreg._input.groups import as_groupings
 from hsreg._input.matrices import dense_columns
 from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem, SeparationError, TooFewSamples
@@ -63,16 +64,17 @@ def choose_noise(
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.is_plain)
-    if subjects.share_one_outcome(data) or subjects.has_few_replicates:
-        subjects = subjects.as_single()
+    subjects = (
+        subjects.as_single() if subjects.has_few_replicates else subjects.with_one_outcome(data)
+    )
     noise, found = _for_subjects(subjects, data, model, options, settings)
-    if noise.dependence is None or options.design.times is not None:
+    if noise.dependence is None or options.design.times is not None or subjects.clusters_are_single:
         return noise, found
-    if not subjects.are_given and not found.group_variance:
+    if not subjects.are_given and not found.variances.any():
         # The clusters were only alike in X, as the runs of a designed experiment are.
         apart = replace(subjects, cluster=np.arange(len(subjects.cluster)))
         return _for_subjects(apart, data, model, options, settings)
-    if found.group_correlation < _NOTABLE_CORRELATION:
+    if found.shares[0] < _NOTABLE_CORRELATION:
         return noise, found
     return _as_replicates(found, subjects, data, model, options, settings) or (noise, found)
 
@@ -205,13 +207,11 @@ def search_alike(noise: NoiseModel, y: Floats, model: Model, settings: SearchSet
     rows, subjects = noise.weighted_rows or noise.rows, noise.subjects
     assert rows is not None and subjects is not None
     if not subjects.has_clusters and rows.y.dtype.names and rows.y["stratum"].any():
-        design = replace(subjects.design, groups=rows.y["stratum"])
-        subjects = replace(subjects, design=design, cluster=rows.y["stratum"])
+        strata = rows.y["stratum"]
+        design = replace(subjects.design, groups=as_groupings(strata, len(strata)))
+        subjects = replace(subjects, design=design, cluster=strata)
     rows = replace(rows, y=y, offset=np.zeros(len(y)))
-    own = _with_weights(
-        NoiseModel(None, subjects.as_single() if subjects.share_one_outcome(rows) else subjects),
-        rows,
-    )
+    own = _with_weights(NoiseModel(None, subjects.with_one_outcome(rows)), rows)
     assert own.rows is not None
     return search_under(own, own.rows, replace(model, condense=subjects.is_plain), settings)
 

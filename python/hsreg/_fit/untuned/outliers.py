@@ -36,11 +36,11 @@ def linear_residuals(problem: Problem, fit: _core.Fit, rows: Rows) -> Floats:
 
 
 def residuals_of(found: Search, rows: Rows) -> Floats:
-    """Those of the best mode, less any random intercepts."""
+    """Those of the best mode, less any latent effects."""
     problem, best = found.problem, found.best
     if problem.is_condensed:
         return linear_residuals(problem, best.peak, rows)
-    fitted = best.family.with_intercepts(problem.core.eta(best.peak))
+    fitted = best.family.with_effects(problem.core.eta(best.peak))
     return (problem.in_core_units(rows).y - fitted) * problem.y_scale
 
 
@@ -56,11 +56,7 @@ def outlying_rows(found: Search, rows: Rows) -> Mask:
 
 def may_hide_some(found: Search, rows: Rows) -> bool:
     """Whether a search under Student's t could win. Saying no only saves its time."""
-    residuals = residuals_of(found, rows)
-    if found.best.family.carry:  # the score is a filter that undoes the autoregression
-        eta = found.problem.core.eta(found.best.peak)
-        residuals = found.best.family.score(eta) / np.sqrt(np.where(rows.weights, rows.weights, 1))
-    if _has_heavy_tails(residuals, rows.weights):
+    if _has_heavy_tails(residuals_of(found, rows), rows.weights):
         return True
     least_rows = min(_FEW_ROWS, rows.weights.sum() / 8)
     blocks = _deviations(rows, found.features)

@@ -23,7 +23,8 @@ def assess_counts(
     if known is not None:
         found = search_under(replace(noise, known_scale=None), rows, found.problem.model, settings)
     problem, excess, used = found.problem, found.best.family.overdispersion, rows.weights > 0
-    mean = np.maximum(np.exp(problem.core.eta(found.best.peak)[used]), 1e-300)
+    eta = found.best.family.with_effects(problem.core.eta(found.best.peak))
+    mean = np.maximum(np.exp(eta[used]), 1e-300)
     squares = rows.weights[used] @ ((rows.y[used] - mean) ** 2 / mean)
     dispersion = float(squares / max(1.0, problem.dof - len(found.features)))
     if excess == 0 or (known is not None and dispersion < _NOTABLE_EXCESS * known**2):

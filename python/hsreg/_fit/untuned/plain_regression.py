@@ -10,7 +10,7 @@ from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.sandwich import group_sums, sd_factors
 from hsreg._model.families import Trait
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
 _WIDEST_SD = 3  # of a covariate's effect for each of its sds, as in the core: data may be separable
 _JITTER = 1e-10  # of a column's information: covariates may be collinear
@@ -50,9 +50,9 @@ def regress(found: Search, noise: NoiseModel, wanted: Floats, others: Floats | N
             return model.family.core(of.y, of.weights)
         return model.family.core_like(best.family, of.y, of.weights)
 
-    start: Floats = np.zeros(len(ridge))
+    start = np.zeros(len(ridge))
     if found.has_heavy_tails and others is not None:  # a t has several modes
-        start = np.linalg.lstsq(design, problem.core.eta(best.peak), rcond=1e-7)[0]
+        start += np.linalg.lstsq(design, problem.core.eta(best.peak), rcond=1e-7)[0]
     coef, inverse = _newton(likelihood(weighted), design, offset, ridge, start)
     own = (np.arange(d)[:, None] * columns.shape[1] + np.arange(m)).ravel()
     root, dof = np.zeros((0, d * m)), np.full(m, np.inf)
@@ -126,17 +126,19 @@ def _errors(
     values, vectors = np.linalg.eigh(variance * _information_share(likelihood, eta) * covariance)
     root = (vectors * np.sqrt(values.clip(0))).T * (not problem.y_is_constant)
     root *= sd_factors(found, noise, likelihood, eta, influence, np.sqrt(variance))
-    if (units := noise.subjects.independent_units()) is None:
-        return root, np.full(influence.shape[1], dof)
+    dofs = np.full(influence.shape[1], dof)
+    for units in (each.codes for each in noise.subjects.units() if each.are_groups):
+        # Satterthwaite's rule: a contrast between groups has only so many of them to go by.
+        n_constant = (_between(columns, units, weights) > 0.99).sum()
+        spare = max(len(np.unique(units[weights > 0])) - n_constant, 1)
+        share = _between(influence, units, weights)
+        dofs = np.minimum(dofs, 1 / (share**2 / spare + (1 - share) ** 2 / dof + 1e-300))
+    return root, dofs
 
-    def between(values: Floats) -> Floats:
-        """The share of each column's variation that lies between the groups."""
-        own = np.resize(weights, len(values))[:, None]
-        codes = (np.arange(len(values)) // len(units)) * len(units) + np.resize(units, len(values))
-        explained = group_sums(codes, own * values) ** 2 / group_sums(codes, own).clip(1e-300)
-        return np.asarray(explained.sum(axis=0) / (own * values**2).sum(axis=0).clip(1e-300))
 
-    # Satterthwaite's rule: a contrast between groups has only so many of them to go by.
-    spare = max(len(np.unique(units[weights > 0])) - (between(columns) > 0.99).sum(), 1)
-    share = between(influence)
-    return root, 1 / (share**2 / spare + (1 - share) ** 2 / dof + 1e-300)
+def _between(values: Floats, units: Ints, weights: Floats) -> Floats:
+    """The share of each column's variation that lies between the groups."""
+    own = np.resize(weights, len(values))[:, None]
+    codes = (np.arange(len(values)) // len(units)) * len(units) + np.resize(units, len(values))
+    explained = group_sums(codes, own * values) ** 2 / group_sums(codes, own).clip(1e-300)
+    return np.asarray(explained.sum(axis=0) / (own * values**2).sum(axis=0).clip(1e-300))

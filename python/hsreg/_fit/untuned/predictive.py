@@ -67,16 +67,23 @@ class Predictive:
         own = [(self._deviations(block)[:, 0] ** 2).mean(axis=0) for block in self._blocks(X)]
         return np.concatenate(own) + self.other_variance
 
-    def class_bounds(self, X: MatrixLike, levels: Floats, flattening: float) -> Floats:
-        """Of each of several classes' probability: shape (row, class, level)."""
-        contrasts, out = Multinomial(len(self.coef)).contrasts, []
+    def class_bounds(
+        self, X: MatrixLike, centres: Floats, doubt: Floats, flattening: Floats, levels: Floats
+    ) -> Floats:
+        """Of each of several classes' probability: shape (row, class, level).
+
+        For each row, `doubt` is a further variance, and `flattening` a factor on its scores.
+        """
+        contrasts, out, first = Multinomial(len(self.coef)).contrasts, [], 0
         shape = (len(self.starts) - 1) // contrasts.shape[1], contrasts.shape[1], 1
-        others = np.sqrt(self.other_variance) * np.random.default_rng(0).normal(size=shape)
-        centres = self.centres(X)
+        normals, sds = (
+            np.random.default_rng(0).normal(size=shape),
+            np.sqrt(self.other_variance + doubt),
+        )
         for block in self._blocks(X):
-            own, centres = np.split(centres, [len(block)])
-            eta = own.T + contrasts @ (self._deviations(block) + others)
-            out.append(np.quantile(softmax(flattening * eta, axis=1), levels, axis=0).T)
+            own, first = slice(first, first + len(block)), first + len(block)
+            eta = centres[own].T + contrasts @ (self._deviations(block) + sds[own] * normals)
+            out.append(np.quantile(softmax(flattening[own] * eta, axis=1), levels, axis=0).T)
         return np.concatenate(out)
 
     def with_noise(self, variances: Floats, levels: Floats) -> Floats:

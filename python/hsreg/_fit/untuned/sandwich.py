@@ -5,7 +5,7 @@ formula (White 1980; Liang and Zeger 1986) needs neither. Its estimates are nois
 ratio of the two variances has a prior that favours one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from hsreg import _core
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.outliers import linear_residuals
+from hsreg._fit.untuned.subjects import Units
 from hsreg._input.lazy import BLOCK_ENTRIES
 from hsreg._input.matrices import dense_block, dense_columns, row_blocks
 from hsreg._model.families import Trait
@@ -30,6 +31,7 @@ _CUT, _RUNGS = 12, np.arange(6)  # the prior's ladder, as far as it bears on a d
 _WORTH_CHECKING = 0.1  # a probability; a lower one is in no claim, and only falls
 _STANDS_IN = 0.25  # a squared partial correlation, as within a credible set
 _RIDGE = 1e-8  # of a column's norm; a text column's levels sum to the intercept
+_DRAWS = 20  # of the scores, whose error is then a twentieth of the estimate's own variance
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Widening:
     factors: Floats  # on the sd of its effect
     share: Floats  # of its probability that is left, were it unrelated to the other columns
     lost: Floats  # nats of its evidence
-    by_groups: bool
+    cause: str  # "rows", "groups" or "stretches": over which the evidence varies
 
     def applied(self, chances: Floats) -> Floats:
         """The odds alone would lose too much where stand-ins share them, or they are certain."""
@@ -57,14 +59,26 @@ class _Block:
     target: Floats  # the Hessian times the linear predictor, plus the score
     weights: Floats
     curvature: Floats
+    drawn: Floats | None = None  # columns of scores under the model, if units are not independent
 
 
 def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> Widening | None:
     """Of the best mode's features and the likely ones. None if the likelihood holds."""
-    problem, family = found.problem, found.problem.model.family
-    if not _may_vary_more(found, noise):
+    each = [_widening(found, noise, chances, units) for units in _units_to_check(found, noise)]
+    if not (needed := [widening for widening in each if widening is not None]):
         return None
-    units = None if noise.subjects is None else noise.subjects.independent_units()
+    return Widening(
+        np.max([widening.factors for widening in needed], axis=0),
+        np.min([widening.share for widening in needed], axis=0),
+        np.max([widening.lost for widening in needed], axis=0),
+        needed[0].cause,
+    )
+
+
+def _widening(
+    found: Search, noise: NoiseModel, chances: Floats | None, units: Units | None
+) -> Widening | None:
+    problem, family = found.problem, found.problem.model.family
     # Only the list of features comes from the chains, so their noise moves nothing else.
     d, members = problem.outputs, np.union1d(found.features, problem.free.features)
     features = members
@@ -79,7 +93,7 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
     owners = np.append(np.full(n_ones, -1), np.tile(terms, d))
     is_member = np.append(np.ones(n_ones, bool), np.tile(np.isin(features, members), d))
     is_free = np.append(np.ones(n_ones, bool), np.tile(np.isin(features, problem.free.features), d))
-    blocks = _blocks(found, noise, features, n_ones, units is not None)
+    blocks = _blocks(found, noise, features, n_ones, units)
     compared = _compare(blocks, owners, is_member, is_free, units, found.best.sigma)
     z, squares, ratios, dof = (each[n_ones:] for each in compared)
     owners, is_member = owners[n_ones:], is_member[n_ones:]
@@ -95,13 +109,14 @@ def find_widening(found: Search, noise: NoiseModel, chances: Floats | None) -> W
     before, after = (_log_factors(each, widths) for each in (squares, squares * left[places]))
     prior = np.log((len(np.unique(owners[is_member])) + 1) / (problem.core.n_terms + 1))
     ones = np.ones(problem.n_features)
-    out = Widening(ones.copy(), ones, 0 * ones, units is not None)
+    cause = "rows" if units is None else "groups" if units.are_groups else "stretches"
+    out = Widening(ones.copy(), ones, 0 * ones, cause)
     out.factors[features] = _quantile_factors(chances).reshape(d, -1).mean(axis=0)
     out.share[features] = (expit(prior + after) / expit(prior + before))[: len(features)].clip(0, 1)
     out.lost[features] = (before - after)[: len(features)].clip(0)
     out.share[problem.free.features] = 1
     first = problem.first_copy
-    return Widening(out.factors[first], out.share[first], out.lost[first], out.by_groups)
+    return Widening(out.factors[first], out.share[first], out.lost[first], cause)
 
 
 def sd_factors(
@@ -113,24 +128,23 @@ def sd_factors(
     sigma: float,
 ) -> Floats:
     """On the sd of each estimate whose error is the rows' scores times a column of `influence`."""
-    if not _may_vary_more(found, noise):
-        return np.ones(influence.shape[1])
-    assert noise.rows is not None and noise.subjects is not None
-    units, score = noise.subjects.independent_units(), likelihood.score(eta)
-    weighted, curvature = likelihood.hessian_times(eta, influence), likelihood.curvature(eta)
-
-    def factor(j: int) -> float:
-        assert noise.rows is not None
-        block = _Block(
-            influence[:, [j]], weighted[:, [j]], score, score, noise.rows.weights, curvature
-        )
-        one = np.ones(1, bool)
-        ratio, dof = _compare(lambda: iter([block]), np.zeros(1, int), one, one, units, sigma)[2:]
-        chances = _ratio_chances(ratio, dof, one, is_suspect=True)
-        assert chances is not None
-        return float(_quantile_factors(chances)[0])
-
-    return np.array([factor(j) for j in range(influence.shape[1])])
+    out = np.ones(influence.shape[1])
+    if not (checked := _units_to_check(found, noise)):
+        return out
+    assert noise.rows is not None
+    score, curvature, one = likelihood.score(eta), likelihood.curvature(eta), np.ones(1, bool)
+    weighted, weights = likelihood.hessian_times(eta, influence), noise.rows.weights
+    for units in checked:
+        drawn = None if units is None else _drawn_scores(likelihood, eta, units)
+        for j in range(len(out)):
+            own = _Block(
+                influence[:, [j]], weighted[:, [j]], score, score, weights, curvature, drawn
+            )
+            ratio, dof = _compare([own].__iter__, np.zeros(1, int), one, one, units, sigma)[2:]
+            chances = _ratio_chances(ratio, dof, one, is_suspect=True)
+            assert chances is not None
+            out[j] = max(out[j], _quantile_factors(chances)[0])
+    return out
 
 
 def group_sums(codes: Ints, values: Floats) -> Floats:
@@ -138,20 +152,25 @@ def group_sums(codes: Ints, values: Floats) -> Floats:
     return np.asarray(sparse.csr_array((np.ones(n), (codes, np.arange(n)))) @ values)
 
 
-def _may_vary_more(found: Search, noise: NoiseModel) -> bool:
+def _units_to_check(found: Search, noise: NoiseModel) -> Sequence[Units | None]:
+    """None stands for single rows, whose variance is free only in some families."""
     family = found.problem.model.family
     if noise.subjects is None or found.problem.y_is_constant:
-        return False
+        return []
     has_free_spread = family.has(Trait.NOISE_SCALE) or family.has(Trait.DISPERSION)
-    return has_free_spread or noise.subjects.independent_units() is not None
+    return noise.subjects.units() or [None] * has_free_spread
+
+
+def _drawn_scores(likelihood: _core.Family, eta: Floats, units: Units) -> Floats | None:
+    return None if units.are_independent else likelihood.random_scores(eta, _DRAWS)
 
 
 def _blocks(
-    found: Search, noise: NoiseModel, features: Ints, n_ones: int, whole: bool
+    found: Search, noise: NoiseModel, features: Ints, n_ones: int, units: Units | None
 ) -> Callable[[], Iterator[_Block]]:
     """Rows that depend on each other come as one block."""
     problem, rows, centre = found.problem, noise.rows, found.best
-    family = centre.family
+    family, whole = centre.family, units is not None
     assert rows is not None
     if problem.is_condensed:
         residuals = linear_residuals(problem, centre.fit, rows) / problem.y_scale
@@ -174,8 +193,9 @@ def _blocks(
         stacked = values if problem.outputs == 1 else np.kron(np.eye(problem.outputs), values)
         columns = np.hstack([ones, stacked])
         weighted = family.hessian_times(eta, columns) if whole else curvature[part, None] * columns
+        drawn = None if units is None else _drawn_scores(family, eta, units)
         return _Block(
-            columns, weighted, score[part], target[part], rows.weights[part], curvature[part]
+            columns, weighted, score[part], target[part], rows.weights[part], curvature[part], drawn
         )
 
     if whole or len(rows.y) * len(features) <= BLOCK_ENTRIES:
@@ -189,7 +209,7 @@ def _compare(
     owners: Ints,
     is_member: Mask,
     is_free: Mask,
-    units: Ints | None,
+    units: Units | None,
     sigma: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """For each column: its z-score, its term's squared one, and the ratio with its dof."""
@@ -222,9 +242,19 @@ def _compare(
             copies = np.maximum(block.weights, 1)[:, None]
             parts, shares = columns * block.score[:, None], columns**2 * block.curvature[:, None]
         else:
-            codes, copies = np.resize(units, len(columns)), np.ones((1, 1))
+            codes, copies = np.resize(units.codes, len(columns)), np.ones((1, 1))
             parts = group_sums(codes, columns * block.score[:, None])
             shares = group_sums(codes, columns * (block.weighted @ contrasts))
+        if block.drawn is not None:
+            # Such units' parts do not add up to the whole variance, so draws give their scale.
+            expected = np.zeros_like(parts)
+            for score in block.drawn.T:
+                own = group_sums(codes, columns * score[:, None])
+                expected += (own - shares * own.sum(axis=0)) ** 2 / _DRAWS
+            whole = expected.sum(axis=0).clip(1e-300)
+            ratios += ((parts - shares * totals) ** 2).sum(axis=0) / whole
+            evenness += ((expected / whole) ** 2).sum(axis=0)
+            continue
         # The column's own fit takes each unit's share of its variance from that unit's residual.
         ratios += ((parts - shares * totals) ** 2 / (copies - shares).clip(1e-3)).sum(axis=0)
         evenness += (shares**2 / copies).sum(axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.replicates import could_be_a_survey, find_replicates
 from hsreg._data.rows import Rows
+from hsreg._input.groups import Grouping, is_nested
 from hsreg._input.order import steps_in_time
 from hsreg._util.typing import Floats, Ints
 
@@ -19,10 +20,20 @@ _NEARLY_ALL = 0.9
 class StudyDesign:
     """What the user said of how the rows arose."""
 
-    groups: Ints | None = None  # a code for each row's subject
+    groups: tuple[Grouping, ...] = ()
     times: Floats | None = None
     literal: bool = False  # whether a weight is so many independent copies
     class_factors: Floats | None = None  # for each row; not yet in its weight
+    is_matched: bool = False  # rows are then alike by design, and none is a replicate
+
+
+@dataclass(frozen=True)
+class Units:
+    """Sets of rows over which the evidence is compared."""
+
+    codes: Ints
+    are_independent: bool  # under the model
+    are_groups: bool = True  # or else stretches of time
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,7 @@ class Subjects:
     design: StudyDesign
     counts: Floats  # the observations that a row stands for; zero for all but the first of copies
     importance: Floats  # of each of those observations
-    cluster: Ints  # rows that may be one subject
+    cluster: Ints  # rows that may be one subject: of several columns of groups, the finest
     n_merged: float = 0  # observations that were copies of others
     has_unclear_weights: bool = False  # taken as counts, though they could be a survey's
     # At a correlation of one, a cluster is a single observation, as copies are.
@@ -38,7 +49,7 @@ class Subjects:
 
     @property
     def are_given(self) -> bool:
-        return self.design.groups is not None
+        return bool(self.design.groups)
 
     @property
     def n_observations(self) -> float:
@@ -55,8 +66,7 @@ class Subjects:
 
     @property
     def has_clusters(self) -> bool:
-        """Whether any could be told from the intercept. One row's count is taken as given."""
-        return self.n_clusters > 1 and bool((np.bincount(self.cluster, self.counts > 0) > 1).any())
+        return _has_repeats(self.cluster, self.counts)
 
     @property
     def is_uneven(self) -> bool:
@@ -74,19 +84,37 @@ class Subjects:
         is_most = self.n_clusters > _NEARLY_ALL * self.counts.sum()
         return self.has_clusters and not self.are_given and bool(is_most)
 
-    def independent_units(self) -> Ints | None:
-        """A code for each row, if some depend on each other."""
-        return self.cluster if self.has_clusters else None
+    def factors(self) -> dict[int, Ints]:
+        """The codes that get random intercepts, by their column of `groups`."""
+        columns = [each.codes for each in self.design.groups] or [self.cluster]
+        return {
+            place: codes
+            for place, codes in enumerate(columns)
+            if _has_repeats(codes, self.counts)
+            and not (self.clusters_are_single and is_nested(codes, self.cluster))
+        }
+
+    def units(self) -> list[Units]:
+        """Empty if the rows are independent."""
+        columns = [*self.factors().values(), *[self.cluster] * self.clusters_are_single]
+        if not (self.has_clusters or self.design.times is None):
+            # As many stretches as each has rows, so that both grow with the series.
+            ranks = np.argsort(np.argsort(self.design.times, kind="stable"))
+            return [Units(ranks // int(np.sqrt(len(ranks))), False, are_groups=False)]
+        return [Units(own, all(is_nested(other, own) for other in columns)) for own in columns]
 
     def as_single(self) -> "Subjects":
         return replace(self, clusters_are_single=True)
 
-    def share_one_outcome(self, rows: Rows) -> bool:
-        """Whether y is constant within every cluster."""
+    def with_one_outcome(self, rows: Rows) -> "Subjects":
+        """The largest groups within which y is constant, if there are any, each count once."""
         used = np.flatnonzero(self.counts)
-        order = used[np.argsort(self.cluster[used], kind="stable")]
-        is_same = self.cluster[order[1:]] == self.cluster[order[:-1]]
-        return self.has_clusters and bool((rows.y[order[1:]] == rows.y[order[:-1]])[is_same].all())
+        for codes in sorted(self.factors().values(), key=np.max):
+            last = np.zeros(codes.max() + 1, np.intp)
+            last[codes[used]] = used
+            if (rows.y[used] == rows.y[last[codes[used]]]).all():
+                return replace(self, cluster=codes, clusters_are_single=True)
+        return self
 
     def weights(self) -> Floats:
         """The rows' weights in the evidence.
@@ -100,12 +128,16 @@ class Subjects:
         return share * np.minimum(1, self.importance * share.sum() / (share @ self.importance))
 
     def dependence(self) -> _core.Dependence | None:
-        times = self.design.times
-        if self.clusters_are_single or not (self.has_clusters or times is not None):
+        times, factors = None if self.clusters_are_single else self.design.times, self.factors()
+        if not factors and times is None:
             return None
-        out = _core.Dependence(least_gain=0 if self.are_given else _FOUND_CLUSTER_COST)
-        if self.has_clusters:
-            out.groups = np.unique(self.cluster, return_inverse=True)[1]
+        out = _core.Dependence(
+            factors=[
+                codes if self.are_given else np.unique(codes, return_inverse=True)[1]
+                for codes in factors.values()
+            ],
+            least_gain=0 if self.are_given or not factors else _FOUND_CLUSTER_COST,
+        )
         if times is not None:
             series = self.cluster if self.are_given else 0 * self.cluster
             previous, gaps = steps_in_time(times, series, np.flatnonzero(self.counts))
@@ -113,22 +145,34 @@ class Subjects:
         return out
 
 
+def _has_repeats(codes: Ints, counts: Floats) -> bool:
+    """Whether intercepts could be told from the overall one, and from the noise.
+
+    One row's count is taken as given.
+    """
+    sizes = np.bincount(codes, counts > 0)
+    return bool(np.count_nonzero(sizes) > 1 and sizes.max() > 1)
+
+
 def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
     n, given = len(rows.weights), rows.weights
     factors = np.ones(n) if design.class_factors is None else design.class_factors
-    cluster = np.arange(n) if design.groups is None else design.groups
+    columns = [each.codes for each in design.groups] or [np.arange(n)]
+    cluster = max(columns, key=lambda codes: (_has_repeats(codes, given), codes.max()))
     if design.literal:
         return Subjects(design, given * factors, np.ones(n), cluster)
     is_whole = bool((given == np.rint(given)).all())
     counts = given if is_whole else np.sign(given)
     importance = factors if is_whole else factors * given
+    if design.is_matched:
+        return Subjects(design, counts, importance, cluster)
     found = find_replicates(rows, counts)
     copy = found.copy
-    if design.groups is not None:
-        copy = np.where(cluster[copy] == cluster, copy, np.arange(n))
+    for grouping in design.groups:
+        copy = np.where(grouping.codes[copy] == grouping.codes, copy, np.arange(n))
     if design.times is not None:  # a series passes through like values at different times
         copy = np.where(design.times[copy] == design.times, copy, np.arange(n))
-    elif design.groups is None:
+    elif not design.groups:
         cluster = found.cluster
     if not found.copies_are_one:
         is_unclear = counts.max() > 1 and could_be_a_survey(rows)
