@@ -16,6 +16,7 @@ SECTIONS = (
     "textbook",
     "exposures",
     "intervals",
+    "dependence",
     "messy",
     "studies",
     "outcomes",

@@ -14,7 +14,8 @@
 #' errors arrive as conditions of class `hsreg_warning` and `hsreg_error`.
 #'
 #' @param x A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-#'   add `offset()`, `strata()` and `cluster()`. The last stands for `groups`, so it is a frailty,
+#'   add `offset()`, `strata()`, random intercepts such as `(1 | a) + (1 | b)` or `(1 | a/b)`, and
+#'   `cluster()`. The last stands for `groups`, so it is a frailty,
 #'   and not the robust variance of [survival::coxph()].
 #' @param y The response: numbers, classes or a [survival::Surv()]. For `"binomial"`, it may be
 #'   `cbind(successes, failures)`, or proportions with their trials as `weights`. After a formula,
@@ -22,9 +23,10 @@
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
 #'   object with its usual link. By default it follows from the type of `y`; counts must ask for it.
 #' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
-#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"`. Rows of one group
+#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets in
+#'   `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
 #'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
-#'   has each row's time, for autoregressive noise.
+#'   has each row's time, for a level that drifts.
 #' @param ... Parameters of the Python estimator, such as `exposures` and `unpenalized` (names, or
 #'   positions from one),
 #'   `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
@@ -38,7 +40,8 @@
 #' @param nfolds,foldid The number of folds, or a fold for each row.
 #' @param size The number of terms. By default, that at which more stop helping.
 #' @return A list of the function's own class. It has `coefficients`, `support` (the features of the
-#'   sparse model) and `notes`. `hsreg()` adds `probability` and `diagnostics`; `cv.hsreg()` adds
+#'   sparse model) and `notes`. `hsreg()` adds `probability`, `diagnostics` and any
+#'   `group_effects`, a frame of intercepts and their sds for each factor; `cv.hsreg()` adds
 #'   `levels`, `cvm` and `cvsd`; `bayes.hsreg()` adds `lfsr`; and `submodel()` adds `order` and
 #'   `size`, and with folds `cvm`, `cvsd` and `frequency`.
 #' @seealso [claims()], [predict.hsreg_fit()], [hsreg_methods]
@@ -84,6 +87,7 @@ submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, 
 # `given` is the frame of one of the functions above, and `caller` that of whatever called it.
 fit_by <- function(way, call, given, caller, parameters) {
   study <- read_study(given, caller, identical(parameters[["missing"]], "impute"))
+  check_random(way, study$recipe)
   if (identical(study$recipe$has_intercept, FALSE) && study$family != "cox") {
     parameters$intercept <- FALSE
   }
@@ -105,13 +109,14 @@ fit_study <- function(way, study, response, parameters) {
     per_row$weights <- response$counts
   }
   if (!is.null(per_row$foldid)) parameters$cv <- unname(per_row$foldid)
-  inputs <- lapply(per_row[names(per_row) != "foldid"], python_column)
+  inputs <- python_columns(per_row[names(per_row) != "foldid"])
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
   run_task("fit",
     way = way, family = study$family,
     parameters = python_parameters(parameters, length(feature_names(x))),
     inputs = c(list(X = python_table(x), y = response$y, entry = response$entry), inputs),
-    classes = response$classes, is_ordered = response$is_ordered, has_trials = has_trials
+    classes = response$classes, is_ordered = response$is_ordered, has_trials = has_trials,
+    fits_groups = !is.null(study$recipe$random)
   )
 }
 
@@ -168,6 +173,7 @@ as_fit <- function(result, way, study) {
   if (!is.null(fit$diagnostics$probability_error)) {
     names(fit$diagnostics$probability_error) <- features
   }
+  if (!is.null(fit$group_effects)) fit$group_effects <- group_frames(fit$group_effects)
   fit$table <- as.data.frame(fit$table, optional = TRUE)
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
   fit[c("family", "features", "factors")] <- list(family, features, factors)

@@ -5,11 +5,11 @@ operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(")
 
 # Functions that describe the rows, and the argument that each stands for. terms() would hide an
 # offset that is subtracted or in a product, so it gets them under another name.
-specials <- c(.offset = "offset", strata = "strata", cluster = "groups")
+specials <- c(.offset = "offset", strata = "strata", cluster = "groups", .random = "random")
 
 # Terms of other packages, which would pass for features, and what to write instead.
 foreign_terms <- c(
-  "^(\\|\\|?|frailty(\\..+)?|Error)$" = "Give a random intercept as groups = g.",
+  "^(frailty(\\..+)?|Error)$" = "Give a random intercept as (1 | g).",
   "^(pspline|s|te|ti)$" = "For a curve, use poly() or splines::ns().",
   "^ridge$" = "Name its variables as terms, which are penalized already.",
   "^tt$" = "Split the follow-up with survSplit(), and use Surv(start, stop, event)."
@@ -39,6 +39,7 @@ read_formula <- function(formula, data, reserved) {
   recipe <- list(
     labels = unlist(in_order), is_plain = rep(is_run, lengths(in_order)),
     terms = keep_terms(terms, !is_run & !special$is_term), special = special$parts,
+    random = special$random,
     has_intercept = attr(terms, "intercept") == 1, environment = environment(formula),
     formula = spelled_out(formula, dot)
   )
@@ -106,6 +107,9 @@ checked_variable <- function(variable) {
   if (!is.call(variable)) {
     return(variable)
   }
+  if (is_bar(variable)) {
+    return(random_term(variable))
+  }
   is_foreign <- vapply(names(foreign_terms), grepl, NA, function_of(variable))
   if (any(is_foreign)) {
     stop(sprintf(
@@ -121,6 +125,7 @@ dot_columns <- function(formula, data, reserved) {
   has_dot <- FALSE
   map_variables(formula[[3]], function(variable) {
     has_dot <<- has_dot || identical(variable, quote(.))
+    if (is_bar(variable)) reserved <<- c(reserved, all.vars(variable[[3]]))
     if (function_of(checked_variable(variable)) %in% names(specials)) {
       reserved <<- c(reserved, unlist(lapply(as.list(variable)[-1], columns_taken)))
     }
@@ -186,14 +191,19 @@ special_terms <- function(terms) {
     parts[[roles[k]]] <- c(parts[[roles[k]]], unname(as.list(variables[[k]])[-1]))
   }
   if (length(parts$groups) > 1) {
-    stop("A formula takes one cluster(), of one variable. Keep one.", call. = FALSE)
+    stop("A formula takes one cluster(). For several, write (1 | a) + (1 | b).", call. = FALSE)
   }
-  list(parts = parts, is_term = colSums(uses[!is.na(roles), , drop = FALSE]) > 0)
+  list(
+    parts = parts[names(parts) != "random"],
+    random = if (!is.null(parts$random)) random_factors(parts$random),
+    is_term = colSums(uses[!is.na(roles), , drop = FALSE]) > 0
+  )
 }
 
 # `orders` are those of the terms that it is in.
 check_special <- function(variable, orders) {
   written <- sub("^\\.offset", "offset", deparse1(variable))
+  written <- sub("^\\.random\\(", "(1 | ", written)
   if (!identical(orders, 1L)) {
     stop(sprintf(
       "%s can only be added to a formula, not subtracted or in an interaction.%s", written,

@@ -1,9 +1,10 @@
 # From new rows to the fit's features: their columns `x`, and the values `per_row`.
 
-# `roles` are the values per row that the prediction needs. It is for a new group, so never groups.
+# `roles` are the values per row that the prediction needs.
+# Groups are those that are given, or else those of the formula's random intercepts.
 new_rows <- function(fit, newdata, per_row, roles) {
   is_needed <- needed_features(fit)
-  per_row <- lapply(dictionary(per_row[roles]), as_numbers)
+  per_row <- lapply(dictionary(per_row[c(roles, "groups")]), as_numbers)
   rows <- if (is.null(fit$recipe)) {
     matrix_rows(fit, newdata, per_row, is_needed)
   } else {
@@ -11,8 +12,9 @@ new_rows <- function(fit, newdata, per_row, roles) {
   }
   rows$features <- fit$features[is_needed]
   if (!any(is_needed)) rows$x <- matrix(0, rows$count, 0)
-  is_single <- lengths(rows$per_row) == 1
-  rows$per_row[is_single] <- lapply(rows$per_row[is_single], rep, rows$count)
+  if (identical(per_row$groups, NA)) rows$per_row$groups <- NULL
+  is_single <- vapply(rows$per_row, NROW, 0) == 1
+  rows$per_row[is_single] <- lapply(rows$per_row[is_single], take_rows, rep(1, rows$count))
   check_rows(rows$per_row, rows$count)
   rows
 }
@@ -28,6 +30,7 @@ formula_rows <- function(fit, data, per_row, roles, is_needed) {
   recipe <- current_recipe(fit$recipe)
   count <- count_rows(data, recipe)
   per_row <- with_specials(per_row, recipe, data, count, roles)
+  if (is.null(per_row$groups)) per_row$groups <- random_labels(recipe, data, count, is_new = TRUE)
   for (role in setdiff(intersect(roles, names(recipe$arguments)), names(per_row))) {
     used <- variables_in(recipe$arguments[[role]])
     check_present(used, recipe, data)

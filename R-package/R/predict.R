@@ -10,6 +10,9 @@
 #'   `"nonzero"` are as in glmnet. coxph's `"lp"` and `"risk"` are the first two, uncentred.
 #' @param offset,newoffset,strata A value for each new row, or one for all. By default, what the
 #'   formula or the fit's own argument named is looked up in `newdata`.
+#' @param groups A label for each new row, or a data frame of several. A group that the fit saw adds
+#'   its intercept. By default they are looked up in `newdata` for terms such as `(1 | g)`, and
+#'   otherwise each row is in a new group. `NA` asks for new groups, as lme4's `re.form = NA` does.
 #' @param times For `type = "survival"`.
 #' @param interval,level As for `lm`: `"prediction"` is for a new observation, and `"confidence"`
 #'   for its mean, which alone classes and survival have. `type` is then `"response"` by default.
@@ -29,7 +32,7 @@ predict.hsreg_fit <- function(object, newdata = newx,
                                 "link", "response", "class", "survival", "coefficients", "nonzero"
                               ), ...,
                               newx = NULL, offset = newoffset, newoffset = NULL, strata = NULL,
-                              times = NULL, s = NULL,
+                              times = NULL, s = NULL, groups = NULL,
                               interval = c("none", "confidence", "prediction"), level = 0.95) {
   interval <- match.arg(interval)
   if (missing(type) && interval != "none") type <- "response"
@@ -43,7 +46,7 @@ predict.hsreg_fit <- function(object, newdata = newx,
   }
   check_type(object, type, times)
   check_offset(object, type, offset)
-  per_row <- list(offset = offset, strata = strata)
+  per_row <- list(offset = offset, strata = strata, groups = groups)
   if (interval != "none") {
     return(with_interval(object, newdata, type, per_row, interval, level))
   }
@@ -101,9 +104,10 @@ for_complete_rows <- function(fit, rows, task, width, ...) {
     x <- if (is.list(rows$x)) lapply(rows$x, known) else known(rows$x)
     table <- python_table(x, fit$factors)
     table$names <- python_text(rows$features)
-    per_row <- lapply(lapply(rows$per_row, known), python_column)
+    per_row <- python_columns(lapply(rows$per_row, known))
     values[is_known, ] <- run_task(task,
-      model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata, ...
+      model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata,
+      groups = per_row$groups, ...
     )
   }
   if (is.null(width)) values[, 1] else values

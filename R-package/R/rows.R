@@ -56,10 +56,7 @@ with_specials <- function(per_row, recipe, data, n_rows, roles = names(recipe$sp
     if (!is.null(per_row[[role]])) {
       stop(sprintf("Give %s in the formula or as an argument, not both.", role), call. = FALSE)
     }
-    expressions <- recipe$special[[role]]
-    check_present(unlist(lapply(expressions, all.vars)), recipe, data)
-    parts <- lapply(expressions, evaluate_part, role, data, recipe$environment)
-    check_rows(stats::setNames(parts, vapply(expressions, deparse1, "")), n_rows)
+    parts <- evaluate_parts(recipe$special[[role]], role, recipe, data, n_rows)
     per_row[[role]] <- if (role == "offset") {
       Reduce(`+`, parts)
     } else if (isTRUE(recipe$joins_with_dots)) {
@@ -69,6 +66,13 @@ with_specials <- function(per_row, recipe, data, n_rows, roles = names(recipe$sp
     }
   }
   per_row
+}
+
+evaluate_parts <- function(expressions, role, recipe, data, n_rows) {
+  check_present(unlist(lapply(expressions, all.vars)), recipe, data)
+  parts <- lapply(expressions, evaluate_part, role, data, recipe$environment)
+  check_rows(stats::setNames(parts, vapply(expressions, deparse1, "")), n_rows)
+  parts
 }
 
 check_rows <- function(values, n_rows) {

@@ -73,9 +73,15 @@ formula_study <- function(formula, given, arguments, caller) {
   recipe$from_data <- union(recipe$from_data, intersect(looked_up, names(data)))
   y <- evaluate_part(formula[[2]], "y", data, recipe$environment)
   if (is.data.frame(data)) check_rows(stats::setNames(list(y), deparse1(formula[[2]])), nrow(data))
+  per_row <- with_specials(per_row, recipe, data, NROW(y))
+  if (!is.null(recipe$random)) {
+    if (!is.null(per_row$groups)) {
+      stop("Beside (1 | g), write any other groups in that way too.", call. = FALSE)
+    }
+    per_row$groups <- random_labels(recipe, data, NROW(y))
+  }
   list(
-    variables = read_variables(recipe, data, NROW(y)), y = y, recipe = recipe,
-    per_row = with_specials(per_row, recipe, data, NROW(y)),
+    variables = read_variables(recipe, data, NROW(y)), y = y, recipe = recipe, per_row = per_row,
     row_names = if (is.data.frame(data)) rownames(data) else as.character(seq_len(NROW(y)))
   )
 }

@@ -82,6 +82,14 @@ python_column <- function(values) {
   python_array(if (NCOL(values) == 1) as.double(values) else unclass(values))
 }
 
+# Only groups may have several columns.
+python_columns <- function(per_row) {
+  Map(function(values, role) {
+    is_table <- role == "groups" && is.data.frame(values)
+    if (is_table) lapply(lapply(values, as_numbers), python_column) else python_column(values)
+  }, per_row, names(per_row))
+}
+
 from_python <- function(value) {
   if (!is.list(value)) {
     return(value)

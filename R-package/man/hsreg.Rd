@@ -75,7 +75,8 @@ submodel(
 }
 \arguments{
 \item{x}{A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-add \code{offset()}, \code{strata()} and \code{cluster()}. The last stands for \code{groups}, so it is a frailty,
+add \code{offset()}, \code{strata()}, random intercepts such as \code{(1 | a) + (1 | b)} or \code{(1 | a/b)}, and
+\code{cluster()}. The last stands for \code{groups}, so it is a frailty,
 and not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
 
 \item{y}{The response: numbers, classes or a \code{\link[survival:Surv]{survival::Surv()}}. For \code{"binomial"}, it may be
@@ -86,9 +87,10 @@ the data.}
 object with its usual link. By default it follows from the type of \code{y}; counts must ask for it.}
 
 \item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
-columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"}. Rows of one group
+columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets in
+\code{"binomial"}. \code{groups} may be a data frame of several factors. Rows of one group
 share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}. \code{order}
-has each row's time, for autoregressive noise.}
+has each row's time, for a level that drifts.}
 
 \item{...}{Parameters of the Python estimator, such as \code{exposures} and \code{unpenalized} (names, or
 positions from one), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
@@ -110,7 +112,8 @@ model uses. With \code{missing = "impute"}, gaps in the features are filled inst
 }
 \value{
 A list of the function's own class. It has \code{coefficients}, \code{support} (the features of the
-sparse model) and \code{notes}. \code{hsreg()} adds \code{probability} and \code{diagnostics}; \code{cv.hsreg()} adds
+sparse model) and \code{notes}. \code{hsreg()} adds \code{probability}, \code{diagnostics} and any
+\code{group_effects}, a frame of intercepts and their sds for each factor; \code{cv.hsreg()} adds
 \code{levels}, \code{cvm} and \code{cvsd}; \code{bayes.hsreg()} adds \code{lfsr}; and \code{submodel()} adds \code{order} and
 \code{size}, and with folds \code{cvm}, \code{cvsd} and \code{frequency}.
 }

@@ -15,6 +15,7 @@
   strata = NULL,
   times = NULL,
   s = NULL,
+  groups = NULL,
   interval = c("none", "confidence", "prediction"),
   level = 0.95
 )
@@ -35,6 +36,10 @@ class. \code{"survival"} is the chance of no event up to each of \code{times}. \
 
 \item{offset, newoffset, strata}{A value for each new row, or one for all. By default, what the
 formula or the fit's own argument named is looked up in \code{newdata}.}
+
+\item{groups}{A label for each new row, or a data frame of several. A group that the fit saw adds
+its intercept. By default they are looked up in \code{newdata} for terms such as \code{(1 | g)}, and
+otherwise each row is in a new group. \code{NA} asks for new groups, as lme4's \code{re.form = NA} does.}
 
 \item{times}{For \code{type = "survival"}.}
 

@@ -77,7 +77,8 @@ TEST_CASE("Correlated rows have the precision and the determinant of their dense
     member[i] = i % 3 == 1;
     for (Index j = 0; j < n; ++j) {
       const double level = variances[2] * std::pow(carry, 1.5 * real(std::abs(i - j)));
-      covariance(i, j) += (i / 20 == j / 20) * (variances[0] + level) + (i % 3 == j % 3) * variances[1];
+      covariance(i, j) +=
+          (i / 20 == j / 20) * (variances[0] + level) + (i % 3 == j % 3) * variances[1];
     }
   }
   const Inverse inverse = naive_inverse(covariance);

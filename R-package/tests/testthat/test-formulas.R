@@ -45,7 +45,7 @@ test_that("a sum of thousands of columns is fitted, stored and updated", {
 test_that("terms that would be misread are refused by name", {
   refused <- c(
     "frailty(family)", "survival::frailty.gaussian(family)", "pspline(b)", "ridge(b, c)", "tt(b)",
-    "s(b)", "1 | family", "b || family", "strata(ill, na.group = TRUE)", "cluster(ill, site)"
+    "s(b)", "b | family", "b || family", "strata(ill, na.group = TRUE)", "cluster(ill, site)"
   )
   for (term in refused) {
     expect_error(quick(as.formula(sprintf("y ~ a + (d + (%s))", term)), data), term, fixed = TRUE)

@@ -71,7 +71,7 @@ test_that("input that has no meaning is refused", {
   need_python()
   expect_error(quick(stage ~ a, data, family = "binomial"), "multinomial")
   expect_error(quick(ill ~ a, data, family = binomial("probit")), "usual link")
-  expect_error(quick(y ~ a + (1 | family), data), "groups = g")
+  expect_error(quick(y ~ a + (a | family), data), "no random slopes.*Write \\(1 \\| family\\)")
   expect_error(quick(y ~ ., cbind(data, a = 1)), "several columns named a")
   expect_error(quick(y ~ a + absent, data), "no column absent")
   expect_error(quick(data.frame(day = Sys.Date() + 1:120), data$y), "class Date")

@@ -127,7 +127,7 @@ test_that("intervals for predictions are lm's and glm's when nothing is shrunk",
       tolerance = 0.04
     )
   }
-  fit <- hsreg(ill ~ a + b + d, data, unpenalized = 1:2, random_state = 0)
+  fit <- hsreg(ill ~ a + b, data, unpenalized = 1:2, random_state = 0)
   link <- predict(fit, data[1:3, ], type = "link", interval = "confidence")
   expect_equal(plogis(link), predict(fit, data[1:3, ], interval = "confidence"))
   errors <- predict(glm(ill ~ a + b, binomial, data), data[1:3, ], se.fit = TRUE)$se.fit

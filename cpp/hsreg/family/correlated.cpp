@@ -24,8 +24,8 @@ Vector Correlated::Local::solve(const Vector& v) const {
   const Vector first = system.solve(v);
   if (!base->ignores_intercept()) return first;
   const Vector rows = prior.latent().expand(first);
-  return first +
-         system.solve(prior.latent().sums(hessian.weights.cwiseProduct(rows) - hessian.apply(rows)));
+  return first + system.solve(
+                     prior.latent().sums(hessian.weights.cwiseProduct(rows) - hessian.apply(rows)));
 }
 
 Correlated::Correlated(std::shared_ptr<const Family> base, const Dependence& dependence)
@@ -54,22 +54,40 @@ std::shared_ptr<const Correlated::Local> Correlated::local_at(const Vector& eta,
       base_, for_proposals ? base_->proposal_curvature(eta) : base_->curvature(eta), prior_);
 }
 
+// From the anchor's quadratic.
+Correlated::Solved Correlated::guess(const Vector& eta) const {
+  if (!has_effects()) return {Vector::Zero(latent().size()), eta, {}, {}, {}, 0};
+  const Local& local = *anchor_->local;
+  Solved at{anchor_->u - local.effects_of(eta - anchor_->eta), {}, {}, {}, {}, 0};
+  at.eta = eta + latent().expand(at.u);
+  if (anchor_->row_variances.size() > 0)
+    at.start = at.eta, at.change = base_->curvature(at.eta).weights - local.hessian.weights;
+  return at;
+}
+
+// No curvature changes faster than it is large. So a guess that moves the rows by d is at most
+// sum(w d^4) / 8 short, which among many rows is nothing.
+bool Correlated::is_close(const Solved& guessed) const {
+  if (!prior_.spread().variances.all()) return false;
+  if (is_quadratic()) return true;
+  const Array moves = (guessed.eta - anchor_->fitted).array().square() / scale();
+  return (anchor_->local->hessian.weights.array() * moves.square()).sum() / 8 < kRoughly / 4;
+}
+
 // Newton's method. It keeps the anchor's Hessian for as long as each step gains far less than the
 // one before.
-Correlated::Solved Correlated::solve(const Vector& eta, double tolerance) const {
-  if (!has_effects()) return {Vector::Zero(latent().size()), eta, base_->score(eta), {}, {}, 0};
+Correlated::Solved Correlated::refined(Solved at, const Vector& eta, double tolerance) const {
+  if (!has_effects()) return at.score = base_->score(eta), at;
   std::shared_ptr<const Local> local = anchor_->local;
-  Solved at{anchor_->u - local->effects_of(eta - anchor_->eta), {}, {}, {}, {}, 0};
   for (double round = 0, last_gain = kInfinity;; ++round) {
     // Cox's likelihood cannot see a factor's mean, which the prior puts at zero.
     for (Index f = 0; f < latent().n_factors() && ignores_intercept(); ++f) {
       const Vector own = take(at.u, latent().members(f));
       scatter(own.array() - own.mean(), latent().members(f), at.u);
     }
-    at.eta = eta + latent().expand(at.u), at.score = base_->score(at.eta);
-    if (round == 0 && anchor_->row_variances.size() > 0)
-      at.start = at.eta, at.change = base_->curvature(at.eta).weights - local->hessian.weights;
-    if (is_quadratic() && (round > 0 || tolerance > kExactly)) return at;
+    if (round > 0 || ignores_intercept()) at.eta = eta + latent().expand(at.u);
+    at.score = base_->score(at.eta);
+    if (is_quadratic() && round > 0) return at;
     const Vector slope = latent().sums(at.score) - prior_.precision_times(at.u);
     Vector step = local->solve(slope);
     const double gain = step.dot(slope) / 2;
@@ -98,16 +116,18 @@ Vector Correlated::log_det_gradient(const Vector& eta) const {
 }
 
 double Correlated::loss(const Vector& eta) const {
-  const Solved at = solve(eta, kExactly);
+  const Solved at = is_quadratic() ? guess(eta) : solve(eta, kExactly);
   return base_->loss(at.eta) + penalty(at);
 }
 
 double Correlated::profile_loss(const Vector& eta) const {
-  const Solved at = solve(eta, kRoughly);
+  Solved at = guess(eta);
+  if (!is_close(at)) at = refined(std::move(at), eta, kRoughly);
   return over_variances(at, base_->profile_loss(at.eta) + penalty(at));
 }
 
 Vector Correlated::score(const Vector& eta) const {
+  if (is_quadratic()) return base_->score(guess(eta).eta);
   const Solved at = solve(eta, kExactly);
   const Vector gradient = log_det_gradient(at.start);
   if (gradient.size() == 0) return at.score;

@@ -50,8 +50,8 @@ class Correlated final : public Family {
   static constexpr double kExactly = 1e-13, kRoughly = 0.25;
 
   struct Solved {
-    Vector u, eta;   // the effects, and the linear predictor with them
-    Vector score;    // of the base there
+    Vector u, eta;  // the effects, and the linear predictor with them
+    Vector score;   // of the base there, unless this is only a guess
     // If the log determinant depends on eta: the anchor's linear guess at that predictor, and the
     // curvature's change from the anchor to there.
     Vector start, change;
@@ -63,7 +63,9 @@ class Correlated final : public Family {
     // M v. Where rows are coupled, as in Cox's likelihood, it is a close lower bound.
     Vector solve(const Vector& v) const;
     // M Z'H v, by which the effects make up for a change v in eta.
-    Vector effects_of(const Vector& v) const { return solve(prior.latent().sums(hessian.apply(v))); }
+    Vector effects_of(const Vector& v) const {
+      return solve(prior.latent().sums(hessian.apply(v)));
+    }
 
     std::shared_ptr<const Family> base;  // to which its Hessian may refer
     Curvature hessian;
@@ -87,7 +89,7 @@ class Correlated final : public Family {
   };
   // Where the family was tuned. The effects move about linearly from there.
   struct Anchor {
-    Vector eta, u;
+    Vector eta, u, fitted;  // the last is eta + Z u
     std::shared_ptr<const Local> local;
     Vector row_variances;  // of Z u, if the log determinant depends on eta
     mutable std::once_flag doubted;
@@ -99,7 +101,12 @@ class Correlated final : public Family {
   const Latent& latent() const { return prior_.latent(); }
   bool has_effects() const { return prior_.spread().variances.any(); }
   std::shared_ptr<const Local> local_at(const Vector& eta, bool for_proposals = false) const;
-  Solved solve(const Vector& eta, double tolerance) const;
+  Solved guess(const Vector& eta) const;
+  bool is_close(const Solved& guessed) const;
+  Solved refined(Solved at, const Vector& eta, double tolerance) const;
+  Solved solve(const Vector& eta, double tolerance) const {
+    return refined(guess(eta), eta, tolerance);
+  }
   double penalty(const Solved& at) const;
   Vector log_det_gradient(const Vector& eta) const;
   Curvature marginal(const Vector& eta, bool for_proposals) const;

@@ -95,10 +95,10 @@ Spread Correlated::best_spread(const Vector& eta, const Solved& at, const Matrix
   // With a noise scale it is weighted least squares, whose weights discount the rows that a t does.
   const double rss = has_noise_scale() ? w.dot((y - eta).cwiseAbs2()) : 0;
   const Vector shared = at.eta - eta;
-  const Vector target = latent().sums(
-      has_noise_scale() ? Vector(w.cwiseProduct(y - eta))
-      : ignores_intercept() ? Vector(at.score + w.cwiseProduct(shared))
-                            : Vector(at.score + local->hessian.apply(shared)));
+  const Vector target =
+      latent().sums(has_noise_scale()     ? Vector(w.cwiseProduct(y - eta))
+                    : ignores_intercept() ? Vector(at.score + w.cwiseProduct(shared))
+                                          : Vector(at.score + local->hessian.apply(shared)));
   Vector tilt = log_det_gradient(at.eta);
   if (tilt.size() > 0) tilt = latent().sums(tilt);
   std::vector<std::pair<Vector, double>> spent;
@@ -122,7 +122,8 @@ Spread Correlated::best_spread(const Vector& eta, const Solved& at, const Matrix
       sum += std::log1p(kTrusted * std::max(lost - system.quadratic(sums), -1.0)) / kTrusted;
     return sum / 2;
   };
-  const Vector best = box_minimum(coordinates.starts(spread()), coordinates.low, coordinates.high, cost);
+  const Vector best =
+      box_minimum(coordinates.starts(spread()), coordinates.low, coordinates.high, cost);
   const bool is_worth_it = least_gain_ == 0 || cost(best) + least_gain_ < cost(coordinates.low);
   return coordinates.spread_at(is_worth_it ? best : coordinates.low);
 }
@@ -140,7 +141,7 @@ std::shared_ptr<const Family> Correlated::tuned(const Vector& eta, const Spent& 
                                ? anchor.row_variances
                                : latent().row_variances(anchor.local->system.covariances());
   const Spent more{spent.count + variances.dot(anchor.local->hessian.weights), {}};
-  const auto base = base_->tuned(eta + latent().expand(anchor.u), more);
+  const auto base = base_->tuned(anchor.fitted, more);
   return base ? out->around(base) : out;
 }
 
@@ -163,7 +164,7 @@ void Correlated::anchor_at(const Vector& eta, Vector near) {
   anchor->local = local_at(eta + latent().expand(anchor->u));
   anchor_ = anchor;
   const Solved at = solve(eta, kExactly);
-  anchor->u = at.u, anchor->local = local_at(at.eta);
+  anchor->u = at.u, anchor->fitted = at.eta, anchor->local = local_at(at.eta);
   if (has_effects() && base_->has_curvature_gradient())
     anchor->row_variances = latent().row_variances(anchor->local->system.covariances());
 }
@@ -179,15 +180,16 @@ Array Correlated::Doubt::rises(const Correlated& family, const Solved& at) const
   const Latent& latent = family.latent();
   const Indices& members = latent.members(factor);
   // Without their prior, the estimates would be these over the information.
-  const Array sums =
-      take(latent.sums(at.score), members).array() + information * take(at.u, members).array();
+  const double variance = family.prior_.spread().variances[factor];
+  const Array u = take(at.u, members);
+  const Array sums = information * u + (variance > 0 ? Array(u / variance)
+                                                     : Array(take(latent.sums(at.score), members)));
   Array gains = sums.square();
   if (at.change.size() > 0) gains -= take(latent.sums(at.change), members).array();
   const auto fall = [&](double v) { return v * (gains / (1 + v * information)).sum() / 2; };
-  const double now = fall(family.prior_.spread().variances[factor]);
-  return Array::NullaryExpr(length(points), [&](Index p) {
-    return now - fall(points[p].variance) - points[p].error;
-  });
+  const double now = fall(variance);
+  return Array::NullaryExpr(
+      length(points), [&](Index p) { return now - fall(points[p].variance) - points[p].error; });
 }
 
 std::vector<Correlated::Doubt> Correlated::find_doubts() const {
@@ -219,7 +221,9 @@ std::vector<Correlated::Doubt> Correlated::find_doubts() const {
       Correlated there(*this, base_, other);
       there.anchor_at(anchor_->eta, near), near = there.anchor_->u;
       const double log_weight = std::log(std::cosh(point / 3)) + (log_det() - there.log_det()) / 2;
-      doubt.points.push_back({other.variances[f], log_weight, there.loss(anchor_->eta) - least});
+      const double rise = base_->loss(there.anchor_->fitted) - least +
+                          near.dot(there.prior_.precision_times(near)) / 2;
+      doubt.points.push_back({other.variances[f], log_weight, rise});
     }
     // Until here, each error held the exact rise.
     const Array errors = doubt.rises(*this, at);

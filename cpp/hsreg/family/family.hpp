@@ -34,7 +34,8 @@ class Family {
   // promises the gain s^2 / 2w, but can give no more than half its deviance d. So w is raised to
   // s^2 / d where it is less, as it is for an outcome that the fit hardly expected.
   virtual Curvature proposal_curvature(const Vector& eta) const { return curvature(eta); }
-  // The gradient in eta of v' times the curvature's weights, where those are the Hessian's diagonal.
+  // The gradient in eta of v' times the curvature's weights, where those are the Hessian's
+  // diagonal.
   virtual bool has_curvature_gradient() const { return false; }
   virtual Vector curvature_gradient(const Vector& /*eta*/, const Vector& /*v*/) const { return {}; }
   // The rows' Fisher information, which sets the size of a standard error.

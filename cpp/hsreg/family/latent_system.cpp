@@ -43,7 +43,8 @@ LatentSystem::LatentSystem(const LatentPrior& prior, Vector entries)
     const Eigen::SimplicialLDLT<Sparse, Eigen::Upper, Eigen::NaturalOrdering<int>> factor(
         sparse_of(starts, above, entries));
     if (factor.info() != Eigen::Success)
-      throw std::domain_error("The groups' effects lost all precision. Check y for extreme values.");
+      throw std::domain_error(
+          "The groups' effects lost all precision. Check y for extreme values.");
     const auto triangle = factor.matrixL();
     const Sparse& lower = triangle.nestedExpression();
     starts_.assign(lower.outerIndexPtr(), lower.outerIndexPtr() + sds_.size() + 1);

@@ -121,9 +121,11 @@ Curvature Matched::curvature(const Vector& eta) const {
             std::vector<Dual> own, scratch;
             for (const auto& [rows, k, sign] : sets_) {
               own.clear();
-              for (const Index i : rows) own.emplace_back(alone[i], alone[i] * (1 - alone[i]) * v[i]);
+              for (const Index i : rows)
+                own.emplace_back(alone[i], alone[i] * (1 - alone[i]) * v[i]);
               condition(own, k, scratch);
-              for (Index c = 0; c < length(rows); ++c) out[rows[c]] += sizes[rows[0]] * own[c].slope;
+              for (Index c = 0; c < length(rows); ++c)
+                out[rows[c]] += sizes[rows[0]] * own[c].slope;
             }
             return out;
           }};

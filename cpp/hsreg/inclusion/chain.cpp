@@ -91,7 +91,8 @@ void SupportChain::sweep() {
     move_deviates(target_->repeats);
   }
   in_blocks(length(order), steps_.flips, [&](Index i) { flip(order[i]); });
-  work_ += kPricingWork * real(length(order) * support_.products().size() / std::max<Index>(1, tally_.visits.size()));
+  work_ += kPricingWork * real(length(order) * support_.products().size() /
+                               std::max<Index>(1, tally_.visits.size()));
   const Index k = support_.size();
   in_blocks(std::min(k, kMostSwaps), steps_.swaps, [&](Index) { swap(random_.index(k)); });
   in_blocks((k + 2) / 3, steps_.rescales, [&](Index) { rescale(random_.index(k)); });

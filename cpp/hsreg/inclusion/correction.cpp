@@ -50,13 +50,19 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  if (posterior_.shrinkage(strength).size() > 0)
-    fitted += background_->fitted(posterior_.shrunk(strength, target_, draw.columns, draw.coef));
-  const double shift = draw.free_shift.squaredNorm();
+  double on_quadratic = draw.free_shift.squaredNorm() / 2 +
+                        posterior_.squared_norm(draw.columns, draw.coef) / 2 -
+                        draw.coef.dot(take(posterior_.candidates().zy, draw.columns));
+  if (const Index count = posterior_.shrinkage(strength).size(); count > 0) {
+    const Array left = posterior_.residual(target_, draw.columns, draw.coef, count);
+    const Array shrunk = posterior_.shrinkage(strength) * left;
+    fitted += background_->fitted(shrunk);
+    const Array residual = left + (background_->y() - target_).tail(count).array();
+    on_quadratic += (shrunk * (background_->values().tail(count) * shrunk / 2 - residual)).sum();
+  }
   const Vector eta =
       problem_.offset +
       design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
-  const double on_quadratic = fitted.dot(design.dual(fitted) / 2 - quadratic_.y) + shift / 2;
   const Evidence& evidence = posterior_.evidence();
   if (family_.is_quadratic())
     return evidence.log_fit(2 * family_.profile_loss(eta)) -

@@ -165,15 +165,20 @@ Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& 
   return out;
 }
 
+double SupportPosterior::squared_norm(const Indices& columns, const Vector& coef) const {
+  double sum = 0;
+  for (Index c = 0; c < coef.size(); ++c) {
+    const double* gram = plain_.gram(columns[c]);
+    for (Index r = 0; r < coef.size(); ++r) sum += coef[c] * coef[r] * gram[columns[r]];
+  }
+  return sum;
+}
+
 double SupportPosterior::background_share(Index strength, const Indices& columns,
                                           const Vector& coef, double noise_variance) const {
   if (strength == 0) return 0;
   const double own = noise_variance * strengths_[strength].variance;
-  double sparse = 0;
-  for (Index c = 0; c < coef.size(); ++c) {
-    const double* gram = plain_.gram(columns[c]);
-    for (Index r = 0; r < coef.size(); ++r) sparse += coef[c] * coef[r] * gram[columns[r]];
-  }
+  const double sparse = squared_norm(columns, coef);
   return own / (own + sparse + noise_variance * problem_.dof * real(problem_.family->outputs()));
 }
 

@@ -69,6 +69,8 @@ class SupportPosterior {
   // The last `count` coordinates of y - Z[:, columns] coef; and those of a strength, times that.
   Vector residual(const Vector& y, const Indices& columns, const Vector& coef, Index count) const;
   Vector shrunk(Index strength, const Vector& y, const Indices& columns, const Vector& coef) const;
+  // Of Z[:, columns] coef.
+  double squared_norm(const Indices& columns, const Vector& coef) const;
   // The background's share of the variance, beside these coefficients of the set's columns.
   double background_share(Index strength, const Indices& columns, const Vector& coef,
                           double noise_variance) const;

@@ -146,7 +146,8 @@ bool is_settled(const Family& before, const Family& after, double slack) {
   const double unit = square(before.scale());
   const Spread old = before.spread(), now = after.spread();
   for (Index f = 0; f < old.variances.size(); ++f) {
-    if (!is_near(old.variances[f] / unit + 1e-3, now.variances[f] / unit + 1e-3, 1e-2)) return false;
+    if (!is_near(old.variances[f] / unit + 1e-3, now.variances[f] / unit + 1e-3, 1e-2))
+      return false;
   }
   return is_near(before.scale(), after.scale(), 1e-3) && after.tail_df() == before.tail_df() &&
          is_near(before.overdispersion(), after.overdispersion(), 1e-2) &&

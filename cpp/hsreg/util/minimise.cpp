@@ -70,7 +70,8 @@ Vector box_minimum(const std::vector<Vector>& starts, const Vector& low, const V
   for (Index round = 0; round < 40 && std::isfinite(value); ++round) {
     const Parabola parabola = parabola_at(x, value, low, high, f);
     for (double radius = kLongest;;) {
-      const Vector step = parabola.minimum((low - x).cwiseMax(-radius), (high - x).cwiseMin(radius));
+      const Vector step =
+          parabola.minimum((low - x).cwiseMax(-radius), (high - x).cwiseMin(radius));
       if (!(parabola.at(step) < -kLeastGain)) return x;
       const Vector trial = (x + step).cwiseMax(low).cwiseMin(high);
       const double longest = step.cwiseAbs().maxCoeff();

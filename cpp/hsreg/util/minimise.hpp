@@ -29,8 +29,8 @@ double golden_minimum(double low, double high, double step, Function&& f) {
 
 using Objective = std::function<double(const Vector&)>;
 
-// The lowest point of a smooth function of a few numbers within bounds, from the best of the starts,
-// by Newton's method on differences. The function should bend over distances of about one.
+// The lowest point of a smooth function of a few numbers within bounds, from the best of the
+// starts, by Newton's method on differences. The function should bend over distances of about one.
 Vector box_minimum(const std::vector<Vector>& starts, const Vector& low, const Vector& high,
                    const Objective& f);
 

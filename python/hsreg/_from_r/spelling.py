@@ -10,6 +10,7 @@ _REMEDIES: dict[str, Any] = {
     r"Pass offset, or offset=0 for rates\.": "Pass offset to predict(), or offset = 0 for rates.",
     r"scikit-learn's TimeSeriesSplit\(\) as cv, or groups that each hold": "a foldid that gives "
     "each fold",
+    r"Pass the sets as strata, in place of groups": "Write strata(g) for the sets",
     r"\bHorseshoeRegression models it": "hsreg() models it",
     r"(?<=such gaps, or drop the )row or the column": f"column, or the row with {_OMIT}",
     r"(?<=of their own, or drop those rows)\.": f" with {_OMIT}.",

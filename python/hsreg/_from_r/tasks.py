@@ -108,6 +108,7 @@ def _fit(
     has_trials: bool,
     classes: list[str] | None = None,
     is_ordered: bool = False,
+    fits_groups: bool = False,  # whether fitted values have their intercepts, as lme4's do
 ) -> dict[str, Any]:
     if classes is not None and "class_weight" in parameters:
         parameters["class_weight"] = weights_by_code(parameters["class_weight"], classes)
@@ -133,7 +134,10 @@ def _fit(
         for note in figures["notes"]:
             note["text"] = in_r(note["text"])
     with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
-        link = _linear_predictor(model, inputs["X"], inputs.get("offset"))
+        groups = inputs["groups"] if fits_groups else None
+        link = _linear_predictor(model, inputs["X"], inputs.get("offset"), groups)
+    if linear._facts.groups:
+        results["group_effects"] = [_group_table(each) for each in linear._facts.groups]
     return results | {
         "model": bytearray(pickle.dumps(model, protocol=5)),
         "coef": np.atleast_2d(model.coef_).T,
@@ -148,15 +152,21 @@ def _fit(
     }
 
 
+def _group_table(own: dict[str, Any]) -> dict[str, Any]:
+    labels = [f"{v:.15g}" if isinstance(v, float) else v for v in own["labels"].tolist()]
+    name = own["name"] if isinstance(own["name"], str) else f"groups{own['name'] + 1}"
+    return own | {"name": name, "labels": np.array(labels, object)}
+
+
 def _call(model: Any, method: str, arguments: Any) -> Any:
     return getattr(model, method)(**arguments)
 
 
-def _linear_predictor(model: Any, X: Any, offset: Any = None) -> Any:
+def _linear_predictor(model: Any, X: Any, offset: Any = None, groups: Any = None) -> Any:
     linear = getattr(model, "_predictor", model)
-    if hasattr(linear, "decision_function"):
+    if groups is None and hasattr(linear, "decision_function"):
         return linear.decision_function(X)
-    return linear._linear_predictor(X, offset)
+    return linear._linear_predictor(X, offset, groups)
 
 
 def _interval(model: Any, of: str, **inputs: Any) -> Any:
