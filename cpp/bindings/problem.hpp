@@ -13,9 +13,9 @@
 
 namespace hsreg::bindings {
 
-template <class Kind, class... Arguments>
+template <class Concrete, class... Arguments>
 std::shared_ptr<Family> make_family(Arguments... arguments) {
-  return std::make_shared<Kind>(std::move(arguments)...);
+  return std::make_shared<Concrete>(std::move(arguments)...);
 }
 
 inline const Vector& matching(const Family& family, const Vector& eta) {
@@ -108,6 +108,7 @@ inline void bind_problem(py::module_& module) {
       .field("labels", &Preprocessing::labels)
       .field("signs", &Preprocessing::signs)
       .field("hidden", &Preprocessing::hidden)
+      .field("n_curve_columns", &Preprocessing::n_curve_columns)
       .field("threads", &Preprocessing::threads);
   Struct<Fit>(module, "Fit")
       .field("columns", &Fit::columns)

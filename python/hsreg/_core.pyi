@@ -63,6 +63,7 @@ class Preprocessing:
     intercept: bool
     standardize: bool
     merge_copies: bool
+    n_curve_columns: int
     labels: Ints
     signs: Floats
     hidden: Ints

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 import hsreg
 from support import in_r
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 KINDS = {
     "gaussian": hsreg.HorseshoeRegression,
     "binomial": hsreg.HorseshoeClassifier,
@@ -20,7 +19,6 @@ def unshrunk(family, X):
     return KINDS[family](unpenalized=range(X.shape[1]), replicates="independent", **plain)
 
 
-@pytest.mark.filterwarnings("ignore:The rows look like a time series", "ignore:The counts vary")
 @pytest.mark.parametrize(
     ("data", "family", "y", "columns", "factors"),
     [

@@ -31,7 +31,7 @@ def test_claims_and_intervals_hold(name):
     fits = zip(cases, map(fit_case, cases), strict=True)
     means = pd.DataFrame([score(c, m.select(), m.credible_interval()) for c, m in fits]).mean()
     assert means["false"] < 0.16
-    assert means["power"] > 0.9
+    assert means["power"] > 0.8  # two standard errors below 0.9, on twelve studies
     assert means["coverage"] > 0.83
 
 

@@ -50,6 +50,8 @@ Problem::Problem(std::shared_ptr<const Storage> storage, Response response,
   terms = Terms(how.labels, columns), signs = how.signs;
   if (how.merge_copies) merge_copies();
   n_usable = (columns.inverse_scale.array() != 0).count();
+  n_plain = p - how.n_curve_columns;
+  require(n_plain >= 0 && n_plain <= p, "no such curves");
   set_prior_scale(how.standardize);
   if (family->ignores_intercept() && how.intercept) free = Matrix(free.rightCols(free.cols() - 1));
   if (family->outputs() > 1) stack(how.labels.empty() ? first_indices(p) : how.labels);
@@ -97,7 +99,7 @@ void Problem::stack(Indices labels) {
   for (Index j = p * d - 1; j > 0; --j) labels[j] = labels[j / d];
   Matrix blocks = Matrix::Zero(n * d, q * d);
   for (Index c = 0; c < q * d; ++c) blocks.col(c).segment(c % d * n, n) = free.col(c / d);
-  free = std::move(blocks), offset.setZero(n * d), n_usable *= d;
+  free = std::move(blocks), offset.setZero(n * d), n_usable *= d, n_plain *= d;
   columns.storage = stacked_storage(columns.storage, d);
   terms = Terms(labels, columns);
 }
@@ -197,7 +199,9 @@ Array Problem::measure_columns(bool centred) {
 void Problem::set_prior_scale(bool standardize) {
   prior_scale = Vector::Ones(cols());
   if (standardize || n_usable == 0) return;
-  const Indices usable = usable_columns();
+  Indices usable = usable_columns();
+  while (!usable.empty() && usable.back() >= n_plain) usable.pop_back();  // curves have no units
+  if (usable.empty()) return;
   const Array sd = take(columns.inverse_scale, usable).array().inverse();
   typical_scale = std::exp(logs(sd).mean());
   scatter(sd / typical_scale, usable, prior_scale);

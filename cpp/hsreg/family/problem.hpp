@@ -2,6 +2,7 @@
 // F, standardised penalised columns X and a family. Solvers work on its quadratic approximation.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <stdexcept>
 
@@ -25,8 +26,13 @@ struct Preprocessing {
   Indices labels;             // of each column's term; empty if each is its own
   Vector signs;               // 1, -1 or 0 for each column; empty if none is constrained
   Indices hidden;             // columns that take no part as penalised features
+  Index n_curve_columns = 0;  // the last ones, which hold the terms through which others bend
   int threads = 1;
 };
+
+// Each kind of term has its own prior on its number.
+enum Kind : Index { kPlain, kCurve, kKinds };
+using ByKind = std::array<Index, kKinds>;
 
 // Coefficients of some columns; all others are zero.
 struct Fit {
@@ -61,6 +67,7 @@ class Problem : public Response {
   // The information of a typical column, over what it would have if the rows were independent.
   double efficiency = 1;
   Index n_usable = 0, n_terms = 0;
+  Index n_plain = 0;  // the columns before those of curves
   Terms terms;
   Vector signs;        // 1, -1 or 0 for each column; empty if none is constrained
   Indices first_copy;  // of each column, if copies were merged
@@ -80,6 +87,7 @@ class Problem : public Response {
   void measure_efficiency(const Family& tuned, const Vector& eta);
 
   Index cols() const { return columns.cols(); }
+  Kind kind(Index j) const { return j < n_plain ? kPlain : kCurve; }
   double sign(Index j) const { return signs.size() > 0 ? signs[j] : 0; }
   // Whether each column is selected on its own, with either sign.
   bool is_plain() const { return !terms.has_groups() && signs.size() == 0; }

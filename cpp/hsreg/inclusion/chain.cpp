@@ -161,8 +161,8 @@ void SupportChain::flip(Index term) {
   const double log_factor =
       is_in ? -posterior.evidence().log_factor(support_.rss(), support_.removing(place))
             : posterior.evidence().log_factor(support_.rss(), support_.adding({term, rung}));
-  const double odds = posterior.prior_odds({term, rung}, k - is_in) * 2 * from_urn /
-                      (from_urn + kTailChances[rung]) *
+  const double odds = posterior.prior_odds({term, rung}, support_.counts_without(place)) * 2 *
+                      from_urn / (from_urn + kTailChances[rung]) *
                       std::exp(std::min(log_factor + offsets_[term], 300.0));
   if (std::isnan(odds)) return refit(state());
   const double chance = odds / (1 + odds);
@@ -191,6 +191,12 @@ void SupportChain::swap(Index place) {
   Array odds = target_->posterior.evidence().entry_odds(support_, rest_, rung);
   odds *= target_->posterior.term_odds() * target_->swap_rates;
   for (const Index t : barred) odds[t] = 0;
+  if (all.has_groups()) {
+    const ByKind others = support_.counts_without(place);
+    for (Index t = 0; t < odds.size(); ++t)
+      odds[t] *= target_->posterior.size_odds(all.kinds[t], others) *
+                 target_->posterior.outside_factor({t, rung});
+  }
 
   double left = random_.uniform() * odds.sum();
   Index term = 0;
@@ -202,10 +208,11 @@ void SupportChain::swap(Index place) {
 
 void SupportChain::rescale(Index place) {
   const SupportPosterior& posterior = target_->posterior;
+  const Index term = support_.members()[place].term;
   const Index own = support_.members()[place].rung, rung = own + (random_.uniform() < 0.5 ? 1 : -1);
   if (rung < 0 || rung == kRungs) return;
   const auto prior = [&](Index a) {
-    return support_.rungs().chance_given_others(a, own) * posterior.outside_factor(a);
+    return support_.rungs().chance_given_others(a, own) * posterior.outside_factor({term, a});
   };
   if (!accepts(posterior.evidence().log_factor(support_.rss(), support_.rescaling(place, rung)) +
                std::log(prior(rung) / prior(own))))

@@ -88,7 +88,8 @@ class SupportSampler {
     add_strongest(set, problem_, prior_, products.col(1), kScreened / 2);
     add_stand_ins(set, problem_, fit);
     has_stand_ins_.insert(fit.columns.begin(), fit.columns.end());
-    approximation_.set_outside_factors(Outside(set, problem_, prior_, products.col(0), {}).factors);
+    approximation_.set_outside_factors(
+        Outside(set, problem_, prior_, products.col(0), {}, 0).factors);
   }
 
   void offer_background(const Indices& strong, const Eigensolver& solve, Inclusion& out) {
@@ -204,9 +205,14 @@ class SupportSampler {
     const WorkingSet& set = approximation_.set();
     ByRung counts = tally.rungs;
     for (double& count : counts) count /= tally.sweeps;
+    const std::vector<Kind>& kinds = approximation_.posterior().candidates().kinds;
+    double curves = 0;
+    for (Index t = 0; t < length(kinds); ++t)
+      curves += kinds[t] == kCurve ? tally.inclusion[t] / tally.visits[t] : 0;
     const bool has_all = set.size() == problem_.n_usable;
-    return {set, problem_, prior_,
-            has_all ? Vector() : Vector(set.design().cross(approximation_.residual(mean))), counts};
+    return {set,    problem_,
+            prior_, has_all ? Vector() : Vector(set.design().cross(approximation_.residual(mean))),
+            counts, curves};
   }
 
   Index leader_of(Index term) {
@@ -229,7 +235,7 @@ class SupportSampler {
     const Array inside_errors = errors_.of_terms();
     for (Index t = 0; t < candidates.size(); ++t) {
       // Refused flips can take a sum just past either end.
-      const double least = 1e-3 * approximation_.posterior().prior_odds({t, 0}, 0) / tally.sweeps;
+      const double least = 1e-3 * approximation_.posterior().prior_odds({t, 0}, {}) / tally.sweeps;
       const double own = tally.inclusion[t] / tally.visits[t];
       chance[leader_of(t)] = std::min(own < 0 ? least : own, 1.0);
       error[leader_of(t)] = inside_errors[t];

@@ -69,7 +69,7 @@ double OutsideFactors::chance_to_fit(Index inside, Index room) const {
 // Most columns do not matter, so their mean square is the variance of a product by chance, whatever
 // the noise, the background and the fitted terms have taken from it.
 Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
-                 Vector with_residual, const ByRung& counts)
+                 Vector with_residual, const ByRung& counts, double curves)
     : products(std::move(with_residual)), odds(Array::Zero(problem.cols())) {
   if (set.size() == problem.n_usable) return;
   squares = products.array().square() / problem.squared_norms.array();
@@ -87,22 +87,33 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
   }
   double size = 0;
   for (const double count : counts) size += count;
-  // The prior odds of one more term of weight one, over the k + 1 that the urn divides by.
-  const Index k = std::min<Index>(std::lround(size), prior.max_size() - 1);
-  const double first_odds = std::exp(prior.log_chance(k + 1) - prior.log_chance(k)) / real(k + 1);
   const ScaleLadder ladder(1, kInfinity);
-  for (Index a = 0; a < kRungs; ++a) {
-    // On the rungs that nothing has reached, the odds fall ninefold with each step.
-    if (a > 3 && counts[a] == 0) continue;
-    const Array variance = 1 / (ladder.precision(a) * widths.sqrt());
-    const Array own =
-        first_odds * weights *
-        exps(((squares * variance / (1 + variance) - widths * logs(1 + variance)) / 2).min(50.0));
-    // The geometric series needs small odds. A term that is likelier gets screened in.
-    const double rate = std::min(own.min(0.05).sum(), 0.8), terms = counts[a] + kTailChances[a];
-    factors.by_rung[a] = 1 / (1 - rate), factors.rate += rate * terms / (size + 1);
-    odds += terms / (1 - rate) * own;
+  for (const Kind kind : {kPlain, kCurve}) {
+    const Index first = kind == kPlain ? 0 : problem.n_plain;
+    const Index count = kind == kPlain ? problem.n_plain : odds.size() - first;
+    const double own_size = std::max(kind == kPlain ? size - curves : curves, 0.0);
+    const Index k = std::min<Index>(std::lround(own_size), prior.max_size() - 1);
+    if (count == 0 || prior.log_chance(kind, k + 1) == -kInfinity) continue;
+    // The prior odds of one more term of weight one, over the k + 1 that the urn divides by.
+    const double first_odds =
+        std::exp(prior.log_chance(kind, k + 1) - prior.log_chance(kind, k)) / real(k + 1);
+    const Array d = widths.segment(first, count), z = squares.segment(first, count);
+    for (Index a = 0; a < kRungs; ++a) {
+      // On the rungs that nothing has reached, the odds fall ninefold with each step.
+      if (a > 3 && counts[a] == 0) continue;
+      const Array variance = 1 / (ladder.precision(a) * d.sqrt());
+      const Array own =
+          first_odds * weights.segment(first, count) *
+          exps(((z * variance / (1 + variance) - d * logs(1 + variance)) / 2).min(50.0));
+      // The geometric series needs small odds. A term that is likelier gets screened in.
+      const double rate = std::min(own.min(0.05).sum(), 0.8);
+      const double terms = (counts[a] + kTailChances[a]) * (own_size + 1) / (size + 1);
+      factors.by_rung[kind][a] = 1 / (1 - rate), factors.rate += rate * terms / (size + 1);
+      odds.segment(first, count) += terms / (1 - rate) * own;
+    }
   }
+  factors.rate = std::min(factors.rate, 0.8);
+  const Index k = std::min<Index>(std::lround(size), prior.max_size() - 1);
   const Index room = prior.max_size() - k;
   odds *= std::clamp(real(prior.max_size()) - size, 1e-3, 1.0) *
           factors.chance_to_fit(k + 1, room - 1) / factors.chance_to_fit(k, room);

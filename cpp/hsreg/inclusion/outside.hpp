@@ -17,10 +17,10 @@ void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit);
 
 // What the terms outside add to the prior of a support inside.
 struct OutsideFactors {
-  ByRung by_rung;   // on the odds of a term on each rung
+  ByRung by_rung[kKinds];  // on the odds of a term on each rung
   double rate = 0;  // beside k terms inside, their number is negative binomial, (k + 1, rate)
 
-  OutsideFactors() { by_rung.fill(1); }
+  OutsideFactors() { by_rung[kPlain].fill(1), by_rung[kCurve].fill(1); }
   // The chance that they number at most `room`, as the cap on the size requires.
   double chance_to_fit(Index inside, Index room) const;
 };
@@ -29,9 +29,9 @@ struct OutsideFactors {
 // docs/probabilities.md, equation (6).
 struct Outside {
   // `products` are those of all columns with the mean residual, and `counts` the mean number of
-  // terms on each rung inside.
+  // terms on each rung inside, of which `curves` are curves.
   Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior, Vector products,
-          const ByRung& counts);
+          const ByRung& counts, double curves);
 
   // Their mean coefficients given their terms' chances, for rows of unit curvature.
   Vector mean(const Problem& problem, const Array& chances) const;

@@ -13,15 +13,19 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
       coordinates_(coordinates),
       plain_(set, problem, prior, evidence.total()),
       outside_(outside),
-      log_size_chances_(Array::Constant(plain_.size() + 1, -kInfinity)),
-      size_odds_(Array::Zero(plain_.size() + 1)),
+      room_odds_(Array::Zero(plain_.size() + 1)),
       term_odds_(exps(plain_.log_weights)),
       strengths_(background ? length(background->prior()) : 1) {
   set.complete_gram();
-  for (Index k = 0; k <= plain_.size() && prior.log_chance(k) > -kInfinity; ++k) {
-    log_size_chances_[k] =
-        prior.log_chance(k) + std::log(outside.chance_to_fit(k, prior.max_size() - k));
-    if (k > 0) size_odds_[k - 1] = std::exp(log_size_chances_[k] - log_size_chances_[k - 1]);
+  for (const Kind kind : {kPlain, kCurve}) {
+    size_odds_[kind] = room_odds_;
+    for (Index k = 0; k < plain_.size() && prior.log_chance(kind, k + 1) > -kInfinity; ++k)
+      size_odds_[kind][k] = std::exp(prior.log_chance(kind, k + 1) - prior.log_chance(kind, k));
+  }
+  double fits = outside.chance_to_fit(0, prior.max_size());
+  for (Index k = 1; k <= std::min(plain_.size(), prior.max_size()); ++k) {
+    const double before = std::exchange(fits, outside.chance_to_fit(k, prior.max_size() - k));
+    room_odds_[k - 1] = fits / before;
   }
   // A half-normal prior is twice the normal, where the sign is right.
   if (plain_.signs.size() > 0) term_odds_ *= 1 + plain_.signs.abs();
@@ -92,11 +96,13 @@ double SupportPosterior::log_density(const Members& members, Index s, double rss
   // Each member's odds, with the urn's chance of its rung given those before it.
   Array odds(length(members));
   ByRung counts = kTailChances;
+  ByKind before{};
   for (Index c = 0; c < odds.size(); ++c) {
-    const auto [term, rung] = members[c];
-    odds[c] = term_odds_[term] * outside_.by_rung[rung] * counts[rung]++ / real(c + 1);
+    odds[c] = prior_odds(members[c], before) * counts[members[c].rung]++ / real(c + 1);
+    if (!(odds[c] > 0)) return -kInfinity;
+    ++before[plain_.kinds[members[c].term]];
   }
-  const double sum = strengths_[s].log_prior + log_size_chances_[odds.size()] + sum_of_logs(odds);
+  const double sum = strengths_[s].log_prior + sum_of_logs(odds);
   return sum + evidence_.log_fit(rss) - (strengths_[s].log_det + log_det) / 2;
 }
 

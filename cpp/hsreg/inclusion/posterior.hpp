@@ -47,11 +47,17 @@ class SupportPosterior {
   AtStrength at_strength(Index strength) const;
 
   // The prior odds of a term on a rung, beside `others`, but for the urn's chance of that rung.
-  double prior_odds(Member member, Index others) const {
-    return size_odds_[others] * term_odds_[member.term] * outside_.by_rung[member.rung];
+  double prior_odds(Member member, ByKind others) const {
+    return size_odds(plain_.kinds[member.term], others) * term_odds_[member.term] *
+           outside_factor(member);
+  }
+  double size_odds(Kind kind, ByKind others) const {
+    return size_odds_[kind][others[kind]] * room_odds_[others[kPlain] + others[kCurve]];
   }
   const Array& term_odds() const { return term_odds_; }
-  double outside_factor(Index rung) const { return outside_.by_rung[rung]; }
+  double outside_factor(Member member) const {
+    return outside_.by_rung[plain_.kinds[member.term]][member.rung];
+  }
 
   // Up to a constant.
   double log_density(const Support& support, Index strength) const;
@@ -95,7 +101,8 @@ class SupportPosterior {
   const Matrix& coordinates_;
   Candidates plain_;
   OutsideFactors outside_;
-  Array log_size_chances_, size_odds_, term_odds_;
+  // The odds of one more term: by its kind's own number, and by the room under the cap.
+  Array size_odds_[kKinds], room_odds_, term_odds_;
   std::vector<Strength> strengths_;
 };
 

@@ -17,6 +17,7 @@ Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPri
     if (d > 1)
       groups.push_back(size()),
           least_pivots.segment(first, d) = least_pivots.segment(first, d).maxCoeff();
+    kinds.push_back(problem.kind(set.features()[first]));
     starts.push_back(first + d), block_starts.push_back(block_starts.back() + (d > 1 ? d * d : 0));
   }
   blocks.resize(block_starts.back());

@@ -29,14 +29,15 @@ struct Candidates {
 
   std::function<const double*(Index)> gram;  // a column of Z'Z
   Vector zy, squared_norms;
-  double total;          // |y|^2
-  Array least_pivots;    // for each column: a smaller one is rounding error
-  Indices starts;        // term t has the columns [starts[t], starts[t + 1])
-  Indices groups;        // the terms of several columns
-  Indices block_starts;  // for each term, where its block begins
-  Vector blocks;         // the groups' own cross-products, one square after another
-  Array log_weights;     // for each term, in the prior
-  Array signs;           // for each term: that of a single column, or zero. Empty if all are zero.
+  double total;             // |y|^2
+  Array least_pivots;       // for each column: a smaller one is rounding error
+  Indices starts;           // term t has the columns [starts[t], starts[t + 1])
+  Indices groups;           // the terms of several columns
+  Indices block_starts;     // for each term, where its block begins
+  Vector blocks;            // the groups' own cross-products, one square after another
+  std::vector<Kind> kinds;  // of the terms
+  Array log_weights;        // for each term, in the prior
+  Array signs;  // for each term: that of a single column, or zero. Empty if all are zero.
 };
 
 }  // namespace hsreg

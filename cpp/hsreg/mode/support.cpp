@@ -200,6 +200,7 @@ void Support::insert(Member entrant) {
   for (Index j = candidates_->starts[term]; j < candidates_->starts[term + 1]; ++j)
     insert_column(j, precision(entrant));
   members_.push_back(entrant), rungs_.add(entrant.rung), is_member_[term] = true;
+  ++counts_[candidates_->kinds[term]];
 }
 
 void Support::remove(Index place) {
@@ -207,7 +208,7 @@ void Support::remove(Index place) {
   const Index first = first_column(place);
   for (Index c = candidates_->width(leaver.term) - 1; c >= 0; --c) remove_column(first + c);
   members_.erase(members_.begin() + place), rungs_.remove(leaver.rung);
-  is_member_[leaver.term] = false;
+  is_member_[leaver.term] = false, --counts_[candidates_->kinds[leaver.term]];
 }
 
 void Support::rescale(Index place, Index rung) {

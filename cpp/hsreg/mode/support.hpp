@@ -53,6 +53,12 @@ class Support {
   const Members& members() const { return members_; }
   Indices terms() const { return terms_of(members_); }
   const RungCounts& rungs() const { return rungs_; }
+  // Of the members, but for the one at this place.
+  ByKind counts_without(Index place) const {
+    ByKind out = counts_;
+    if (place < size()) --out[candidates_->kinds[members_[place].term]];
+    return out;
+  }
   bool contains(Index term) const { return is_member_[term]; }
   Index place_of(Index term) const;
   const Indices& columns() const { return columns_; }
@@ -100,6 +106,7 @@ class Support {
   double log_det_ = 0;
   Members members_;
   RungCounts rungs_;
+  ByKind counts_{};
   std::vector<char> is_member_;
   Indices columns_;
   std::vector<double> precisions_;  // of the members' columns

@@ -9,6 +9,8 @@ constexpr double kUsualRatio = 0.9;
 // The likeliest support tends to be smaller than the true one, so the search has a milder prior on
 // the size. docs/method.md gives the reason for each part of its prior.
 constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
+// Beside three plain terms, the first curve then has about the odds that its own prior gives it.
+constexpr double kCurvesInSearch = 0.25;
 
 // The odds of one more term beside k, over the ratio. A geometric size would divide by p - k. Where
 // a third of the terms matter, the rest would then pass for faint effects and be claimed too.
@@ -63,7 +65,8 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
   const Index outputs = problem.family->outputs(), p = problem.cols();
   require(is_even_ || (prior.weights.size() * outputs == p && prior.weights.allFinite()),
           "each feature needs a prior weight");
-  // A group's weight is the mean of its columns'.
+  // A group's weight is the mean of its columns'. Exact copies that were merged count apart.
+  double counts[kKinds] = {};
   for (Index j = 0; j < p; ++j) {
     const Index feature = j / outputs;
     const Index kept =
@@ -71,32 +74,48 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
     if (!problem.columns.usable(kept)) continue;
     const double share = 1 / real(problem.terms.width(kept));
     weights_[problem.terms.leader(kept)] += share * (is_even_ ? 1 : prior.weights[feature]);
-    n_terms_ += share;
+    counts[problem.kind(j)] += share;
   }
-  n_terms_ = std::round(n_terms_);
-  if (n_terms_ > 0) weights_ *= n_terms_ / weights_.sum();
-  std::vector<double> of_terms;
-  for (Index j = 0; j < p; ++j) {
-    if (!is_even_ && weights_[j] > 0) of_terms.push_back(weights_[j]);
-    weights_[j] = weights_[problem.terms.leader(j)];
+  const double n_plain = std::max(std::round(counts[kPlain]), 1.0);
+  const Index most = std::min(max_size_, problem.n_terms);
+  for (const Kind kind : {kPlain, kCurve}) {
+    const double n = std::round(counts[kind]);
+    const Index first = kind == kPlain ? 0 : problem.n_plain;
+    const Index end = kind == kPlain ? problem.n_plain : p;
+    // The search has one prior for both kinds, in which the curves together have a share of the
+    // plain terms' weight.
+    const double mean = kind == kPlain ? 1 : kCurvesInSearch * n_plain / n;
+    if (n > 0)
+      weights_.segment(first, end - first) *= mean * n / weights_.segment(first, end - first).sum();
+    std::vector<double> of_terms;
+    for (Index j = first; j < end; ++j) {
+      if (!is_even_ && weights_[j] > 0) of_terms.push_back(weights_[j] / mean);
+      weights_[j] = weights_[problem.terms.leader(j)];
+    }
+    const bool is_told = kind == kPlain && prior.expected_terms;
+    const double ratio = is_told ? ratio_with_mean(*prior.expected_terms, n) : kUsualRatio;
+    const Index largest = std::min<Index>(most, is_even_ ? std::lround(n) : length(of_terms));
+    const std::vector<double> sums = log_symmetric_sums(of_terms, is_even_ ? 0 : largest);
+    double log_choose = 0, log_power = 0;  // of C(p, k), and of p^k / k!
+    double log_odds = 0, log_mean = 0;
+    log_chances_[kind] = {0};
+    if (kind == kPlain) log_ranks_ = {0};
+    for (Index size = 1; size <= most; ++size) {
+      const double k = real(size);
+      if (size <= largest) {
+        log_choose += std::log((n - k + 1) / k);
+        // The sum of the weights' products over the supports of this size, over their number.
+        log_mean = is_even_ ? 0 : sums[size] - log_choose;
+        log_odds += std::log(ratio * entry_odds(k - 1, n) / mean);
+        log_chances_[kind].push_back(log_odds - log_mean);
+      }
+      if (kind == kCurve) continue;
+      log_power += std::log(n_plain / k);
+      const double from_user = k * std::log(ratio / kUsualRatio) - log_mean;
+      log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
+    }
   }
-  ratio_ = prior.expected_terms ? ratio_with_mean(*prior.expected_terms, n_terms_) : kUsualRatio;
-
-  const Index most = std::min(max_size_, is_even_ ? problem.n_terms : length(of_terms));
-  const std::vector<double> sums = log_symmetric_sums(of_terms, is_even_ ? 0 : most);
-  double log_choose = 0, log_power = 0;  // of C(p, k), and of p^k / k!
-  double log_odds = 0;
-  log_chances_ = log_ranks_ = {0};
-  for (Index size = 1; size <= most; ++size) {
-    const double k = real(size);
-    log_choose += std::log((n_terms_ - k + 1) / k), log_power += std::log(n_terms_ / k);
-    // The sum of the weights' products over the supports of this size, over their number.
-    const double log_mean = is_even_ ? 0 : sums[size] - log_choose;
-    log_odds += std::log(ratio_ * entry_odds(k - 1, n_terms_));
-    log_chances_.push_back(log_odds - log_mean);
-    const double from_user = k * std::log(ratio_ / kUsualRatio) - log_mean;
-    log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
-  }
+  is_even_ &= counts[kCurve] == 0;
 }
 
 SupportPrior SupportPrior::holding(const Indices& columns) const {

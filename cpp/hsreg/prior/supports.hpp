@@ -2,7 +2,7 @@
 //
 // The odds of one more term beside k are ratio (k + 1) / (p - k / 2), so their number is geometric
 // while it is far below p. Given k, a support's chance is proportional to the product of its terms'
-// weights.
+// weights. Curves have a second such prior, of their own.
 #pragma once
 
 #include <optional>
@@ -23,29 +23,27 @@ class SupportPrior {
   SupportPrior(const Problem& problem, const Prior& prior);
 
   Index max_size() const { return max_size_; }
-  // Exact copies that were merged count apart.
-  double n_terms() const { return n_terms_; }
 
   // For each usable column, its term's weight, times the copies that it stands for. The mean over
-  // the terms is one.
+  // the plain terms is one.
   const Array& weights() const { return weights_; }
   bool is_even() const { return is_even_; }
   // The same, but these columns' terms are all but sure to be in.
   SupportPrior holding(const Indices& columns) const;
 
-  // The log chance of a support, up to a constant, less the sum of its terms' log weights.
-  double log_chance(Index size) const {
-    return size < length(log_chances_) ? log_chances_[size] : -kInfinity;
+  // The log chance of a support's terms of one kind, up to a constant, less their log weights.
+  double log_chance(Kind kind, Index size) const {
+    return size < length(log_chances_[kind]) ? log_chances_[kind][size] : -kInfinity;
   }
   // The search's milder log prior, for so many terms and columns.
   double log_rank(Index size, Index columns) const;
 
  private:
   Index max_size_;
-  double dof_, n_terms_ = 0, ratio_;
+  double dof_;
   Array weights_;
   bool is_even_;
-  std::vector<double> log_chances_, log_ranks_;
+  std::vector<double> log_chances_[kKinds], log_ranks_;
 };
 
 }  // namespace hsreg

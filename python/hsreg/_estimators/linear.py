@@ -34,6 +34,7 @@ from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_da
 from hsreg._input.names import Names
 from hsreg._input.structure import check_per_column
 from hsreg._input.vectors import as_positions, as_vector
+from hsreg._model.curves import Splines, WithTerms, among
 from hsreg._model.families import Family
 from hsreg._util.arguments import check_choice
 from hsreg._util.notices import warn
@@ -107,6 +108,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
         self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
     ) -> None:
         """End a fit. scikit-learn gives a classifier's coefficients a leading axis."""
+        if facts.curves is not None:
+            coef = coef[..., : coef.shape[-1] - facts.curves["coef"].shape[-1]]
         if self._centres_levels():
             _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
             # The intercept implies one level of an unpenalised factor, which centring then fills.
@@ -228,11 +231,27 @@ class LinearModel(SelectorMixin, BaseEstimator):
     def _rows_to_predict(
         self, X: MatrixLike, is_used: Mask | bool = False
     ) -> tuple[MatrixLike, Ints | None]:
-        """New rows, and which encoded columns they have if not all."""
+        """New rows with any curves' terms, and their places in `_whole_coef` if not all."""
+        check_is_fitted(self)
+        curves = self._facts.curves
+        splines, p = None if curves is None else Splines(**curves["splines"]), self.coef_.shape[-1]
         if not self._needs_only_support:
-            return self._new_rows(X, is_used), None
+            rows = self._new_rows(X, is_used if np.ndim(is_used) == 0 else np.asarray(is_used)[:p])
+            return rows if splines is None else WithTerms(rows, splines), None
         chosen = self._chosen_columns()
-        return chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
+        rows, kept = chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
+        if splines is None:
+            return rows, kept
+        return WithTerms(rows, among(splines, kept)), np.flatnonzero(
+            np.isin(splines.owners(p), kept)
+        )
+
+    @property
+    def _whole_coef(self) -> Floats:
+        """``coef_``, and then those of any curves' terms."""
+        if (curves := self._facts.curves) is None:
+            return self.coef_
+        return np.hstack([self.coef_, curves["coef"].reshape(*self.coef_.shape[:-1], -1)])
 
     def _offsets(self, X: MatrixLike, offset: ArrayLike | None, n_rows: int) -> Floats:
         check_row_order(X, offset=offset)
@@ -264,7 +283,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
     ) -> Floats:
         """With more than two classes, it has a column for each."""
         rows, columns = self._rows_to_predict(X)
-        coef = self.coef_ if columns is None else self.coef_[..., columns]
+        coef = self._whole_coef if columns is None else self._whole_coef[..., columns]
         eta = apply_coef(rows, coef if np.size(self.intercept_) > 1 else coef.ravel())
         eta = eta + self.intercept_
         if self._facts.group_variance or groups is not None:

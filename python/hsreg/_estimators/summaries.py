@@ -34,6 +34,8 @@ def coef_columns(model: LinearModel) -> dict[str, ArrayLike]:
         columns |= {f"coef {label}": row for label, row in zip(model.classes_, coef, strict=True)}
     if model._family.name == "cox":
         columns["hazard ratio"] = np.exp(np.minimum(coef[0], 700))
+    if (curves := model._facts.curves) is not None:
+        columns["curved"] = np.isin(support, curves["selected"])
     if len(model._facts.unpenalized):
         columns["unpenalized"] = np.isin(support, model._encoding.encoded_positions(model._free))
     return columns

@@ -39,7 +39,7 @@ class SurvivalOutcome(LinearModel):
         return replace(rows, y=response), labels
 
     def _store_baseline(self, rows: Rows, strata: NDArray[Any] | None) -> None:
-        baseline = fit_baseline(Cox(self.ties), rows, apply_coef(rows.X, self.coef_), strata)
+        baseline = fit_baseline(Cox(self.ties), rows, apply_coef(rows.X, self._whole_coef), strata)
         self._facts = replace(with_risk_sets(self._facts, rows.y), baseline=dict(vars(baseline)))
 
     def predict(self, X: MatrixLike) -> Floats:

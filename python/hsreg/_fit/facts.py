@@ -38,6 +38,7 @@ class Facts:
     predictive: dict[str, Any] | None = None  # `Predictive` by field name
     groups: tuple[dict[str, Any], ...] = ()  # each column's `Intercepts` by field name
     group_baseline: dict[str, Any] | None = None  # the `Baseline` beside known intercepts
+    curves: dict[str, Any] | None = None  # `Curves` by field name
 
 
 def facts_about(problem: Problem, selected: Mask, twins: Iterable[_core.Twin]) -> Facts:

@@ -42,7 +42,7 @@ def _columns_of(groups: Any) -> Mapping[Any, Any]:
     if nw.dependencies.is_into_dataframe(groups):
         frame = nw.from_native(groups, eager_only=True)
         return {name: frame.get_column(name).to_native() for name in frame.columns}
-    if np.ndim(groups) == 2:
+    if len(groups.shape if hasattr(groups, "shape") else np.shape(groups)) == 2:
         return dict(enumerate(np.asarray(groups).T))
     return {0: groups}
 

@@ -28,7 +28,7 @@ def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
 def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -> None:
     """Check the order of those parameters that are paired with X's columns by position."""
     paired = {"penalty_factor": parameters.get("penalty_factor")}
-    for name in ("unpenalized", "exposures"):
+    for name in ("unpenalized", "exposures", "curves"):
         if str(getattr(parameters.get(name), "dtype", "")).startswith("bool"):  # and not a list
             paired[name] = parameters[name]
     for name in ("feature_groups", "signs", "prior_weights"):

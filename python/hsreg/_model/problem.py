@@ -12,6 +12,7 @@ from hsreg._data.cross_products import Condensed, Factored, reduce_rows
 from hsreg._data.rows import Rows
 from hsreg._input.matrices import apply_coef, bad_column_error
 from hsreg._input.names import Names
+from hsreg._model.curves import WIDTH, Splines
 from hsreg._model.families import Family, Trait
 from hsreg._model.free_columns import free_columns
 from hsreg._util.memory import require_memory
@@ -44,8 +45,13 @@ class Model:
     signs: Floats | None = None  # for each column: 1, -1, or 0 for either
     prior_weights: Floats | None = None  # for each column: its relative prior odds
     expected_terms: float | None = None  # the prior mean of the number that are included
+    splines: Splines | None = None  # whose terms are the last columns
     condense: bool = True  # whether tall data may be reduced to cross-products
     merge_copies: bool = False  # fit only the first of columns that are multiples of each other
+
+    @property
+    def n_curve_columns(self) -> int:
+        return 0 if self.splines is None else WIDTH * len(self.splines.columns)
 
 
 def condensed(data: Rows | Condensed, model: Model) -> Rows | Condensed:
@@ -157,6 +163,7 @@ class Problem:
             labels=np.empty(0, np.intp) if model.terms is None else model.terms,
             signs=np.empty(0) if model.signs is None else model.signs,
             hidden=np.append(model.unpenalized, model.excluded),
+            n_curve_columns=model.n_curve_columns,
             threads=threads,
         )
         try:
@@ -181,6 +188,17 @@ class Problem:
         """The core has this many columns for each feature, side by side."""
         contrasts = self.model.family.contrasts
         return 1 if contrasts is None else contrasts.shape[1]
+
+    @property
+    def n_plain(self) -> int:
+        """The features before the columns of curves."""
+        return int(self.n_features - self.model.n_curve_columns)
+
+    @property
+    def owners(self) -> Ints:
+        """For each feature, itself or else the one whose curve it is part of."""
+        splines = self.model.splines
+        return np.arange(self.n_features) if splines is None else splines.owners(self.n_plain)
 
     @property
     def first_copy(self) -> Ints:

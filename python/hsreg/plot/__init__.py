@@ -1,5 +1,6 @@
 """Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
+from hsreg.plot._curves import curves
 from hsreg.plot._fits import coefficients, comparison, cv_curve, modes, path, trace
 from hsreg.plot._inclusion import inclusion
 from hsreg.plot._priors import densities, penalties, shrinkage
@@ -9,6 +10,7 @@ from hsreg.plot._survival import survival
 __all__ = [
     "coefficients",
     "comparison",
+    "curves",
     "cv_curve",
     "densities",
     "inclusion",

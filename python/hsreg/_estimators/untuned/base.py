@@ -14,6 +14,7 @@ from hsreg._estimators.reading import as_copies, read_rows
 from hsreg._estimators.settings_notes import notes_on_settings
 from hsreg._estimators.summaries import coef_columns, title_of
 from hsreg._estimators.untuned.claims_text import claims_text
+from hsreg._estimators.untuned.curves import asks_for_curves, with_curves
 from hsreg._estimators.untuned.exposures_text import exposures_text
 from hsreg._estimators.untuned.notes import notes_on_results
 from hsreg._estimators.untuned.results import Results
@@ -59,6 +60,7 @@ class Untuned(LinearModel):
         "probabilities": False,
     }
     exposures: Any
+    curves: Any
     prior_weights: Any
     expected_features: float | None
     effort: float
@@ -115,22 +117,32 @@ class Untuned(LinearModel):
                 as_copies(self, data, classes) if literal else data,
                 replace(options, design=design),
             )
+        whole = self._with_prior(model)
+        if asks_for_curves(self.curves):
+            data, whole = with_curves(self, self.curves, data, whole)
         with stage("Searching"):
-            fit = fit_untuned(data, self._with_prior(model), options, self._settings(), chains)
-        self.modes_ = [
-            Mode(*self._centred(m.support, m.coef, m.intercept), m.log_evidence) for m in fit.modes
-        ]
+            fit = fit_untuned(data, whole, options, self._settings(), chains)
+        problem = fit.search.problem
+        self.modes_ = [self._shown(mode, problem.n_plain) for mode in fit.modes]
         self.tau_, self.converged_ = fit.search.tau, fit.solution.converged
         self.objective_trace_, self._seconds = fit.solution.objective, fit.seconds
         self.n_iter_ = len(self.objective_trace_) - 1
-        for stale in ("inclusion_probability_", "background_share_"):
+        for stale in ("inclusion_probability_", "background_share_", "curve_probability_"):
             self.__dict__.pop(stale, None)
         if fit.posterior is not None:
-            self.inclusion_probability_ = self._encoding.largest(fit.posterior.probability)
+            self.inclusion_probability_ = self._encoding.largest(fit.posterior.acting(problem))
+            if (curves := fit.facts.curves) is not None:
+                self.curve_probability_ = self._encoding.largest(curves["chances"])
             self.background_share_ = fit.posterior.chains.background_share
         facts = replace(fit.facts, notes=(*notes_on_settings(self, model), *fit.facts.notes))
         self._store(fit.coef, fit.intercept, facts, study.classes)
         return fit
+
+    def _shown(self, mode: Mode, n_plain: int) -> Mode:
+        """Its entries of ``coef_``."""
+        is_plain = mode.support < n_plain
+        parts = self._centred(mode.support[is_plain], mode.coef[..., is_plain], mode.intercept)
+        return Mode(*parts, mode.log_evidence)
 
     def _with_prior(self, model: Model) -> Model:
         weights = None
@@ -194,6 +206,8 @@ class Untuned(LinearModel):
     def _selected_coef(self) -> Mask:
         best, mask = self.modes_[0], np.zeros(self.coef_.shape[-1], bool)
         mask[best.support] = non_zero(best.coef)
+        if (curves := self._facts.curves) is not None:
+            mask[curves["selected"]] = True
         return mask
 
     def select(self, fdr: float = 0.1) -> Mask:
@@ -217,7 +231,7 @@ class Untuned(LinearModel):
 
         The shape is (feature, 2), or for more than two classes (class, feature, 2). An interval
         includes zero where its feature may be out, and is just zero where it very likely is. The
-        background's tiny effects are not in it.
+        background's tiny effects are not in it. A curved column's is that of its linear part.
         """
         bounds = self._results.quantiles(np.array(tails(level)))
         return bounds if len(bounds) > 1 else bounds[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from hsreg._estimators.untuned.results import Results
 from hsreg._fit.untuned.claims import FDR
+from hsreg._fit.untuned.curves import Drawn
 from hsreg._input.names import listed, name_of
 from hsreg._util.summary import aligned
 from hsreg._util.typing import Floats, Ints
@@ -11,6 +12,7 @@ from hsreg._util.typing import Floats, Ints
 _MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5
 _MOST_LEVELS = 4  # a text column with more gets one row
 _WORTH_NAMING = 0.2  # a probability
+_NOTABLE_TURN = 0.2  # of a curve's range
 RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
@@ -48,6 +50,8 @@ def _closing(results: Results, shown: Ints) -> str:
     if len(others := others[np.argsort(-chances[others], kind="stable")][:_MOST_RUNNERS_UP]):
         named = ", ".join(f"{name_of(results.names, j)} ({chances[j]:.2f})" for j in others)
         lines.append(f"Next likeliest: {named}.")
+    if results.curves:
+        lines.append("hsreg.plot.curves draws the curved effects.")
     size = int(results.support.sum())
     place = "get_support()" if results.settings["average"] else "coef_"
     lines.append(f"The best sparse model, in {place}, has {size} of {len(chances):,} features.")
@@ -63,7 +67,11 @@ def _table(results: Results, inputs: Ints, with_probability: bool) -> str:
     for j in ranked[:_MOST_ROWS].tolist():
         entries = encoding.encoded_positions(np.array([j]))
         chance = {"probability": f"{results.chances[j]:.2f}"} if with_probability else {}
-        if len(entries) > _MOST_LEVELS:
+        if entries[0] in results.curves:
+            row = _row(results, name_of(results.names, j), values[:, entries], ratio)
+            shape = {"effect": "curved", "95% interval": _shape(results.curves[entries[0]])}
+            rows.append(dict.fromkeys(row, "") | {"feature": row["feature"]} | shape | chance)
+        elif len(entries) > _MOST_LEVELS:
             label = f"{name_of(results.names, j)} ({len(entries)} levels)"
             rows.append(_row(results, label, values[:, entries], ratio) | chance)
         else:
@@ -79,6 +87,22 @@ def _table(results: Results, inputs: Ints, with_probability: bool) -> str:
             f"... and {len(ranked) - _MOST_ROWS} more: see select() and credible_interval()."
         )
     return "\n".join(lines)
+
+
+def _shape(curve: Drawn) -> str:
+    """In words, over the middle nine tenths of the rows. Among classes there is no one shape."""
+    if curve.mean.shape[1] > 1:
+        return "by class"
+    values = np.interp(
+        np.quantile(curve.rug, np.linspace(0.05, 0.95, 19)), curve.at, curve.mean[:, 0]
+    )
+    words: list[str] = []
+    turn = values[0]
+    for value in values:
+        word = "rises" if value > turn else "falls"
+        if words[-1:] == [word] or abs(value - turn) > _NOTABLE_TURN * np.ptp(values):
+            words, turn = words + [word] * (words[-1:] != [word]), value
+    return ", ".join(words)
 
 
 def _row(results: Results, label: str, values: Floats, ratio: str | None) -> dict[str, str]:

@@ -74,6 +74,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         standardize: bool = True,
         unpenalized: Any = None,
         exposures: Any = None,
+        curves: Any = False,
         missing: str = "error",
         class_weight: Any = None,
         feature_groups: Any = None,
@@ -180,6 +181,6 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         if isinstance(fit.search.problem.model.family, Matched):
             rows = fit.data
             assert isinstance(rows, Rows)
-            intercept = sample_intercept(rows, apply_coef(rows.X, self.coef_[0]))
+            intercept = sample_intercept(rows, apply_coef(rows.X, self._whole_coef[0]))
             self.intercept_ = np.array([intercept * self.fit_intercept])
             self._facts = replace(self._facts, has_strata=True, predictive=None)

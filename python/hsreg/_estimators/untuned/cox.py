@@ -56,6 +56,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         standardize: bool = True,
         unpenalized: Any = None,
         exposures: Any = None,
+        curves: Any = False,
         missing: str = "error",
         ties: str = "efron",
         feature_groups: Any = None,
@@ -141,7 +142,8 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         rows, labels = self._designed(rows, study.strata, study.entry)
         fit = self._fit_untuned(rows, model, NoiseOptions(), study)
-        self._store_baseline(rows, labels)
+        assert isinstance(fit.data, Rows)
+        self._store_baseline(fit.data, labels)
         self._store_reference(fit)
         return fit
 
@@ -151,7 +153,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         if self._needs_only_support:
             self._store_baseline(rows, facts.baseline["strata"])
         if facts.groups:
-            risk = apply_coef(rows.X, self.coef_)
+            risk = apply_coef(rows.X, self._whole_coef)
             for own, grouping in zip(facts.groups, subjects.design.groups, strict=True):
                 risk = risk + own["means"][grouping.codes, 0]
             baseline = fit_baseline(Cox(self.ties), rows, risk, facts.baseline["strata"])

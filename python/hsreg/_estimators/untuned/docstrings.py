@@ -19,6 +19,9 @@ _PARTS = {
     exposures : names, positions or mask, optional
         Columns whose effect is the question. They are never shrunk, and are adjusted for whatever
         predicts them as well as for whatever predicts y.
+    curves : bool, names, positions or mask, default=False
+        The columns that may act through a smooth curve, or True for all. Each is then out, linear
+        or curved, and ``coef_`` holds the linear parts. A column of under ten values stays linear.
     missing : "error" or "impute", default="error"
         "impute" predicts a gap in X from the other columns, and makes the gaps of a text column a
         level.
@@ -64,6 +67,8 @@ _PARTS = {
     "attributes": """
     inclusion_probability_ : ndarray of shape (n_features,)
         The posterior probability that each column matters.
+    curve_probability_ : ndarray of shape (n_features,)
+        With ``curves``, the posterior probability that each column's effect bends.
     background_share_ : float
         The background's share of the variance.
     group_effects_ : dict

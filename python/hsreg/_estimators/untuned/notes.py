@@ -141,6 +141,5 @@ def _on_search(results: Results) -> list[Note]:
 def _difference(results: Results, other: Mode) -> str:
     ours, theirs = (results.encoding.input_positions(m.support) for m in (results.modes[0], other))
     changes = {"drops": np.setdiff1d(ours, theirs), "adds": np.setdiff1d(theirs, ours)}
-    return " and ".join(
-        f"{verb} {listed(results.names, js)}" for verb, js in changes.items() if len(js)
-    )
+    parts = [f"{verb} {listed(results.names, js)}" for verb, js in changes.items() if len(js)]
+    return " and ".join(parts) or "has other curves"

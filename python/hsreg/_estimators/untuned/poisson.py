@@ -61,6 +61,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         standardize: bool = True,
         unpenalized: Any = None,
         exposures: Any = None,
+        curves: Any = False,
         missing: str = "error",
         dispersion: float | str = "auto",
         feature_groups: Any = None,

@@ -1,5 +1,6 @@
 """Selection without tuning, for a continuous outcome."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -86,6 +87,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         standardize: bool = True,
         unpenalized: Any = None,
         exposures: Any = None,
+        curves: Any = False,
         missing: str = "error",
         noise: str = "auto",
         noise_scale: float | None = None,
@@ -224,6 +226,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
     def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
         fit = self._fit_linear(rows, model, study=study)
+        assert isinstance(fit.data, Rows)
+        rows = replace(rows, X=fit.data.X)  # with any curves' terms
         self.outliers_ = outlying_rows(fit.search, rows)
         self.outliers_[fit.noise.gross_errors] = True
         of_tails = notes_on_tails(fit.search, fit.noise, self.outliers_, study.row_labels)

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode
 from hsreg._fit.untuned.claims import CredibleSet, SampledSupports, claimed
+from hsreg._fit.untuned.curves import Drawn
 from hsreg._fit.untuned.exposures import Effect
 from hsreg._fit.untuned.intervals import CoefficientDraws, quantiles
 from hsreg._input.encoding import Encoding
@@ -42,6 +43,12 @@ class Results:
     @property
     def effects(self) -> list[Effect]:
         return [Effect(**each) for each in self.facts.exposures]
+
+    @property
+    def curves(self) -> dict[int, Drawn]:
+        """The claimed ones, by their encoded column."""
+        drawn = (self.facts.curves or {}).get("drawn", ())
+        return {each["column"]: Drawn(**each) for each in drawn}
 
     @property
     def exposures(self) -> Ints:

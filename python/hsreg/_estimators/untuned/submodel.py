@@ -16,7 +16,7 @@ from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.submodel_folds import cross_validate
 from hsreg._estimators.untuned.submodel_results import submodel_summary, with_fit
 from hsreg._fit.cross_validated.folds import over_folds
-from hsreg._fit.untuned.submodels import find_submodels
+from hsreg._fit.untuned.submodels import find_submodels, with_whole_columns
 from hsreg._util.arguments import check_count
 from hsreg._util.parallel import check_n_jobs
 from hsreg._util.pickling import reduce_by_public_name
@@ -117,7 +117,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             entry=entry,
         )
         average = clone(self.estimator).set_params(average=True)
-        fit = average._fit_rows(**inputs)
+        fit = with_whole_columns(average._fit_rows(**inputs))
         average._warned()
         found = find_submodels(fit, size)
         size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)

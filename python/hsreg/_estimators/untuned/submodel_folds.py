@@ -10,7 +10,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, over_folds
 from hsreg._fit.untuned.driver import UntunedFit
-from hsreg._fit.untuned.submodels import find_submodels
+from hsreg._fit.untuned.submodels import find_submodels, with_whole_columns
 from hsreg._input.matrices import dense_block
 from hsreg._util.parallel import run_tasks
 from hsreg._util.typing import Floats, Ints, MatrixLike, Watcher
@@ -72,7 +72,7 @@ def _in_fold(
         watcher(0)
     own = clone(estimator).set_params(probabilities=False)
     training = weights * np.bincount(fold.train, minlength=len(weights))
-    fit = own._fit_rows(**inputs | {"sample_weight": training})
+    fit = with_whole_columns(own._fit_rows(**inputs | {"sample_weight": training}))
     assert isinstance(fit.data, Rows)
     problem, rows, found = fit.search.problem, fit.data, find_submodels(fit, largest)
     fits = [found.at(size) for size in range(largest + 1)]
@@ -83,7 +83,9 @@ def _in_fold(
         return np.stack([_eta(own, X, held, *part) for part in parts], axis=1)
 
     losses = held_out_loss(replace(rows, weights=weights), fold, family, predict)
-    return losses, [own._encoding.input_positions(part[0]) for part in parts]
+    return losses, [
+        own._encoding.input_positions(np.unique(problem.owners[part[0]])) for part in parts
+    ]
 
 
 def _eta(

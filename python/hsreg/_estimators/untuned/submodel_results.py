@@ -11,7 +11,8 @@ from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators.summaries import coef_columns
 from hsreg._estimators.untuned.base import Untuned
-from hsreg._fit.search import Mode, as_mode
+from hsreg._fit.search import as_mode
+from hsreg._fit.untuned.curves import curves_of
 from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.group_effects import intercepts_of
 from hsreg._fit.untuned.predictive import Predictive
@@ -31,16 +32,19 @@ def with_fit(average: Untuned, fit: UntunedFit, chosen: Any) -> tuple[Untuned, I
     if isinstance(fit.data, Rows) and isinstance(fit.data.X, Genotypes):
         model._file = fit.data.X
     mode = as_mode(problem, chosen, 0.0)
-    model.modes_ = [Mode(*model._centred(mode.support, mode.coef, mode.intercept), 0.0)]
+    model.modes_ = [model._shown(mode, problem.n_plain)]
     facts = average._facts
     if facts.predictive is not None:
         own = for_submodel(Predictive(**facts.predictive), problem, chosen, novelty_of(fit))
         facts = replace(facts, predictive=dict(vars(own)))
     coef, intercept = problem.full_coef(chosen)
     facts = replace(facts, groups=intercepts_of(fit.search, fit.noise, coef, intercept))
+    if facts.curves is not None:
+        facts = replace(facts, curves=dict(vars(curves_of(problem, coef, mode.support))))
     model._store(coef, intercept, facts, getattr(average, "classes_", None))
     model._store_reference(fit)
-    order = model._encoding.input_positions(chosen.columns[:: problem.outputs] // problem.outputs)
+    owners = problem.owners[chosen.columns // problem.outputs]
+    order = model._encoding.input_positions(np.array(list(dict.fromkeys(owners)), np.intp))
     return model, order[model.get_support()[order]]  # a sign may have held one at zero
 
 

@@ -18,7 +18,7 @@ def count_associated(problem: Problem) -> int:
     basis = np.zeros((len(scores), d))
     basis[: len(roots)] = roots * np.linalg.qr(scores.reshape(d, -1).T / (roots + (roots == 0)))[0]
     shares = (problem.core.cross(basis)[::d] ** 2).sum(axis=1) / problem.core.squared_norms[::d]
-    first = problem.first_copy
+    first = problem.first_copy[: problem.n_plain]
     shares = np.sort(shares[first][problem.inverse_scale[first] > 0].clip(0, 1))[::-1]
     dof = (problem.n_samples - problem.model.intercept - len(problem.free.features)) - d
     large = shares[shares * dof > d]

@@ -126,7 +126,7 @@ def _count(bits: NDArray[np.uint8]) -> int:
 def sampled_supports(
     problem: Problem, found: _core.Inclusion, terms: Ints, chance: Floats
 ) -> SampledSupports:
-    """`terms` has each feature's first of its term or its copies; `chance` is that of those."""
+    """`terms` has each feature's first of its term, copies or owner; `chance` is theirs."""
     members, n_samples = terms[found.members // problem.outputs], len(found.starts) - 1
     leaders = np.flatnonzero(np.bincount(members, minlength=1))
     leaders = leaders[np.argsort(-chance[leaders], kind="stable")][:_MOST_COLUMNS]
@@ -135,7 +135,7 @@ def sampled_supports(
     place[leaders] = np.arange(len(leaders))
     included = np.zeros((len(leaders) + 1, n_samples), bool)
     included[place[members], np.repeat(np.arange(n_samples), np.diff(found.starts))] = True
-    columns = np.flatnonzero(place[terms] < len(leaders))
+    columns = np.flatnonzero(place[terms[: problem.n_plain]] < len(leaders))
     columns = columns[np.argsort(place[terms[columns]], kind="stable")]
     owners = place[terms[columns]]
     starts = np.searchsorted(owners, np.arange(len(leaders) + 1))

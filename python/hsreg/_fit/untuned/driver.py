@@ -10,6 +10,7 @@ from hsreg._data.cross_products import Condensed
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, polished
+from hsreg._fit.untuned.curves import Curves, curves_of, with_drawings
 from hsreg._fit.untuned.estimates import at_the_mean, average, polish, posterior_mean
 from hsreg._fit.untuned.exposures import Adjustment, adjust_exposures
 from hsreg._fit.untuned.group_effects import intercepts_of
@@ -60,12 +61,12 @@ def fit_untuned(
     chances = None if posterior is None else posterior.probability
     widening = find_widening(found, noise, chances) if posterior or noise.is_skewed else None
     if posterior is not None and widening is not None:
-        posterior = posterior.widened(widening)
+        posterior = posterior.widened(widening, found.problem)
     watch.lap("sandwich")
 
     # The answer has every claim, and nothing whose evidence rested on too small a variance.
     problem = found.problem
-    claims = np.empty(0, np.intp) if posterior is None else posterior.claims(problem.model)
+    claims = np.empty(0, np.intp) if posterior is None else posterior.claims(problem)
     doubted = claims[:0] if widening is None else np.flatnonzero(widening.share < 0.5)
     answer = polished(found, claims, np.setdiff1d(doubted, claims))
     answer, solution = polish(answer, noise, claims, searching)
@@ -108,7 +109,24 @@ def fit_untuned(
         )
         watch.lap("exposures")
     groups = intercepts_of(answer, noise, fit.coef, fit.intercept)
-    return replace(fit, facts=replace(fit.facts, groups=groups))
+    curves = None if model.splines is None else dict(vars(_curves(fit)))
+    return replace(fit, facts=replace(fit.facts, groups=groups, curves=curves))
+
+
+def _curves(fit: UntunedFit) -> Curves:
+    """A claimed one is likelier than not, and of a claimed column."""
+    problem, posterior = fit.search.problem, fit.posterior
+    curves, p = curves_of(problem, fit.coef, fit.modes[0].support), problem.n_plain
+    if posterior is None or fit.facts.predictive is None:
+        return with_drawings(curves, problem, fit.noise.rows, curves.selected, fit.coef)
+    chances, held = np.zeros(p), posterior.claims(problem)
+    chances[problem.owners[p:]] = posterior.probability[p:]
+    claimed = np.unique(problem.owners[held[held >= p]])
+    predictive = Predictive(**fit.facts.predictive)
+    curves = replace(curves, chances=chances)
+    return with_drawings(
+        curves, problem, fit.noise.rows, claimed[chances[claimed] > 0.5], predictive
+    )
 
 
 def _adjusted(fit: UntunedFit, adjustment: Adjustment, sampling: ChainSettings) -> UntunedFit:

@@ -136,7 +136,7 @@ def adjust_exposures(
             whole.errors[..., own],
             float(whole.dof[own].min()),
             regress(found, noise, (exposed * is_fitted)[:, own], None).coef,
-            covariates,
+            np.unique(problem.owners[covariates]),
             bool(np.delete(dense, covariates, axis=1).any()),
         )
         for own in places

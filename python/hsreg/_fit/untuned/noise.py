@@ -60,7 +60,8 @@ def choose_noise(
     if isinstance(data, Condensed):
         noise = NoiseModel(options.known_scale)
         return noise, search_under(noise, data, model, settings)
-    subjects = find_subjects(data, options.design)
+    plain = data.X[:, : -model.n_curve_columns] if model.n_curve_columns else data.X
+    subjects = find_subjects(replace(data, X=plain), options.design)
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.is_plain)

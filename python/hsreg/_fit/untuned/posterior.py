@@ -1,6 +1,6 @@
 """The posterior over supports, from the core's chains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from hsreg import _core
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.claims import FDR, SampledSupports, claimed, sampled_supports
 from hsreg._fit.untuned.sandwich import Widening
-from hsreg._model.problem import Model
+from hsreg._model.curves import WIDTH
+from hsreg._model.problem import Problem
 from hsreg._util.arguments import as_seeds, check_flag, check_positive
 from hsreg._util.memory import require_memory
 from hsreg._util.parallel import stage
@@ -42,16 +43,31 @@ class Posterior:
     probability: Floats  # of each feature
     error: Floats  # its Monte Carlo standard error
     supports: SampledSupports
+    alone: Floats  # for the first column of each curve: how seldom its owner is in already
 
-    def claims(self, model: Model) -> Ints:
-        """The penalised features that a summary claims."""
-        is_claimed = claimed(self.probability, model.terms, model.unpenalized, FDR)
-        return np.setdiff1d(np.flatnonzero(is_claimed), model.unpenalized)
+    def acting(self, problem: Problem) -> Floats:
+        """For each plain feature, the probability that it acts, as a line or through a curve."""
+        p, terms = problem.n_plain, problem.model.terms
+        if problem.model.splines is None or terms is None:
+            return self.probability
+        added = np.bincount(terms[problem.owners], self.alone * self.probability, p)
+        return np.minimum(self.probability[:p] + added[terms[:p]], 1)
 
-    def widened(self, widening: Widening) -> "Posterior":
-        probability = widening.applied(self.probability)
-        kept = probability / self.probability.clip(1e-300)
-        return Posterior(self.chains, probability, self.error * kept, self.supports.thinned(kept))
+    def claims(self, problem: Problem) -> Ints:
+        """The penalised features behind a summary's claims: a line, a curve, or both."""
+        model, p = problem.model, problem.n_plain
+        terms = np.arange(p) if model.terms is None else model.terms
+        is_claimed = claimed(self.acting(problem), terms[:p], model.unpenalized, FDR)
+        owners, likeliest = terms[problem.owners], np.zeros(p)
+        np.maximum.at(likeliest, owners, self.probability)
+        is_held = is_claimed[owners] & (self.probability >= np.minimum(likeliest[owners], 0.5))
+        return np.setdiff1d(np.flatnonzero(is_held), model.unpenalized)
+
+    def widened(self, widening: Widening, problem: Problem) -> "Posterior":
+        wider = replace(self, probability=widening.applied(self.probability))
+        kept = wider.acting(problem) / self.acting(problem).clip(1e-300)
+        error = self.error * wider.probability / self.probability.clip(1e-300)
+        return replace(wider, error=error, supports=self.supports.thinned(kept))
 
 
 def run_chains(found: Search, settings: ChainSettings, for_claims: bool) -> _core.Inclusion:
@@ -87,5 +103,23 @@ def sample_posterior(found: Search, settings: ChainSettings) -> Posterior:
     # Exact copies were fitted as one column, and share its probability.
     probability, error = of_terms[:, leaders] / np.bincount(first)[first]
     probability[model.excluded], probability[model.unpenalized] = 0, 1
-    supports = sampled_supports(problem, chains, leaders, of_terms[0])
-    return Posterior(chains, probability, error, supports)
+    owners = leaders[problem.owners]
+    alone = _alone(problem, chains, owners, probability)
+    chances = of_terms[0] + np.bincount(owners, alone * probability, len(owners))
+    supports = sampled_supports(problem, chains, owners, chances)
+    return Posterior(chains, probability, error, supports, alone)
+
+
+def _alone(problem: Problem, chains: _core.Inclusion, owners: Ints, chances: Floats) -> Floats:
+    """Of the samples with each curve, the share that have no earlier term of the same owner."""
+    out, p, n_features = np.zeros(len(owners)), problem.n_plain, len(owners)
+    if p == n_features:
+        return out
+    members = chains.members // problem.outputs
+    samples = np.arange(len(chains.starts) - 1).repeat(np.diff(chains.starts))
+    order = np.argsort(members, kind="stable")
+    firsts = np.unique((samples * n_features + owners[members])[order], return_index=True)[1]
+    seen, lone = (np.bincount(m, minlength=n_features) for m in (members, members[order][firsts]))
+    # One more sample, in which the two are independent, serves a curve that was never drawn.
+    out[p::WIDTH] = ((lone + 1 - chances[problem.owners]) / (seen + 1))[p::WIDTH]
+    return out

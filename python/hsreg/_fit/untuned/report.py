@@ -10,6 +10,7 @@ from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.associations import count_associated
 from hsreg._fit.untuned.confounding import notes_on_confounding
+from hsreg._fit.untuned.curves import notes_on_bends
 from hsreg._fit.untuned.dependence_report import dependence_figures, notes_on_dependence
 from hsreg._fit.untuned.intervals import coefficient_draws
 from hsreg._fit.untuned.noise import NoiseModel
@@ -100,6 +101,7 @@ def facts_of(
     } | dependence_figures(noise, found)
     notes = notes_on_dependence(noise, found, figures, best)
     notes += [*_about_lone_columns(noise, problem.model.names), *facts.notes]
+    notes += notes_on_bends(found, noise)
     if widening is not None and posterior is not None:
         notes += _about_widening(widening, problem.model.names)
     if posterior is not None:
@@ -108,7 +110,9 @@ def facts_of(
             background_chance=posterior.chains.background_chance,
             n_associated=_associated(found, noise, posterior),
         )
-        figures |= {"probability_error": posterior.error, "n_sweeps": posterior.chains.sweeps}
+        error = np.zeros(problem.n_plain)
+        np.maximum.at(error, problem.owners, posterior.error)
+        figures |= {"probability_error": error, "n_sweeps": posterior.chains.sweeps}
         notes += [*notes_on_confounding(found), *_about_chains(posterior)]
     return replace(
         facts,
@@ -116,7 +120,7 @@ def facts_of(
         notes=tuple(notes),
         binding_cap=cap if cap <= size and cap < problem.core.n_terms else None,
         supports=None if posterior is None else dict(vars(posterior.supports)),
-        terms=terms,
+        terms=None if terms is None else terms[: problem.n_plain],
         draws=None if posterior is None else _draws(found, posterior, widening, best),
         gain=found.gain,
         group_variance=float(found.variances.sum()),
@@ -126,7 +130,7 @@ def facts_of(
 
 def _associated(found: Search, noise: NoiseModel, posterior: Posterior) -> int | None:
     """The tests need independent rows, and are of interest where the claims fall short."""
-    problem, n_claimed = found.problem, len(posterior.claims(found.problem.model))
+    problem, n_claimed = found.problem, len(posterior.claims(found.problem))
     if noise.dependence is not None or problem.y_is_constant:
         return None
     count = count_associated(problem)

@@ -1,6 +1,6 @@
 """The few terms that best reproduce the average's predictions, at each size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.submodel_refit import Divergence
 from hsreg._input.matrices import dense_block
 from hsreg._model.families import Trait
+from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints
 
 _FIRST_SIZE = 12  # most answers are smaller, and the sizes double until one is found
@@ -32,6 +33,29 @@ class Submodels:
 
     def at(self, size: int) -> _core.Fit:
         return self.fits[min(size, len(self.fits) - 1)]
+
+
+def with_whole_columns(fit: UntunedFit) -> UntunedFit:
+    """A column's line and curve as one term, since it is measured once.
+
+    A curve whose mean is within a standard error of zero is left out.
+    """
+    problem, best, estimate = fit.search.problem.independent, fit.search.best, fit.estimate
+    model, p, rows = problem.model, problem.n_plain, fit.noise.rows
+    if model.splines is None or model.terms is None or rows is None:
+        return fit
+    features = estimate.columns // problem.outputs
+    sizes = np.bincount(model.terms[features], estimate.coef**2, problem.n_features)[model.terms]
+    is_kept = (np.arange(len(sizes)) < p) | (sizes * best.information > best.sigma**2)
+    model = replace(
+        model,
+        terms=model.terms[problem.owners],
+        excluded=np.union1d(model.excluded, np.flatnonzero(~is_kept)),
+        merge_copies=False,
+    )
+    own = is_kept[features]
+    estimate = _core.Fit(columns=estimate.columns[own], coef=estimate.coef[own], free=estimate.free)
+    return replace(fit, estimate=estimate, search=replace(fit.search, problem=Problem(rows, model)))
 
 
 def find_submodels(fit: UntunedFit, largest: int | None) -> Submodels:
@@ -81,7 +105,7 @@ def novelty_of(fit: UntunedFit) -> float:
     used: Any = np.flatnonzero(problem.rows.weights)
     if subjects is not None and subjects.clusters_are_single:
         used = used[np.unique(subjects.cluster[used], return_index=True)[1]]
-    columns: Ints = np.flatnonzero(problem.inverse_scale)
+    columns: Ints = np.flatnonzero(problem.inverse_scale[: problem.n_plain])
     if problem.is_condensed or len(columns) < min(len(used), _NOVELTY_ROWS):
         return 0.0
     columns = columns[spread_over(len(columns), _NOVELTY_COLUMNS)]

@@ -1,0 +1,64 @@
+"""From the parameter `curves` to rows and a model that have a term for each."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hsreg._data.cross_products import Condensed
+from hsreg._data.rows import Rows
+from hsreg._estimators.linear import LinearModel
+from hsreg._input.matrices import check_finite
+from hsreg._input.names import listed, name_of
+from hsreg._model.curves import LEAST_VALUES, WIDTH, can_bend, with_terms
+from hsreg._model.problem import Model
+from hsreg._util.memory import require_memory
+
+
+def asks_for_curves(curves: Any) -> bool:
+    return not (curves is None or (isinstance(curves, bool | np.bool_) and not curves))
+
+
+def with_curves(
+    estimator: LinearModel, curves: Any, data: Rows | Condensed, model: Model
+) -> tuple[Rows, Model]:
+    if not isinstance(data, Rows) or not isinstance(data.X, np.ndarray):
+        raise ValueError(
+            "curves needs a dense array or data frame in memory, and not a sparse matrix, a PLINK "
+            "file, Dask data, cross-products or summary statistics. Convert X, or leave curves out."
+        )
+    (n, p), encoding = data.X.shape, estimator._encoding
+    check_finite(data.X, model.names)
+    signed = np.flatnonzero(np.zeros(0) if model.signs is None else model.signs)
+    straight = np.concatenate([signed, *model.exposures])
+    columns = np.arange(p)
+    if not isinstance(curves, bool | np.bool_):
+        columns = encoding.encoded_positions(estimator._positions("curves"))
+        if len(refused := np.intersect1d(columns, straight)):
+            raise ValueError(
+                f"curves names {listed(model.names, refused)}, but an exposure or a column with a "
+                "sign has one slope. Leave it out of one or the other."
+            )
+    columns = np.setdiff1d(columns, np.append(straight, model.excluded))
+    if data.weights.sum() > LEAST_VALUES:
+        columns = columns[can_bend(data.X, np.flatnonzero(data.weights), columns)]
+    else:
+        columns = columns[:0]
+    width = p + WIDTH * len(columns)
+    require_memory(
+        max(data.X.itemsize, 4) * n * width, "The curves' terms", "Name fewer in curves."
+    )
+    X, splines = with_terms(data.X, data.weights, columns)
+    owners, extra = splines.owners(p), np.arange(width - p)
+    names = [name_of(model.names, j) for j in range(p)]
+    model = replace(
+        model,
+        splines=splines,
+        names=names + [f"curve of {names[j]}" for j in owners[p:].tolist()],
+        terms=np.append(
+            np.arange(p) if model.terms is None else model.terms, p + extra - extra % WIDTH
+        ),
+        signs=None if model.signs is None else np.append(model.signs, 0.0 * extra),
+        prior_weights=None if model.prior_weights is None else model.prior_weights[owners],
+    )
+    return replace(data, X=X, unfilled=None), model

@@ -1,0 +1,126 @@
+"""The curves that a fit found, and the sign that a fit without them needs some."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from hsreg._data.replicates import spread_over
+from hsreg._data.rows import Rows
+from hsreg._fit.search import Search
+from hsreg._fit.untuned.noise import NoiseModel
+from hsreg._fit.untuned.predictive import Predictive
+from hsreg._input.matrices import dense_block
+from hsreg._input.names import listed
+from hsreg._model.curves import WIDTH, Splines, can_bend
+from hsreg._model.problem import Problem
+from hsreg._util.notices import Note
+from hsreg._util.typing import Floats, Ints
+
+_POINTS = 101  # along a curve, and in its rug
+# The check for bends reads no more than this, and errs once in a thousand fits.
+_MOST_ROWS, _MOST_COLUMNS, _CHANCE = 1500, 500, 1e-3
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Pickled by field name."""
+
+    splines: dict[str, Any]  # `Splines` by field name
+    coef: Floats  # of the terms' columns, with a row for each class if there are over two
+    selected: Ints  # the encoded columns that bend in the best sparse model
+    chances: Floats | None = None  # that each of the encoded columns bends
+    drawn: tuple[dict[str, Any], ...] = ()  # the claimed ones, each a `Drawn` by field name
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A column's whole effect on the linear predictor, from its average. Pickled by field name."""
+
+    column: int
+    at: Floats
+    mean: Floats  # (point, class)
+    sd: Floats | None  # likewise
+    rug: Floats  # quantiles of the training values
+
+
+def curves_of(problem: Problem, coef: Floats, selected: Ints) -> Curves:
+    """`coef` and `selected` count the terms' columns too."""
+    splines, p = problem.model.splines, problem.n_plain
+    assert splines is not None
+    bent = np.unique(splines.owners(p)[selected[selected >= p]])
+    return Curves(dict(vars(splines)), coef[..., p:], bent)
+
+
+def with_drawings(
+    curves: Curves,
+    problem: Problem,
+    rows: Rows | None,
+    claimed: Ints,
+    posterior: Predictive | Floats,
+) -> Curves:
+    """`posterior` may be just the coefficients."""
+    assert rows is not None
+    splines, p, drawn = Splines(**curves.splines), problem.n_plain, []
+    used, contrasts = np.flatnonzero(rows.weights), problem.model.family.contrasts
+    for place in np.searchsorted(splines.columns, claimed).tolist():
+        own = splines.at(slice(place, place + 1))
+        values, at = (
+            dense_block(rows.X, used, own.columns)[:, 0],
+            np.linspace(own.ends[0, 0], own.ends[0, 1], _POINTS),
+        )
+        basis = np.vstack(
+            [at - np.average(values, weights=rows.weights[used]), own.terms(at[None])[0]]
+        )
+        columns = np.append(own.columns, p + WIDTH * place + np.arange(WIDTH))
+        coef, sd = posterior.coef if isinstance(posterior, Predictive) else posterior, None
+        if isinstance(posterior, Predictive):
+            is_drawn = np.isin(columns, posterior.features)
+            places = np.searchsorted(posterior.features, columns[is_drawn])
+            draws = (posterior.draws[:, places] @ basis[is_drawn]).reshape(
+                -1, problem.outputs, _POINTS
+            )
+            sd = posterior.unit * (draws if contrasts is None else contrasts @ draws).std(axis=0).T
+        mean = (np.atleast_2d(coef)[:, columns] @ basis).T
+        rug = np.sort(values)[spread_over(len(values), _POINTS)]
+        drawn.append(dict(vars(Drawn(int(own.columns[0]), at, mean, sd, rug))))
+    return replace(curves, drawn=tuple(drawn))
+
+
+def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
+    """A score test of each column's distance from its mean, which U shapes and plateaus follow."""
+    problem, rows, model = found.problem, noise.rows, found.problem.model
+    if rows is None or model.splines is not None or problem.y_is_constant:
+        return []
+    if not isinstance(rows.X, np.ndarray) or problem.n_features > _MOST_COLUMNS:
+        return []
+    used = np.flatnonzero(rows.weights)
+    used = used[spread_over(len(used), _MOST_ROWS)]
+    values = np.asarray(rows.X if len(used) == len(rows.X) else rows.X[used], float)
+    if problem.is_condensed:
+        coef, intercept = problem.full_coef(found.best.peak)
+        residuals = (rows.y[used] - values @ coef - intercept) / problem.y_scale
+        scores = (rows.weights[used] * residuals)[None]
+    else:
+        scores = found.best.family.score(problem.core.eta(found.best.peak))
+        scores = scores.reshape(problem.outputs, -1)[:, used]
+    lines = (values - values.mean(axis=0)).astype(np.float32, order="K")
+    with np.errstate(all="ignore"):  # a constant column, or one beyond single precision, gets NaN
+        bends = np.abs(lines)
+        bends -= bends.mean(axis=0)
+        squares = np.einsum("ij,ij->j", lines, lines)
+        lines *= np.einsum("ij,ij->j", lines, bends) / squares
+        bends -= lines
+        scores = scores.astype(np.float32)
+        z = np.abs(scores @ bends / np.sqrt(scores**2 @ np.square(bends, out=lines))).max(axis=0)
+    bent = np.flatnonzero(z > -ndtri(_CHANCE / 2 / problem.n_features / problem.outputs))
+    signed = np.flatnonzero(np.zeros(0) if model.signs is None else model.signs)
+    bent = np.setdiff1d(bent, np.concatenate([signed, model.excluded, *model.exposures]))
+    if not len(bent) or not len(bent := bent[can_bend(rows.X, used, bent)]):
+        return []
+    text = (
+        f"The residuals bend in {listed(model.names, bent[np.argsort(-z[bent])])}. Straight "
+        "lines can miss such an effect, or give it to a neighbour. Fit again with curves=True."
+    )
+    return [Note("bends", text)]
