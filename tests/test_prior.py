@@ -47,7 +47,8 @@ def test_e_step_is_the_posterior_mean_of_u():
         return prior.normal_mixing_density(u) * stats.norm.pdf(0.7, 0, np.sqrt(1 / u))
 
     mean = over_positives(lambda u: u * weight(u)) / over_positives(weight)
-    assert_allclose(_core.expected_precision(0.7, np.sqrt(2)), [mean, 2.016704], rtol=1e-6)
+    precision = _core.HorseshoeLikePenalty().precision(0.7 / np.sqrt(2)) / 2
+    assert_allclose(precision, [mean, 2.016704], rtol=1e-6)
 
 
 @pytest.mark.parametrize("t", [*POINTS, 16.9, 17.1, 300.0])

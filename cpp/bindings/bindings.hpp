@@ -18,7 +18,7 @@ inline void add_field(py::handle type, const char* name, std::function<py::objec
 }
 
 // A struct that Python builds from keywords and reads by attribute. `fields` lists their names.
-template <class T>
+template <class T, class... Options>
 class Struct {
  public:
   Struct(py::module_& module, const char* name) : class_(module, name, py::module_local()) {
@@ -45,7 +45,7 @@ class Struct {
   }
 
  private:
-  py::class_<T> class_;
+  py::class_<T, Options...> class_;
 };
 
 // Runs `work` without the GIL, polling for Ctrl-C. `watcher`, unless None, is called with the

@@ -15,7 +15,10 @@ inline void bind_solvers(py::module_& module) {
   Struct<Stopping>(module, "Stopping")
       .field("max_iter", &Stopping::max_iter)
       .field("tol", &Stopping::tol);
-  Struct<Scales>(module, "Scales").field("tau", &Scales::tau).field("sigma", &Scales::sigma);
+  Struct<Scales>(module, "Scales")
+      .field("tau", &Scales::tau)
+      .field("sigma", &Scales::sigma)
+      .field("penalty", &Scales::penalty);
   Struct<Solution>(module, "Solution")
       .field("fit", &Solution::fit)
       .field("objective", &Solution::objective)

@@ -3,6 +3,7 @@
 #include "inclusion.hpp"
 #include "modes.hpp"
 #include "paths.hpp"
+#include "priors.hpp"
 #include "problem.hpp"
 #include "samplers.hpp"
 

@@ -1,30 +1,17 @@
-// The priors and the chains, which advance a batch at a time so that Python decides what to keep.
+// The chains, which advance a batch at a time so that Python decides what to keep.
 #pragma once
 
 #include "bindings.hpp"
-#include "hsreg/prior/horseshoe_like.hpp"
 #include "hsreg/sampler/draw.hpp"
 #include "hsreg/sampler/means.hpp"
 #include "hsreg/sampler/regression.hpp"
 
 namespace hsreg::bindings {
 
-inline void bind_prior(py::module_& module) {
-  module.def("density", py::vectorize(prior::density));
-  module.def("penalty", py::vectorize(prior::penalty));
-  module.def("penalty_derivative", py::vectorize(prior::penalty_derivative));
-  module.def("expected_precision", py::vectorize(prior::expected_precision));
-  py::enum_<prior::Kind>(module, "PriorKind", py::module_local())
-      .value("horseshoe_like", prior::Kind::kHorseshoeLike)
-      .value("horseshoe", prior::Kind::kHorseshoe);
-  Struct<prior::GlobalScale>(module, "GlobalScale")
-      .field("scale", &prior::GlobalScale::scale)
-      .field("light_tail", &prior::GlobalScale::light_tail);
-}
-
 inline void bind_samplers(py::module_& module) {
   Struct<SamplerModel>(module, "SamplerModel")
-      .field("kind", &SamplerModel::kind)
+      .field("local", &SamplerModel::local)
+      .field("tau_factor", &SamplerModel::tau_factor)
       .field("tau_prior", &SamplerModel::tau_prior)
       .field("sample_tau", &SamplerModel::sample_tau)
       .field("sample_sigma", &SamplerModel::sample_sigma)
@@ -52,7 +39,7 @@ inline void bind_samplers(py::module_& module) {
         return run_released([&] { return chain.advance(count, thin, warming_up); }, watcher);
       });
   py::class_<MeansChain>(module, "MeansChain", py::module_local())
-      .def(py::init<Array, prior::Kind, double, double, uint64_t>())
+      .def(py::init<Array, std::shared_ptr<const prior::LocalScale>, double, double, uint64_t>())
       .def("advance", [](MeansChain& chain, Index count, Index thin, const py::object& watcher) {
         return run_released([&] { return chain.advance(count, thin); }, watcher);
       });

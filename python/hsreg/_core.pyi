@@ -98,6 +98,7 @@ class Stopping:
 class Scales:
     tau: float
     sigma: float
+    penalty: Penalty = ...
 
 @dataclass(kw_only=True)
 class Solution:
@@ -259,11 +260,39 @@ def penalty_path(
 def density(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
 def penalty(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
 def penalty_derivative(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
-def expected_precision(t: ArrayLike, tau: ArrayLike, /) -> Floats: ...
 
-class PriorKind(Enum):
-    horseshoe_like = 0
-    horseshoe = 1
+@dataclass(kw_only=True)
+class Table:
+    edges: Floats
+    coefs: Floats
+    guide: Ints
+
+def look_up(table: Table, x: Floats, /) -> Floats: ...
+
+class Penalty:
+    def precision(self, size: float, /) -> float: ...
+
+class HorseshoeLikePenalty(Penalty): ...
+
+@dataclass(kw_only=True)
+class TabulatedPenalty(Penalty):
+    log_density: Table
+    log_slope: Table
+    slope_at_zero: float
+
+class LocalScale:
+    def draw(self, count: int, seed: int, /) -> Floats: ...
+    def log_density(self, scales: Floats, /) -> Floats: ...
+    def cdf(self, scale: float, /) -> float: ...
+
+class HalfCauchyScale(LocalScale): ...
+class SlashNormalScale(LocalScale): ...
+
+@dataclass(kw_only=True)
+class TabulatedScale(LocalScale):
+    of_logarithm: Table
+    quantile: Table
+    mass_below: float
 
 @dataclass(kw_only=True)
 class GlobalScale:
@@ -272,7 +301,8 @@ class GlobalScale:
 
 @dataclass(kw_only=True)
 class SamplerModel:
-    kind: PriorKind
+    local: LocalScale
+    tau_factor: float
     tau_prior: GlobalScale
     sample_tau: bool
     sample_sigma: bool
@@ -309,7 +339,7 @@ class RegressionChain:
 
 class MeansChain:
     def __init__(
-        self, z: Floats, prior: PriorKind, tau: float, tau_scale: float, seed: int, /
+        self, z: Floats, local: LocalScale, tau: float, tau_scale: float, seed: int, /
     ) -> None: ...
     def advance(self, count: int, thin: int, watcher: Watcher | None, /) -> MeansDraws: ...
 

@@ -1,6 +1,8 @@
-"""The horseshoe-like prior, its penalty and mixture forms, and the horseshoe that it imitates.
+"""The horseshoe-like prior with its penalty and mixture forms, and the other global-local priors.
 
-The density is ``log(1 + tau^2 / t^2) / (2 pi tau)``. Every function broadcasts its arguments.
+The horseshoe-like density is ``log(1 + tau^2 / t^2) / (2 pi tau)``. A `prior` is "horseshoe-like",
+"horseshoe", "horseshoe+", "dirichlet-laplace", or an object of a class below. Every function
+broadcasts its numeric arguments.
 """
 
 from typing import Any
@@ -10,9 +12,16 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from hsreg import _core
+from hsreg._model.shrinkage.dirichlet_laplace import DirichletLaplace
+from hsreg._model.shrinkage.epsilon import EpsilonFamily
+from hsreg._model.shrinkage.generalized_beta import GeneralizedBeta
+from hsreg._model.shrinkage.named import FAMILIES, PriorLike, as_prior
 from hsreg._util.typing import Floats
 
 __all__ = [
+    "DirichletLaplace",
+    "EpsilonFamily",
+    "GeneralizedBeta",
     "cauchy_mixing_density",
     "density",
     "horseshoe_bounds",
@@ -26,6 +35,9 @@ __all__ = [
     "slash_normal_density",
 ]
 
+for _kind in FAMILIES.values():
+    _kind.__module__ = __name__  # pickles then name this module, and the private ones may move
+
 
 def _floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=float)
@@ -38,18 +50,20 @@ def _scale(tau: ArrayLike) -> Floats:
     return scale
 
 
-def density(t: ArrayLike, tau: ArrayLike = 1.0) -> Floats:
-    """The horseshoe-like density, which is infinite at zero."""
-    return _core.density(t, _scale(tau))
+def density(t: ArrayLike, tau: ArrayLike = 1.0, *, prior: PriorLike = "horseshoe-like") -> Floats:
+    """The prior's density. The named ones are infinite at zero."""
+    return as_prior(prior)._density(np.abs(_floats(t)), _scale(tau))
 
 
-def penalty(t: ArrayLike, tau: ArrayLike = 1.0) -> Floats:
+def penalty(t: ArrayLike, tau: ArrayLike = 1.0, *, prior: PriorLike = "horseshoe-like") -> Floats:
     """Minus the log density."""
-    return _core.penalty(t, _scale(tau))
+    return -as_prior(prior)._log_density(np.abs(_floats(t)), _scale(tau))
 
 
-def penalty_derivative(t: ArrayLike, tau: ArrayLike = 1.0) -> Floats:
-    """The penalty's derivative in ``|t|``, which is infinite at zero.
+def penalty_derivative(
+    t: ArrayLike, tau: ArrayLike = 1.0, *, prior: PriorLike = "horseshoe-like"
+) -> Floats:
+    """The penalty's derivative in ``|t|``, which is LLA's weight. EM's is this over ``|t|``.
 
     Examples
     --------
@@ -57,7 +71,7 @@ def penalty_derivative(t: ArrayLike, tau: ArrayLike = 1.0) -> Floats:
     >>> penalty_derivative([1.0, 100.0]).round(4)
     array([1.4427, 0.02  ])
     """
-    return _core.penalty_derivative(t, _scale(tau))
+    return as_prior(prior)._slope(np.abs(_floats(t)), _scale(tau))
 
 
 def horseshoe_density(t: ArrayLike, tau: ArrayLike = 1.0) -> Floats:

@@ -5,7 +5,8 @@
     loss(X b) / sigma^2 + sum_j penalty(b_j / sigma, tau)
 
 where the loss is half the deviance of `family`, and the penalty is `hsreg.prior.penalty`. A
-coefficient that reaches zero stays there, so the start decides which local mode is found.
+coefficient that reaches zero stays there, so the start decides which local mode is found. The
+exception is a prior whose penalty has a finite slope at zero: under it, every column takes part.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from hsreg._input.matrices import as_matrix
 from hsreg._input.vectors import as_penalty_factors
 from hsreg._model.families import GAUSSIAN, Family, Trait, family_named
 from hsreg._model.problem import Model, Problem
+from hsreg._model.shrinkage.named import PriorLike, as_prior
 from hsreg._util.arguments import check_count, check_positive
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
@@ -38,8 +40,8 @@ class Solution:
     ----------
     coef : ndarray of shape (n_features,)
     objective : ndarray
-        Up to a constant, at the start and after each iteration. The penalty is minus infinity at
-        zero, so it is held level below the size at which a coefficient is set to zero.
+        Up to a constant, at the start and after each iteration. A pole's penalty is minus infinity
+        at zero, so it is held level below the size at which a coefficient is set to zero.
     converged : bool
     n_iter : int
     """
@@ -90,6 +92,7 @@ def em(
     sigma: float = 1.0,
     start: ArrayLike | None = None,
     family: str = "gaussian",
+    prior: PriorLike = "horseshoe-like",
     max_iter: int = 5000,
     tol: float = 1e-9,
 ) -> Solution:
@@ -108,6 +111,10 @@ def em(
         By default the maximum-likelihood estimate when there are more samples than features, and
         otherwise the maximum-likelihood estimate on the best support that the mode search finds.
     family : "gaussian", "binomial" or "poisson", default="gaussian"
+    prior : str or prior object, default="horseshoe-like"
+        Or "horseshoe", "horseshoe+", "dirichlet-laplace", or an object from `hsreg.prior`. EM
+        needs a penalty that rises and is concave in the coefficient's square, and LLA one that is
+        concave in its size. Each refuses any other.
     max_iter : int, default=5000
     tol : float, default=1e-9
         Stop once no coefficient changes by more than this share of itself.
@@ -119,7 +126,7 @@ def em(
     >>> em(np.eye(3), [6.0, 2.0, -4.0], tau=0.01, start=[6, 2, -4]).coef.round(3)
     array([ 5.646,  0.   , -3.414])
     """
-    return _descend("em", X, y, tau, sigma, start, family, max_iter, tol)
+    return _descend("em", X, y, tau, sigma, start, family, prior, max_iter, tol)
 
 
 def lla(
@@ -130,6 +137,7 @@ def lla(
     sigma: float = 1.0,
     start: ArrayLike | None = None,
     family: str = "gaussian",
+    prior: PriorLike = "horseshoe-like",
     max_iter: int = 5000,
     tol: float = 1e-9,
 ) -> Solution:
@@ -138,7 +146,7 @@ def lla(
     Each is solved by LARS on the quadratic approximation of the log-likelihood, with the penalty's
     slope at the last coefficients as its weights. The arguments are those of `em`.
     """
-    return _descend("lla", X, y, tau, sigma, start, family, max_iter, tol)
+    return _descend("lla", X, y, tau, sigma, start, family, prior, max_iter, tol)
 
 
 def one_step(
@@ -149,12 +157,13 @@ def one_step(
     sigma: float = 1.0,
     start: ArrayLike | None = None,
     family: str = "gaussian",
+    prior: PriorLike = "horseshoe-like",
 ) -> Solution:
     """The one-step estimator: the first iteration of `lla`, with the same arguments.
 
     For a non-Gaussian family the step is shortened if it would raise the objective.
     """
-    return _descend("lla", X, y, tau, sigma, start, family, 1, None)
+    return _descend("lla", X, y, tau, sigma, start, family, prior, 1, None)
 
 
 def lars_path(
@@ -211,6 +220,7 @@ def _descend(
     sigma: float,
     start: ArrayLike | None,
     family: str,
+    prior: PriorLike,
     max_iter: int,
     tol: float | None,
 ) -> Solution:
@@ -220,7 +230,7 @@ def _descend(
     if sigma != 1:
         problem.model.family.require(Trait.NOISE_SCALE, "Leave sigma at 1.")
     limits = check_count(max_iter, "max_iter"), 1.0 if tol is None else check_positive(tol, "tol")
-    found = descend(problem, solver, start, tau, sigma, *limits)
+    found = descend(problem, solver, as_prior(prior), start, tau, sigma, *limits)
     converged = found.converged or tol is None
     if not converged:
         message = f"{solver} stopped at max_iter={max_iter} before it converged. Raise max_iter."

@@ -1,18 +1,17 @@
 #include "hsreg/mode/local_mode.hpp"
 
-#include "hsreg/prior/horseshoe_like.hpp"
-
 namespace hsreg {
 namespace {
 
-// The penalty on some columns. It is minus infinity at zero, so it is held level below a floor:
+// The penalty on some columns. It may be minus infinity at zero, so it is held level below a floor:
 // 1e-8 of the prior scale or of the coefficient's standard error, whichever is less. Anything
 // smaller is set to zero, a rule that is free of units.
-class HorseshoeStep : public Step {
+class PenaltyStep : public Step {
  public:
-  HorseshoeStep(const Problem& problem, const Indices& columns, Scales scales)
+  PenaltyStep(const Problem& problem, const Indices& columns, Scales scales)
       : problem_(problem),
         columns_(columns),
+        prior_(scales.penalty),
         sigma_(scales.sigma),
         scale_(scales.tau * sigma_ * take(problem.prior_scale, columns).array()),
         floor_(1e-8 *
@@ -22,7 +21,7 @@ class HorseshoeStep : public Step {
   double penalty(const Vector& coef) const override {
     const Array size = sizes(coef).max(floor_);
     double sum = 0;
-    for (Index c = 0; c < coef.size(); ++c) sum += prior::penalty(size[c], 1) / sharers_[c];
+    for (Index c = 0; c < coef.size(); ++c) sum += prior_->value(size[c]) / sharers_[c];
     return sum;
   }
 
@@ -35,15 +34,16 @@ class HorseshoeStep : public Step {
 
   const Problem& problem_;
   Indices columns_;
+  std::shared_ptr<const prior::Penalty> prior_;
   double sigma_;
   Array scale_, floor_;
   Array sharers_;  // of each column's penalty: those of its term that signs have left in the fit
 };
 
 // Each step is a ridge fit of the non-zero coefficients, with the E-step's precisions.
-class EmStep : public HorseshoeStep {
+class EmStep : public PenaltyStep {
  public:
-  using HorseshoeStep::HorseshoeStep;
+  using PenaltyStep::PenaltyStep;
 
   void bind(const Quadratic& quadratic) override {
     quadratic_ = &quadratic;
@@ -60,7 +60,7 @@ class EmStep : public HorseshoeStep {
     for (Index c = 0; c < coef.size(); ++c) {
       if (size[c] == 0 || (coef[c] == 0 && problem_.sign(columns_[c]) != 0)) continue;
       active.push_back(c), features.push_back(columns_[c]);
-      sd.push_back(scale_[c] / sigma_ / std::sqrt(prior::expected_precision(size[c], 1)));
+      sd.push_back(scale_[c] / sigma_ / std::sqrt(prior_->precision(size[c])));
     }
     if (!system_) {
       system_.emplace(quadratic_->design, std::move(features));
@@ -125,16 +125,16 @@ Fit without_wrong_signs(const Problem& problem, Fit fit) {
 }
 
 // Each step is a lasso, weighted by the penalty's slope at the present coefficients.
-class LlaStep : public HorseshoeStep {
+class LlaStep : public PenaltyStep {
  public:
-  using HorseshoeStep::HorseshoeStep;
+  using PenaltyStep::PenaltyStep;
 
   void bind(const Quadratic& quadratic) override { lasso_.bind(quadratic, columns_); }
 
   Vector propose(const Vector& coef) override {
     Vector weights(coef.size());
     for (Index c = 0; c < coef.size(); ++c)
-      weights[c] = square(sigma_) * prior::penalty_derivative(coef[c], scale_[c]);
+      weights[c] = square(sigma_) * prior_->slope(coef[c], scale_[c]);
     return floored(lasso_.solve(coef, weights));
   }
 

@@ -4,6 +4,7 @@
 
 #include "hsreg/mode/descent.hpp"
 #include "hsreg/mode/lars.hpp"
+#include "hsreg/prior/penalty.hpp"
 
 namespace hsreg {
 
@@ -11,6 +12,8 @@ enum class Solver { kEm, kLla };
 
 struct Scales {
   double tau, sigma;
+  // The shape that they stretch.
+  std::shared_ptr<const prior::Penalty> penalty = std::make_shared<prior::HorseshoeLikePenalty>();
 };
 
 // Solves weighted lassos on the latest quadratic approximation, each from the last solution.

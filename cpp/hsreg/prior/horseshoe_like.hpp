@@ -29,9 +29,4 @@ inline double penalty_derivative(double t, double tau) {
   return 2 / (std::abs(t) * (x > 1e8 ? 1 : (1 + x * x) * log_term(x)));
 }
 
-// The E-step, as the ridge precision 2 E[u | t] / tau^2.
-inline double expected_precision(double t, double tau) {
-  return penalty_derivative(t, tau) / std::abs(t);
-}
-
 }  // namespace hsreg::prior

@@ -1,7 +1,7 @@
 #include "hsreg/sampler/draw.hpp"
 
 #include "hsreg/sampler/polya_gamma.hpp"
-#include "hsreg/sampler/truncated.hpp"
+#include "hsreg/util/truncated.hpp"
 
 namespace hsreg {
 

@@ -1,15 +1,21 @@
 #include "hsreg/sampler/means.hpp"
 
 #include "hsreg/linalg/elementwise.hpp"
+#include "hsreg/sampler/scale_test.hpp"
 #include "hsreg/sampler/slice.hpp"
-#include "hsreg/sampler/truncated.hpp"
 #include "hsreg/util/monitor.hpp"
+#include "hsreg/util/truncated.hpp"
 
 namespace hsreg {
 
-MeansChain::MeansChain(Array z, prior::Kind kind, double tau, double tau_scale, uint64_t seed)
-    : z_(std::move(z)), kind_(kind), tau_(tau), tau_prior_{tau_scale, false}, random_(seed) {
-  const Array lambda = prior::draw_local_scales(kind, z_.size(), random_);
+MeansChain::MeansChain(Array z, std::shared_ptr<const prior::LocalScale> local, double tau,
+                       double tau_scale, uint64_t seed)
+    : z_(std::move(z)),
+      local_(std::move(local)),
+      tau_(tau),
+      tau_prior_{tau_scale, false},
+      random_(seed) {
+  const Array lambda = local_->draw(z_.size(), random_);
   t_squared_ = 1 / (lambda.square() + (z_ / tau).square() * (z_.abs() > 3).cast<double>());
   draw_theta();
 }
@@ -24,19 +30,15 @@ MeansDraws MeansChain::advance(Index count, Index thin) {
 }
 
 void MeansChain::step() {
-  // The conditional of t^2 has shape 1, not the paper's 3/2: t -> t^2 has a Jacobian.
-  const Array nu = draw_nu();
-  t_squared_ = 2 * random_.exponentials(z_.size()) / ((theta_ / tau_).square() + nu);
-  if (tau_prior_.scale > 0) move_tau_given_theta();
-  redraw_scales_without_theta();
+  if (auto drawn = local_->update(t_squared_, (theta_ / tau_).square(), random_)) {
+    t_squared_ = std::move(*drawn);
+    if (tau_prior_.scale > 0) move_tau_given_theta();
+    redraw_scales_without_theta();
+  } else {
+    jump_and_walk_scales();
+  }
   if (tau_prior_.scale > 0) move_tau_without_theta();
   draw_theta();
-}
-
-Array MeansChain::draw_nu() {
-  if (kind_ == prior::Kind::kHorseshoe)
-    return 2 * random_.exponentials(z_.size()) / (1 + t_squared_);
-  return (t_squared_ / 2).binaryExpr(random_.uniforms(z_.size()), &truncated_exponential);
 }
 
 void MeansChain::draw_theta() {
@@ -52,10 +54,32 @@ void MeansChain::move_tau_given_theta() {
 }
 
 void MeansChain::redraw_scales_without_theta() {
-  const Array proposed = prior::draw_local_scales(kind_, z_.size(), random_).square().inverse();
-  const Array now = 1 + square(tau_) / t_squared_, next = 1 + square(tau_) / proposed;
-  const Array loss = logs(next / now) + z_.square() * (1 / next - 1 / now);
+  const Array proposed = local_->draw(z_.size(), random_).square().inverse();
+  const Array loss = likelihood_loss(square(tau_) / t_squared_, square(tau_) / proposed);
   t_squared_ = (loss < 2 * random_.exponentials(z_.size())).select(proposed, t_squared_);
+}
+
+void MeansChain::jump_and_walk_scales() {
+  constexpr double kWalk = 1.5;  // about twice the posterior sd of a signal's log scale
+  const Index count = z_.size();
+  Array scales = tau_ / t_squared_.sqrt();
+  const auto offer = [&](const Array& next, const Array& log_ratio) {
+    const Array loss = likelihood_loss(scales.square(), next.square()) / 2 - log_ratio;
+    scales = (loss < random_.exponentials(count)).select(next, scales);
+  };
+  const ScaleProposal proposal{*local_, Array::Constant(count, tau_),
+                               z_.abs().max(ScaleProposal::kReach)};
+  const Array jumped = proposal.draw(random_);
+  offer(jumped, proposal.ratio(jumped).in_logs() - proposal.ratio(scales).in_logs());
+
+  const Array steps = kWalk * random_.normals(count), walked = scales * exps(steps);
+  offer(walked, steps + local_->density(walked / tau_).in_logs() -
+                    local_->density(scales / tau_).in_logs());
+  t_squared_ = (tau_ / scales).square();
+}
+
+Array MeansChain::likelihood_loss(const Array& now, const Array& next) const {
+  return logs((1 + next) / (1 + now)) + z_.square() * (1 / (1 + next) - 1 / (1 + now));
 }
 
 void MeansChain::move_tau_without_theta() {

@@ -1,5 +1,5 @@
-// The paper's Gibbs sampler for z_i ~ N(theta_i, 1), theta_i ~ N(0, tau^2 / t_i^2), with an
-// auxiliary nu_i that makes every conditional standard.
+// A chain for z_i ~ N(theta_i, 1), theta_i ~ N(0, tau^2 / t_i^2). It is the paper's Gibbs sampler
+// under a prior that can draw t^2 given theta, and takes Metropolis steps under any other.
 #pragma once
 
 #include "hsreg/prior/scale_mixture.hpp"
@@ -14,14 +14,14 @@ struct MeansDraws {
 class MeansChain {
  public:
   // tau has a half-Cauchy prior of scale `tau_scale`, or stays fixed if that is zero.
-  MeansChain(Array z, prior::Kind kind, double tau, double tau_scale, uint64_t seed);
+  MeansChain(Array z, std::shared_ptr<const prior::LocalScale> local, double tau, double tau_scale,
+             uint64_t seed);
 
   // Takes `thin` steps before each draw.
   MeansDraws advance(Index count, Index thin);
 
  private:
   void step();
-  Array draw_nu();
 
   void draw_theta();
 
@@ -31,11 +31,17 @@ class MeansChain {
   // A Metropolis step that proposes from the prior, and renews most scales at once.
   void redraw_scales_without_theta();
 
+  // Without a Gibbs step: a proposal that also reaches signals, then a random walk for them.
+  void jump_and_walk_scales();
+
+  // Twice the fall in the log likelihood, with theta integrated out, between two prior variances.
+  Array likelihood_loss(const Array& now, const Array& next) const;
+
   // The non-centred move. Given theta, tau can shift by only 1 / sqrt(2n) of itself.
   void move_tau_without_theta();
 
   Array z_;
-  prior::Kind kind_;
+  std::shared_ptr<const prior::LocalScale> local_;
   double tau_;
   prior::GlobalScale tau_prior_;
   Random random_;

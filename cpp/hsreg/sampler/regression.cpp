@@ -12,15 +12,16 @@ RegressionChain::RegressionChain(const Problem& problem, const SamplerModel& mod
     : problem_(problem),
       model_(model),
       random_(seed),
-      saturation_(problem),
+      saturation_(problem, model.tau_factor),
       sweep_(problem, model_),
       swaps_(problem, model_),
       free_(start.free),
       eta_(problem.eta(start)) {
   require(problem.family->is_quadratic() || dynamic_cast<const Binomial*>(problem.family.get()),
           "the sampler needs a Gaussian or binomial family");
+  require(model.local != nullptr, "the sampler needs a prior");
   problem.checked(start);
-  const Array lambda = prior::draw_local_scales(model.kind, problem.cols(), random_);
+  const Array lambda = model.local->draw(problem.cols(), random_);
   state_ = {
       tau, sigma, tau * problem.prior_scale.array() * lambda, Vector::Zero(problem.cols()), {}};
   scatter(start.coef, start.columns, state_.coef);

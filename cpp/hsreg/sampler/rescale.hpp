@@ -75,9 +75,9 @@ class Rescale {
   // The terms of the log density, in the logs of the factors on tau and sigma.
   double tau_terms(double log_tau) const {
     const double factor = std::exp(log_tau);
-    const Array density = prior::local_scale_density(model_.kind, large_lambda_ / factor);
+    const prior::Densities density = model_.local->density(large_lambda_ / factor);
     return model_.tau_prior.log_density(state_.tau * factor) +
-           saturation_.log_rest(state_.tau * factor) + sum_of_logs(density) -
+           saturation_.log_rest(state_.tau * factor) + density.log_product() -
            static_cast<double>(length(large_)) * log_tau -
            square(factor) * (hazard_ + model_.slab_precision * small_coef_squares_ / 2);
   }

@@ -9,13 +9,13 @@ namespace hsreg {
 // as a factor.
 class Saturation {
  public:
-  explicit Saturation(const Problem& problem) {
+  Saturation(const Problem& problem, double tau_factor) {
     const auto p = static_cast<double>(problem.n_usable);
     if (!problem.family->is_quadratic() || problem.columns.rows() > kMostRows ||
         problem.n_usable <= problem.columns.rows())
       return;
     // Roughly, coefficients beyond a standard error for each degree of freedom.
-    crowding_per_tau_ = std::sqrt(problem.n_samples) * p / problem.dof;
+    crowding_per_tau_ = std::sqrt(problem.n_samples) * p / problem.dof / tau_factor;
   }
 
   double share(double tau) const { return odds(tau) / (1 + odds(tau)); }

@@ -1,28 +1,61 @@
-// The Metropolis test of a proposed local scale, with its coefficient integrated out.
+// The proposal of a local scale, and its Metropolis test with the coefficient integrated out.
 #pragma once
 
 #include "hsreg/linalg/elementwise.hpp"
-#include "hsreg/util/random.hpp"
+#include "hsreg/prior/scale_mixture.hpp"
 
 namespace hsreg {
+
+// The prior seldom proposes a scale fit for a signal, so some proposals come from a wide density,
+// reach / (reach + s)^2. A scale s is lambda times `global`.
+struct ScaleProposal {
+  static constexpr double kWideShare = 0.25;
+  static constexpr double kReach = 4;  // standard errors, beyond which a coefficient is a signal
+
+  const prior::LocalScale& local;
+  Array global, reach;
+
+  Array draw(Random& random) const {
+    const Array from_prior = global * local.draw(global.size(), random);
+    const Array choice = random.uniforms(global.size());
+    const Array wide = reach * choice / (kWideShare - choice);
+    return (choice < kWideShare).select(wide, from_prior);
+  }
+
+  // The prior's density over the proposal's.
+  prior::Densities ratio(const Array& scales) const {
+    prior::Densities out = local.density(scales / global);
+    const Array density = out.values / global;
+    Array proposal = (1 - kWideShare) * density;
+    if (out.has_factors()) proposal *= exps(out.log_factors);
+    out.values = density / (proposal + kWideShare * reach / (reach + scales).square());
+    return out;
+  }
+};
 
 struct ScaleCandidates {
   // From the coefficients' prior variances over sigma^2, the columns' squared norms, and the
   // scales' prior density over that of their proposal.
-  ScaleCandidates(const Array& prior_variance, const Array& norms, const Array& density_ratio) {
+  ScaleCandidates(const Array& prior_variance, const Array& norms, prior::Densities ratio)
+      : weight(std::move(ratio)) {
     const Array spread = 1 + norms * prior_variance;
-    variance = prior_variance / spread, weight = density_ratio.square() / spread;
+    variance = prior_variance / spread, weight.values = weight.values.square() / spread;
+    weight.log_factors *= 2;
   }
 
-  Array variance;  // of the coefficient given the scale, over sigma^2
-  Array weight;    // squared: prior over proposal, times the likelihood's normalising factor
+  Array variance;           // of the coefficient given the scale, over sigma^2
+  prior::Densities weight;  // squared: prior over proposal, times the likelihood's normaliser
 };
 
 // With d = z_j'(residual without j), accept when d^2 (next - now variance) passes the hurdle.
 inline Array hurdles(const ScaleCandidates& now, const ScaleCandidates& next, double sigma,
                      Random& random) {
-  return square(sigma) *
-         logs(random.uniforms(now.weight.size()).square() * now.weight / next.weight);
+  Array out =
+      logs(random.uniforms(now.variance.size()).square() * now.weight.values / next.weight.values);
+  if (now.weight.has_factors()) out += now.weight.log_factors;
+  if (next.weight.has_factors()) out -= next.weight.log_factors;
+  out *= square(sigma);
+  return out;
 }
 
 }  // namespace hsreg

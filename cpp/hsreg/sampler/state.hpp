@@ -8,7 +8,8 @@
 namespace hsreg {
 
 struct SamplerModel {
-  prior::Kind kind = prior::Kind::kHorseshoeLike;
+  std::shared_ptr<const prior::LocalScale> local;
+  double tau_factor = 1;  // the tau at which this prior crowds the sample, over the horseshoe's
   prior::GlobalScale tau_prior;
   bool sample_tau = true, sample_sigma = true;
   // sigma^2 is inverse gamma, as if from `noise_dof` residuals with this sum of squares.

@@ -54,8 +54,8 @@ class Swaps {
     double log_ratio = change.dot(state.residual - change / 2) / square(state.sigma);
     const Array scales = take(state.scales, pair) / state.tau;
     const Array units = take(problem_.prior_scale, pair);
-    log_ratio += std::log(prior::local_scale_density(model_.kind, scales.reverse() / units).prod() /
-                          prior::local_scale_density(model_.kind, scales / units).prod());
+    log_ratio += model_.local->density(scales.reverse() / units).in_logs().sum() -
+                 model_.local->density(scales / units).in_logs().sum();
     if (!(-random.exponential() < log_ratio)) return false;
     const auto& back = partners_of(j);
     if (std::none_of(back.begin(), back.end(), [&](Partner p) { return p.column == i; }))

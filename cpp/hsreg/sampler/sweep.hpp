@@ -25,30 +25,19 @@ class Sweep {
   }
 
  private:
-  // The prior seldom proposes a scale fit for a signal, so some proposals come from a wide
-  // density, reach / (reach + s)^2, where the reach is a few standard errors.
-  static constexpr double kWideShare = 0.25, kReach = 4;
-
-  ScaleCandidates assess(const Array& scales, const Array& global, const Array& norms,
-                         const Array& reach) const {
-    const Array density = prior::local_scale_density(model_.kind, scales / global) / global;
-    const Array proposal =
-        (1 - kWideShare) * density + kWideShare * reach / (reach + scales).square();
-    return {model_.variances(scales), norms, density / proposal};
-  }
+  static constexpr double kReach = ScaleProposal::kReach;
 
   void run_block(Index begin, Index count, Residual& residual, SamplerState& state,
                  Random& random) const {
     const Array norms = residual.squared_norms().segment(begin, count);
-    const Array global = state.tau * problem_.prior_scale.segment(begin, count);
-    const Array reach = kReach / (norms + 1e-6).sqrt();
-    const Array from_prior = global * prior::draw_local_scales(model_.kind, count, random);
-    const Array choice = random.uniforms(count);
-    const Array wide = reach * choice / (kWideShare - choice);
-    const Array proposed = (choice < kWideShare).select(wide, from_prior);
-
-    const ScaleCandidates now = assess(state.scales.segment(begin, count), global, norms, reach);
-    const ScaleCandidates next = assess(proposed, global, norms, reach);
+    const ScaleProposal proposal{*model_.local,
+                                 state.tau * problem_.prior_scale.segment(begin, count),
+                                 kReach / (norms + 1e-6).sqrt()};
+    const auto assess = [&](const Array& scales) {
+      return ScaleCandidates(model_.variances(scales), norms, proposal.ratio(scales));
+    };
+    const Array proposed = proposal.draw(random);
+    const ScaleCandidates now = assess(state.scales.segment(begin, count)), next = assess(proposed);
     const Array hurdle = hurdles(now, next, state.sigma, random);
     const Array noise = state.sigma * random.normals(count);
     const Array variances[] = {now.variance, next.variance};
@@ -75,8 +64,9 @@ class Sweep {
     const Array squares = (take(state.coef, strong) / state.sigma).cwiseAbs2();
     const auto log_density = [&](const Array& scales) -> Array {
       const Array variances = model_.variances(scales);
-      const Array density = prior::local_scale_density(model_.kind, scales / global);
-      return logs(density * scales / variances.sqrt()) - squares / (2 * variances);
+      prior::Densities density = model_.local->density(scales / global);
+      density.values *= scales / variances.sqrt();
+      return density.in_logs() - squares / (2 * variances);
     };
     const Array now = take(state.scales, strong), next = now * exps(random.normals(now.size()));
     const Array loss = log_density(now) - log_density(next);

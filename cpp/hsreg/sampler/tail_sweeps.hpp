@@ -23,6 +23,7 @@ class TailSweeps {
         random_(random),
         sigma_(state.sigma),
         cutoff_(kCutoff * static_cast<double>(length(columns)) / problem.dof),
+        below_cutoff_(model.local->cdf(cutoff_)),
         global_(state.tau * take(problem.prior_scale, columns)),
         sizes_(global_.square() * take(problem.squared_norms, columns).array()),
         lambda_(take(state.scales, columns) / global_),
@@ -31,7 +32,7 @@ class TailSweeps {
         coef_(Array::Zero(lambda_.size())) {
     for (Index c = 0; c < base_.size(); ++c) {
       if (lambda_[c] < cutoff_) continue;
-      while (base_[c] >= cutoff_) base_[c] = prior::draw_local_scales(model.kind, 1, random)[0];
+      while (base_[c] >= cutoff_) base_[c] = model.local->draw(1, random)[0];
       const double share = 1 - square(base_[c] / lambda_[c]);
       coef_[c] = share * state.coef[columns[c]] +
                  sigma_ * global_[c] * base_[c] * std::sqrt(share) * random.normal();
@@ -80,10 +81,11 @@ class TailSweeps {
   }
 
   ScaleCandidates assess(const Array& lambda) const {
-    const Array in_tail =
-        prior::local_scale_density(model_.kind, lambda) * lambda.square() / cutoff_;
-    const double outside = 2 * prior::local_scale_cdf(model_.kind, cutoff_);
-    return {extra_variance(lambda), norms_, (lambda == base_).select(outside, in_tail)};
+    prior::Densities ratio = model_.local->density(lambda);
+    const Array in_tail = ratio.values * lambda.square() / cutoff_;
+    ratio.values = (lambda == base_).select(2 * below_cutoff_, in_tail);
+    if (ratio.has_factors()) ratio.log_factors = (lambda == base_).select(0, ratio.log_factors);
+    return {extra_variance(lambda), norms_, std::move(ratio)};
   }
 
   // A column is offered a Pareto scale in the tail; if it is there already, half the time its base.
@@ -119,7 +121,7 @@ class TailSweeps {
   double dof_;
   const Indices& columns_;
   Random& random_;
-  double sigma_, cutoff_;
+  double sigma_, cutoff_, below_cutoff_;
   Array global_, sizes_, lambda_, base_;
   double room_;
   Array coef_;  // the extra parts

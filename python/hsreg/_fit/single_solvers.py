@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from hsreg import _core
 from hsreg._fit.search import plain_modes
 from hsreg._model.problem import Problem
+from hsreg._model.shrinkage.base import Prior, holds_zeros, obstacle
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats
+
+_NUDGE = 1e-3  # of the prior's scale: too small to steer a descent, and far above its floor
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,26 @@ class Knots:
 def descend(
     problem: Problem,
     solver: str,
+    prior: Prior,
     start: ArrayLike | None,
     tau: float,
     sigma: float,
     max_iter: int,
     tol: float,
 ) -> Descent:
+    if reason := obstacle(prior, solver, tau):
+        raise ValueError(f"{solver} does not apply to {prior} at tau={tau:g}: {reason}.")
     fit = _default_start(problem) if start is None else _given_start(problem, start)
+    if not holds_zeros(prior):  # a zero need not be optimal, so every column takes part
+        coef = problem.full_coef(fit)[0]
+        fit = _given_start(problem, np.where(coef == 0, _NUDGE * tau * sigma, coef))
     side = min(problem.n_rows, len(fit.columns))
     require_memory(24 * side * problem.n_rows, "This start", "Start with fewer non-zeros.")
-    scales = _core.Scales(tau=tau * problem.core.typical_scale, sigma=sigma / problem.y_scale)
+    scales = _core.Scales(
+        tau=tau * problem.core.typical_scale,
+        sigma=sigma / problem.y_scale,
+        penalty=prior._penalty(tau),
+    )
     stopping = _core.Stopping(max_iter=max_iter, tol=tol)
     found = _core.find_local_mode(
         problem.core, problem.likelihood, fit, getattr(_core.Solver, solver), scales, stopping

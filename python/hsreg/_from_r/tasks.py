@@ -20,6 +20,7 @@ from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._estimators.untuned.submodel import Submodel
 from hsreg._from_r.classes import ORDER_UNUSED, count_trials, weights_by_code
+from hsreg._from_r.priors import prior_from_r
 from hsreg._from_r.spelling import in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
@@ -96,6 +97,8 @@ def _estimator(way: str, family: str, parameters: dict[str, Any]) -> Any:
             f'{way}() has no argument {unknown[0]} for family "{family}". It takes '
             f"{', '.join(known)}."
         )
+    if "prior" in parameters:
+        parameters["prior"] = prior_from_r(parameters["prior"])
     estimator = kind(**parameters)
     return Submodel(estimator, **outer, n_jobs=estimator.n_jobs) if way == "submodel" else estimator
 

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from hsreg import _core
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.untuned.claims import within_rate
 from hsreg._input.labels import check_row_order
 from hsreg._input.vectors import as_values
 from hsreg._means.interpolation import cubic_table, refine
+from hsreg._means.mode import outer_mode
 from hsreg._means.quadrature import Quadrature
 from hsreg._model.priors import check_tau
+from hsreg._model.shrinkage.named import PriorLike, as_prior
 from hsreg._util.arguments import check_fraction
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask
@@ -32,12 +33,13 @@ class NormalMeans(PicklesByPublicName):
         The observations and their noise sds.
     tau : float
     mode : ndarray
-        The local mode that EM reaches from y. It is zero below a threshold of at most 2.83 sigma,
-        so it keeps some pure noise: use `select` to control errors.
+        The local mode that EM reaches from y. Under the default prior it is zero below a threshold
+        of at most 2.83 sigma, so it keeps some pure noise: use `select` to control errors.
     mean, sd : ndarray
         Of the posterior.
     lfsr : ndarray
         Local false sign rate: the posterior probability that theta's sign is not y's.
+    prior : str or prior object
     """
 
     y: Floats
@@ -47,13 +49,14 @@ class NormalMeans(PicklesByPublicName):
     mean: Floats
     sd: Floats
     lfsr: Floats
+    prior: PriorLike = "horseshoe-like"  # also that of a result stored before there were others
 
     def interval(self, level: float = 0.95) -> Floats:
         """Central posterior intervals, to 1e-6 sigma: shape (observation, 2)."""
 
         def quantiles(share: float) -> Floats:
-            size = np.abs(self.y / self.sigma)
-            return refine(lambda z: Quadrature(z, self.tau).quantile(self.tau, share), size, 1e-6)
+            size, prior, tau = np.abs(self.y / self.sigma), as_prior(self.prior), self.tau
+            return refine(lambda z: Quadrature(prior, z, tau).quantile(tau, share), size, 1e-6)
 
         bounds = np.column_stack([quantiles(share) for share in tails(level)])
         return self.sigma[:, None] * np.where(self.y[:, None] < 0, -bounds[:, ::-1], bounds)
@@ -77,10 +80,16 @@ class NormalMeans(PicklesByPublicName):
         return within_rate(self.lfsr, check_fraction(fsr, "fsr"))
 
 
-def normal_means(y: ArrayLike, sigma: ArrayLike = 1.0, tau: float | None = None) -> NormalMeans:
+def normal_means(
+    y: ArrayLike,
+    sigma: ArrayLike = 1.0,
+    tau: float | None = None,
+    *,
+    prior: PriorLike = "horseshoe-like",
+) -> NormalMeans:
     """Estimate a sparse vector theta from ``y ~ N(theta, sigma^2)``.
 
-    Each ``theta / sigma`` has the horseshoe-like prior with scale tau.
+    Each ``theta / sigma`` has the chosen prior with scale tau.
 
     Parameters
     ----------
@@ -89,7 +98,10 @@ def normal_means(y: ArrayLike, sigma: ArrayLike = 1.0, tau: float | None = None)
     sigma : float or array of shape (n,), default=1
         The known noise sd.
     tau : float, optional
-        By default it maximises the marginal likelihood, but is at least 0.1 / n.
+        By default it maximises the marginal likelihood, but is at least 0.1 / n, or under a
+        heavier tail the smaller tau that expects as few signals.
+    prior : str or prior object, default="horseshoe-like"
+        Or "horseshoe", "horseshoe+", "dirichlet-laplace", or an object from `hsreg.prior`.
 
     Examples
     --------
@@ -100,25 +112,27 @@ def normal_means(y: ArrayLike, sigma: ArrayLike = 1.0, tau: float | None = None)
     tau 0.0691, SSE 111.94
     """
     values, noise = check_observations(y, sigma, "sigma")
-    size, sign = np.abs(values / noise), np.sign(values)
+    size, sign, chosen = np.abs(values / noise), np.sign(values), as_prior(prior)
     nodes, to_data = cubic_table(size)
     if tau is None:
         least = 0.1 / len(size)
-        quadrature = Quadrature(nodes, least)
+        least *= min(1, chosen._tau_factor(least))
+        quadrature = Quadrature(chosen, nodes, least)
         tau = _best_tau(quadrature, to_data.sum(axis=0), least, 10 * (1 + nodes[-1]))
     else:
         tau = check_tau(tau, "tau")
-        quadrature = Quadrature(nodes, tau)
+        quadrature = Quadrature(chosen, nodes, tau)
     mean, log_sd, log_lfsr = quadrature.moments(tau)
     shrinkage = nodes - mean
     return NormalMeans(
         values,
         noise,
         tau,
-        mode=sign * noise * _mode(size, tau),
+        mode=np.where(values < 0, -noise, noise) * outer_mode(chosen, size, tau),
         mean=sign * noise * (size - to_data @ shrinkage),
         sd=noise * np.exp(to_data @ log_sd),
         lfsr=np.minimum(0.5, np.exp(to_data @ log_lfsr)),
+        prior=prior,
     )
 
 
@@ -154,24 +168,3 @@ def _best_tau(quadrature: Quadrature, counts: Floats, least: float, most: float)
     best = int(np.argmin([loss(x) for x in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return float(np.exp(minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-7}).x))
-
-
-def _mode(z: Floats, tau: float) -> Floats:
-    """The limit of EM from z >= 0: the larger root of t + penalty'(t) = z, or else zero."""
-    turn = minimize_scalar(
-        lambda t: t + _core.penalty_derivative(t, tau), bounds=(1e-3, 2), options={"xatol": 1e-10}
-    )
-    mode = np.where(z >= turn.fun, z, 0)
-    moving = np.flatnonzero(mode)
-    for _ in range(100):
-        if not len(moving):
-            break
-        start = mode[moving]
-        once = z[moving] / (1 + _core.expected_precision(start, tau))
-        twice = z[moving] / (1 + _core.expected_precision(once, tau))
-        # EM crawls near the threshold. Its map is concave, so Aitken's step cannot overshoot.
-        rate = (once - twice) / np.maximum(start - once, 1e-15 * start)
-        rate = np.clip(rate, 0, 1 - 1e-7)
-        mode[moving] = np.maximum(turn.x, twice - (once - twice) * rate / (1 - rate))
-        moving = moving[start - mode[moving] > 1e-7 * start]
-    return mode

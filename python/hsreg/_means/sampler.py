@@ -10,7 +10,8 @@ from hsreg import _core
 from hsreg._fit.bayesian import posterior
 from hsreg._fit.bayesian.chains import Draws, Schedule, sample_chains, spread
 from hsreg._means.exact import check_observations
-from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
+from hsreg._model.priors import check_tau_settings, odds_of_signal, tau_factor
+from hsreg._model.shrinkage.named import PriorLike, as_prior
 from hsreg._util.arguments import as_seeds
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.summary import Summary
@@ -64,7 +65,7 @@ class _Chain:
 def sample_normal_means(
     y: ArrayLike,
     *,
-    prior: str = "horseshoe-like",
+    prior: PriorLike = "horseshoe-like",
     tau: float | None = None,
     tau_scale: float | None = None,
     expected_features: float | None = None,
@@ -82,9 +83,10 @@ def sample_normal_means(
     """Sample the posterior of a sparse vector theta, given ``y ~ N(theta, noise_scale^2)``.
 
     Each ``theta / noise_scale`` has the chosen prior with scale tau. Unless it is fixed, tau has
-    a half-Cauchy prior of scale `tau_scale`: 1 by default, or ``k / (n - k)`` for k
-    `expected_features`. `noise_scale` is known, as one number or one for each observation. The
-    other arguments are those of `BayesianHorseshoeRegression`.
+    a half-Cauchy prior of scale `tau_scale`: 1 by default, or the tau that expects
+    `expected_features` signals, which for k of them is ``k / (n - k)`` under the horseshoe.
+    `noise_scale` is known, as one number or one for each observation. The other
+    arguments are those of `BayesianHorseshoeRegression`.
 
     Examples
     --------
@@ -93,17 +95,21 @@ def sample_normal_means(
     >>> result.draws["theta"].shape, result.mean.round()[0].item()
     ((4, 1000, 4), 8.0)
     """
-    check_prior(prior, tau=tau, tau_scale=tau_scale, expected_features=expected_features)
+    chosen = as_prior(prior)
+    local = chosen._local_scale()
+    check_tau_settings(tau=tau, tau_scale=tau_scale, expected_features=expected_features)
     values, noise = check_observations(y, noise_scale, "noise_scale")
     schedule = Schedule(n_chains, n_warmup, n_draws, thin, store_draws, max_memory_gb)
     schedule.check_memory(len(values))
     if expected_features is not None:
-        tau_scale = odds_of_signal(expected_features, len(values))
+        odds = odds_of_signal(expected_features, len(values))
+        tau_scale = odds * tau_factor(chosen, odds)
     scale = 0.0 if tau else tau_scale or 1.0
-    typical = min(scale, (1 + np.sum(np.abs(values) > 2.5 * noise)) / len(values) * 3)
+    odds = (1 + np.sum(np.abs(values) > 2.5 * noise)) / len(values) * 3
+    typical = min(scale, odds * tau_factor(chosen, odds))
     starts = np.full(n_chains, tau) if tau else typical * spread(n_chains, 3)
     arguments = [
-        (values, noise, PRIORS[prior], start, scale, seed)
+        (values, noise, local, start, scale, seed)
         for start, seed in zip(starts, as_seeds(random_state, n_chains), strict=True)
     ]
     sample = sample_chains(_Chain, arguments, ("theta", len(values)), schedule, n_jobs, progress)

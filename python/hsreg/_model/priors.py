@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from hsreg import _core
 from hsreg._model.problem import Model
-from hsreg._util.arguments import check_choice, check_positive
+from hsreg._model.shrinkage.base import Prior
+from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats
 
-PRIORS = {"horseshoe-like": _core.PriorKind.horseshoe_like, "horseshoe": _core.PriorKind.horseshoe}
 _LEAST_WEIGHT = 1e-60  # of the largest, so that products of weights stay within range
+# Of tau over the horseshoe's. Under a steep pole no tau may expect enough signals, and this
+# leaves room for effects of thousands of standard errors.
+_MOST_TAU_FACTOR = 1e4
 
 
-def check_prior(prior: str, **tau_settings: float | None) -> None:
-    check_choice(prior, "prior", PRIORS)
+def check_tau_settings(**tau_settings: float | None) -> None:
     given = [name for name, value in tau_settings.items() if value is not None]
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each decide tau. Give only one of them.")
@@ -35,6 +36,11 @@ def odds_of_signal(expected_features: float, n_features: int) -> float:
             f"expected_features={expected_features:g} must be below the {n_features} candidates."
         )
     return expected_features / (n_features - expected_features)
+
+
+def tau_factor(prior: Prior, odds: float) -> float:
+    """What carries the horseshoe's tau for these odds of a signal over to another prior."""
+    return min(prior._tau_factor(odds), _MOST_TAU_FACTOR)
 
 
 def with_prior(

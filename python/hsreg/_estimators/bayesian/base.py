@@ -13,13 +13,14 @@ from hsreg._estimators.summaries import selects_nothing, summary_of
 from hsreg._fit.bayesian import posterior
 from hsreg._fit.bayesian.chains import Schedule
 from hsreg._fit.bayesian.sampling import PosteriorFit, SamplerSettings
+from hsreg._model.shrinkage.named import PriorLike, as_prior
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Mask, MatrixLike, Seed
 
 
 class Bayesian(LinearModel):
     _selects_terms = False
-    prior: str
+    prior: PriorLike
     tau: float | None
     tau_scale: float | None
     expected_features: float | None
@@ -43,7 +44,7 @@ class Bayesian(LinearModel):
             self.max_memory_gb,
         )
         return SamplerSettings(
-            prior=self.prior,
+            prior=as_prior(self.prior),
             tau=self.tau,
             tau_scale=self.tau_scale,
             expected_features=self.expected_features,

@@ -13,6 +13,7 @@ from hsreg._estimators.reading import read_copies
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.bayesian.sampling import sample_posterior
 from hsreg._model.families import BINOMIAL, Family
+from hsreg._model.shrinkage.named import PriorLike
 from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -38,7 +39,9 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are
         divided by the one nearest to 1.
-    prior : "horseshoe-like" or "horseshoe", default="horseshoe-like"
+    prior : str or prior object, default="horseshoe-like"
+        Or "horseshoe", "horseshoe+", "dirichlet-laplace", or a normal scale mixture from
+        `hsreg.prior`. These rescale the tau of `expected_features` to expect as many signals.
     tau : float, optional
         Fixes the prior's scale. Give at most one of `tau`, `tau_scale` and `expected_features`.
     tau_scale : float, optional
@@ -98,7 +101,7 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
         unpenalized: Any = None,
         missing: str = "error",
         class_weight: Any = None,
-        prior: str = "horseshoe-like",
+        prior: PriorLike = "horseshoe-like",
         tau: float | None = None,
         tau_scale: float | None = None,
         expected_features: float | None = None,

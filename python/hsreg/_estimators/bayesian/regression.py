@@ -12,6 +12,7 @@ from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_copies
 from hsreg._fit.bayesian.posterior import tails
 from hsreg._fit.bayesian.sampling import sample_posterior
+from hsreg._model.shrinkage.named import PriorLike
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
@@ -33,7 +34,9 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
     missing : "error" or "impute", default="error"
         "impute" predicts a gap in X from the other columns, and makes the gaps
         of a text column a level.
-    prior : "horseshoe-like" or "horseshoe", default="horseshoe-like"
+    prior : str or prior object, default="horseshoe-like"
+        Or "horseshoe", "horseshoe+", "dirichlet-laplace", or a normal scale mixture from
+        `hsreg.prior`. These rescale the tau of `expected_features` to expect as many signals.
     tau : float, optional
         Fixes the prior's scale. Give at most one of `tau`, `tau_scale` and `expected_features`.
     tau_scale : float, optional
@@ -103,7 +106,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         standardize: bool = True,
         unpenalized: Any = None,
         missing: str = "error",
-        prior: str = "horseshoe-like",
+        prior: PriorLike = "horseshoe-like",
         tau: float | None = None,
         tau_scale: float | None = None,
         expected_features: float | None = None,

@@ -15,8 +15,9 @@ from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import plain_modes
 from hsreg._input.names import name_of
 from hsreg._model.families import Trait
-from hsreg._model.priors import PRIORS, check_prior, odds_of_signal
+from hsreg._model.priors import check_tau_settings, odds_of_signal, tau_factor
 from hsreg._model.problem import Model, Problem, condensed
+from hsreg._model.shrinkage.base import Prior
 from hsreg._util.arguments import as_seeds, check_choice, check_positive
 from hsreg._util.notices import Note, warn
 from hsreg._util.parallel import core_threads
@@ -27,7 +28,7 @@ _DEFAULT_EXPECTED_FEATURES = 10
 
 @dataclass(frozen=True)
 class SamplerSettings:
-    prior: str
+    prior: Prior
     tau: float | None
     tau_scale: float | None
     expected_features: float | None
@@ -41,8 +42,8 @@ class SamplerSettings:
     slab_scale: float | None = None
 
     def __post_init__(self) -> None:
-        check_prior(
-            self.prior,
+        self.prior._local_scale()  # refuses a prior that cannot be sampled, before any work
+        check_tau_settings(
             tau=self.tau,
             tau_scale=self.tau_scale,
             expected_features=self.expected_features,
@@ -103,7 +104,9 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
         dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
     modes, information, twins = plain_modes(problem, problem.default_cap, sigma or None, count=None)
     chain_settings = _core.SamplerModel(
-        kind=PRIORS[settings.prior],
+        local=settings.prior._local_scale(),
+        # Signals crowd the sample when there is about one for each row.
+        tau_factor=settings.prior._tau_factor(problem.n_samples / p),
         tau_prior=_tau_prior(problem, settings, information),
         sample_tau=settings.tau is None,
         sample_sigma=not sigma,
@@ -111,7 +114,7 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
         noise_squares=squares,
         slab_precision=0.0 if settings.slab_scale is None else settings.slab_scale**-2,
     )
-    starts = _starts(settings, modes, chain_settings.tau_prior.scale, sigma)
+    starts = _starts(settings, modes, chain_settings.tau_prior.scale, sigma, information)
     seeds = as_seeds(settings.random_state, schedule.n_chains)
     arguments = [(data, model, chain_settings, *pair) for pair in zip(starts, seeds, strict=True)]
     sample = sample_chains(
@@ -157,18 +160,24 @@ def _tau_prior(
     else:
         p = max(1, problem.core.n_usable)
         expected = settings.expected_features or min(_DEFAULT_EXPECTED_FEATURES, p / 2)
-        scale = odds_of_signal(expected, p) / np.sqrt(information)
+        odds = odds_of_signal(expected, p)
+        scale = odds * tau_factor(settings.prior, odds) / np.sqrt(information)
     return _core.GlobalScale(scale=scale, light_tail=tail == "half-normal")
 
 
 def _starts(
-    settings: SamplerSettings, modes: list[_core.Mode], tau_scale: float, sigma: float
+    settings: SamplerSettings,
+    modes: list[_core.Mode],
+    tau_scale: float,
+    sigma: float,
+    information: float,
 ) -> list[tuple[_core.Fit, float, float]]:
     """A different mode for each chain, with tau and the noise spread out."""
     starts, n_chains = [], settings.schedule.n_chains
     factors = zip(spread(n_chains, 3), spread(n_chains, 1.4)[::-1], strict=True)
     for number, (on_tau, on_sigma) in enumerate(factors):
         mode = modes[number % len(modes)]
-        tau = tau_scale if settings.tau else on_tau * min(mode.tau, 2 * tau_scale)
+        of_mode = mode.tau * tau_factor(settings.prior, mode.tau * np.sqrt(information))
+        tau = tau_scale if settings.tau else on_tau * min(of_mode, 2 * tau_scale)
         starts.append((mode.peak, tau, sigma or on_sigma * mode.sigma))
     return starts
