@@ -30,6 +30,7 @@ SECTIONS = (
     "sampling",
     "calibration",
     "means",
+    "priors",
     "r_package",
 )
 

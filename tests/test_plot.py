@@ -81,6 +81,19 @@ def test_prior_figures_on_new_axes():
     assert_allclose(mean, hsreg.normal_means(y, tau=0.5).mean)
 
 
+def test_prior_figures_show_any_prior():
+    priors = ["horseshoe+", hsreg.prior.EpsilonFamily(0.5)]
+    ax = plot.densities(0.5, prior=priors)
+    assert texts(ax.get_legend().get_texts()) == ["horseshoe+", "EpsilonFamily(epsilon=0.5)"]
+    for line, each in zip(ax.lines, priors, strict=True):
+        t, density = line.get_data()
+        assert_allclose(density, hsreg.prior.density(t, 0.5, prior=each))
+    t, penalty = plot.penalties(prior="horseshoe").lines[0].get_data()
+    assert_allclose(penalty, -np.log(hsreg.prior.horseshoe_density(t)), atol=1e-8)
+    y, mean = plot.shrinkage(tau=0.5, prior=priors[1]).lines[1].get_data()
+    assert_allclose(mean, hsreg.normal_means(y, tau=0.5, prior=priors[1]).mean)
+
+
 def test_comparison(ax):
     methods = {NAMES[0]: hsreg.HorseshoeRegression(), "broken": hsreg.HorseshoeRegression(tol=-1)}
     table = hsreg.r.compare(*make_data(), methods=methods)

@@ -28,7 +28,9 @@
 #' @param ... Parameters of the Python estimator, such as `unpenalized` (names, or positions from
 #'   one), `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
 #'   `effort`, `n_draws` and `n_jobs`. A named vector refers to columns, or to classes, by name. One
-#'   without names follows the fit's `features`.
+#'   without names follows the fit's `features`. `bayes.hsreg()` takes a `prior`:
+#'   `"horseshoe-like"`, `"horseshoe"`, `"horseshoe+"`, `"dirichlet-laplace"`,
+#'   `list(name = "GeneralizedBeta", a = 0.5, b = 1)` or `list(name = "DirichletLaplace", a = 0.1)`.
 #' @param data A data frame or a list, for a formula.
 #' @param formula The same as a formula in `x`.
 #' @param subset The rows to fit, as in [lm()].

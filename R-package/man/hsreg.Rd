@@ -93,7 +93,9 @@ has each row's time, for autoregressive noise.}
 \item{...}{Parameters of the Python estimator, such as \code{unpenalized} (names, or positions from
 one), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
 \code{effort}, \code{n_draws} and \code{n_jobs}. A named vector refers to columns, or to classes, by name. One
-without names follows the fit's \code{features}.}
+without names follows the fit's \code{features}. \code{bayes.hsreg()} takes a \code{prior}:
+\code{"horseshoe-like"}, \code{"horseshoe"}, \code{"horseshoe+"}, \code{"dirichlet-laplace"},
+\code{list(name = "GeneralizedBeta", a = 0.5, b = 1)} or \code{list(name = "DirichletLaplace", a = 0.1)}.}
 
 \item{data}{A data frame or a list, for a formula.}
 

@@ -12,6 +12,7 @@ inline void bind_samplers(py::module_& module) {
   Struct<SamplerModel>(module, "SamplerModel")
       .field("local", &SamplerModel::local)
       .field("tau_factor", &SamplerModel::tau_factor)
+      .field("large_share", &SamplerModel::large_share)
       .field("tau_prior", &SamplerModel::tau_prior)
       .field("sample_tau", &SamplerModel::sample_tau)
       .field("sample_sigma", &SamplerModel::sample_sigma)

@@ -303,6 +303,7 @@ class GlobalScale:
 class SamplerModel:
     local: LocalScale
     tau_factor: float
+    large_share: float
     tau_prior: GlobalScale
     sample_tau: bool
     sample_sigma: bool

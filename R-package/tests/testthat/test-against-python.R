@@ -86,3 +86,23 @@ test_that("draws convert for the posterior package", {
   expect_same(posterior::as_draws_df(fit)$sigma, in_python(data, "m.draws_['sigma'].T"))
   expect_same(confint(fit, "b"), in_python(data, "m.credible_interval()[1]"))
 })
+
+test_that("a prior is given by its name, with any parameters in a list", {
+  need_python()
+  priors <- list(
+    "'horseshoe+'" = "horseshoe+",
+    "hsreg.prior.GeneralizedBeta(0.25, 1)" = list(name = "GeneralizedBeta", b = 1, a = 0.25)
+  )
+  for (python in names(priors)) {
+    fit <- bayes.hsreg(data[features], data$y,
+      prior = priors[[python]], n_draws = 500, n_chains = 2, random_state = 3
+    )
+    model <- sprintf("hsreg.BayesianHorseshoeRegression(prior=%s, n_draws=500, n_chains=2,
+                      random_state=3).fit(X, d.y)", python)
+    stored <- unserialize(serialize(fit, NULL))
+    expect_same(predict(stored, data), in_python(data, paste0(model, ".predict(X)")))
+  }
+  expect_error(bayes.hsreg(y ~ a, data, prior = "lasso"), 'list(name = "Gen', fixed = TRUE)
+  kinked <- list(name = "EpsilonFamily", epsilon = 0.5)
+  expect_error(bayes.hsreg(y ~ a, data, prior = kinked), "not a normal scale mixture")
+})

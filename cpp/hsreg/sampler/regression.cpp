@@ -69,7 +69,8 @@ void RegressionChain::rescale(bool warming_up) {
                             .run(*quadratic_, large_share_ * residual_->squared_norms());
   // The joint draw of k coefficients costs n k^2; keep it near the sweep's n p.
   const bool too_many = square(n_large) > 2500 + 4 * problem_.cols();
-  if (warming_up) large_share_ = std::min(1.0, large_share_ * (too_many ? 0.8 : 1.05));
+  if (warming_up)
+    large_share_ = std::min(model_.large_share, large_share_ * (too_many ? 0.8 : 1.05));
 }
 
 void RegressionChain::augment() {

@@ -52,7 +52,7 @@ class RegressionChain {
   SamplerState state_;
   Vector free_, eta_;
   Index iterations_ = 0;
-  double large_share_ = 1;  // at 1, a scale beyond a standard error or so counts as large
+  double large_share_ = model_.large_share;
 };
 
 }  // namespace hsreg

@@ -10,6 +10,8 @@ namespace hsreg {
 struct SamplerModel {
   std::shared_ptr<const prior::LocalScale> local;
   double tau_factor = 1;  // the tau at which this prior crowds the sample, over the horseshoe's
+  // At most. At 1, the rescaling move counts a scale beyond a standard error or so as large.
+  double large_share = 1;
   prior::GlobalScale tau_prior;
   bool sample_tau = true, sample_sigma = true;
   // sigma^2 is inverse gamma, as if from `noise_dof` residuals with this sum of squares.

@@ -19,9 +19,9 @@ def outer_mode(prior: Prior, z: Floats, tau: float) -> Floats:
         return t + prior._slope(t, tau)
 
     # A density that rises can push the mode a little past z.
-    ends = np.log([_SMALLEST * min(tau, 1), 2 * z.max() + 10])
+    first, last = np.log([_SMALLEST * min(tau, 1), 2 * z.max() + 10])
     # Both sides of 1 are nodes, since the epsilon family's slope jumps there.
-    grid = np.union1d(np.exp(np.arange(*ends, _GRID_STEP)), [np.nextafter(1, 0), 1])
+    grid = np.union1d(np.exp(np.arange(first, last, _GRID_STEP)), [np.nextafter(1, 0), 1])
     heights = observation(grid)
     for k in np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])) + 1:
         turn = minimize_scalar(observation, bounds=grid[[k - 1, k + 1]], options={"xatol": 1e-10})
@@ -30,9 +30,9 @@ def outer_mode(prior: Prior, z: Floats, tau: float) -> Floats:
     least_beyond = np.minimum.accumulate(heights[::-1])[::-1]
 
     mode, moving = np.zeros(len(z)), np.flatnonzero(z >= least_beyond[0])
-    k = np.searchsorted(least_beyond, z[moving], side="right")
-    old, old_gap = grid[k - 1], heights[k - 1] - z[moving]
-    new, gap = grid[k], heights[k] - z[moving]
+    past = np.searchsorted(least_beyond, z[moving], side="right")
+    old, old_gap = grid[past - 1], heights[past - 1] - z[moving]
+    new, gap = grid[past], heights[past] - z[moving]
     for _ in range(_MOST_STEPS):  # false position, in its Illinois form
         if not len(moving):
             break

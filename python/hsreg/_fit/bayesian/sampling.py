@@ -107,6 +107,7 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
         local=settings.prior._local_scale(),
         # Signals crowd the sample when there is about one for each row.
         tau_factor=settings.prior._tau_factor(problem.n_samples / p),
+        large_share=settings.prior._large_share,
         tau_prior=_tau_prior(problem, settings, information),
         sample_tau=settings.tau is None,
         sample_sigma=not sigma,

@@ -23,6 +23,10 @@ class Prior(ABC):
     The methods take magnitudes t, and broadcast them with tau.
     """
 
+    # The chain's rescaling move holds a scale still if its square times this passes a squared
+    # standard error or so. It changes how fast tau mixes, and not the posterior.
+    _large_share = 1.0
+
     @abstractmethod
     def _log_density(self, t: Floats, tau: ArrayLike) -> Floats: ...
 
@@ -60,7 +64,7 @@ class Prior(ABC):
 def obstacle(prior: Prior, solver: str, tau: float) -> str | None:
     """Why EM's parabola or LLA's line would not lie above the penalty, if it would not."""
     slopes = prior._slope(tau * _SIZES, tau)
-    if (slopes < 0).any():
+    if (slopes < 0).any() or prior._slope(np.array(0.0), tau) < 0:
         return (
             "its density rises away from zero in places, which makes the weights negative. "
             "Use normal_means, or a prior whose density only falls"

@@ -63,7 +63,7 @@ class EpsilonFamily(Prior):
     def _mass_below(self, t: float, tau: float) -> float:
         return float(np.exp(self._log_left_tail(np.log(t), np.log(tau)) - _log_total(self, tau)))
 
-    def _log_kernel(self, u: Floats, log_tau: ArrayLike) -> Floats:
+    def _log_kernel(self, u: Floats, log_tau: float | Floats) -> Floats:
         """The paper's formula, at t = exp(u)."""
         w = 2 * (log_tau - u)
         log_log = np.log(np.logaddexp(0, np.maximum(w, -2 * _MARGIN)))
@@ -93,7 +93,8 @@ def _penalty(prior: EpsilonFamily, tau: float) -> _core.Penalty:
         return prior._log_kernel(u + log_tau, log_tau) + constant
 
     def log_slope(u: Floats) -> Floats:
-        return np.log(tau * prior._slope(tau * np.exp(u), tau))
+        size, own = np.exp(u), np.where(u < -log_tau, 1 - prior.epsilon, prior.epsilon - 1)
+        return np.log(_core.penalty_derivative(size, 1.0) + own / size)
 
     return _core.TabulatedPenalty(
         log_density=tabulate(log_density, -_LAST, _LAST, -log_tau),

@@ -36,6 +36,8 @@ class HorseshoeLike(Prior):
 class Horseshoe(ScaleMixture):
     """A half-Cauchy local scale, which the chains have in closed form."""
 
+    _large_share = 1.0  # as released, which keeps a seed's draws
+
     def _log_mixing(self, v: Floats) -> Floats:
         return np.log(2 / np.pi) - np.logaddexp(v, -v)
 

@@ -16,6 +16,8 @@ from hsreg._util.typing import Floats
 # The range of a shape parameter that the tests cover. Beyond 10 a prior is all but normal.
 LEAST_SHAPE, MOST_SHAPE = 1e-6, 10.0
 STEP = 0.1  # of the trapezoid rule over a log scale, whose error is then near exp(-50)
+# In log lambda around log t. The normal kills smaller scales than these, and 1 / lambda larger ones.
+_BELOW, _BEYOND = 4, 40
 # Of log lambda in the chains. 1e-60 is zero for every purpose, and its powers are still doubles.
 _FIRST, _LAST = np.log(1e-60), WIDEST / 2
 _MOST_LOG_ODDS = 37.0  # of a uniform double
@@ -26,15 +28,18 @@ _PANEL = 0.25  # of log lambda, short enough for the lightest tail within those 
 class ScaleMixture(Prior):
     """``t ~ N(0, (tau lambda)^2)``. A new prior needs only `_log_mixing` and its `_order`."""
 
+    # A light tail puts many scales near a standard error, and holding them still would pin tau.
+    # From 0.1 to 0.25, the Dirichlet-Laplace chain mixes up to twice as fast as at 1.
+    _large_share = 0.15
+
     @abstractmethod
     def _log_mixing(self, v: Floats) -> Floats:
         """The log density of v = log lambda."""
 
     def _marginal(self, u: Floats) -> tuple[Floats, Floats]:
         """The logarithms of the density and of the slope, at t = exp(u) and tau = 1."""
-        # The normal kills smaller scales than these, and 1 / lambda larger ones.
-        v = np.arange(u.min() - 4, max(u.max(), 0) + 40, STEP)
-        v = u.min() - 4 + STEP * np.arange(len(v))  # arange's own step is rounded
+        first, last = u.min() - _BELOW, max(u.max(), 0) + _BEYOND
+        v = first + STEP * np.arange((last - first) / STEP)  # arange's own step would be rounded
         log_squares = 2 * (u[:, None] - v)
         terms = self._log_mixing(v) - v - np.exp(np.minimum(log_squares, WIDEST / 2)) / 2
         total = log_sum(terms)
@@ -82,7 +87,15 @@ def _at_sizes(table: _core.Table, t: Floats, tau: ArrayLike, at_zero: ArrayLike)
 
 @lru_cache(KEPT)
 def _tables(prior: ScaleMixture) -> tuple[_core.Table, _core.Table]:
-    return tabulate(lambda u: prior._marginal(u)[0]), tabulate(lambda u: prior._marginal(u)[1])
+    """Of the log density and the log slope, which share most of their panels."""
+    known: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def both(u: Floats) -> tuple[Floats, Floats]:
+        if (key := u.tobytes()) not in known:
+            known[key] = prior._marginal(u)
+        return known[key]
+
+    return tabulate(lambda u: both(u)[0]), tabulate(lambda u: both(u)[1])
 
 
 @lru_cache(KEPT)
