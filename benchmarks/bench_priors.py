@@ -111,6 +111,7 @@ def _means(report: Report) -> None:
 def _chains(report: Report) -> None:
     samplers = {name: {"prior": prior} for name, prior in MIXTURES.items()}
     samplers |= {name: {"tau_prior": "half-cauchy", "tau_scale": s} for name, s in SCALES.items()}
+    samplers["DL(0.5), half-Cauchy"] = {"prior": "dirichlet-laplace", "tau_prior": "half-cauchy"}
     rows = [
         {"Prior": name, "Scenario": scenario} | _chain(scenario, seed, options)
         for scenario in SCENARIOS
@@ -126,9 +127,8 @@ def _chains(report: Report) -> None:
         table.insert(1, "SE of its gap", pd.Series(errors))
         report.frame(f"{title}, by `BayesianHorseshoeRegression`:", table, "Prior")
     rates = pd.DataFrame(rows).pivot_table("ESS rate", "Scenario", "Prior", gmean)
-    least = rates[list(TABULATED)].div(rates["horseshoe"], axis=0).min()
-    for name, ratio in least.items():
-        report.measure(f"{name}: ESS rate in its worst scenario", ratio)
+    ratios = rates.loc[list(SCENARIOS), list(TABULATED)].div(rates["horseshoe"], axis=0)
+    report.frame("The ESS rate by scenario:", ratios)
 
 
 def _chain(scenario: str, seed: int, options: Row) -> Row:
@@ -164,7 +164,7 @@ def _solvers(report: Report) -> None:
                     row[f"Time, {label}"] = seconds
                 rows.append(row)
     table = _averaged(rows)
-    for column in ("Time, EM", "Time, LLA"):
+    for column in ("Error, EM", "Time, EM", "Error, LLA", "Time, LLA"):
         table[column] = _over(rows, column, "horseshoe-like")
     report.frame("The whole grid, by `solvers.em` and `solvers.lla`:", table, "Prior")
 

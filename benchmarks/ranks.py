@@ -11,6 +11,8 @@ from hsreg.prior import DirichletLaplace, GeneralizedBeta
 PRIORS = [("horseshoe-like", "half-normal"), ("horseshoe", "half-cauchy")]
 # The cheap moves do most of the work at small tau, and the collapsed move at large tau.
 SCALES = [0.15, 0.4, 3]
+# The chains keep a steep pole's mass below a local scale of 1e-60, but not its shape there.
+ZERO = 1e-50
 
 
 def local_scales(kind: Any, size: int | tuple[int, int], rng: np.random.Generator) -> np.ndarray:
@@ -69,13 +71,19 @@ def classifier_ranks(count: int, kind: Any = "horseshoe-like") -> list[np.ndarra
     options |= {"fit_intercept": False, "standardize": False, "progress": False, "prior": kind}
     while len(ranks) < count:
         tau = 0.5 * abs(rng.normal())
-        beta = rng.normal(0, ((tau * local_scales(kind, 14, rng)) ** -2 + 2.5**-2) ** -0.5)
+        scales = tau * local_scales(kind, 14, rng)
+        beta = rng.normal(0, scales / np.hypot(1, scales / 2.5))
         y = rng.binomial(1, special.expit(X @ beta))
         if y.min() < y.max():  # conditioning on the data keeps the calibration
             d = BayesianHorseshoeClassifier(random_state=len(ranks), **options).fit(X, y).draws_
             draws = np.dstack([d["tau"], d["coef"][..., :2], np.abs(d["coef"]).max(axis=2)])[0]
             ranks.append((draws < [tau, *beta[:2], np.abs(beta).max()]).sum(axis=0))
     return ranks
+
+
+def _tied_at_zero(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Sizes, in a random order below ZERO."""
+    return np.where(np.abs(values) < ZERO, rng.uniform(0, ZERO, values.shape), np.abs(values))
 
 
 def means_ranks(kind: Any, count: int) -> list[np.ndarray]:
@@ -85,8 +93,8 @@ def means_ranks(kind: Any, count: int) -> list[np.ndarray]:
         tau = abs(rng.standard_cauchy())
         theta = rng.normal(0, tau * local_scales(kind, 8, rng))
         d = sample_normal_means(rng.normal(theta), random_state=seed, **options).draws
-        sizes = np.abs(d["theta"])
+        sizes, true_sizes = _tied_at_zero(d["theta"], rng), _tied_at_zero(theta, rng)
         draws = np.dstack([d["tau"], d["theta"][..., 0], sizes.min(axis=2), sizes.max(axis=2)])[0]
-        truth = [tau, theta[0], np.abs(theta).min(), np.abs(theta).max()]
+        truth = [tau, theta[0], true_sizes.min(), true_sizes.max()]
         ranks.append((draws < truth).sum(axis=0))
     return ranks
