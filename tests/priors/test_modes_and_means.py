@@ -50,7 +50,8 @@ def test_a_finite_slope_lets_zeros_return(solver):
     (X, y), kind = make_data(), GeneralizedBeta(1, 0.5)
     coef = solver(X, y, 0.05, start=np.zeros(X.shape[1]), prior=kind).coef
     pull, slope = X.T @ (y - X @ coef), penalty_derivative(coef, 0.05, prior=kind)
-    assert 0 < (kept := coef != 0).sum() < len(coef)
+    kept = coef != 0
+    assert 0 < kept.sum() < len(coef)
     assert_allclose(pull[kept], (np.sign(coef) * slope)[kept], rtol=1e-5)
     assert (np.abs(pull) <= slope)[~kept].all()
 

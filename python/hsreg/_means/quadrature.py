@@ -17,7 +17,9 @@ _FAR = 38.0  # exp(-z^2 / 2) is still a normal double here
 _LIFT = 350.0  # on the log likelihood, or its product with the narrowest panels would underflow
 _REACH = 9  # noise sds, beyond which a peak has no mass
 _NEGLIGIBLE = 50.0  # a difference of log masses
-_TINY = 1e-305
+_TINY = 1e-305  # in place of a zero whose logarithm is taken
+_SLIGHT = 0.25  # noise sds: a peak this near z is well within z's own panels
+_SETTLED = 1e-13  # of a panel's width: a Newton step that changes only the last digits
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
@@ -87,7 +89,10 @@ class _Panels:
         for _ in range(20):  # Newton's method within the panel
             length = np.clip(length, 1e-15 * width, (1 - 1e-15) * width)
             reached = length * (height(start + length * _NODES) @ _WEIGHTS)[:, None]
-            length += (wanted - reached) / height(start + length)
+            step = (wanted - reached) / height(start + length)
+            length += step
+            if (np.abs(step) < _SETTLED * width).all():
+                break
         return (self._origin + start + np.clip(length, 0, width))[:, 0]
 
 
@@ -115,17 +120,26 @@ class _Far:
     def __init__(self, prior: Prior, z: Floats, least_tau: float) -> None:
         self._prior, self._z = prior, z
         self._inner = _Panels(prior, z, _edges_around_pole(least_tau, _REACH), None)
+        self._by_z = self._around(z)
 
-    def _peaks(self, tau: float) -> tuple[_Panels, Floats, Floats]:
-        """The outer one's panels, the log marginal, and the inner one's log odds."""
+    def _around(self, peak: Floats) -> _Panels:
+        return _Panels(self._prior, self._z, np.linspace(-_REACH, _REACH, 13), peak)
+
+    def _outer(self, tau: float) -> _Panels:
+        if (np.abs(self._prior._slope(self._z, tau)) < _SLIGHT).all():
+            return self._by_z
         peak = self._z
         for _ in range(5):  # where the outer peak counts, each step gains a factor of four or more
             peak = np.maximum(self._z - self._prior._slope(peak, tau), 2 * _REACH)
-        outer = _Panels(self._prior, self._z, np.linspace(-_REACH, _REACH, 13), peak)
+        return self._around(peak)
+
+    def _peaks(self, tau: float) -> tuple[_Panels, Floats, Floats]:
+        """The outer one's panels, the log marginal, and the inner one's log odds."""
+        outer = self._outer(tau)
         log_outer = outer.log_marginal(tau)
         log_inner = -((self._z - _REACH) ** 2) / 2  # at most
         if (log_inner < log_outer - _NEGLIGIBLE).all():
-            return outer, log_outer, np.full(len(peak), -np.inf)
+            return outer, log_outer, np.full(len(self._z), -np.inf)
         log_inner = self._inner.log_marginal(tau)
         return outer, np.logaddexp(log_inner, log_outer), log_inner - log_outer
 

@@ -16,7 +16,7 @@ from hsreg._util.typing import Floats
 # The range of a shape parameter that the tests cover. Beyond 10 a prior is all but normal.
 LEAST_SHAPE, MOST_SHAPE = 1e-6, 10.0
 STEP = 0.1  # of the trapezoid rule over a log scale, whose error is then near exp(-50)
-# In log lambda around log t. The normal kills smaller scales than these, and 1 / lambda larger ones.
+# Of log lambda, around log t. The normal kills smaller scales, and 1 / lambda larger ones.
 _BELOW, _BEYOND = 4, 40
 # Of log lambda in the chains. 1e-60 is zero for every purpose, and its powers are still doubles.
 _FIRST, _LAST = np.log(1e-60), WIDEST / 2
