@@ -95,9 +95,9 @@ test_that("a prior is given by its name, with any parameters in a list", {
   )
   for (python in names(priors)) {
     fit <- bayes.hsreg(data[features], data$y,
-      prior = priors[[python]], n_draws = 500, n_chains = 2, random_state = 3
+      prior = priors[[python]], n_draws = 3000, n_chains = 2, random_state = 3
     )
-    model <- sprintf("hsreg.BayesianHorseshoeRegression(prior=%s, n_draws=500, n_chains=2,
+    model <- sprintf("hsreg.BayesianHorseshoeRegression(prior=%s, n_draws=3000, n_chains=2,
                       random_state=3).fit(X, d.y)", python)
     stored <- unserialize(serialize(fit, NULL))
     expect_same(predict(stored, data), in_python(data, paste0(model, ".predict(X)")))
