@@ -33,6 +33,7 @@ SECTIONS = (
     "sampling",
     "calibration",
     "means",
+    "priors",
     "r_package",
 )
 
