@@ -17,6 +17,7 @@ SECTIONS = (
     "exposures",
     "intervals",
     "dependence",
+    "curves",
     "messy",
     "studies",
     "outcomes",

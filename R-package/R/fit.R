@@ -27,8 +27,8 @@
 #'   `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
 #'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
 #'   has each row's time, for a level that drifts.
-#' @param ... Parameters of the Python estimator, such as `exposures` and `unpenalized` (names, or
-#'   positions from one),
+#' @param ... Parameters of the Python estimator, such as `exposures`, `unpenalized` and `curves`
+#'   (names, or positions from one; `curves = TRUE` is for all),
 #'   `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,
 #'   `effort`, `n_draws` and `n_jobs`. A named vector refers to columns, or to classes, by name. One
 #'   without names follows the fit's `features`. `bayes.hsreg()` takes a `prior`:
@@ -168,7 +168,9 @@ as_fit <- function(result, way, study) {
   if (ncol(coefficients) > 1) colnames(coefficients) <- result$classes
   fit <- result[setdiff(names(result), c("coef", "coef_names", "intercept"))]
   fit$coefficients <- if (ncol(coefficients) > 1) coefficients else coefficients[, 1]
-  for (name in intersect(c("probability", "frequency"), names(fit))) names(fit[[name]]) <- features
+  for (name in intersect(c("probability", "curve_probability", "frequency"), names(fit))) {
+    names(fit[[name]]) <- features
+  }
   if (!is.null(fit$lfsr)) names(fit$lfsr) <- result$coef_names
   fit$support <- stats::setNames(which(fit$support), features[fit$support])
   if (way == "submodel") fit$order <- stats::setNames(fit$order + 1L, features[fit$order + 1L])

@@ -10,7 +10,7 @@ specials <- c(.offset = "offset", strata = "strata", cluster = "groups", .random
 # Terms of other packages, which would pass for features, and what to write instead.
 foreign_terms <- c(
   "^(frailty(\\..+)?|Error)$" = "Give a random intercept as (1 | g).",
-  "^(pspline|s|te|ti)$" = "For a curve, use poly() or splines::ns().",
+  "^(pspline|s|te|ti)$" = "For a curve, name its variable in curves, or use splines::ns().",
   "^ridge$" = "Name its variables as terms, which are penalized already.",
   "^tt$" = "Split the follow-up with survSplit(), and use Surv(start, stop, event)."
 )

@@ -7,7 +7,8 @@ python_parameters <- function(given, n_features) {
   given <- lapply(dictionary(given), as_numbers)
   names(given) <- sub("^intercept$", "fit_intercept", chartr(".", "_", names(given)))
   if (is.null(given$random_state)) given$random_state <- sample.int(.Machine$integer.max, 1)
-  lists_columns <- names(given) %in% c("unpenalized", "exposures")
+  lists_columns <- names(given) %in% c("unpenalized", "exposures") |
+    (names(given) == "curves" & !vapply(given, function(v) isTRUE(v) || isFALSE(v), NA))
   given[lists_columns] <-
     Map(python_positions, given[lists_columns], names(given)[lists_columns], n_features)
   given[!lists_columns] <- lapply(given[!lists_columns], python_parameter)

@@ -5,12 +5,18 @@
 #' with their intervals. For [submodel()], the held-out loss by size, or else its coefficients.
 #'
 #' @param x A fit.
+#' @param which `"curves"` draws each claimed curve with its 95% band and a rug, and is the default
+#'   if there is any.
 #' @param ... Passed to [plot()], as `main` is.
 #' @return The fit, invisibly.
 #' @examples
 #' if (hsreg_available()) plot(hsreg(Fertility ~ ., swiss))
 #' @export
-plot.hsreg <- function(x, ...) {
+plot.hsreg <- function(x, ..., which = c("curves", "probability")) {
+  if (match.arg(which) == "curves" && length(x[["curves"]]) > 0) {
+    draw_curves(list(...), x[["curves"]], x$family, x$classes)
+    return(invisible(x))
+  }
   claimed <- claims(x)
   sets <- credible_sets(x)
   draw(list(...), seq_along(x$probability), x$probability,
@@ -55,6 +61,35 @@ plot.submodel <- function(x, ...) {
 # The user's `options` take the place of our own.
 draw <- function(options, x, y, ...) {
   do.call(plot, c(list(x, y), utils::modifyList(list(...), options)))
+}
+
+draw_curves <- function(options, curves, family, classes) {
+  if (length(curves) > 1) {
+    before <- graphics::par(mfrow = grDevices::n2mfrow(min(length(curves), 9)), mar = c(4, 4, 1, 1))
+    on.exit(graphics::par(before))
+  }
+  scale <- switch(family,
+    gaussian = "y",
+    poisson = "log rate",
+    cox = "log hazard",
+    "log odds"
+  )
+  for (curve in curves) {
+    margin <- if (is.null(curve$sd)) 0 * curve$mean else stats::qnorm(0.975) * curve$sd
+    draw(options, range(curve$at), range(curve$mean - margin, curve$mean + margin),
+      type = "n", xlab = curve$feature, ylab = paste("effect on", scale)
+    )
+    columns <- seq_len(ncol(curve$mean))
+    for (k in columns) {
+      band <- c(curve$mean[, k] - margin[, k], rev(curve$mean[, k] + margin[, k]))
+      graphics::polygon(c(curve$at, rev(curve$at)), band,
+        col = grDevices::adjustcolor(k, 0.2), border = NA
+      )
+      graphics::lines(curve$at, curve$mean[, k], col = k)
+    }
+    if (length(columns) > 1) graphics::legend("top", classes, col = columns, lty = 1, bty = "n")
+    graphics::rug(curve$rug)
+  }
 }
 
 draw_errors <- function(options, at, mean, se, chosen, label, ...) {

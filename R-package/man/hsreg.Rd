@@ -92,8 +92,8 @@ columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for
 share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}. \code{order}
 has each row's time, for a level that drifts.}
 
-\item{...}{Parameters of the Python estimator, such as \code{exposures} and \code{unpenalized} (names, or
-positions from one), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
+\item{...}{Parameters of the Python estimator, such as \code{exposures}, \code{unpenalized} and \code{curves}
+(names, or positions from one; \code{curves = TRUE} is for all), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
 \code{effort}, \code{n_draws} and \code{n_jobs}. A named vector refers to columns, or to classes, by name. One
 without names follows the fit's \code{features}. \code{bayes.hsreg()} takes a \code{prior}:
 \code{"horseshoe-like"}, \code{"horseshoe"}, \code{"horseshoe+"}, \code{"dirichlet-laplace"},

@@ -7,7 +7,7 @@
 \alias{plot.submodel}
 \title{Plot a fit}
 \usage{
-\method{plot}{hsreg}(x, ...)
+\method{plot}{hsreg}(x, ..., which = c("curves", "probability"))
 
 \method{plot}{cv.hsreg}(x, ...)
 
@@ -17,6 +17,9 @@
 }
 \arguments{
 \item{x}{A fit.}
+
+\item{which}{\code{"curves"} draws each claimed curve with its 95\% band and a rug, and is the default
+if there is any.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}, as \code{main} is.}
 }

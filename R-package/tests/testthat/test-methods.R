@@ -163,3 +163,19 @@ test_that("exposures count from one, and lead the summary", {
   expect_output(print(fit), "exposure.*unadjusted.*dose")
   expect_error(hsreg(y ~ a + b, data, exposures = 0), "exposures must hold")
 })
+
+test_that("curves are found, predicted and drawn", {
+  need_python()
+  data$y <- data$y + 2 * data$d^2
+  fit <- hsreg(y ~ a + b + c + d + site, data, curves = TRUE, random_state = 0)
+  expect_named(which(fit$curve_probability > 0.5), "d")
+  expect_lt(sd(data$y - predict(fit, data)), 1.3)
+  named <- hsreg(y ~ a + b + c + d + site, data, curves = 4, random_state = 0)
+  expect_equal(fitted(named), fitted(fit), tolerance = 0.02)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  plot(fit)
+  expect_equal(graphics::par("usr")[1:2], range(data$d), tolerance = 0.1)
+  plot(fit, which = "probability")
+  expect_gt(graphics::par("usr")[2], 5)
+})

@@ -52,6 +52,7 @@ _NAMES: dict[str, Any] = {
     r"\bselect\(\) of the estimator|\bestimator_\.select\(\)": "claims(hsreg(...))",
     r"\bselect\(\)": "claims()",
     r"\bcredible_interval\(\)": "confint()",
+    r"\bhsreg\.plot\.curves\b": "plot()",
     r"\bget_support\(\)": "$support",
     r"\bto_pandas\(\)": "summary()$table",
     r"\bcoef_\b": "coef()",

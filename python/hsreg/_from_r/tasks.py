@@ -53,6 +53,7 @@ _ESTIMATORS: dict[str, dict[str, Any]] = {
 # The fitted attributes that an R fit has, if its estimator does, under R's names.
 _RESULTS = {
     "probability": "inclusion_probability_",
+    "curve_probability": "curve_probability_",
     "sigma": "sigma_",
     "tau": "tau_",
     "dispersion": "dispersion_",
@@ -139,6 +140,10 @@ def _fit(
     with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
         groups = inputs["groups"] if fits_groups else None
         link = _linear_predictor(model, inputs["X"], inputs.get("offset"), groups)
+    if (curves := linear._facts.curves) is not None:
+        results["curves"] = [
+            own | {"feature": linear._name(own["column"])} for own in curves["drawn"]
+        ]
     if linear._facts.groups:
         results["group_effects"] = [_group_table(each) for each in linear._facts.groups]
     return results | {
