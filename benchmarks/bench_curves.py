@@ -51,7 +51,7 @@ def _both(name: str, seed: int, **shape: int) -> dict[tuple[str, bool], float]:
 
 
 class Gam(BaseEstimator):
-    """mgcv's, with select = TRUE and five knots for each column of ten values or more."""
+    """mgcv's, by its fast solver, with select = TRUE and five knots for each column of ten values or more."""
 
     def __init__(self, family: str) -> None:
         self.family = family
@@ -65,8 +65,8 @@ class Gam(BaseEstimator):
             f"""function(X, y, new) suppressWarnings({{
             d <- data.frame(X); values <- sapply(d, function(x) length(unique(x)))
             terms <- ifelse(values >= 10, sprintf("s(%s, k = 5, bs = 'cr')", names(d)), names(d))
-            fit <- mgcv::gam(reformulate(terms, "y"), {self.family}, cbind(d, y), select = TRUE,
-                             method = "REML")
+            fit <- mgcv::bam(reformulate(terms, "y"), {self.family}, cbind(d, y), select = TRUE,
+                             discrete = TRUE)
             as.vector(predict(fit, data.frame(new), type = "response"))}})"""
         )
         return np.asarray(_session.to_python(function(*map(_session.to_r, (*self.training_, X)))))
@@ -83,7 +83,7 @@ def _on_real_data(report: Report) -> None:
             methods: dict[str, Any] = {
                 "linear": UNTUNED[family](**common),
                 "curves": UNTUNED[family](curves=True, **common),
-                "forest": forest(max_features=1 / 3, random_state=0),
+                "forest": forest(50, max_features=1 / 3, random_state=0),
             }
             # gam needs more rows than coefficients, and takes minutes a fold beyond this.
             if has_mgcv and family == "gaussian" and 5 * p < n < 500:

@@ -75,7 +75,7 @@ double background_score(const Problem& problem, const Matrix& drawn, const Quadr
 
 BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
   for (const Index j : problem.usable_columns()) {
-    if (problem.sign(j) == 0 && problem.kind(j) == kPlain) columns.push_back(j);
+    if (problem.sign(j) == 0) columns.push_back(j);
   }
   const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
   const Index rows = problem.columns.rows();

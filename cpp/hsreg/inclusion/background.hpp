@@ -16,7 +16,7 @@ struct Spectrum {
 };
 using Eigensolver = std::function<Spectrum(const Matrix&)>;
 
-// The usable plain columns of either sign, or an even sample if the exact algebra is too large.
+// The usable columns of either sign, or an even sample of them if the exact algebra is too large.
 struct BackgroundColumns {
   // If `thrifty`, they are also sampled where the exact algebra would be slow and gain little.
   BackgroundColumns(const Problem& problem, bool thrifty);

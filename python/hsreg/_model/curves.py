@@ -15,7 +15,7 @@ from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 WIDTH = 3  # columns in a term
 LEAST_VALUES = 10  # a column with fewer could as well be text
 _KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])  # quantiles (Harrell 2015, section 2.4.6)
-_SLAB = 2**15  # entries, so that the many steps on them stay in the cache
+_SLAB = 2**13  # entries, so that the many steps on them stay in the cache
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri
 
 from hsreg._data.replicates import spread_over
 from hsreg._data.rows import Rows
@@ -13,7 +13,7 @@ from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.predictive import Predictive
 from hsreg._input.matrices import dense_block
 from hsreg._input.names import listed
-from hsreg._model.curves import WIDTH, Splines, can_bend
+from hsreg._model.curves import WIDTH, Splines, can_bend, with_terms
 from hsreg._model.problem import Problem
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
@@ -21,6 +21,7 @@ from hsreg._util.typing import Floats, Ints
 _POINTS = 101  # along a curve, and in its rug
 # The check for bends reads no more than this, and errs once in a thousand fits.
 _MOST_ROWS, _MOST_COLUMNS, _CHANCE = 1500, 500, 1e-3
+_SUSPECTS, _SUSPECT_Z = 4, 2
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def with_drawings(
 
 
 def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
-    """A score test of each column's distance from its mean, which U shapes and plateaus follow."""
+    """By a score test, of the few columns that a cheaper one finds likeliest."""
     problem, rows, model = found.problem, noise.rows, found.problem.model
     if rows is None or model.splines is not None or problem.y_is_constant:
         return []
@@ -105,22 +106,42 @@ def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
     else:
         scores = found.best.family.score(problem.core.eta(found.best.peak))
         scores = scores.reshape(problem.outputs, -1)[:, used]
-    lines = (values - values.mean(axis=0)).astype(np.float32, order="K")
-    with np.errstate(all="ignore"):  # a constant column, or one beyond single precision, gets NaN
-        bends = np.abs(lines)
-        bends -= bends.mean(axis=0)
-        squares = np.einsum("ij,ij->j", lines, lines)
-        lines *= np.einsum("ij,ij->j", lines, bends) / squares
-        bends -= lines
-        scores = scores.astype(np.float32)
-        z = np.abs(scores @ bends / np.sqrt(scores**2 @ np.square(bends, out=lines))).max(axis=0)
-    bent = np.flatnonzero(z > -ndtri(_CHANCE / 2 / problem.n_features / problem.outputs))
+    z = _hinge_scores(values, scores)
     signed = np.flatnonzero(np.zeros(0) if model.signs is None else model.signs)
-    bent = np.setdiff1d(bent, np.concatenate([signed, model.excluded, *model.exposures]))
-    if not len(bent) or not len(bent := bent[can_bend(rows.X, used, bent)]):
+    z[np.concatenate([signed, model.excluded, *model.exposures])] = 0
+    suspects = np.argsort(-z, kind="stable")[: np.count_nonzero(z > _SUSPECT_Z)]
+    suspects = suspects[can_bend(rows.X, used, suspects)][:_SUSPECTS]
+    least = chdtri(WIDTH + 1, _CHANCE / problem.n_features / problem.outputs)
+    if not (bent := [j for j in suspects.tolist() if _spline_score(values[:, j], scores) > least]):
         return []
     text = (
-        f"The residuals bend in {listed(model.names, bent[np.argsort(-z[bent])])}. Straight "
+        f"The residuals bend in {listed(model.names, bent)}. Straight "
         "lines can miss such an effect, or give it to a neighbour. Fit again with curves=True."
     )
     return [Note("bends", text)]
+
+
+def _hinge_scores(values: Floats, scores: Floats) -> Floats:
+    """The z-score of each column's distance from its mean, which U shapes and plateaus follow."""
+    with np.errstate(all="ignore"):  # a constant column, or one beyond single precision, gets NaN
+        lines = (values - values.mean(axis=0)).astype(np.float32, order="K")
+        bends, own = np.abs(lines), scores.astype(np.float32)
+        bends -= bends.mean(axis=0)
+        lines *= np.einsum("ij,ij->j", lines, bends) / np.einsum("ij,ij->j", lines, lines)
+        bends -= lines
+        z = np.abs(own @ bends / np.sqrt(own**2 @ np.square(bends, out=lines))).max(axis=0)
+    return np.asarray(np.nan_to_num(z), float)
+
+
+def _spline_score(values: Floats, scores: Floats) -> float:
+    """A chi-square that holds under any spread of the noise. Extreme values would drown it."""
+    inner = values.clip(*np.quantile(values, [0.05, 0.95]))
+    if not can_bend(inner[:, None], np.arange(len(inner)), np.arange(1))[0]:
+        inner = values
+    basis = with_terms(inner[:, None], np.ones(len(inner)), np.arange(1))[0]
+    basis[:, 0] = (inner - inner.mean()) / inner.std()
+    line = (values - values.mean()) / values.std()
+    basis -= np.outer(line, line @ basis / len(line))
+    # Regressing ones on the rows' contributions gives the score's form in their own covariance.
+    parts, ones = scores[:, :, None] * basis, np.ones(len(line))
+    return max(float((own @ np.linalg.lstsq(own, ones, rcond=1e-6)[0]).sum()) for own in parts)
