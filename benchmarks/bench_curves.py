@@ -51,7 +51,7 @@ def _both(name: str, seed: int, **shape: int) -> dict[tuple[str, bool], float]:
 
 
 class Gam(BaseEstimator):
-    """mgcv's, by its fast solver, with select = TRUE and five knots for each column of ten values or more."""
+    """mgcv's, by its fast solver: select = TRUE, and five knots if a column has ten values."""
 
     def __init__(self, family: str) -> None:
         self.family = family
