@@ -100,8 +100,11 @@ def test_a_u_shape_is_found_and_drawn_in_every_family(outcome):
     assert model.score(new, outcomes) > plain.score(new, outcomes) + 0.02
     ax = hsreg.plot.curves(model)
     at, mean = [line for line in ax.get_lines() if len(line.get_xdata()) > 2][-2].get_data()
-    inner = np.abs(at) < 2
-    assert_allclose(mean[inner], 1.2 * (np.abs(at[inner]) - 0.8), atol=0.5)
+    edge = ax.collections[-1].get_paths()[0].vertices
+    sd = np.array([np.ptp(edge[edge[:, 0] == x, 1]) for x in at]) / 3.92
+    # A spline rounds the kink off, by up to 0.2.
+    assert np.all(np.abs(mean - 1.2 * (np.abs(at) - 0.8)) < 3 * sd + 0.2)
+    assert np.median(sd) < 0.35
     plt.close("all")
 
 
