@@ -29,6 +29,7 @@ autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator, TransformerMixin, SelectorMixin, dict, BaseException",
     "exclude-members": "set_fit_request, set_predict_request, set_score_request, set_output, "
+    "set_predict_proba_request, set_predict_log_proba_request, set_decision_function_request, "
     "get_metadata_routing, score",
 }
 

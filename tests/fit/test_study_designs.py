@@ -27,11 +27,11 @@ def codes(model):
     "name", ["nested", "crossed", "binary_triples", "matched_pairs", "noisy_series", "count_series"]
 )
 def test_claims_and_intervals_hold(name):
-    cases = [draw(name, seed) for seed in range(100, 112)]
+    cases = [draw(name, seed) for seed in range(16)]
     fits = zip(cases, map(fit_case, cases), strict=True)
     means = pd.DataFrame([score(c, m.select(), m.credible_interval()) for c, m in fits]).mean()
     assert means["false"] < 0.16
-    assert means["power"] > 0.8  # two standard errors below 0.9, on twelve studies
+    assert means["power"] > 0.8  # two standard errors below 0.9, on sixteen studies
     assert means["coverage"] > 0.83
 
 

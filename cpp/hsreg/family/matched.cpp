@@ -110,6 +110,19 @@ Vector Matched::score(const Vector& eta) const {
   return signed_weights_.array() * (drawn_.array() - chances(logistic(log_odds(eta))));
 }
 
+// The sets' own, with random signs.
+Matrix Matched::random_scores(const Vector& eta, Index count, Random& random) const {
+  const Vector own = score(eta);
+  Matrix out = Matrix::Zero(y.size(), count);
+  for (Index c = 0; c < count; ++c) {
+    for (const Set& set : sets_) {
+      const double factor = (random.uniform() < 0.5 ? -1 : 1) / std::sqrt(weights[set.rows[0]]);
+      for (const Index i : set.rows) out(i, c) = factor * own[i];
+    }
+  }
+  return out;
+}
+
 // H is the covariance of the draws, and H v the derivative of their chances along v. A trace of
 // curvature keeps every row's weight positive.
 Curvature Matched::curvature(const Vector& eta) const {

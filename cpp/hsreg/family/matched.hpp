@@ -15,6 +15,7 @@ class Matched final : public Family {
   Vector score(const Vector& eta) const override;
   // Exact. It refers to this object.
   Curvature curvature(const Vector& eta) const override;
+  Matrix random_scores(const Vector& eta, Index count, Random& random) const override;
   bool ignores_intercept() const override { return true; }
 
  private:

@@ -52,6 +52,7 @@ class Family(ABC):
     traits: ClassVar[frozenset[Trait]]
     ignores_intercept: ClassVar[bool] = False
     couples_rows: ClassVar[bool] = False  # whether the loss is no sum over rows
+    compares_within_sets: ClassVar[bool] = False
     # With several linear predictors: from the core's to the users', shape (users', core's).
     contrasts: Floats | None = None
 

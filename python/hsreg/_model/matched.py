@@ -30,6 +30,7 @@ class Matched(Cox):
 
     name = "conditional logistic"
     loss_name = "conditional deviance"
+    compares_within_sets = True
 
     def core(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         return _core.matched(y["event"], weights, y["stratum"])

@@ -105,6 +105,8 @@ class Problem:
             self.core.inverse_scale[:: self.outputs],
         )
         self.null = self._fit_free_columns()
+        if model.family.compares_within_sets:  # which leaves the columns less information
+            self.core = _core.with_correlation(self.core, self.null, self.likelihood)
 
     def _count_dof(self) -> float:
         family, n_free = self.model.family, len(self.free.features)
