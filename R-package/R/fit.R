@@ -23,8 +23,8 @@
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
 #'   object with its usual link. By default it follows from the type of `y`; counts must ask for it.
 #' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
-#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets in
-#'   `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
+#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets
+#'   in `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
 #'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
 #'   has each row's time, for a level that drifts.
 #' @param ... Parameters of the Python estimator, such as `exposures`, `unpenalized` and `curves`
