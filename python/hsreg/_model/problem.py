@@ -50,6 +50,12 @@ class Model:
     merge_copies: bool = False  # fit only the first of columns that are multiples of each other
 
     @property
+    def straight(self) -> Ints:
+        """The columns that have one slope, and so no curve: exposures, and those with a sign."""
+        signed = np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
+        return np.concatenate([signed, *self.exposures])
+
+    @property
     def n_curve_columns(self) -> int:
         return 0 if self.splines is None else WIDTH * len(self.splines.columns)
 

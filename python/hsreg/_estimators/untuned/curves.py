@@ -29,17 +29,15 @@ def with_curves(
         )
     (n, p), encoding = data.X.shape, estimator._encoding
     check_finite(data.X, model.names)
-    signed = np.flatnonzero(np.zeros(0) if model.signs is None else model.signs)
-    straight = np.concatenate([signed, *model.exposures])
     columns = np.arange(p)
     if not isinstance(curves, bool | np.bool_):
         columns = encoding.encoded_positions(estimator._positions("curves"))
-        if len(refused := np.intersect1d(columns, straight)):
+        if len(refused := np.intersect1d(columns, model.straight)):
             raise ValueError(
                 f"curves names {listed(model.names, refused)}, but an exposure or a column with a "
                 "sign has one slope. Leave it out of one or the other."
             )
-    columns = np.setdiff1d(columns, np.append(straight, model.excluded))
+    columns = np.setdiff1d(columns, np.append(model.straight, model.excluded))
     if data.weights.sum() > LEAST_VALUES:
         columns = columns[can_bend(data.X, np.flatnonzero(data.weights), columns)]
     else:

@@ -21,6 +21,8 @@ from hsreg._util.typing import Floats, Ints
 _POINTS = 101  # along a curve, and in its rug
 # The check for bends reads no more than this, and errs once in a thousand fits.
 _MOST_ROWS, _MOST_COLUMNS, _CHANCE = 1500, 500, 1e-3
+# The spline test is the slow part, so it gets only a few columns, whose cheap z-score is beyond
+# what most straight columns give. A few names are enough to send the user to `curves`.
 _SUSPECTS, _SUSPECT_Z = 4, 2
 
 
@@ -107,8 +109,7 @@ def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
         scores = found.best.family.score(problem.core.eta(found.best.peak))
         scores = scores.reshape(problem.outputs, -1)[:, used]
     z = _hinge_scores(values, scores)
-    signed = np.flatnonzero(np.zeros(0) if model.signs is None else model.signs)
-    z[np.concatenate([signed, model.excluded, *model.exposures])] = 0
+    z[np.append(model.straight, model.excluded)] = 0
     suspects = np.argsort(-z, kind="stable")[: np.count_nonzero(z > _SUSPECT_Z)]
     suspects = suspects[can_bend(rows.X, used, suspects)][:_SUSPECTS]
     least = chdtri(WIDTH + 1, _CHANCE / problem.n_features / problem.outputs)
