@@ -196,3 +196,10 @@ def test_refusals():
     X[5, 3] = np.nan
     with pytest.raises(ValueError, match=r"NaN.* column 3"):
         HorseshoeRegression(curves=True).fit(X, y)
+
+
+def test_weights_that_sum_to_one_keep_the_curves():
+    X, y, _ = bent()
+    weights = np.random.default_rng(0).uniform(1, 2, len(y))
+    model = HorseshoeRegression(curves=True).fit(X, y, sample_weight=weights / weights.sum())
+    assert model.curve_probability_[0] > 0.99

@@ -10,7 +10,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._input.matrices import check_finite
 from hsreg._input.names import listed, name_of
-from hsreg._model.curves import LEAST_VALUES, WIDTH, can_bend, with_terms
+from hsreg._model.curves import WIDTH, can_bend, with_terms
 from hsreg._model.problem import Model
 from hsreg._util.memory import require_memory
 
@@ -38,10 +38,7 @@ def with_curves(
                 "sign has one slope. Leave it out of one or the other."
             )
     columns = np.setdiff1d(columns, np.append(model.straight, model.excluded))
-    if data.weights.sum() > LEAST_VALUES:
-        columns = columns[can_bend(data.X, np.flatnonzero(data.weights), columns)]
-    else:
-        columns = columns[:0]
+    columns = columns[can_bend(data.X, np.flatnonzero(data.weights), columns)]
     width = p + WIDTH * len(columns)
     require_memory(
         max(data.X.itemsize, 4) * n * width, "The curves' terms", "Name fewer in curves."

@@ -113,7 +113,9 @@ def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
     suspects = np.argsort(-z, kind="stable")[: np.count_nonzero(z > _SUSPECT_Z)]
     suspects = suspects[can_bend(rows.X, used, suspects)][:_SUSPECTS]
     least = chdtri(WIDTH + 1, _CHANCE / problem.n_features / problem.outputs)
-    if not (bent := [j for j in suspects.tolist() if _spline_score(values[:, j], scores) > least]):
+    if not len(suspects):
+        return []
+    if not (bent := suspects[_spline_scores(values[:, suspects], scores) > least].tolist()):
         return []
     text = (
         f"The residuals bend in {listed(model.names, bent)}. Straight "
@@ -134,15 +136,16 @@ def _hinge_scores(values: Floats, scores: Floats) -> Floats:
     return np.asarray(np.nan_to_num(z), float)
 
 
-def _spline_score(values: Floats, scores: Floats) -> float:
-    """A chi-square that holds under any spread of the noise. Extreme values would drown it."""
-    inner = values.clip(*np.quantile(values, [0.05, 0.95]))
-    if not can_bend(inner[:, None], np.arange(len(inner)), np.arange(1))[0]:
-        inner = values
-    basis = with_terms(inner[:, None], np.ones(len(inner)), np.arange(1))[0]
-    basis[:, 0] = (inner - inner.mean()) / inner.std()
-    line = (values - values.mean()) / values.std()
-    basis -= np.outer(line, line @ basis / len(line))
-    # Regressing ones on the rows' contributions gives the score's form in their own covariance.
-    parts, ones = scores[:, :, None] * basis, np.ones(len(line))
-    return max(float((own @ np.linalg.lstsq(own, ones, rcond=1e-6)[0]).sum()) for own in parts)
+def _spline_scores(values: Floats, scores: Floats) -> Floats:
+    """Chi-squares that hold under any spread of the noise. Extreme values would drown them."""
+    n, count = values.shape
+    inner = values.clip(*np.sort(values, axis=0)[[n // 20, -1 - n // 20]])
+    inner = np.where(can_bend(inner, np.arange(n), np.arange(count)), inner, values)
+    terms = with_terms(inner, np.ones(n), np.arange(count))[0].T[count:].reshape(count, WIDTH, n)
+    line, clipped = (((v - v.mean(axis=0)) / v.std(axis=0)).T[:, None] for v in (values, inner))
+    basis = np.hstack([clipped, terms])
+    basis -= basis @ line.swapaxes(1, 2) / n * line
+    parts = scores[:, None, None] * basis  # (output, column, direction, row)
+    sums, covariances = parts.sum(axis=-1), parts @ parts.swapaxes(-1, -2)
+    inverses = np.linalg.pinv(covariances, 1e-12, hermitian=True)
+    return np.asarray(np.einsum("...i,...ij,...j", sums, inverses, sums).max(axis=0))
