@@ -10,19 +10,20 @@ from scipy.special import expit, softmax
 from scipy.stats import gmean
 
 import hsreg
-from bench_prior import MOST, effects
+from bench_prior import INFORMATION, MOST, OTHER_INFORMATION, effects
 from families import UNTUNED
 from real_cases import SETS, features, has_data, response, splits
 from report import Report
 
-LEVEL, SEEDS = 0.9, range(100)
-# Rows, columns, and the equally likely strengths of an even background. The prior has one in a
-# fifth of wide studies of this shape. A fit can hardly detect the faintest two.
+LEVEL, SEEDS = 0.9, range(120)
+# Rows, columns, and the equally likely strengths of an even background, as the prior has them for
+# this shape. A fit can hardly detect the faintest two.
 SHAPES = {
     "300 x 20": (300, 20, [0]),
-    "200 x 500": (200, 500, [0] * 20 + [0.04, 0.12, 0.36, 1.08, 1.67]),
+    "200 x 500": (200, 500, [0] * 25 + [0.04, 0.12, 0.36, 1.08, 1.67]),
     "200 x 500, with a faint background": (200, 500, [0.04, 0.12]),
 }
+MOST_COUNT = 1000  # wider effects give counts beyond any study's
 
 
 def run(report: Report) -> None:
@@ -46,11 +47,23 @@ def run(report: Report) -> None:
 
 
 def _covers_mean(family: str, n: int, p: int, strengths: list[float], seed: int) -> float:
-    rng, outputs = np.random.default_rng(seed), 1 + (family == "multinomial")
-    X, coef = rng.normal(size=(n + 500, p)), effects(rng, family, n, p, outputs)
-    coef += np.sqrt(strengths[seed % len(strengths)] / p) * rng.normal(size=coef.shape)
-    if family == "poisson":  # wider effects give counts beyond any study's
-        coef /= max(1, np.linalg.norm(coef) / 2)
+    rng, h = np.random.default_rng(seed), strengths[seed % len(strengths)]
+    X = rng.normal(size=(n + 500, p))
+    y, mean = _from_the_prior(rng, family, X, n, h)
+    while family == "poisson" and y[:n].max() > MOST_COUNT:
+        y, mean = _from_the_prior(rng, family, X, n, h)
+    model = UNTUNED[family](max_features=MOST, n_jobs=1).fit(X[:n], y[:n])
+    bounds = model.predict_interval(X[n:], LEVEL, of="mean")
+    return float(np.mean((bounds[..., 0] <= mean[n:]) & (mean[n:] <= bounds[..., 1])))
+
+
+def _from_the_prior(
+    rng: np.random.Generator, family: str, X: np.ndarray, n: int, h: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The outcome and its mean, for a study of the first `n` rows."""
+    p, information = X.shape[1], (INFORMATION | OTHER_INFORMATION)[family]
+    coef = effects(rng, family, n / (1 + h), p, 1 + (family == "multinomial"))
+    coef += np.sqrt(h / p / information) * rng.normal(size=coef.shape)
     eta = X @ coef[:, 0]
     if family == "multinomial":
         eta = X @ coef @ helmert(3)
@@ -60,11 +73,11 @@ def _covers_mean(family: str, n: int, p: int, strengths: list[float], seed: int)
         y = np.column_stack([rng.exponential(1 / mean), np.ones(len(X))])
     elif family == "binomial":
         y = rng.binomial(1, mean := expit(eta))
+    elif family == "poisson":
+        y = rng.poisson(mean := np.exp(eta.clip(max=30)))
     else:
-        y = rng.normal(mean := eta) if family == "gaussian" else rng.poisson(mean := np.exp(eta))
-    model = UNTUNED[family](max_features=MOST, n_jobs=1).fit(X[:n], y[:n])
-    bounds = model.predict_interval(X[n:], LEVEL, of="mean")
-    return float(np.mean((bounds[..., 0] <= mean[n:]) & (mean[n:] <= bounds[..., 1])))
+        y = rng.normal(mean := eta)
+    return y, mean
 
 
 def _held_out(name: str) -> dict[str, float]:

@@ -28,7 +28,9 @@ def run(report: Report) -> None:
     report.frame(title, pd.DataFrame(bins), "Probability")
 
 
-def effects(rng: np.random.Generator, family: str, n: int, p: int, outputs: int = 1) -> np.ndarray:
+def effects(
+    rng: np.random.Generator, family: str, n: float, p: int, outputs: int = 1
+) -> np.ndarray:
     steps = np.arange(MOST)
     sizes = np.cumprod([1, *0.9 * (p - steps) / (p - steps / 2)])
     coef, urn = np.zeros((p, outputs)), TAIL.copy()

@@ -38,6 +38,7 @@ inline void bind_inclusion(py::module_& module) {
       .field("values", &PredictorDraws::values)
       .field("free", &PredictorDraws::free)
       .field("other_variance", &PredictorDraws::other_variance)
+      .field("hidden_variance", &PredictorDraws::hidden_variance)
       .field("noise_variance", &PredictorDraws::noise_variance);
   Struct<CoefficientDraws>(module, "CoefficientDraws")
       .field("columns", &CoefficientDraws::columns)

@@ -204,6 +204,7 @@ class PredictorDraws:
     values: Floats
     free: Floats
     other_variance: float
+    hidden_variance: float
     noise_variance: float
 
 @dataclass(kw_only=True)

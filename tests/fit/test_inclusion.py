@@ -170,6 +170,17 @@ def test_the_average_follows_the_mean_of_skewed_noise_but_no_gross_error():
     assert_allclose(model.predict(X).mean(), mean, atol=0.2)
 
 
+def test_survival_shows_a_background_only_where_it_has_one():
+    found = {0: [], 1: []}
+    for seed, strength in np.ndindex(6, 2):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(200, 400))
+        eta = X[:, 0] + strength * X @ rng.normal(size=400) / 20
+        y = np.column_stack([rng.exponential(np.exp(-eta)), np.ones(200)])
+        found[strength].append(hsreg.HorseshoeCoxRegression().fit(X, y).background_share_)
+    assert np.median(found[0]) < 0.01 and np.median(found[1]) > 0.1
+
+
 def test_past_the_exact_size_the_background_says_so():
     rng = np.random.default_rng(0)
     X = sparse.random_array((5100, 5100), density=0.002, rng=rng, format="csc")

@@ -150,3 +150,19 @@ def test_refusals(kind):
     if kind in UNTUNED:
         with pytest.raises(ValueError, match="Fit again"):
             fit(kind, X, y, probabilities=False).predict_interval(X)
+
+
+def test_noise_that_may_be_tiny_effects_widens_only_the_mean():
+    rng = np.random.default_rng(3)
+    X, y = rng.normal(size=(100, 3000)), rng.normal(size=100)
+    skipped = HorseshoeRegression().fit(X, y)
+    none, sure = (HorseshoeRegression(background=b).fit(X, y) for b in (False, True))
+    new = rng.normal(size=(50, 3000))
+
+    def width(model, of):
+        return np.ptp(model.predict_interval(new, of=of), axis=1).mean()
+
+    assert skipped.background_share_ == 0
+    assert width(skipped, "mean") == pytest.approx(width(sure, "mean"), rel=0.2)
+    assert width(skipped, "mean") > 1.5 * width(none, "mean")
+    assert width(skipped, "observation") == pytest.approx(width(none, "observation"), rel=0.02)

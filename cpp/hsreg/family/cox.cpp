@@ -120,7 +120,8 @@ Curvature Cox::curvature(const Vector& eta) const {
           }};
 }
 
-// To the curvature, an event is a Poisson count of one.
+// To the curvature, an event is a Poisson count of one. Like the loss, what is added ignores a
+// constant in eta, or the columns' means would pass for a hidden factor.
 Curvature Cox::proposal_curvature(const Vector& eta) const {
   const Curvature exact = curvature(eta);
   Vector extra = Vector::Zero(y.size());
@@ -131,7 +132,8 @@ Curvature Cox::proposal_curvature(const Vector& eta) const {
     extra[i] = weights[i] * std::max(0.0, square(1 - expected) / deviance - expected);
   }
   return {exact.weights + extra, [times = exact.times, extra](const Vector& v) -> Vector {
-            return times(v) + extra.cwiseProduct(v);
+            const double mean = extra.dot(v) / (extra.sum() + 1e-300);
+            return times(v) + Vector(extra.array() * (v.array() - mean));
           }};
 }
 

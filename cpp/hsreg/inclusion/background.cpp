@@ -7,6 +7,42 @@ namespace {
 
 constexpr Index kMostExact = 5000, kSampled = 2000, kForFactors = 500, kProbes = 19;
 constexpr double kThriftyWork = 1e11;  // rows squared times columns
+// h runs from a twenty-fifth of the noise to where hardly any noise is left.
+constexpr Index kCount = 10;
+constexpr double kFaintest = 0.04, kStep = 3;
+
+double chance_of_background(const Problem& problem, const BackgroundSettings& settings) {
+  // In a table of far fewer columns than this, each was probably measured for a reason. Markers of
+  // one disease share a factor, which would take their effects. So its prior odds fall steeply.
+  constexpr double kManyColumns = 60;
+  const double features = real(length(settings.basis)) / real(problem.family->outputs());
+  // Among many, an even background, hidden factors and neither are equally likely.
+  return settings.chance.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
+}
+
+// The h at which all of the background is as wide as one term may be.
+double widest_strength(const Problem& problem, double information) {
+  return square(problem.family->widest_sd()) * information /
+         (problem.n_samples * real(problem.family->outputs()));
+}
+
+// An even effect has an sd of at most half a standard error, so that none passes for a z-score of
+// two, and moderate effects are left to the terms. That must hold too for a column which loses no
+// information to the rows' correlation.
+std::vector<double> even_strengths(const Problem& problem, const BackgroundSettings& settings,
+                                   double information) {
+  constexpr double kWidestEven = 0.5;
+  const double share = square(kWidestEven) * real(length(settings.basis)) /
+                       (problem.n_samples * real(problem.family->outputs())) *
+                       std::min(1.0, problem.efficiency);
+  const double most = std::min(settings.spares_terms && share < 1 ? share / (1 - share) : kInfinity,
+                               widest_strength(problem, information));
+  // The steps beyond the cap are dropped. Piled on it, they would compete with real effects.
+  std::vector<double> out;
+  for (Index s = 0; s < kCount && most > (out.empty() ? 0 : out.back()); ++s)
+    out.push_back(std::min(kFaintest * std::pow(kStep, real(s)), most));
+  return out;
+}
 
 // Calls use(begin, Z[:, a block of columns from begin on]).
 void by_blocks(const Design& design, const Indices& columns,
@@ -29,14 +65,19 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   return out;
 }
 
-// How far a residual's squared products with the columns exceed chance, in standard deviations. It
-// is the residual of the quadratic's ridge fit to `fitted`.
+// How far a residual's squared products with the columns exceed chance, in standard deviations.
+// Under an even background, z has the mean `power` times h / (1 + h).
+struct Score {
+  double z, power;
+};
+
+// Of the residual of the quadratic's ridge fit to `fitted`.
 //
 // Chance is shown by probes: normal noise where the rows may be a factor of cross-products, and
 // otherwise the residual itself with random signs, which has any family's variances. Correlated
 // rows bring their own, as `drawn` scores.
-double background_score(const Problem& problem, const Matrix& drawn, const Quadratic& quadratic,
-                        const Indices& basis, const Indices& fitted) {
+Score background_score(const Problem& problem, const Matrix& drawn, const Quadratic& quadratic,
+                       const Indices& basis, const Indices& fitted) {
   const Design& design = quadratic.design;
   RidgeSystem system(design, fitted);
   system.factor(Vector::Constant(
@@ -53,6 +94,8 @@ double background_score(const Problem& problem, const Matrix& drawn, const Quadr
                                    : Array(random.normals(n).sign());
     if (normal && c > 0) v.setOnes();
     for (Index i = 0; i < v.size(); i += n) v.segment(i, n).array() *= factors;
+    // Scores sum to zero within risk sets and matched sets, which random signs would undo.
+    if (c > 0 && problem.family->ignores_intercept()) v = design.dual(v);
     if (c > 0 && drawn.size() > 0) v = design.unweighted(drawn.col(c - 1));
     design.project_dual(v);
     probes.col(c) = v - design.dual(system.times(system.solve(v)));
@@ -62,13 +105,19 @@ double background_score(const Problem& problem, const Matrix& drawn, const Quadr
   // A factor has fewer rows than the data, and so the probes lack some of their noise.
   const double unseen =
       normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
+  const Vector& roots = design.root_weights();
   Array ratios(1 + kProbes);
-  for (Index c = 0; c <= kProbes; ++c)
-    ratios[c] =
-        products.col(c).squaredNorm() / (probes.col(c).squaredNorm() + (c > 0) * unseen + 1e-300);
-  const Array gaps = ratios.tail(kProbes) - ratios.tail(kProbes).mean();
-  return (ratios[0] - ratios.tail(kProbes).mean()) /
-         std::sqrt(gaps.square().sum() / (kProbes - 1) + 1e-300);
+  for (Index c = 0; c <= kProbes; ++c) {
+    const double squares = probes.col(c).cwiseProduct(roots).squaredNorm() +
+                           (c > 0) * unseen * roots.squaredNorm() / used.sum();
+    ratios[c] = products.col(c).squaredNorm() / (squares + 1e-300);
+  }
+  const double mean = ratios.tail(kProbes).mean() + 1e-300;
+  const double sd =
+      std::sqrt((ratios.tail(kProbes) - mean).square().sum() / (kProbes - 1) + 1e-300);
+  // If K's eigenvalues have the variance v, then sd / mean is sqrt(2 v / n), and the background
+  // raises the ratio by the share v h / (1 + h).
+  return {(ratios[0] - mean) / sd, problem.dof * real(problem.family->outputs()) * sd / mean / 2};
 }
 
 }  // namespace
@@ -93,11 +142,13 @@ BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
   columns = std::move(sample);
 }
 
-bool can_skip_background(const Problem& problem, const Family& family, const Vector& centre,
-                         const Quadratic& quadratic, const Indices& basis, const Indices& strong) {
+BackgroundTest test_background(const Problem& problem, const Mode& mode, const Quadratic& quadratic,
+                               const BackgroundSettings& settings, const Indices& strong) {
+  const Indices& basis = settings.basis;
+  const Family& family = *mode.family;
   // Among few columns it costs less than the chains, and even a faint one can move a probability.
   constexpr Index kCheapColumns = 128;
-  if (length(basis) <= kCheapColumns) return false;
+  if (length(basis) <= kCheapColumns) return {};
   // The score must be higher as the eigendecomposition gets slower: 2 sd at 1e8 multiplications.
   const double rows = real(problem.columns.rows()), columns = real(length(basis));
   const double needed = std::log10(rows * columns * std::min(rows, columns)) / 4;
@@ -107,11 +158,22 @@ bool can_skip_background(const Problem& problem, const Family& family, const Vec
         family.is_correlated() ? family.random_scores(eta, kProbes, random) : Matrix();
     return background_score(problem, drawn, own, basis, strong);
   };
-  if (score(quadratic, centre) > needed) return false;
-  if (family.has_noise_scale()) return true;
-  // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
-  const Vector null = problem.eta(fit_free_columns(problem).fit);
-  return score(problem.approximate(family, null), null) <= needed;
+  const Score seen = score(quadratic, problem.eta(mode.fit));
+  BackgroundTest out{.can_skip = seen.z <= needed};
+  if (out.can_skip && !family.has_noise_scale()) {
+    // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
+    const Vector null = problem.eta(fit_free_columns(problem).fit);
+    out.can_skip = score(problem.approximate(family, null), null).z <= needed;
+  }
+  const std::vector<double> even = even_strengths(problem, settings, mode.information);
+  const double each = chance_of_background(problem, settings) / 2 / kCount;
+  Array shares = Array::Zero(length(even) + 1), chances = shares + each;
+  for (Index s = 0; s < length(even); ++s) shares[s + 1] = even[s] / (1 + even[s]);
+  chances[0] = 1 - each * real(length(even));
+  const Array misfits = (seen.z - seen.power * shares).square() / 2;
+  chances *= (misfits.minCoeff() - misfits).exp();
+  out.share = (chances * shares).sum() / chances.sum();
+  return out;
 }
 
 Background::Background(const Problem& problem, const Quadratic& quadratic,
@@ -143,33 +205,10 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
 
 void Background::set_prior(const Problem& problem, const BackgroundSettings& settings,
                            double information) {
-  // h runs from a twenty-fifth of the noise to where hardly any noise is left.
-  constexpr Index kCount = 10;
-  constexpr double kFaintest = 0.04, kStep = 3;
-  // In a table of far fewer columns than this, each was probably measured for a reason. Markers of
-  // one disease share a factor, which would take their effects. So its prior odds fall steeply.
-  constexpr double kManyColumns = 60;
-  const double columns = real(length(basis_));
-  const double features = columns / real(problem.family->outputs());
-  // Among many, an even background, hidden factors and neither are equally likely.
-  const double chance = settings.chance.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
+  const double chance = chance_of_background(problem, settings);
   prior_ = {{1 - chance, 0, {}}};
-
-  // An even effect has an sd of at most half a standard error, so that none passes for a z-score of
-  // two, and moderate effects are left to the terms. That must hold too for a column which loses no
-  // information to the rows' correlation. Together, they are no wider than one term may be.
-  constexpr double kWidestEven = 0.5;
-  const double share =
-      square(kWidestEven) * scale_ / information * std::min(1.0, problem.efficiency);
-  const double widest = square(problem.family->widest_sd()) * scale_ / columns;
-  const double most_even =
-      std::min(settings.spares_terms && share < 1 ? share / (1 - share) : kInfinity, widest);
-  for (Index s = 0; s < kCount; ++s) {
-    const double h = std::min(kFaintest * std::pow(kStep, real(s)), most_even);
-    // The steps beyond the cap are dropped. Piled on it, they would compete with real effects.
-    if (h > prior_.back().even)
-      prior_.push_back({chance / 2 / kCount, h, Array::Constant(values_.size(), h)});
-  }
+  for (const double h : even_strengths(problem, settings, information))
+    prior_.push_back({chance / 2 / kCount, h, Array::Constant(values_.size(), h)});
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
@@ -185,6 +224,7 @@ void Background::set_prior(const Problem& problem, const BackgroundSettings& set
   // other step serves.
   const Array factors = values_.tail((values_ > edge).count());
   if (factors.size() == 0) return void(prior_[0].chance += chance / 2);
+  const double widest = widest_strength(problem, information);
   for (Index s = kCount - 1; s >= 0; s -= 2) {
     const double h = kFaintest * std::pow(kStep, real(s));
     prior_.push_back(

@@ -5,7 +5,7 @@
 // sum_l h / (1 + h values_l) u_l v_l.
 #pragma once
 
-#include "hsreg/family/problem.hpp"
+#include "hsreg/mode/ranking.hpp"
 
 namespace hsreg {
 
@@ -25,17 +25,20 @@ struct BackgroundColumns {
   bool exact = true;
 };
 
-// Whether the background is slow, and a score test finds no sign of it in what the `strong` columns
-// leave. Only its faintest strengths then have any weight.
-bool can_skip_background(const Problem& problem, const Family& family, const Vector& centre,
-                         const Quadratic& quadratic, const Indices& basis, const Indices& strong);
-
 struct BackgroundSettings {
   Indices basis;
   std::optional<double> chance;  // that there is a background, if not the default
   bool spares_terms;             // whether an even one leaves moderate effects to the terms
   Eigensolver solve;
 };
+
+// What a score test finds in the residual of the `strong` columns.
+struct BackgroundTest {
+  bool can_skip = false;  // the background is slow, and shows no sign
+  double share = 0;       // of the noise that may be an even one: the mean of h / (1 + h)
+};
+BackgroundTest test_background(const Problem& problem, const Mode& mode, const Quadratic& quadratic,
+                               const BackgroundSettings& settings, const Indices& strong);
 
 class Background {
  public:

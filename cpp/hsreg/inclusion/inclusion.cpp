@@ -95,14 +95,14 @@ class SupportSampler {
   void offer_background(const Indices& strong, const Eigensolver& solve, Inclusion& out) {
     const BackgroundColumns basis(problem_, settings_.may_skip_background);
     if (settings_.background_chance == 0 || basis.columns.empty()) return;
-    out.background_is_skipped =
-        settings_.may_skip_background &&
-        can_skip_background(problem_, *mode_.family, problem_.eta(mode_.fit),
-                            approximation_.quadratic(), basis.columns, strong);
-    if (out.background_is_skipped) return;
+    BackgroundSettings background{basis.columns, settings_.background_chance,
+                                  settings_.makes_claims, solve};
+    if (settings_.may_skip_background)
+      test_ = test_background(problem_, mode_, approximation_.quadratic(), background, strong);
+    out.background_is_skipped = test_.can_skip;
+    if (test_.can_skip) return;
     out.background_is_sampled = !basis.exact;
-    approximation_.add_background(
-        {basis.columns, settings_.background_chance, settings_.makes_claims, solve});
+    approximation_.add_background(std::move(background));
   }
 
   // Short runs, after each of which the set and the quadratic adapt to where the chains have been.
@@ -255,9 +255,17 @@ class SupportSampler {
     if (!settings_.wants_draws) return;
     out.draws =
         draw_coefficients(approximation_, problem_, chains_, settings_.wants_free_draws, seeds_);
-    PredictorDraws& predictor = out.draws.predictor;
-    predictor.other_variance += predictor.noise_variance * outside_variance /
-                                (real(problem_.family->outputs()) * mode_.information);
+    add_unseen_variance(out.draws.predictor, outside_variance);
+  }
+
+  // `outside` is in squared standard errors.
+  void add_unseen_variance(PredictorDraws& predictor, double outside) const {
+    const double row = predictor.noise_variance * problem_.n_samples / mode_.information;
+    // The chains can trade noise for a background only if they have one, and a noise scale.
+    if (test_.can_skip || !mode_.family->has_noise_scale())
+      predictor.hidden_variance = std::max(0.0, test_.share * row - predictor.other_variance);
+    predictor.other_variance +=
+        row * outside / (problem_.n_samples * real(problem_.family->outputs()));
   }
 
   const Problem& problem_;
@@ -267,6 +275,7 @@ class SupportSampler {
   GaussianApproximation approximation_;
   std::vector<Indices> distant_;   // the search's supports, but for the mode's own
   std::set<Index> has_stand_ins_;  // the columns whose stand-ins are in the set
+  BackgroundTest test_;
   std::vector<State> modes_;
   std::optional<Target> target_;
   std::vector<SupportChain> chains_;

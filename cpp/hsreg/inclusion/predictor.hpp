@@ -13,6 +13,7 @@ struct PredictorDraws {
   std::vector<double> values;
   Matrix free;  // a column for each draw
   double other_variance = 0, noise_variance = 0;
+  double hidden_variance = 0;  // of tiny effects that the fit has counted as noise
 };
 
 class PredictorSampler {

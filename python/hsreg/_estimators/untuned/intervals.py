@@ -33,6 +33,7 @@ def prediction_intervals(
             "probabilities=True."
         )
     posterior = Predictive(**facts.predictive)
+    posterior = posterior if is_observation else posterior.of_the_mean
     rows, columns = model._rows_to_predict(X, posterior.is_used)
     if columns is not None:
         features = np.searchsorted(columns, posterior.features)

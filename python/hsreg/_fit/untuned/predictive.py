@@ -1,6 +1,6 @@
 """Intervals for new rows: docs/prediction.md, "Intervals"."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse, stats
@@ -33,6 +33,12 @@ class Predictive:
     tail_df: float = np.inf
     residuals: Floats | None = None  # the quantiles of skewed noise, in place of the last two
     overdispersion: float = 0.0
+    hidden_variance: float = 0.0  # of the mean, from tiny effects that the noise has taken in
+
+    @property
+    def of_the_mean(self) -> "Predictive":
+        variance = self.other_variance + self.hidden_variance
+        return replace(self, other_variance=variance, hidden_variance=0.0)
 
     @property
     def is_used(self) -> Mask:

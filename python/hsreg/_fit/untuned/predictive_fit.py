@@ -51,6 +51,7 @@ def predictive_of(
         tail_df=float(tail_df),
         residuals=_residual_quantiles(found, noise, variance) if noise.is_skewed else None,
         overdispersion=family.overdispersion,
+        hidden_variance=0.0 if problem.y_is_constant else draws.hidden_variance,
     )
 
 
