@@ -6,6 +6,7 @@
 #include "priors.hpp"
 #include "problem.hpp"
 #include "samplers.hpp"
+#include "splines.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace hsreg::bindings;
@@ -17,4 +18,5 @@ PYBIND11_MODULE(_core, module) {
   bind_paths(module);
   bind_prior(module);
   bind_samplers(module);
+  bind_splines(module);
 }

@@ -285,6 +285,14 @@ class Table:
 
 def look_up(table: Table, x: Floats, /) -> Floats: ...
 
+@dataclass(kw_only=True)
+class SplineKnots:
+    knots: Floats
+    ends: Floats
+
+def spline_maps(splines: SplineKnots, values: Floats, shares: Floats, /) -> Floats: ...
+def spline_terms(splines: SplineKnots, values: Floats, maps: Floats, /) -> Floats: ...
+
 class Penalty:
     def precision(self, size: float, /) -> float: ...
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hsreg import _core
 from hsreg._input.lazy import LazyMatrix, slabs
 from hsreg._input.matrices import dense_block
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
@@ -15,7 +16,7 @@ from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 WIDTH = 3  # columns in a term
 LEAST_VALUES = 10  # a column with fewer could as well be text
 _KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])  # quantiles (Harrell 2015, section 2.4.6)
-_SLAB = 2**13  # entries, so that the many steps on them stay in the cache
+_SLAB = 2**14  # entries, so that the many steps on them stay in the cache
 
 
 @dataclass(frozen=True)
@@ -25,37 +26,24 @@ class Splines:
     columns: Ints  # among the encoded ones, in order
     ends: Floats  # of the training values; beyond them a bend stays as it is there
     knots: Floats
-    maps: Floats  # (column, term's column, part), from the parts of `_parts`
+    maps: Floats  # (column, term's column, part), as `_core.spline_maps` gives them
 
     def at(self, places: Ints | slice) -> "Splines":
         return Splines(*(values[places] for values in vars(self).values()))
 
     def terms(self, values: Floats) -> Floats:
         """From the shape (column, row) to (column, term's column, row)."""
-        return self.maps @ _parts(values.clip(self.ends[:, :1], self.ends[:, 1:]), self.knots)
+        maps = self.maps.reshape(len(values), WIDTH * len(_KNOTS)).T
+        terms = _core.spline_terms(self.in_core, values.T, maps)
+        return terms.T.reshape(len(values), WIDTH, values.shape[1])
+
+    @property
+    def in_core(self) -> _core.SplineKnots:
+        return _core.SplineKnots(knots=self.knots.T, ends=self.ends.T)
 
     def owners(self, n_plain: int) -> Ints:
         """For each plain column and then each of the terms', the plain one behind it."""
         return np.append(np.arange(n_plain), self.columns.repeat(WIDTH))
-
-
-def _parts(values: Floats, knots: Floats) -> Floats:
-    """One, the line, and three cubics that end as lines: shape (column, part, row)."""
-    span = knots[:, -1:] - knots[:, :1]
-    places = (knots - knots[:, :1]) / span
-    out = np.empty((len(values), 2 + WIDTH, values.shape[1]))
-    out[:, 0], out[:, 1] = 1, (values - knots[:, :1]) / span
-    inside = out[:, 1].clip(0, 1)
-    beyond, last = 3 * (out[:, 1] - 1).clip(0), 0.0
-    for k in range(WIDTH, -1, -1):
-        room = 1 - places[:, k : k + 1]
-        past = np.maximum(inside - places[:, k : k + 1], 0)
-        cubic = past * past * past / room + beyond * room
-        if k == WIDTH:
-            last = cubic
-        else:
-            np.subtract(cubic, last, out=out[:, 2 + k])
-    return out
 
 
 def count_values(ordered: Floats) -> Ints:
@@ -95,14 +83,9 @@ def with_terms(X: Floats, weights: Floats, columns: Ints) -> tuple[Floats, Splin
         values = out[columns[part]].astype(float, copy=False)
         ordered = np.sort(values[:, used])
         splines.ends[part], splines.knots[part] = ordered[:, [0, -1]], _knots(ordered)
-        if not weights.all():
-            values = values.clip(ordered[:, :1], ordered[:, -1:])
-        parts = _parts(values, splines.knots[part])
-        gram = (parts * shares) @ parts.swapaxes(1, 2)
-        # Gram and Schmidt's process. An outlier can leave the parts nearly collinear.
-        root = np.linalg.cholesky(gram * (1 + 1e-12 * np.eye(2 + WIDTH)))
-        splines.maps[part] = np.linalg.inv(root)[:, 2:]
-        terms[part] = splines.maps[part] @ parts
+        own = splines.at(part)
+        own.maps[:] = _core.spline_maps(own.in_core, values.T, shares).T.reshape(own.maps.shape)
+        terms[part] = own.terms(values)
     return out.T, splines
 
 
