@@ -1,6 +1,7 @@
 #include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/linalg/products.hpp"
+#include "hsreg/linalg/sparse_factor.hpp"
 #include "hsreg/linalg/tridiagonal.hpp"
 #include "hsreg/linalg/updatable_cholesky.hpp"
 #include "hsreg/linalg/vectors.hpp"
@@ -18,6 +19,38 @@ TEST_CASE("Cholesky solves, whitens and gives the determinant") {
     Matrix whitened = b;
     cholesky.whiten(whitened);
     CHECK(gap(naive_product(cholesky.lower(), whitened), b) < 1e-10);
+  }
+}
+
+TEST_CASE("A sparse factor solves, and inverts at the entries, whatever fills in") {
+  constexpr Index n = 60;
+  for (const double density : {0.0, 0.02, 0.1, 1.0}) {
+    Random random(1);
+    Matrix a = real(n) * identity(n);
+    Pattern upper{{0}, {}};
+    for (int j = 0; j < n; ++j) {
+      for (int i = 0; i <= j; ++i) {
+        if (i < j && random.uniform() >= density) continue;
+        a(i, j) = a(j, i) += random.uniform();
+        upper.rows.push_back(i);
+      }
+      upper.starts.push_back(static_cast<int>(upper.rows.size()));
+    }
+    const auto entries = [&](const Matrix& of) {
+      Vector out(length(upper.rows));
+      for (Index j = 0; j < n; ++j) {
+        for (Index e = upper.starts[j]; e < upper.starts[j + 1]; ++e) out[e] = of(upper.rows[e], j);
+      }
+      return out;
+    };
+    const FactorPattern pattern(upper);
+    const SparseFactor factor(pattern, entries(a));
+    const Inverse inverse = naive_inverse(a);
+    const Vector v = random.normals(n), solved = naive_product(inverse.matrix, v);
+    CHECK(gap(factor.solve(v), solved) < 1e-13);
+    CHECK(factor.quadratic(v) == doctest::Approx(v.dot(solved)));
+    CHECK(factor.log_det() == doctest::Approx(inverse.log_det));
+    CHECK(gap(factor.inverse(), entries(inverse.matrix)) < 1e-13);
   }
 }
 

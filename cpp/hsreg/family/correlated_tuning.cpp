@@ -19,7 +19,7 @@ class Coordinates {
         factors_(latent.n_factors()),
         widest_(square(3 * family.widest_sd())),
         information_(latent.n_components()) {
-    // Beyond these, the rows keep under a thousandth of the noise, or the level has none of it.
+    // Beyond these, the noise is nothing beside a factor or a level, or the level beside the noise.
     constexpr double kMostInflation = 18, kMostStep = 7, kLeastStep = -16, kMostCarry = 5;
     const Array diagonal = latent.diagonal(products);
     for (Index f = 0; f < information_.size(); ++f) {
@@ -195,9 +195,10 @@ Array Correlated::Doubt::rises(const Correlated& family, const Solved& at) const
 std::vector<Correlated::Doubt> Correlated::find_doubts() const {
   const Local& local = *anchor_->local;
   const Coordinates coordinates(latent(), local.products, *this);
-  // A variance of zero would hide that information.
+  // A variance of zero would hide the groups' information.
+  constexpr double kLeastInflation = 1e-5;
   Vector x = coordinates.of(spread());
-  x.head(latent().n_factors()) = x.head(latent().n_factors()).cwiseMax(1e-5);
+  x.head(latent().n_factors()) = x.head(latent().n_factors()).cwiseMax(kLeastInflation);
   const Spread visible = coordinates.spread_at(x);
   const Array variances =
       latent().diagonal(LatentSystem(prior_.with(visible), local.products).covariances());

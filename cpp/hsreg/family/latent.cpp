@@ -1,6 +1,5 @@
 #include "hsreg/family/latent.hpp"
 
-#include "hsreg/family/latent_system.hpp"
 #include "hsreg/linalg/elementwise.hpp"
 
 namespace hsreg {
@@ -32,7 +31,7 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
   }
   lay_out(timeline);
 
-  const Indices places = sparse_order(starts_, above_), old = component_;
+  const Indices places = sparse_order(upper_), old = component_;
   for (Index l = 0; l < size(); ++l) component_[places[l]] = old[l];
   for (std::vector<int>& effects : effects_) {
     for (int& l : effects) l = static_cast<int>(places[l]);
@@ -41,8 +40,9 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
     for (Index& l : own) l = places[l];
   }
   lay_out(timeline);
+  factor_pattern_.emplace(upper_);
 
-  for (Index l = 0; l < size(); ++l) diagonal_.push_back(starts_[l + 1] - 1);
+  for (Index l = 0; l < size(); ++l) diagonal_.push_back(upper_.starts[l + 1] - 1);
   for (Index a = 0; a < length(effects_); ++a) {
     for (Index b = 0; b <= a; ++b) {
       Pair& pair = pairs_.emplace_back(Pair{a / n_components(), b / n_components(), a == b, {}});
@@ -76,17 +76,18 @@ void Latent::lay_out(const Timeline& timeline) {
   }
   std::sort(keys.begin(), keys.end());
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-  starts_.assign(size() + 1, 0), above_.clear();
+  upper_.starts.assign(size() + 1, 0), upper_.rows.clear();
   for (const Index key : keys) {
-    above_.push_back(static_cast<int>(key % size()));
-    starts_[key / size() + 1] = static_cast<int>(above_.size());
+    upper_.rows.push_back(static_cast<int>(key % size()));
+    upper_.starts[key / size() + 1] = static_cast<int>(upper_.rows.size());
   }
 }
 
 Index Latent::entry(Index a, Index b) const {
-  const auto first = above_.begin();
+  const auto first = upper_.rows.begin();
   const Index column = std::max(a, b);
-  return std::lower_bound(first + starts_[column], first + starts_[column + 1], std::min(a, b)) -
+  return std::lower_bound(first + upper_.starts[column], first + upper_.starts[column + 1],
+                          std::min(a, b)) -
          first;
 }
 
@@ -114,7 +115,7 @@ Vector Latent::expand(const Vector& u) const {
 }
 
 Vector Latent::products(const Curvature& hessian, bool couples_rows) const {
-  Vector out = Vector::Zero(length(above_)), column = hessian.weights;
+  Vector out = Vector::Zero(length(upper_.rows)), column = hessian.weights;
   for (Index c = 0; c < outputs_; ++c) {
     if (hessian.times && !couples_rows) {
       column.setZero(), column.segment(c * rows_, rows_).setOnes();

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "hsreg/design/design.hpp"
+#include "hsreg/linalg/sparse_factor.hpp"
 #include "hsreg/util/random.hpp"
 
 namespace hsreg {
@@ -73,7 +74,8 @@ class Latent {
   std::vector<std::vector<int>> effects_;  // of each row, by linear predictor and then component
   std::vector<Indices> members_;
   Indices component_;
-  std::vector<int> starts_, above_;  // the upper triangle, by columns
+  Pattern upper_;
+  std::optional<FactorPattern> factor_pattern_;
   Indices diagonal_;
   std::vector<Pair> pairs_;
   std::vector<Step> steps_;

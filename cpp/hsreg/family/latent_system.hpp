@@ -5,31 +5,25 @@
 
 namespace hsreg {
 
-// For each row of a symmetric pattern, its place in an order that keeps the factor sparse.
-Indices sparse_order(const std::vector<int>& starts, const std::vector<int>& above);
-
 class LatentSystem {
  public:
   // `products` has the entries of Z'HZ. The prior's `Latent` must outlive this.
   LatentSystem(const LatentPrior& prior, Vector products);
 
   // M v and v'M v
-  Vector solve(const Vector& v) const;
-  double quadratic(const Vector& v) const;
+  Vector solve(const Vector& v) const { return sds_ * factor_.solve(sds_ * v.array()).array(); }
+  double quadratic(const Vector& v) const { return factor_.quadratic(sds_ * v.array()); }
   // Of I + Q^-1 Z'HZ, which is what the effects add to that of the rows' covariance.
   double log_det() const { return log_det_; }
   // M at the entries of the pattern.
-  Vector covariances() const;
+  Vector covariances() const { return scaled(factor_.inverse()); }
 
  private:
-  Vector solve_lower(const Vector& v) const;
+  Vector scaled(Vector entries) const;
 
   const Latent* latent_;
   Array sds_;
-  // sd Z'HZ sd + R = L D L', with L below its unit diagonal by columns.
-  std::vector<int> starts_, below_;
-  Vector values_;
-  Array inverse_pivots_;
+  SparseFactor factor_;  // of sd Z'HZ sd + R
   double log_det_;
 };
 

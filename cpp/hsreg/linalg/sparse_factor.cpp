@@ -1,0 +1,149 @@
+#include "hsreg/linalg/sparse_factor.hpp"
+
+#include <Eigen/OrderingMethods>
+
+#include "hsreg/linalg/cholesky.hpp"
+#include "hsreg/linalg/elementwise.hpp"
+
+namespace hsreg {
+namespace {
+
+constexpr double kLeastPivot = 1e-12;
+
+// Where a column has this row, which is not before `from`.
+Index place_of(const FactorPattern& pattern, int row, Index column, Index from) {
+  const auto& [starts, rows] = pattern.below;
+  if (column >= pattern.first_full) return starts[column] + row - column - 1;
+  if (rows[from] == row) return from;
+  return std::lower_bound(rows.data() + from, rows.data() + starts[column + 1], row) - rows.data();
+}
+
+}  // namespace
+
+Indices sparse_order(const Pattern& upper) {
+  const Index size = upper.size();
+  Indices out = first_indices(size);
+  if (length(upper.rows) == size) return out;
+  const Vector ones = Vector::Ones(length(upper.rows));
+  const Eigen::SparseMatrix<double> matrix = Eigen::Map<const Eigen::SparseMatrix<double>>(
+      size, size, ones.size(), upper.starts.data(), upper.rows.data(), ones.data());
+  Eigen::AMDOrdering<int>::PermutationType order;
+  Eigen::AMDOrdering<int>()(matrix.selfadjointView<Eigen::Upper>(), order);
+  for (Index place = 0; place < size; ++place) out[order.indices()[place]] = place;
+  return out;
+}
+
+// A column of L has the rows of A's, and those of every column whose first row it is.
+FactorPattern::FactorPattern(const Pattern& upper) : below{{0}, {}}, first_full(upper.size()) {
+  const Index size = upper.size();
+  std::vector<std::vector<int>> columns(size);
+  for (int l = 0; l < size; ++l) {
+    for (Index e = upper.starts[l]; e + 1 < upper.starts[l + 1]; ++e)
+      columns[upper.rows[e]].push_back(l);
+  }
+  for (Index l = 0; l < size; ++l) {
+    std::vector<int> own = std::move(columns[l]);
+    std::sort(own.begin(), own.end());
+    own.erase(std::unique(own.begin(), own.end()), own.end());
+    require(length(below.rows) + length(own) < std::numeric_limits<int>::max(), "too many effects");
+    below.rows.insert(below.rows.end(), own.begin(), own.end());
+    below.starts.push_back(static_cast<int>(below.rows.size()));
+    if (length(own) == size - l - 1) first_full = std::min(first_full, l);
+    if (!own.empty()) columns[own[0]].insert(columns[own[0]].end(), own.begin() + 1, own.end());
+  }
+  for (int l = 0; l < size; ++l) {
+    for (Index e = upper.starts[l]; e < upper.starts[l + 1]; ++e) {
+      const Index k = upper.rows[e];
+      places.push_back(k == l ? length(below.rows) + l : place_of(*this, l, k, below.starts[k]));
+    }
+  }
+}
+
+SparseFactor::SparseFactor(const FactorPattern& pattern, const Vector& entries)
+    : pattern_(&pattern) {
+  const auto& [starts, rows] = pattern.below;
+  if (rows.empty()) {
+    inverse_pivots_ = 1 / entries.array().max(kLeastPivot);
+    return;
+  }
+  values_.setZero(length(rows) + pattern.below.size());
+  scatter(entries, pattern.places, values_);
+  Vector pivots = values_.tail(pattern.below.size());
+  for (Index l = 0; l < pattern.first_full; ++l) {
+    const double inverse = 1 / std::max(pivots[l], kLeastPivot);
+    for (Index e = starts[l], end = starts[l + 1]; e < end; ++e) {
+      const Index k = rows[e];
+      const double factor = values_[e] * inverse;
+      pivots[k] -= factor * std::exchange(values_[e], factor);
+      for (Index later = e + 1, at = starts[k]; later < end; ++later, ++at)
+        values_[at = place_of(pattern, rows[later], k, at)] -= factor * values_[later];
+    }
+  }
+  factor_full_columns(pivots);
+  inverse_pivots_ = 1 / pivots.array().max(kLeastPivot);
+}
+
+void SparseFactor::factor_full_columns(Vector& pivots) {
+  const Index first = pattern_->first_full, count = pivots.size() - first;
+  const auto own = [&](Index c) {
+    return values_.segment(pattern_->below.starts[first + c], count - c - 1);
+  };
+  Matrix block = pivots.tail(count).cwiseMax(kLeastPivot).asDiagonal();
+  for (Index c = 0; c < count; ++c) block.col(c).tail(count - c - 1) = own(c);
+  const Cholesky root(block);
+  for (Index c = 0; c < count; ++c) {
+    pivots[first + c] = square(root.lower()(c, c));
+    own(c) = root.lower().col(c).tail(count - c - 1) / root.lower()(c, c);
+  }
+}
+
+double SparseFactor::log_det() const { return -sum_of_logs(inverse_pivots_); }
+
+void SparseFactor::solve_lower(Vector& v) const {
+  const auto& [starts, rows] = pattern_->below;
+  for (Index l = 0; l < v.size() && !rows.empty(); ++l) {
+    const double value = v[l];
+    for (Index e = starts[l]; e < starts[l + 1]; ++e) v[rows[e]] -= values_[e] * value;
+  }
+}
+
+Vector SparseFactor::solve(Vector v) const {
+  const auto& [starts, rows] = pattern_->below;
+  solve_lower(v);
+  v.array() *= inverse_pivots_;
+  for (Index l = v.size() - 1; l >= 0 && !rows.empty(); --l) {
+    double value = v[l];
+    for (Index e = starts[l]; e < starts[l + 1]; ++e) value -= values_[e] * v[rows[e]];
+    v[l] = value;
+  }
+  return v;
+}
+
+double SparseFactor::quadratic(Vector v) const {
+  solve_lower(v);
+  return (v.array().square() * inverse_pivots_).sum();
+}
+
+// Takahashi's recursion gives the inverse at the entries of L, from the last column back.
+Vector SparseFactor::inverse() const {
+  const auto& [starts, rows] = pattern_->below;
+  if (rows.empty()) return inverse_pivots_;
+  const Index size = inverse_pivots_.size();
+  Vector out(values_.size()), sums = Vector::Zero(size);
+  auto diagonal = out.tail(size);
+  diagonal = inverse_pivots_;
+  for (Index l = size - 1; l >= 0; --l) {
+    for (Index e = starts[l], end = starts[l + 1]; e < end; ++e) {
+      const Index k = rows[e];
+      double sum = std::exchange(sums[k], 0) + values_[e] * diagonal[k];
+      for (Index later = e + 1, at = starts[k]; later < end; ++later, ++at) {
+        const double value = out[at = place_of(*pattern_, rows[later], k, at)];
+        sum += values_[later] * value, sums[rows[later]] += values_[e] * value;
+      }
+      out[e] = -sum, diagonal[l] += values_[e] * sum;
+    }
+  }
+  return take(out, pattern_->places);
+}
+
+}  // namespace hsreg
