@@ -265,8 +265,21 @@ class RowMajor final : public Storage {
     }
   }
 
+  void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
+                   double* v) const override {
+    for (Index first = 0; first < rows(); first += kRowsInCache) {
+      const Index last = std::min(rows(), first + kRowsInCache);
+      for (Index c = 0; c < length(columns); ++c) {
+        const Index j = columns[c];
+        const double factor = factors[c], centre = shift[j];
+        if (factor == 0) continue;
+        for (Index i = first; i < last; ++i) v[i] += factor * (start(i)[j] - centre);
+      }
+      if (length(columns) > 256) Monitor::checkpoint();
+    }
+  }
+
   void gather(const Index* columns, const Vector& shift, Eigen::Ref<Matrix> out) const override {
-    constexpr Index kRowsInCache = 16;
     for (Index first = 0; first < rows(); first += kRowsInCache) {
       const Index last = std::min(rows(), first + kRowsInCache);
       for (Index c = 0; c < out.cols(); ++c) {
@@ -277,6 +290,8 @@ class RowMajor final : public Storage {
   }
 
  private:
+  static constexpr Index kRowsInCache = 16;
+
   const T* start(Index i) const { return data_ + i * stride_; }
 
   const T* data_;
