@@ -69,6 +69,13 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
 // Under an even background, z has the mean `power` times h / (1 + h).
 struct Score {
   double z, power;
+
+  // Whether it is as rare as a normal score of this size. The probes' few degrees of freedom give
+  // it the tails of a t, which Wallace's formula takes out.
+  bool exceeds(double normal) const {
+    constexpr double kDof = kProbes - 1;
+    return z > 0 && (kDof - 0.5) * std::log1p(z * z / kDof) > square(normal);
+  }
 };
 
 // Of the residual of the quadratic's ridge fit to `fitted`.
@@ -115,9 +122,11 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
   const double mean = ratios.tail(kProbes).mean() + 1e-300;
   const double sd =
       std::sqrt((ratios.tail(kProbes) - mean).square().sum() / (kProbes - 1) + 1e-300);
+  const double error = sd * std::sqrt(1 + 1.0 / kProbes);  // the probes' mean has its own
   // If K's eigenvalues have the variance v, then sd / mean is sqrt(2 v / n), and the background
   // raises the ratio by the share v h / (1 + h).
-  return {(ratios[0] - mean) / sd, problem.dof * real(problem.family->outputs()) * sd / mean / 2};
+  const double v = problem.dof * real(problem.family->outputs()) * square(sd / mean) / 2;
+  return {(ratios[0] - mean) / error, v * mean / error};
 }
 
 }  // namespace
@@ -159,11 +168,11 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
     return background_score(problem, drawn, own, basis, strong);
   };
   const Score seen = score(quadratic, problem.eta(mode.fit));
-  BackgroundTest out{.can_skip = seen.z <= needed};
+  BackgroundTest out{.can_skip = !seen.exceeds(needed)};
   if (out.can_skip && !family.has_noise_scale()) {
     // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
     const Vector null = problem.eta(fit_free_columns(problem).fit);
-    out.can_skip = score(problem.approximate(family, null), null).z <= needed;
+    out.can_skip = !score(problem.approximate(family, null), null).exceeds(needed);
   }
   const std::vector<double> even = even_strengths(problem, settings, mode.information);
   const double each = chance_of_background(problem, settings) / 2 / kCount;
