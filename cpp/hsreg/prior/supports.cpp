@@ -37,8 +37,8 @@ double ratio_with_mean(double mean, double p) {
   return std::exp(low);
 }
 
-// For k from 0 to `most`, the log of the sum over all sets of k weights of their product.
-std::vector<double> log_symmetric_sums(std::vector<double> weights, Index most) {
+// For k from 0 to `most`, the log of the weights' product, averaged over all sets of k of p terms.
+std::vector<double> log_mean_products(std::vector<double> weights, double p, Index most) {
   std::sort(weights.begin(), weights.end(), std::greater<>());  // so that none underflows early
   std::vector<double> out{0};
   Array among_first = Array::Ones(length(weights) + 1);  // of the first j weights, rescaled
@@ -49,8 +49,33 @@ std::vector<double> log_symmetric_sums(std::vector<double> weights, Index most) 
       sum += weights[j] * shorter;
     }
     among_first.tail(1) = sum, among_first /= sum;
-    out.push_back(out.back() + std::log(sum));
+    out.push_back(out.back() + std::log(sum * real(k) / (p - real(k) + 1)));
     Monitor::checkpoint();
+  }
+  return out;
+}
+
+// The log chance of one support of each size, less its log weights.
+std::vector<double> chains_prior(double p, double ratio, const std::vector<double>& log_means) {
+  std::vector<double> out{0};
+  double log_odds = 0;
+  for (Index k = 1; k < length(log_means); ++k) {
+    log_odds += std::log(ratio * entry_odds(real(k - 1), p));
+    out.push_back(log_odds - log_means[k]);
+  }
+  return out;
+}
+
+// Its sizes count curves too, and so may go beyond the plain terms' means.
+std::vector<double> search_prior(double p, double ratio, const std::vector<double>& log_means,
+                                 Index most) {
+  std::vector<double> out{0};
+  double log_power = 0;  // of p^k / k!
+  for (Index k = 1; k <= most; ++k) {
+    log_power += std::log(p / real(k));
+    const double from_user =
+        real(k) * std::log(ratio / kUsualRatio) - log_means[std::min(k, length(log_means) - 1)];
+    out.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
   }
   return out;
 }
@@ -95,25 +120,10 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
     const bool is_told = kind == kPlain && prior.expected_terms;
     const double ratio = is_told ? ratio_with_mean(*prior.expected_terms, n) : kUsualRatio;
     const Index largest = std::min<Index>(most, is_even_ ? std::lround(n) : length(of_terms));
-    const std::vector<double> sums = log_symmetric_sums(of_terms, is_even_ ? 0 : largest);
-    double log_choose = 0, log_power = 0;  // of C(p, k), and of p^k / k!
-    double log_odds = 0, log_mean = 0;
-    log_chances_[kind] = {0};
-    if (kind == kPlain) log_ranks_ = {0};
-    for (Index size = 1; size <= most; ++size) {
-      const double k = real(size);
-      if (size <= largest) {
-        log_choose += std::log((n - k + 1) / k);
-        // The sum of the weights' products over the supports of this size, over their number.
-        log_mean = is_even_ ? 0 : sums[size] - log_choose;
-        log_odds += std::log(ratio * entry_odds(k - 1, n) / mean);
-        log_chances_[kind].push_back(log_odds - log_mean);
-      }
-      if (kind == kCurve) continue;
-      log_power += std::log(n_plain / k);
-      const double from_user = k * std::log(ratio / kUsualRatio) - log_mean;
-      log_ranks_.push_back(from_user - kSearchDiscount * log_power - kFirstTermCost);
-    }
+    const std::vector<double> means =
+        is_even_ ? std::vector<double>(largest + 1) : log_mean_products(of_terms, n, largest);
+    log_chances_[kind] = chains_prior(n, ratio / mean, means);
+    if (kind == kPlain) log_ranks_ = search_prior(n_plain, ratio, means, most);
   }
   is_even_ &= counts[kCurve] == 0;
 }

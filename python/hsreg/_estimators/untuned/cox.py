@@ -144,14 +144,17 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         fit = self._fit_untuned(rows, model, NoiseOptions(), study)
         assert isinstance(fit.data, Rows)
         self._store_baseline(fit.data, labels)
-        self._store_reference(fit)
+        self._store_group_baseline(fit)
         return fit
 
     def _store_reference(self, fit: UntunedFit) -> None:
+        assert isinstance(fit.data, Rows) and self._facts.baseline is not None
+        self._store_baseline(fit.data, self._facts.baseline["strata"])
+        self._store_group_baseline(fit)
+
+    def _store_group_baseline(self, fit: UntunedFit) -> None:
         rows, subjects, facts = fit.data, fit.noise.subjects, self._facts
         assert isinstance(rows, Rows) and subjects is not None and facts.baseline is not None
-        if self._needs_only_support:
-            self._store_baseline(rows, facts.baseline["strata"])
         if facts.groups:
             risk = apply_coef(rows.X, self._whole_coef)
             for own, grouping in zip(facts.groups, subjects.design.groups, strict=True):
