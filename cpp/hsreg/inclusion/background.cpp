@@ -69,13 +69,6 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
 // Under an even background, z has the mean `power` times h / (1 + h).
 struct Score {
   double z, power;
-
-  // Whether it is as rare as a normal score of this size. The probes' few degrees of freedom give
-  // it the tails of a t, which Wallace's formula takes out.
-  bool exceeds(double normal) const {
-    constexpr double kDof = kProbes - 1;
-    return z > 0 && (kDof - 0.5) * std::log1p(z * z / kDof) > square(normal);
-  }
 };
 
 // Of the residual of the quadratic's ridge fit to `fitted`.
@@ -91,6 +84,8 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
       length(fitted), 1e3 * std::sqrt(problem.n_samples) / design.root_weights().norm()));
   const Index n = problem.weights().size();
   const bool normal = problem.family->is_quadratic();
+  // Scores sum to zero within risk sets and matched sets, which random signs would undo.
+  const bool keeps_sums = problem.family->ignores_intercept();
   const Array used = (problem.weights().array() > 0).cast<double>();
   Matrix probes(design.rows(), 1 + kProbes);
   Random random(1);
@@ -101,8 +96,7 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
                                    : Array(random.normals(n).sign());
     if (normal && c > 0) v.setOnes();
     for (Index i = 0; i < v.size(); i += n) v.segment(i, n).array() *= factors;
-    // Scores sum to zero within risk sets and matched sets, which random signs would undo.
-    if (c > 0 && problem.family->ignores_intercept()) v = design.dual(v);
+    if (c > 0 && keeps_sums) v = design.dual(v);
     if (c > 0 && drawn.size() > 0) v = design.unweighted(drawn.col(c - 1));
     design.project_dual(v);
     probes.col(c) = v - design.dual(system.times(system.solve(v)));
@@ -112,21 +106,19 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
   // A factor has fewer rows than the data, and so the probes lack some of their noise.
   const double unseen =
       normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
-  const Vector& roots = design.root_weights();
+  // Keeping those sums moves some of a probe from heavy rows to light ones, which this allows for.
+  const Vector scales = keeps_sums ? design.root_weights() : Vector::Ones(design.rows());
   Array ratios(1 + kProbes);
   for (Index c = 0; c <= kProbes; ++c) {
-    const double squares = probes.col(c).cwiseProduct(roots).squaredNorm() +
-                           (c > 0) * unseen * roots.squaredNorm() / used.sum();
+    const double squares = probes.col(c).cwiseProduct(scales).squaredNorm() + (c > 0) * unseen;
     ratios[c] = products.col(c).squaredNorm() / (squares + 1e-300);
   }
   const double mean = ratios.tail(kProbes).mean() + 1e-300;
   const double sd =
       std::sqrt((ratios.tail(kProbes) - mean).square().sum() / (kProbes - 1) + 1e-300);
-  const double error = sd * std::sqrt(1 + 1.0 / kProbes);  // the probes' mean has its own
   // If K's eigenvalues have the variance v, then sd / mean is sqrt(2 v / n), and the background
   // raises the ratio by the share v h / (1 + h).
-  const double v = problem.dof * real(problem.family->outputs()) * square(sd / mean) / 2;
-  return {(ratios[0] - mean) / error, v * mean / error};
+  return {(ratios[0] - mean) / sd, problem.dof * real(problem.family->outputs()) * sd / mean / 2};
 }
 
 }  // namespace
@@ -168,11 +160,11 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
     return background_score(problem, drawn, own, basis, strong);
   };
   const Score seen = score(quadratic, problem.eta(mode.fit));
-  BackgroundTest out{.can_skip = !seen.exceeds(needed)};
+  BackgroundTest out{.can_skip = seen.z <= needed};
   if (out.can_skip && !family.has_noise_scale()) {
     // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
     const Vector null = problem.eta(fit_free_columns(problem).fit);
-    out.can_skip = !score(problem.approximate(family, null), null).exceeds(needed);
+    out.can_skip = score(problem.approximate(family, null), null).z <= needed;
   }
   const std::vector<double> even = even_strengths(problem, settings, mode.information);
   const double each = chance_of_background(problem, settings) / 2 / kCount;
