@@ -223,6 +223,9 @@ std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
       if (count_held({j}, barred) == 0) allowed.push_back(j);
     }
   }
+  // A t's quadratic overrates a term that fits outliers, so the search seldom tries to drop it.
+  if (!sure.empty() && near.family->has_noise_scale() && !near.family->is_quadratic())
+    ranking.add({sure}, near.fit, near.family);
   if (complies) return best_modes(length(found));
 
   const Quadratic quadratic =
