@@ -254,6 +254,6 @@ def test_bad_options_are_named(bad):
 
 @pytest.mark.parametrize("seed", [0, 4, 6, 8])
 def test_rare_columns_that_only_fit_outliers_leave_the_best_model(seed):
-    case = draw("rare_features_skewed_noise", seed, True)
+    case = hard_cases.draw("rare_features_skewed_noise", seed, True)
     model = HorseshoeRegression().fit(case.X, case.y)
     assert np.flatnonzero(model.get_support()).tolist() == list(range(5))
