@@ -17,6 +17,7 @@ SEEDS = range(40)
 
 
 def run(report: Report) -> None:
+    _cost("continuous", 1000, [50])  # the first fit loads code
     rows = [
         {"Rows": f"{n:,}", "Groups": " x ".join(f"{count:,}" for count in levels)}
         | {outcome: _cost(outcome, n, levels) for outcome in ("continuous", "binary", "survival")}
