@@ -9,6 +9,9 @@
 namespace hsreg {
 namespace {
 
+// Reading the clock for Ctrl-C costs as much as a few short columns do.
+constexpr Index kColumnsPerCheckpoint = 256;
+
 template <class T>
 class ColumnMajor final : public Storage {
  public:
@@ -54,7 +57,7 @@ class ColumnMajor final : public Storage {
 #pragma omp simd
       for (Index i = 0; i < n; ++i)
         v[i] += fa * (a[i] - ma) + fb * (b[i] - mb) + fc * (c[i] - mc) + fd * (d[i] - md);
-      if (k % 256 == 252) Monitor::checkpoint();
+      if ((k + 4) % kColumnsPerCheckpoint == 0) Monitor::checkpoint();
     }
     for (; k < length(columns); ++k) add_to(columns[k], shift[columns[k]], factors[k], nullptr, v);
   }
@@ -275,7 +278,7 @@ class RowMajor final : public Storage {
         if (factor == 0) continue;
         for (Index i = first; i < last; ++i) v[i] += factor * (start(i)[j] - centre);
       }
-      if (length(columns) > 256) Monitor::checkpoint();
+      if (length(columns) > kColumnsPerCheckpoint) Monitor::checkpoint();
     }
   }
 

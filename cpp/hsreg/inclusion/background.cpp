@@ -20,6 +20,11 @@ double chance_of_background(const Problem& problem, const BackgroundSettings& se
   return settings.chance.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
 }
 
+// The even ones share half of a background's chance, and the factors' have the other half.
+double chance_of_even_strength(const Problem& problem, const BackgroundSettings& settings) {
+  return chance_of_background(problem, settings) / 2 / kCount;
+}
+
 // The h at which all of the background is as wide as one term may be.
 double widest_strength(const Problem& problem, double information) {
   return square(problem.family->widest_sd()) * information /
@@ -65,10 +70,11 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   return out;
 }
 
-// How far a residual's squared products with the columns exceed chance, in standard deviations.
-// Under an even background, z has the mean `power` times h / (1 + h).
 struct Score {
-  double z, power;
+  double z;  // how far a residual's squared products with the columns exceed chance, in sds
+  // The mean of z if all of the noise were an even background. For the share h / (1 + h) of it, the
+  // mean is that share of this.
+  double power;
 };
 
 // Of the residual of the quadratic's ridge fit to `fitted`.
@@ -84,7 +90,8 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
       length(fitted), 1e3 * std::sqrt(problem.n_samples) / design.root_weights().norm()));
   const Index n = problem.weights().size();
   const bool normal = problem.family->is_quadratic();
-  // Scores sum to zero within risk sets and matched sets, which random signs would undo.
+  // A likelihood without an intercept has scores that sum to zero within each stratum or matched
+  // set. Random signs would undo that, so its probes are centred again by the curvature.
   const bool keeps_sums = problem.family->ignores_intercept();
   const Array used = (problem.weights().array() > 0).cast<double>();
   Matrix probes(design.rows(), 1 + kProbes);
@@ -106,7 +113,8 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
   // A factor has fewer rows than the data, and so the probes lack some of their noise.
   const double unseen =
       normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
-  // Keeping those sums moves some of a probe from heavy rows to light ones, which this allows for.
+  // That centring moves some of a probe from rows of high curvature to those of low. So there its
+  // size is measured with the curvature, as its products with the columns are.
   const Vector scales = keeps_sums ? design.root_weights() : Vector::Ones(design.rows());
   Array ratios(1 + kProbes);
   for (Index c = 0; c <= kProbes; ++c) {
@@ -119,6 +127,19 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
   // If K's eigenvalues have the variance v, then sd / mean is sqrt(2 v / n), and the background
   // raises the ratio by the share v h / (1 + h).
   return {(ratios[0] - mean) / sd, problem.dof * real(problem.family->outputs()) * sd / mean / 2};
+}
+
+// The mean of h / (1 + h) over no background and the even ones, given the score alone.
+double even_share(const Problem& problem, const BackgroundSettings& settings, double information,
+                  const Score& seen) {
+  const std::vector<double> even = even_strengths(problem, settings, information);
+  const double each = chance_of_even_strength(problem, settings);
+  Array shares = Array::Zero(length(even) + 1), chances = shares + each;
+  for (Index s = 0; s < length(even); ++s) shares[s + 1] = even[s] / (1 + even[s]);
+  chances[0] = 1 - each * real(length(even));
+  const Array misfits = (seen.z - seen.power * shares).square() / 2;
+  chances *= (misfits.minCoeff() - misfits).exp();
+  return (chances * shares).sum() / chances.sum();
 }
 
 }  // namespace
@@ -160,21 +181,13 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
     return background_score(problem, drawn, own, basis, strong);
   };
   const Score seen = score(quadratic, problem.eta(mode.fit));
-  BackgroundTest out{.can_skip = seen.z <= needed};
-  if (out.can_skip && !family.has_noise_scale()) {
+  bool can_skip = seen.z <= needed;
+  if (can_skip && !family.has_noise_scale()) {
     // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
     const Vector null = problem.eta(fit_free_columns(problem).fit);
-    out.can_skip = score(problem.approximate(family, null), null).z <= needed;
+    can_skip = score(problem.approximate(family, null), null).z <= needed;
   }
-  const std::vector<double> even = even_strengths(problem, settings, mode.information);
-  const double each = chance_of_background(problem, settings) / 2 / kCount;
-  Array shares = Array::Zero(length(even) + 1), chances = shares + each;
-  for (Index s = 0; s < length(even); ++s) shares[s + 1] = even[s] / (1 + even[s]);
-  chances[0] = 1 - each * real(length(even));
-  const Array misfits = (seen.z - seen.power * shares).square() / 2;
-  chances *= (misfits.minCoeff() - misfits).exp();
-  out.share = (chances * shares).sum() / chances.sum();
-  return out;
+  return {can_skip, even_share(problem, settings, mode.information, seen)};
 }
 
 Background::Background(const Problem& problem, const Quadratic& quadratic,
@@ -207,9 +220,10 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
 void Background::set_prior(const Problem& problem, const BackgroundSettings& settings,
                            double information) {
   const double chance = chance_of_background(problem, settings);
+  const double each = chance_of_even_strength(problem, settings);
   prior_ = {{1 - chance, 0, {}}};
   for (const double h : even_strengths(problem, settings, information))
-    prior_.push_back({chance / 2 / kCount, h, Array::Constant(values_.size(), h)});
+    prior_.push_back({each, h, Array::Constant(values_.size(), h)});
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the

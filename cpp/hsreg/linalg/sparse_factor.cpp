@@ -8,6 +8,7 @@
 namespace hsreg {
 namespace {
 
+// Rounding can leave the pivot of a nearly singular matrix at zero or below it.
 constexpr double kLeastPivot = 1e-12;
 
 // Where a column has this row, which is not before `from`.

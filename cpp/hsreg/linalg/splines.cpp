@@ -22,7 +22,8 @@ void fill_parts(const SplineKnots& splines, const Matrix& values, Index j, Matri
     const double place = (knots[k] - knots[0]) / span, room = 1 - place;
     return (line.min(1.0) - place).max(0.0).cube() * (1 / room) + (line - 1).max(0.0) * (3 * room);
   };
-  for (Index k = 0; k + 1 < last; ++k) parts.col(2 + k) = cubic(k) - cubic(last - 1);
+  const Array last_cubic = cubic(last - 1);
+  for (Index k = 0; k + 1 < last; ++k) parts.col(2 + k) = cubic(k) - last_cubic;
 }
 
 }  // namespace
