@@ -136,6 +136,7 @@ def test_an_exposure_of_whole_groups_has_only_their_evidence():
     model = HorseshoeRegression(exposures=[0]).fit(X, y, groups=group)
     means = sm.OLS(y.reshape(12, 20).mean(axis=1), sm.add_constant(np.arange(12) % 2)).fit()
     assert_allclose(model.credible_interval()[0], means.conf_int()[1], atol=0.25 * means.bse[1])
+    assert "exposure_unresolved" not in codes(model)
 
 
 def test_survey_weights_get_the_weighted_estimate_and_its_robust_error():
@@ -188,6 +189,22 @@ def test_an_exposure_that_the_others_nearly_determine_warns(by_threshold):
     X[:, 0] = X[:, 1] > 0 if by_threshold else X[:, 1] + 0.2 * X[:, 9] ** 2 / 2
     with pytest.warns(UserWarning, match="nearly determine the exposure x0"):
         HorseshoeRegression(exposures=[0]).fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_warning_of_too_many_confounders_marks_intervals_that_miss():
+    covers = {True: [], False: []}
+    for seed in range(24):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(100, 500))
+        causes = X[:, 1:21].sum(axis=1)
+        X[:, 0] += causes
+        y = 0.5 * X[:, 0] + 0.2 * causes + rng.normal(size=100)
+        model = HorseshoeRegression(exposures=[0], n_jobs=1).fit(X, y)
+        low, high = model.credible_interval()[0]
+        covers["exposure_unresolved" in codes(model)].append(low <= 0.5 <= high)
+    assert covers[True]
+    assert np.mean(covers[True]) < 0.5 < np.mean(covers[False])
 
 
 @pytest.mark.parametrize("free", [None, [1, 2]])

@@ -31,6 +31,7 @@ _EFFORT = 0.25  # of the usual: a mean needs shorter chains than each probabilit
 _SURE = 0.9  # a probability
 _NEARLY_ALL = 0.9  # of an exposure's variance, which is the customary inflation factor of ten
 _ALL = 1 - 1e-9
+_NOTABLE_SHARE = 0.25  # of a residual's variance; chance alone gives up to about 0.05
 
 
 @dataclass(frozen=True)
@@ -102,11 +103,11 @@ def adjust_exposures(
     columns = np.concatenate(model.exposures)
     free, exposed = np.setdiff1d(model.unpenalized, columns), dense_columns(rows.X, columns)
     dense, confounders = np.zeros((len(columns), problem.n_features)), free
-    noises = np.zeros(len(columns))
+    noises, shared = np.zeros((2, len(columns)))
     with stage("Predicting the exposures"):
         for place in np.flatnonzero(np.isin(columns, problem.free.features)):
             own_fit = _predict(exposed[:, place], model, noise, searching, sampling)
-            dense[place], likely, noises[place] = own_fit
+            dense[place], likely, noises[place], shared[place] = own_fit
             confounders = np.union1d(confounders, likely)
     covariates = np.union1d(confounders, found.features)
     if posterior is not None:
@@ -119,10 +120,11 @@ def adjust_exposures(
     is_fitted = np.isin(columns, problem.free.features)
     places = np.split(np.arange(len(columns)), np.cumsum([len(e) for e in model.exposures])[:-1])
     # A background fits some of an exposure's noise, which is no sign that it is determined.
-    residuals = exposed - others[:, len(covariates) :]
-    spread = np.average((residuals - np.average(residuals, 0, rows.weights)) ** 2, 0, rows.weights)
+    spread = _variances(exposed - others[:, len(covariates) :], rows.weights)
     optimism = np.maximum(noises / spread.clip(1e-300), 1)
-    notes = []
+    notes = _check_resolved(
+        model, rows, columns[is_fitted], exposed[:, is_fitted], others, (noises + shared)[is_fitted]
+    )
     for own in places:
         rest = np.hstack([np.delete(exposed, own, axis=1), others])
         notes += _check_overlap(
@@ -153,8 +155,11 @@ def _predict(
     noise: NoiseModel,
     searching: SearchSettings,
     sampling: ChainSettings,
-) -> tuple[Floats, Ints, float]:
-    """An exposure's mean coefficients on the others, the likely ones, and its noise's variance."""
+) -> tuple[Floats, Ints, float, float]:
+    """An exposure's mean coefficients on the others, and the likely ones.
+
+    Then the variance of its noise, and that which its rows share through groups or time.
+    """
     columns = np.concatenate(model.exposures)
     own = replace(
         model,
@@ -174,7 +179,11 @@ def _predict(
     if chains.background_chance < _SURE:
         coef[chains.probability < 1 - _SURE] = 0
     variance = chains.draws.predictor.noise_variance * found.problem.y_scale**2
-    return coef, np.flatnonzero(chains.probability > 0.5), variance
+    return coef, np.flatnonzero(chains.probability > 0.5), variance, float(found.variances.sum())
+
+
+def _variances(columns: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.average((columns - np.average(columns, 0, weights)) ** 2, 0, weights))
 
 
 def _least_squares(
@@ -187,6 +196,24 @@ def _least_squares(
     targets = targets - intercept * np.average(targets, 0, weights)
     coef = np.linalg.lstsq(root * centred / units, root * targets, rcond=1e-7)[0] / units[:, None]
     return coef, centred @ coef
+
+
+def _check_resolved(
+    model: Model, rows: Rows, columns: Ints, exposed: Floats, others: Floats, unexplained: Floats
+) -> list[Note]:
+    """An exposure's fit may find that the columns predict it, and yet not which of them do."""
+    left = exposed - _least_squares(others, exposed, rows.weights, model.intercept)[1]
+    spread = _variances(left, rows.weights)
+    shares = (spread - unexplained) / spread.clip(1e-300)
+    if not (shares > _NOTABLE_SHARE).any():
+        return []
+    text = (
+        f"The effect of {name_of(model.names, int(columns[shares.argmax()]))} may still be "
+        f"confounded. The other columns explain about {shares.max():.0%} of what the adjustment "
+        "leaves of it, but there are too few rows to tell which do. Name the likely confounders "
+        "in `unpenalized`, or drop columns that cannot be among them."
+    )
+    return [Note("exposure_unresolved", text, is_warning=True)]
 
 
 def _check_overlap(
