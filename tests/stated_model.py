@@ -228,8 +228,8 @@ def backgrounds(Z, chance):
     n, p = Z.shape
     values, vectors = np.linalg.eigh(Z @ Z.T / p)
     share = p / n / 4
-    seen = values[values > 1e-9 * values.max()]
-    edge = max(values.sum() * (n**-0.5 + p**-0.5) ** 2, 4 * seen[len(seen) // 2])
+    median = np.linalg.eigvalsh(Z.T @ Z / p)[p // 2]
+    edge = max(values.sum() * (n**-0.5 + p**-0.5) ** 2, 4 * median)
     factors = vectors * np.maximum(values - edge, 0) @ vectors.T
     yield 1 - chance, 0, 0 * factors
     for step, h in enumerate(0.04 * 3.0 ** np.arange(10)):

@@ -169,6 +169,17 @@ def test_normal_noise_with_a_background(seed, terms, background):
     assert_allclose(model.predict(X).mean(), y.mean())
 
 
+def test_a_mild_factor_among_many_columns():
+    rng, terms = np.random.default_rng(0), np.zeros(150, int)
+    factor = rng.normal(size=30)
+    X = rng.normal(size=(30, 150)) + 0.3 * factor[:, None]
+    y = factor + 0.5 * rng.normal(size=30)
+    options = {"noise": "normal", "feature_groups": terms, "background": True}
+    model = HorseshoeRegression(average=True, effort=200, **options).fit(X, y)
+    mean = stated_model.normal_posterior(X, y, terms, 1)[1]
+    assert np.linalg.norm(model.coef_ - mean) < 0.03 * np.linalg.norm(mean)
+
+
 def test_the_two_references_agree():
     X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, 5, 3, "ar", 0.7, 0.8), 0)
     terms = np.array([0, 1, 1, 2, 3])

@@ -228,10 +228,12 @@ void Background::set_prior(const Problem& problem, const BackgroundSettings& set
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
   // rest, and it would then pass for a factor. With many rows, mild correlation passes that edge,
-  // so a factor must also have twice the sd of the median direction.
+  // so a factor must also have twice the sd of the columns' median direction. Those that the rows
+  // cannot show count too: wide data's others are all inflated, and would hide a real factor.
   constexpr double kOverMedian = 2;
   const double rows = problem.n_samples * real(problem.family->outputs());
-  const double median = values_.size() > 0 ? values_[values_.size() / 2] : 0;
+  const Index middle = values_.size() - (length(basis_) + 1) / 2;
+  const double median = middle >= 0 ? values_[middle] : 0;
   const double edge =
       std::max(square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem))),
                square(kOverMedian) * median);
