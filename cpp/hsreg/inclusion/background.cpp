@@ -228,8 +228,9 @@ void Background::set_prior(const Problem& problem, const BackgroundSettings& set
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
   // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
   // rest, and it would then pass for a factor. With many rows, mild correlation passes that edge,
-  // so a factor must also have twice the sd of the columns' median direction. Those that the rows
-  // cannot show count too: wide data's others are all inflated, and would hide a real factor.
+  // so a factor must also have twice the sd of the columns' median direction. That median is over
+  // one eigenvalue for each column, with the zeros that `values_` leaves out. In wide data a few
+  // directions hold all of the variance, and a bar set by those alone would hide real factors.
   constexpr double kOverMedian = 2;
   const double rows = problem.n_samples * real(problem.family->outputs());
   const Index middle = values_.size() - (length(basis_) + 1) / 2;

@@ -31,7 +31,9 @@ _EFFORT = 0.25  # of the usual: a mean needs shorter chains than each probabilit
 _SURE = 0.9  # a probability
 _NEARLY_ALL = 0.9  # of an exposure's variance, which is the customary inflation factor of ten
 _ALL = 1 - 1e-9
-_NOTABLE_SHARE = 0.25  # of a residual's variance; chance alone gives up to about 0.05
+# Of the variance that the adjustment leaves in an exposure, the share that its own fit puts down to
+# the columns. A random exposure shows up to about 0.05, so this leaves a wide margin for chance.
+_NOTABLE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
