@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from sklearn.linear_model import Lasso
 
 import prior_formulas
 from hsreg import normal_means, solvers
@@ -54,6 +55,14 @@ def test_a_finite_slope_lets_zeros_return(solver):
     assert 0 < kept.sum() < len(coef)
     assert_allclose(pull[kept], (np.sign(coef) * slope)[kept], rtol=1e-5)
     assert (np.abs(pull) <= slope)[~kept].all()
+
+
+def test_one_step_from_zero_under_a_finite_slope_is_the_lasso():
+    (X, y), kind = make_data(n=40, p=60), GeneralizedBeta(1, 0.5)
+    step = solvers.one_step(X, y, 0.05, start=np.zeros(60), prior=kind).coef
+    alpha = float(penalty_derivative(0, 0.05, prior=kind)) / len(y)
+    assert step.any()
+    assert_allclose(step, Lasso(alpha, fit_intercept=False, tol=1e-12).fit(X, y).coef_, atol=1e-8)
 
 
 @pytest.mark.parametrize(

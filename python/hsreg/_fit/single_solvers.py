@@ -10,7 +10,7 @@ from hsreg._fit.search import plain_modes
 from hsreg._model.problem import Problem
 from hsreg._model.shrinkage.base import Prior, holds_zeros, obstacle
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
 _NUDGE = 1e-3  # of the prior's scale: too small to steer a descent, and far above its floor
 
@@ -44,7 +44,9 @@ def descend(
     fit = _default_start(problem) if start is None else _given_start(problem, start)
     if not holds_zeros(prior):  # a zero need not be optimal, so every column takes part
         coef = problem.full_coef(fit)[0]
-        fit = _given_start(problem, np.where(coef == 0, _NUDGE * tau * sigma, coef))
+        if solver == "em":  # a lasso can move a zero, but a ridge of infinite precision cannot
+            coef = np.where(coef == 0, _NUDGE * tau * sigma, coef)
+        fit = _on_columns(problem, coef, np.flatnonzero(problem.inverse_scale))
     side = min(problem.n_rows, len(fit.columns))
     require_memory(24 * side * problem.n_rows, "This start", "Start with fewer non-zeros.")
     scales = _core.Scales(
@@ -72,7 +74,10 @@ def _given_start(problem: Problem, start: ArrayLike) -> _core.Fit:
     coef = np.asarray(start, dtype=float)
     if coef.shape != (problem.n_features,) or not np.isfinite(coef).all():
         raise ValueError(f"start must hold {problem.n_features} finite numbers, one a column.")
-    columns = np.flatnonzero((coef != 0) & (problem.inverse_scale != 0))
+    return _on_columns(problem, coef, np.flatnonzero((coef != 0) & (problem.inverse_scale != 0)))
+
+
+def _on_columns(problem: Problem, coef: Floats, columns: Ints) -> _core.Fit:
     scaled = coef[columns] / problem.inverse_scale[columns] / problem.y_scale
     return _core.Fit(columns=columns, coef=scaled, free=np.empty(0))
 
