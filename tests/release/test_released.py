@@ -133,3 +133,24 @@ def test_errors_functions_and_classes_open(stored):
     error, function, kind = stored["others"]
     assert isinstance(error, hsreg.r.RError)
     assert (function, kind) == (hsreg.normal_means, hsreg.HorseshoeRegression)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("prior", "last_taus"),
+    [
+        ("horseshoe-like", [4.2582641, 0.0641736583, 0.196971272]),
+        ("horseshoe", [4.49515445, 0.00661779062, 0.0682916805]),
+    ],
+)
+def test_a_seed_gives_the_released_draws(prior, last_taus):
+    """The figures are from 0.3.0. A chain's last draw depends on every step before it."""
+    normals = np.random.default_rng(0).normal(size=(30, 41))
+    X, y = normals[:, 1:], normals[:, 0] + 3 * normals[:, 1]
+    options = {"prior": prior, "n_chains": 1, "n_warmup": 50, "n_draws": 50, "random_state": 0}
+    chains = (
+        hsreg.sample_normal_means(y, **options).draws,
+        hsreg.BayesianHorseshoeRegression(**options).fit(X, y).draws_,
+        hsreg.BayesianHorseshoeClassifier(**options).fit(X, y > 0).draws_,
+    )
+    assert_allclose([draws["tau"][0, -1] for draws in chains], last_taus, rtol=1e-6)
