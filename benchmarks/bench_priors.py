@@ -25,15 +25,18 @@ TABULATED: dict[str, Any] = {
 }
 MIXTURES = {"horseshoe-like": "horseshoe-like", "horseshoe": "horseshoe"} | TABULATED
 PRIORS = MIXTURES | {"epsilon 0.5": EpsilonFamily(0.5)}
+BOUNDED = {"GB(1, 0.5)": GeneralizedBeta(1, 0.5)}  # with a finite slope at zero
 SCALES = {f"scale {scale:g}": scale for scale in (1, 0.01, 0.0001)}
-MEANS_SEEDS, GRID_SEEDS, DRAWN = range(10), range(3), 200
+# The paper's simulations are quick, and one draw of them says little.
+PAPER_SEEDS, GRID_SEEDS, DRAWN = range(30), range(5), 200
 CHAIN = {"n_chains": 1, "n_warmup": 200, "n_draws": 600, "progress": False}
 EXPECTED = 10  # signals, as the samplers assume by default
 Row = dict[str, Any]
 
 
 def run(report: Report) -> None:
-    first_use = max(_cpu(hsreg.prior.density, 1, prior=prior)[0] for prior in PRIORS.values())
+    priors = (PRIORS | BOUNDED).values()
+    first_use = max(_cpu(hsreg.prior.density, 1, prior=prior)[0] for prior in priors)
     _means(report)
     _chains(report)
     _solvers(report)
@@ -74,7 +77,7 @@ def _means(report: Report) -> None:
     exact, sampled = [], []
     samplers = {name: {"prior": prior} for name, prior in MIXTURES.items()}
     samplers |= {name: {"tau_scale": scale} for name, scale in SCALES.items() if scale != 1}
-    for seed in MEANS_SEEDS:
+    for seed in PAPER_SEEDS:
         data = hsreg.datasets.make_sparse_means(random_state=seed)
         y, theta = data.y, data.theta
         for name, prior in (PRIORS | {"epsilon 1.5": EpsilonFamily(1.5)}).items():
@@ -115,7 +118,7 @@ def _chains(report: Report) -> None:
     rows = [
         {"Prior": name, "Scenario": scenario} | _chain(scenario, seed, options)
         for scenario in SCENARIOS
-        for seed in GRID_SEEDS
+        for seed in (PAPER_SEEDS if scenario == "paper" else GRID_SEEDS)
         for name, options in samplers.items()
     ]
     grid = [row for row in rows if row["Scenario"] != "paper"]
@@ -152,11 +155,12 @@ def _solvers(report: Report) -> None:
         for seed in GRID_SEEDS:
             X, y, beta, sigma = draw(scenario, seed)
             odds, dense = EXPECTED / (s.p - EXPECTED), np.linalg.lstsq(X, y)[0]
-            for name, prior in PRIORS.items():
+            for name, prior in (PRIORS | BOUNDED).items():
                 tau = odds * tau_factor(as_prior(prior), odds) / np.sqrt(s.n)
                 options, row = {"sigma": sigma, "prior": prior}, {"Prior": name}
-                found = score(s, hsreg.solvers.em(X, y, tau, **options).coef, beta, sigma)
-                row |= {"F1, default start": found["f1"]}
+                seconds, fit = _cpu(hsreg.solvers.em, X, y, tau, **options)
+                row["F1, default start"] = score(s, fit.coef, beta, sigma)["f1"]
+                row["Time, default start"] = seconds
                 for label, solver in (("EM", hsreg.solvers.em), ("LLA", hsreg.solvers.lla)):
                     seconds, fit = _cpu(solver, X, y, tau, start=dense, **options)
                     found = score(s, fit.coef, beta, sigma)
@@ -164,7 +168,7 @@ def _solvers(report: Report) -> None:
                     row[f"Time, {label}"] = seconds
                 rows.append(row)
     table = _averaged(rows)
-    for column in ("Error, EM", "Time, EM", "Error, LLA", "Time, LLA"):
+    for column in table.filter(regex="Error|Time"):
         table[column] = _over(rows, column, "horseshoe-like")
     report.frame("The whole grid, by `solvers.em` and `solvers.lla`:", table, "Prior")
 
