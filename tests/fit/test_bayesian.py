@@ -100,6 +100,17 @@ def test_fixed_scales_stay_fixed():
     assert "tau" not in model.summary()["name"]
 
 
+def test_summary_tells_a_feature_from_the_parameter_of_its_name():
+    X, y = make_data()
+    model = fit(
+        BayesianHorseshoeRegression,
+        pd.DataFrame(X).add_prefix("g").rename(columns={"g0": "tau"}),
+        y,
+    )
+    means = model.summary().to_pandas().set_index("name")["mean"]
+    assert_allclose(means[["tau", "tau (parameter)"]], [model.coef_[0], model.tau_])
+
+
 def test_progress_bar(capsys):
     fit(BayesianHorseshoeRegression, *make_data(), progress=True)
     assert "/420" in capsys.readouterr().err

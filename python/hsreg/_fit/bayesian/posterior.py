@@ -59,7 +59,8 @@ def posterior_table(
     )
     bounds = central_interval(block, 0.95).T if block.size else np.empty((2, 0))
     columns = {
-        "name": [*labels, *scalars],
+        # A feature may have a parameter's name, as the protein tau does.
+        "name": [*labels, *(f"{s} (parameter)" if s in labels else s for s in scalars)],
         "mean": np.append(moments[0][positions], [draws[name].mean() for name in scalars]),
         "sd": np.append(moments[1][positions], [draws[name].std() for name in scalars]),
     }
