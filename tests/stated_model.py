@@ -236,8 +236,8 @@ def backgrounds(Z, chance):
         even = min(h, share / (1 - share)) if share < 1 else h
         if step == 0 or share >= 1 or h / 3 < even:
             yield chance / 20, even, even * Z @ Z.T / p
-        if step % 2:
-            yield chance / 10, 0, h * factors
+        if step % 2 and (step == 1 or h / 9 < p * share):
+            yield chance / 10, 0, min(h, p * share) * factors
 
 
 def normal_posterior(X, y, terms, chance):

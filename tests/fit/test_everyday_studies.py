@@ -31,12 +31,25 @@ def both(name, seeds):
 
 
 @pytest.mark.parametrize(
-    "name", ["table_30", "table_40_one_factor", "table_binary", "table_survival"]
+    "name", ["table_30", "table_40_one_factor", "markers_17", "table_binary", "table_survival"]
 )
 def test_tables_have_the_textbooks_power(name):
     ours, theirs = both(name, 6)
     assert ours["power"] >= theirs["power"] - 0.05
     assert ours["false"] <= 0.11
+
+
+def test_a_background_that_takes_effects_is_named_with_its_remedy():
+    n_named = 0
+    for seed in range(8):
+        case = ordinary_cases.draw("markers_40", seed)
+        least = ordinary_cases.textbook(case)[0][case.effects != 0].mean() - 0.2
+        model = fit_case(case)
+        if "background_or_effects" in notes(model):
+            n_named += 1
+            model.set_params(background=False).fit(case.X, case.y)
+        assert model.select(0.1)[case.effects != 0].mean() >= least
+    assert n_named
 
 
 @pytest.mark.parametrize(

@@ -31,22 +31,30 @@ double widest_strength(const Problem& problem, double information) {
          (problem.n_samples * real(problem.family->outputs()));
 }
 
-// An even effect has an sd of at most half a standard error, so that none passes for a z-score of
-// two, and moderate effects are left to the terms. That must hold too for a column which loses no
-// information to the rows' correlation.
-std::vector<double> even_strengths(const Problem& problem, const BackgroundSettings& settings,
-                                   double information) {
-  constexpr double kWidestEven = 0.5;
-  const double share = square(kWidestEven) * real(length(settings.basis)) /
-                       (problem.n_samples * real(problem.family->outputs())) *
-                       std::min(1.0, problem.efficiency);
-  const double most = std::min(settings.spares_terms && share < 1 ? share / (1 - share) : kInfinity,
-                               widest_strength(problem, information));
-  // The steps beyond the cap are dropped. Piled on it, they would compete with real effects.
+// The even h, in units of noise plus background, that gives each column's effect an sd of half a
+// standard error. None then passes for a z-score of two, so moderate effects are left to the terms.
+// That must hold too for a column which loses no information to the rows' correlation.
+double sparing_strength(const Problem& problem, const BackgroundSettings& settings) {
+  constexpr double kWidestEffect = 0.5;
+  if (!settings.spares_terms) return kInfinity;
+  return square(kWidestEffect) * real(length(settings.basis)) /
+         (problem.n_samples * real(problem.family->outputs())) * std::min(1.0, problem.efficiency);
+}
+
+// The first step beyond the cap is set to it. Piled on it, the rest would compete with real
+// effects.
+std::vector<double> capped_steps(Index stride, double most) {
   std::vector<double> out;
-  for (Index s = 0; s < kCount && most > (out.empty() ? 0 : out.back()); ++s)
+  for (Index s = stride - 1; s < kCount && most > (out.empty() ? 0 : out.back()); s += stride)
     out.push_back(std::min(kFaintest * std::pow(kStep, real(s)), most));
   return out;
+}
+
+std::vector<double> even_strengths(const Problem& problem, const BackgroundSettings& settings,
+                                   double information) {
+  const double share = sparing_strength(problem, settings);
+  return capped_steps(1, std::min(share < 1 ? share / (1 - share) : kInfinity,
+                                  widest_strength(problem, information)));
 }
 
 // Calls use(begin, Z[:, a block of columns from begin on]).
@@ -238,16 +246,16 @@ void Background::set_prior(const Problem& problem, const BackgroundSettings& set
   const double edge =
       std::max(square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem))),
                square(kOverMedian) * median);
-  // No one factor is wider than a term may be. A few factors say little of their strength, so every
-  // other step serves.
   const Array factors = values_.tail((values_ > edge).count());
   if (factors.size() == 0) return void(prior_[0].chance += chance / 2);
-  const double widest = widest_strength(problem, information);
-  for (Index s = kCount - 1; s >= 0; s -= 2) {
-    const double h = kFaintest * std::pow(kStep, real(s));
-    prior_.push_back(
-        {chance / kCount, 0, (1 - edge / factors) * (widest * values_.sum() / factors).min(h)});
-  }
+  // A factor spreads one direction's variance over all the columns, so it may be that many times as
+  // strong before it takes their own effects. Nor is it wider than a term may be. A few factors say
+  // little of their strength, so every other step serves.
+  const std::vector<double> steps =
+      capped_steps(2, sparing_strength(problem, settings) * real(length(basis_)));
+  const Array widest = widest_strength(problem, information) * values_.sum() / factors;
+  for (auto h = steps.rbegin(); h != steps.rend(); ++h)
+    prior_.push_back({chance / kCount, 0, (1 - edge / factors) * widest.min(*h)});
 }
 
 // Its squared norm over the scale. Wide data would need another pass over X, so there it comes from

@@ -28,7 +28,7 @@ struct BackgroundColumns {
 struct BackgroundSettings {
   Indices basis;
   std::optional<double> chance;  // that there is a background, if not the default
-  bool spares_terms;             // whether an even one leaves moderate effects to the terms
+  bool spares_terms;             // whether it leaves moderate effects to the terms
   Eigensolver solve;
 };
 

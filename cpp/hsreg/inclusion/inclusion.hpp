@@ -13,7 +13,7 @@ struct InclusionSettings {
   // Whether a background that is slow, and of which a score test finds no sign, may be left out.
   // That hardly moves the probabilities, but the mean gains from even a faint one.
   bool may_skip_background = false;
-  bool makes_claims = true;       // if not, an even background may take effects of any size
+  bool makes_claims = true;       // if not, the background may take effects of any size
   bool wants_whole_mean = false;  // with the terms outside the working set, at a pass over X
   bool wants_draws = false, wants_free_draws = false;  // the second costs passes over X
   double effort = 1;                                   // a factor on the chains' length

@@ -40,6 +40,18 @@ def _on_claims(results: Results) -> list[Note]:
             "features of the best sparse model may only stand in for it."
         )
         notes.append(Note("background", text))
+    # A full regression would give these effects to the columns, and the data can hardly say which.
+    is_tall, is_likely = (
+        facts.n_samples > len(results.support),
+        (facts.background_chance or 0) > 0.5,
+    )
+    if is_tall and is_likely and share > _NOTABLE_BACKGROUND:
+        text = (
+            "Correlated columns whose effects agree can pass for a background, which then takes "
+            "their claims. If you expect no batch or other hidden cause, pass background=False: "
+            "each column then keeps its own effect, as in a full regression."
+        )
+        notes.append(Note("background_or_effects", text))
     if n_associated > n_claimed:
         verb = "is" if n_associated == 1 else "are"
         text = (

@@ -26,7 +26,7 @@ class ChainSettings:
     average: bool
     effort: float
     random_state: Seed
-    makes_claims: bool = True  # if not, an even background may take effects of any size
+    makes_claims: bool = True  # if not, the background may take effects of any size
 
     def __post_init__(self) -> None:
         check_flag(self.probabilities, "probabilities")
