@@ -79,6 +79,14 @@ def test_skewed_noise_gives_least_squares_with_robust_errors():
     assert "noise='normal'" in notes(peak)["follows_peak"]
 
 
+def test_rows_in_blocks_are_widened_alike(monkeypatch):
+    case = ordinary_cases.draw("spread_only", 0)
+    whole = fit_case(case)
+    monkeypatch.setattr("hsreg._fit.untuned.sandwich._BLOCK_ENTRIES", 500)
+    assert "widened" in notes(whole)
+    assert_allclose(fit_case(case).credible_interval(), whole.credible_interval())
+
+
 def test_a_slip_among_skewed_noise_is_left_out():
     case = ordinary_cases.draw("costs", 1)
     slipped, weights = case.y.copy(), np.arange(1000) != 7

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from hsreg._input.column_chunks import UNKNOWN_ROWS, ColumnChunks, has_unknown_rows, is_wide
-from hsreg._input.lazy import LazyMatrix, slabs, without_labels
+from hsreg._input.lazy import BLOCK_ENTRIES, LazyMatrix, slabs, without_labels
 from hsreg._input.missing_calls import warn_of_missing_calls
 from hsreg._input.names import Names, row_number
 from hsreg._util.memory import require_memory
@@ -174,10 +174,12 @@ def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | In
     return np.asarray(part, dtype=float)
 
 
-def row_blocks(X: MatrixLike, positions: Ints) -> Iterator[tuple[slice, Floats]]:
-    """Some columns of X in double precision, a few million entries at a time."""
+def row_blocks(
+    X: MatrixLike, positions: Ints, entries: int = BLOCK_ENTRIES
+) -> Iterator[tuple[slice, Floats]]:
+    """Some columns of X in double precision, about this many entries at a time."""
     chosen = X[:, positions].tocsr() if sparse.issparse(X) else None
-    for rows in slabs(X.shape[0], len(positions)):
+    for rows in slabs(X.shape[0], len(positions), entries):
         block = dense_block(X, rows, positions) if chosen is None else chosen[rows].toarray()
         yield rows, np.asarray(block, dtype=float)
 

@@ -32,6 +32,7 @@ _WORTH_CHECKING = 0.1  # a probability; a lower one is in no claim, and only fal
 _STANDS_IN = 0.25  # a squared partial correlation, as within a credible set
 _RIDGE = 1e-8  # of a column's norm; a text column's levels sum to the intercept
 _DRAWS = 20  # of the scores, whose error is then a twentieth of the estimate's own variance
+_BLOCK_ENTRIES = BLOCK_ENTRIES // 8  # since about eight arrays of a block's size are held at once
 
 
 @dataclass(frozen=True)
@@ -198,10 +199,10 @@ def _blocks(
             columns, weighted, score[part], target[part], rows.weights[part], curvature[part], drawn
         )
 
-    if whole or len(rows.y) * len(features) <= BLOCK_ENTRIES:
+    if whole or len(rows.y) * len(features) <= _BLOCK_ENTRIES:
         only = block(slice(None), dense_columns(rows.X, features))
         return lambda: iter([only])
-    return lambda: (block(*each) for each in row_blocks(rows.X, features))
+    return lambda: (block(*each) for each in row_blocks(rows.X, features, _BLOCK_ENTRIES))
 
 
 def _compare(
