@@ -126,7 +126,9 @@ term_columns <- function(recipe, variables) {
   alone <- lone_variables(recipe, variables)
   is_baseline <- recipe$labels %in% recipe$baseline
   alone[is_baseline] <- lapply(alone[is_baseline], function(v) if (is_text(v)) v else factor(v))
-  blocks <- lapply(seq_along(alone), function(j) single_columns(alone[j]))
+  blocks <- lapply(seq_along(alone), function(j) alone[j])
+  is_wide <- lengths(lapply(alone, dim)) == 2
+  blocks[is_wide] <- lapply(blocks[is_wide], single_columns)
   if (any(recipe$is_coded)) {
     terms <- keep_terms(recipe$terms, recipe$is_coded[!recipe$is_plain])
     design <- stats::model.matrix(terms, coded_frame(terms, variables$frame, recipe$coding))
