@@ -214,7 +214,7 @@ def _compare(
     sigma: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """For each column: its z-score, its term's squared one, and the ratio with its dof."""
-    gram, moments = np.zeros((len(owners), len(owners))), np.zeros(4)
+    gram, moments = np.zeros((len(owners), len(owners))), np.zeros(5)
     products, scores = np.zeros((2, len(owners)))
     for block in blocks():
         gram = gram + block.columns.T @ block.weighted
@@ -223,10 +223,10 @@ def _compare(
         if units is None:
             w, h = block.weights, block.curvature
             squares = block.score**2 / (w * h + 1e-300)
-            moments += h @ squares, h.sum(), w @ squares**2 * w.sum(), (w @ squares) ** 2
+            moments += h @ squares, h.sum(), w @ squares**2, w.sum(), w @ squares
     # Single rows are measured against their own mean square, and groups against the model.
     noise = moments[0] / moments[1] + 1e-300 if units is None else sigma**2
-    kurtosis = max(moments[2] / (moments[3] + 1e-300), 2) if units is None else 3
+    kurtosis = max(moments[2] * moments[3] / (moments[4] ** 2 + 1e-300), 2) if units is None else 3
 
     contrasts = _residualisers(gram, owners, is_member, is_free)
     z, totals = products @ contrasts / np.sqrt(noise), scores @ contrasts
