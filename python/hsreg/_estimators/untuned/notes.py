@@ -41,11 +41,8 @@ def _on_claims(results: Results) -> list[Note]:
         )
         notes.append(Note("background", text))
     # A full regression would give these effects to the columns, and the data can hardly say which.
-    is_tall, is_likely = (
-        facts.n_samples > len(results.support),
-        (facts.background_chance or 0) > 0.5,
-    )
-    if is_tall and is_likely and share > _NOTABLE_BACKGROUND:
+    is_tall = facts.n_samples > len(results.support)
+    if is_tall and (facts.background_chance or 0) > 0.5 and share > _NOTABLE_BACKGROUND:
         text = (
             "Correlated columns whose effects agree can pass for a background, which then takes "
             "their claims. If you expect no batch or other hidden cause, pass background=False: "
