@@ -31,9 +31,9 @@ double widest_strength(const Problem& problem, double information) {
          (problem.n_samples * real(problem.family->outputs()));
 }
 
-// The even h, in units of noise plus background, that gives each column's effect an sd of half a
-// standard error. None then passes for a z-score of two, so moderate effects are left to the terms.
-// That must hold too for a column which loses no information to the rows' correlation.
+// The share h / (1 + h) at which an even background gives each column's effect an sd of half a
+// standard error: p / 4n. None then passes for a z-score of two, so moderate effects are left to
+// the terms. That must hold too for a column which loses no information to the rows' correlation.
 double sparing_strength(const Problem& problem, const BackgroundSettings& settings) {
   constexpr double kWidestEffect = 0.5;
   if (!settings.spares_terms) return kInfinity;

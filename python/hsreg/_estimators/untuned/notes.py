@@ -41,6 +41,7 @@ def _on_claims(results: Results) -> list[Note]:
         )
         notes.append(Note("background", text))
     # A full regression would give these effects to the columns, and the data can hardly say which.
+    # A claim must be more likely in than out, so a background with a chance over half can undo it.
     is_tall = facts.n_samples > len(results.support)
     if is_tall and (facts.background_chance or 0) > 0.5 and share > _NOTABLE_BACKGROUND:
         text = (
