@@ -90,10 +90,11 @@ submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, 
 fit_by <- function(way, call, given, caller, parameters) {
   study <- read_study(given, caller, identical(parameters[["missing"]], "impute"))
   check_random(way, study$recipe)
-  if (identical(study$recipe$has_intercept, FALSE) && study$family != "cox") {
+  family <- family_of(study)
+  if (identical(study$recipe$has_intercept, FALSE) && family$has_intercept) {
     parameters$intercept <- FALSE
   }
-  response <- read_response(study$y, study$family, study$per_row$weights)
+  response <- family$read_response(study$y, study$per_row$weights)
   result <- with_rows_explained(study$is_renumbered, fit_study(way, study, response, parameters))
   fit <- as_fit(result, way, study)
   fit$call <- if (is.null(study$recipe)) call else formula_call(call, given)
@@ -148,11 +149,7 @@ formula_call <- function(call, given) {
 with_rows <- function(fit, study, response) {
   link <- take_rows(fit$linear.predictors, seq_len(NROW(study$y)))
   fit$linear.predictors <- with_names(link, study$row_names, fit$classes)
-  fit$fitted.values <- if (fit$family == "cox") {
-    fit$linear.predictors
-  } else {
-    from_link(fit, "response", fit$linear.predictors)
-  }
+  fit$fitted.values <- from_link(fit, family_of(fit)$fitted_type, fit$linear.predictors)
   fit$y <- response$observed
   fit$weights <- if (is.null(response$trials)) study$per_row$weights else response$trials
   fit$strata <- study$per_row$strata
@@ -161,10 +158,10 @@ with_rows <- function(fit, study, response) {
 }
 
 as_fit <- function(result, way, study) {
-  family <- study$family
+  has_intercept <- family_of(study)$has_intercept
   features <- feature_names(study$x)
-  coefficients <- rbind(if (family != "cox") result$intercept, result$coef)
-  rownames(coefficients) <- c(if (family != "cox") "(Intercept)", result$coef_names)
+  coefficients <- rbind(if (has_intercept) result$intercept, result$coef)
+  rownames(coefficients) <- c(if (has_intercept) "(Intercept)", result$coef_names)
   if (ncol(coefficients) > 1) colnames(coefficients) <- result$classes
   fit <- result[setdiff(names(result), c("coef", "coef_names", "intercept"))]
   fit$coefficients <- if (ncol(coefficients) > 1) coefficients else coefficients[, 1]
@@ -180,7 +177,7 @@ as_fit <- function(result, way, study) {
   if (!is.null(fit$group_effects)) fit$group_effects <- group_frames(fit$group_effects)
   fit$table <- as.data.frame(fit$table, optional = TRUE)
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
-  fit[c("family", "features", "factors")] <- list(family, features, factors)
+  fit[c("family", "features", "factors")] <- list(study$family, features, factors)
   fit$has_names <- !is.null(if (is.list(study$x)) names(study$x) else colnames(study$x))
   fit$recipe <- study$recipe
   structure(fit, class = c(way, "hsreg_fit"))

@@ -7,13 +7,7 @@ with_interval <- function(fit, newdata, type, per_row, interval, level) {
   of <- if (interval == "prediction") "observation" else "mean"
   bounds <- for_complete_rows(fit, rows, "interval", 2 * width, level = level, of = of)
   link <- for_complete_rows(fit, rows, "linear_predictor", ncol(fit$coefficients))
-  if (type == "link") {
-    bounds <- switch(fit$family,
-      gaussian = bounds,
-      binomial = stats::qlogis(bounds),
-      log(bounds)
-    )
-  }
+  if (type == "link") bounds <- family_of(fit)$link(bounds)
   values <- c(from_link(fit, type, link), bounds)
   parts <- c("fit", "lwr", "upr")
   if (width == 1) {
@@ -26,8 +20,7 @@ check_interval <- function(fit, newdata, type, interval) {
   if (is.null(newdata)) {
     stop("A fit keeps no features, and this needs them. Pass the rows as newdata.", call. = FALSE)
   }
-  is_of_counts <- fit$family == "poisson" && interval == "prediction"
-  has_link <- !is_of_counts && !is.matrix(fit$coefficients)
+  has_link <- family_of(fit)$has_link_interval(fit, interval)
   if (type != "response" && !(type == "link" && has_link)) {
     stop("This interval is on the response's scale. Pass type = \"response\".", call. = FALSE)
   }

@@ -100,7 +100,7 @@ intercept_interval <- function(fit, level) {
   if (inherits(fit, "bayes.hsreg")) {
     draws <- run_task("draws", model = fit$model, names = list("intercept"))
     stats::quantile(draws$intercept, 0.5 + c(-0.5, 0.5) * level, names = FALSE)
-  } else if (fit$family != "cox") {
+  } else if (family_of(fit)$has_intercept) {
     c(NA, NA)
   }
 }

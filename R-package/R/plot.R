@@ -14,7 +14,7 @@
 #' @export
 plot.hsreg <- function(x, ..., which = c("curves", "probability")) {
   if (match.arg(which) == "curves" && length(x[["curves"]]) > 0) {
-    draw_curves(list(...), x[["curves"]], x$family, x$classes)
+    draw_curves(list(...), x[["curves"]], family_of(x)$scale_name, x$classes)
     return(invisible(x))
   }
   claimed <- claims(x)
@@ -63,21 +63,15 @@ draw <- function(options, x, y, ...) {
   do.call(plot, c(list(x, y), utils::modifyList(list(...), options)))
 }
 
-draw_curves <- function(options, curves, family, classes) {
+draw_curves <- function(options, curves, scale_name, classes) {
   if (length(curves) > 1) {
     before <- graphics::par(mfrow = grDevices::n2mfrow(min(length(curves), 9)), mar = c(4, 4, 1, 1))
     on.exit(graphics::par(before))
   }
-  scale <- switch(family,
-    gaussian = "y",
-    poisson = "log rate",
-    cox = "log hazard",
-    "log odds"
-  )
   for (curve in curves) {
     margin <- if (is.null(curve$sd)) 0 * curve$mean else stats::qnorm(0.975) * curve$sd
     draw(options, range(curve$at), range(curve$mean - margin, curve$mean + margin),
-      type = "n", xlab = curve$feature, ylab = paste("effect on", scale)
+      type = "n", xlab = curve$feature, ylab = paste("effect on", scale_name)
     )
     columns <- seq_len(ncol(curve$mean))
     for (k in columns) {

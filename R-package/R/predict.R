@@ -69,16 +69,17 @@ without_interval <- function(object, newdata, type, per_row, times) {
 }
 
 check_type <- function(fit, type, times) {
-  if (type == "survival" && (fit$family != "cox" || is.null(times))) {
+  is_offered <- type %in% family_of(fit)$prediction_types
+  if (type == "survival" && (!is_offered || is.null(times))) {
     stop("type = \"survival\" needs a Cox model, and times.", call. = FALSE)
   }
-  if (type == "class" && is.null(fit$classes)) {
+  if (type == "class" && !is_offered) {
     stop("type = \"class\" needs a fit to classes.", call. = FALSE)
   }
 }
 
 check_offset <- function(fit, type, offset) {
-  if (!is.null(offset) && (type == "survival" || !is.null(fit$classes))) {
+  if (!is.null(offset) && (type == "survival" || !family_of(fit)$predicts_with_offset)) {
     stop("Classes and survival curves take no offset. Leave it out.", call. = FALSE)
   }
 }
@@ -119,19 +120,12 @@ with_names <- function(values, rows, columns) {
 }
 
 from_link <- function(fit, type, link) {
-  if (type == "link" || fit$family == "gaussian") {
-    return(link)
-  }
-  if (is.null(fit$classes)) {
-    return(exp(link))
-  }
-  likeliest <- if (is.matrix(link)) max.col(link, "first") else 1 + (link > 0)
-  if (type == "class") {
-    return(stats::setNames(factor(fit$classes[likeliest], fit$classes), rownames(as.matrix(link))))
-  }
-  if (!is.matrix(link)) {
-    return(stats::plogis(link))
-  }
-  odds <- exp(link - link[cbind(seq_along(likeliest), likeliest)])
-  odds / rowSums(odds)
+  family <- family_of(fit)
+  switch(type,
+    link = link,
+    response = family$inverse_link(link),
+    class = stats::setNames(
+      factor(fit$classes[family$likeliest_class(link)], fit$classes), rownames(as.matrix(link))
+    )
+  )
 }

@@ -22,18 +22,7 @@
 residuals.hsreg_fit <- function(object, type = NULL, ...) {
   chkDots(...)
   mean <- kept_part(object, "fitted.values")
-  kind <- if (is.matrix(mean)) "classes" else object$family
-  type <- match.arg(type, switch(kind,
-    classes = "response",
-    cox = c("martingale", "deviance"),
-    gaussian = c("response", "deviance", "pearson", "working"),
-    c("deviance", "pearson", "working", "response")
-  ))
-  values <- switch(kind,
-    classes = diag(ncol(mean))[as.integer(object$y), ] - mean,
-    cox = cox_residuals(object, type),
-    glm_residuals(object, type)
-  )
+  values <- family_of(object)$residuals(object, type)
   values <- with_names(values, rownames(as.matrix(mean)), colnames(mean))
   stats::naresid(object[["na.action"]], values)
 }
@@ -47,9 +36,7 @@ fitted.hsreg_fit <- function(object, ...) {
 #' @rdname residuals.hsreg_fit
 #' @exportS3Method stats::nobs
 nobs.hsreg_fit <- function(object, ...) { # nolint: object_name_linter. It is an S3 method.
-  is_counted <- row_weights(object) > 0
-  if (object$family == "cox") is_counted <- is_counted & unclass(object$y)[, "status"] == 1
-  sum(is_counted)
+  sum(row_weights(object) > 0 & family_of(object)$is_observation(object))
 }
 
 row_weights <- function(fit) {
@@ -57,8 +44,8 @@ row_weights <- function(fit) {
   if (is.null(weights)) rep(1, NROW(fit$y)) else as.double(unlist(weights))
 }
 
-glm_residuals <- function(fit, type) {
-  family <- if (is.null(fit$classes)) getExportedValue("stats", fit$family)() else stats::binomial()
+glm_residuals <- function(fit, type, family) {
+  type <- match.arg(type, c("deviance", "pearson", "working", "response"))
   y <- as.double(fit$y)
   mean <- fit$fitted.values
   switch(type,
@@ -67,19 +54,4 @@ glm_residuals <- function(fit, type) {
     pearson = (y - mean) * sqrt(row_weights(fit) / family$variance(mean)),
     deviance = sign(y - mean) * sqrt(pmax(family$dev.resids(y, mean, row_weights(fit)), 0))
   )
-}
-
-# coxph() with no coefficient to fit. It takes no weight of zero, so those rows get NA.
-cox_residuals <- function(fit, type) {
-  weights <- row_weights(fit)
-  rows <- list(
-    y = fit$y, link = unname(fit$linear.predictors), weights = weights,
-    stratum = if (is.null(fit[["strata"]])) rep(1, length(weights)) else fit$strata
-  )
-  formula <- y ~ offset(link) + strata(stratum)
-  environment(formula) <- asNamespace("survival")
-  fixed <- survival::coxph(formula, lapply(rows, take_rows, weights > 0),
-    weights = weights, ties = setting(fit, "ties"), robust = FALSE
-  )
-  replace(rep(NA_real_, length(weights)), weights > 0, stats::residuals(fixed, type))
 }

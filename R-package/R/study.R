@@ -21,7 +21,8 @@ read_study <- function(given, caller, imputes) {
     study$x <- if (study$is_frame) study$variables$plain else study$variables$plain[[1]]
     return(study)
   }
-  has_intercept <- study$recipe$has_intercept || study$family == "cox"
+  # A likelihood that ignores the intercept needs factors coded as if there were one.
+  has_intercept <- study$recipe$has_intercept || !family_of(study)$has_intercept
   study$recipe <- learn_coding(study$recipe, study$variables, has_intercept)
   blocks <- term_columns(study$recipe, study$variables)
   study$recipe$term_of <- rep(seq_along(blocks), lengths(blocks))
