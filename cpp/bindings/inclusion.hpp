@@ -59,6 +59,8 @@ inline void bind_inclusion(py::module_& module) {
       .field("starts", &Inclusion::starts)
       .field("draws", &Inclusion::draws);
   def_released(module, "sample_supports", sample);
+  module.def("term_log_bayes_factors", term_log_bayes_factors);
+  module.def("log_inclusion_odds", log_inclusion_odds);
 }
 
 }  // namespace hsreg::bindings

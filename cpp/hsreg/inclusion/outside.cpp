@@ -87,7 +87,6 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
   }
   double size = 0;
   for (const double count : counts) size += count;
-  const ScaleLadder ladder(1, kInfinity);
   for (const Kind kind : {kPlain, kCurve}) {
     const Index first = kind == kPlain ? 0 : problem.n_plain;
     const Index count = kind == kPlain ? problem.n_plain : odds.size() - first;
@@ -95,16 +94,13 @@ Outside::Outside(const WorkingSet& set, const Problem& problem, const SupportPri
     const Index k = std::min<Index>(std::lround(own_size), prior.max_size() - 1);
     if (count == 0 || prior.log_chance(kind, k + 1) == -kInfinity) continue;
     // The prior odds of one more term of weight one, over the k + 1 that the urn divides by.
-    const double first_odds =
-        std::exp(prior.log_chance(kind, k + 1) - prior.log_chance(kind, k)) / real(k + 1);
+    const double first_odds = std::exp(prior.log_size_odds(kind, k)) / real(k + 1);
     const Array d = widths.segment(first, count), z = squares.segment(first, count);
     for (Index a = 0; a < kRungs; ++a) {
       // On the rungs that nothing has reached, the odds fall ninefold with each step.
       if (a > 3 && counts[a] == 0) continue;
-      const Array variance = 1 / (ladder.precision(a) * d.sqrt());
-      const Array own =
-          first_odds * weights.segment(first, count) *
-          exps(((z * variance / (1 + variance) - d * logs(1 + variance)) / 2).min(50.0));
+      const Array own = first_odds * weights.segment(first, count) *
+                        exps(log_bayes_factors_at_scale(z, d, a).min(50.0));
       // The geometric series needs small odds. A term that is likelier gets screened in.
       const double rate = std::min(own.min(0.05).sum(), 0.8);
       const double terms = (counts[a] + kTailChances[a]) * (own_size + 1) / (size + 1);

@@ -20,7 +20,7 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
   for (const Kind kind : {kPlain, kCurve}) {
     size_odds_[kind] = room_odds_;
     for (Index k = 0; k < plain_.size() && prior.log_chance(kind, k + 1) > -kInfinity; ++k)
-      size_odds_[kind][k] = std::exp(prior.log_chance(kind, k + 1) - prior.log_chance(kind, k));
+      size_odds_[kind][k] = std::exp(prior.log_size_odds(kind, k));
   }
   double fits = outside.chance_to_fit(0, prior.max_size());
   for (Index k = 1; k <= std::min(plain_.size(), prior.max_size()); ++k) {

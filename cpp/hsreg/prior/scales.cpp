@@ -1,5 +1,7 @@
 #include "hsreg/prior/scales.hpp"
 
+#include "hsreg/linalg/elementwise.hpp"
+
 namespace hsreg {
 namespace {
 
@@ -55,6 +57,29 @@ Indices likeliest_rungs(const std::vector<ByRung>& log_likelihoods, Indices star
       best = value, start = std::move(other);
   }
   return start;
+}
+
+Array log_bayes_factors_at_scale(const Array& squared_z, const Array& widths, Index scale_index) {
+  const Array variance = 1 / (ScaleLadder(1, kInfinity).precision(scale_index) * widths.sqrt());
+  return (squared_z * variance / (1 + variance) - widths * logs(1 + variance)) / 2;
+}
+
+Array term_log_bayes_factors(const Array& squared_z, const Indices& widths) {
+  require(squared_z.size() == length(widths), "each term needs a width");
+  Array real_widths(squared_z.size());
+  for (Index t = 0; t < length(widths); ++t) {
+    require(widths[t] > 0, "each term needs a column");
+    real_widths[t] = real(widths[t]);
+  }
+  // The sum is taken relative to each term's largest factor, so that it cannot overflow.
+  std::array<Array, kRungs> log_factors;
+  Array largest = Array::Constant(squared_z.size(), -kInfinity), sum = Array::Zero(largest.size());
+  for (Index a = 0; a < kRungs; ++a) {
+    log_factors[a] = log_bayes_factors_at_scale(squared_z, real_widths, a);
+    largest = largest.max(log_factors[a]);
+  }
+  for (Index a = 0; a < kRungs; ++a) sum += kTailChances[a] * exps(log_factors[a] - largest);
+  return largest + logs(sum);
 }
 
 }  // namespace hsreg

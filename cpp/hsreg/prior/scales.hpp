@@ -92,4 +92,12 @@ double log_chance_of(const Indices& rungs);
 // Rungs that are likeliest for some terms, given each term's log likelihood on every rung.
 Indices likeliest_rungs(const std::vector<ByRung>& log_likelihoods, Indices start);
 
+// The log Bayes factor of each term at one slab scale: docs/probabilities.md, equation (6).
+// `squared_z` holds the sum of each term's squared z-scores, and `widths` its number of columns.
+Array log_bayes_factors_at_scale(const Array& squared_z, const Array& widths, Index scale_index);
+
+// The log Bayes factor of each term, where equation (6) is averaged over the slab scales with their
+// tail probabilities.
+Array term_log_bayes_factors(const Array& squared_z, const Indices& widths);
+
 }  // namespace hsreg

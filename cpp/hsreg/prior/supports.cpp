@@ -110,6 +110,7 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
     // The search has one prior for both kinds, in which the curves together have a share of the
     // plain terms' weight.
     const double mean = kind == kPlain ? 1 : kCurvesInSearch * n_plain / n;
+    mean_weights_[kind] = mean;
     if (n > 0)
       weights_.segment(first, end - first) *= mean * n / weights_.segment(first, end - first).sum();
     std::vector<double> of_terms;
@@ -135,9 +136,32 @@ SupportPrior SupportPrior::holding(const Indices& columns) const {
   return out;
 }
 
+double SupportPrior::log_inclusion_odds(Index column, Kind kind, Index n_others) const {
+  const Index max_others = std::max<Index>(0, length(log_chances_[kind]) - 2);
+  const double weight = weights_[column] > 0 ? weights_[column] : mean_weights_[kind];
+  const double log_odds =
+      log_size_odds(kind, std::clamp<Index>(n_others, 0, max_others)) + std::log(weight);
+  // Where no term of this kind can enter, the column gets the odds of a problem's only term.
+  return std::isfinite(log_odds) ? log_odds : std::log(kUsualRatio);
+}
+
 double SupportPrior::log_rank(Index size, Index columns) const {
   if (size >= length(log_ranks_)) return -kInfinity;
   return log_ranks_[size] - real(size) * real(columns) / dof_;
+}
+
+Vector log_inclusion_odds(const Problem& problem, const Prior& prior, const Indices& columns,
+                          const Indices& n_others) {
+  require(columns.size() == n_others.size(), "each column needs a number of other terms");
+  Prior with_room = prior;
+  with_room.max_size = std::max<Index>(1, prior.max_size);
+  const SupportPrior supports(problem, with_room);
+  Vector out(length(columns));
+  for (Index c = 0; c < out.size(); ++c) {
+    require(columns[c] >= 0 && columns[c] < problem.cols(), "no such column");
+    out[c] = supports.log_inclusion_odds(columns[c], problem.kind(columns[c]), n_others[c]);
+  }
+  return out;
 }
 
 }  // namespace hsreg

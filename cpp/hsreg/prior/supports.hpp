@@ -35,6 +35,14 @@ class SupportPrior {
   double log_chance(Kind kind, Index size) const {
     return size < length(log_chances_[kind]) ? log_chances_[kind][size] : -kInfinity;
   }
+  // The log prior odds of one more term of this kind beside `size` others, less its log weight.
+  double log_size_odds(Kind kind, Index size) const {
+    return log_chance(kind, size + 1) - log_chance(kind, size);
+  }
+  // The log prior odds that this column's term is included beside `n_others` terms of its kind. The
+  // result is always finite: `n_others` is clamped below the cap on the size, and a column that is
+  // not usable gets the mean weight.
+  double log_inclusion_odds(Index column, Kind kind, Index n_others) const;
   // The search's milder log prior, for so many terms and columns.
   double log_rank(Index size, Index columns) const;
 
@@ -42,8 +50,14 @@ class SupportPrior {
   Index max_size_;
   double dof_;
   Array weights_;
+  double mean_weights_[kKinds];
   bool is_even_;
   std::vector<double> log_chances_[kKinds], log_ranks_;
 };
+
+// `SupportPrior::log_inclusion_odds` for each of the problem's `columns`, with one entry of
+// `n_others` for each.
+Vector log_inclusion_odds(const Problem& problem, const Prior& prior, const Indices& columns,
+                          const Indices& n_others);
 
 }  // namespace hsreg
