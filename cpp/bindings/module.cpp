@@ -1,5 +1,6 @@
 // The only file that compiles pybind11. It holds no arithmetic, so one copy serves both builds of
 // the core.
+#include "families.hpp"
 #include "inclusion.hpp"
 #include "modes.hpp"
 #include "paths.hpp"
@@ -10,6 +11,7 @@
 
 PYBIND11_MODULE(_core, module) {
   using namespace hsreg::bindings;
+  bind_family_interface(module);
   bind_families(module);
   bind_problem(module);
   bind_solvers(module);

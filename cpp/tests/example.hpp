@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hsreg/design/storages.hpp"
-#include "hsreg/family/exponential.hpp"
+#include "hsreg/family/gaussian.hpp"
 #include "hsreg/family/problem.hpp"
 #include "support.hpp"
 

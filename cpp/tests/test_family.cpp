@@ -1,7 +1,8 @@
+#include "hsreg/family/binomial.hpp"
 #include "hsreg/family/correlated.hpp"
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
-#include "hsreg/family/exponential.hpp"
+#include "hsreg/family/gaussian.hpp"
 #include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/student.hpp"
@@ -125,6 +126,25 @@ TEST_CASE("The loss of counts differs between shapes as the log-likelihood does"
   const Vector ones = Vector::Ones(4);
   CHECK(Counts(y, ones, 1 / size, false).loss(eta) - Counts(y, ones, 0, false).loss(eta) ==
         doctest::Approx(expected));
+}
+
+TEST_CASE("The Polya-Gamma form of the binomial family gives its loss") {
+  const Vector eta = normal_matrix(9, 1, 1), y = Random(2).uniforms(9).round();
+  const Binomial family(y, Random(3).uniforms(9));
+  const PolyaGammaForm form = family.polya_gamma_form().value();
+  double loss = -form.kappa.dot(eta);
+  for (Index i = 0; i < 9; ++i) loss += form.shape[i] * std::log(2 * std::cosh(eta[i] / 2));
+  CHECK(family.loss(eta) == doctest::Approx(loss));
+}
+
+TEST_CASE("A family has converged once each of its parameters is within its own tolerance") {
+  const Vector ones = Vector::Ones(4);
+  const Student student(ones, ones, 3, 1, 0.1);
+  CHECK(is_settled(student, Student(ones, ones, 3, 1.0005, 0.1)));
+  CHECK_FALSE(is_settled(student, Student(ones, ones, 3, 1.005, 0.1)));
+  CHECK_FALSE(is_settled(student, Student(ones, ones, 6, 1, 0.1), 30));
+  CHECK(is_settled(Counts(ones, ones, 1, true), Counts(ones, ones, 1.005, true)));
+  CHECK_FALSE(is_settled(Counts(ones, ones, 0, true), Counts(ones, ones, 0.005, true)));
 }
 
 }  // namespace hsreg::testing

@@ -10,6 +10,7 @@ build: str
 
 class Family:
     scale: float
+    parameters: dict[str, float]
     tail_df: float
     skew: float
     overdispersion: float

@@ -36,9 +36,8 @@ class Correlated final : public Family {
   bool has_doubtful_variance() const override;
   Spread spread() const override { return prior_.spread(); }
   double scale() const override { return base_->scale(); }
-  double tail_df() const override { return base_->tail_df(); }
-  double skew() const override { return base_->skew(); }
-  double overdispersion() const override { return base_->overdispersion(); }
+  std::vector<FamilyParameter> parameters() const override { return base_->parameters(); }
+  bool downweights_outliers() const override { return base_->downweights_outliers(); }
   bool is_quadratic() const override { return base_->is_quadratic(); }
   bool has_noise_scale() const override { return base_->has_noise_scale(); }
   Index outputs() const override { return base_->outputs(); }

@@ -19,7 +19,9 @@ class Counts final : public Family {
   Vector curvature_gradient(const Vector& eta, const Vector& v) const override;
   Vector information(const Vector& eta) const override;
   std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
-  double overdispersion() const override { return shape_; }
+  std::vector<FamilyParameter> parameters() const override {
+    return {{"overdispersion", shape_, 1e-2}};
+  }
 
  private:
   // Nats by which a negative binomial must beat the Poisson.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "hsreg/family/latent.hpp"
 
@@ -12,6 +13,19 @@ struct Spent {
   double count;  // of coefficients
   // Columns B with the fitted eta's covariance as B B', at unit noise.
   std::function<Matrix()> directions;
+};
+
+// One of a family's own parameters, such as a scale or a dispersion.
+struct FamilyParameter {
+  const char* name;  // Python reads the parameter by this name.
+  double value;
+  double tolerance;  // A relative change of at most this size counts as convergence.
+};
+
+// A likelihood whose row i is exp(kappa_i eta_i) / cosh(eta_i / 2)^shape_i. It is normal in eta
+// given a Polya-Gamma variable for each row (Polson, Scott and Windle 2013).
+struct PolyaGammaForm {
+  Vector shape, kappa;
 };
 
 class Family {
@@ -47,11 +61,8 @@ class Family {
   }
   // The unit of eta.
   virtual double scale() const { return 1; }
-  // The degrees of freedom of Student's t.
-  virtual double tail_df() const { return kInfinity; }
-  virtual double skew() const { return 1; }
-  // A count's variance is mean + overdispersion * mean^2.
-  virtual double overdispersion() const { return 0; }
+  // The family's own parameters. Every refitted copy of it lists them in the same order.
+  virtual std::vector<FamilyParameter> parameters() const { return {}; }
 
   // These are for rows that depend on each other.
   virtual bool is_correlated() const { return false; }
@@ -82,6 +93,10 @@ class Family {
   bool is_least_squares() const { return is_quadratic() && !has_doubtful_variance(); }
   // Whether a quadratic approximation should estimate its own noise.
   virtual bool has_noise_scale() const { return false; }
+  // Whether the loss is robust: a row's weight in the curvature falls as its residual grows.
+  virtual bool downweights_outliers() const { return false; }
+  // The likelihood in the form that Polya-Gamma augmentation needs, if it has that form.
+  virtual std::optional<PolyaGammaForm> polya_gamma_form() const { return {}; }
   // Linear predictors for each row. They lie one below another in eta.
   virtual Index outputs() const { return 1; }
   // Whether a constant added to eta changes nothing.
@@ -93,5 +108,9 @@ class Family {
 
   const Vector y, weights;
 };
+
+// Whether refitting has left a family's parameters as they were, within `slack` times the precision
+// that the evidence needs.
+bool is_settled(const Family& before, const Family& after, double slack = 1);
 
 }  // namespace hsreg

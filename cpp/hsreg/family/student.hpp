@@ -25,8 +25,10 @@ class Student final : public Family {
   std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
 
   double scale() const override { return scale_; }
-  double tail_df() const override { return shape_; }
-  double skew() const override { return skew_; }
+  std::vector<FamilyParameter> parameters() const override {
+    return {{"scale", scale_, 1e-3}, {"tail_df", shape_, 0}, {"skew", skew_, 0}};
+  }
+  bool downweights_outliers() const override { return true; }
   bool has_noise_scale() const override { return true; }
 
  private:

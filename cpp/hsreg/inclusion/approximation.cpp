@@ -25,7 +25,7 @@ bool GaussianApproximation::recentre(const Tally& tally) {
   Vector centre = problem_.eta(mean(tally, !family_->has_noise_scale()));
   // A t's residuals keep the share of the background that only fits their own noise: see
   // `Correction`. To keep it all would discount the rows, and so call for still more background.
-  if (background_ && family_->has_noise_scale() && !family_->is_quadratic()) {
+  if (background_ && family_->downweights_outliers()) {
     double leverage = 0;
     for (Index s = 1; s < tally.strengths.size(); ++s)
       leverage += tally.strengths[s] / tally.sweeps * posterior_->spread(s) / problem_.dof;

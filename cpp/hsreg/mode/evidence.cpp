@@ -139,21 +139,6 @@ class RungStep : public RidgeStep {
 
 }  // namespace
 
-bool is_settled(const Family& before, const Family& after, double slack) {
-  const auto is_near = [&](double a, double b, double tolerance) {
-    return std::abs(a - b) <= slack * tolerance * std::max(a, b);
-  };
-  const double unit = square(before.scale());
-  const Spread old = before.spread(), now = after.spread();
-  for (Index f = 0; f < old.variances.size(); ++f) {
-    if (!is_near(old.variances[f] / unit + 1e-3, now.variances[f] / unit + 1e-3, 1e-2))
-      return false;
-  }
-  return is_near(before.scale(), after.scale(), 1e-3) && after.tail_df() == before.tail_df() &&
-         is_near(before.overdispersion(), after.overdispersion(), 1e-2) &&
-         is_near(1 - old.carry, 1 - now.carry, 1e-2);
-}
-
 RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
                      const Fit& start, std::shared_ptr<const Family> family) {
   RungStep step(problem, evidence, start.columns);

@@ -65,10 +65,6 @@ struct RidgeFit {
   std::shared_ptr<const Family> family;  // tuned to the fit
 };
 
-// Whether tuning has left a family's parameters as they were, within `slack` times the precision
-// that the evidence needs.
-bool is_settled(const Family& before, const Family& after, double slack = 1);
-
 // `family` is the problem's, or a tuned form of it to start from. The start's columns must be
 // whole terms.
 RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,

@@ -224,7 +224,7 @@ std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
     }
   }
   // A t's quadratic overrates a term that fits outliers, so the search seldom tries to drop it.
-  if (!sure.empty() && near.family->has_noise_scale() && !near.family->is_quadratic())
+  if (!sure.empty() && near.family->downweights_outliers())
     ranking.add({sure}, near.fit, near.family);
   if (complies) return best_modes(length(found));
 

@@ -1,6 +1,5 @@
 #include "hsreg/sampler/regression.hpp"
 
-#include "hsreg/family/exponential.hpp"
 #include "hsreg/sampler/collapse.hpp"
 #include "hsreg/sampler/polya_gamma.hpp"
 #include "hsreg/sampler/rescale.hpp"
@@ -15,9 +14,10 @@ RegressionChain::RegressionChain(const Problem& problem, const SamplerModel& mod
       saturation_(problem, model.tau_factor),
       sweep_(problem, model_),
       swaps_(problem, model_),
+      polya_gamma_(problem.family->polya_gamma_form()),
       free_(start.free),
       eta_(problem.eta(start)) {
-  require(problem.family->is_quadratic() || dynamic_cast<const Binomial*>(problem.family.get()),
+  require(problem.family->is_quadratic() || polya_gamma_,
           "the sampler needs a Gaussian or binomial family");
   require(model.local != nullptr, "the sampler needs a prior");
   problem.checked(start);
@@ -76,10 +76,9 @@ void RegressionChain::rescale(bool warming_up) {
 void RegressionChain::augment() {
   Vector omega = Vector::Zero(eta_.size()), target = omega;
   for (Index i = 0; i < eta_.size(); ++i) {
-    if (problem_.weights()[i] == 0) continue;
-    omega[i] = draw_polya_gamma(problem_.weights()[i], eta_[i], random_);
-    target[i] =
-        problem_.weights()[i] * (problem_.family->y[i] - 0.5) / omega[i] - problem_.offset[i];
+    if (polya_gamma_->shape[i] == 0) continue;
+    omega[i] = draw_polya_gamma(polya_gamma_->shape[i], eta_[i], random_);
+    target[i] = polya_gamma_->kappa[i] / omega[i] - problem_.offset[i];
   }
   adopt(problem_.least_squares(omega, target));
 }

@@ -47,6 +47,7 @@ class RegressionChain {
   Saturation saturation_;
   Sweep sweep_;
   Swaps swaps_;
+  std::optional<PolyaGammaForm> polya_gamma_;
   std::optional<Quadratic> quadratic_;
   std::optional<Residual> residual_;
   SamplerState state_;

@@ -1,4 +1,4 @@
-#include "hsreg/family/exponential.hpp"
+#include "hsreg/family/binomial.hpp"
 
 namespace hsreg {
 

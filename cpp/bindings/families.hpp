@@ -1,0 +1,28 @@
+// The list of families. Each entry gives the name of the Python function that makes the family,
+// its class, and the types of its constructor's arguments.
+#pragma once
+
+#include "family.hpp"
+#include "hsreg/family/binomial.hpp"
+#include "hsreg/family/correlated.hpp"
+#include "hsreg/family/counts.hpp"
+#include "hsreg/family/cox.hpp"
+#include "hsreg/family/gaussian.hpp"
+#include "hsreg/family/matched.hpp"
+#include "hsreg/family/multinomial.hpp"
+#include "hsreg/family/student.hpp"
+
+namespace hsreg::bindings {
+
+inline void bind_families(py::module_& module) {
+  module.def("correlated", make_family<Correlated, std::shared_ptr<const Family>, Dependence>);
+  module.def("gaussian", make_family<Gaussian, Vector, Vector>);
+  module.def("binomial", make_family<Binomial, Vector, Vector>);
+  module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
+  module.def("student", make_family<Student, Vector, Vector, double, double, double, double>);
+  module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);
+  module.def("matched", make_family<Matched, Vector, Vector, Indices>);
+  module.def("cox", make_family<Cox, Vector, Vector, Vector, Vector, Indices, bool>);
+}
+
+}  // namespace hsreg::bindings

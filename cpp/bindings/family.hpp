@@ -1,0 +1,84 @@
+// The interface that all families share. families.hpp lists the families themselves.
+#pragma once
+
+#include "bindings.hpp"
+#include "hsreg/family/family.hpp"
+
+namespace hsreg::bindings {
+
+template <class Concrete, class... Arguments>
+std::shared_ptr<Family> make_family(Arguments... arguments) {
+  return std::make_shared<Concrete>(std::move(arguments)...);
+}
+
+inline const Vector& matching(const Family& family, const Vector& eta) {
+  require(eta.size() == family.y.size() * family.outputs(), "eta does not match the family");
+  return eta;
+}
+
+inline py::dict parameters_of(const Family& family) {
+  py::dict out;
+  for (const FamilyParameter& parameter : family.parameters())
+    out[parameter.name] = parameter.value;
+  return out;
+}
+
+// A getter for one of a family's parameters, which returns `fallback` where the family lacks it.
+inline auto parameter_or(const char* name, double fallback) {
+  return [=](const Family& family) { return parameters_of(family).attr("get")(name, fallback); };
+}
+
+inline void bind_family_interface(py::module_& module) {
+  py::class_<Family, std::shared_ptr<Family>>(module, "Family", py::module_local())
+      .def_property_readonly("scale", &Family::scale)
+      .def_property_readonly("parameters", parameters_of)
+      .def_property_readonly("tail_df", parameter_or("tail_df", kInfinity))
+      .def_property_readonly("skew", parameter_or("skew", 1))
+      .def_property_readonly("overdispersion", parameter_or("overdispersion", 0))
+      .def_property_readonly("variances", [](const Family& f) { return f.spread().variances; })
+      .def_property_readonly("carry", [](const Family& f) { return f.spread().carry; })
+      .def_property_readonly("is_correlated", &Family::is_correlated)
+      .def("around", &Family::around)
+      .def("group_effects",
+           [](const Family& family, const Vector& eta) {
+             return family.group_effects(matching(family, eta));
+           })
+      .def("random_scores",
+           [](const Family& family, const Vector& eta, Index count) {
+             Random random(1);
+             return family.random_scores(matching(family, eta), count, random);
+           })
+      .def("with_effects",
+           [](const Family& family, const Vector& eta) {
+             return family.with_effects(matching(family, eta));
+           })
+      .def("information",
+           [](const Family& family, const Vector& eta) {
+             return family.information(matching(family, eta));
+           })
+      .def("curvature",
+           [](const Family& family, const Vector& eta) {
+             return family.curvature(matching(family, eta)).weights;
+           })
+      .def("hessian_times",
+           [](const Family& family, const Vector& eta, Matrix v) {
+             const Curvature hessian = family.curvature(matching(family, eta));
+             require(v.rows() == eta.size(), "v does not match the family");
+             for (Index c = 0; c < v.cols(); ++c) v.col(c) = hessian.apply(v.col(c));
+             return v;
+           })
+      .def("loss", [](const Family& family,
+                      const Vector& eta) { return family.loss(matching(family, eta)); })
+      .def("score", [](const Family& family, const Vector& eta) {
+        return family.score(matching(family, eta));
+      });
+  Struct<Timeline>(module, "Timeline")
+      .field("previous", &Timeline::previous)
+      .field("gaps", &Timeline::gaps);
+  Struct<Dependence>(module, "Dependence")
+      .field("factors", &Dependence::factors)
+      .field("timeline", &Dependence::timeline)
+      .field("least_gain", &Dependence::least_gain);
+}
+
+}  // namespace hsreg::bindings
