@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import lzma
 import pickle
 import warnings
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import hsreg
+from release import studies
 from support import BAYESIAN, family_of, make_data, quick
 
 DATA = Path(__file__).parent / "data"
@@ -129,6 +131,8 @@ if __name__ == "__main__":
     }
     with (DATA / f"release-{hsreg.__version__}.pickle").open("xb") as file:
         pickle.dump(objects, file)
+    with lzma.open(DATA / f"studies-{hsreg.__version__}.pickle.xz", "xb") as file:
+        pickle.dump(studies.record(), file)
     entries = {**interface(), "fitted attributes": attributes}
     lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items()]
     with (DATA / f"release-{hsreg.__version__}.json").open("x") as file:

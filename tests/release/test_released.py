@@ -13,7 +13,9 @@ import hsreg
 import released
 from released import DATA, named_data
 
-RELEASES = {"0.1.0": 18, "0.2.0": 21, "0.3.0": 17}  # and how many fitted estimators each stored
+# The number of fitted estimators that each release stored.
+RELEASES = {"0.1.0": 18, "0.2.0": 21, "0.3.0": 17, "0.4.0": 17}
+BEFORE_PREDICT_INTERVAL = ["0.1.0", "0.2.0", "0.3.0"]
 RECORDS = {v: json.loads((DATA / f"release-{v}.json").read_text()) for v in RELEASES}
 ATTRIBUTES = [record.pop("fitted attributes") for record in RECORDS.values()]
 # Defaults that were changed on purpose; the released value keeps its meaning.
@@ -96,6 +98,7 @@ def own(stored):
     return [e["model"] for e in stored["fitted"] if "Horseshoe" in type(e["model"]).__name__]
 
 
+@pytest.mark.parametrize("stored", BEFORE_PREDICT_INTERVAL, indirect=True)
 def test_stored_fits_say_what_intervals_for_predictions_need(stored):
     untuned = [model for model in own(stored) if hasattr(model, "modes_")]
     assert untuned
