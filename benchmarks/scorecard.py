@@ -18,7 +18,7 @@ from scipy import stats
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "build" / "scorecard"
-LAST_RELEASE = "d32135f"
+LAST_RELEASE = "b3aaeff"
 KEYS = ["suite", "case", "draw"]
 # For each measure, the sign of a gain.
 GAINS = {
