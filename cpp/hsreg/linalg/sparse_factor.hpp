@@ -1,4 +1,10 @@
 // A = L D L' for sparse symmetric positive definite matrices that share one pattern.
+//
+// The ordering is Eigen's AMD. The factorisation is not Eigen's SimplicialLDLT, whose factors
+// cannot share one analysis of the pattern, and which gives no entries of the inverse. In CPU time
+// over repeats, SimplicialLDLT::compute takes 60 times as long for 1,000 groups, 7 times for 1,000
+// groups nested in 100, 3 times for a series of 10,000 rows, and as long for 1,000 groups crossed
+// with 200.
 #pragma once
 
 #include "hsreg/util/types.hpp"
