@@ -24,7 +24,7 @@ inline void bind_paths(py::module_& module) {
   Struct<PathPoints>(module, "PathPoints")
       .field("columns", &PathPoints::columns)
       .field("starts", &PathPoints::starts)
-      .field("coef", &PathPoints::coef)
+      .field("coef", &PathPoints::values)
       .field("free", &PathPoints::free)
       .field("unconverged", &PathPoints::unconverged)
       .field("twins", &PathPoints::twins)

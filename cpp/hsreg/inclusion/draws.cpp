@@ -57,11 +57,9 @@ CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
   const Index stride =
       is_corrected ? std::clamp<Index>(length(chains[0].records()) / 128, 1, 4) : 4;
   const auto keep = [&](const Draw& draw, Index strength, double sigma) {
-    if (length(out.starts) % stride == 0) predictor.add(draw, strength, sigma);
-    if (free) out.free.col(length(out.starts) - 1) = free->draw(draw, strength, sigma, random);
-    for (const Index i : draw.columns) out.columns.push_back(approximation.set().features()[i]);
-    out.values.insert(out.values.end(), draw.coef.data(), draw.coef.data() + draw.coef.size());
-    out.starts.push_back(length(out.columns));
+    if ((out.rows() + 1) % stride == 0) predictor.add(draw, strength, sigma);
+    if (free) out.free.col(out.rows()) = free->draw(draw, strength, sigma, random);
+    out.append(approximation.set().features_at(draw.columns), draw.coef);
   };
   for (const SupportChain& chain : chains) {
     const Index sweeps = length(chain.records());
@@ -90,7 +88,7 @@ CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
     }
   }
   out.predictor = predictor.finish(random);
-  out.free.conservativeResize(Eigen::NoChange, length(out.starts) - 1);
+  out.free.conservativeResize(Eigen::NoChange, out.rows());
   return out;
 }
 

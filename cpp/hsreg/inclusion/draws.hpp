@@ -5,10 +5,8 @@
 
 namespace hsreg {
 
-struct CoefficientDraws {
-  // Of the included terms, as compressed sparse rows.
-  Indices columns, starts{0};
-  std::vector<double> values;
+// Each sparse row is one draw of the included terms' coefficients.
+struct CoefficientDraws : SparseRows {
   Matrix free;  // a column for each draw; no rows unless they were asked for
   PredictorDraws predictor;
 };

@@ -15,9 +15,7 @@ PredictorSampler::PredictorSampler(const GaussianApproximation& approximation,
 }
 
 void PredictorSampler::add(const Draw& draw, Index strength, double sigma) {
-  for (const Index i : draw.columns) out_.columns.push_back(approximation_.set().features()[i]);
-  out_.values.insert(out_.values.end(), draw.coef.data(), draw.coef.data() + draw.coef.size());
-  out_.starts.push_back(length(out_.columns));
+  out_.append(approximation_.set().features_at(draw.columns), draw.coef);
   out_.noise_variance += square(sigma), ++count_;
   if (approximation_.background()) leave_rows_out(draw, strength, sigma);
 }
@@ -60,7 +58,7 @@ void PredictorSampler::draw_free(Random& random) {
     const Vector v = basis.col(c);
     for (auto& [j, own] : loadings) own[c] = problem_.columns.dot(j, v);
   }
-  out_.free.resize(basis.cols(), length(out_.starts) - 1);
+  out_.free.resize(basis.cols(), out_.rows());
   for (Index r = 0; r < out_.free.cols(); ++r) {
     Vector coordinates = std::sqrt(out_.noise_variance) * random.normals(basis.cols());
     for (Index i = out_.starts[r]; i < out_.starts[r + 1]; ++i)

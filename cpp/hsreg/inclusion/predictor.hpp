@@ -3,14 +3,12 @@
 #pragma once
 
 #include "hsreg/inclusion/approximation.hpp"
+#include "hsreg/util/sparse_rows.hpp"
 
 namespace hsreg {
 
 // It varies as these fits' predictions do, and by `other_variance` beside.
-struct PredictorDraws {
-  // As compressed sparse rows.
-  Indices columns, starts{0};
-  std::vector<double> values;
+struct PredictorDraws : SparseRows {
   Matrix free;  // a column for each draw
   double other_variance = 0, noise_variance = 0;
   double hidden_variance = 0;  // of tiny effects that the fit has counted as noise

@@ -224,9 +224,7 @@ PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSetti
   out.free.resize(length(points), problem.free.cols());
   for (Index i = 0; i < length(points); ++i) {
     const Fit& point = points[i].fit;
-    out.columns.insert(out.columns.end(), point.columns.begin(), point.columns.end());
-    out.coef.insert(out.coef.end(), point.coef.begin(), point.coef.end());
-    out.starts.push_back(length(out.columns));
+    out.append(point.columns, point.coef);
     out.free.row(i) = point.free;
     if (!points[i].converged) out.unconverged.push_back(i);
     if (i + steps >= length(points)) out.last.push_back(point);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "hsreg/mode/screening.hpp"
+#include "hsreg/util/sparse_rows.hpp"
 
 namespace hsreg {
 
@@ -23,9 +24,7 @@ struct PathSettings {
 };
 
 // The points of each level in turn, with their coefficients as compressed sparse rows.
-struct PathPoints {
-  Indices columns, starts{0};
-  std::vector<double> coef;
+struct PathPoints : SparseRows {
   Matrix free;  // a row for each point
   Indices unconverged;
   std::vector<Twin> twins;  // of all the columns used on their own
