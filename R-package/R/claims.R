@@ -18,29 +18,31 @@
 #' }
 #' @export
 claims <- function(fit, fdr = 0.1) {
-  claimed <- which(call_method(with_probabilities(fit), "select", fdr = fdr))
-  feature_rows(fit, claimed[order(-fit$probability[claimed])])
+  claimed <- which(call_method(require_probabilities(fit), "select", fdr = fdr))
+  feature_frame(fit, claimed[order(-fit$probability[claimed])])
 }
 
 #' @rdname claims
 #' @export
 credible_sets <- function(fit, level = 0.95) {
-  sets <- run_task("credible_sets", model = with_probabilities(fit)$model, level = level)
+  sets <- run_task("credible_sets", model = require_probabilities(fit)$model, level = level)
   members <- lapply(sets, function(set) set$indices + 1L)
-  of_sets <- function(name) rep(vapply(sets, `[[`, 0, name), lengths(members))
+  for_each_member <- function(name) rep(vapply(sets, `[[`, 0, name), lengths(members))
   data.frame(
-    set = rep(seq_along(sets), lengths(members)), feature_rows(fit, as.integer(unlist(members))),
-    coverage = of_sets("probability"), purity = of_sets("purity")
+    set = rep(seq_along(sets), lengths(members)), feature_frame(fit, as.integer(unlist(members))),
+    coverage = for_each_member("probability"), purity = for_each_member("purity")
   )
 }
 
-with_probabilities <- function(fit) {
+# Returns the fit, or stops if it has no inclusion probabilities.
+require_probabilities <- function(fit) {
   if (!inherits(fit, "hsreg_fit") || is.null(fit[["probability"]])) {
     stop("This needs probabilities. Fit with hsreg(), and probabilities = TRUE.", call. = FALSE)
   }
   fit
 }
 
-feature_rows <- function(fit, index) {
+# A data frame with the name, position and inclusion probability of the features at `index`.
+feature_frame <- function(fit, index) {
   data.frame(feature = fit$features[index], index, probability = unname(fit$probability[index]))
 }

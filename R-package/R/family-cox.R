@@ -53,7 +53,7 @@ cox_residuals <- function(fit, type) {
   formula <- y ~ offset(link) + strata(stratum)
   environment(formula) <- asNamespace("survival")
   null_model <- survival::coxph(formula, lapply(rows, take_rows, weights > 0),
-    weights = weights, ties = setting(fit, "ties"), robust = FALSE
+    weights = weights, ties = estimator_parameter(fit, "ties"), robust = FALSE
   )
   replace(rep(NA_real_, length(weights)), weights > 0, stats::residuals(null_model, type))
 }

@@ -1,4 +1,4 @@
-# From a matrix, a sparse matrix or a list of columns to the table that Python fits.
+# Converts a matrix, a sparse matrix or a list of columns to the table that Python fits.
 
 is_text <- function(column) is.factor(column) || is.character(column)
 
@@ -12,21 +12,22 @@ check_table <- function(x) {
   }
 }
 
-held_numbers <- function(name) {
+stop_was_numeric <- function(name) {
   stop(sprintf("Column %s held numbers in the fit. Convert it.", name), call. = FALSE)
 }
 
-# `text` names the columns that were factors in the fit.
-python_table <- function(x, text = NULL) {
+# The description of x from which Python builds its table of features. For new rows, `factor_names`
+# lists the columns that were factors in the fit.
+python_table <- function(x, factor_names = NULL) {
   if (is.list(x)) {
-    return(table_of_columns(x, text))
+    return(table_of_columns(x, factor_names))
   }
   if (methods::is(x, "sparseMatrix")) {
-    stored <- methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix")
-    stored <- methods::as(stored, "dMatrix")
+    csc <- methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix")
+    csc <- methods::as(csc, "dMatrix")
     numbers <- list(
-      r_type = "sparse", values = python_array(stored@x, TRUE), shape = python_array(stored@Dim),
-      rows = python_array(stored@i, TRUE), starts = python_array(stored@p, TRUE)
+      r_type = "sparse", values = python_array(csc@x, TRUE), shape = python_array(csc@Dim),
+      rows = python_array(csc@i, TRUE), starts = python_array(csc@p, TRUE)
     )
   } else {
     numbers <- python_array(as.matrix(x), TRUE)
@@ -34,6 +35,7 @@ python_table <- function(x, text = NULL) {
   list(r_type = "table", numbers = numbers, text = list(), names = python_text(feature_names(x)))
 }
 
+# The column names of x. A column without a name is called V1, V2 and so on, by its position.
 feature_names <- function(x) {
   names <- if (is.list(x)) names(x) else colnames(x)
   count <- if (is.list(x)) length(x) else ncol(x)
@@ -43,16 +45,17 @@ feature_names <- function(x) {
   names
 }
 
-# A column that is itself a matrix, as from poly() or a data frame of spectra, becomes several.
-single_columns <- function(columns) {
+# Splits each column that is itself a matrix, as from poly() or in a data frame of spectra, into
+# single columns.
+split_matrix_columns <- function(columns) {
   columns <- as.list(columns)
-  wide <- which(lengths(lapply(columns, dim)) == 2)
-  if (length(wide) == 0) {
+  matrices <- which(lengths(lapply(columns, dim)) == 2)
+  if (length(matrices) == 0) {
     return(columns)
   }
   parts <- lapply(seq_along(columns), function(j) columns[j])
-  parts[wide] <- lapply(wide, function(j) {
-    block <- as_numbers(columns[[j]])
+  parts[matrices] <- lapply(matrices, function(j) {
+    block <- decode_integer64(columns[[j]])
     labels <- if (is.null(colnames(block))) seq_len(ncol(block)) else colnames(block)
     labels <- if (ncol(block) > 1) paste0(names(columns)[j], labels) else names(columns)[j]
     stats::setNames(lapply(seq_len(ncol(block)), function(k) block[, k, drop = TRUE]), labels)
@@ -60,23 +63,25 @@ single_columns <- function(columns) {
   do.call(c, parts)
 }
 
-table_of_columns <- function(columns, text) {
+# The result of python_table() for a list of columns. The numeric and logical columns form one
+# matrix, and each factor is sent as its codes, with its zero-based position among the columns.
+table_of_columns <- function(columns, factor_names) {
   names <- feature_names(columns)
-  odd <- which(!vapply(columns, is.numeric, NA))
-  is_level <- names %in% text
-  for (j in odd) {
-    if (is_text(columns[[j]]) && !is.null(text) && !is_level[j]) held_numbers(names[j])
+  non_numeric <- which(!vapply(columns, is.numeric, NA))
+  is_factor <- names %in% factor_names
+  for (j in non_numeric) {
+    if (is_text(columns[[j]]) && !is.null(factor_names) && !is_factor[j]) stop_was_numeric(names[j])
     if (!is_text(columns[[j]]) && !is.logical(columns[[j]])) {
       stop(sprintf(
         "Column %s is of class %s. Convert it to numbers or a factor, or drop it.",
         names[j], class(columns[[j]])[1]
       ), call. = FALSE)
     }
-    is_level[j] <- is_level[j] || is_text(columns[[j]])
+    is_factor[j] <- is_factor[j] || is_text(columns[[j]])
   }
-  numbers <- as.double(unlist(columns[!is_level], use.names = FALSE))
-  dim(numbers) <- c(length(columns[[1]]), sum(!is_level))
-  factors <- lapply(which(is_level), function(j) {
+  numbers <- as.double(unlist(columns[!is_factor], use.names = FALSE))
+  dim(numbers) <- c(length(columns[[1]]), sum(!is_factor))
+  factors <- lapply(which(is_factor), function(j) {
     c(level_codes(columns[[j]]), place = j - 1L, is_declared = !is.character(columns[[j]]))
   })
   list(

@@ -38,7 +38,7 @@
 #' @param formula The same as a formula in `x`.
 #' @param subset The rows to fit, as in [lm()].
 #' @param na.action [na.omit()] or [na.exclude()], to drop the rows with `NA` in a variable that the
-#'   model uses. With `missing = "impute"`, gaps in the features are filled instead.
+#'   model uses. With `missing = "impute"`, missing values of features are filled instead.
 #' @param nfolds,foldid The number of folds, or a fold for each row.
 #' @param size The number of terms. By default, that at which more stop helping.
 #' @return A list of the function's own class. It has `coefficients`, `support` (the features of the
@@ -58,7 +58,7 @@
 hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                   strata = NULL, order = NULL, data = NULL, formula = NULL, subset = NULL,
                   na.action = NULL) {
-  fit_by("hsreg", match.call(), environment(), parent.frame(), list(...))
+  fit_model("hsreg", match.call(), environment(), parent.frame(), list(...))
 }
 
 #' @rdname hsreg
@@ -67,14 +67,14 @@ cv.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, 
                      strata = NULL, nfolds = 10, foldid = NULL, data = NULL, formula = NULL,
                      subset = NULL, na.action = NULL) {
   parameters <- utils::modifyList(list(cv = nfolds), list(...))
-  fit_by("cv.hsreg", match.call(), environment(), parent.frame(), parameters)
+  fit_model("cv.hsreg", match.call(), environment(), parent.frame(), parameters)
 }
 
 #' @rdname hsreg
 #' @export
 bayes.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL,
                         ..., data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
-  fit_by("bayes.hsreg", match.call(), environment(), parent.frame(), list(...))
+  fit_model("bayes.hsreg", match.call(), environment(), parent.frame(), list(...))
 }
 
 #' @rdname hsreg
@@ -82,40 +82,46 @@ bayes.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NUL
 submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                      strata = NULL, order = NULL, size = NULL, nfolds = NULL, foldid = NULL,
                      data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
-  own <- dictionary(list(size = size, cv = nfolds))
-  fit_by("submodel", match.call(), environment(), parent.frame(), c(own, list(...)))
+  parameters <- c(drop_nulls(list(size = size, cv = nfolds)), list(...))
+  fit_model("submodel", match.call(), environment(), parent.frame(), parameters)
 }
 
-# `given` is the frame of one of the functions above, and `caller` that of whatever called it.
-fit_by <- function(way, call, given, caller, parameters) {
-  study <- read_study(given, caller, identical(parameters[["missing"]], "impute"))
-  check_random(way, study$recipe)
+# Does the work of hsreg(), cv.hsreg(), bayes.hsreg() and submodel(). `fitter` is the name of that
+# function, `call_env` is the environment that holds its arguments, and `caller` is the environment
+# from which it was called. `parameters` are for the Python estimator.
+fit_model <- function(fitter, call, call_env, caller, parameters) {
+  study <- read_study(call_env, caller, identical(parameters[["missing"]], "impute"))
+  check_random_intercepts(fitter, study$recipe)
   family <- family_of(study)
   if (identical(study$recipe$has_intercept, FALSE) && family$has_intercept) {
     parameters$intercept <- FALSE
   }
   response <- family$read_response(study$y, study$per_row$weights)
-  result <- with_rows_explained(study$is_renumbered, fit_study(way, study, response, parameters))
-  fit <- as_fit(result, way, study)
-  fit$call <- if (is.null(study$recipe)) call else formula_call(call, given)
-  with_rows(fit, study, response)
+  result <- with_row_number_hint(
+    study$is_renumbered, fit_study(fitter, study, response, parameters)
+  )
+  fit <- as_fit(result, fitter, study)
+  fit$call <- if (is.null(study$recipe)) call else formula_call(call, call_env)
+  add_fitted_values(fit, study, response)
 }
 
-fit_study <- function(way, study, response, parameters) {
+# Sends a study to Python, and returns the list of results. With counts of trials, every row is sent
+# twice: see read_trials().
+fit_study <- function(fitter, study, response, parameters) {
   x <- study$x
   per_row <- study$per_row
   has_trials <- !is.null(response$counts)
   if (has_trials) {
-    twice <- rep(seq_along(response$trials), 2)
-    x <- if (is.list(x)) lapply(x, take_rows, twice) else take_rows(x, twice)
-    per_row <- lapply(per_row, take_rows, twice)
+    doubled_rows <- rep(seq_along(response$trials), 2)
+    x <- if (is.list(x)) lapply(x, take_rows, doubled_rows) else take_rows(x, doubled_rows)
+    per_row <- lapply(per_row, take_rows, doubled_rows)
     per_row$weights <- response$counts
   }
   if (!is.null(per_row$foldid)) parameters$cv <- unname(per_row$foldid)
   inputs <- python_columns(per_row[names(per_row) != "foldid"])
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
   run_task("fit",
-    way = way, family = study$family,
+    way = fitter, family = study$family,
     parameters = python_parameters(parameters, length(feature_names(x))),
     inputs = c(list(X = python_table(x), y = response$y, entry = response$entry), inputs),
     classes = response$classes, is_ordered = response$is_ordered, has_trials = has_trials,
@@ -123,9 +129,11 @@ fit_study <- function(way, study, response, parameters) {
   )
 }
 
-# Python numbers the rows that it is given.
-with_rows_explained <- function(is_renumbered, expression) {
-  explain <- function(condition) {
+# Evaluates `expression`, and adds a hint to any message from Python that cites a row's number.
+# Python counts only the rows that it is given, so its numbers differ from the user's if `subset` or
+# `na.action` has dropped or reordered rows.
+with_row_number_hint <- function(is_renumbered, expression) {
+  add_hint <- function(condition) {
     if (is_renumbered && grepl("\\b[Rr]ows? \\(?[0-9]", condition$message)) {
       condition$message <- paste(condition$message, "Only the rows that are fitted are counted.")
       if (inherits(condition, "error")) stop(condition)
@@ -133,20 +141,21 @@ with_rows_explained <- function(is_renumbered, expression) {
       invokeRestart("muffleWarning")
     }
   }
-  withCallingHandlers(expression, hsreg_error = explain, hsreg_warning = explain)
+  withCallingHandlers(expression, hsreg_error = add_hint, hsreg_warning = add_hint)
 }
 
-# update() looks for the formula and the data under those names.
-formula_call <- function(call, given) {
-  formula <- if (is.null(given$formula)) given$x else given$formula
-  data <- as_written(data_argument(given), given)
-  rest <- as.list(call)[-1]
-  rest <- rest[!names(rest) %in% c("x", "y", "formula", "data")]
-  as.call(c(call[[1]], dictionary(list(formula = formula, data = data)), rest))
+# The call of a fit, with the formula and the data as arguments named `formula` and `data`, which is
+# where update() looks for them.
+formula_call <- function(call, call_env) {
+  formula <- if (is.null(call_env$formula)) call_env$x else call_env$formula
+  data <- argument_expression(data_argument(call_env), call_env)
+  other_arguments <- as.list(call)[-1]
+  other_arguments <- other_arguments[!names(other_arguments) %in% c("x", "y", "formula", "data")]
+  as.call(c(call[[1]], drop_nulls(list(formula = formula, data = data)), other_arguments))
 }
 
-# What fitted() and residuals() need, under glm's names.
-with_rows <- function(fit, study, response) {
+# Adds the components that fitted() and residuals() need, under the names that glm() gives them.
+add_fitted_values <- function(fit, study, response) {
   link <- take_rows(fit$linear.predictors, seq_len(NROW(study$y)))
   fit$linear.predictors <- with_names(link, study$row_names, fit$classes)
   fit$fitted.values <- from_link(fit, family_of(fit)$fitted_type, fit$linear.predictors)
@@ -157,7 +166,8 @@ with_rows <- function(fit, study, response) {
   fit
 }
 
-as_fit <- function(result, way, study) {
+# Turns Python's results into a fit, with named coefficients and positions that count from one.
+as_fit <- function(result, fitter, study) {
   has_intercept <- family_of(study)$has_intercept
   features <- feature_names(study$x)
   coefficients <- rbind(if (has_intercept) result$intercept, result$coef)
@@ -170,15 +180,15 @@ as_fit <- function(result, way, study) {
   }
   if (!is.null(fit$lfsr)) names(fit$lfsr) <- result$coef_names
   fit$support <- stats::setNames(which(fit$support), features[fit$support])
-  if (way == "submodel") fit$order <- stats::setNames(fit$order + 1L, features[fit$order + 1L])
+  if (fitter == "submodel") fit$order <- stats::setNames(fit$order + 1L, features[fit$order + 1L])
   if (!is.null(fit$diagnostics$probability_error)) {
     names(fit$diagnostics$probability_error) <- features
   }
-  if (!is.null(fit$group_effects)) fit$group_effects <- group_frames(fit$group_effects)
+  if (!is.null(fit$group_effects)) fit$group_effects <- group_effect_frames(fit$group_effects)
   fit$table <- as.data.frame(fit$table, optional = TRUE)
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
   fit[c("family", "features", "factors")] <- list(study$family, features, factors)
   fit$has_names <- !is.null(if (is.list(study$x)) names(study$x) else colnames(study$x))
   fit$recipe <- study$recipe
-  structure(fit, class = c(way, "hsreg_fit"))
+  structure(fit, class = c(fitter, "hsreg_fit"))
 }

@@ -1,50 +1,74 @@
-# From a formula to its recipe: which terms it has, and what it says of the rows. terms() decides
-# both. It fails on some thousands of variables, so a run of plain columns reaches it as one name.
+# Parses a formula into a recipe, which is all that is needed to build the features from data.
+#
+# terms() decides which terms the formula has, but it fails on some thousands of variables. So each
+# run of consecutive plain columns reaches it as one placeholder name. A column is plain if the
+# formula only ever adds or subtracts it, so that no other term depends on it.
+#
+# A saved fit holds its recipe, so these fields must keep their names:
+#   labels         The label of every feature term, in the order that lm() gives them.
+#   is_plain       For each label, whether it is a plain column.
+#   terms          A terms object for the labels that are not plain, or NULL if there are none.
+#   special        The expressions inside offset(), strata() and cluster(), by the argument that
+#                  each stands for.
+#   random         For each random intercept, the variables that define its groups.
+#   has_intercept  FALSE if the formula removes the intercept.
+#   environment    The formula's environment.
+#   formula        The formula, with its dot expanded unless that has too many columns.
+#   from_data      The variables that the fit found in its data, and not in the environment.
+# read_study() adds these:
+#   arguments      The expressions passed as `offset` and `strata`, to evaluate in new rows.
+#   is_coded       For each label, whether model.matrix() makes its columns.
+#   coding         The levels and contrasts of each factor in the coded terms.
+#   baseline       Without an intercept, the label of the factor whose levels take its place.
+#   term_of        For each feature, the position of its term among the labels.
 
 operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(")
 
-# Functions that describe the rows, and the argument that each stands for. terms() would hide an
-# offset that is subtracted or in a product, so it gets them under another name.
+# The functions in a formula that describe the rows and are not features, with the argument that
+# each stands for. offset() is renamed .offset() before terms() sees it, since terms() would hide an
+# offset that is subtracted or in an interaction. A term (1 | g) becomes .random(g).
 specials <- c(.offset = "offset", strata = "strata", cluster = "groups", .random = "random")
 
-# Terms of other packages, which would pass for features, and what to write instead.
-foreign_terms <- c(
+# Patterns for other packages' special terms, which would otherwise be mistaken for features. Each
+# value is the advice that its error gives.
+unsupported_terms <- c(
   "^(frailty(\\..+)?|Error)$" = "Give a random intercept as (1 | g).",
   "^(pspline|s|te|ti)$" = "For a curve, name its variable in curves, or use splines::ns().",
   "^ridge$" = "Name its variables as terms, which are penalized already.",
   "^tt$" = "Split the follow-up with survSplit(), and use Surv(start, stop, event)."
 )
 
-# update.formula() and deparse() are too slow for a dot of more columns than this.
-most_spelled_out <- 1000
+# A dot for more columns than this is not expanded, since update.formula() and deparse() would be
+# too slow.
+max_expanded_columns <- 1000
 
-# `reserved` has the columns that arguments have taken, which `.` leaves out. In the recipe,
-# `labels` has every term in lm's order, and `terms` those that are not `is_plain`.
+# Returns the recipe of a formula. `reserved` names the columns that other arguments use, such as
+# the weights, which a dot leaves out.
 read_formula <- function(formula, data, reserved) {
   if (length(formula) != 3) stop("The formula needs a response, as in y ~ .", call. = FALSE)
   dot <- dot_columns(formula, data, reserved)
-  folded <- fold_plain_columns(formula[[3]], dot)
-  terms <- stats::terms(stats::as.formula(call("~", folded$side), environment(formula)))
+  collapsed <- collapse_plain_columns(formula[[3]], dot)
+  terms <- stats::terms(stats::as.formula(call("~", collapsed$side), environment(formula)))
   variables <- as.list(attr(terms, "variables"))[-1]
   named <- vapply(Filter(is.name, variables), as.character, "")
-  for (name in setdiff(c(folded$subtracted, named), c(names(data), names(folded$runs)))) {
-    column_named(name, data, environment(formula))
+  for (name in setdiff(c(collapsed$subtracted, named), c(names(data), names(collapsed$runs)))) {
+    find_column(name, data, environment(formula))
   }
   special <- special_terms(terms)
   labels <- term_labels(terms)
-  is_run <- labels %in% names(folded$runs)
+  is_run <- labels %in% names(collapsed$runs)
   in_order <- as.list(labels)
-  in_order[is_run] <- folded$runs[labels[is_run]]
+  in_order[is_run] <- collapsed$runs[labels[is_run]]
   in_order[special$is_term] <- list(NULL)
   recipe <- list(
     labels = unlist(in_order), is_plain = rep(is_run, lengths(in_order)),
-    terms = keep_terms(terms, !is_run & !special$is_term), special = special$parts,
+    terms = subset_terms(terms, !is_run & !special$is_term), special = special$parts,
     random = special$random,
     has_intercept = attr(terms, "intercept") == 1, environment = environment(formula),
-    formula = spelled_out(formula, dot)
+    formula = expand_dot(formula, dot)
   )
   check_labels(recipe$labels, formula[[2]])
-  used <- c(recipe$labels[recipe$is_plain], all.vars(folded$side))
+  used <- c(recipe$labels[recipe$is_plain], all.vars(collapsed$side))
   c(recipe, list(from_data = intersect(used, names(data))))
 }
 
@@ -59,11 +83,14 @@ check_labels <- function(labels, response) {
   }
 }
 
-function_of <- function(term) {
+# The name of the function that a call applies, without any package. It is "" for anything but a
+# call.
+call_name <- function(term) {
   if (is.call(term)) sub("^.*::", "", deparse(term[[1]])[1]) else ""
 }
 
-# The operands of a sum, and whether each is added. A loop, since a sum may be too deep to recurse.
+# Splits a sum such as a + b - c into its `terms`, and whether each `is_added`. It uses a loop,
+# since a sum of thousands of columns is nested too deeply for recursion.
 summands <- function(sum) {
   terms <- list()
   is_added <- logical()
@@ -72,37 +99,39 @@ summands <- function(sum) {
     is_added[length(terms)] <- identical(sum[[1]], quote(`+`))
     sum <- sum[[2]]
   }
-  is_negated <- function_of(sum) == "-"
+  is_negated <- call_name(sum) == "-"
   list(
     terms = c(list(if (is_negated) sum[[2]] else sum), rev(terms)),
     is_added = c(!is_negated, rev(is_added))
   )
 }
 
+# Joins expressions into one sum. It is the inverse of summands().
 sum_of <- function(terms, is_added = rep(TRUE, length(terms))) {
   sum <- if (is_added[1]) terms[[1]] else call("-", terms[[1]])
   for (k in seq_along(terms)[-1]) sum <- call(if (is_added[k]) "+" else "-", sum, terms[[k]])
   sum
 }
 
-# Replaces each of the variables that a formula's operators join.
+# Applies `rewrite` to each variable on one side of a formula, and keeps the operators between them.
 map_variables <- function(side, rewrite) {
   parts <- summands(side)
   terms <- lapply(parts$terms, function(term) {
-    if (!function_of(term) %in% operators) {
+    if (!call_name(term) %in% operators) {
       return(rewrite(term))
     }
-    operands <- if (function_of(term) == "^") 2 else seq_along(term)[-1]
+    operands <- if (call_name(term) == "^") 2 else seq_along(term)[-1]
     for (k in operands) term[[k]] <- map_variables(term[[k]], rewrite)
     term
   })
   sum_of(terms, parts$is_added)
 }
 
-with_dot_as <- function(side, replacement) {
+substitute_dot <- function(side, replacement) {
   map_variables(side, function(term) if (identical(term, quote(.))) replacement else term)
 }
 
+# Refuses a term that cannot be fitted, and renames offsets and random intercepts as in `specials`.
 checked_variable <- function(variable) {
   if (!is.call(variable)) {
     return(variable)
@@ -110,24 +139,24 @@ checked_variable <- function(variable) {
   if (is_bar(variable)) {
     return(random_term(variable))
   }
-  is_foreign <- vapply(names(foreign_terms), grepl, NA, function_of(variable))
-  if (any(is_foreign)) {
+  is_unsupported <- vapply(names(unsupported_terms), grepl, NA, call_name(variable))
+  if (any(is_unsupported)) {
     stop(sprintf(
-      "hsreg cannot fit the term %s. %s", deparse1(variable), foreign_terms[is_foreign]
+      "hsreg cannot fit the term %s. %s", deparse1(variable), unsupported_terms[is_unsupported]
     ), call. = FALSE)
   }
-  if (function_of(variable) == "offset") variable[[1]] <- quote(.offset)
+  if (call_name(variable) == "offset") variable[[1]] <- quote(.offset)
   variable
 }
 
-# What `.` stands for, or NULL if the formula has none.
+# The columns that the formula's dot stands for, as a list of symbols, or NULL if it has no dot.
 dot_columns <- function(formula, data, reserved) {
   has_dot <- FALSE
   map_variables(formula[[3]], function(variable) {
     has_dot <<- has_dot || identical(variable, quote(.))
     if (is_bar(variable)) reserved <<- c(reserved, all.vars(variable[[3]]))
-    if (function_of(checked_variable(variable)) %in% names(specials)) {
-      reserved <<- c(reserved, unlist(lapply(as.list(variable)[-1], columns_taken)))
+    if (call_name(checked_variable(variable)) %in% names(specials)) {
+      reserved <<- c(reserved, unlist(lapply(as.list(variable)[-1], reserved_columns)))
     }
     variable
   })
@@ -141,15 +170,18 @@ dot_columns <- function(formula, data, reserved) {
   lapply(columns, as.name)
 }
 
-spelled_out <- function(formula, dot) {
-  if (length(dot) %in% seq_len(most_spelled_out)) {
-    formula[[3]] <- with_dot_as(formula[[3]], sum_of(dot))
+# The formula with its dot replaced by the sum of the columns `dot`, unless those are too many.
+expand_dot <- function(formula, dot) {
+  if (length(dot) %in% seq_len(max_expanded_columns)) {
+    formula[[3]] <- substitute_dot(formula[[3]], sum_of(dot))
   }
   stats::as.formula(call("~", formula[[2]], formula[[3]]), environment(formula))
 }
 
-# A column is plain if the formula only ever adds or subtracts it, so no other term depends on it.
-fold_plain_columns <- function(side, dot) {
+# Replaces each run of consecutive plain columns on a formula's right side by one placeholder.
+# Returns the new `side`, the columns of the `runs` by placeholder, and the plain columns that are
+# `subtracted`.
+collapse_plain_columns <- function(side, dot) {
   parts <- summands(side)
   operands <- lapply(parts$terms, function(term) {
     if (identical(term, quote(.))) {
@@ -158,33 +190,35 @@ fold_plain_columns <- function(side, dot) {
     if (!is.call(term)) {
       return(list(term))
     }
-    list(map_variables(with_dot_as(term, sum_of(dot)), checked_variable))
+    list(map_variables(substitute_dot(term, sum_of(dot)), checked_variable))
   })
   terms <- do.call(c, operands)
   is_added <- rep(parts$is_added, lengths(operands))
   names <- vapply(terms, function(term) if (is.name(term)) as.character(term) else "", "")
   is_plain <- nzchar(names) & !names %in% unlist(lapply(terms[!nzchar(names)], all.vars))
-  minuses <- rev(which(is_plain & !is_added))
-  last_minus <- minuses[match(names, names[minuses])]
-  kept <- which(is_plain & (is.na(last_minus) | seq_along(names) > last_minus))
+  # As in terms(), a column is kept only if it is added after the last time that it is subtracted.
+  subtracted <- rev(which(is_plain & !is_added))
+  last_subtracted <- subtracted[match(names, names[subtracted])]
+  kept <- which(is_plain & (is.na(last_subtracted) | seq_along(names) > last_subtracted))
   kept <- kept[!duplicated(names[kept])]
   run <- cumsum(!is_plain)[kept]
   runs <- split(names[kept], run)
   names(runs) <- sprintf("plain columns %s", names(runs))
-  firsts <- kept[!duplicated(run)]
-  terms[firsts] <- lapply(names(runs), as.name)
-  places <- sort(c(firsts, which(!is_plain)))
+  run_starts <- kept[!duplicated(run)]
+  terms[run_starts] <- lapply(names(runs), as.name)
+  positions <- sort(c(run_starts, which(!is_plain)))
   list(
-    side = sum_of(c(1, terms[places]), c(TRUE, is_added[places])), runs = runs,
-    subtracted = names[minuses]
+    side = sum_of(c(1, terms[positions]), c(TRUE, is_added[positions])), runs = runs,
+    subtracted = names[subtracted]
   )
 }
 
-# Which terms describe the rows, and their expressions by the argument that they stand for.
+# Finds the terms that are `specials`. Returns their expressions by argument (`parts`), the factors
+# of the `random` intercepts, and for each term whether it is special (`is_term`).
 special_terms <- function(terms) {
   variables <- as.list(attr(terms, "variables"))[-1]
-  roles <- specials[vapply(variables, function_of, "")]
-  uses <- term_pattern(terms) > 0
+  roles <- specials[vapply(variables, call_name, "")]
+  uses <- factors_matrix(terms) > 0
   parts <- list()
   for (k in which(!is.na(roles))) {
     check_special(variables[[k]], attr(terms, "order")[uses[k, ]])
@@ -200,14 +234,15 @@ special_terms <- function(terms) {
   )
 }
 
-# `orders` are those of the terms that it is in.
+# Stops unless a special term is simply added to the formula, with arguments that hsreg supports.
+# `orders` has the interaction order of each term that contains it.
 check_special <- function(variable, orders) {
   written <- sub("^\\.offset", "offset", deparse1(variable))
   written <- sub("^\\.random\\(", "(1 | ", written)
   if (!identical(orders, 1L)) {
     stop(sprintf(
       "%s can only be added to a formula, not subtracted or in an interaction.%s", written,
-      if (function_of(variable) == "strata") {
+      if (call_name(variable) == "strata") {
         " For a slope in each stratum, write x + x:g + strata(g)."
       } else {
         ""
@@ -216,7 +251,7 @@ check_special <- function(variable, orders) {
   }
   has_options <- any(names(variable) %in% c("na.group", "shortlabel", "sep"))
   is_single <- length(variable) == 2
-  if (has_options || !(is_single || (function_of(variable) == "strata" && length(variable) > 2))) {
+  if (has_options || !(is_single || (call_name(variable) == "strata" && length(variable) > 2))) {
     stop(sprintf(
       "hsreg cannot fit %s. Give it one variable, or several for strata(), and no options.", written
     ), call. = FALSE)

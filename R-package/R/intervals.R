@@ -1,12 +1,14 @@
-# predict() with an interval.
+# The part of predict() that gives confidence and prediction intervals.
 
-with_interval <- function(fit, newdata, type, per_row, interval, level) {
+# Returns a matrix of shape (row, 3) with the columns fit, lwr and upr. With more than two classes
+# it returns an array of shape (row, class, 3).
+predict_intervals <- function(fit, newdata, type, per_row, interval, level) {
   check_interval(fit, newdata, type, interval)
-  rows <- new_rows(fit, newdata, per_row, "offset")
+  rows <- read_new_rows(fit, newdata, per_row, "offset")
   width <- max(ncol(fit$coefficients), 1)
   of <- if (interval == "prediction") "observation" else "mean"
-  bounds <- for_complete_rows(fit, rows, "interval", 2 * width, level = level, of = of)
-  link <- for_complete_rows(fit, rows, "linear_predictor", ncol(fit$coefficients))
+  bounds <- predict_complete_rows(fit, rows, "interval", 2 * width, level = level, of = of)
+  link <- predict_complete_rows(fit, rows, "linear_predictor", ncol(fit$coefficients))
   if (type == "link") bounds <- family_of(fit)$link(bounds)
   values <- c(from_link(fit, type, link), bounds)
   parts <- c("fit", "lwr", "upr")

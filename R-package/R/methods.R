@@ -41,7 +41,7 @@ summary.hsreg_fit <- function(object, ...) {
 #' @export
 print.summary.hsreg_fit <- function(x, ...) {
   writeLines(x$text)
-  # The text of the others is this table already.
+  # For a fit without probabilities, the text already shows this table.
   if (x$has_claims && nrow(x$table) > 0) {
     writeLines("\nThe best sparse model:")
     print(x$table, digits = 4, row.names = FALSE)
@@ -52,11 +52,13 @@ print.summary.hsreg_fit <- function(x, ...) {
 #' @rdname hsreg_methods
 #' @export
 coef.hsreg_fit <- function(object, s = NULL, ...) {
-  if (!identical(names(list(...)), "complete")) chkDots(...) # stats passes that to any model
+  # Functions in stats pass `complete` to the coef() method of any model, so it gets no warning.
+  if (!identical(names(list(...)), "complete")) chkDots(...)
   check_rule(object, s)
   object$coefficients
 }
 
+# Checks glmnet's argument `s`, which may only name the point on the path that the fit's rule chose.
 check_rule <- function(fit, s) {
   if (is.null(s)) {
     return()
@@ -64,7 +66,7 @@ check_rule <- function(fit, s) {
   if (!inherits(fit, "cv.hsreg")) {
     stop("Only cv.hsreg() has a path, and its rule chooses the point. Leave s out.", call. = FALSE)
   }
-  rule <- setting(fit, "rule")
+  rule <- estimator_parameter(fit, "rule")
   if (!identical(s, paste0("lambda.", rule))) {
     stop(sprintf(
       "This fit holds only the point of rule = \"%s\". For the other, fit with rule = \"%s\".",
@@ -95,7 +97,8 @@ confint.hsreg_fit <- function(object, parm, level = 0.95, ...) {
   by_class[parm, , , drop = FALSE]
 }
 
-# Only the sampler draws the intercept.
+# The intercept's row in confint(). Only bayes.hsreg() samples the intercept, so the bounds are NA
+# for other fits. The result is NULL if the family has no intercept.
 intercept_interval <- function(fit, level) {
   if (inherits(fit, "bayes.hsreg")) {
     draws <- run_task("draws", model = fit$model, names = list("intercept"))
@@ -106,16 +109,17 @@ intercept_interval <- function(fit, level) {
 }
 
 #' @rdname hsreg_methods
-#' @exportS3Method posterior::as_draws
+#' @method as_draws bayes.hsreg
+#' @exportS3Method posterior::as_draws bayes.hsreg
 as_draws.bayes.hsreg <- function(x, ...) { # nolint: object_name_linter. It is an S3 method.
   parameters <- c("intercept", "sigma", "tau")
   draws <- run_task("draws", model = x$model, names = as.list(c("coef", parameters)))
   others <- intersect(parameters, names(draws))
   features <- if (!is.null(draws$coef)) names(x$coefficients)[-1]
-  is_taken <- features %in% c(parameters, ".chain", ".iteration", ".draw", ".log_weight")
-  features[is_taken] <- paste0("b_", features[is_taken])
+  is_reserved <- features %in% c(parameters, ".chain", ".iteration", ".draw", ".log_weight")
+  features[is_reserved] <- paste0("b_", features[is_reserved])
   names <- c(features, others)
-  # From (chain, draw, variable) to posterior's (draw, chain, variable).
+  # Python's axes are (chain, draw, variable), and the posterior package's (draw, chain, variable).
   values <- unlist(draws[c("coef", others)], use.names = FALSE)
   values <- aperm(array(values, c(dim(draws$tau), length(names))), c(2, 1, 3))
   dimnames(values) <- list(NULL, NULL, make.unique(names))

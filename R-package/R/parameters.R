@@ -1,20 +1,26 @@
-# The arguments in `...`, as the Python estimators' parameters.
+# Converts the arguments in `...` to parameters of the Python estimators.
 
-python_parameters <- function(given, n_features) {
-  if (length(given) > 0 && (is.null(names(given)) || !all(nzchar(names(given))))) {
+# Renames and converts the parameters for Python. The default seed is drawn from R's generator, so
+# that set.seed() fixes a fit.
+python_parameters <- function(parameters, n_features) {
+  if (length(parameters) > 0 && (is.null(names(parameters)) || !all(nzchar(names(parameters))))) {
     stop("Name every argument after `groups`.", call. = FALSE)
   }
-  given <- lapply(dictionary(given), as_numbers)
-  names(given) <- sub("^intercept$", "fit_intercept", chartr(".", "_", names(given)))
-  if (is.null(given$random_state)) given$random_state <- sample.int(.Machine$integer.max, 1)
-  lists_columns <- names(given) %in% c("unpenalized", "exposures") |
-    (names(given) == "curves" & !vapply(given, function(v) isTRUE(v) || isFALSE(v), NA))
-  given[lists_columns] <-
-    Map(python_positions, given[lists_columns], names(given)[lists_columns], n_features)
-  given[!lists_columns] <- lapply(given[!lists_columns], python_parameter)
-  given
+  parameters <- lapply(drop_nulls(parameters), decode_integer64)
+  names(parameters) <- sub("^intercept$", "fit_intercept", chartr(".", "_", names(parameters)))
+  if (is.null(parameters$random_state)) {
+    parameters$random_state <- sample.int(.Machine$integer.max, 1)
+  }
+  is_columns <- names(parameters) %in% c("unpenalized", "exposures") |
+    (names(parameters) == "curves" & !vapply(parameters, function(v) isTRUE(v) || isFALSE(v), NA))
+  parameters[is_columns] <-
+    Map(python_positions, parameters[is_columns], names(parameters)[is_columns], n_features)
+  parameters[!is_columns] <- lapply(parameters[!is_columns], python_parameter)
+  parameters
 }
 
+# Converts columns, given by name or by position from one, to a list of names or positions from
+# zero.
 python_positions <- function(columns, name, n_features) {
   if (!is.numeric(columns)) {
     return(as.list(unname(columns)))
@@ -27,7 +33,8 @@ python_positions <- function(columns, name, n_features) {
   as.list(as.integer(columns) - 1L)
 }
 
-# R writes 10 for Python's integer, and a named vector for its dict.
+# Converts one parameter. Whole numbers become integers, since R users write 10 where Python needs
+# an int. A named vector becomes a dict, and any other vector of several values becomes a list.
 python_parameter <- function(value) {
   if (is.factor(value)) value <- stats::setNames(as.character(value), names(value))
   if (is.numeric(value) && all(is.finite(value) & value %% 1 == 0 & abs(value) < 2^31)) {

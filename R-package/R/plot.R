@@ -19,7 +19,7 @@ plot.hsreg <- function(x, ..., which = c("curves", "probability")) {
   }
   claimed <- claims(x)
   sets <- credible_sets(x)
-  draw(list(...), seq_along(x$probability), x$probability,
+  plot_with_options(list(...), seq_along(x$probability), x$probability,
     xlab = "feature", ylab = "probability of mattering", ylim = c(0, 1.08), pch = 20
   )
   graphics::points(sets$index, sets$probability, cex = 2, col = sets$set + 1)
@@ -33,15 +33,16 @@ plot.hsreg <- function(x, ..., which = c("curves", "probability")) {
 #' @export
 plot.cv.hsreg <- function(x, ...) {
   step <- match(x$eps, x$smoothing)
-  draw_errors(list(...), x$levels, x$cvm[, step], x$cvsd[, step], x$level, "level", log = "x")
+  draw_cv_curve(list(...), x$levels, x$cvm[, step], x$cvsd[, step], x$level, "level", log = "x")
   invisible(x)
 }
 
 #' @rdname plot.hsreg
 #' @export
 plot.bayes.hsreg <- function(x, ...) {
-  surest <- 1 + utils::head(order(x$lfsr), 20) # after the intercept
-  draw_effects(list(...), x$coefficients[surest], stats::confint(x, surest))
+  # The local false sign rates have no entry for the intercept, which is the first coefficient.
+  lowest_lfsr <- 1 + utils::head(order(x$lfsr), 20)
+  draw_effects(list(...), x$coefficients[lowest_lfsr], stats::confint(x, lowest_lfsr))
   invisible(x)
 }
 
@@ -53,24 +54,26 @@ plot.submodel <- function(x, ...) {
     largest <- coefficients[cbind(seq_len(nrow(x$table)), max.col(abs(coefficients), "first"))]
     draw_effects(list(...), stats::setNames(largest, x$table$feature), cbind(largest, largest))
   } else {
-    draw_errors(list(...), seq_along(x$cvm) - 1, x$cvm, x$cvsd, x$size, "terms")
+    draw_cv_curve(list(...), seq_along(x$cvm) - 1, x$cvm, x$cvsd, x$size, "terms")
   }
   invisible(x)
 }
 
-# The user's `options` take the place of our own.
-draw <- function(options, x, y, ...) {
+# Calls plot() with the defaults in `...`, which the user's `options` override.
+plot_with_options <- function(options, x, y, ...) {
   do.call(plot, c(list(x, y), utils::modifyList(list(...), options)))
 }
 
+# Draws a panel for each curve, with its pointwise 95% band. `scale_name` labels the vertical axis.
 draw_curves <- function(options, curves, scale_name, classes) {
   if (length(curves) > 1) {
-    before <- graphics::par(mfrow = grDevices::n2mfrow(min(length(curves), 9)), mar = c(4, 4, 1, 1))
-    on.exit(graphics::par(before))
+    panels <- grDevices::n2mfrow(min(length(curves), 9))
+    old_par <- graphics::par(mfrow = panels, mar = c(4, 4, 1, 1))
+    on.exit(graphics::par(old_par))
   }
   for (curve in curves) {
     margin <- if (is.null(curve$sd)) 0 * curve$mean else stats::qnorm(0.975) * curve$sd
-    draw(options, range(curve$at), range(curve$mean - margin, curve$mean + margin),
+    plot_with_options(options, range(curve$at), range(curve$mean - margin, curve$mean + margin),
       type = "n", xlab = curve$feature, ylab = paste("effect on", scale_name)
     )
     columns <- seq_len(ncol(curve$mean))
@@ -86,8 +89,10 @@ draw_curves <- function(options, curves, scale_name, classes) {
   }
 }
 
-draw_errors <- function(options, at, mean, se, chosen, label, ...) {
-  draw(options, at, mean,
+# Draws the `mean` held-out loss against `at`, with bars of one standard error and a line at the
+# `chosen` value.
+draw_cv_curve <- function(options, at, mean, se, chosen, label, ...) {
+  plot_with_options(options, at, mean,
     xlab = label, ylab = "held-out loss", ylim = range(mean - se, mean + se, finite = TRUE),
     pch = 20, ...
   )
@@ -95,15 +100,16 @@ draw_errors <- function(options, at, mean, se, chosen, label, ...) {
   graphics::abline(v = chosen, lty = 3)
 }
 
+# Draws a forest plot of named `effects`, whose intervals `bounds` have the shape (effect, 2).
 draw_effects <- function(options, effects, bounds) {
   if (length(effects) == 0) stop("The fit has no feature to plot.", call. = FALSE)
-  places <- rev(seq_along(effects))
-  before <- graphics::par(mar = c(4, 2 + min(max(nchar(names(effects))), 30) / 2, 2, 1))
-  on.exit(graphics::par(before))
-  draw(options, effects, places,
+  heights <- rev(seq_along(effects))
+  old_par <- graphics::par(mar = c(4, 2 + min(max(nchar(names(effects))), 30) / 2, 2, 1))
+  on.exit(graphics::par(old_par))
+  plot_with_options(options, effects, heights,
     xlab = "coefficient", ylab = "", xlim = range(0, bounds), yaxt = "n", pch = 20
   )
-  graphics::axis(2, places, names(effects), las = 1)
-  graphics::segments(bounds[, 1], places, bounds[, 2], places)
+  graphics::axis(2, heights, names(effects), las = 1)
+  graphics::segments(bounds[, 1], heights, bounds[, 2], heights)
   graphics::abline(v = 0, lty = 3)
 }

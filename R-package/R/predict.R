@@ -6,8 +6,8 @@
 #'   had `missing = "impute"`. A [submodel()] needs only the columns behind its chosen terms.
 #' @param type `"link"` is the linear predictor. `"response"` is the mean, the probability of the
 #'   second of two classes or of each of several, or the hazard ratio. `"class"` is the likeliest
-#'   class. `"survival"` is the chance of no event up to each of `times`. `"coefficients"` and
-#'   `"nonzero"` are as in glmnet. coxph's `"lp"` and `"risk"` are the first two, uncentred.
+#'   class. `"survival"` is the probability of no event up to each of `times`. `"coefficients"`
+#'   and `"nonzero"` are as in glmnet. coxph's `"lp"` and `"risk"` are the first two, uncentred.
 #' @param offset,newoffset,strata A value for each new row, or one for all. By default, what the
 #'   formula or the fit's own argument named is looked up in `newdata`.
 #' @param groups A label for each new row, or a data frame of several. A group that the fit saw adds
@@ -48,23 +48,24 @@ predict.hsreg_fit <- function(object, newdata = newx,
   check_offset(object, type, offset)
   per_row <- list(offset = offset, strata = strata, groups = groups)
   if (interval != "none") {
-    return(with_interval(object, newdata, type, per_row, interval, level))
+    return(predict_intervals(object, newdata, type, per_row, interval, level))
   }
-  without_interval(object, newdata, type, per_row, times)
+  predict_points(object, newdata, type, per_row, times)
 }
 
-without_interval <- function(object, newdata, type, per_row, times) {
+# The part of predict() that gives predictions without intervals.
+predict_points <- function(object, newdata, type, per_row, times) {
   if (is.null(newdata)) {
-    return(predicted_in_fit(object, type, per_row))
+    return(predict_fitted_rows(object, type, per_row))
   }
-  rows <- new_rows(object, newdata, per_row, c("offset", if (type == "survival") "strata"))
+  rows <- read_new_rows(object, newdata, per_row, c("offset", if (type == "survival") "strata"))
   if (type == "survival") {
-    survival <- for_complete_rows(object, rows, "survival", length(times),
+    survival <- predict_complete_rows(object, rows, "survival", length(times),
       times = python_column(times)
     )
     return(with_names(survival, rownames(newdata), times))
   }
-  link <- for_complete_rows(object, rows, "linear_predictor", ncol(object$coefficients))
+  link <- predict_complete_rows(object, rows, "linear_predictor", ncol(object$coefficients))
   from_link(object, type, with_names(link, rownames(newdata), object$classes))
 }
 
@@ -84,29 +85,32 @@ check_offset <- function(fit, type, offset) {
   }
 }
 
-predicted_in_fit <- function(fit, type, per_row) {
-  if (type == "survival" || length(dictionary(per_row)) > 0 || is.null(fit[["call"]])) {
+# Predicts for the fitted rows, from their stored linear predictors. A fit of release 0.3.0 has
+# none, and is recognised by having no call.
+predict_fitted_rows <- function(fit, type, per_row) {
+  if (type == "survival" || length(drop_nulls(per_row)) > 0 || is.null(fit[["call"]])) {
     stop("A fit keeps no features, and this needs them. Pass the rows as newdata.", call. = FALSE)
   }
   stats::napredict(fit[["na.action"]], from_link(fit, type, fit$linear.predictors))
 }
 
-# `width` is the number of columns in the answer, or NULL for a vector.
-for_complete_rows <- function(fit, rows, task, width, ...) {
+# Runs a Python task on the new rows that have no missing value, and gives NA for the others.
+# `width` is the number of columns in the result, or NULL for a vector.
+predict_complete_rows <- function(fit, rows, task, width, ...) {
   columns <- if (is.list(rows$x)) rows$x else list(rows$x)
-  is_known <- rep(TRUE, rows$count)
-  if (any(vapply(columns, anyNA, NA)) && setting(fit, "missing") != "impute") {
-    is_known <- !incomplete_rows(columns)
+  is_complete <- rep(TRUE, rows$count)
+  if (any(vapply(columns, anyNA, NA)) && estimator_parameter(fit, "missing") != "impute") {
+    is_complete <- !incomplete_rows(columns)
   }
-  if (length(rows$per_row) > 0) is_known <- is_known & !incomplete_rows(rows$per_row)
+  if (length(rows$per_row) > 0) is_complete <- is_complete & !incomplete_rows(rows$per_row)
   values <- matrix(NA_real_, rows$count, max(width, 1))
-  if (any(is_known)) {
-    known <- function(part) if (all(is_known)) part else take_rows(part, is_known)
-    x <- if (is.list(rows$x)) lapply(rows$x, known) else known(rows$x)
+  if (any(is_complete)) {
+    keep_complete <- function(part) if (all(is_complete)) part else take_rows(part, is_complete)
+    x <- if (is.list(rows$x)) lapply(rows$x, keep_complete) else keep_complete(rows$x)
     table <- python_table(x, fit$factors)
     table$names <- python_text(rows$features)
-    per_row <- python_columns(lapply(rows$per_row, known))
-    values[is_known, ] <- run_task(task,
+    per_row <- python_columns(lapply(rows$per_row, keep_complete))
+    values[is_complete, ] <- run_task(task,
       model = fit$model, X = table, offset = per_row$offset, strata = per_row$strata,
       groups = per_row$groups, ...
     )
@@ -114,11 +118,13 @@ for_complete_rows <- function(fit, rows, task, width, ...) {
   if (is.null(width)) values[, 1] else values
 }
 
+# Names the rows and columns of a matrix, or the elements of a vector.
 with_names <- function(values, rows, columns) {
   if (is.matrix(values)) dimnames(values) <- list(rows, columns) else names(values) <- rows
   values
 }
 
+# Converts linear predictors to predictions of the type "link", "response" or "class".
 from_link <- function(fit, type, link) {
   family <- family_of(fit)
   switch(type,

@@ -1,8 +1,9 @@
-# lme4's terms for random intercepts, and the fit's estimates of them.
+# Reads lme4's terms for random intercepts, such as (1 | g), and formats their estimates.
 
-is_bar <- function(term) function_of(term) %in% c("|", "||")
+# Whether a term has lme4's bar, as in (1 | g).
+is_bar <- function(term) call_name(term) %in% c("|", "||")
 
-# As a special, which terms() takes for one variable.
+# Rewrites (1 | g) as .random(g), which terms() treats as one variable.
 random_term <- function(bar) {
   if (!identical(bar[[2]], 1)) {
     stop(sprintf(
@@ -16,17 +17,19 @@ random_term <- function(bar) {
   call(".random", bar[[3]])
 }
 
-# By name, the variables whose combinations make each factor: a/b gives a and a:b.
+# A named list with an element for each grouping factor: the variables whose combinations are its
+# groups. The nesting a/b gives two factors, a and a:b.
 random_factors <- function(expressions) {
   terms <- stats::terms(stats::as.formula(call("~", sum_of(expressions))), keep.order = TRUE)
   variables <- as.list(attr(terms, "variables"))[-1]
-  uses <- term_pattern(terms) > 0
+  uses <- factors_matrix(terms) > 0
   if (length(uses) == 0) stop("A random intercept needs a variable: (1 | g).", call. = FALSE)
   factors <- lapply(seq_len(ncol(uses)), function(k) variables[uses[, k]])
   stats::setNames(factors, attr(terms, "term.labels"))
 }
 
-# A frame of labels. New rows need not have every factor.
+# A data frame of each row's group labels, with a column for each grouping factor, or NULL if there
+# is none. For new rows, a factor whose variables are absent is left out.
 random_labels <- function(recipe, data, n_rows, is_new = FALSE) {
   factors <- recipe$random
   is_present <- vapply(factors, function(parts) {
@@ -34,24 +37,25 @@ random_labels <- function(recipe, data, n_rows, is_new = FALSE) {
   }, NA)
   if (is_new) factors <- factors[is_present]
   labels <- lapply(factors, function(expressions) {
-    combined_labels(evaluate_parts(expressions, "groups", recipe, data, n_rows))
+    combined_labels(evaluate_row_expressions(expressions, "groups", recipe, data, n_rows))
   })
   if (length(labels) > 0) as.data.frame(labels, optional = TRUE)
 }
 
-check_random <- function(way, recipe) {
-  if (!is.null(recipe$random) && !way %in% c("hsreg", "submodel")) {
+check_random_intercepts <- function(fitter, recipe) {
+  if (!is.null(recipe$random) && !fitter %in% c("hsreg", "submodel")) {
     stop(sprintf(
-      "%s() fits no random intercepts. Use hsreg()%s.", way,
-      if (way == "cv.hsreg") ", or pass groups = g to keep each group in one fold" else ""
+      "%s() fits no random intercepts. Use hsreg()%s.", fitter,
+      if (fitter == "cv.hsreg") ", or pass groups = g to keep each group in one fold" else ""
     ), call. = FALSE)
   }
 }
 
-# As ranef() has them: a frame for each factor, with a row for each group.
-group_frames <- function(factors) {
-  frames <- lapply(factors, function(own) {
-    data.frame(intercept = own$means, sd = own$sds, row.names = make.unique(own$labels))
+# The estimated random intercepts, in the layout of lme4::ranef(): a data frame for each grouping
+# factor, with a row for each group.
+group_effect_frames <- function(factors) {
+  frames <- lapply(factors, function(effects) {
+    data.frame(intercept = effects$means, sd = effects$sds, row.names = make.unique(effects$labels))
   })
-  stats::setNames(frames, vapply(factors, function(own) own$name, ""))
+  stats::setNames(frames, vapply(factors, function(effects) effects$name, ""))
 }

@@ -21,7 +21,7 @@
 #' @export
 residuals.hsreg_fit <- function(object, type = NULL, ...) {
   chkDots(...)
-  mean <- kept_part(object, "fitted.values")
+  mean <- fit_component(object, "fitted.values")
   values <- family_of(object)$residuals(object, type)
   values <- with_names(values, rownames(as.matrix(mean)), colnames(mean))
   stats::naresid(object[["na.action"]], values)
@@ -30,20 +30,23 @@ residuals.hsreg_fit <- function(object, type = NULL, ...) {
 #' @rdname residuals.hsreg_fit
 #' @export
 fitted.hsreg_fit <- function(object, ...) {
-  stats::napredict(object[["na.action"]], kept_part(object, "fitted.values"))
+  stats::napredict(object[["na.action"]], fit_component(object, "fitted.values"))
 }
 
 #' @rdname residuals.hsreg_fit
-#' @exportS3Method stats::nobs
+#' @exportS3Method stats::nobs hsreg_fit
 nobs.hsreg_fit <- function(object, ...) { # nolint: object_name_linter. It is an S3 method.
   sum(row_weights(object) > 0 & family_of(object)$is_observation(object))
 }
 
+# The weight of each fitted row, which is one if the fit had no weights.
 row_weights <- function(fit) {
-  weights <- kept_part(fit, "weights")
+  weights <- fit_component(fit, "weights")
   if (is.null(weights)) rep(1, NROW(fit$y)) else as.double(unlist(weights))
 }
 
+# The residuals that glm() defines for `family`, which is a family object of stats. The default type
+# is "deviance".
 glm_residuals <- function(fit, type, family) {
   type <- match.arg(type, c("deviance", "pearson", "working", "response"))
   y <- as.double(fit$y)

@@ -1,22 +1,27 @@
-# From the arguments of a call to its study: x, y and the values `per_row`, for the rows to fit.
+# Reads the arguments of a fitting function into a study, which is the data that will be fitted.
 
 row_arguments <- c("weights", "offset", "groups", "strata", "order", "foldid", "subset")
 
-# `given` is the frame of hsreg() or one of its kind, and `caller` that of whatever called it.
-read_study <- function(given, caller, imputes) {
-  arguments <- intersect(row_arguments, ls(given))
-  formula <- given$formula
-  if (is.null(formula) && inherits(given$x, "formula")) formula <- given$x
+# Returns the study: the features `x`, the response `y`, the values `per_row`, the name of the
+# `family` and, after a formula, the `recipe`. It holds only the rows to fit. `call_env` is the
+# environment that holds the fitting function's arguments, and `caller` is the environment from
+# which that function was called. `imputes` says that Python will fill missing values in the
+# features.
+read_study <- function(call_env, caller, imputes) {
+  arguments <- intersect(row_arguments, ls(call_env))
+  formula <- call_env$formula
+  if (is.null(formula) && inherits(call_env$x, "formula")) formula <- call_env$x
   study <- if (is.null(formula)) {
-    matrix_study(given$x, given$y, mget(arguments, given))
+    matrix_study(call_env$x, call_env$y, mget(arguments, call_env))
   } else {
-    formula_study(formula, given, arguments, caller)
+    formula_study(formula, call_env, arguments, caller)
   }
-  study$family <- family_name(given$family, study$y)
-  if (!is.null(attr(study$y, "strata"))) { # as glmnet::stratifySurv() leaves them
+  study$family <- family_name(call_env$family, study$y)
+  # glmnet::stratifySurv() stores the strata as an attribute of y.
+  if (!is.null(attr(study$y, "strata"))) {
     study$per_row$strata <- attr(study$y, "strata")
   }
-  study <- with_chosen_rows(study, given$na.action, imputes)
+  study <- keep_chosen_rows(study, call_env$na.action, imputes)
   if (is.null(formula)) {
     study$x <- if (study$is_frame) study$variables$plain else study$variables$plain[[1]]
     return(study)
@@ -30,51 +35,59 @@ read_study <- function(given, caller, imputes) {
   study
 }
 
+# Begins a study from x and y, with all of their rows.
 matrix_study <- function(x, y, per_row) {
   if (is.null(y)) stop("y is missing. Give x and y, or a formula and data.", call. = FALSE)
   check_table(x)
-  columns <- lapply(if (is.list(x)) single_columns(x) else list(x), as_numbers)
-  y <- as_numbers(y)
-  check_rows(list(y = y), NROW(columns[[1]]))
+  columns <- lapply(if (is.list(x)) split_matrix_columns(x) else list(x), decode_integer64)
+  y <- decode_integer64(y)
+  check_row_counts(list(y = y), NROW(columns[[1]]))
   list(
     variables = list(plain = columns), is_frame = is.list(x), y = y, row_names = rownames(x),
-    per_row = Map(checked_part, per_row, names(per_row))
+    per_row = Map(checked_row_values, per_row, names(per_row))
   )
 }
 
-# A formula's data may come as `data`, or in the next place that is free.
-data_argument <- function(given) {
-  if (!is.null(given$data)) {
+# The name of the argument that holds a formula's data. If it is not `data`, it is the first
+# positional argument that the formula did not take.
+data_argument <- function(call_env) {
+  if (!is.null(call_env$data)) {
     return("data")
   }
-  if (is.null(given$y) && !is.null(given$formula) && !eval(quote(missing(x)), given)) "x" else "y"
+  may_be_x <- is.null(call_env$y) && !is.null(call_env$formula)
+  if (may_be_x && !eval(quote(missing(x)), call_env)) "x" else "y"
 }
 
-as_written <- function(name, given) eval(call("substitute", as.name(name)), given)
+# The unevaluated expression that the user passed for an argument.
+argument_expression <- function(name, call_env) eval(call("substitute", as.name(name)), call_env)
 
-formula_study <- function(formula, given, arguments, caller) {
-  data <- as_data(given[[data_argument(given)]])
-  check_distinct(data)
-  written <- sapply(arguments, as_written, given, simplify = FALSE)
+# Begins a study from a formula and its data, with all of their rows. `arguments` names the per-row
+# arguments that the fitting function has.
+formula_study <- function(formula, call_env, arguments, caller) {
+  data <- as_data(call_env[[data_argument(call_env)]])
+  check_unique_names(data)
+  expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
   per_row <- Map(function(expression, role) {
     if (any(variables_in(expression) %in% names(data))) {
-      evaluate_part(expression, role, data, caller)
+      evaluate_row_values(expression, role, data, caller)
     } else {
-      checked_part(given[[role]], role)
+      checked_row_values(call_env[[role]], role)
     }
-  }, written, arguments)
+  }, expressions, arguments)
   reserved <- c(
-    columns_taken(written$weights, through = NULL),
-    unlist(lapply(written[setdiff(arguments, c("weights", "subset"))], columns_taken))
+    reserved_columns(expressions$weights, wrappers = NULL),
+    unlist(lapply(expressions[setdiff(arguments, c("weights", "subset"))], reserved_columns))
   )
   recipe <- read_formula(formula, data, reserved)
-  recurring <- written[intersect(c("offset", "strata"), names(dictionary(per_row)))]
-  recipe$arguments <- lapply(Filter(is.language, recurring), for_new_rows, data, caller)
+  for_prediction <- expressions[intersect(c("offset", "strata"), names(drop_nulls(per_row)))]
+  recipe$arguments <- lapply(Filter(is.language, for_prediction), inline_constants, data, caller)
   looked_up <- unlist(lapply(recipe$arguments, variables_in))
   recipe$from_data <- union(recipe$from_data, intersect(looked_up, names(data)))
-  y <- evaluate_part(formula[[2]], "y", data, recipe$environment)
-  if (is.data.frame(data)) check_rows(stats::setNames(list(y), deparse1(formula[[2]])), nrow(data))
-  per_row <- with_specials(per_row, recipe, data, NROW(y))
+  y <- evaluate_row_values(formula[[2]], "y", data, recipe$environment)
+  if (is.data.frame(data)) {
+    check_row_counts(stats::setNames(list(y), deparse1(formula[[2]])), nrow(data))
+  }
+  per_row <- add_special_values(per_row, recipe, data, NROW(y))
   if (!is.null(recipe$random)) {
     if (!is.null(per_row$groups)) {
       stop("Beside (1 | g), write any other groups in that way too.", call. = FALSE)
@@ -87,18 +100,20 @@ formula_study <- function(formula, given, arguments, caller) {
   )
 }
 
-# The caller's frame is gone when new rows come, so its constants go into the expression.
-for_new_rows <- function(expression, data, caller) {
+# Replaces the caller's scalar variables in an expression by their values. The expression is
+# evaluated again for new rows, when the caller's environment may no longer exist.
+inline_constants <- function(expression, data, caller) {
   names <- setdiff(as.character(variables_in(expression)), names(data))
   values <- mget(names, caller, ifnotfound = list(NULL), inherits = TRUE)
   constants <- Filter(function(value) is.atomic(value) && length(value) == 1, values)
   do.call(substitute, list(expression, constants))
 }
 
-with_chosen_rows <- function(study, na_action, imputes) {
+# Reduces a study to the rows that `subset` and `na_action` keep.
+keep_chosen_rows <- function(study, na_action, imputes) {
   subset <- study$per_row$subset
-  study$per_row <- dictionary(study$per_row[names(study$per_row) != "subset"])
-  check_rows(study$per_row, NROW(study$y))
+  study$per_row <- drop_nulls(study$per_row[names(study$per_row) != "subset"])
+  check_row_counts(study$per_row, NROW(study$y))
   features <- if (!imputes) c(study$variables$plain, study$variables$frame)
   values <- c(list(study$y), study$per_row, features)
   chosen <- choose_rows(values, subset, na_action, study$row_names)

@@ -1,17 +1,20 @@
-# Parts of a terms object.
+# Reads and subsets the objects that terms() returns.
 
-# For each variable and term: 0 if it is not in it, 1 if by contrasts, and 2 if by all its levels.
-term_pattern <- function(terms) {
+# The "factors" attribute of a terms object, of shape (variable, term), even if there are no terms.
+# An entry is 0 if the term lacks the variable, 1 if it codes the variable by contrasts, and 2 if it
+# has a dummy column for every level.
+factors_matrix <- function(terms) {
   pattern <- attr(terms, "factors")
   if (length(pattern) > 0) pattern else matrix(0L, length(attr(terms, "variables")) - 1, 0)
 }
 
-# The place among the variables of each term's first one.
+# For each term, the position of its first variable among all the variables.
 first_variables <- function(terms) {
-  max.col(t(term_pattern(terms) > 0), "first")
+  max.col(t(factors_matrix(terms) > 0), "first")
 }
 
-# A column keeps its own name, without the backticks that terms() would give it.
+# The labels of the terms. A term that is a single column keeps the column's name, without the
+# backticks that terms() would add.
 term_labels <- function(terms) {
   labels <- attr(terms, "term.labels")
   firsts <- as.list(attr(terms, "variables"))[-1][first_variables(terms)]
@@ -20,13 +23,14 @@ term_labels <- function(terms) {
   labels
 }
 
-# Some of the terms, with only their variables, or NULL for none. drop.terms() would code the
-# factors anew, as if the other terms had never been there.
-keep_terms <- function(terms, is_kept) {
+# A terms object with only the terms that `is_kept` marks and their variables, or NULL if none is
+# kept. drop.terms() would not do, since it codes the factors anew, as if the dropped terms had
+# never been in the formula.
+subset_terms <- function(terms, is_kept) {
   if (!any(is_kept)) {
     return(NULL)
   }
-  pattern <- term_pattern(terms)[, is_kept, drop = FALSE]
+  pattern <- factors_matrix(terms)[, is_kept, drop = FALSE]
   is_used <- rowSums(pattern) > 0
   structure(terms,
     variables = attr(terms, "variables")[c(TRUE, is_used)],
@@ -36,8 +40,9 @@ keep_terms <- function(terms, is_kept) {
   )
 }
 
-# Gives all its levels to the first factor in any term, as model.matrix() does without an intercept.
-with_first_whole <- function(terms, is_factor) {
-  attr(terms, "factors")[utils::head(which(term_pattern(terms) > 0 & is_factor), 1)] <- 2L
+# Gives the first factor in any term a dummy column for every level, as model.matrix() does when
+# there is no intercept.
+dummy_code_first_factor <- function(terms, is_factor) {
+  attr(terms, "factors")[utils::head(which(factors_matrix(terms) > 0 & is_factor), 1)] <- 2L
   structure(terms, intercept = 1L)
 }

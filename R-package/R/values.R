@@ -1,17 +1,21 @@
-# Values between R and Python. Numbers go as addresses and come back as bytes, so nothing depends
-# on whether reticulate can convert NumPy's arrays.
+# Converts values between R and Python. Numeric vectors go to Python as memory addresses and come
+# back as bytes, so nothing depends on whether reticulate can convert NumPy's arrays.
 
-# Marks a vector, which may have length one, or a matrix that need not be copied.
+# Marks a vector or a matrix to arrive in Python as a NumPy array, even if its length is one. With
+# `in_place`, Python reads R's memory without making a copy.
 python_array <- function(values, in_place = FALSE) {
   structure(list(values = values, in_place = in_place), class = "python_array")
 }
 
-# A named list without its NULLs. An empty one is still a dict.
-dictionary <- function(items) {
+# Drops a list's NULL elements. The result has names even if it is empty, so that it reaches Python
+# as a dict.
+drop_nulls <- function(items) {
   items <- items[!vapply(items, is.null, NA)]
   stats::setNames(items, as.character(names(items)))
 }
 
+# Prepares a nested list for reticulate. Marked arrays become addresses, and a list of class "as_is"
+# is passed unchanged.
 to_python <- function(value) {
   if (inherits(value, "python_array")) {
     return(address_of(value$values, value$in_place))
@@ -22,12 +26,13 @@ to_python <- function(value) {
   if (is.null(names(value))) {
     return(lapply(value, to_python))
   }
-  value <- dictionary(value)
+  value <- drop_nulls(value)
   if (length(value) == 0) reticulate::dict() else lapply(value, to_python)
 }
 
+# Describes a vector by its type, address and shape, and holds it so that the address stays valid.
 address_of <- function(values, in_place) {
-  # Only doubles have a missing value that Python knows.
+  # Python recognises NA only in doubles, where it is a NaN.
   if (!is.double(values) && (!is.integer(values) || anyNA(values))) storage.mode(values) <- "double"
   session$held[[length(session$held) + 1]] <- values
   list(
@@ -36,21 +41,23 @@ address_of <- function(values, in_place) {
   )
 }
 
-# Text as a list, since reticulate would turn a vector of length one into a single string.
+# Converts text to a list of strings, since reticulate would turn a character vector of length one
+# into a single string.
 python_text <- function(text) {
   structure(as.list(enc2utf8(as.character(text))), class = "as_is")
 }
 
-# Each row's place among the levels, from zero, with -1 for NA.
+# The `levels` of a factor, and its `codes`, which count from zero and are -1 for NA.
 level_codes <- function(values) {
   values <- as.factor(values)
-  places <- as.integer(values) - 1L
-  places[is.na(places) | is.na(levels(values))[places + 1L]] <- -1L
-  list(levels = python_text(levels(values)), codes = python_array(places))
+  codes <- as.integer(values) - 1L
+  codes[is.na(codes) | is.na(levels(values))[codes + 1L]] <- -1L
+  list(levels = python_text(levels(values)), codes = python_array(codes))
 }
 
-# bit64 keeps an integer64's bits in a double, and need not be loaded when one arrives.
-as_numbers <- function(values) {
+# Converts bit64's integer64 to doubles, and returns anything else unchanged. An integer64 keeps its
+# bits inside a double. They are decoded here, since bit64 need not be loaded when one arrives.
+decode_integer64 <- function(values) {
   if (!inherits(values, "integer64")) {
     return(values)
   }
@@ -58,6 +65,8 @@ as_numbers <- function(values) {
   digits <- matrix(
     readBin(bytes, "integer", length(bytes) / 2, size = 2, signed = FALSE, endian = "little"), 4
   )
+  # Each column has one integer's four 16-bit digits, lowest first, in two's complement. bit64 uses
+  # the most negative integer for NA.
   high <- digits[3, ] + 2^16 * (digits[4, ] - 2^16 * (digits[4, ] >= 2^15))
   low <- digits[1, ] + 2^16 * digits[2, ]
   values <- unclass(values)
@@ -65,12 +74,13 @@ as_numbers <- function(values) {
   values
 }
 
-# The columns that are `used`, for an expression to compute with.
-numeric_data <- function(data, used) {
-  lapply(as.list(data)[intersect(used, names(data))], as_numbers)
+# The columns of `data` that are `used`, with any integer64 as doubles, for evaluating an
+# expression.
+decoded_columns <- function(data, used) {
+  lapply(as.list(data)[intersect(used, names(data))], decode_integer64)
 }
 
-# A value for each row: numbers, dates, or labels of any type.
+# Converts a value for each row to Python's form. The values may be numbers, dates or labels.
 python_column <- function(values) {
   if (is.null(values)) {
     return(NULL)
@@ -82,14 +92,15 @@ python_column <- function(values) {
   python_array(if (NCOL(values) == 1) as.double(values) else unclass(values))
 }
 
-# Only groups may have several columns.
+# Converts each element of `per_row`. Only the groups may be a data frame of several columns.
 python_columns <- function(per_row) {
   Map(function(values, role) {
     is_table <- role == "groups" && is.data.frame(values)
-    if (is_table) lapply(lapply(values, as_numbers), python_column) else python_column(values)
+    if (is_table) lapply(lapply(values, decode_integer64), python_column) else python_column(values)
   }, per_row, names(per_row))
 }
 
+# Rebuilds R's vectors and arrays from a task's result, in which Python has sent them as bytes.
 from_python <- function(value) {
   if (!is.list(value)) {
     return(value)

@@ -87,13 +87,14 @@ the data.}
 object with its usual link. By default it follows from the type of \code{y}; counts must ask for it.}
 
 \item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
-columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets in
-\code{"binomial"}. \code{groups} may be a data frame of several factors. Rows of one group
+columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets
+in \code{"binomial"}. \code{groups} may be a data frame of several factors. Rows of one group
 share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}. \code{order}
 has each row's time, for a level that drifts.}
 
 \item{...}{Parameters of the Python estimator, such as \code{exposures}, \code{unpenalized} and \code{curves}
-(names, or positions from one; \code{curves = TRUE} is for all), \code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
+(names, or positions from one; \code{curves = TRUE} is for all),
+\code{missing}, \code{feature_groups}, \code{signs}, \code{prior_weights}, \code{class_weight}, \code{average},
 \code{effort}, \code{n_draws} and \code{n_jobs}. A named vector refers to columns, or to classes, by name. One
 without names follows the fit's \code{features}. \code{bayes.hsreg()} takes a \code{prior}:
 \code{"horseshoe-like"}, \code{"horseshoe"}, \code{"horseshoe+"}, \code{"dirichlet-laplace"},
@@ -106,7 +107,7 @@ without names follows the fit's \code{features}. \code{bayes.hsreg()} takes a \c
 \item{subset}{The rows to fit, as in \code{\link[=lm]{lm()}}.}
 
 \item{na.action}{\code{\link[=na.omit]{na.omit()}} or \code{\link[=na.exclude]{na.exclude()}}, to drop the rows with \code{NA} in a variable that the
-model uses. With \code{missing = "impute"}, gaps in the features are filled instead.}
+model uses. With \code{missing = "impute"}, missing values of features are filled instead.}
 
 \item{nfolds, foldid}{The number of folds, or a fold for each row.}
 

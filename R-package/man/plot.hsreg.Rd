@@ -18,10 +18,10 @@
 \arguments{
 \item{x}{A fit.}
 
+\item{...}{Passed to \code{\link[=plot]{plot()}}, as \code{main} is.}
+
 \item{which}{\code{"curves"} draws each claimed curve with its 95\% band and a rug, and is the default
 if there is any.}
-
-\item{...}{Passed to \code{\link[=plot]{plot()}}, as \code{main} is.}
 }
 \value{
 The fit, invisibly.

@@ -29,21 +29,21 @@ had \code{missing = "impute"}. A \code{\link[=submodel]{submodel()}} needs only 
 
 \item{type}{\code{"link"} is the linear predictor. \code{"response"} is the mean, the probability of the
 second of two classes or of each of several, or the hazard ratio. \code{"class"} is the likeliest
-class. \code{"survival"} is the chance of no event up to each of \code{times}. \code{"coefficients"} and
-\code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, uncentred.}
+class. \code{"survival"} is the probability of no event up to each of \code{times}. \code{"coefficients"}
+and \code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, uncentred.}
 
 \item{...}{Not used.}
 
 \item{offset, newoffset, strata}{A value for each new row, or one for all. By default, what the
 formula or the fit's own argument named is looked up in \code{newdata}.}
 
-\item{groups}{A label for each new row, or a data frame of several. A group that the fit saw adds
-its intercept. By default they are looked up in \code{newdata} for terms such as \code{(1 | g)}, and
-otherwise each row is in a new group. \code{NA} asks for new groups, as lme4's \code{re.form = NA} does.}
-
 \item{times}{For \code{type = "survival"}.}
 
 \item{s}{As in \code{\link[=coef.hsreg_fit]{coef.hsreg_fit()}}.}
+
+\item{groups}{A label for each new row, or a data frame of several. A group that the fit saw adds
+its intercept. By default they are looked up in \code{newdata} for terms such as \code{(1 | g)}, and
+otherwise each row is in a new group. \code{NA} asks for new groups, as lme4's \code{re.form = NA} does.}
 
 \item{interval, level}{As for \code{lm}: \code{"prediction"} is for a new observation, and \code{"confidence"}
 for its mean, which alone classes and survival have. \code{type} is then \code{"response"} by default.}

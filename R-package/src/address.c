@@ -1,4 +1,5 @@
-// Where a vector's numbers lie, so that Python can read them in place.
+// Gives the memory address of a vector's data as hexadecimal text, so that Python can read the
+// vector in place.
 #include <R_ext/Rdynload.h>
 #include <Rinternals.h>
 #include <inttypes.h>

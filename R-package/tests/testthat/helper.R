@@ -3,7 +3,7 @@ need_python <- function() {
   testthat::skip_if_not(hsreg_available(), "needs the Python package")
 }
 
-# Numbers, a factor with a gap, and a response of each kind.
+# A data frame with numeric features, a factor, and a response for each family.
 study <- function(n = 120) {
   set.seed(1)
   data <- data.frame(a = rnorm(n), b = rnorm(n), c = rbinom(n, 3, 0.5), d = rnorm(n))
@@ -22,7 +22,8 @@ study <- function(n = 120) {
 
 features <- c("a", "b", "c", "d", "site")
 
-# Python's own answer, on data that reach it as a text file and not through this package.
+# Evaluates a Python expression, with the data as `d` and their features as `X`. The data reach
+# Python as a text file, so the answer does not depend on this package's conversions.
 in_python <- function(data, expression) {
   file <- tempfile(fileext = ".csv")
   numbers <- vapply(data, is.double, NA)
@@ -37,9 +38,10 @@ in_python <- function(data, expression) {
   unlist(reticulate::py_eval("answer"))
 }
 
+# Fits only the best sparse model, which is much faster than computing the probabilities.
 quick <- function(...) hsreg(..., probabilities = FALSE)
 
-# With every feature unpenalized, a fit is that of lm, glm or coxph.
+# Fits with all `count` features unpenalized, so that the result should equal lm, glm or coxph.
 unshrunk <- function(count, ...) {
   quick(..., unpenalized = seq_len(count), replicates = "independent")
 }
@@ -48,6 +50,7 @@ expect_same <- function(actual, expected) {
   testthat::expect_equal(as.vector(actual), expected, tolerance = 1e-6)
 }
 
+# Runs code in a new R process, with the environment `variables`, and returns its output.
 in_another_r <- function(code, variables = character()) {
   libraries <- paste0("R_LIBS=", paste(.libPaths(), collapse = .Platform$path.sep))
   system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)),

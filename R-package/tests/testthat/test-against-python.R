@@ -24,10 +24,10 @@ test_that("the second level of a factor is the event", {
   need_python()
   fit <- hsreg(data[features], data$ill, weights = data$days, probabilities = FALSE)
   model <- "hsreg.HorseshoeClassifier(probabilities=False).fit(X, d.ill == 'ill', d.days)"
-  chances <- in_python(data, paste0(model, ".predict_proba(X)[:, 1]"))
-  expect_same(predict(fit, data, type = "response"), chances)
-  expect_same(predict(fit, newx = data), qlogis(chances))
-  likeliest <- factor(chances > 0.5, labels = c("well", "ill"))
+  probabilities <- in_python(data, paste0(model, ".predict_proba(X)[:, 1]"))
+  expect_same(predict(fit, data, type = "response"), probabilities)
+  expect_same(predict(fit, newx = data), qlogis(probabilities))
+  likeliest <- factor(probabilities > 0.5, labels = c("well", "ill"))
   expect_equal(unname(predict(fit, data, "class")), likeliest)
 })
 
@@ -103,6 +103,6 @@ test_that("a prior is given by its name, with any parameters in a list", {
     expect_same(predict(stored, data), in_python(data, paste0(model, ".predict(X)")))
   }
   expect_error(bayes.hsreg(y ~ a, data, prior = "lasso"), 'list(name = "Gen', fixed = TRUE)
-  kinked <- list(name = "EpsilonFamily", epsilon = 0.5)
-  expect_error(bayes.hsreg(y ~ a, data, prior = kinked), "not a normal scale mixture")
+  non_mixture <- list(name = "EpsilonFamily", epsilon = 0.5)
+  expect_error(bayes.hsreg(y ~ a, data, prior = non_mixture), "not a normal scale mixture")
 })

@@ -40,9 +40,9 @@ test_that("a failed import is named, in the path's Python and not that of a .ven
     cat(tryCatch(hsreg::hsreg(mpg ~ ., mtcars), hsreg_missing_python = conditionMessage))", folder
   )
   paths <- c(PYTHONPATH = folder, PATH = paste0(dirname(python), ":", Sys.getenv("PATH")))
-  said <- paste(in_another_r(code, paste0(names(paths), "=", shQuote(paths))), collapse = " ")
-  expect_match(said, "could not import hsreg \\(ImportError: built for another NumPy")
-  expect_false(grepl(folder, said, fixed = TRUE))
+  output <- paste(in_another_r(code, paste0(names(paths), "=", shQuote(paths))), collapse = " ")
+  expect_match(output, "could not import hsreg \\(ImportError: built for another NumPy")
+  expect_false(grepl(folder, output, fixed = TRUE))
 })
 
 test_that("every fit prints and plots, with claims or without", {

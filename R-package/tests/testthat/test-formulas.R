@@ -20,7 +20,7 @@ test_that("values without names follow the formula's order", {
   expect_named(quick(y ~ log(days) + d, data, unpenalized = 1)$support, "log(days)")
 })
 
-test_that("a dot loses only a column that an argument takes whole", {
+test_that("a dot leaves out a column only if an argument uses it directly", {
   need_python()
   expect_equal(quick(y ~ ., few, weights = 1 / days)$features, c("a", "b", "days"))
   expect_equal(quick(y ~ ., few, subset = days > 2)$features, c("a", "b", "days"))
@@ -75,14 +75,14 @@ test_that("strata differ whenever one of their variables does", {
   need_python()
   skip_if_not_installed("survival")
   strata <- survival::strata
-  data$lived <- survival::Surv(data$time, data$status)
-  expected <- coef(survival::coxph(lived ~ a + strata(ill), data))
+  data$surv <- survival::Surv(data$time, data$status)
+  expected <- coef(survival::coxph(surv ~ a + strata(ill), data))
   for (pairs in list(c(1, 1.5, 5.5, 5), c("a", "a, b", "b, c", "c"))) {
     data$u <- pairs[1:2][data$ill]
     data$v <- pairs[3:4][data$ill]
-    expect_equal(coef(unshrunk(1, lived ~ a + strata(u, v), data)), expected, tolerance = 1e-6)
+    expect_equal(coef(unshrunk(1, surv ~ a + strata(u, v), data)), expected, tolerance = 1e-6)
   }
-  fit <- quick(lived ~ a, data, strata = ill)
+  fit <- quick(surv ~ a, data, strata = ill)
   expect_equal(
     predict(fit, data, "survival", times = 1),
     predict(fit, data["a"], "survival", times = 1, strata = data$ill)

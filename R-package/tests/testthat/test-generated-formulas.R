@@ -1,4 +1,4 @@
-# Seeded formulas, each fitted here with nothing penalized and by R's own function.
+# Random formulas are fitted with nothing penalized, and compared with lm, glm or coxph.
 
 data <- local({
   set.seed(2)
@@ -36,7 +36,8 @@ random_side <- function(depth) {
   call(operator, left, random_side(sample(depth, 1) - 1))
 }
 
-# `extra` is a term about the rows. It goes anywhere in the sum, and may share its brackets.
+# A random formula. `extra` is an offset() or strata() term, which is added before the other terms,
+# or after them inside brackets.
 random_formula <- function(response, extra = NULL, has_dot = TRUE) {
   side <- random_side(sample(3, 1))
   if (has_dot && runif(1) < 0.3) side <- call(sample(c("+", "-"), 1), quote(.), side)
@@ -44,12 +45,12 @@ random_formula <- function(response, extra = NULL, has_dot = TRUE) {
     side <- if (runif(1) < 0.5) call("+", term, side) else call("(", call("+", side, term))
   }
   if (runif(1) < 0.5) side <- call(sample(c("+", "-"), 1), side, random_side(0))
-  # Through text, so that it is a formula that someone could type.
+  # The formula is deparsed and parsed again, so that it is one that a user could type.
   stats::as.formula(paste(deparse1(response), "~", deparse1(side)), parent.frame())
 }
 
-# Formulas with a feature, and few enough columns to fit without a penalty.
-random_formulas <- function(count, seed, response, extra = NULL, most = 30) {
+# Draws `count` formulas that have a feature, and few enough columns to fit without a penalty.
+random_formulas <- function(count, seed, response, extra = NULL, max_columns = 30) {
   set.seed(seed)
   formulas <- list()
   while (length(formulas) < count) {
@@ -58,21 +59,21 @@ random_formulas <- function(count, seed, response, extra = NULL, most = 30) {
     side <- terms(formula[-2], data = data[names(data) != "y"])
     design <- model.matrix(side, droplevels(data))
     is_feature <- attr(design, "assign") > 0 & !grepl("^strata", colnames(design))
-    if (any(is_feature) && ncol(design) <= most) formulas <- c(formulas, formula)
+    if (any(is_feature) && ncol(design) <= max_columns) formulas <- c(formulas, formula)
   }
   formulas
 }
 
-# The features as they go to Python.
+# The study of a formula, whose `x` holds the features as they are sent to Python.
 study_of <- function(formula, data, family = NULL) {
   read_study(list2env(list(formula = formula, data = data, family = family)), emptyenv(), FALSE)
 }
 
-# Other rows, as they come from a file: text for factors, and the columns in another order.
-as_read <- function(rows) rev(data.frame(lapply(rows, as.vector), check.names = FALSE))
+# Imitates rows that were read from a file: factors become text, and the columns change order.
+as_if_from_file <- function(rows) rev(data.frame(lapply(rows, as.vector), check.names = FALSE))
 
 test_that("generated formulas have lm's terms, in its order, and span its columns", {
-  for (formula in random_formulas(100, 1, quote(y), most = 100)) {
+  for (formula in random_formulas(100, 1, quote(y), max_columns = 100)) {
     reference <- lm(formula, data)
     study <- study_of(formula, data)
     written <- deparse1(formula)
@@ -105,7 +106,7 @@ test_that("generated formulas predict as lm does, whatever the contrasts are by 
     fit <- unshrunk(count, formula, data, subset = -(1:20), noise = "normal")
     reference <- lm(formula, data, subset = -(1:20))
     options(contrasts = c("contr.SAS", "contr.sum"))
-    rows <- as_read(data[21:26, ])
+    rows <- as_if_from_file(data[21:26, ])
     expect_equal(predict(fit, rows), suppressWarnings(predict(reference, rows)),
       tolerance = 1e-6, info = deparse1(formula)
     )
@@ -118,15 +119,15 @@ test_that("generated formulas predict as glm does", {
   count <- outcomes$count
   ill <- outcomes$ill
   cases <- list(
-    poisson = random_formulas(10, 3, quote(count), quote(offset(log(days))), most = 15),
-    binomial = random_formulas(10, 4, quote(ill), most = 15)
+    poisson = random_formulas(10, 3, quote(count), quote(offset(log(days))), max_columns = 15),
+    binomial = random_formulas(10, 4, quote(ill), max_columns = 15)
   )
   for (family in names(cases)) {
     for (formula in cases[[family]]) {
       fit <- unshrunk(length(study_of(formula, x)$x), formula, x, family,
         dispersion = if (family == "poisson") 1
       )
-      expect_equal(predict(fit, as_read(x)), predict(glm(formula, family, x)),
+      expect_equal(predict(fit, as_if_from_file(x)), predict(glm(formula, family, x)),
         tolerance = 1e-4, info = deparse1(formula)
       )
     }
@@ -138,11 +139,11 @@ test_that("generated formulas predict as coxph does", {
   skip_if_not_installed("survival")
   x <- data[names(data) != "y"]
   strata <- survival::strata
-  lived <- survival::Surv(outcomes$time, outcomes$status)
-  for (formula in random_formulas(10, 5, quote(lived), quote(strata(ward)), most = 15)) {
+  surv <- survival::Surv(outcomes$time, outcomes$status)
+  for (formula in random_formulas(10, 5, quote(surv), quote(strata(ward)), max_columns = 15)) {
     fit <- unshrunk(length(study_of(formula, x)$x), formula, x)
     reference <- survival::coxph(formula, droplevels(x))
-    link <- unname(predict(fit, as_read(x)))
+    link <- unname(predict(fit, as_if_from_file(x)))
     expect_equal(link - mean(link), as.vector(scale(reference$linear.predictors, scale = FALSE)),
       tolerance = 1e-4, info = deparse1(formula)
     )

@@ -115,21 +115,21 @@ test_that("integer64 columns have their values", {
 
 test_that("remedies are in R's words", {
   need_python()
-  said <- function(expression) tryCatch(expression, condition = conditionMessage)
+  text_of <- function(expression) tryCatch(expression, condition = conditionMessage)
   counts <- quick(x, data$count, "poisson", offset = log(data$days))
   walk <- cumsum(rnorm(120))
   messages <- c(
-    "offset = 0 for rates\\.$" = said(predict(counts, x)),
-    "drop those rows with na.action = na.omit\\.$" = said(quick(y ~ replace(site, 1, NA), data)),
-    "the row with na.action = na.omit" = said(quick(y ~ replace(a, 1, NA), data)),
-    "NA at row 1. .*na.omit" = said(quick(y ~ a, data, groups = replace(site, 1, NA))),
-    "read.csv.*make the column a factor" = said(quick(y ~ as.character(c), data)),
-    "as.Date" = said(quick(y ~ a, data, order = site)),
-    "^Fold 1 has one class" = said(cv.hsreg(x, data$ill, foldid = as.integer(data$ill))),
-    "^foldid gives" = said(cv.hsreg(x, data$y, foldid = rep(1, 120))),
-    "foldid.*hsreg\\(\\) models it" = said(cv.hsreg(cbind(cumsum(x[, 1])), walk, n_levels = 3)),
-    "vector with the columns' names" = said(quick(x, data$y, signs = c(1, 1))),
-    "TRUE or FALSE" = said(quick(x, data$y, standardize = "no"))
+    "offset = 0 for rates\\.$" = text_of(predict(counts, x)),
+    "drop those rows with na.action = na.omit\\.$" = text_of(quick(y ~ replace(site, 1, NA), data)),
+    "the row with na.action = na.omit" = text_of(quick(y ~ replace(a, 1, NA), data)),
+    "NA at row 1. .*na.omit" = text_of(quick(y ~ a, data, groups = replace(site, 1, NA))),
+    "read.csv.*make the column a factor" = text_of(quick(y ~ as.character(c), data)),
+    "as.Date" = text_of(quick(y ~ a, data, order = site)),
+    "^Fold 1 has one class" = text_of(cv.hsreg(x, data$ill, foldid = as.integer(data$ill))),
+    "^foldid gives" = text_of(cv.hsreg(x, data$y, foldid = rep(1, 120))),
+    "foldid.*hsreg\\(\\) models it" = text_of(cv.hsreg(cbind(cumsum(x[, 1])), walk, n_levels = 3)),
+    "vector with the columns' names" = text_of(quick(x, data$y, signs = c(1, 1))),
+    "TRUE or FALSE" = text_of(quick(x, data$y, standardize = "no"))
   )
   for (pattern in names(messages)) expect_match(messages[[pattern]], pattern)
   expect_false(any(grepl("pandas|scikit|sklearn|Polars|a dict|None|Horseshoe", messages)))

@@ -1,49 +1,49 @@
 data <- study()
-gappy <- transform(data, a = replace(a, c(2, 9), NA), y = replace(y, 5, NA))
+has_na <- transform(data, a = replace(a, c(2, 9), NA), y = replace(y, 5, NA))
 
 test_that("subset and na.action choose lm's rows", {
   need_python()
   formula <- y ~ a * site + poly(days, 2)
   for (action in list(na.omit, "na.exclude")) {
-    fit <- unshrunk(5, formula, gappy,
+    fit <- unshrunk(5, formula, has_na,
       subset = site != "west" & a < 2, weights = c + 1, na.action = action, noise = "normal"
     )
-    reference <- lm(formula, gappy, site != "west" & a < 2, c + 1, na.action = action)
+    reference <- lm(formula, has_na, site != "west" & a < 2, c + 1, na.action = action)
     expect_equal(nobs(fit), nobs(reference))
     expect_equal(coef(fit)[["a:siteeast"]], coef(reference)[["a:siteeast"]])
   }
-  fit <- unshrunk(2, y ~ a + b, gappy, subset = -1, na.action = na.exclude, noise = "normal")
-  reference <- lm(y ~ a + b, gappy, subset = -1, na.action = na.exclude)
+  fit <- unshrunk(2, y ~ a + b, has_na, subset = -1, na.action = na.exclude, noise = "normal")
+  reference <- lm(y ~ a + b, has_na, subset = -1, na.action = na.exclude)
   for (method in c(fitted, residuals, predict, nobs, na.action, formula = stats::formula)) {
     expect_equal(method(fit), method(reference))
   }
-  expect_error(quick(y ~ a, gappy, na.action = na.fail), "missing values")
-  expect_error(quick(y ~ b, gappy, subset = -1), "row 4.*na.omit.*Only the rows that are fitted")
+  expect_error(quick(y ~ a, has_na, na.action = na.fail), "missing values")
+  expect_error(quick(y ~ b, has_na, subset = -1), "row 4.*na.omit.*Only the rows that are fitted")
   expect_error(quick(y ~ b, data, subset = 100:130), "among the 120 rows")
-  expect_equal(nobs(quick(y ~ a, gappy, na.action = na.omit, missing = "impute")), 119)
+  expect_equal(nobs(quick(y ~ a, has_na, na.action = na.omit, missing = "impute")), 119)
 })
 
 test_that("they choose among a matrix's rows and its folds too", {
   need_python()
-  x <- as.matrix(gappy[c("a", "b")])
+  x <- as.matrix(has_na[c("a", "b")])
   folds <- rep(1:3, 40)
   kept <- -c(1, 2, 5, 9)
-  fit <- cv.hsreg(x, gappy$y, foldid = folds, subset = -1, na.action = na.omit, n_levels = 5)
-  expect_equal(fit$cvm, cv.hsreg(x[kept, ], gappy$y[kept], foldid = folds[kept], n_levels = 5)$cvm)
+  fit <- cv.hsreg(x, has_na$y, foldid = folds, subset = -1, na.action = na.omit, n_levels = 5)
+  expect_equal(fit$cvm, cv.hsreg(x[kept, ], has_na$y[kept], foldid = folds[kept], n_levels = 5)$cvm)
 })
 
 test_that("new rows with NA get NA", {
   need_python()
   fit <- unshrunk(4, y ~ a * site, data, noise = "normal")
-  gappy$site[3] <- NA
-  expect_equal(predict(fit, gappy), predict(lm(y ~ a * site, data), gappy))
+  has_na$site[3] <- NA
+  expect_equal(predict(fit, has_na), predict(lm(y ~ a * site, data), has_na))
   expect_equal(predict(fit, data.frame(a = NA, site = "east")), c(`1` = NA_real_))
   expect_length(predict(fit, data[0, ]), 0)
   classes <- quick(as.matrix(data["a"]), data$stage)
-  rows <- as.matrix(gappy["a"])[1:3, , drop = FALSE]
+  rows <- as.matrix(has_na["a"])[1:3, , drop = FALSE]
   expect_equal(rowSums(predict(classes, rows, "response")), c(1, NA, 1))
   expect_equal(is.na(predict(classes, rows, "class")), c(FALSE, TRUE, FALSE))
-  expect_false(anyNA(predict(quick(y ~ a, data, missing = "impute"), gappy)))
+  expect_false(anyNA(predict(quick(y ~ a, data, missing = "impute"), has_na)))
 })
 
 test_that("update and formula work as for lm", {
@@ -122,8 +122,8 @@ test_that("intervals for predictions are lm's and glm's when nothing is shrunk",
   reference <- lm(y ~ a + b + site, data)
   for (interval in c("prediction", "confidence")) {
     expect_equal(
-      predict(fit, gappy[1:9, ], interval = interval, level = 0.9),
-      predict(reference, gappy[1:9, ], interval = interval, level = 0.9),
+      predict(fit, has_na[1:9, ], interval = interval, level = 0.9),
+      predict(reference, has_na[1:9, ], interval = interval, level = 0.9),
       tolerance = 0.04
     )
   }

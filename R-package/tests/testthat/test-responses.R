@@ -11,8 +11,10 @@ test_that("counts of trials are fitted as by glm", {
   for (method in c(fitted, residuals, nobs)) {
     expect_equal(method(fit), method(reference), tolerance = 1e-5)
   }
-  shares <- quick(hits / trials ~ a + b, data, binomial, trials, unpenalized = 1:2, subset = c > 0)
-  expect_equal(coef(shares), coef(fit), tolerance = 1e-6)
+  proportions <- quick(hits / trials ~ a + b, data, binomial, trials,
+    unpenalized = 1:2, subset = c > 0
+  )
+  expect_equal(coef(proportions), coef(fit), tolerance = 1e-6)
   x <- cbind(dose = c(0, 1, 0, 1))
   two <- quick(x, c(0.2, 0.7, 0.2, 0.7), binomial, rep(50, 4), unpenalized = 1)
   expect_same(fitted(two), c(0.2, 0.7, 0.2, 0.7))
@@ -38,7 +40,7 @@ test_that("a row's successes and failures share a fold", {
   expect_equal(tuned(nfolds = 12), tuned(foldid = 1:120))
 })
 
-test_that("counts that cannot be are refused", {
+test_that("impossible counts are refused", {
   need_python()
   expect_error(quick(cbind(hits, -trials) ~ a, data, binomial), "Row \\d+ has \\d+ successes and -")
   expect_error(quick(plogis(a) ~ b, data, binomial), "number of trials as weights")
