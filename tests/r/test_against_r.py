@@ -1,4 +1,4 @@
-"""Our solvers against R's, both live and as recorded."""
+"""Compares hsreg's solvers with R's, both by running R and from its recorded outputs."""
 
 import json
 from pathlib import Path

@@ -37,7 +37,7 @@ def test_compare_takes_fold_labels():
     assert_array_equal(given.fold_errors, expected.fold_errors)
 
 
-def test_a_method_that_fails_costs_only_its_row():
+def test_a_failing_method_leaves_the_other_rows_intact():
     methods = {"ridge": RidgeClassifier(), "junk": object(), "ours": hsreg.HorseshoeClassifier()}
     table = compare(*make_data("binomial"), family="binomial", methods=methods)
     assert "no predict_proba" in table["status"][0]
@@ -47,12 +47,12 @@ def test_a_method_that_fails_costs_only_its_row():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("kind", [Glmnet, Sparsenet])
-def test_the_scale_of_weights_is_nothing_to_r(kind, need_r):
+def test_rescaling_the_weights_does_not_change_an_r_fit(kind, need_r):
     need_r(kind._package)
     X, y = make_data(p=10)
     weights = np.arange(150) % 3 + 1.0
-    plain, shares = (kind(cv=3).fit(X, y, w) for w in (weights, weights / weights.sum()))
-    assert_allclose(shares.coef_, plain.coef_, atol=1e-6)
+    plain, normalised = (kind(cv=3).fit(X, y, w) for w in (weights, weights / weights.sum()))
+    assert_allclose(normalised.coef_, plain.coef_, atol=1e-6)
 
 
 def test_sparsenets_final_fit_is_weighted(need_r):

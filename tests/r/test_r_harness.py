@@ -49,25 +49,25 @@ def test_peers_fit_predict_and_pickle(need_r, peer):
 
 class TestGlmnet:
     @pytest.fixture(autouse=True)
-    def live(self, need_r):
+    def require_glmnet(self, need_r):
         need_r("glmnet")
 
     @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-    def test_weights_and_sparse_x_arrive(self, form):
+    def test_weights_and_sparse_x_reach_r(self, form):
         X, y = make_data()
         X, weights = X * (np.abs(X) > 0.5), np.arange(150) % 3 + 0.5
         model = Glmnet(r_args={"standardize": False, "thresh": 1e-16}).fit(form(X), y, weights)
         expected = Lasso(model.lambda_, tol=1e-12).fit(X, y, weights)
         assert_allclose(model.predict(form(X)), expected.predict(X), atol=1e-5)
 
-    def test_offset_arrives(self):
+    def test_the_offset_reaches_r(self):
         X, y = make_data("poisson")
         plain, shifted = (
             Glmnet(family="poisson").fit(X, y, offset=np.full(150, o)) for o in (0, 2)
         )
         assert_allclose(shifted.predict(X, np.full(150, 2)), plain.predict(X), rtol=1e-3)
 
-    def test_text_is_never_code(self):
+    def test_text_is_never_evaluated_as_r_code(self):
         X, y = make_data(p=3)
         names = ['"); assign("hit", 1, globalenv()); ("', "`a b`", "é\n$"]
         assert (
@@ -87,7 +87,7 @@ class TestGlmnet:
             with pytest.raises(ValueError, match=message):
                 Glmnet(**options).fit(*make_data())
 
-    def test_conditions_cross_over(self):
+    def test_r_warnings_and_missing_packages_are_reported(self):
         with pytest.warns(RWarning, match="grouped=FALSE"):
             Glmnet().fit(*make_data(n=20))
         with pytest.raises(RUnavailableError, match=r'install.packages\("absent"\)'):
@@ -152,7 +152,7 @@ def test_tuning_stays_inside_the_outer_folds():
 
 @pytest.mark.xdist_group("fresh")
 @pytest.mark.parametrize(("missing", "advice"), [("R", "Install R"), ("rpy2", "pip install rpy2")])
-def test_missing_pieces_say_what_to_install(missing, advice):
+def test_missing_dependencies_say_what_to_install(missing, advice):
     code = f"""
 import os, sys, hsreg
 sys.modules["rpy2"] = None

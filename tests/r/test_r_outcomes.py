@@ -1,4 +1,4 @@
-"""Survival, several classes, counts and tables in R."""
+"""The R estimators and the comparison on survival times, several classes, counts and frames."""
 
 import pickle
 
@@ -52,7 +52,7 @@ def test_inputs_of_another_family_are_refused(need_r):
 
 
 @pytest.mark.parametrize("family", ["multinomial", "poisson", "cox"])
-def test_compare_takes_a_table_with_text_and_gaps(need_r, family):
+def test_compare_takes_a_table_with_text_and_missing_values(need_r, family):
     need_r("glmnet")
     X, y, extras = outcome(family, 120, 5)
     frame = pd.DataFrame(X, columns=list("abcde")).assign(site=list("xyz") * 40)
@@ -74,10 +74,10 @@ def test_compare_scores_classes_as_scikit_learn_does():
     table = compare(
         X, y, family="multinomial", methods={"m": model}, cv=KFold(2), true_coef=np.eye(4, 5)
     )
-    halves = [(X[60:], y[60:], X[:60], y[:60]), (X[:60], y[:60], X[60:], y[60:])]
+    splits = [(X[60:], y[60:], X[:60], y[:60]), (X[:60], y[:60], X[60:], y[60:])]
     scores = [
         (log_loss(truth, model.fit(*train).predict_proba(new)), 1 - model.score(new, truth))
-        for *train, new, truth in halves
+        for *train, new, truth in splits
     ]
     assert_allclose([table["error"][0], table["misclassified"][0]], np.mean(scores, axis=0))
     assert table["correct_nonzeros"][0] >= 3

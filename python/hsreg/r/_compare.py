@@ -1,8 +1,7 @@
-"""Our estimators and R's on the same held-out folds."""
+"""Compares hsreg's estimators with R's on the same held-out folds."""
 
 import time
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
@@ -15,18 +14,17 @@ from sklearn.utils.validation import has_fit_parameter
 
 from hsreg._data.rows import Rows
 from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, over_folds
-from hsreg._fit.survival import concordance
 from hsreg._input.encoding import learn_encoding
 from hsreg._input.frames import Table
 from hsreg._input.labels import column_names
 from hsreg._input.matrices import check_finite, non_zero
 from hsreg._input.vectors import as_column, as_values
-from hsreg._model.families import Family, Trait
 from hsreg._util.arguments import check_choice
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike, Seed
 from hsreg.r._data import read
 from hsreg.r._methods import chosen_methods
+from hsreg.r._outcomes import Family, Outcome, outcome_named
 
 
 class Comparison(Summary):
@@ -53,33 +51,35 @@ class Comparison(Summary):
 
 @dataclass(frozen=True)
 class _Task:
-    rows: Rows  # with any gaps still open
-    frame: Any  # X as it was given, if it is a frame
+    """The data and the outer folds, which all the methods share."""
+
+    rows: Rows  # X keeps its missing values, so that each method imputes from its training rows.
+    frame: Any  # X as it was given if it is a data frame, and otherwise None.
     family: Family
+    outcome: Outcome
     folds: list[Fold]
-    per_row: dict[str, Any]  # the further arguments of fit
+    per_row: dict[str, Any]  # The further arguments of `fit`, such as sample_weight.
 
     def X_at(self, rows: Ints | slice) -> MatrixLike:
         if self.frame is None:
             return self.rows.X[rows]
         if nw.dependencies.is_pandas_dataframe(self.frame):
-            return self.frame.iloc[rows]  # narwhals is slow on wide pandas frames
+            return self.frame.iloc[rows]  # narwhals is slow on wide pandas frames.
         return nw.from_native(self.frame, eager_only=True)[rows, :].to_native()
 
     def y_at(self, rows: Ints | slice) -> Any:
-        """Times come in scikit-survival's form, which its estimators need and ours take."""
-        y = self.rows.y[rows]
-        if y.dtype.names is None:
-            return y
-        return y[["event", "time"]].astype([("event", bool), ("time", float)])
+        return self.outcome.y_for_estimators(self.rows.y[rows])
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _Result:
+    """One method's fit to all the rows, and its scores on the held-out folds."""
+
     estimator: Any
     support: Mask
     seconds: float
-    errors: Floats  # (fold, 2): the loss and any second measure
+    losses: Floats  # The held-out loss, of shape (fold,).
+    metrics: Floats  # The outcome's further metric, of shape (fold,), or NaN if it has none.
 
 
 def compare(
@@ -121,7 +121,7 @@ def compare(
     strata, entry : array of shape (n_samples,), optional
         For Cox models.
     missing : "error" or "impute", default="error"
-        Passed to the named methods, which fill gaps from the outer folds' training rows.
+        Passed to the named methods, which impute from the outer folds' training rows.
     true_coef : array of shape (n_features,), optional
         For simulated numeric data. With more than two classes, it has a row for each.
     random_state : int, Generator or None, default=0
@@ -129,44 +129,48 @@ def compare(
     """
     given = {"groups": groups, "sample_weight": sample_weight, "offset": offset}
     given |= {"strata": strata, "entry": entry}
-    table, rows, kind, _ = read(X, y, family, given)
-    names, impute = (
-        column_names(X),
-        check_choice(missing, "missing", ("error", "impute")) != "error",
-    )
+    table, rows, likelihood, classes = read(X, y, family, given)
+    outcome = outcome_named(likelihood.name)
+    names = column_names(X)
+    impute = check_choice(missing, "missing", ("error", "impute")) == "impute"
     encoding, encoded, _ = learn_encoding(table, rows.weights, names, impute, True)
     check_finite(encoded, encoding.names(names))
-    truth = None if true_coef is None else _truth(true_coef, table, kind)
+    truth = None
+    if true_coef is not None:
+        truth = _read_true_coef(true_coef, table, outcome.n_linear_predictors(classes))
     if not isinstance(random_state, int):
         random_state = int(np.random.default_rng(random_state).integers(2**31))
     task = _Task(
         rows,
         X if nw.dependencies.is_into_dataframe(X) else None,
-        kind,
-        make_folds(cv, replace(rows, X=encoded), groups, kind, random_state),
+        likelihood,
+        outcome,
+        make_folds(cv, replace(rows, X=encoded), groups, likelihood, random_state),
         {k: as_column(v, k, len(rows.y)) for k, v in given.items() if v is not None},
     )
-    outcomes: dict[str, _Outcome | str] = {}
-    for name, estimator in chosen_methods(methods, kind.name, random_state, missing).items():
+    results: dict[str, _Result | str] = {}
+    for name, estimator in chosen_methods(methods, outcome, random_state, missing).items():
         try:
-            outcomes[name] = _evaluate(estimator, task)
-        except Exception as error:  # any estimator may be given, and one must not cost the table
-            outcomes[name] = " ".join(str(error).split()) or type(error).__name__
-    return _tabulate(outcomes, task, truth)
+            results[name] = _evaluate(estimator, task)
+        except Exception as error:
+            # A user's estimator may fail in any way, and the other methods should still run.
+            results[name] = " ".join(str(error).split()) or type(error).__name__
+    return _tabulate(results, task, truth)
 
 
-def _truth(true_coef: ArrayLike, table: Table, family: Family) -> Floats:
+def _read_true_coef(true_coef: ArrayLike, table: Table, n_classes: int) -> Floats:
+    """Check `true_coef`, and give it the shape (class, feature). Two classes share one row."""
     if table.text:
         raise ValueError("true_coef needs a numeric X. Encode the text columns, or leave it out.")
     truth, p = as_values(np.ravel(true_coef), "true_coef"), table.numbers.shape[1]
-    n_classes = 1 if family.contrasts is None else len(family.contrasts)
     if len(truth) != n_classes * p or (n_classes > 1 and np.shape(true_coef) != (n_classes, p)):
-        rows = f", in a row for each of the {n_classes} classes" * (n_classes > 1)
+        rows = f", in a row for each of the {n_classes} classes" if n_classes > 1 else ""
         raise ValueError(f"true_coef must have a value for each of X's {p} columns{rows}.")
     return truth.reshape(n_classes, p)
 
 
 def _fit(estimator: Any, task: _Task, rows: Ints | slice) -> Any:
+    """Fit a clone of the estimator to some rows. Only the groups may be dropped for it."""
     extras = {name: values[rows] for name, values in task.per_row.items()}
     if not has_fit_parameter(estimator, "groups"):
         extras.pop("groups", None)
@@ -176,78 +180,80 @@ def _fit(estimator: Any, task: _Task, rows: Ints | slice) -> Any:
     return clone(estimator).fit(task.X_at(rows), task.y_at(rows), **extras)
 
 
-def _evaluate(estimator: Any, task: _Task) -> _Outcome:
-    if task.family.has(Trait.CLASSES) and not hasattr(estimator, "predict_proba"):
+def _evaluate(estimator: Any, task: _Task) -> _Result:
+    if task.outcome.has_probabilities and not hasattr(estimator, "predict_proba"):
         raise ValueError(f"{type(estimator).__name__} has no predict_proba to give a log loss.")
     start = time.perf_counter()
-    whole = _fit(estimator, task, slice(None))
-    seconds = getattr(whole, "fit_time_", time.perf_counter() - start)
-    if not hasattr(whole, "coef_"):
-        raise ValueError(f"{type(whole).__name__} has no coef_ to compare.")
-    support = whole.get_support() if hasattr(whole, "get_support") else non_zero(whole.coef_)
-    errors = [_held_out(_fit(estimator, task, fold.train), task, fold) for fold in task.folds]
-    return _Outcome(whole, support, seconds, np.array(errors))
+    full_fit = _fit(estimator, task, slice(None))
+    seconds = getattr(full_fit, "fit_time_", time.perf_counter() - start)
+    if not hasattr(full_fit, "coef_"):
+        raise ValueError(f"{type(full_fit).__name__} has no coef_ to compare.")
+    support = (
+        full_fit.get_support() if hasattr(full_fit, "get_support") else non_zero(full_fit.coef_)
+    )
+    scores = [
+        _held_out_scores(_fit(estimator, task, fold.train), task, fold) for fold in task.folds
+    ]
+    losses, metrics = np.array(scores).T
+    return _Result(full_fit, support, seconds, losses, metrics)
 
 
-def _held_out(fitted: Any, task: _Task, fold: Fold) -> Floats:
-    rows, family, has_classes = task.rows, task.family, task.family.has(Trait.CLASSES)
+def _held_out_scores(fitted: Any, task: _Task, fold: Fold) -> tuple[float, float]:
+    """The loss on a fold's held-out rows, and the outcome's further metric there or NaN."""
+    rows, family, outcome = task.rows, task.family, task.outcome
 
     def predict(part: Ints) -> Any:
-        if has_classes:
+        if outcome.has_probabilities:
             return fitted.predict_proba(task.X_at(part))
-        # The loss adds the offset itself.
+        # held_out_loss adds the offset, so the prediction must leave it out.
         takes_offset = "offset" in task.per_row and "offset" in signature(fitted.predict).parameters
         return fitted.predict(task.X_at(part), **({"offset": 0} if takes_offset else {}))
 
     loss = held_out_loss(rows, fold, family, lambda part: family.link(predict(part))[:, None])[0]
-    y, weights, second = rows.y[fold.test], rows.weights[fold.test], 0.0
-    if has_classes:
-        chances = predict(fold.test)
-        own = chances[np.arange(len(y)), y.astype(int)]
-        second = np.average((chances >= own[:, None]).sum(axis=1) > 1, weights=weights)
-    elif family.couples_rows:
-        second = np.nan
-        with suppress(ValueError):  # a small fold may have no pair to compare
-            second = concordance(y, predict(fold.test), weights)
-    return np.array([loss, second])
+    if outcome.metric_name is None:
+        return loss, np.nan
+    return loss, outcome.metric(rows.y[fold.test], predict(fold.test), rows.weights[fold.test])
 
 
-def _tabulate(outcomes: dict[str, _Outcome | str], task: _Task, truth: Floats | None) -> Comparison:
-    ran = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, _Outcome)}
+def _jaccard_index(first: Mask, second: Mask) -> float:
+    """The features in both supports, over those in either. It is one if both are empty."""
+    n_either = (first | second).sum()
+    return (first & second).sum() / n_either if n_either else 1.0
+
+
+def _tabulate(results: dict[str, _Result | str], task: _Task, truth: Floats | None) -> Comparison:
+    """Make the table. A method that could not run has its reason in place of a result."""
+    ran = {name: result for name, result in results.items() if isinstance(result, _Result)}
     weights = [task.rows.weights[fold.test].sum() for fold in task.folds]
 
     def column(measure: Any) -> Floats:
-        return np.array([measure(ran[name]) if name in ran else np.nan for name in outcomes], float)
+        return np.array([measure(ran[name]) if name in ran else np.nan for name in results], float)
 
-    def overlap_with(a: Mask) -> Floats:
-        return column(
-            lambda o: (a & o.support).sum() / (a | o.support).sum() if (a | o.support).any() else 1
-        )
+    def overlap_with(support: Mask) -> Floats:
+        return column(lambda fit: _jaccard_index(support, fit.support))
 
-    missing = np.full(len(outcomes), np.nan)
-    overlaps = {name: overlap_with(outcome.support) for name, outcome in ran.items()}
+    missing = np.full(len(results), np.nan)
+    overlaps = {name: overlap_with(result.support) for name, result in ran.items()}
     columns: dict[str, Any] = {
-        "method": list(outcomes),
-        "error": column(lambda o: over_folds(o.errors[:, 0], weights)[0]),
-        "se": column(lambda o: over_folds(o.errors[:, 0], weights)[1]),
+        "method": list(results),
+        "error": column(lambda fit: over_folds(fit.losses, weights)[0]),
+        "se": column(lambda fit: over_folds(fit.losses, weights)[1]),
     }
-    if task.family.has(Trait.CLASSES):
-        columns["misclassified"] = column(lambda o: over_folds(o.errors[:, 1], weights)[0])
-    elif task.family.couples_rows:
-        columns["concordance"] = column(lambda o: np.ma.masked_invalid(o.errors[:, 1]).mean())
-    columns["features"] = column(lambda o: o.support.sum())
+    if (metric_name := task.outcome.metric_name) is not None:
+        columns[metric_name] = column(lambda fit: task.outcome.mean_metric(fit.metrics, weights))
+    columns["features"] = column(lambda fit: fit.support.sum())
     columns["overlap"] = next(iter(overlaps.values()), missing)
-    columns["seconds"] = column(lambda o: o.seconds)
+    columns["seconds"] = column(lambda fit: fit.seconds)
     if truth is not None:
-        columns["sse"] = column(lambda o: np.sum((o.estimator.coef_ - truth) ** 2))
-        columns["correct_zeros"] = column(lambda o: np.sum(~o.support & ~non_zero(truth)))
-        columns["correct_nonzeros"] = column(lambda o: np.sum(o.support & non_zero(truth)))
-    columns["status"] = ["ok" if name in ran else outcomes[name] for name in outcomes]
+        columns["sse"] = column(lambda fit: np.sum((fit.estimator.coef_ - truth) ** 2))
+        columns["correct_zeros"] = column(lambda fit: np.sum(~fit.support & ~non_zero(truth)))
+        columns["correct_nonzeros"] = column(lambda fit: np.sum(fit.support & non_zero(truth)))
+    columns["status"] = ["ok" if name in ran else results[name] for name in results]
 
     table = Comparison(columns, f"Held-out {task.family.loss_name} over {len(weights)} folds")
-    table.overlap = np.array([overlaps.get(name, missing) for name in outcomes])
+    table.overlap = np.array([overlaps.get(name, missing) for name in results])
     table.fold_errors = np.array(
-        [column(lambda o, f=f: o.errors[f, 0]) for f in range(len(weights))]
+        [column(lambda fit, f=f: fit.losses[f]) for f in range(len(weights))]
     ).T
-    table.estimators = {name: outcome.estimator for name, outcome in ran.items()}
+    table.estimators = {name: result.estimator for name, result in ran.items()}
     return table

@@ -20,7 +20,7 @@ class Glmnet(RPeer):
     penalty_factor : array of shape (n_features,), optional
         R's ``penalty.factor``.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, once for all of R's folds.
+        "impute" predicts a missing value from the other columns, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.
@@ -92,7 +92,7 @@ class Ncvreg(RPeer):
     penalty_factor : array of shape (n_features,), optional
         R's ``penalty.factor``.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, once for all of R's folds.
+        "impute" predicts a missing value from the other columns, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.
@@ -117,7 +117,6 @@ class Ncvreg(RPeer):
     """
 
     _package = "ncvreg"
-    _families = ("gaussian", "binomial", "poisson", "cox")
     _r_names: ClassVar[dict[str, str]] = {
         "X": "X",
         "y": "y",
@@ -159,7 +158,7 @@ class Sparsenet(RPeer):
     Parameters
     ----------
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, once for all of R's folds.
+        "impute" predicts a missing value from the other columns, once for all of R's folds.
     cv : int, splitter, list of splits or array of fold labels, default=10
         Every row must be held out exactly once. A number gives the folds that
         `hsreg.HorseshoeRegressionCV` would use.

@@ -1,4 +1,4 @@
-"""What the R estimators share: sending a fit to R, and predicting without it."""
+"""The base class of the R estimators, which fits in R and predicts without it."""
 
 import difflib
 from typing import Any, ClassVar, Self
@@ -6,26 +6,22 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from sklearn.metrics import accuracy_score, r2_score
-from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._estimators.survival import concordance_of, with_risk_sets
+from hsreg._estimators.survival import with_risk_sets
 from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._fit.facts import Facts
-from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import check_finite
 from hsreg._input.vectors import as_penalty_factors, check_total_weight
-from hsreg._model.families import Family
-from hsreg._model.multinomial import class_probabilities
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
 from hsreg.r import _session
-from hsreg.r._data import FAMILIES, read
+from hsreg.r._data import read
+from hsreg.r._outcomes import OUTCOMES, Family, Outcome, outcome_named
 
-# R's arguments that the estimators set themselves, and what to use for them.
+# The R arguments that `r_args` may not set, since the estimators do, and what to use instead.
 _RESERVED = {
     **dict.fromkeys(("x", "X", "y", "weights", "offset"), "fit's arguments"),
     **dict.fromkeys(("nfolds", "foldid", "fold"), "cv"),
@@ -36,33 +32,27 @@ _RESERVED = {
 }
 
 
-def _times(y: NDArray[Any], given: list[str]) -> dict[str, Any]:
-    """As ranks, which give the same likelihood, since glmnet refuses a time of zero."""
-    ranks = np.unique([y["entry"], y["time"]], return_inverse=True)[1].reshape(2, -1)
-    design = {"entry": ranks[0], "strata": y["stratum"]}
-    return {"time": ranks[1], "event": y["event"]} | {k: v for k, v in design.items() if k in given}
-
-
 class RPeer(LinearModel):
+    """An R package's cross-validated fit, as a scikit-learn estimator."""
+
     _package: ClassVar[str]
-    # R's names for the inputs that the package takes.
+    # For each input that the package accepts, the name of the R argument that carries it.
     _r_names: ClassVar[dict[str, str]]
-    _families: ClassVar[tuple[str, ...]] = FAMILIES
     family: str = "gaussian"
     penalty_factor: ArrayLike | None = None
     cv: Any
     rule: str
     random_state: Seed
     r_args: dict[str, Any] | None
-    # A fit or a score that drops these is wrong, so routing sends them without being asked.
+    # A fit or a score without these would be wrong, so metadata routing requests them by default.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("offset", "strata", "entry"), True
     )
     __metadata_request__score = __metadata_request__fit
 
     @property
-    def _is_classifier(self) -> bool:
-        return self.family in ("binomial", "multinomial")
+    def _outcome(self) -> Outcome:
+        return outcome_named(self.family)
 
     def fit(
         self,
@@ -79,15 +69,16 @@ class RPeer(LinearModel):
         `offset` is for counts, and `strata` and `entry` for a time to an event.
         """
         check_choice(self.rule, "rule", ("min", "1se"))
-        further = self._further_arguments()
+        r_args = self._checked_r_args()
         per_row = {
             "sample_weight": sample_weight,
             "offset": offset,
             "strata": strata,
             "entry": entry,
         }
+        supported = [each.name for each in OUTCOMES if self._package in each.r_packages]
         table, rows, family, classes = read(
-            X, y, check_choice(self.family, "family", self._families), per_row | {"groups": groups}
+            X, y, check_choice(self.family, "family", supported), per_row | {"groups": groups}
         )
         # R's packages rescale the weights, so only the number of weighted rows matters.
         n_weighted = int(np.count_nonzero(rows.weights))
@@ -98,27 +89,29 @@ class RPeer(LinearModel):
         inputs = self._inputs(rows, [name for name in per_row if per_row[name] is not None])
         inputs["folds"] = self._fold_labels(rows, groups, family)
         arguments = {self._r_names[name]: value for name, value in inputs.items()}
-        arguments |= self._settings(family.name) | further
+        arguments |= self._settings(family.name) | r_args
         fit = _session.run(
             "cross_validate", package=self._package, arguments=arguments, rule=self.rule
         )
         self._store_path(fit)
         facts = Facts(float(rows.weights.sum()), has_offset=bool(rows.offset.any()))
         facts = with_risk_sets(facts, rows.y) if self.family == "cox" else facts
-        coef = fit["coef"].T  # with the intercept first, and a row for each of several classes
+        # The intercept comes first. With more than two classes, there is a row for each.
+        coef = fit["coef"].T
         self._store(coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), facts, classes)
         return self
 
     def _centres_levels(self) -> bool:
-        return False  # R's coefficients are reported as they are
+        return False  # The coefficients of a factor's levels are reported as R fitted them.
 
     def _inputs(self, rows: Rows, given: list[str]) -> dict[str, Any]:
-        factors = ["penalty_factor"] * (self.penalty_factor is not None)
+        """The data to send to R. `given` names the per-row arguments that `fit` received."""
+        factors = [] if self.penalty_factor is None else ["penalty_factor"]
         if refused := sorted({*given, *factors} - self._r_names.keys()):
             raise ValueError(f"{self._package} takes no {refused[0]}. Leave it out, or use Glmnet.")
         inputs = {
             "X": self._design(rows.X),
-            "y": _times(rows.y, given) if rows.y.dtype.names else rows.y,
+            "y": self._outcome.y_for_r(rows.y, given),
         }
         if "sample_weight" in given:
             # sparsenet's first lambda is right only for weights that average 1.
@@ -138,9 +131,10 @@ class RPeer(LinearModel):
         self.coef_path_ = np.moveaxis(fit["path"]["coef"], 0, -1)
 
     def _settings(self, family: str) -> dict[str, Any]:
+        """The R arguments that follow from the estimator's parameters and the family's name."""
         return {}
 
-    def _further_arguments(self) -> dict[str, Any]:
+    def _checked_r_args(self) -> dict[str, Any]:
         accepted = _session.describe(self._package)["arguments"]
         if self.r_args is not None and not isinstance(self.r_args, dict):
             raise ValueError(f"r_args must be a dict of R's arguments; got {self.r_args!r}.")
@@ -156,6 +150,7 @@ class RPeer(LinearModel):
         return self.r_args or {}
 
     def _design(self, X: MatrixLike) -> Any:
+        """X as tasks.R takes it: an array, or the parts of a compressed sparse column matrix."""
         if not sparse.issparse(X):
             return X
         if self._package != "glmnet":
@@ -163,6 +158,7 @@ class RPeer(LinearModel):
         return {"rows": X.indices, "starts": X.indptr, "values": X.data, "shape": X.shape}
 
     def _fold_labels(self, rows: Rows, groups: ArrayLike | None, family: Family) -> Ints:
+        """For each row, the fold that holds it out, counted from one as in R's ``foldid``."""
         n = len(rows.y)
         labels, held_out = np.ones(n, dtype=np.intp), np.zeros(n)
         folds = make_folds(self.cv, rows, groups, family, self.random_state)
@@ -181,15 +177,12 @@ class RPeer(LinearModel):
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> NDArray[Any]:
         """The expected response, the most probable class or the risk score. R is not needed."""
-        eta = self._linear_predictor(X, offset)
-        if self._is_classifier:
-            return self.classes_[eta.argmax(axis=1) if eta.ndim == 2 else (eta > 0).astype(np.intp)]
-        return np.exp(eta) if self.family == "poisson" else eta
+        return self._outcome.predict(self, self._linear_predictor(X, offset))
 
-    @available_if(lambda self: self._is_classifier)
+    @available_if(lambda self: self._outcome.has_probabilities)
     def predict_proba(self, X: MatrixLike) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""
-        return class_probabilities(self._linear_predictor(X))
+        return self._outcome.predict_proba(self._linear_predictor(X))
 
     def score(
         self,
@@ -201,19 +194,17 @@ class RPeer(LinearModel):
         strata: ArrayLike | None = None,
         entry: ArrayLike | None = None,
     ) -> float:
-        """Accuracy, concordance or R squared. Pass whichever of the last three the fit had."""
-        if self.family == "cox":
-            return concordance_of(self, X, y, sample_weight, strata, entry)
-        check_row_order(X, y=y, sample_weight=sample_weight)
-        metric = accuracy_score if self._is_classifier else r2_score
-        return float(metric(y, self.predict(X, offset), sample_weight=sample_weight))
+        """Accuracy, concordance or R squared. Pass offset, strata and entry if the fit had them."""
+        per_row = {
+            "sample_weight": sample_weight,
+            "offset": offset,
+            "strata": strata,
+            "entry": entry,
+        }
+        return self._outcome.score(self, X, y, per_row)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required, tags.input_tags.sparse = True, self._package == "glmnet"
-        if self._is_classifier:
-            tags.estimator_type = "classifier"
-            tags.classifier_tags = ClassifierTags(multi_class=self.family == "multinomial")
-        elif self.family != "cox":
-            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+        self._outcome.set_tags(tags)
         return tags

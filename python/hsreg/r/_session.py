@@ -1,4 +1,4 @@
-"""The embedded R: starting it, and moving values and conditions across.
+"""Starts the embedded R, and converts values, warnings and errors between it and Python.
 
 Only rpy2's low-level interface is used, so no converter is registered and none of the user's apply.
 """
@@ -33,8 +33,8 @@ _INSTALL_RPY2 = "Run `pip install rpy2` with R 4.5 or later, or `pip install rpy
 
 
 @contextmanager
-def _keeping(variable: str) -> Iterator[None]:
-    """rpy2 exports R's library path, under which later subprocesses can load the wrong Python."""
+def _restoring(variable: str) -> Iterator[None]:
+    """Restore an environment variable on exit."""
     before = os.environ.get(variable)
     try:
         yield
@@ -46,21 +46,24 @@ def _keeping(variable: str) -> Iterator[None]:
 
 @cache
 def _start() -> tuple[Any, Any]:
+    """Start R, and return rpy2's interface and the function that tasks.R evaluates to."""
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         raise RUnavailableError("R is not installed, or not on PATH. Install R, or set R_HOME.")
     try:
-        with _keeping("LD_LIBRARY_PATH"), warnings.catch_warnings():
+        # rpy2 exports R's library path, under which later subprocesses can load the wrong Python.
+        with _restoring("LD_LIBRARY_PATH"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", 'Environment variable ".*" redefined by R')
             interface = import_module("rpy2.rinterface")
             interface.initr()
         return interface, interface.evalr((files("hsreg.r") / "tasks.R").read_text())
-    except Exception as error:  # a mismatch with R's version fails in many ways
+    except Exception as error:  # A mismatch between rpy2 and R can raise almost any error.
         raise RUnavailableError(
             f"rpy2 is missing or cannot start R ({error}). {_INSTALL_RPY2}"
         ) from error
 
 
 def interface() -> Any:
+    """The module rpy2.rinterface, with R started."""
     if threading.current_thread() is not threading.main_thread():
         raise RError(
             "R can be called only from the main thread. Run this there, or in worker processes "
@@ -99,6 +102,7 @@ def is_available(package: str = "glmnet") -> bool:
 
 
 def to_r(value: Any) -> Any:
+    """Convert None, a dict, or an array of numbers, booleans or text to its R counterpart."""
     r = interface()
     if value is None:
         return r.NULL

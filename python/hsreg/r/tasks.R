@@ -1,13 +1,15 @@
 # The only R code that hsreg runs. It evaluates to one function of a task's name and its inputs, so
 # users' values always arrive as data.
 local({
-  # The call holds the arguments' names, not their values, which R would copy into every fit.
-  # The function goes by name too, since ncvsurv compares its caller with a string.
+  # Calls f on a named list of arguments. Unlike do.call(), it puts their names in the call and not
+  # their values, which a fit would copy when it stores its call. The function is a name in the call
+  # too, since ncvsurv compares its caller with a string.
   call_with <- function(f, arguments) {
     symbols <- sapply(names(arguments), as.name, simplify = FALSE)
     eval(as.call(c(quote(f), symbols)), arguments)
   }
 
+  # Builds a sparse matrix from the parts that Python sent. A dense matrix is returned unchanged.
   as_design <- function(x) {
     if (!is.list(x)) {
       return(x)
@@ -24,9 +26,10 @@ local({
     if (is.null(y$strata)) times else glmnet::stratifySurv(times, y$strata)
   }
 
-  # Only the features that are non-zero somewhere, so that a sparse path stays small.
-  # A list, with a matrix for each class, becomes an array: feature, lambda, class.
-  path_of <- function(beta) {
+  # The path of only those features that are non-zero at some lambda, so that it stays small.
+  # `beta` has the shape (feature, lambda). For several classes it is a list of such matrices, and
+  # the result has the shape (feature, lambda, class). The `features` count from zero.
+  compact_path <- function(beta) {
     if (is.list(beta)) {
       used <- which(Matrix::rowSums(Reduce(`+`, lapply(beta, abs))) > 0)
       parts <- lapply(beta, function(b) as.matrix(b[used, , drop = FALSE]))
@@ -37,10 +40,11 @@ local({
     list(features = used - 1, coef = as.matrix(beta[used, , drop = FALSE]))
   }
 
-  # cv.sparsenet gives weights to its folds but not to its final fit, and sparsenet fails on a
-  # constant column. This copy of it finds a sparsenet that mends both.
-  mended_cv_sparsenet <- function(all_weights) {
-    mended <- function(x, y, weights = all_weights, exclude = NULL, ...) {
+  # cv.sparsenet passes the weights to its folds but not to its final fit, and sparsenet fails on a
+  # constant column. This returns a copy of cv.sparsenet that calls a wrapper of sparsenet, which
+  # supplies the weights and excludes the constant columns.
+  patched_cv_sparsenet <- function(all_weights) {
+    patched <- function(x, y, weights = all_weights, exclude = NULL, ...) {
       if (is.null(weights)) weights <- rep(1, nrow(x))
       constant <- which(apply(x[weights > 0, , drop = FALSE], 2, function(v) all(v == v[1])))
       exclude <- union(exclude, constant)
@@ -50,13 +54,13 @@ local({
       sparsenet::sparsenet(x, y, weights = weights, exclude = exclude, ...)
     }
     f <- sparsenet::cv.sparsenet
-    environment(f) <- list2env(list(sparsenet = mended), parent = environment(f))
+    environment(f) <- list2env(list(sparsenet = patched), parent = environment(f))
     f
   }
 
-  # cv.ncvsurv puts the fold labels in order of time, but not the rows. On sorted rows they agree.
-  # It also fails on a constant column, so those are left out and get their zeros afterwards.
-  mended_cv_ncvsurv <- function(X, y, fold, ..., penalty.factor = rep(1, ncol(X))) {
+  # cv.ncvsurv sorts the fold labels by time but not the rows, so this wrapper sorts both first.
+  # cv.ncvsurv also fails on a constant column, so those are left out and given zero coefficients.
+  patched_cv_ncvsurv <- function(X, y, fold, ..., penalty.factor = rep(1, ncol(X))) {
     by_time <- order(y[, 1])
     varies <- attr(ncvreg::std(X), "nonsingular")
     cv <- ncvreg::cv.ncvsurv(
@@ -69,6 +73,8 @@ local({
     cv
   }
 
+  # For each package, a function that extracts the results from its cross-validated fit. `coef`
+  # always starts with an intercept, which is zero for a Cox model.
   readers <- list(
     glmnet = function(cv, rule) {
       lambda <- if (rule == "min") cv$lambda.min else cv$lambda.1se
@@ -76,31 +82,31 @@ local({
       coef <- stats::coef(cv, s = lambda)
       coef <- if (is.list(coef)) sapply(coef, as.numeric) else as.numeric(coef)
       if (inherits(cv$glmnet.fit, "coxnet")) coef <- c(0, coef)
-      cut <- function(beta) beta[, reached, drop = FALSE]
+      at_cv_lambdas <- function(beta) beta[, reached, drop = FALSE]
       beta <- cv$glmnet.fit$beta
       list(
         coef = coef, lambda = lambda, lambdas = cv$lambda, mean = cv$cvm, se = cv$cvsd,
-        path = path_of(if (is.list(beta)) lapply(beta, cut) else cut(beta))
+        path = compact_path(if (is.list(beta)) lapply(beta, at_cv_lambdas) else at_cv_lambdas(beta))
       )
     },
     ncvreg = function(cv, rule) {
-      near <- cv$cve <= cv$cve[cv$min] + cv$cvse[cv$min]
-      chosen <- if (rule == "min") cv$min else which(near)[1]
+      within_one_se <- cv$cve <= cv$cve[cv$min] + cv$cvse[cv$min]
+      chosen <- if (rule == "min") cv$min else which(within_one_se)[1]
       beta <- cv$fit$beta[, match(cv$lambda, cv$fit$lambda), drop = FALSE]
       if (inherits(cv$fit, "ncvsurv")) beta <- rbind(0, beta)
       list(
         coef = beta[, chosen], lambda = cv$lambda[chosen], lambdas = cv$lambda,
-        mean = cv$cve, se = cv$cvse, path = path_of(beta[-1, , drop = FALSE])
+        mean = cv$cve, se = cv$cvse, path = compact_path(beta[-1, , drop = FALSE])
       )
     },
     sparsenet = function(cv, rule) {
       choice <- paste0("parms.", rule)
       gamma <- cv[[paste0("which.", rule)]][2]
-      along <- cv$sparsenet.fit$coefficients[[gamma]]
+      at_gamma <- cv$sparsenet.fit$coefficients[[gamma]]
       list(
         coef = as.numeric(stats::coef(cv, which = choice)), lambda = cv[[choice]][2],
-        lambdas = along$lambda, mean = cv$cvm[, gamma], se = cv$cvsd[, gamma],
-        path = path_of(along$beta)
+        lambdas = at_gamma$lambda, mean = cv$cvm[, gamma], se = cv$cvsd[, gamma],
+        path = compact_path(at_gamma$beta)
       )
     }
   )
@@ -120,11 +126,11 @@ local({
     cross_validate = function(package, arguments, rule) {
       arguments[[1]] <- as_design(arguments[[1]])
       f <- getExportedValue(package, paste0("cv.", package))
-      if (package == "sparsenet") f <- mended_cv_sparsenet(arguments[["weights"]])
+      if (package == "sparsenet") f <- patched_cv_sparsenet(arguments[["weights"]])
       if (is.list(arguments$y)) {
         arguments$y <- as_survival(arguments$y)
         if (package == "ncvreg") {
-          f <- mended_cv_ncvsurv
+          f <- patched_cv_ncvsurv
           arguments$family <- NULL
         }
       }
@@ -135,6 +141,7 @@ local({
     }
   )
 
+  # Runs a task, and returns its `value` or its `error`, with its `warnings`.
   function(task, inputs) {
     warnings <- character()
     outcome <- tryCatch(
