@@ -6,7 +6,8 @@
 
 namespace hsreg::bindings {
 
-// SciPy's LAPACK is many times faster at this than Eigen, and costs nothing to compile.
+// SciPy's LAPACK is many times faster at an eigendecomposition than Eigen, and costs nothing to
+// compile.
 inline Spectrum spectrum_of(const Matrix& lower) {
   const py::gil_scoped_acquire gil;
   const py::tuple parts = py::module_::import("scipy.linalg")
@@ -23,12 +24,12 @@ inline void bind_inclusion(py::module_& module) {
   Struct<InclusionSettings>(module, "InclusionSettings")
       .field("prior", &InclusionSettings::prior)
       .field("noise", &InclusionSettings::noise)
-      .field("background_chance", &InclusionSettings::background_chance)
+      .field("background_chance", &InclusionSettings::background_probability)
       .field("may_skip_background", &InclusionSettings::may_skip_background)
       .field("makes_claims", &InclusionSettings::makes_claims)
-      .field("wants_whole_mean", &InclusionSettings::wants_whole_mean)
+      .field("wants_whole_mean", &InclusionSettings::wants_outside_mean)
       .field("wants_draws", &InclusionSettings::wants_draws)
-      .field("wants_free_draws", &InclusionSettings::wants_free_draws)
+      .field("wants_free_draws", &InclusionSettings::wants_unpenalised_draws)
       .field("effort", &InclusionSettings::effort)
       .field("distant", &InclusionSettings::distant)
       .field("seed", &InclusionSettings::seed);
@@ -36,22 +37,22 @@ inline void bind_inclusion(py::module_& module) {
       .field("columns", &PredictorDraws::columns)
       .field("starts", &PredictorDraws::starts)
       .field("values", &PredictorDraws::values)
-      .field("free", &PredictorDraws::free)
+      .field("free", &PredictorDraws::unpenalised)
       .field("other_variance", &PredictorDraws::other_variance)
-      .field("hidden_variance", &PredictorDraws::hidden_variance)
+      .field("hidden_variance", &PredictorDraws::undetected_background_variance)
       .field("noise_variance", &PredictorDraws::noise_variance);
   Struct<CoefficientDraws>(module, "CoefficientDraws")
       .field("columns", &CoefficientDraws::columns)
       .field("starts", &CoefficientDraws::starts)
       .field("values", &CoefficientDraws::values)
-      .field("free", &CoefficientDraws::free)
+      .field("free", &CoefficientDraws::unpenalised)
       .field("predictor", &CoefficientDraws::predictor);
   Struct<Inclusion>(module, "Inclusion")
       .field("probability", &Inclusion::probability)
       .field("error", &Inclusion::error)
       .field("mean", &Inclusion::mean)
       .field("background_share", &Inclusion::background_share)
-      .field("background_chance", &Inclusion::background_chance)
+      .field("background_chance", &Inclusion::background_probability)
       .field("background_is_skipped", &Inclusion::background_is_skipped)
       .field("background_is_sampled", &Inclusion::background_is_sampled)
       .field("sweeps", &Inclusion::sweeps)

@@ -33,7 +33,7 @@ class Remote final : public Storage {
     for (Index i = 0; i < rows(); ++i) v[i] += factor * (w ? w[i] : 1) * (x[i] - shift);
   }
 
-  // A block is every column.
+  // `block_width` is the number of columns, so these two methods always cover all of X.
   void moments(Index, Index, const Vector& shift, const Vector& w, Moments& out) const override {
     const Matrix sums = ask<Matrix>("moments", shift, w);
     std::copy_n(sums.data(), out.size(), out.data());

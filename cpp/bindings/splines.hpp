@@ -1,4 +1,4 @@
-// The terms through which a column may bend.
+// The spline bases of the curve terms.
 #pragma once
 
 #include "bindings.hpp"

@@ -1,4 +1,4 @@
-// A weighted Gaussian problem with two free columns, beside its design Z as a dense matrix.
+// A weighted Gaussian problem with two unpenalised columns, beside its design Z as a dense matrix.
 #pragma once
 
 #include "hsreg/design/storages.hpp"
@@ -9,19 +9,19 @@
 namespace hsreg::testing {
 
 struct Example {
-  Matrix x, free, z;
+  Matrix x, unpenalised, z;
   Vector weights, y;
   Problem problem;
   Quadratic quadratic;
 
   Example(Index n, Index p)
       : x(normal_matrix(n, p, 1).array() + 3),
-        free(normal_matrix(n, 2, 2)),
+        unpenalised(normal_matrix(n, 2, 2)),
         weights(Random(3).uniforms(n) + 0.5),
         y(normal_matrix(n, 1, 4) + x.col(0) - x.col(1)),
         problem(dense_storage(x.data(), n, p, n, true), response(), {}),
         quadratic(problem.linearise(problem.offset)) {
-    const Matrix root = weights.cwiseSqrt().asDiagonal(), f = naive_product(root, free);
+    const Matrix root = weights.cwiseSqrt().asDiagonal(), f = naive_product(root, unpenalised);
     const Matrix hat =
         naive_product(naive_product(f, naive_inverse(naive_gram(f)).matrix), f.transpose());
     z = naive_product(identity(n) - hat, naive_product(root, x));
@@ -29,8 +29,9 @@ struct Example {
   }
 
   Response response() {
-    free.col(0).setOnes();
-    return {std::make_shared<Gaussian>(y, weights), 0 * y, free, weights.sum(), weights.sum() - 2};
+    unpenalised.col(0).setOnes();
+    return {std::make_shared<Gaussian>(y, weights), 0 * y, unpenalised, weights.sum(),
+            weights.sum() - 2};
   }
 };
 

@@ -48,7 +48,7 @@ inline Inverse naive_inverse(Matrix a) {
   return out;
 }
 
-inline double gap(const Matrix& a, const Matrix& b) {
+inline double relative_error(const Matrix& a, const Matrix& b) {
   REQUIRE(a.rows() == b.rows());
   REQUIRE(a.cols() == b.cols());
   return (a - b).norm() / (1 + b.norm());

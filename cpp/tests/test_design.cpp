@@ -11,22 +11,22 @@ void check_storage(const Storage& storage, const Matrix& x) {
   const Matrix d = x.rowwise() - shift.transpose(), v = normal_matrix(n, 7, 8);
   Matrix cross(p, 7), gathered(n, p);
   storage.cross(0, p, shift, v, cross);
-  CHECK(gap(cross, naive_product(d.transpose(), v)) < 1e-12);
+  CHECK(relative_error(cross, naive_product(d.transpose(), v)) < 1e-12);
   storage.gather(first_indices(p).data(), shift, gathered);
-  CHECK(gap(gathered, d) < 1e-12);
+  CHECK(relative_error(gathered, d) < 1e-12);
   Moments moments(p, 3);
   Vector equal = Vector::Constant(n, 0.3);
   equal[1] = 0;
   for (const Vector& u : {w, equal}) {
     storage.moments(0, p, shift, u, moments);
-    CHECK(gap(moments.col(0), naive_product(d.transpose(), u)) < 1e-12);
-    CHECK(gap(moments.col(1), naive_product(d.cwiseAbs2().transpose(), u)) < 1e-12);
-    CHECK(gap(moments.col(2), naive_product(d.cwiseAbs().transpose(), u)) < 1e-12);
+    CHECK(relative_error(moments.col(0), naive_product(d.transpose(), u)) < 1e-12);
+    CHECK(relative_error(moments.col(1), naive_product(d.cwiseAbs2().transpose(), u)) < 1e-12);
+    CHECK(relative_error(moments.col(2), naive_product(d.cwiseAbs().transpose(), u)) < 1e-12);
   }
   CHECK(storage.dot(2, shift[2], v.data()) == doctest::Approx(d.col(2).dot(v.col(0))));
   Vector sum = v.col(0);
   storage.add_to(2, shift[2], 3, w.data(), sum.data());
-  CHECK(gap(sum, v.col(0) + 3 * w.cwiseProduct(d.col(2))) < 1e-12);
+  CHECK(relative_error(sum, v.col(0) + 3 * w.cwiseProduct(d.col(2))) < 1e-12);
 }
 
 TEST_CASE("Every storage acts as the matrix that it holds") {
@@ -53,7 +53,7 @@ TEST_CASE("Every storage acts as the matrix that it holds") {
   check_storage(*dense_storage(large.data(), p, n, n, false), by_rows.array() + 253);
 }
 
-TEST_CASE("A .bed file acts as its counts, with each variant's mean in its gaps") {
+TEST_CASE("A .bed file acts as its counts, with each variant's mean for its missing calls") {
   const Index n = 75, p = 9, width = 19;
   std::vector<uint8_t> bytes(p * width);
   Random random(3);
@@ -85,7 +85,7 @@ TEST_CASE("Stacked bytes act as a block for each predictor, however long the col
   const auto stacked = stacked_storage(dense_storage(small.data(), n, p, n, true), 2);
   stacked->cross(0, 3, Vector::Ones(2 * p), v, cross);
   stacked->cross(3, 2 * p, Vector::Ones(2 * p), v, cross);
-  CHECK(gap(cross, naive_product(blocks.transpose(), v)) < 1e-9);
+  CHECK(relative_error(cross, naive_product(blocks.transpose(), v)) < 1e-9);
 }
 
 TEST_CASE("A working set holds the cross-products of the projected design") {
@@ -95,10 +95,10 @@ TEST_CASE("A working set holds the cross-products of the projected design") {
   set.add({8, 9, 10, 11});
   set.prepare_gram({0, 1, 2, 4, 5});
   const Matrix gram = naive_gram(e.z);
-  for (Index j = 0; j < 12; ++j) CHECK(gap(set.gram(j), gram.col(j)) < 1e-12);
-  CHECK(gap(set.squared_norms(), gram.diagonal()) < 1e-12);
-  CHECK(gap(set.zy(), naive_product(e.z.transpose(), e.weights.cwiseSqrt().cwiseProduct(e.y))) <
-        1e-12);
+  for (Index j = 0; j < 12; ++j) CHECK(relative_error(set.gram(j), gram.col(j)) < 1e-12);
+  CHECK(relative_error(set.squared_norms(), gram.diagonal()) < 1e-12);
+  CHECK(relative_error(set.zy(), naive_product(e.z.transpose(),
+                                               e.weights.cwiseSqrt().cwiseProduct(e.y))) < 1e-12);
 }
 
 TEST_CASE("The kernel of many rows is summed in panels") {
@@ -106,7 +106,7 @@ TEST_CASE("The kernel of many rows is summed in panels") {
   const Matrix kernel = weighted_kernel(e.quadratic.design, first_indices(3), Vector::Ones(3));
   for (const Index j : {0, 191, 192, 1029}) {
     const Matrix expected = naive_product(e.z.bottomRows(1030 - j), e.z.row(j).transpose());
-    CHECK(gap(kernel.col(j).tail(1030 - j), expected) < 1e-12);
+    CHECK(relative_error(kernel.col(j).tail(1030 - j), expected) < 1e-12);
   }
 }
 
@@ -120,7 +120,7 @@ TEST_CASE("The ridge system is the same tall and wide") {
     const Inverse inverse = naive_inverse(naive_gram(e.z) + prior);
     const Matrix expected =
         naive_product(inverse.matrix, naive_product(e.z.transpose(), e.quadratic.y));
-    CHECK(gap(system.solve(e.quadratic.y), expected) < 1e-10);
+    CHECK(relative_error(system.solve(e.quadratic.y), expected) < 1e-10);
     CHECK(system.log_det() == doctest::Approx(inverse.log_det + 2 * sd.array().log().sum()));
   }
 }

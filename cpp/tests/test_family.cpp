@@ -10,7 +10,7 @@
 
 namespace hsreg::testing {
 
-// The score, and unless it is only a bound the curvature, against central differences.
+// Checks the score against central differences, and the curvature too unless it is only a bound.
 void check_derivatives(const Family& family, bool exact_curvature = true) {
   const Index size = family.y.size() * family.outputs();
   const Vector eta = normal_matrix(size, 1, 1), v = normal_matrix(size, 1, 2), step = 1e-5 * v;
@@ -20,7 +20,8 @@ void check_derivatives(const Family& family, bool exact_curvature = true) {
   const Curvature curvature = family.curvature(eta);
   const Vector product =
       curvature.times ? curvature.times(v) : Vector(curvature.weights.cwiseProduct(v));
-  CHECK(gap(product, (family.score(eta - step) - family.score(eta + step)) / 2e-5) < 1e-7);
+  CHECK(relative_error(product, (family.score(eta - step) - family.score(eta + step)) / 2e-5) <
+        1e-7);
 }
 
 TEST_CASE("Every family's derivatives are those of its loss") {
@@ -48,7 +49,7 @@ TEST_CASE("Every family's derivatives are those of its loss") {
   check_derivatives(Matched(two, weights, strata));
 }
 
-// Two crossed factors, and a level within each group of the first.
+// Two crossed factors, and an AR(1) process within each group of the first.
 Dependence crossed_series(Index n) {
   Dependence out{{Indices(n), Indices(n)}, {Indices(n), Vector::Constant(n, 1.5)}};
   for (Index i = 0; i < n; ++i) {
@@ -68,16 +69,16 @@ TEST_CASE("Correlated rows have the precision and the determinant of their dense
   const Vector eta = normal_matrix(n, 1, 1), weights = Random(2).uniforms(n) + 0.5;
   const Vector y = shared_effects(n) + 0.3 * eta;
   const Correlated start(std::make_shared<Gaussian>(y, weights), crossed_series(n));
-  const auto family = start.tuned(0 * y, {0, [] { return Matrix(); }});
-  const auto [variances, carry] = family->spread();
+  const auto family = start.fit_parameters(0 * y, {0, [] { return Matrix(); }});
+  const auto [variances, autocorrelation] = family->components();
   REQUIRE(variances.minCoeff() > 0);
-  REQUIRE(carry > 0.1);
+  REQUIRE(autocorrelation > 0.1);
   Matrix covariance = weights.cwiseInverse().asDiagonal();
   Vector member(n);
   for (Index i = 0; i < n; ++i) {
     member[i] = i % 3 == 1;
     for (Index j = 0; j < n; ++j) {
-      const double level = variances[2] * std::pow(carry, 1.5 * real(std::abs(i - j)));
+      const double level = variances[2] * std::pow(autocorrelation, 1.5 * real(std::abs(i - j)));
       covariance(i, j) +=
           (i / 20 == j / 20) * (variances[0] + level) + (i % 3 == j % 3) * variances[1];
     }
@@ -106,8 +107,8 @@ TEST_CASE("The score of correlated rows has the change in their determinant") {
            std::make_shared<Multinomial>(three, ones, contrasts)}) {
     const Vector null = Vector::Zero(n * base->outputs());
     const auto family =
-        Correlated(base, crossed_series(n)).tuned(null, {0, [] { return Matrix(); }});
-    REQUIRE(family->spread().variances.any());
+        Correlated(base, crossed_series(n)).fit_parameters(null, {0, [] { return Matrix(); }});
+    REQUIRE(family->components().variances.any());
     check_derivatives(*family, false);
   }
 }
@@ -117,7 +118,8 @@ TEST_CASE("The loss of counts differs between shapes as the log-likelihood does"
   y << 0, 3, 17.5, 2e4;
   eta << 0.3, 1, 2, 9.9;
   const double size = 2.5;
-  double expected = 2;  // the Poisson's bonus
+  // This is the margin by which a negative binomial must beat the Poisson.
+  double expected = 2;
   for (Index i = 0; i < 4; ++i) {
     const double mean = std::exp(eta[i]);
     expected -= std::lgamma(y[i] + size) - std::lgamma(size) +
@@ -140,11 +142,11 @@ TEST_CASE("The Polya-Gamma form of the binomial family gives its loss") {
 TEST_CASE("A family has converged once each of its parameters is within its own tolerance") {
   const Vector ones = Vector::Ones(4);
   const Student student(ones, ones, 3, 1, 0.1);
-  CHECK(is_settled(student, Student(ones, ones, 3, 1.0005, 0.1)));
-  CHECK_FALSE(is_settled(student, Student(ones, ones, 3, 1.005, 0.1)));
-  CHECK_FALSE(is_settled(student, Student(ones, ones, 6, 1, 0.1), 30));
-  CHECK(is_settled(Counts(ones, ones, 1, true), Counts(ones, ones, 1.005, true)));
-  CHECK_FALSE(is_settled(Counts(ones, ones, 0, true), Counts(ones, ones, 0.005, true)));
+  CHECK(parameters_converged(student, Student(ones, ones, 3, 1.0005, 0.1)));
+  CHECK_FALSE(parameters_converged(student, Student(ones, ones, 3, 1.005, 0.1)));
+  CHECK_FALSE(parameters_converged(student, Student(ones, ones, 6, 1, 0.1), 30));
+  CHECK(parameters_converged(Counts(ones, ones, 1, true), Counts(ones, ones, 1.005, true)));
+  CHECK_FALSE(parameters_converged(Counts(ones, ones, 0, true), Counts(ones, ones, 0.005, true)));
 }
 
 }  // namespace hsreg::testing

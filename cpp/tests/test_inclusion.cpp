@@ -10,7 +10,7 @@ TEST_CASE("A chain visits supports as often as the posterior says") {
   const Evidence evidence(e.problem, e.quadratic.total, {}, 25);
   const Matrix no_coordinates;
   const SupportPosterior posterior(e.problem, set, prior, evidence, nullptr, no_coordinates, {});
-  // Each term is out, or on one of the first five rungs.
+  // Each term is excluded, or has one of the first five slab scales.
   Array exact = Array::Zero(3);
   double total = 0;
   for (Index code = 0; code < 6 * 6 * 6; ++code) {
@@ -22,11 +22,11 @@ TEST_CASE("A chain visits supports as often as the posterior says") {
     for (const Member member : state.members) exact[member.term] += mass;
     total += mass;
   }
-  const Jump jump({{{0, 1}}, 0}, {{{1, 0}, {2, 2}}, 0});
-  const Target target{posterior, nullptr, {jump}, Array::Constant(3, 0.5), Array::Zero(3)};
+  const ModeJump jump({{{0, 1}}, 0}, {{{1, 0}, {2, 2}}, 0});
+  const ChainTarget target{posterior, nullptr, {jump}, Array::Constant(3, 0.5), Array::Zero(3)};
   SupportChain chain(target, {}, 1);
   for (int sweep = 0; sweep < 4000; ++sweep) chain.sweep();
-  CHECK((chain.tally().chances() - exact / total).abs().maxCoeff() < 0.015);
+  CHECK((chain.totals().probabilities() - exact / total).abs().maxCoeff() < 0.015);
 }
 
 }  // namespace hsreg::testing

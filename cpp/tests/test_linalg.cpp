@@ -14,11 +14,11 @@ TEST_CASE("Cholesky solves, whitens and gives the determinant") {
     const Matrix a = naive_gram(normal_matrix(n + 3, n, 1)), b = normal_matrix(n, 2, 2);
     const Cholesky cholesky(Matrix(a.triangularView<Eigen::Lower>()));
     const Inverse inverse = naive_inverse(a);
-    CHECK(gap(cholesky.solve(b.col(0)), naive_product(inverse.matrix, b.col(0))) < 1e-9);
+    CHECK(relative_error(cholesky.solve(b.col(0)), naive_product(inverse.matrix, b.col(0))) < 1e-9);
     CHECK(cholesky.log_det() == doctest::Approx(inverse.log_det));
     Matrix whitened = b;
     cholesky.whiten(whitened);
-    CHECK(gap(naive_product(cholesky.lower(), whitened), b) < 1e-10);
+    CHECK(relative_error(naive_product(cholesky.lower(), whitened), b) < 1e-10);
   }
 }
 
@@ -47,16 +47,16 @@ TEST_CASE("A sparse factor solves, and inverts at the entries, whatever fills in
     const SparseFactor factor(pattern, entries(a));
     const Inverse inverse = naive_inverse(a);
     const Vector v = random.normals(n), solved = naive_product(inverse.matrix, v);
-    CHECK(gap(factor.solve(v), solved) < 1e-13);
+    CHECK(relative_error(factor.solve(v), solved) < 1e-13);
     CHECK(factor.quadratic(v) == doctest::Approx(v.dot(solved)));
     CHECK(factor.log_det() == doctest::Approx(inverse.log_det));
-    CHECK(gap(factor.inverse(), entries(inverse.matrix)) < 1e-13);
+    CHECK(relative_error(factor.inverse(), entries(inverse.matrix)) < 1e-13);
   }
 }
 
 TEST_CASE("Cholesky recovers from a singular matrix and refuses an indefinite one") {
   Matrix a = naive_gram(normal_matrix(3, 40, 1));
-  CHECK(gap(naive_gram(Cholesky(a).lower().transpose()), a) < 1e-8);
+  CHECK(relative_error(naive_gram(Cholesky(a).lower().transpose()), a) < 1e-8);
   a(39, 39) = -1;
   CHECK_THROWS_AS(Cholesky{a}, std::domain_error);
   a(39, 39) = std::nan("");
@@ -74,7 +74,7 @@ TEST_CASE("An updated factor equals a fresh one") {
   Vector v = normal_matrix(19, 1, 4);
   const Matrix expected = naive_product(naive_inverse(naive_gram(rest)).matrix, v);
   cholesky.solve(v);
-  CHECK(gap(v, expected) < 1e-10);
+  CHECK(relative_error(v, expected) < 1e-10);
 }
 
 TEST_CASE("A shifted kernel gives the determinant and the quadratic form") {
@@ -126,7 +126,7 @@ TEST_CASE("A combination of columns is a matrix product, short or long") {
     for (Index c = 0; c < 7; ++c) columns.push_back(&x(0, c));
     Vector sum = x.col(0);
     add_combination(columns, weights.data(), sum.data(), n);
-    CHECK(gap(sum, x.col(0) + naive_product(x, weights)) < 1e-12);
+    CHECK(relative_error(sum, x.col(0) + naive_product(x, weights)) < 1e-12);
   }
 }
 

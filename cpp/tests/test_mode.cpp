@@ -1,6 +1,6 @@
 #include "example.hpp"
 #include "hsreg/mode/lars.hpp"
-#include "hsreg/mode/subset.hpp"
+#include "hsreg/mode/scored_support.hpp"
 
 namespace hsreg::testing {
 
@@ -11,12 +11,12 @@ TEST_CASE("LARS meets the lasso's optimality conditions from a warm start") {
   for (const uint64_t seed : {1, 2, 3}) {
     const Vector weights = 1 + 3 * Random(seed).uniforms(40);
     REQUIRE(lars.solve(weights));
-    const Matrix pull =
+    const Matrix correlations =
         naive_product(e.z.transpose(), e.quadratic.y - naive_product(e.z, lars.coef()));
     CHECK(length(lars.active()) > 2);
-    CHECK((pull.array().abs() <= weights.array() + 1e-9).all());
+    CHECK((correlations.array().abs() <= weights.array() + 1e-9).all());
     for (const Index j : lars.active()) {
-      CHECK(pull(j, 0) == doctest::Approx(std::copysign(weights[j], lars.coef()[j])));
+      CHECK(correlations(j, 0) == doctest::Approx(std::copysign(weights[j], lars.coef()[j])));
     }
   }
 }
@@ -27,7 +27,7 @@ TEST_CASE("A subset's moves reach the scores that they promise") {
   const SupportPrior prior(e.problem, {15, {}, {}});
   const Evidence evidence(e.problem, e.quadratic.total, {}, 40);
   const Candidates candidates(set, e.problem, prior, e.quadratic.total);
-  Subset subset(candidates, prior, evidence, {0, 5, 9});
+  ScoredSupport subset(candidates, prior, evidence, {0, 5, 9});
   for (int round = 0; round < 9; ++round) {
     const Move move = round % 3 == 0   ? subset.best_add()
                       : round % 3 == 1 ? subset.best_swaps()[1]
@@ -46,7 +46,7 @@ TEST_CASE("A subset's moves reach the scores that they promise") {
   }
 }
 
-TEST_CASE("A support of groups keeps the ridge fit and the price of each move current") {
+TEST_CASE("A support of groups keeps the ridge fit and the effect of each move current") {
   Example e(40, 30);
   Indices labels = first_indices(30);
   for (Index j = 0; j < 12; ++j) labels[j] = j / 4;
@@ -54,14 +54,15 @@ TEST_CASE("A support of groups keeps the ridge fit and the price of each move cu
   WorkingSet set(e.quadratic.design, e.quadratic.y, first_indices(30));
   const SupportPrior prior(e.problem, {21, {}, {}});
   const Candidates candidates(set, e.problem, prior, e.quadratic.total);
-  const ScaleLadder ladder(15, kInfinity);
-  Support support(candidates, ladder, {{1, 0}, {5, 2}, {0, 0}, {9, 1}});
+  const SlabGrid slab_grid(15, kInfinity);
+  Support support(candidates, slab_grid, {{1, 0}, {5, 2}, {0, 0}, {9, 1}});
   support.remove(0), support.rescale(1, 1), support.rescale(0, 0);
   const auto dense = [&](const Members& members) {
     Matrix covariance = identity(40);
-    for (const auto [term, rung] : members) {
+    for (const auto [term, scale_index] : members) {
       for (const Index j : candidates.columns_of({term}))
-        covariance += (j < 12 ? 0.4 : 0.8) * std::pow(9, rung) * naive_gram(e.z.col(j).transpose());
+        covariance +=
+            (j < 12 ? 0.4 : 0.8) * std::pow(9, scale_index) * naive_gram(e.z.col(j).transpose());
     }
     const Inverse inverse = naive_inverse(covariance);
     return Change{e.quadratic.y.dot(naive_product(inverse.matrix, e.quadratic.y).col(0)),
@@ -78,7 +79,7 @@ TEST_CASE("A support of groups keeps the ridge fit and the price of each move cu
   check(support.removing(1), {{5, 0}, {9, 1}});
   check(support.rescaling(1, 3), {{5, 0}, {0, 3}, {9, 1}});
   check(support.rescaling(2, 0), {{5, 0}, {0, 1}, {9, 0}});
-  Outsiders rest(candidates);
+  PartialProducts rest(candidates);
   support.without(1, rest);
   CHECK(rest.rss + rest.adding(2, support.precision({2, 1})).rss ==
         doctest::Approx(dense({{5, 0}, {9, 1}, {2, 1}}).rss));

@@ -1,7 +1,7 @@
 #include <bitset>
 
 #include "example.hpp"
-#include "hsreg/prior/scales.hpp"
+#include "hsreg/prior/slab_scales.hpp"
 #include "hsreg/prior/supports.hpp"
 
 namespace hsreg::testing {
@@ -77,7 +77,7 @@ TEST_CASE("The prior odds of inclusion give the expected number of terms") {
 TEST_CASE("The prior odds of inclusion are finite at the cap and for columns that are not usable") {
   Example e(30, 5);
   Preprocessing how;
-  how.hidden = {4};
+  how.excluded = {4};
   const Problem problem = preprocessed(e, how);
   Vector weights(5);
   weights << 2, 1, 3, 2, 50;  // Column 0 has the mean weight of the usable columns.
@@ -87,7 +87,7 @@ TEST_CASE("The prior odds of inclusion are finite at the cap and for columns tha
   CHECK(found[2] == doctest::Approx(std::log(enumerated_odds(weights.head(4), 0.9, 1, 0))));
   CHECK(log_inclusion_odds(problem, {0, {}, {}}, {0}, {2})[0] ==
         doctest::Approx(std::log(0.9 / 4)));
-  how.hidden = first_indices(5), how.n_curve_columns = 1;
+  how.excluded = first_indices(5), how.n_curve_columns = 1;
   CHECK(log_inclusion_odds(preprocessed(e, how), {3, 2.0, weights}, {0, 4}, {0, 3}).allFinite());
   CHECK_THROWS_AS(log_inclusion_odds(problem, {3, {}, {}}, {5}, {0}), std::invalid_argument);
 }

@@ -11,17 +11,18 @@ namespace hsreg {
 struct Columns {
   std::shared_ptr<const Storage> storage;
   Vector shift;
-  Vector inverse_scale;  // zero hides a column from every solver
+  // An inverse scale of zero excludes a column from every solver.
+  Vector inverse_scale;
   int threads = 1;
 
   Index rows() const { return storage->rows(); }
   Index cols() const { return storage->cols(); }
   bool usable(Index j) const { return inverse_scale[j] != 0; }
 
-  // Of the shifted but unscaled columns.
+  // Returns the moments of the shifted but unscaled columns.
   Moments moments(const Vector& weights) const;
 
-  // X'V in one pass: p x V.cols().
+  // Returns X'V, p x V.cols(), in one pass over X.
   Matrix cross(const Matrix& v) const;
 
   double dot(Index j, const Vector& v) const;
@@ -29,7 +30,7 @@ struct Columns {
   // v += factor * w * x_j, where a null w means ones.
   void add_to(Index j, double factor, const double* w, Vector& v) const;
 
-  // X[:, columns] * coef
+  // Returns X[:, columns] * coef.
   Vector times(const Indices& columns, const Vector& coef) const;
 };
 

@@ -43,7 +43,7 @@ class ColumnMajor final : public Storage {
     }
   }
 
-  // Four columns at a time, so that v is read and written a quarter as often.
+  // This takes four columns at a time, so that v is read and written a quarter as often.
   void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
                    double* v) const override {
     const Index n = rows();
@@ -69,15 +69,15 @@ class ColumnMajor final : public Storage {
     for (Index j = begin; j < end; ++j) {
       const T* x = start(j);
       const double centre = shift[j];
-      double sum = 0, squares = 0, spread = 0;
-#pragma omp simd reduction(+ : sum, squares, spread)
+      double sum = 0, squares = 0, absolute_sum = 0;
+#pragma omp simd reduction(+ : sum, squares, absolute_sum)
       for (Index i = 0; i < n; ++i) {
         const double d = x[i] - centre, weighted = weight[i] * d;
         sum += weighted;
         squares += weighted * d;
-        spread += std::abs(weighted);
+        absolute_sum += std::abs(weighted);
       }
-      out.row(j) << sum, squares, spread;
+      out.row(j) << sum, squares, absolute_sum;
     }
   }
 
@@ -136,7 +136,7 @@ class ColumnMajor final : public Storage {
     out.block<4, 2>(j, first) << a0, a1, b0, b1, c0, c1, d0, d1;
   }
 
-  // Two columns against five vectors: ten running sums, which is what fits in the registers.
+  // Two columns against five vectors make ten running sums, which is what fits in the registers.
   void dot_two_by_five(Index j, const Vector& shift, const Matrix& v, Index first,
                        Matrix& out) const {
     const T *a = start(j), *b = start(j + 1);
@@ -232,7 +232,7 @@ class RowMajor final : public Storage {
   void moments(Index begin, Index end, const Vector& shift, const Vector& w,
                Moments& out) const override {
     out.middleRows(begin, end - begin).setZero();
-    double *sum = &out(0, 0), *squares = &out(0, 1), *spread = &out(0, 2);
+    double *sum = &out(0, 0), *squares = &out(0, 1), *absolute_sum = &out(0, 2);
     const double* centre = shift.data();
     for (Index i = 0; i < rows(); ++i) {
       const T* x = start(i);
@@ -242,7 +242,7 @@ class RowMajor final : public Storage {
         const double d = x[j] - centre[j], weighted = weight * d;
         sum[j] += weighted;
         squares[j] += weighted * d;
-        spread[j] += std::abs(weighted);
+        absolute_sum[j] += std::abs(weighted);
       }
     }
   }
@@ -252,7 +252,8 @@ class RowMajor final : public Storage {
     out.middleRows(begin, end - begin).setZero();
     const double* centre = shift.data();
     for (Index i = 0; i < rows(); i += 4) {
-      // Four rows at a time; past the last row, it is repeated with a factor of zero.
+      // Rows are taken four at a time. Past the end, the last row is repeated with a factor of
+      // zero.
       const auto row = [&](Index r) { return start(std::min(i + r, rows() - 1)); };
       const T *a = row(0), *b = row(1), *c = row(2), *d = row(3);
       for (Index k = 0; k < v.cols(); ++k) {

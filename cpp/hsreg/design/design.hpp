@@ -1,11 +1,12 @@
-// The one design-matrix interface of the solvers: Z = (I - QQ'C) W^(1/2) X, never formed.
+// The one design-matrix interface of the solvers: Z = (I - QQ'C) W^(1/2) X, which is never formed.
 // X holds the standardised columns, and the loss has the Hessian W^(1/2) C W^(1/2) in the linear
-// predictor. Q is a C-orthonormal basis of the weighted free columns (the intercept and the
-// unpenalised features). Projecting those out equals integrating them out under a flat prior, and
-// it is also what centres X.
+// predictor. Q is a C-orthonormal basis of the weighted unpenalised columns F, which include the
+// intercept. Projecting those out equals integrating them out under a flat prior, and it is also
+// what centres X.
 //
-// C is the identity unless the family couples its rows. Inner products are u'Cv, and responses and
-// residuals are held in dual form, Cv, so that Z' of them needs no C.
+// C is the identity unless the family couples its rows, which means that its Hessian is not
+// diagonal. Inner products are u'Cv. The dual form of a vector v is Cv. Responses and residuals are
+// held in that form, so that their products with Z need no C.
 #pragma once
 
 #include <functional>
@@ -17,16 +18,18 @@ namespace hsreg {
 
 // A loss's Hessian H.
 struct Curvature {
-  Vector weights;  // W: the diagonal of H, or for coupled rows a bound on it
-  std::function<Vector(const Vector&)> times = {};  // H v, if H is not diagonal
+  // This is W: the diagonal of H, or for coupled rows a diagonal upper bound on H.
+  Vector weights;
+  // This returns H v. It is empty if H is diagonal.
+  std::function<Vector(const Vector&)> times = {};
 
   Vector apply(const Vector& v) const { return times ? times(v) : Vector(weights.cwiseProduct(v)); }
 };
 
 class Design {
  public:
-  // `free` is n x q with independent columns. `columns` must outlive the design.
-  Design(const Columns& columns, const Curvature& curvature, const Matrix& free);
+  // `unpenalised` is n x q with independent columns. `columns` must outlive the design.
+  Design(const Columns& columns, const Curvature& curvature, const Matrix& unpenalised);
 
   Index rows() const { return columns_->rows(); }
   Index cols() const { return columns_->cols(); }
@@ -36,43 +39,46 @@ class Design {
   const Matrix& dual_basis() const { return is_coupled() ? dual_basis_ : basis_; }
   bool is_coupled() const { return static_cast<bool>(hessian_times_); }
 
-  // Rows of weight zero take no part, whatever they hold.
+  // Returns the rows of positive weight. Other rows take no part, whatever they hold.
   Indices weighted_rows() const;
 
-  // W^(-1/2) v, and zero in rows of weight zero.
+  // Returns W^(-1/2) v, with zero in rows of weight zero.
   Vector unweighted(const Vector& v) const;
-  // C v, of a vector or of each column.
+  // These return C v, for a vector or for each column of a matrix.
   Vector dual(Vector v) const;
   Matrix duals(Matrix v) const;
 
+  // These project the unpenalised columns out of v, in place. The second takes v in dual form.
   void project(Eigen::Ref<Vector> v) const;
   void project_dual(Eigen::Ref<Vector> v) const;
 
-  // Z[:, columns]' v and Z[:, columns]' V, and Z'V for all columns in one pass.
+  // The first two return Z[:, columns]' v, for a vector and for a matrix. The third returns Z'V for
+  // all columns, in one pass.
   Vector cross(const Index* columns, Index count, Vector v) const;
   Matrix cross(const Indices& columns, const Matrix& v) const;
   Matrix cross(Matrix v) const;
 
-  // Z[:, columns] * coef
+  // Returns Z[:, columns] * coef.
   Vector times(const Indices& columns, const Vector& coef) const;
 
   // Writes out.cols() columns of Z.
   void gather(const Index* columns, Eigen::Ref<Matrix> out) const;
 
-  // X' W^(1/2) C Q, p x q: what the projection takes from each column.
+  // Returns X' W^(1/2) C Q, p x q: the coordinates of what the projection removes from each column.
   Matrix loadings() const;
 
-  // The free coefficients whose weighted fit has these coordinates in Q.
-  Vector free_coef(Vector coordinates) const;
+  // Returns the unpenalised coefficients whose weighted fit has these coordinates in Q.
+  Vector unpenalised_coef(Vector coordinates) const;
 
-  // log det(F'HF)
-  double free_log_det() const;
+  // Returns log det(F'HF).
+  double unpenalised_log_det() const;
 
  private:
   const Columns* columns_;
   Vector root_weights_, inverse_roots_;
   std::function<Vector(const Vector&)> hessian_times_;
-  Matrix basis_, triangle_;  // W^(1/2) F = basis * triangle
+  // These are the QR factors of the weighted unpenalised columns: W^(1/2) F = basis * triangle.
+  Matrix basis_, triangle_;
   Matrix dual_basis_;
 };
 

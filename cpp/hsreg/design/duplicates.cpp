@@ -12,16 +12,17 @@ Indices first_copies(const Design& design, const Vector& squared_norms,
     value = static_cast<double>(bits >> 11) * 0x1p-53 - 0.5;
   }
   for (Index c = 0; c < 2; ++c) design.project(probes.col(c));
-  Eigen::ArrayXXd marks = design.columns().cross(design.root_weights().asDiagonal() * probes);
-  const Array unit = marks.col(0).sign() * squared_norms.array().rsqrt();
-  marks.colwise() *= unit;
+  Eigen::ArrayXXd fingerprints =
+      design.columns().cross(design.root_weights().asDiagonal() * probes);
+  const Array unit = fingerprints.col(0).sign() * squared_norms.array().rsqrt();
+  fingerprints.colwise() *= unit;
 
   Indices first(design.cols());
   std::vector<std::pair<double, Index>> order;
   for (Index j = 0; j < design.cols(); ++j) {
     first[j] = j;
-    if (design.columns().usable(j) && !distinct(j) && std::isfinite(marks(j, 0)))
-      order.emplace_back(marks(j, 0), j);
+    if (design.columns().usable(j) && !distinct(j) && std::isfinite(fingerprints(j, 0)))
+      order.emplace_back(fingerprints(j, 0), j);
   }
   std::sort(order.begin(), order.end());
   for (auto begin = order.begin(), end = begin; begin != order.end(); begin = end) {
@@ -29,7 +30,8 @@ Indices first_copies(const Design& design, const Vector& squared_norms,
     const auto by_column = [](const auto& a, const auto& b) { return a.second < b.second; };
     const Index leader = std::min_element(begin, end, by_column)->second;
     for (auto item = begin; item != end; ++item) {
-      if (std::abs(marks(item->second, 1) - marks(leader, 1)) < kSame) first[item->second] = leader;
+      if (std::abs(fingerprints(item->second, 1) - fingerprints(leader, 1)) < kSame)
+        first[item->second] = leader;
     }
   }
   return first;

@@ -7,9 +7,9 @@
 
 namespace hsreg {
 
-// For each column of Z outside `distinct`, the first column that it is a multiple of: usually
-// itself. Columns are compared by their angles to two fixed, irregular vectors, which takes one
-// pass and a sort.
+// Returns, for each column of Z, the first column of which it is a multiple. That is usually the
+// column itself, and always so where `distinct` is true. Columns are compared by their angles to
+// two fixed pseudo-random vectors, which takes one pass and a sort.
 Indices first_copies(const Design& design, const Vector& squared_norms,
                      const std::function<bool(Index)>& distinct);
 

@@ -12,9 +12,11 @@
 namespace hsreg {
 namespace {
 
-using Mask = std::vector<uint64_t>;  // has the lower bit of each chosen sample's code
+// A mask has the lower bit of each chosen sample's two-bit code set.
+using Mask = std::vector<uint64_t>;
 
-// How many of the chosen samples have the codes 1, 2 and 3: a missing call, one copy and none.
+// Counts the chosen samples that have the codes 1, 2 and 3, which mean a missing call, one copy of
+// the first allele, and no copy.
 std::array<double, 3> count_codes(const uint8_t* bytes, Index n, const Mask& chosen) {
   size_t lows = 0, highs = 0, boths = 0;
   const auto count = [&](Index w, size_t size) {
@@ -29,7 +31,8 @@ std::array<double, 3> count_codes(const uint8_t* bytes, Index n, const Mask& cho
   return {real(lows - boths), real(highs - boths), real(boths)};
 }
 
-// Of the samples whose weight is `level`, or empty if another has any.
+// Returns the mask of the samples whose weight is `level`. It is empty if any other sample has a
+// weight that is not zero.
 Mask mask_of(const double* w, Index n, double level) {
   Mask out((n + 31) / 32);
   auto* bytes = reinterpret_cast<uint8_t*>(out.data());
@@ -61,7 +64,8 @@ class Genotypes final : public Storage {
     weights.maxCoeff(&row);
     const Index i = bed_.samples[row];
     return Vector::NullaryExpr(cols(), [&](Index j) {
-      if (j % 256 == 0) Monitor::checkpoint();  // the file may be coming from disk
+      // The file may be read from disk here, which is slow.
+      if (j % 256 == 0) Monitor::checkpoint();
       if (!is_variant(j)) return covariate(j)[row];
       const double call = packed::Calls{bytes(j), 0, 0}.count(i);
       return call < 0 ? mean(j) : call;
@@ -82,20 +86,20 @@ class Genotypes final : public Storage {
 
   void moments(Index begin, Index end, const Vector& shift, const Vector& w,
                Moments& out) const override {
-    const Matrix spread = over_the_file(w);
-    const double level = spread.maxCoeff(), total = std::round(spread.sum() / level);
+    const Matrix file_weights = in_file_order(w);
+    const double level = file_weights.maxCoeff(), total = std::round(file_weights.sum() / level);
     // Under equal weights, counting the codes is several times quicker than summing.
-    const Mask equal = level > 0 ? mask_of(spread.data(), bed_.n_samples, level) : Mask();
+    const Mask equal = level > 0 ? mask_of(file_weights.data(), bed_.n_samples, level) : Mask();
     for (Index j = begin; j < end; ++j) {
       Eigen::Array3d sums = Eigen::Array3d::Zero();
       if (is_variant(j) && !equal.empty()) {
-        const auto [gaps, ones, zeros] = count_codes(bytes(j), bed_.n_samples, equal);
+        const auto [n_missing, ones, zeros] = count_codes(bytes(j), bed_.n_samples, equal);
         const packed::Four d = packed::Four(2, mean(j), 1, 0) - shift[j];
         const packed::Four wd =
-            level * d * packed::Four(total - gaps - ones - zeros, gaps, ones, zeros);
+            level * d * packed::Four(total - n_missing - ones - zeros, n_missing, ones, zeros);
         sums << wd.sum(), (wd * d).sum(), wd.abs().sum();
       } else if (reads_whole(j)) {
-        sums = packed::moments(calls(j, shift[j]), bed_.n_samples, spread.data());
+        sums = packed::moments(calls(j, shift[j]), bed_.n_samples, file_weights.data());
       } else {
         for_each_row(j, shift[j], [&](Index i, double d) {
           sums += w[i] * Eigen::Array3d(d, d * d, std::abs(d));
@@ -107,17 +111,17 @@ class Genotypes final : public Storage {
 
   void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
              Matrix& out) const override {
-    std::vector<packed::Calls> whole;
+    std::vector<packed::Calls> full_columns;
     Indices places;
     for (Index j = begin; j < end; ++j) {
       if (reads_whole(j)) {
-        whole.push_back(calls(j, shift[j])), places.push_back(j);
+        full_columns.push_back(calls(j, shift[j])), places.push_back(j);
       } else {
         for (Index c = 0; c < v.cols(); ++c) out(j, c) = dot(j, shift[j], v.col(c).data());
       }
     }
-    if (has_all_) return packed::cross(std::move(whole), places, v, out);
-    if (!places.empty()) packed::cross(std::move(whole), places, over_the_file(v), out);
+    if (has_all_) return packed::cross(std::move(full_columns), places, v, out);
+    if (!places.empty()) packed::cross(std::move(full_columns), places, in_file_order(v), out);
   }
 
  private:
@@ -134,12 +138,13 @@ class Genotypes final : public Storage {
     return bed_.covariates + (bed_.columns[j] - bed_.n_variants) * rows();
   }
 
-  // Found on first use, which spares a pass. Threads that race store the same value.
+  // Returns a variant's mean call. It is computed on first use, which saves a pass. Threads that
+  // race store the same value.
   double mean(Index j) const {
     double value = means_[j].load(std::memory_order_relaxed);
     if (value != kUnknown) return value;
-    const auto [gaps, ones, zeros] = count_codes(bytes(j), bed_.n_samples, everyone_);
-    const double called = real(bed_.n_samples) - gaps;
+    const auto [n_missing, ones, zeros] = count_codes(bytes(j), bed_.n_samples, everyone_);
+    const double called = real(bed_.n_samples) - n_missing;
     value = (2 * (called - zeros) - ones) / std::max(called, 1.0);
     means_[j].store(value, std::memory_order_relaxed);
     return value;
@@ -158,7 +163,7 @@ class Genotypes final : public Storage {
     }
   }
 
-  Matrix over_the_file(const Matrix& v) const {
+  Matrix in_file_order(const Matrix& v) const {
     Matrix out = Matrix::Zero(bed_.n_samples, v.cols());
     for (Index c = 0; c < v.cols(); ++c) {
       for (Index i = 0; i < rows(); ++i) out(bed_.samples[i], c) += v(i, c);
@@ -167,7 +172,7 @@ class Genotypes final : public Storage {
   }
 
   Bed bed_;
-  bool has_all_;  // every sample, in the file's order
+  bool has_all_;  // Whether the rows are all the samples, in the file's order.
   Mask everyone_;
   mutable std::vector<std::atomic<double>> means_;
 };

@@ -23,7 +23,7 @@ inline void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
-// A byte to a row. T is int8_t or uint8_t.
+// Reads a column that has one byte for each row. T is int8_t or uint8_t.
 template <class T>
 struct Bytes {
   const T* x;
@@ -58,21 +58,21 @@ struct CallTable {
 };
 inline constexpr CallTable kCalls;
 
-// Two bits to a row, lowest first.
+// Reads a column that has two bits for each row, lowest bits first.
 struct Calls {
   const uint8_t* bytes;
   double shift;
-  double gap;  // the shifted value of a missing call
+  double missing_value;  // The shifted value that a missing call gets.
 
   const void* at(Index g) const { return bytes + g; }
   double count(Index i) const { return kCalls.of[bytes[i >> 2]][i & 3]; }
-  double one(Index i) const { return count(i) < 0 ? gap : count(i) - shift; }
+  double one(Index i) const { return count(i) < 0 ? missing_value : count(i) - shift; }
   Four four(Index g) const {
     Four out;
 #ifdef __AVX2__
     const __m256d counts = _mm256_load_pd(kCalls.of[bytes[g]]);
     const __m256d shifted = _mm256_sub_pd(counts, _mm256_set1_pd(shift));
-    _mm256_storeu_pd(out.data(), _mm256_blendv_pd(shifted, _mm256_set1_pd(gap), counts));
+    _mm256_storeu_pd(out.data(), _mm256_blendv_pd(shifted, _mm256_set1_pd(missing_value), counts));
 #else
     for (int r = 0; r < 4; ++r) out[r] = one(4 * g + r);
 #endif
@@ -153,7 +153,7 @@ void add_tile(const Reader* x, const Matrix& v, Index k, Index first, Index last
   }
 }
 
-// out.row(places[c]) = x[c]' v
+// Sets out.row(places[c]) = x[c]' v.
 template <class Reader>
 void cross(std::vector<Reader> x, const Indices& places, const Matrix& v, Matrix& out) {
   constexpr Index kRowsInCache = 8192;

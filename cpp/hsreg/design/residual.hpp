@@ -23,7 +23,7 @@ class Residual {
   const Array& squared_norms() const { return squared_norms_; }
   const Matrix& loadings() const { return loadings_; }
 
-  // `value` must be projected.
+  // Sets the residual. The unpenalised columns must already be projected out of `value`.
   void set(const Vector& value) {
     unprojected_ = value.cwiseProduct(design_->root_weights());
     excess_.setZero(loadings_.rows());
@@ -36,14 +36,14 @@ class Residual {
     return value;
   }
 
-  // z_j' residual
+  // Returns z_j' residual.
   double dot(Index j) const {
     double sum = design_->columns().dot(j, unprojected_);
     for (Index c = 0; c < excess_.size(); ++c) sum -= loadings_(c, j) * excess_[c];
     return sum;
   }
 
-  // residual -= change * z_j
+  // Subtracts change * z_j from the residual.
   void subtract(Index j, double change) {
     design_->columns().add_to(j, -change, weighted_ ? weights_.data() : nullptr, unprojected_);
     for (Index c = 0; c < excess_.size(); ++c) excess_[c] -= change * loadings_(c, j);
@@ -53,9 +53,9 @@ class Residual {
   const Design* design_;
   Vector weights_;
   bool weighted_;
-  Matrix loadings_;  // q x p
+  Matrix loadings_;  // This is `Design::loadings` transposed, q x p.
   Array squared_norms_;
-  Vector unprojected_;  // W^(1/2) (residual + Q excess)
+  Vector unprojected_;  // This is W^(1/2) (residual + Q excess).
   Vector excess_;
 };
 

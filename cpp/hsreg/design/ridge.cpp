@@ -8,7 +8,8 @@ Index block_for(Index side) {
 
 namespace {
 
-// The sum is formed where the columns live, and then weighted and projected on both sides.
+// Returns `weighted_kernel` for a remote storage. The sum is formed where the columns are stored,
+// and then weighted and projected on both sides.
 Matrix remote_kernel(const Design& design, const Indices& columns, const Vector& sd) {
   const Columns& x = design.columns();
   Matrix sum =
@@ -23,7 +24,8 @@ Matrix remote_kernel(const Design& design, const Indices& columns, const Vector&
   return sum;
 }
 
-// As add_outer_products, in panels that threads share. Their number does not change the sums.
+// Adds block * block' to the lower triangle, in panels that threads share. The number of threads
+// does not change the sums.
 void add_in_panels(const Matrix& block, int threads, Matrix& lower) {
   const Matrix rows = block.transpose();
   for_each_block(lower.cols(), 192, threads, [&](Index begin, Index end) {
@@ -87,7 +89,8 @@ void RidgeSystem::factor(const Vector& sd) {
 
 void RidgeSystem::factor(const Vector& sd, Matrix system) {
   sd_ = sd;
-  // The relative nudge keeps collinear columns under very wide priors factorable.
+  // A tiny relative jitter on the diagonal keeps the matrix positive definite for collinear columns
+  // under very wide priors.
   system.diagonal().array() = system.diagonal().array() * (1 + 1e-14) + 1;
   cholesky_ = Cholesky(system);
 }
@@ -114,7 +117,7 @@ Vector RidgeSystem::deviation(Random& random) const {
   return from_prior - solve(times(from_prior) + random.normals(design_->rows()).matrix());
 }
 
-Matrix RidgeSystem::fitted_spread() const {
+Matrix RidgeSystem::fitted_covariance_root() const {
   Matrix half = sd_.asDiagonal();
   cholesky_.whiten(half);
   return product(z_, half.transpose());

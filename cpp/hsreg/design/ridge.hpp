@@ -1,6 +1,7 @@
-// The posterior of beta in y ~ N(Z beta, I), beta_j ~ N(0, sd_j^2), for k columns of a design.
-// It factors S Z'Z S + I (k x k) when k <= n or the rows are coupled, and otherwise K = Z S^2 Z' +
-// I (n x n, Woodbury).
+// The posterior of beta in y ~ N(Z beta, I), beta_j ~ N(0, sd_j^2), for k columns of a design. With
+// S = diag(sd), it factors the k x k matrix S Z'Z S + I when k <= n or the rows are coupled.
+// Otherwise the system is called wide, and it factors the n x n matrix K = Z S^2 Z' + I (Woodbury's
+// identity).
 #pragma once
 
 #include "hsreg/design/design.hpp"
@@ -9,10 +10,11 @@
 
 namespace hsreg {
 
-// Keeps each update of a side x side matrix short enough to answer an interrupt.
+// Returns a number of columns for each update of a side x side matrix, small enough that an
+// interrupt is answered soon.
 Index block_for(Index side);
 
-// The lower triangle of Z S^2 Z'.
+// Returns the lower triangle of Z S^2 Z'.
 Matrix weighted_kernel(const Design& design, const Indices& columns, const Vector& sd);
 
 class RidgeSystem {
@@ -23,31 +25,33 @@ class RidgeSystem {
   Index size() const { return length(columns_); }
   bool is_wide() const { return size() > design_->rows() && !design_->is_coupled(); }
 
-  // Changes to these columns. That is cheap if they are some of the present ones, in order.
+  // Makes these the system's columns. That is cheap if they are a subset of the present ones, in
+  // the same order.
   void keep(Indices columns);
 
   void factor(const Vector& sd);
 
-  // For a caller that has the matrix already, less its identity.
+  // Factors a matrix that the caller has already formed. `system` is that matrix without the added
+  // identity.
   void factor(const Vector& sd, Matrix system);
 
-  // The posterior mean, S^2 Z' K^-1 y.
+  // Returns the posterior mean, S^2 Z' K^-1 y.
   Vector solve(const Vector& y) const;
-  // The same from Z'y, unless the system is wide.
+  // Returns the posterior mean given Z'y. The system must not be wide.
   Vector solve_products(const Vector& zy) const;
 
   Vector times(const Vector& coef) const;
 
-  // A draw from the posterior less its mean.
+  // Returns a draw from the posterior, less its mean.
   Vector deviation(Random& random) const;
 
-  // log det K
+  // Returns log det K.
   double log_det() const { return cholesky_.log_det(); }
 
-  // Z times a root of the covariance below. The rows must be coupled.
-  Matrix fitted_spread() const;
+  // Returns Z times a square root of the posterior covariance of beta. The rows must be coupled.
+  Matrix fitted_covariance_root() const;
 
-  // The lower triangle of (Z'Z + S^-2)^-1.
+  // Returns the lower triangle of the posterior covariance, (Z'Z + S^-2)^-1.
   Matrix covariance() const;
 
  private:

@@ -51,13 +51,13 @@ class SparseColumns final : public Storage {
   void moments(Index begin, Index end, const Vector& shift, const Vector& w,
                Moments& out) const override {
     for (Index j = begin; j < end; ++j) {
-      double sum = 0, squares = 0, spread = 0;
+      double sum = 0, squares = 0, absolute_sum = 0;
       each(j, shift[j], [&](Index i, double d) {
         sum += w[i] * d;
         squares += w[i] * d * d;
-        spread += w[i] * std::abs(d);
+        absolute_sum += w[i] * std::abs(d);
       });
-      out.row(j) << sum, squares, spread;
+      out.row(j) << sum, squares, absolute_sum;
     }
   }
 

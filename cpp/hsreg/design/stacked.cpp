@@ -36,7 +36,8 @@ class Stacked final : public Storage {
       }
       return;
     }
-    // Each predictor's part of a vector is a vector to the base, so one pass serves them all.
+    // The base storage sees each predictor's block of a vector as a separate vector, so one pass
+    // serves them all.
     const Index first = begin / copies_, last = (end + copies_ - 1) / copies_;
     Vector base_shift(base_->cols());
     for (Index j = first; j < last; ++j) base_shift[j] = shift[j * copies_];
@@ -61,13 +62,13 @@ class Stacked final : public Storage {
     if (base_shift.size() != base_->cols()) base_shift.setZero(base_->cols());
     for (const Index j : columns) base_shift[j / copies_] = shift[j];
     for (Index copy = 0; copy < copies_; ++copy) {
-      Indices own;
+      Indices positions;
       for (Index c = 0; c < length(columns); ++c) {
-        if (columns[c] % copies_ == copy) own.push_back(c);
+        if (columns[c] % copies_ == copy) positions.push_back(c);
       }
-      const Vector own_factors = take(factors, own);
-      for (Index& c : own) c = columns[c] / copies_;
-      base_->add_product(own, base_shift, own_factors, v + first_row(copy));
+      const Vector copy_factors = take(factors, positions);
+      for (Index& c : positions) c = columns[c] / copies_;
+      base_->add_product(positions, base_shift, copy_factors, v + first_row(copy));
     }
   }
 
@@ -90,9 +91,12 @@ class Stacked final : public Storage {
   Vector base_shifts(const Vector& shift) const {
     return Vector::NullaryExpr(base_->cols(), [&](Index j) { return shift[j * copies_]; });
   }
-  // The factors of one predictor's columns, and zeros for the others'.
+  // Returns the factors of one predictor's columns, with zeros for the columns of the other
+  // predictors.
   Vector only(Index copy, const Indices& columns, Vector factors) const {
-    for (Index c = 0; c < factors.size(); ++c) factors[c] *= columns[c] % copies_ == copy;
+    for (Index c = 0; c < factors.size(); ++c) {
+      if (columns[c] % copies_ != copy) factors[c] = 0;
+    }
     return factors;
   }
   Index first_row(Index j) const { return j % copies_ * base_->rows(); }

@@ -21,10 +21,11 @@ class Storage {
   virtual bool is_dense() const = 0;
   // How many columns a thread should take at a time.
   virtual Index block_width() const = 0;
-  // A value from each column, fit to be its shift among the rows of positive weight.
+  // Returns a shift for each column: one of its values in the rows of positive weight, or zero to
+  // keep it sparse.
   virtual Vector shifts(const Vector& weights) const = 0;
 
-  // (x_j - shift)' v
+  // Returns (x_j - shift)' v.
   virtual double dot(Index j, double shift, const double* v) const = 0;
   // v += factor * w * (x_j - shift), where a null w means ones.
   virtual void add_to(Index j, double shift, double factor, const double* w, double* v) const = 0;
@@ -35,7 +36,7 @@ class Storage {
   virtual void cross(Index begin, Index end, const Vector& shift, const Matrix& v,
                      Matrix& out) const = 0;
 
-  // out.col(c) = x_j - shift_j for j = columns[c]
+  // Sets out.col(c) = x_j - shift_j for j = columns[c].
   virtual void gather(const Index* columns, const Vector& shift, Eigen::Ref<Matrix> out) const {
     for (Index c = 0; c < out.cols(); ++c) {
       out.col(c).setZero();
@@ -62,7 +63,7 @@ class Storage {
   }
 
  protected:
-  // About a millisecond of work: enough to be worth a thread.
+  // This many entries take about a millisecond, which is enough to be worth a thread.
   static constexpr Index kBlockEntries = 1 << 20;
 
  private:

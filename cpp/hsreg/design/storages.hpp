@@ -22,16 +22,19 @@ std::shared_ptr<const Storage> sparse_storage(const T* values, const Position* r
 // Chosen samples and variants of a variant-major PLINK file. A call counts the first allele, and a
 // missing one is the variant's mean over the whole file.
 struct Bed {
-  const uint8_t* bytes;  // after the header; each variant starts on a new byte
+  // The bytes after the file's header. Each variant starts on a new byte.
+  const uint8_t* bytes;
   Index n_samples, n_variants;
   Indices samples;
-  Indices columns;           // from n_variants on, these are covariates
-  const double* covariates;  // by columns, with a row for each of `samples`
+  // The chosen columns. Indices from n_variants on refer to covariates.
+  Indices columns;
+  // The covariates, in column-major order, with a row for each of `samples`.
+  const double* covariates;
 };
 std::shared_ptr<const Storage> bed_storage(Bed bed);
 
-// X once for each of several linear predictors, which lie one below another. Column
-// j * copies + c holds x_j in the rows of predictor c, and zeros elsewhere.
+// Returns the block-diagonal design that has X once for each of several stacked linear predictors.
+// Column j * copies + c holds x_j in the rows of predictor c, and zeros elsewhere.
 std::shared_ptr<const Storage> stacked_storage(std::shared_ptr<const Storage> base, Index copies);
 
 }  // namespace hsreg

@@ -27,7 +27,7 @@ Indices Terms::leaders_of(Indices columns) const {
   return columns;
 }
 
-Indices Terms::whole(const Indices& columns) const {
+Indices Terms::with_whole_terms(const Indices& columns) const {
   Indices out;
   for (Index j : leaders_of(columns)) {
     for (; j >= 0; j = has_groups() ? next_[j] : -1) out.push_back(j);

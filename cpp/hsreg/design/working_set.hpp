@@ -11,7 +11,8 @@ namespace hsreg {
 
 class WorkingSet {
  public:
-  // `design` must outlive the set, and `y` must be a projected dual.
+  // `design` must outlive the set. `y` must be in dual form, with the unpenalised columns projected
+  // out.
   WorkingSet(const Design& design, Vector y, const Indices& features = {});
 
   Index size() const { return length(features_); }
@@ -29,7 +30,7 @@ class WorkingSet {
 
   Vector column(Index i) const;
 
-  // Z'C z_i
+  // Returns column i of the set's Gram matrix, Z'C z_i.
   const Vector& gram(Index i);
 
   // Caches gram(i) for all of `members` by matrix products, several times faster than one by one.
@@ -38,16 +39,16 @@ class WorkingSet {
   // Caches every gram(i), after which threads may read them.
   void complete_gram();
 
-  // The cross-products of `width` columns from `first` on.
+  // Returns the Gram matrix of `width` columns from `first` on.
   const Matrix& block(Index first, Index width);
 
-  // Z'C Z[:, members] * coef
+  // Sets out = Z'C Z[:, members] * coef.
   void gram_times(const Indices& members, const Vector& coef, Vector& out);
 
-  // Z[:, members] * coef
+  // Returns Z[:, members] * coef.
   Vector times(const Indices& members, const Vector& coef) const;
 
-  // y - C Z[:, members] * coef
+  // Returns y - C Z[:, members] * coef.
   Vector residual(const Indices& members, const Vector& coef) const;
 
   Indices features_at(Indices members) const;
@@ -58,9 +59,10 @@ class WorkingSet {
   // Dense columns are copied side by side; sparse ones stay where they are.
   bool is_packed() const { return design_->columns().storage->is_dense(); }
 
-  // Of `count` columns from `first` on, with some members.
+  // Returns the cross-products of `count` columns from `first` on with the columns in `members`.
   Matrix products_with(Index first, Index count, const Indices& members) const;
-  // A sparse or packed X may be far smaller than 48 dense columns.
+  // Returns how many columns to expand at a time. Sparse columns get a limit on the entries too,
+  // since all of X may be far smaller than 48 dense columns.
   Index batch_width() const {
     return is_packed() ? 48 : std::clamp<Index>((1 << 19) / y_.size(), 1, 48);
   }

@@ -13,19 +13,21 @@ Vector Binomial::score(const Vector& eta) const {
 }
 
 Curvature Binomial::curvature(const Vector& eta) const {
-  const Array chance = mean(eta);
-  return {weights.array() * (chance * (1 - chance)).max(1e-12)};
+  const Array probability = mean(eta);
+  return {weights.array() * (probability * (1 - probability)).max(1e-12)};
 }
 
 Vector Binomial::curvature_gradient(const Vector& eta, const Vector& v) const {
-  const Array chance = mean(eta);
-  return v.array() * weights.array() * chance * (1 - chance) * (1 - 2 * chance);
+  const Array probability = mean(eta);
+  return v.array() * weights.array() * probability * (1 - probability) * (1 - 2 * probability);
 }
 
 Curvature Binomial::proposal_curvature(const Vector& eta) const {
-  const Array own = mean(eta.cwiseProduct((2 * y.array() - 1).matrix()));
-  const Array deviance = (-2 * logs(own.max(1e-300))).max(1e-8);
-  return {weights.array() * ((1 - own) * own.max((1 - own) / deviance)).max(1e-12)};
+  const Array observed_probability = mean(eta.cwiseProduct((2 * y.array() - 1).matrix()));
+  const Array deviance = (-2 * logs(observed_probability.max(1e-300))).max(1e-8);
+  return {weights.array() * ((1 - observed_probability) *
+                             observed_probability.max((1 - observed_probability) / deviance))
+                                .max(1e-12)};
 }
 
 }  // namespace hsreg

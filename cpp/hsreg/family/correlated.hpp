@@ -1,9 +1,11 @@
-// Any family, with rows that share latent effects: docs/dependence.md.
+// A mixed model: any base family, with rows that share latent normal effects u. See
+// docs/dependence.md.
 //
-// Laplace's method integrates the effects out:
-//   loss(eta) = min over u of  base loss(eta + Z u) + u'Q u / 2,  + log det(I + Q^-1 Z'HZ) / 2.
-// That is exact for normal noise. No solver sees more of it than a Hessian that is not diagonal, so
-// X is never transformed.
+// Laplace's method integrates the effects out. With Z their design matrix, Q their prior precision
+// and H the base family's Hessian,
+//   loss(eta) = min over u of [base loss(eta + Z u) + u'Q u / 2] + log det(I + Q^-1 Z'HZ) / 2.
+// That is exact for normal noise. Solvers see only a Hessian that is not diagonal, so X is never
+// transformed.
 #pragma once
 
 #include <mutex>
@@ -15,26 +17,27 @@ namespace hsreg {
 
 class Correlated final : public Family {
  public:
-  // The rows start as independent, and `tuned` finds their correlation.
+  // The rows start as independent, and `fit_parameters` estimates the variance components.
   Correlated(std::shared_ptr<const Family> base, const Dependence& dependence);
 
   double loss(const Vector& eta) const override;
   double profile_loss(const Vector& eta) const override;
-  double log_det() const override { return anchor_ ? anchor_->local->system.log_det() : 0; }
+  double log_det() const override { return expansion_ ? expansion_->local->system.log_det() : 0; }
   Vector score(const Vector& eta) const override;
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
   Vector information(const Vector& eta) const override;
-  std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
-  std::shared_ptr<const Family> around(std::shared_ptr<const Family> base) const override;
-  std::shared_ptr<const Family> widened(const Vector& eta) const override;
-  Vector with_effects(const Vector& eta) const override { return solve(eta, kExactly).eta; }
+  std::shared_ptr<const Family> fit_parameters(
+      const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const override;
+  std::shared_ptr<const Family> with_base(std::shared_ptr<const Family> base) const override;
+  std::shared_ptr<const Family> with_larger_variance(const Vector& eta) const override;
+  Vector with_effects(const Vector& eta) const override { return solve(eta, kTightTolerance).eta; }
   std::vector<Matrix> group_effects(const Vector& eta) const override;
   Matrix random_scores(const Vector& eta, Index count, Random& random) const override;
 
   bool is_correlated() const override { return true; }
-  bool has_doubtful_variance() const override;
-  Spread spread() const override { return prior_.spread(); }
+  bool integrates_variance() const override;
+  VarianceComponents components() const override { return prior_.components(); }
   double scale() const override { return base_->scale(); }
   std::vector<FamilyParameter> parameters() const override { return base_->parameters(); }
   bool downweights_outliers() const override { return base_->downweights_outliers(); }
@@ -44,83 +47,98 @@ class Correlated final : public Family {
   bool ignores_intercept() const override { return base_->ignores_intercept(); }
 
  private:
-  // Nats that the effects may be short of their best. A chain needs far less than a solver, since
-  // the quadratic tells it how much is missing.
-  static constexpr double kExactly = 1e-13, kRoughly = 0.25;
+  // These are tolerances on the log-likelihood that the effects may fall short of their conditional
+  // mode. A chain needs far less accuracy than a solver, since the quadratic approximation tells it
+  // how much is left to gain.
+  static constexpr double kTightTolerance = 1e-13, kLooseTolerance = 0.25;
 
-  struct Solved {
-    Vector u, eta;  // the effects, and the linear predictor with them
-    Vector score;   // of the base there, unless this is only a guess
-    // If the log determinant depends on eta: the anchor's linear guess at that predictor, and the
-    // curvature's change from the anchor to there.
-    Vector start, change;
-    double missing;  // nats
+  // The conditional mode of the effects given eta, or an approximation to it.
+  struct ConditionalMode {
+    // These are the effects, and the linear predictor with the effects added.
+    Vector u, eta;
+    // The base family's score at that predictor. `predict_mode` leaves it empty.
+    Vector score;
+    // These are set only if the log determinant depends on eta. The first is the predictor that a
+    // linear expansion gives, and the second is the change in the curvature from the expansion
+    // point to that predictor.
+    Vector predicted_eta, curvature_change;
+    double remaining_gain;  // The log-likelihood that further Newton steps would gain.
   };
-  // The base's quadratic at one point.
-  struct Local {
-    Local(std::shared_ptr<const Family> of, Curvature curvature, const LatentPrior& prior);
-    // M v. Where rows are coupled, as in Cox's likelihood, it is a close lower bound.
+  // The quadratic approximation of the base family at one point, with its Hessian H and the
+  // effects' conditional covariance M = (Z'HZ + Q)^-1.
+  struct LocalQuadratic {
+    LocalQuadratic(std::shared_ptr<const Family> of, Curvature curvature, const LatentPrior& prior);
+    // Returns M v. Where the base family couples rows, as Cox's likelihood does, M is replaced by a
+    // close lower bound.
     Vector solve(const Vector& v) const;
-    // M Z'H v, by which the effects make up for a change v in eta.
+    // Returns M Z'H v, the amount by which the effects offset a change v in eta.
     Vector effects_of(const Vector& v) const {
       return solve(prior.latent().sums(hessian.apply(v)));
     }
 
-    std::shared_ptr<const Family> base;  // to which its Hessian may refer
+    // The base is kept alive, since its Hessian may refer to it.
+    std::shared_ptr<const Family> base;
     Curvature hessian;
     LatentPrior prior;
-    Vector products;  // Z'HZ
+    Vector products;  // These are the entries of Z'HZ.
     LatentSystem system;
   };
-  // What integrating over a factor's variance needs.
-  struct Doubt {
+  // A quadrature rule for integrating over one grouping factor's variance.
+  struct VarianceQuadrature {
     struct Point {
       double variance, log_weight;
-      double error;  // of `rises` at the anchor
+      // The error of `loss_increases` at the expansion point, which is subtracted from it.
+      double error;
     };
-    // In the loss, from this family's variance to each point's. The groups' estimates are taken as
-    // independent, with the information that the other components leave them.
-    Array rises(const Correlated& family, const Solved& at) const;
+    // Returns the increase in the loss from the family's variance to that of each point. The
+    // groups' estimates are taken as independent, each with the information that the other
+    // components leave it.
+    Array loss_increases(const Correlated& family, const ConditionalMode& at) const;
 
     Index factor;
     Array information;
     std::vector<Point> points;
   };
-  // Where the family was tuned. The effects move about linearly from there.
-  struct Anchor {
-    Vector eta, u, fitted;  // the last is eta + Z u
-    std::shared_ptr<const Local> local;
-    Vector row_variances;  // of Z u, if the log determinant depends on eta
-    mutable std::once_flag doubted;
-    mutable std::vector<Doubt> doubts;
+  // The point at which the variance components were estimated. The effects are about linear in eta
+  // near it.
+  struct ExpansionPoint {
+    Vector eta, u, fitted;  // `fitted` is eta + Z u.
+    std::shared_ptr<const LocalQuadratic> local;
+    // The conditional variance of each entry of Z u. It is set only if the log determinant depends
+    // on eta.
+    Vector row_variances;
+    mutable std::once_flag quadratures_built;
+    mutable std::vector<VarianceQuadrature> quadratures;
   };
 
-  Correlated(const Correlated& other, std::shared_ptr<const Family> base, Spread spread);
+  Correlated(const Correlated& other, std::shared_ptr<const Family> base,
+             VarianceComponents components);
 
   const Latent& latent() const { return prior_.latent(); }
-  bool has_effects() const { return prior_.spread().variances.any(); }
-  std::shared_ptr<const Local> local_at(const Vector& eta, bool for_proposals = false) const;
-  Solved guess(const Vector& eta) const;
-  bool is_close(const Solved& guessed) const;
-  Solved refined(Solved at, const Vector& eta, double tolerance) const;
-  Solved solve(const Vector& eta, double tolerance) const {
-    return refined(guess(eta), eta, tolerance);
+  bool has_effects() const { return prior_.components().variances.any(); }
+  std::shared_ptr<const LocalQuadratic> local_at(const Vector& eta,
+                                                 bool for_proposals = false) const;
+  ConditionalMode predict_mode(const Vector& eta) const;
+  bool is_accurate(const ConditionalMode& predicted) const;
+  ConditionalMode refined(ConditionalMode at, const Vector& eta, double tolerance) const;
+  ConditionalMode solve(const Vector& eta, double tolerance) const {
+    return refined(predict_mode(eta), eta, tolerance);
   }
-  double penalty(const Solved& at) const;
+  double penalty(const ConditionalMode& at) const;
   Vector log_det_gradient(const Vector& eta) const;
-  Curvature marginal(const Vector& eta, bool for_proposals) const;
-  double kept_information(const Vector& row_weights) const;
+  Curvature marginal_curvature(const Vector& eta, bool for_proposals) const;
+  double information_fraction(const Vector& row_weights) const;
 
-  Spread best_spread(const Vector& eta, const Solved& at, const Matrix& directions,
-                     double dof) const;
-  void anchor_at(const Vector& eta, Vector near);
-  std::vector<Doubt> find_doubts() const;
-  double over_variances(const Solved& at, double loss) const;
+  VarianceComponents estimate_components(const Vector& eta, const ConditionalMode& at,
+                                         const Matrix& directions, double dof) const;
+  void expand_at(const Vector& eta, Vector near);
+  std::vector<VarianceQuadrature> make_quadratures() const;
+  double integrate_variances(const ConditionalMode& at, double loss) const;
 
   std::shared_ptr<const Family> base_;
   LatentPrior prior_;
-  double least_gain_;
-  std::shared_ptr<const Anchor> anchor_;
+  double min_gain_;
+  std::shared_ptr<const ExpansionPoint> expansion_;
 };
 
 }  // namespace hsreg

@@ -9,97 +9,102 @@
 namespace hsreg {
 namespace {
 
-// The caps keep a wild trial step finite, so that the line search can reject it.
+// Returns exp(eta). The bounds keep a wild trial step finite, so that the line search can reject
+// it.
 Array rate_of(const Vector& eta) { return exps(eta.array().min(300.0).max(-600.0)); }
 
-// log Gamma(x + 1) less Stirling's leading terms, x log x - x.
-double stirling_rest(double x) {
+// Returns log Gamma(x + 1) less Stirling's leading terms, x log x - x.
+double stirling_remainder(double x) {
   if (x > 1e4) return 0.5 * std::log(2 * kPi * x) + 1 / (12 * x);
   return x > 0 ? log_gamma(x + 1) - x * std::log(x) + x : 0;
 }
 
 }  // namespace
 
-Counts::Counts(Vector counts, Vector row_weights, double shape, bool estimate)
+Counts::Counts(Vector counts, Vector row_weights, double dispersion, bool estimate)
     : Family(std::move(counts), std::move(row_weights)),
-      shape_(shape),
-      constant_(saturated_loss(shape)),
+      dispersion_(dispersion),
+      constant_(saturated_loss(dispersion)),
       estimate_(estimate) {}
 
-Array Counts::half_deviances(const Array& mean, double shape) const {
+Array Counts::half_deviances(const Array& mean, double dispersion) const {
   const auto count = y.array();
-  const Array own = count * (logs(count.max(1e-300)) - logs(mean));
-  if (shape == 0) return own + mean - count;
-  const Array excess = logs_of_one_plus(shape * mean) - logs_of_one_plus(shape * count);
-  return own + (count + 1 / shape) * excess;
+  const Array log_ratio_part = count * (logs(count.max(1e-300)) - logs(mean));
+  if (dispersion == 0) return log_ratio_part + mean - count;
+  const Array excess = logs_of_one_plus(dispersion * mean) - logs_of_one_plus(dispersion * count);
+  return log_ratio_part + (count + 1 / dispersion) * excess;
 }
 
-// Over that of the Poisson.
-double Counts::saturated_loss(double shape) const {
-  if (shape == 0) return 0;
-  constexpr Index kSmall = 64;  // whole counts below this are tallied, to save logarithms
-  const double size = 1 / shape, at_zero = stirling_rest(size);
+// Returns the loss of the saturated model, less that of the saturated Poisson model.
+double Counts::saturated_loss(double dispersion) const {
+  if (dispersion == 0) return 0;
+  // Whole counts below this are tabulated, to save logarithms.
+  constexpr Index kSmall = 64;
+  const double size = 1 / dispersion, at_zero = stirling_remainder(size);
   const auto of = [&](double count) {
-    return at_zero - stirling_rest(count + size) + std::log1p(count * shape);
+    return at_zero - stirling_remainder(count + size) + std::log1p(count * dispersion);
   };
-  double sum = kPoissonBonus, tally[kSmall] = {};
+  double sum = kPoissonMargin, weight_by_count[kSmall] = {};
   for (Index i = 0; i < y.size(); ++i) {
     if (y[i] < kSmall && y[i] == std::floor(y[i])) {
-      tally[static_cast<Index>(y[i])] += weights[i];
+      weight_by_count[static_cast<Index>(y[i])] += weights[i];
     } else {
       sum += weights[i] * of(y[i]);
     }
   }
   for (Index count = 1; count < kSmall; ++count)
-    sum += tally[count] > 0 ? tally[count] * of(real(count)) : 0;
+    sum += weight_by_count[count] > 0 ? weight_by_count[count] * of(real(count)) : 0;
   return sum;
 }
 
 double Counts::loss(const Vector& eta) const {
-  return half_deviance(rate_of(eta), shape_) + constant_;
+  return half_deviance(rate_of(eta), dispersion_) + constant_;
 }
 
 Vector Counts::score(const Vector& eta) const {
   const Array mean = rate_of(eta);
-  return weights.array() * (y.array() - mean) / (1 + shape_ * mean);
+  return weights.array() * (y.array() - mean) / (1 + dispersion_ * mean);
 }
 
 Curvature Counts::curvature(const Vector& eta) const {
-  const Array mean = rate_of(eta), spread = 1 + shape_ * mean;
-  return {weights.array() * (mean / spread * (1 + shape_ * y.array()) / spread).max(1e-12)};
+  const Array mean = rate_of(eta), variance_ratio = 1 + dispersion_ * mean;
+  return {weights.array() *
+          (mean / variance_ratio * (1 + dispersion_ * y.array()) / variance_ratio).max(1e-12)};
 }
 
 Vector Counts::curvature_gradient(const Vector& eta, const Vector& v) const {
-  const Array excess = shape_ * rate_of(eta);
+  const Array excess = dispersion_ * rate_of(eta);
   return v.array() * curvature(eta).weights.array() * (1 - excess) / (1 + excess);
 }
 
 Curvature Counts::proposal_curvature(const Vector& eta) const {
   const Array mean = rate_of(eta);
-  const Array least = ((y.array() - mean) / (1 + shape_ * mean)).square() /
-                      (2 * half_deviances(mean, shape_)).max(1e-3);
-  return {curvature(eta).weights.array().max(weights.array() * least)};
+  const Array lower_bound = ((y.array() - mean) / (1 + dispersion_ * mean)).square() /
+                            (2 * half_deviances(mean, dispersion_)).max(1e-3);
+  return {curvature(eta).weights.array().max(weights.array() * lower_bound)};
 }
 
 Vector Counts::information(const Vector& eta) const {
   const Array mean = rate_of(eta);
-  return weights.array() * mean / (1 + shape_ * mean);
+  return weights.array() * mean / (1 + dispersion_ * mean);
 }
 
-// Each coefficient spent costs half the log of its information (Cox and Reid 1987). Without that,
-// features that fit the excess variance would hide it.
-std::shared_ptr<const Family> Counts::tuned(const Vector& eta, const Spent& spent) const {
+// Maximises the adjusted profile likelihood, in which each fitted coefficient costs half the log of
+// its information (Cox and Reid 1987). Without the adjustment, features that fit the excess
+// variance would hide it.
+std::shared_ptr<const Family> Counts::fit_parameters(
+    const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const {
   if (!estimate_) return nullptr;
   const Array mean = rate_of(eta);
-  const auto cost = [&](double shape) {
-    const double information = weights.dot((mean / (1 + shape * mean)).matrix());
-    return half_deviance(mean, shape) + saturated_loss(shape) +
-           spent.count / 2 * std::log(information);
+  const auto cost = [&](double dispersion) {
+    const double information = weights.dot((mean / (1 + dispersion * mean)).matrix());
+    return half_deviance(mean, dispersion) + saturated_loss(dispersion) +
+           fitted_dof.count / 2 * std::log(information);
   };
-  const double least = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
-  const double shape = std::exp(golden_minimum(std::log(least), std::log(1e3), 0.05,
-                                               [&](double x) { return cost(std::exp(x)); }));
-  return std::make_shared<Counts>(y, weights, cost(shape) < cost(0) ? shape : 0, true);
+  const double lower_bound = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
+  const double dispersion = std::exp(golden_minimum(std::log(lower_bound), std::log(1e3), 0.05,
+                                                    [&](double x) { return cost(std::exp(x)); }));
+  return std::make_shared<Counts>(y, weights, cost(dispersion) < cost(0) ? dispersion : 0, true);
 }
 
 }  // namespace hsreg

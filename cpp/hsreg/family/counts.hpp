@@ -1,5 +1,5 @@
-// Counts with log mean eta and variance mean + shape * mean^2: Poisson at shape zero, and otherwise
-// negative binomial.
+// Counts with log mean eta and variance mean + dispersion * mean^2. They are Poisson at a
+// dispersion of zero, and otherwise negative binomial.
 #pragma once
 
 #include "hsreg/family/family.hpp"
@@ -8,8 +8,8 @@ namespace hsreg {
 
 class Counts final : public Family {
  public:
-  // With `estimate`, `tuned` fits the shape.
-  Counts(Vector y, Vector weights, double shape, bool estimate);
+  // If `estimate` is true, `fit_parameters` estimates the dispersion.
+  Counts(Vector y, Vector weights, double dispersion, bool estimate);
 
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
@@ -18,23 +18,24 @@ class Counts final : public Family {
   bool has_curvature_gradient() const override { return true; }
   Vector curvature_gradient(const Vector& eta, const Vector& v) const override;
   Vector information(const Vector& eta) const override;
-  std::shared_ptr<const Family> tuned(const Vector& eta, const Spent& spent) const override;
+  std::shared_ptr<const Family> fit_parameters(
+      const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const override;
   std::vector<FamilyParameter> parameters() const override {
-    return {{"overdispersion", shape_, 1e-2}};
+    return {{"overdispersion", dispersion_, 1e-2}};
   }
 
  private:
-  // Nats by which a negative binomial must beat the Poisson.
-  static constexpr double kPoissonBonus = 2;
+  // The log-likelihood by which a negative binomial must beat the Poisson.
+  static constexpr double kPoissonMargin = 2;
 
-  // The loss is half the deviance plus a constant that depends on the shape.
-  Array half_deviances(const Array& mean, double shape) const;
-  double half_deviance(const Array& mean, double shape) const {
-    return weights.dot(half_deviances(mean, shape).matrix());
+  // The loss is half the deviance plus a constant that depends on the dispersion.
+  Array half_deviances(const Array& mean, double dispersion) const;
+  double half_deviance(const Array& mean, double dispersion) const {
+    return weights.dot(half_deviances(mean, dispersion).matrix());
   }
-  double saturated_loss(double shape) const;
+  double saturated_loss(double dispersion) const;
 
-  double shape_, constant_;
+  double dispersion_, constant_;
   bool estimate_;
 };
 

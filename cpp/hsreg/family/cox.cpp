@@ -38,7 +38,7 @@ void Cox::add_stratum(const Indices& rows, const Vector& time, const Vector& ent
   }
 }
 
-Array Cox::lowered(const Vector& eta) const {
+Array Cox::shifted_eta(const Vector& eta) const {
   const double top = (weights.array() > 0).select(eta, -kInfinity).maxCoeff();
   return (eta.array() - top).min(0.0).max(-300.0);
 }
@@ -57,7 +57,7 @@ Cox::Sums Cox::sums(const Array& values) const {
   return out;
 }
 
-Array Cox::spread(const Sums& values) const {
+Array Cox::sums_transposed(const Sums& values) const {
   Array total(length(slots_)), out(y.size());
   for (Index s = 0; s < total.size(); ++s)
     total[s] = slots_[s].events > 0 ? total[s - 1] + values.at_risk[s] : 0;
@@ -70,7 +70,8 @@ template <class Visit>
 void Cox::each_event(const Sums& risk, Visit&& visit) const {
   for (Index s = 0; s < length(slots_); ++s) {
     const Index count = slots_[s].events, steps = efron_ ? count : std::min<Index>(count, 1);
-    // With late entry the sum has had subtractions, which rounding may take too far.
+    // With late entry the running sum involves subtractions, and rounding could take it below the
+    // events' own sum.
     const double at_risk = std::max(risk.at_risk[s], risk.events[s]);
     for (Index step = 0; step < steps; ++step) {
       const double fraction = real(step) / real(count);
@@ -80,16 +81,16 @@ void Cox::each_event(const Sums& risk, Visit&& visit) const {
 }
 
 double Cox::loss(const Vector& eta) const {
-  const Array low = lowered(eta);
-  const Sums risk = sums(weights.array() * exps(low));
+  const Array shifted = shifted_eta(eta);
+  const Sums risk = sums(weights.array() * exps(shifted));
   Array totals(y.size());
-  Vector shares(y.size());
+  Vector event_weights(y.size());
   Index count = 0;
   each_event(risk, [&](Index, double weight, double, double total) {
-    totals[count] = total, shares[count++] = weight;
+    totals[count] = total, event_weights[count++] = weight;
   });
-  return sum_of_logs(totals.head(count), shares.head(count)) -
-         (weights.array() * y.array() * low).sum();
+  return sum_of_logs(totals.head(count), event_weights.head(count)) -
+         (weights.array() * y.array() * shifted).sum();
 }
 
 Array Cox::expected_events(const Array& risk) const {
@@ -97,31 +98,37 @@ Array Cox::expected_events(const Array& risk) const {
   each_event(sums(risk), [&](Index s, double weight, double fraction, double total) {
     hazard.at_risk[s] += weight / total, hazard.events[s] += weight * fraction / total;
   });
-  return (risk * spread(hazard)).max(0.0);
+  return (risk * sums_transposed(hazard)).max(0.0);
 }
 
 Vector Cox::score(const Vector& eta) const {
   return weights.array() * y.array() - expected_events(risks(eta));
 }
 
-// H = diag(expected events) - sum over events of weight * p p', with p the shares of the risk.
+// H = diag(expected events) - sum over events of weight * p p', where p has each row's fraction of
+// the risk set's hazard.
 Curvature Cox::curvature(const Vector& eta) const {
   const Array risk = risks(eta), expected = expected_events(risk);
-  Array plain = Array::Zero(length(slots_)), mixed = plain, tied = plain;
+  Array risk_by_risk = Array::Zero(length(slots_)), risk_by_tied = risk_by_risk,
+        tied_by_tied = risk_by_risk;
   each_event(sums(risk), [&](Index s, double weight, double fraction, double total) {
     const double factor = weight / square(total);
-    plain[s] += factor, mixed[s] += factor * fraction, tied[s] += factor * square(fraction);
+    risk_by_risk[s] += factor, risk_by_tied[s] += factor * fraction,
+        tied_by_tied[s] += factor * square(fraction);
   });
-  return {expected, [this, risk, expected, plain, mixed, tied](const Vector& v) -> Vector {
-            const Sums of_v = sums(risk * v.array());
-            return expected * v.array() -
-                   risk * spread({plain * of_v.at_risk - mixed * of_v.events,
-                                  mixed * of_v.at_risk - tied * of_v.events});
-          }};
+  return {
+      expected,
+      [this, risk, expected, risk_by_risk, risk_by_tied, tied_by_tied](const Vector& v) -> Vector {
+        const Sums of_v = sums(risk * v.array());
+        return expected * v.array() -
+               risk * sums_transposed({risk_by_risk * of_v.at_risk - risk_by_tied * of_v.events,
+                                       risk_by_tied * of_v.at_risk - tied_by_tied * of_v.events});
+      }};
 }
 
-// To the curvature, an event is a Poisson count of one. Like the loss, what is added ignores a
-// constant in eta, or the columns' means would pass for a hidden factor.
+// The curvature is raised as if each event were a Poisson count of one. Like the loss, the added
+// part is invariant to a constant in eta. Otherwise the columns' means would look like a hidden
+// factor.
 Curvature Cox::proposal_curvature(const Vector& eta) const {
   const Curvature exact = curvature(eta);
   Vector extra = Vector::Zero(y.size());

@@ -18,17 +18,17 @@ class Cox final : public Family {
 
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
-  // Exact. It refers to this object.
+  // The Hessian is exact. The result refers to this object, and must not outlive it.
   Curvature curvature(const Vector& eta) const override;
   Curvature proposal_curvature(const Vector& eta) const override;
   bool ignores_intercept() const override { return true; }
 
  private:
   struct Slot {
-    Index events = 0;  // none in an opening slot
+    Index events = 0;  // An opening slot has no events.
     double weight = 0;
   };
-  // For each slot: over the rows at risk, and over those whose event it is.
+  // Two sums for each slot: over the rows at risk, and over the rows whose event is at that time.
   struct Sums {
     Array at_risk, events;
   };
@@ -36,12 +36,13 @@ class Cox final : public Family {
   void add_stratum(const Indices& rows, const Vector& time, const Vector& entry);
   bool is_event(Index i) const { return y[i] > 0 && weights[i] > 0; }
 
-  // eta less its largest value, and w exp of that.
-  Array lowered(const Vector& eta) const;
-  Array risks(const Vector& eta) const { return weights.array() * exps(lowered(eta)); }
+  // Returns eta less its largest value, so that its exponential cannot overflow.
+  Array shifted_eta(const Vector& eta) const;
+  // Returns each row's weight times its relative hazard.
+  Array risks(const Vector& eta) const { return weights.array() * exps(shifted_eta(eta)); }
   Sums sums(const Array& values) const;
-  // The transpose of `sums`, with the events' part subtracted.
-  Array spread(const Sums& values) const;
+  // Applies the transpose of the linear map `sums`, with the events' part subtracted.
+  Array sums_transposed(const Sums& values) const;
   // Calls visit(slot, weight, fraction, denominator) for each event.
   template <class Visit>
   void each_event(const Sums& risk, Visit&& visit) const;

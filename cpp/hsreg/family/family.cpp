@@ -2,7 +2,7 @@
 
 namespace hsreg {
 
-bool is_settled(const Family& before, const Family& after, double slack) {
+bool parameters_converged(const Family& before, const Family& after, double slack) {
   // A variance component below this fraction of the noise's variance is too small to matter.
   constexpr double kNegligibleVariance = 1e-3;
   constexpr double kVarianceTolerance = 1e-2;
@@ -14,13 +14,13 @@ bool is_settled(const Family& before, const Family& after, double slack) {
     if (!is_near(first[i].value, second[i].value, first[i].tolerance)) return false;
   }
   const double unit = square(before.scale());
-  const Spread old = before.spread(), now = after.spread();
+  const VarianceComponents old = before.components(), now = after.components();
   for (Index f = 0; f < old.variances.size(); ++f) {
     if (!is_near(old.variances[f] / unit + kNegligibleVariance,
                  now.variances[f] / unit + kNegligibleVariance, kVarianceTolerance))
       return false;
   }
-  return is_near(1 - old.carry, 1 - now.carry, kVarianceTolerance);
+  return is_near(1 - old.autocorrelation, 1 - now.autocorrelation, kVarianceTolerance);
 }
 
 }  // namespace hsreg

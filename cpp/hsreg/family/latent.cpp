@@ -9,7 +9,7 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
   std::vector<Indices> codes = dependence.factors;
   const Timeline& timeline = dependence.timeline;
   if (!timeline.previous.empty()) {
-    require(length(timeline.previous) == rows && timeline.gaps.size() == rows,
+    require(length(timeline.previous) == rows && timeline.time_steps.size() == rows,
             "each row needs a place in time");
     for (const Index i : timeline.previous) require(i >= 0 && i < rows, "no such row");
     codes.push_back(first_indices(rows));
@@ -18,11 +18,11 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
   require(real(rows) * square(real(outputs * length(codes) + 1)) < 2e9, "too many effects");
   members_.resize(codes.size());
   for (Index c = 0; c < outputs * n_components(); ++c) {
-    const Indices& own = codes[c % n_components()];
-    require(length(own) == rows, "each row needs a group");
+    const Indices& indices = codes[c % n_components()];
+    require(length(indices) == rows, "each row needs a group");
     const Index first = size();
     std::vector<int>& effects = effects_.emplace_back();
-    for (const Index code : own) {
+    for (const Index code : indices) {
       require(code >= 0 && code < rows, "no such group");
       effects.push_back(static_cast<int>(first + code));
       component_.resize(std::max(size(), first + code + 1), c % n_components());
@@ -36,8 +36,8 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
   for (std::vector<int>& effects : effects_) {
     for (int& l : effects) l = static_cast<int>(places[l]);
   }
-  for (Indices& own : members_) {
-    for (Index& l : own) l = places[l];
+  for (Indices& indices : members_) {
+    for (Index& l : indices) l = places[l];
   }
   lay_out(timeline);
   factor_pattern_.emplace(upper_);
@@ -50,17 +50,18 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
         pair.entries.push_back(static_cast<int>(entry(effects_[a][i], effects_[b][i])));
     }
   }
-  for (Step& step : steps_) step.entry = entry(step.effect, step.previous);
+  for (Transition& step : transitions_) step.entry = entry(step.effect, step.previous);
 }
 
-// Sets the steps and the pattern, for the effects' present numbers.
+// Sets the transitions and the sparse pattern, under the effects' present numbering.
 void Latent::lay_out(const Timeline& timeline) {
-  steps_.clear();
-  for (Index c = 0; c < outputs_ && has_level(); ++c) {
-    const std::vector<int>& level = effects_[(c + 1) * n_components() - 1];
+  transitions_.clear();
+  for (Index c = 0; c < outputs_ && has_ar_process(); ++c) {
+    const std::vector<int>& process = effects_[(c + 1) * n_components() - 1];
     for (Index i = 0; i < rows_; ++i) {
       if (timeline.previous[i] != i)
-        steps_.push_back({level[i], level[timeline.previous[i]], 0, timeline.gaps[i]});
+        transitions_.push_back(
+            {process[i], process[timeline.previous[i]], 0, timeline.time_steps[i]});
     }
   }
   Indices keys;
@@ -68,7 +69,7 @@ void Latent::lay_out(const Timeline& timeline) {
     keys.push_back(std::max(a, b) * size() + std::min(a, b));
   };
   for (Index l = 0; l < size(); ++l) link(l, l);
-  for (const Step& step : steps_) link(step.effect, step.previous);
+  for (const Transition& step : transitions_) link(step.effect, step.previous);
   for (Index a = 0; a < length(effects_); ++a) {
     for (Index b = 0; b < a; ++b) {
       for (Index i = 0; i < rows_; ++i) link(effects_[a][i], effects_[b][i]);
@@ -91,16 +92,17 @@ Index Latent::entry(Index a, Index b) const {
          first;
 }
 
-bool Latent::may_alternate() const {
-  return std::all_of(steps_.begin(), steps_.end(),
-                     [](const Step& step) { return step.gap == std::floor(step.gap); });
+bool Latent::allows_negative_autocorrelation() const {
+  return std::all_of(transitions_.begin(), transitions_.end(), [](const Transition& step) {
+    return step.time_step == std::floor(step.time_step);
+  });
 }
 
 Vector Latent::sums(const Vector& v) const {
   Vector out = Vector::Zero(size());
   for (Index c = 0; c < length(effects_); ++c) {
-    const double* own = v.data() + c / n_components() * rows_;
-    for (const int l : effects_[c]) out[l] += *own++;
+    const double* row_value = v.data() + c / n_components() * rows_;
+    for (const int l : effects_[c]) out[l] += *row_value++;
   }
   return out;
 }
@@ -108,8 +110,8 @@ Vector Latent::sums(const Vector& v) const {
 Vector Latent::expand(const Vector& u) const {
   Vector out = Vector::Zero(rows_ * outputs_);
   for (Index c = 0; c < length(effects_); ++c) {
-    double* own = out.data() + c / n_components() * rows_;
-    for (const int l : effects_[c]) *own++ += u[l];
+    double* row_value = out.data() + c / n_components() * rows_;
+    for (const int l : effects_[c]) *row_value++ += u[l];
   }
   return out;
 }
@@ -123,8 +125,8 @@ Vector Latent::products(const Curvature& hessian, bool couples_rows) const {
     }
     for (const Pair& pair : pairs_) {
       if (pair.output != c) continue;
-      const double* own = column.data() + pair.other_output * rows_;
-      for (const int place : pair.entries) out[place] += *own++;
+      const double* row_value = column.data() + pair.other_output * rows_;
+      for (const int place : pair.entries) out[place] += *row_value++;
     }
   }
   return out;
@@ -134,46 +136,50 @@ Vector Latent::row_variances(const Vector& entries) const {
   Vector out = Vector::Zero(rows_ * outputs_);
   for (const Pair& pair : pairs_) {
     if (pair.output != pair.other_output) continue;
-    double* own = out.data() + pair.output * rows_;
-    for (const int place : pair.entries) *own++ += (pair.is_diagonal ? 1 : 2) * entries[place];
+    double* row_value = out.data() + pair.output * rows_;
+    for (const int place : pair.entries)
+      *row_value++ += (pair.is_diagonal ? 1 : 2) * entries[place];
   }
   return out;
 }
 
-// Two levels that lie t apart have the correlation carry^t.
-LatentPrior::LatentPrior(std::shared_ptr<const Latent> latent, Spread spread)
+// Two values of the AR(1) process that lie t apart in time have the correlation autocorrelation^t.
+LatentPrior::LatentPrior(std::shared_ptr<const Latent> latent, VarianceComponents components)
     : latent_(std::move(latent)),
-      spread_(std::move(spread)),
-      own_(length(latent_->steps_)),
-      before_(own_.size()) {
-  const Array sds = spread_.variances.array().sqrt();
+      components_(std::move(components)),
+      whitening_diagonal_(length(latent_->transitions_)),
+      whitening_previous_(whitening_diagonal_.size()) {
+  const Array sds = components_.variances.array().sqrt();
   sds_ = take(sds, latent_->component_);
   inverse_sds_ = take(Array((sds > 0).select(1 / sds, 0)), latent_->component_);
-  double gap = 0, kept = 0, own = 1;  // most gaps repeat the last
-  for (Index s = 0; s < own_.size(); ++s) {
-    if (latent_->steps_[s].gap != gap) {
-      kept = std::pow(spread_.carry, gap = latent_->steps_[s].gap);
-      own = 1 / std::sqrt(std::max(1 - square(kept), 1e-10));
+  // Most time steps repeat the last one, so its power is kept.
+  double time_step = 0, correlation = 0, inverse_sd = 1;
+  for (Index s = 0; s < whitening_diagonal_.size(); ++s) {
+    if (latent_->transitions_[s].time_step != time_step) {
+      correlation =
+          std::pow(components_.autocorrelation, time_step = latent_->transitions_[s].time_step);
+      inverse_sd = 1 / std::sqrt(std::max(1 - square(correlation), 1e-10));
     }
-    own_[s] = own, before_[s] = -kept * own;
+    whitening_diagonal_[s] = inverse_sd, whitening_previous_[s] = -correlation * inverse_sd;
   }
 }
 
 Vector LatentPrior::whiten(const Vector& z) const {
   Vector out = z;
-  for (Index s = 0; s < own_.size(); ++s) {
-    const Latent::Step& step = latent_->steps_[s];
-    out[step.effect] = own_[s] * z[step.effect] + before_[s] * z[step.previous];
+  for (Index s = 0; s < whitening_diagonal_.size(); ++s) {
+    const Latent::Transition& step = latent_->transitions_[s];
+    out[step.effect] =
+        whitening_diagonal_[s] * z[step.effect] + whitening_previous_[s] * z[step.previous];
   }
   return out;
 }
 
 Vector LatentPrior::whiten_transposed(const Vector& v) const {
   Vector out = v;
-  for (Index s = 0; s < own_.size(); ++s) {
-    const Latent::Step& step = latent_->steps_[s];
-    out[step.effect] += (own_[s] - 1) * v[step.effect];
-    out[step.previous] += before_[s] * v[step.effect];
+  for (Index s = 0; s < whitening_diagonal_.size(); ++s) {
+    const Latent::Transition& step = latent_->transitions_[s];
+    out[step.effect] += (whitening_diagonal_[s] - 1) * v[step.effect];
+    out[step.previous] += whitening_previous_[s] * v[step.effect];
   }
   return out;
 }
@@ -189,13 +195,13 @@ Vector LatentPrior::random_gradient(Random& random) const {
 double LatentPrior::add_precision(Vector& entries) const {
   const Indices& diagonal = latent_->diagonal_;
   for (const Index place : diagonal) entries[place] += 1;
-  for (Index s = 0; s < own_.size(); ++s) {
-    const Latent::Step& step = latent_->steps_[s];
-    entries[diagonal[step.effect]] += square(own_[s]) - 1;
-    entries[diagonal[step.previous]] += square(before_[s]);
-    entries[step.entry] += own_[s] * before_[s];
+  for (Index s = 0; s < whitening_diagonal_.size(); ++s) {
+    const Latent::Transition& step = latent_->transitions_[s];
+    entries[diagonal[step.effect]] += square(whitening_diagonal_[s]) - 1;
+    entries[diagonal[step.previous]] += square(whitening_previous_[s]);
+    entries[step.entry] += whitening_diagonal_[s] * whitening_previous_[s];
   }
-  return 2 * sum_of_logs(own_);
+  return 2 * sum_of_logs(whitening_diagonal_);
 }
 
 }  // namespace hsreg

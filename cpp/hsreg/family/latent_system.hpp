@@ -10,12 +10,13 @@ class LatentSystem {
   // `products` has the entries of Z'HZ. The prior's `Latent` must outlive this.
   LatentSystem(const LatentPrior& prior, Vector products);
 
-  // M v and v'M v
+  // `solve` returns M v, and `quadratic` returns v'M v.
   Vector solve(const Vector& v) const { return sds_ * factor_.solve(sds_ * v.array()).array(); }
   double quadratic(const Vector& v) const { return factor_.quadratic(sds_ * v.array()); }
-  // Of I + Q^-1 Z'HZ, which is what the effects add to that of the rows' covariance.
+  // Returns log det(I + Q^-1 Z'HZ), which is what the effects add to the log determinant of the
+  // rows' covariance.
   double log_det() const { return log_det_; }
-  // M at the entries of the pattern.
+  // Returns the entries of M on the sparse pattern.
   Vector covariances() const { return scaled(factor_.inverse()); }
 
  private:
@@ -23,7 +24,7 @@ class LatentSystem {
 
   const Latent* latent_;
   Array sds_;
-  SparseFactor factor_;  // of sd Z'HZ sd + R
+  SparseFactor factor_;  // This factors diag(sd) Z'HZ diag(sd) + R.
   double log_det_;
 };
 

@@ -1,5 +1,6 @@
-// Logistic regression given each set's number of cases, which removes the sets' intercepts. It is
-// exact for any number (Gail, Lubin and Rubinstein 1981), at a cost of the set's rows times that.
+// Conditional logistic regression for matched sets. Conditioning on each set's number of cases
+// removes the sets' intercepts. The likelihood is exact for any number of cases (Gail, Lubin and
+// Rubinstein 1981), and a set costs its number of rows times its number of cases.
 #pragma once
 
 #include "hsreg/family/family.hpp"
@@ -8,31 +9,33 @@ namespace hsreg {
 
 class Matched final : public Family {
  public:
-  // y is 1 for a case. A set's rows have one weight, or else zero.
+  // y is 1 for a case. Within a set, all rows of positive weight have the same weight.
   Matched(Vector y, Vector weights, const Indices& sets);
 
   double loss(const Vector& eta) const override;
   Vector score(const Vector& eta) const override;
-  // Exact. It refers to this object.
+  // The Hessian is exact. The result refers to this object, and must not outlive it.
   Curvature curvature(const Vector& eta) const override;
   Matrix random_scores(const Vector& eta, Index count, Random& random) const override;
   bool ignores_intercept() const override { return true; }
 
  private:
-  // It has both outcomes, and the rarer one is said to be drawn.
+  // A matched set that has both outcomes. Its rarer outcome is called a success, which keeps the
+  // recursion short.
   struct Set {
     Indices rows;
-    Index drawn;
-    double sign;  // 1 if the cases are drawn, and otherwise -1
+    Index n_successes;
+    double sign;  // This is 1 if the cases are the successes, and otherwise -1.
   };
 
-  // Log odds of independent draws, shifted in each set so that its number is not too unlikely.
+  // Returns each row's log odds of success as an independent trial. They are shifted within each
+  // set, so that the probability of its observed number of successes does not underflow.
   Array log_odds(const Vector& eta) const;
-  // Each row's chance of being drawn, given the number.
-  Array chances(const Array& alone) const;
+  // Returns each row's probability of success, given its set's number of successes.
+  Array success_probabilities(const Array& independent) const;
 
   std::vector<Set> sets_;
-  Vector signed_weights_, drawn_;  // zero outside the sets
+  Vector signed_weights_, is_success_;  // Both are zero for rows outside the sets.
 };
 
 }  // namespace hsreg

@@ -19,7 +19,7 @@ Multinomial::Multinomial(Vector classes, Vector row_weights, Matrix contrasts)
           "no such class");
 }
 
-Matrix Multinomial::log_chances(const Vector& eta) const {
+Matrix Multinomial::log_probabilities(const Vector& eta) const {
   Matrix out = product(by_output(eta, outputs()), contrasts_.transpose());
   Vector top = out.col(0), total = Vector::Zero(out.rows());
   for (Index k = 1; k < out.cols(); ++k) top = top.cwiseMax(out.col(k));
@@ -50,26 +50,27 @@ double Multinomial::loss(const Vector& eta) const {
 }
 
 Vector Multinomial::score(const Vector& eta) const {
-  Matrix gaps = -exponentiated(log_chances(eta));
-  for (Index i = 0; i < y.size(); ++i) gaps(i, static_cast<Index>(y[i])) += 1;
-  for (Index k = 0; k < gaps.cols(); ++k) gaps.col(k).array() *= weights.array();
-  return flattened(product(gaps, contrasts_));
+  Matrix residuals = -exponentiated(log_probabilities(eta));
+  for (Index i = 0; i < y.size(); ++i) residuals(i, static_cast<Index>(y[i])) += 1;
+  for (Index k = 0; k < residuals.cols(); ++k) residuals.col(k).array() *= weights.array();
+  return flattened(product(residuals, contrasts_));
 }
 
 Curvature Multinomial::curvature(const Vector& eta) const {
-  return covariance(exponentiated(log_chances(eta)));
+  return covariance(exponentiated(log_probabilities(eta)));
 }
 
-// A variance changes by the third moments of the class's contrasts.
+// The derivative of a variance is a third central moment of the class's contrasts.
 Vector Multinomial::curvature_gradient(const Vector& eta, const Vector& v) const {
   const Index n = y.size();
-  const Matrix chances = exponentiated(log_chances(eta)), means = product(chances, contrasts_);
+  const Matrix probabilities = exponentiated(log_probabilities(eta)),
+               means = product(probabilities, contrasts_);
   Vector out = Vector::Zero(v.size());
-  for (Index k = 0; k < chances.cols(); ++k) {
+  for (Index k = 0; k < probabilities.cols(); ++k) {
     Array sum = Array::Zero(n);
     for (Index a = 0; a < outputs(); ++a)
       sum += v.segment(a * n, n).array() * (contrasts_(k, a) - means.col(a).array()).square();
-    sum *= weights.array() * chances.col(k).array();
+    sum *= weights.array() * probabilities.col(k).array();
     for (Index b = 0; b < outputs(); ++b)
       out.segment(b * n, n).array() += sum * (contrasts_(k, b) - means.col(b).array());
   }
@@ -77,29 +78,30 @@ Vector Multinomial::curvature_gradient(const Vector& eta, const Vector& v) const
 }
 
 Curvature Multinomial::proposal_curvature(const Vector& eta) const {
-  Matrix chances = exponentiated(log_chances(eta));
+  Matrix probabilities = exponentiated(log_probabilities(eta));
   for (Index i = 0; i < y.size(); ++i) {
-    double& own = chances(i, static_cast<Index>(y[i]));
-    if (own > 0.5) continue;
-    // The row's own class gets the chance c at which its curvature, c (1 - c), is enough.
-    const double least = square(1 - own) / (-2 * std::log(std::max(own, 1e-300)));
-    const double raised = std::max(own, (1 - std::sqrt(1 - 4 * least)) / 2);
-    chances.row(i) *= (1 - raised) / (1 - own), own = raised;
+    double& observed = probabilities(i, static_cast<Index>(y[i]));
+    if (observed > 0.5) continue;
+    // The observed class gets the probability c at which its curvature, c (1 - c), reaches the
+    // bound in `Family::proposal_curvature`.
+    const double min_curvature = square(1 - observed) / (-2 * std::log(std::max(observed, 1e-300)));
+    const double raised = std::max(observed, (1 - std::sqrt(1 - 4 * min_curvature)) / 2);
+    probabilities.row(i) *= (1 - raised) / (1 - observed), observed = raised;
   }
-  return covariance(chances);
+  return covariance(probabilities);
 }
 
 // A row's Hessian is the covariance of its class's contrasts.
-Curvature Multinomial::covariance(const Matrix& chances) const {
+Curvature Multinomial::covariance(const Matrix& probabilities) const {
   const Index n = y.size(), d = outputs();
-  const Matrix means = product(chances, contrasts_);
+  const Matrix means = product(probabilities, contrasts_);
   auto entries = std::make_shared<Matrix>(Matrix::Zero(n, d * d));
   Vector diagonal(n * d);
   for (Index a = 0; a < d; ++a) {
     for (Index b = 0; b <= a; ++b) {
       Array sum = Array::Constant(n, a == b ? 1e-12 : 0);
-      for (Index k = 0; k < chances.cols(); ++k) {
-        sum += chances.col(k).array() * (contrasts_(k, a) - means.col(a).array()) *
+      for (Index k = 0; k < probabilities.cols(); ++k) {
+        sum += probabilities.col(k).array() * (contrasts_(k, a) - means.col(a).array()) *
                (contrasts_(k, b) - means.col(b).array());
       }
       entries->col(a * d + b) = entries->col(b * d + a) = weights.array() * sum;

@@ -20,9 +20,9 @@ class Multinomial final : public Family {
   Index outputs() const override { return contrasts_.cols(); }
 
  private:
-  // n x K
-  Matrix log_chances(const Vector& eta) const;
-  Curvature covariance(const Matrix& chances) const;
+  // Returns the log probability of each class in each row, n x K.
+  Matrix log_probabilities(const Vector& eta) const;
+  Curvature covariance(const Matrix& probabilities) const;
 
   Matrix contrasts_;
 };

@@ -20,20 +20,22 @@ void GaussianApproximation::add_background(BackgroundSettings settings) {
   coordinates_.resize(0, 0);
 }
 
-bool GaussianApproximation::recentre(const Tally& tally) {
+bool GaussianApproximation::recentre(const ChainTotals& totals) {
   if (family_->is_least_squares()) return false;
-  Vector centre = problem_.eta(mean(tally, !family_->has_noise_scale()));
-  // A t's residuals keep the share of the background that only fits their own noise: see
-  // `Correction`. To keep it all would discount the rows, and so call for still more background.
+  Vector centre = problem_.eta(mean(totals, !family_->has_noise_scale()));
+  // A robust family's residuals keep the fraction of the background that only fits their own noise:
+  // see `Correction`. To keep all of it would downweight the rows, and so call for still more
+  // background.
   if (background_ && family_->downweights_outliers()) {
     double leverage = 0;
-    for (Index s = 1; s < tally.strengths.size(); ++s)
-      leverage += tally.strengths[s] / tally.sweeps * posterior_->spread(s) / problem_.dof;
-    centre += std::max(0.0, 1 - leverage) * (problem_.eta(mean(tally, true)) - centre);
+    for (Index s = 1; s < totals.strengths.size(); ++s)
+      leverage +=
+          totals.strengths[s] / totals.sweeps * posterior_->background_dof(s) / problem_.dof;
+    centre += std::max(0.0, 1 - leverage) * (problem_.eta(mean(totals, true)) - centre);
   }
-  // If the chains have dropped terms that fitted the groups' means, the mode's variance is too
-  // small.
-  const auto wider = family_->widened(centre);
+  // If the chains have dropped terms that fitted the groups' means, the variance of the random
+  // intercepts at the mode is too small.
+  const auto wider = family_->with_larger_variance(centre);
   if (wider) family_ = wider;
   if (family_->is_quadratic() && !wider) return false;
   centre_ = centre;
@@ -47,57 +49,62 @@ bool GaussianApproximation::recentre(const Tally& tally) {
 
 void GaussianApproximation::prepare() {
   const Background* background = this->background();
-  if (const Index known = coordinates_.cols(); background && known < set_->size()) {
+  if (const Index n_cached = coordinates_.cols(); background && n_cached < set_->size()) {
     const Indices& features = set_->features();
     coordinates_.conservativeResize(background->values().size(), set_->size());
-    coordinates_.rightCols(set_->size() - known) =
-        background->coordinates(Indices(features.begin() + known, features.end()));
+    coordinates_.rightCols(set_->size() - n_cached) =
+        background->coordinates(Indices(features.begin() + n_cached, features.end()));
   }
   posterior_.emplace(problem_, *set_, prior_, evidence_, background, coordinates_, outside_);
   if (!family_->is_least_squares() || problem_.signs.size() > 0)
     correction_.emplace(problem_, *family_, *quadratic_, centre_, *set_, *posterior_, background);
 }
 
-Fit GaussianApproximation::mean(const Tally& tally, bool with_background) const {
+Fit GaussianApproximation::mean(const ChainTotals& totals, bool with_background) const {
   Vector coef = Vector::Zero(problem_.cols());
   if (background_ && with_background) {
     Vector shrunk = Vector::Zero(background_->values().size());
-    for (Index s = 1; s < tally.coef.cols(); ++s) {
-      if (tally.strengths[s] == 0) continue;
-      const Vector part = posterior_->shrunk(s, tally.strengths[s] * background_->y(),
-                                             first_indices(set_->size()), tally.coef.col(s));
+    for (Index s = 1; s < totals.coef.cols(); ++s) {
+      if (totals.strengths[s] == 0) continue;
+      const Vector part = posterior_->shrunk(s, totals.strengths[s] * background_->y(),
+                                             first_indices(set_->size()), totals.coef.col(s));
       shrunk.tail(part.size()) += part;
     }
-    const Fit tiny = background_->coef(shrunk / tally.sweeps);
-    scatter(tiny.coef, tiny.columns, coef);
+    const Fit background_fit = background_->coef(shrunk / totals.sweeps);
+    scatter(background_fit.coef, background_fit.columns, coef);
   }
-  const Vector sparse = times(tally.coef, Vector::Constant(tally.coef.cols(), 1 / tally.sweeps));
+  const Vector sparse = times(totals.coef, Vector::Constant(totals.coef.cols(), 1 / totals.sweeps));
   for (Index i = 0; i < sparse.size(); ++i) {
     const Index j = set_->features()[i];
     if (problem_.sign(j) * sparse[i] >= 0)
-      coef[j] += sparse[i];  // in a group, nothing else sees to it
+      // The chains do not enforce signs within a group, so they are enforced here.
+      coef[j] += sparse[i];
   }
   Fit out = Fit{first_indices(coef.size()), coef, {}}.without_zeros();
-  out.free = quadratic_->free_coef(problem_.columns.times(out.columns, out.coef));
-  if (correction_) out.free += quadratic_->design.free_coef(tally.free_shift / tally.sweeps);
+  out.unpenalised = quadratic_->unpenalised_coef(problem_.columns.times(out.columns, out.coef));
+  if (correction_)
+    out.unpenalised +=
+        quadratic_->design.unpenalised_coef(totals.unpenalised_shift / totals.sweeps);
   return out;
 }
 
-Fit GaussianApproximation::moved(const Fit& fit, Vector step) const {
+Fit GaussianApproximation::with_outside_mean(const Fit& fit, Vector step) const {
   const Design& design = quadratic_->design;
   const Indices all = first_indices(step.size());
   step *= problem_.n_samples / evidence_.information();
-  const Vector plain = problem_.columns.times(all, step);
-  Vector change = plain.cwiseProduct(design.root_weights());
+  const Vector step_eta = problem_.columns.times(all, step);
+  Vector change = step_eta.cwiseProduct(design.root_weights());
   design.project(change);
-  // The step is a product with the residual that it leaves, not with the present one.
+  // The exact step is proportional to the columns' products with the residual after the step, and
+  // not with the present residual. Solving for that shrinks it by 1 / (1 + overlap).
   const double overlap = change.dot(design.dual(change)) / change.dot(residual(fit));
-  const double share = overlap > 0 ? 1 / (1 + overlap) : 0;
-  step *= share;
+  const double shrinkage = overlap > 0 ? 1 / (1 + overlap) : 0;
+  step *= shrinkage;
   scatter(take(step, fit.columns) + fit.coef, fit.columns, step);
-  const Vector free =
-      fit.free + share * (quadratic_->free_coef(plain) - quadratic_->free_coef(0 * plain));
-  return Fit{all, step, free}.without_zeros();
+  const Vector unpenalised =
+      fit.unpenalised + shrinkage * (quadratic_->unpenalised_coef(step_eta) -
+                                     quadratic_->unpenalised_coef(0 * step_eta));
+  return Fit{all, step, unpenalised}.without_zeros();
 }
 
 Vector GaussianApproximation::residual(const Fit& fit) const {

@@ -8,7 +8,8 @@ namespace hsreg {
 
 class GaussianApproximation {
  public:
-  // Taken at the mode, with an empty set. The first three must outlive this.
+  // The approximation is taken at the mode, with an empty working set. The first three arguments
+  // must outlive this object.
   GaussianApproximation(const Problem& problem, const SupportPrior& prior, const Mode& mode,
                         std::optional<double> noise);
   GaussianApproximation(const GaussianApproximation&) = delete;
@@ -20,22 +21,24 @@ class GaussianApproximation {
   const Background* background() const { return background_ ? &*background_ : nullptr; }
 
   void add_background(BackgroundSettings settings);
-  // Takes the quadratic at the chains' mean instead. The set's terms keep their numbers.
-  // Returns whether that made a difference.
-  bool recentre(const Tally& tally);
+  // Moves the quadratic approximation to the chains' posterior mean. The terms in the working set
+  // keep their indices. Returns whether the approximation changed.
+  bool recentre(const ChainTotals& totals);
   void set_outside_factors(const OutsideFactors& factors) { outside_ = factors; }
 
-  // These are made afresh by `prepare`, and are valid until anything changes.
+  // Builds the posterior and the correction, which are valid until anything else in this object
+  // changes.
   void prepare();
   const SupportPosterior& posterior() const { return *posterior_; }
   const Correction* correction() const { return correction_ ? &*correction_ : nullptr; }
 
-  // The mean coefficients of the set's columns, alone or with the background's of all columns.
-  Fit mean(const Tally& tally, bool with_background) const;
-  // A fit plus the mean of the terms outside, which is shortened if they overlap so much that it
-  // would overshoot.
-  Fit moved(const Fit& fit, Vector outside_mean) const;
-  // In dual form.
+  // Returns the posterior mean of the working set's coefficients. If `with_background` is true, it
+  // adds the background's small effects on all columns.
+  Fit mean(const ChainTotals& totals, bool with_background) const;
+  // Returns `fit` plus the posterior mean of the terms outside the working set. That mean is shrunk
+  // if those terms are so correlated that their sum would overshoot.
+  Fit with_outside_mean(const Fit& fit, Vector outside_mean) const;
+  // Returns the fit's working residual, in dual form.
   Vector residual(const Fit& fit) const;
 
  private:

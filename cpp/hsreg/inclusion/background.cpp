@@ -5,56 +5,66 @@
 namespace hsreg {
 namespace {
 
-constexpr Index kMostExact = 5000, kSampled = 2000, kForFactors = 500, kProbes = 19;
-constexpr double kThriftyWork = 1e11;  // rows squared times columns
-// h runs from a twenty-fifth of the noise to where hardly any noise is left.
-constexpr Index kCount = 10;
-constexpr double kFaintest = 0.04, kStep = 3;
+// The first three are limits on the basis, which docs/probabilities.md gives under "Shortcuts for
+// the background". The last is the number of null draws in the score test.
+constexpr Index kMaxExactSide = 5000, kSampledColumns = 2000, kColumnsForFactors = 500,
+                kProbes = 19;
+// This bounds the rows squared times the columns, where speed is favoured.
+constexpr double kMaxFastWork = 1e11;
+// The grid of strengths h runs from a twenty-fifth of the noise variance to where hardly any noise
+// is left.
+constexpr Index kGridSize = 10;
+constexpr double kMinStrength = 0.04, kGridRatio = 3;
 
-double chance_of_background(const Problem& problem, const BackgroundSettings& settings) {
+double probability_of_background(const Problem& problem, const BackgroundSettings& settings) {
   // In a table of far fewer columns than this, each was probably measured for a reason. Markers of
-  // one disease share a factor, which would take their effects. So its prior odds fall steeply.
+  // one disease share a factor, which would absorb their effects. So the prior odds of a background
+  // fall steeply as the columns get fewer.
   constexpr double kManyColumns = 60;
   const double features = real(length(settings.basis)) / real(problem.family->outputs());
-  // Among many, an even background, hidden factors and neither are equally likely.
-  return settings.chance.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
+  // Among many columns, an even background, hidden factors and no background are equally probable.
+  return settings.probability.value_or(2 / (3 + std::pow(kManyColumns / features, 4)));
 }
 
-// The even ones share half of a background's chance, and the factors' have the other half.
-double chance_of_even_strength(const Problem& problem, const BackgroundSettings& settings) {
-  return chance_of_background(problem, settings) / 2 / kCount;
+// Returns the prior probability of one even strength. The even strengths share half of the
+// background's probability, and the hidden factors have the other half.
+double probability_of_even_strength(const Problem& problem, const BackgroundSettings& settings) {
+  return probability_of_background(problem, settings) / 2 / kGridSize;
 }
 
-// The h at which all of the background is as wide as one term may be.
-double widest_strength(const Problem& problem, double information) {
-  return square(problem.family->widest_sd()) * information /
+// Returns the h at which the whole background has the largest prior variance that one term may
+// have.
+double max_strength(const Problem& problem, double information) {
+  return square(problem.family->max_prior_sd()) * information /
          (problem.n_samples * real(problem.family->outputs()));
 }
 
-// The share h / (1 + h) at which an even background gives each column's effect an sd of half a
-// standard error: p / 4n. None then passes for a z-score of two, so moderate effects are left to
-// the terms. That must hold too for a column which loses no information to the rows' correlation.
-double sparing_strength(const Problem& problem, const BackgroundSettings& settings) {
-  constexpr double kWidestEffect = 0.5;
-  if (!settings.spares_terms) return kInfinity;
-  return square(kWidestEffect) * real(length(settings.basis)) /
+// Returns the cap on h / (1 + h). At p / 4n, an even background gives each column's effect an sd of
+// half a standard error. No such effect then looks like a z-score of two, so moderate effects are
+// left to the terms. That must hold too for a column which loses no information to the rows'
+// correlation.
+double variance_fraction_cap(const Problem& problem, const BackgroundSettings& settings) {
+  constexpr double kMaxEffectSd = 0.5;
+  if (!settings.caps_strength) return kInfinity;
+  return square(kMaxEffectSd) * real(length(settings.basis)) /
          (problem.n_samples * real(problem.family->outputs())) * std::min(1.0, problem.efficiency);
 }
 
-// The first step beyond the cap is set to it. Piled on it, the rest would compete with real
+// Returns every `stride`-th strength of the grid, up to the cap. The first one beyond the cap is
+// set to it. The rest are dropped, since their prior mass on the cap would compete with real
 // effects.
-std::vector<double> capped_steps(Index stride, double most) {
+std::vector<double> capped_grid(Index stride, double cap) {
   std::vector<double> out;
-  for (Index s = stride - 1; s < kCount && most > (out.empty() ? 0 : out.back()); s += stride)
-    out.push_back(std::min(kFaintest * std::pow(kStep, real(s)), most));
+  for (Index s = stride - 1; s < kGridSize && cap > (out.empty() ? 0 : out.back()); s += stride)
+    out.push_back(std::min(kMinStrength * std::pow(kGridRatio, real(s)), cap));
   return out;
 }
 
 std::vector<double> even_strengths(const Problem& problem, const BackgroundSettings& settings,
                                    double information) {
-  const double share = sparing_strength(problem, settings);
-  return capped_steps(1, std::min(share < 1 ? share / (1 - share) : kInfinity,
-                                  widest_strength(problem, information)));
+  const double share = variance_fraction_cap(problem, settings);
+  return capped_grid(
+      1, std::min(share < 1 ? share / (1 - share) : kInfinity, max_strength(problem, information)));
 }
 
 // Calls use(begin, Z[:, a block of columns from begin on]).
@@ -68,7 +78,7 @@ void by_blocks(const Design& design, const Indices& columns,
                  });
 }
 
-// Z[:, left]' C Z[:, right]
+// Returns Z[:, left]' C Z[:, right].
 Matrix products_between(const Design& design, const Indices& left, const Indices& right) {
   Matrix out(length(left), length(right));
   by_blocks(design, right, [&](Index begin, Matrix block) {
@@ -78,20 +88,23 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   return out;
 }
 
-struct Score {
-  double z;  // how far a residual's squared products with the columns exceed chance, in sds
-  // The mean of z if all of the noise were an even background. For the share h / (1 + h) of it, the
-  // mean is that share of this.
-  double power;
+struct ScoreStatistic {
+  // How far a residual's squared products with the columns exceed their null mean, in sds.
+  double z;
+  // The mean of z if all of the noise were an even background. If the background is the fraction h
+  // / (1 + h) of the noise, the mean of z is that fraction of this value.
+  double mean_if_all_background;
 };
 
-// Of the residual of the quadratic's ridge fit to `fitted`.
+// Returns the score statistic of the residual from a ridge fit of the `fitted` columns.
 //
-// Chance is shown by probes: normal noise where the rows may be a factor of cross-products, and
-// otherwise the residual itself with random signs, which has any family's variances. Correlated
-// rows bring their own, as `drawn` scores.
-Score background_score(const Problem& problem, const Matrix& drawn, const Quadratic& quadratic,
-                       const Indices& basis, const Indices& fitted) {
+// Its null distribution comes from random probe vectors. These are normal noise for a quadratic
+// loss, whose rows may be a Cholesky factor of cross-products. Otherwise they are the residual
+// itself with random signs, which has the right variances in any family. For correlated rows the
+// caller supplies them, as the scores in `drawn`.
+ScoreStatistic background_score(const Problem& problem, const Matrix& drawn,
+                                const Quadratic& quadratic, const Indices& basis,
+                                const Indices& fitted) {
   const Design& design = quadratic.design;
   RidgeSystem system(design, fitted);
   system.factor(Vector::Constant(
@@ -118,55 +131,62 @@ Score background_score(const Problem& problem, const Matrix& drawn, const Quadra
   }
   const Matrix products =
       2 * length(basis) > problem.cols() ? design.cross(probes) : design.cross(basis, probes);
-  // A factor has fewer rows than the data, and so the probes lack some of their noise.
-  const double unseen =
-      normal ? std::max(0.0, problem.dof + real(problem.free.cols()) - used.sum()) : 0;
-  // That centring moves some of a probe from rows of high curvature to those of low. So there its
-  // size is measured with the curvature, as its products with the columns are.
+  // A Cholesky factor of cross-products has fewer rows than the data, and so the probes lack some
+  // of the data's noise.
+  const double missing_rows =
+      normal ? std::max(0.0, problem.dof + real(problem.unpenalised.cols()) - used.sum()) : 0;
+  // Centring by the curvature moves some of a probe from rows of high curvature to rows of low
+  // curvature. So a centred probe's norm is weighted by the curvature, as its products with the
+  // columns are.
   const Vector scales = keeps_sums ? design.root_weights() : Vector::Ones(design.rows());
   Array ratios(1 + kProbes);
   for (Index c = 0; c <= kProbes; ++c) {
-    const double squares = probes.col(c).cwiseProduct(scales).squaredNorm() + (c > 0) * unseen;
+    const double squares =
+        probes.col(c).cwiseProduct(scales).squaredNorm() + (c > 0 ? missing_rows : 0);
     ratios[c] = products.col(c).squaredNorm() / (squares + 1e-300);
   }
   const double mean = ratios.tail(kProbes).mean() + 1e-300;
   const double sd =
       std::sqrt((ratios.tail(kProbes) - mean).square().sum() / (kProbes - 1) + 1e-300);
   // If K's eigenvalues have the variance v, then sd / mean is sqrt(2 v / n), and the background
-  // raises the ratio by the share v h / (1 + h).
+  // raises the ratio by the fraction v h / (1 + h).
   return {(ratios[0] - mean) / sd, problem.dof * real(problem.family->outputs()) * sd / mean / 2};
 }
 
-// The mean of h / (1 + h) over no background and the even ones, given the score alone.
+// Returns the posterior mean of h / (1 + h) over no background and the even ones, given only the
+// score statistic.
 double even_share(const Problem& problem, const BackgroundSettings& settings, double information,
-                  const Score& seen) {
+                  const ScoreStatistic& observed) {
   const std::vector<double> even = even_strengths(problem, settings, information);
-  const double each = chance_of_even_strength(problem, settings);
-  Array shares = Array::Zero(length(even) + 1), chances = shares + each;
+  const double each = probability_of_even_strength(problem, settings);
+  Array shares = Array::Zero(length(even) + 1), probabilities = shares + each;
   for (Index s = 0; s < length(even); ++s) shares[s + 1] = even[s] / (1 + even[s]);
-  chances[0] = 1 - each * real(length(even));
-  const Array misfits = (seen.z - seen.power * shares).square() / 2;
-  chances *= (misfits.minCoeff() - misfits).exp();
-  return (chances * shares).sum() / chances.sum();
+  probabilities[0] = 1 - each * real(length(even));
+  const Array misfits = (observed.z - observed.mean_if_all_background * shares).square() / 2;
+  probabilities *= (misfits.minCoeff() - misfits).exp();
+  return (probabilities * shares).sum() / probabilities.sum();
 }
 
 }  // namespace
 
-BackgroundColumns::BackgroundColumns(const Problem& problem, bool thrifty) {
+BackgroundColumns::BackgroundColumns(const Problem& problem, bool favour_speed) {
   for (const Index j : problem.usable_columns()) {
     if (problem.sign(j) == 0) columns.push_back(j);
   }
   const Index outputs = problem.family->outputs(), count = length(columns) / outputs;
   const Index rows = problem.columns.rows();
-  Index most = std::min(rows, count * outputs) <= kMostExact ? count * outputs : kSampled;
-  if (thrifty && rows < most && rows <= kMostExact)
-    most = std::min(most, static_cast<Index>(kThriftyWork / square(real(rows))));
-  // With twice as many samples as columns an even background is faint, and a sample shows factors.
-  if (thrifty && problem.n_samples >= 2 * real(count)) most = std::min(most, kForFactors * outputs);
-  exact = most >= count * outputs;
+  Index max_columns =
+      std::min(rows, count * outputs) <= kMaxExactSide ? count * outputs : kSampledColumns;
+  if (favour_speed && rows < max_columns && rows <= kMaxExactSide)
+    max_columns = std::min(max_columns, static_cast<Index>(kMaxFastWork / square(real(rows))));
+  // With twice as many rows as columns an even background is faint, and a sample of the columns is
+  // enough to show hidden factors.
+  if (favour_speed && problem.n_samples >= 2 * real(count))
+    max_columns = std::min(max_columns, kColumnsForFactors * outputs);
+  exact = max_columns >= count * outputs;
   if (exact) return;
   Indices sample;
-  for (Index c = 0, kept = std::max<Index>(1, most / outputs); c < kept * outputs; ++c) {
+  for (Index c = 0, kept = std::max<Index>(1, max_columns / outputs); c < kept * outputs; ++c) {
     sample.push_back(columns[c / outputs * count / kept * outputs + c % outputs]);
   }
   columns = std::move(sample);
@@ -176,26 +196,29 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
                                const BackgroundSettings& settings, const Indices& strong) {
   const Indices& basis = settings.basis;
   const Family& family = *mode.family;
-  // Among few columns it costs less than the chains, and even a faint one can move a probability.
+  // Among few columns the background costs less than the chains, and even a faint one can move a
+  // probability.
   constexpr Index kCheapColumns = 128;
   if (length(basis) <= kCheapColumns) return {};
-  // The score must be higher as the eigendecomposition gets slower: 2 sd at 1e8 multiplications.
+  // The test's threshold rises with the cost of the eigendecomposition. It is 2 sds at 1e8
+  // multiplications.
   const double rows = real(problem.columns.rows()), columns = real(length(basis));
-  const double needed = std::log10(rows * columns * std::min(rows, columns)) / 4;
-  const auto score = [&](const Quadratic& own, const Vector& eta) {
+  const double threshold = std::log10(rows * columns * std::min(rows, columns)) / 4;
+  const auto score = [&](const Quadratic& approximation, const Vector& eta) {
     Random random(1);
     const Matrix drawn =
         family.is_correlated() ? family.random_scores(eta, kProbes, random) : Matrix();
-    return background_score(problem, drawn, own, basis, strong);
+    return background_score(problem, drawn, approximation, basis, strong);
   };
-  const Score seen = score(quadratic, problem.eta(mode.fit));
-  bool can_skip = seen.z <= needed;
+  const ScoreStatistic observed = score(quadratic, problem.eta(mode.fit));
+  bool can_skip = observed.z <= threshold;
   if (can_skip && !family.has_noise_scale()) {
-    // At a fit that nearly separates the outcomes, few rows have any weight left to show it.
-    const Vector null = problem.eta(fit_free_columns(problem).fit);
-    can_skip = score(problem.approximate(family, null), null).z <= needed;
+    // At a fit that nearly separates the outcomes, few rows have enough weight to show a
+    // background. So the test is repeated at the null fit.
+    const Vector null = problem.eta(fit_unpenalised_columns(problem).fit);
+    can_skip = score(problem.approximate(family, null), null).z <= threshold;
   }
-  return {can_skip, even_share(problem, settings, mode.information, seen)};
+  return {can_skip, even_share(problem, settings, mode.information, observed)};
 }
 
 Background::Background(const Problem& problem, const Quadratic& quadratic,
@@ -206,7 +229,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
              (problem.n_samples * real(problem.family->outputs()))),
       wide_(length(basis_) > design_->rows()) {
   const Spectrum spectrum =
-      wide_ ? by_rows(settings.solve)
+      wide_ ? kernel_spectrum(settings.solve)
             : settings.solve(products_between(*design_, basis_, basis_) / scale_);
   Indices kept;
   for (Index l = 0; l < spectrum.values.size(); ++l) {
@@ -227,47 +250,49 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
 
 void Background::set_prior(const Problem& problem, const BackgroundSettings& settings,
                            double information) {
-  const double chance = chance_of_background(problem, settings);
-  const double each = chance_of_even_strength(problem, settings);
-  prior_ = {{1 - chance, 0, {}}};
+  const double probability = probability_of_background(problem, settings);
+  const double each = probability_of_even_strength(problem, settings);
+  prior_ = {{1 - probability, 0, {}}};
   for (const double h : even_strengths(problem, settings, information))
     prior_.push_back({each, h, Array::Constant(values_.size(), h)});
 
   // A hidden factor shows as an eigenvalue beyond those of independent columns. Their upper edge is
-  // Marchenko and Pastur's, for the longest column: the curvature can make one far longer than the
-  // rest, and it would then pass for a factor. With many rows, mild correlation passes that edge,
-  // so a factor must also have twice the sd of the columns' median direction. That median is over
-  // one eigenvalue for each column, with the zeros that `values_` leaves out. In wide data a few
-  // directions hold all of the variance, and a bar set by those alone would hide real factors.
-  constexpr double kOverMedian = 2;
+  // Marchenko and Pastur's, for the column of largest norm: the curvature can make one norm far
+  // larger than the rest, and that column would then look like a factor. With many rows, mild
+  // correlation passes that edge, so a factor must also have twice the sd of the columns' median
+  // direction. That median is over one eigenvalue for each column, with the zeros that `values_`
+  // leaves out. In wide data a few directions hold all of the variance, and a threshold set by
+  // those alone would hide real factors.
+  constexpr double kMinSdOverMedian = 2;
   const double rows = problem.n_samples * real(problem.family->outputs());
   const Index middle = values_.size() - (length(basis_) + 1) / 2;
   const double median = middle >= 0 ? values_[middle] : 0;
   const double edge =
-      std::max(square(std::sqrt(values_.sum() / rows) + std::sqrt(longest_column(problem))),
-               square(kOverMedian) * median);
+      std::max(square(std::sqrt(values_.sum() / rows) + std::sqrt(max_squared_norm(problem))),
+               square(kMinSdOverMedian) * median);
   const Array factors = values_.tail((values_ > edge).count());
-  if (factors.size() == 0) return void(prior_[0].chance += chance / 2);
-  // A factor spreads one direction's variance over all the columns, so it may be that many times as
-  // strong before it takes their own effects. Nor is it wider than a term may be. A few factors say
-  // little of their strength, so every other step serves.
+  if (factors.size() == 0) return void(prior_[0].probability += probability / 2);
+  // A factor spreads one direction's variance over all p columns, so it may be p times as strong as
+  // an even background before it takes their own effects. Its variance is also capped at the
+  // largest that a term may have. A few factors say little about their strength, so every second
+  // point of the grid is enough.
   const std::vector<double> steps =
-      capped_steps(2, sparing_strength(problem, settings) * real(length(basis_)));
-  const Array widest = widest_strength(problem, information) * values_.sum() / factors;
+      capped_grid(2, variance_fraction_cap(problem, settings) * real(length(basis_)));
+  const Array max_strengths = max_strength(problem, information) * values_.sum() / factors;
   for (auto h = steps.rbegin(); h != steps.rend(); ++h)
-    prior_.push_back({chance / kCount, 0, (1 - edge / factors) * widest.min(*h)});
+    prior_.push_back({probability / kGridSize, 0, (1 - edge / factors) * max_strengths.min(*h)});
 }
 
-// Its squared norm over the scale. Wide data would need another pass over X, so there it comes from
-// the problem's estimates of the norms.
-double Background::longest_column(const Problem& problem) const {
+// Returns the largest squared norm of a basis column, divided by the scale. Wide data would need
+// another pass over X, so there it comes from the problem's estimates of the norms.
+double Background::max_squared_norm(const Problem& problem) const {
   if (!wide_) return scale_ * times(Matrix(vectors_.cwiseAbs2()), values_.matrix()).maxCoeff();
   const Vector norms = take(problem.squared_norms, basis_);
   return values_.sum() * norms.maxCoeff() / norms.sum();
 }
 
-// The vectors come as U diag(values)^(1/2), with U'CU = I.
-Spectrum Background::by_rows(const Eigensolver& solve) const {
+// Decomposes the n x n kernel K. The vectors are returned as U diag(values)^(1/2), with U'CU = I.
+Spectrum Background::kernel_spectrum(const Eigensolver& solve) const {
   Matrix kernel =
       weighted_kernel(*design_, basis_, Vector::Constant(length(basis_), 1 / std::sqrt(scale_)));
   if (!design_->is_coupled()) {
@@ -284,7 +309,7 @@ Spectrum Background::by_rows(const Eigensolver& solve) const {
 
 Matrix Background::coordinates(const Indices& columns) const {
   if (!wide_) {
-    // A basis column's are its row of the eigenvectors, times the eigenvalues.
+    // The coordinates of a basis column are its row of the eigenvectors, times the eigenvalues.
     Matrix out(values_.size(), length(columns));
     for (Index c = 0; c < out.cols(); ++c) {
       const Index place =
@@ -311,17 +336,19 @@ Vector Background::fitted(const Vector& shrunk) const {
 
 Background::Loadings Background::loadings(const Matrix& of_columns) const {
   const Index q = of_columns.cols();
-  Matrix own(length(basis_), q), seen(values_.size(), q);
+  Matrix of_basis(length(basis_), q), identified(values_.size(), q);
   for (Index c = 0; c < q; ++c) {
-    own.col(c) = take(Vector(of_columns.col(c)), basis_);
-    seen.col(c) =
-        coordinates(design_->dual(design_->times(basis_, own.col(c)))).array() / (scale_ * values_);
+    of_basis.col(c) = take(Vector(of_columns.col(c)), basis_);
+    identified.col(c) =
+        coordinates(design_->dual(design_->times(basis_, of_basis.col(c)))).array() /
+        (scale_ * values_);
   }
-  const Matrix all = cross_product(own, own) / scale_;
-  Matrix rest = all - cross_product(seen, seen);
+  const Matrix all = cross_product(of_basis, of_basis) / scale_;
+  Matrix rest = all - cross_product(identified, identified);
   rest.diagonal().array() +=
-      1e-6 * all.diagonal().array() + 1e-300;  // it may be all rounding error
-  return {std::move(seen), Cholesky(rest).lower()};
+      // `rest` may be nothing but rounding error, so a jitter keeps it positive definite.
+      1e-6 * all.diagonal().array() + 1e-300;
+  return {std::move(identified), Cholesky(rest).lower()};
 }
 
 Fit Background::coef(const Vector& shrunk) const {

@@ -1,25 +1,31 @@
-// Many tiny effects, integrated out (Zhou, Carbonetto and Stephens 2013). The columns in `basis`
-// get normal coefficients of variance h / scale, so that on a quadratic the noise has covariance I
-// + h K, where K = Z_B Z_B' / scale has a mean diagonal of one. With K = U diag(values) U', the
-// coordinates of a vector v are diag(values)^(1/2) U'v, and a cross-product u'v loses
-// sum_l h / (1 + h values_l) u_l v_l.
+// The background is many tiny effects, integrated out (Zhou, Carbonetto and Stephens 2013). The
+// columns Z_B in `basis` get normal coefficients of variance h / scale, where h is called the
+// background's strength. On a quadratic approximation the noise then has the covariance I + h K,
+// where K = Z_B Z_B' / scale has a mean diagonal of one.
+//
+// With K = U diag(values) U', the coordinates of a vector v are diag(values)^(1/2) U'v. The
+// background lowers a cross-product u'v by the sum over l of h / (1 + h values_l) u_l v_l, in those
+// coordinates.
 #pragma once
 
 #include "hsreg/mode/ranking.hpp"
 
 namespace hsreg {
 
-// The eigenvalues and eigenvectors of a symmetric matrix, from its lower triangle.
+// The eigenvalues of a symmetric matrix in increasing order, and its eigenvectors as columns. An
+// `Eigensolver` reads only the lower triangle.
 struct Spectrum {
   Vector values;
   Matrix vectors;
 };
 using Eigensolver = std::function<Spectrum(const Matrix&)>;
 
-// The usable columns of either sign, or an even sample of them if the exact algebra is too large.
+// The columns that carry the background: the usable ones without a sign constraint, or an evenly
+// spaced sample of them if the exact algebra is too large.
 struct BackgroundColumns {
-  // If `thrifty`, they are also sampled where the exact algebra would be slow and gain little.
-  BackgroundColumns(const Problem& problem, bool thrifty);
+  // If `favour_speed` is true, the columns are also sampled where the exact algebra would be slow
+  // and gain little.
+  BackgroundColumns(const Problem& problem, bool favour_speed);
 
   Indices columns;
   bool exact = true;
@@ -27,56 +33,69 @@ struct BackgroundColumns {
 
 struct BackgroundSettings {
   Indices basis;
-  std::optional<double> chance;  // that there is a background, if not the default
-  bool spares_terms;             // whether it leaves moderate effects to the terms
+  // The prior probability that there is a background. If it is empty, the default applies.
+  std::optional<double> probability;
+  // Whether the strength is capped, so that moderate effects are left to the terms.
+  bool caps_strength;
   Eigensolver solve;
 };
 
-// What a score test finds in the residual of the `strong` columns.
+// The result of a score test for a background, on the residual of the `strong` columns.
 struct BackgroundTest {
-  bool can_skip = false;  // the background is slow, and shows no sign
-  double share = 0;       // of the noise that may be an even one: the mean of h / (1 + h)
+  // Whether the background is slow to compute and the test finds no sign of it.
+  bool can_skip = false;
+  // The fraction of the noise variance that may be an even background: the posterior mean of h / (1
+  // + h).
+  double share = 0;
 };
 BackgroundTest test_background(const Problem& problem, const Mode& mode, const Quadratic& quadratic,
                                const BackgroundSettings& settings, const Indices& strong);
 
 class Background {
  public:
-  // One of the backgrounds that the prior allows: docs/probabilities.md, equation (4).
+  // One of the backgrounds that the prior allows, with its prior probability:
+  // docs/probabilities.md, equation (4). An even background has one h for all directions, and a
+  // background of hidden factors has variance only along the leading eigenvectors.
   struct Strength {
-    double chance;
-    double even;  // h, if every direction has the same; otherwise zero
-    Array h;      // along the last directions, which are the strongest; the others have none
+    double probability;
+    // This is h for an even background, which has the same h in every direction. Otherwise it is
+    // zero.
+    double even;
+    // This has h along the last eigenvectors, whose eigenvalues are the largest. The other
+    // directions have no background.
+    Array h;
   };
 
   // `quadratic` must outlive this. `information` is the squared norm of a typical column.
   Background(const Problem& problem, const Quadratic& quadratic, const BackgroundSettings& settings,
              double information);
 
-  // The first is none.
+  // Returns the strengths that the prior allows. The first is no background.
   const std::vector<Strength>& prior() const { return prior_; }
   const Array& values() const { return values_; }
   const Vector& y() const { return y_; }
-  // A column of coordinates for each of the design's `columns`; and those of a dual vector.
+  // The first overload returns a column of coordinates for each of the design's `columns`. The
+  // second returns the coordinates of a vector in dual form.
   Matrix coordinates(const Indices& columns) const;
   Vector coordinates(const Vector& dual) const;
 
-  // Given h / (1 + h values) times a residual's coordinates: the basis columns' posterior mean, and
-  // Z_B times that. `fitted` takes the last directions alone, as a strength has them.
+  // `shrunk` is h / (1 + h values) times a residual's coordinates. `coef` returns the posterior
+  // mean of the basis columns' coefficients, and `fitted` returns Z_B times that mean. `fitted`
+  // takes only the last directions, as `Strength::h` has them.
   Fit coef(const Vector& shrunk) const;
   Vector fitted(const Vector& shrunk) const;
 
   // With the basis columns' effects b and a matrix L that has a row for every column, L'b is
-  // seen' a + sqrt(h) unseen e. Here a holds b's coordinates, and e is standard normal: it stands
-  // for the part of an even background that the rows cannot show.
+  // identified' a + sqrt(h) unidentified e. Here a holds b's coordinates, and e is standard normal:
+  // it stands for the part of an even background that lies in the null space of the rows.
   struct Loadings {
-    Matrix seen, unseen;
+    Matrix identified, unidentified;
   };
   Loadings loadings(const Matrix& of_columns) const;
 
  private:
-  Spectrum by_rows(const Eigensolver& solve) const;
-  double longest_column(const Problem& problem) const;
+  Spectrum kernel_spectrum(const Eigensolver& solve) const;
+  double max_squared_norm(const Problem& problem) const;
   void set_prior(const Problem& problem, const BackgroundSettings& settings, double information);
 
   const Design* design_;
@@ -84,10 +103,11 @@ class Background {
   double scale_;
   bool wide_;
   Array values_;
-  // Wide: C U diag(values)^(1/2). Otherwise the eigenvectors of Z_B'Z_B, over the root of the
-  // scale.
+  // If the basis has more columns than rows, this is C U diag(values)^(1/2). Otherwise it holds the
+  // eigenvectors of Z_B'Z_B, divided by the square root of the scale.
   Matrix vectors_;
-  // The last columns of U diag(values)^(1/2): all if wide and coupled, or the factors' if tall.
+  // The last columns of U diag(values)^(1/2). It has all of them for a wide basis with coupled
+  // rows, and those of the hidden factors for a tall basis.
   Matrix primal_;
   Vector y_;
   std::vector<Strength> prior_;

@@ -1,7 +1,7 @@
 // A Gibbs sampler over supports. A sweep
-//   1. draws each term in or out, given the rest,
-//   2. draws which term holds a member's place, so that stand-ins trade places,
-//   3. moves the members' rungs,
+//   1. draws whether each term is included, given the rest,
+//   2. draws a replacement for an included term, so that correlated proxies trade places,
+//   3. moves the slab scales of the included terms,
 //   4. moves the background's strength, and jumps between known modes.
 // With a `Correction`, steps 1 to 3 run in blocks that only propose, and the exact likelihood
 // accepts or undoes each block (surrogate transitions: Liu 2001, section 9.4).
@@ -13,30 +13,37 @@
 namespace hsreg {
 
 // Sums over a chain's sweeps.
-struct Tally {
+struct ChainTotals {
   double sweeps = 0, background_share = 0;
-  Array visits;       // to each term
-  Array inclusion;    // of each term's probability given the rest
-  ByRung rungs{};     // of the members on each rung
-  Vector strengths;   // the sweeps at each strength of the background
-  Matrix coef;        // of the set's columns, with a column for each strength
-  Vector free_shift;  // as in a `Draw`
+  Array visits;  // The number of Gibbs updates of each term.
+  // The sum of each term's inclusion probability given the rest, over its updates.
+  Array inclusion;
+  PerScale scale_counts{};  // The sum of the number of included terms at each slab scale.
+  Vector strengths;         // The number of sweeps at each strength of the background.
+  // The sums of the coefficients, with a row for each column of the working set and a column for
+  // each strength.
+  Matrix coef;
+  Vector unpenalised_shift;  // The sum of `Draw::unpenalised_shift`.
 
-  Array chances() const { return inclusion / visits; }
-  Tally& operator+=(const Tally& other);
+  // Returns each term's Rao-Blackwellised inclusion probability.
+  Array probabilities() const { return inclusion / visits; }
+  ChainTotals& operator+=(const ChainTotals& other);
 };
 
-// The sizes of the corrected moves, which adapt during the warm-up.
+// The step sizes of a chain that has a correction. They adapt during the warm-up.
 struct StepSizes {
-  double flips = 8, swaps = 1, rescales = 1;  // in a block
-  double deviates = 0.7;                      // the share of their sd that is drawn afresh
+  // These are the numbers of moves of each type in one block.
+  double flips = 8, swaps = 1, rescales = 1;
+  // The step size of the Crank-Nicolson move: the fraction of the deviates' sd that is drawn
+  // afresh.
+  double deviates = 0.7;
 };
 
-// Where a sweep ended.
+// The state at the end of one sweep.
 struct Record {
   State state;
-  Draw draw;     // if the chain is corrected
-  double sigma;  // the noise's sd, or its estimate
+  Draw draw;     // This is set only if the chain has a correction.
+  double sigma;  // The noise sd if it is known, and otherwise its estimate.
 };
 
 struct ChainStart {
@@ -44,37 +51,42 @@ struct ChainStart {
   StepSizes steps;
 };
 
-// What the chains share. All of it must outlive them.
-struct Target {
+// The target distribution and the proposals that all chains share. All of it must outlive them.
+struct ChainTarget {
   const SupportPosterior& posterior;
-  const Correction* correction;  // null if the quadratic is the whole posterior
-  std::vector<Jump> jumps;
-  Array swap_rates;  // for each term, the chance that a sweep offers its place to the others
-  // For each term, a guess at the exact log odds less the quadratic's. Flips are proposed with it,
-  // and it is taken out again when they are judged.
+  // This is null if the quadratic approximation is exact.
+  const Correction* correction;
+  std::vector<ModeJump> jumps;
+  // For each term, the probability that a sweep tries to swap it for another.
+  Array swap_rates;
+  // For each term, an estimate of its exact log odds less those under the quadratic approximation.
+  // Flips are proposed with this offset, and the acceptance ratio removes it again.
   Array offsets;
-  Index repeats = 1;         // of the jumps and of the deviates' moves, in a sweep
-  double strength_rate = 1;  // the chance that a sweep moves the background
+  // The number of jumps, and of moves of the deviates, in a sweep.
+  Index repeats = 1;
+  // The probability that a sweep moves the background's strength.
+  double strength_rate = 1;
 };
 
 class SupportChain {
  public:
-  SupportChain(const Target& target, const ChainStart& start, uint64_t seed);
+  SupportChain(const ChainTarget& target, const ChainStart& start, uint64_t seed);
 
   void sweep();
-  // Fixes the step sizes and forgets the sweeps so far. From now on, terms whose `chances` are
-  // slight are visited less often.
-  void end_warm_up(const Array& chances);
+  // Fixes the step sizes and discards the sweeps so far. From now on, terms whose `probabilities`
+  // are small are updated less often.
+  void end_warm_up(const Array& probabilities);
 
-  const Tally& tally() const { return tally_; }
+  const ChainTotals& totals() const { return totals_; }
   const std::vector<Record>& records() const { return records_; }
   ChainStart position() const { return {state(), steps_}; }
-  // The multiplications so far, roughly. It measures time without making results depend on a clock.
+  // Returns the approximate number of multiplications so far. It measures time without making
+  // results depend on a clock.
   double work() const { return work_; }
 
  private:
   State state() const { return {support_.members(), strength_}; }
-  void start_tally();
+  void reset_totals();
   void record();
 
   void flip(Index term);
@@ -88,21 +100,24 @@ class SupportChain {
   template <class Step>
   void in_blocks(Index count, double& block_size, Step&& move);
   void before_change();
-  void learn_offsets(double error);
-  // Metropolis and Hastings's test of a whole new state, given its log ratio on the quadratic.
-  void attempt(const State& next, const Conditional& there, double log_ratio);
+  void adapt_offsets(double error);
+  // Accepts or rejects a whole new state by the Metropolis-Hastings rule, given its log acceptance
+  // ratio under the quadratic approximation.
+  void accept_or_reject(const State& next, const Conditional& proposed, double log_ratio);
   bool accepts(double log_ratio) { return log_ratio > -random_.exponential(); }
   Draw draw_at(const Conditional& conditional, Deviates& deviates);
   void refit(const State& state);
 
-  const Target* target_;
+  const ChainTarget* target_;
   Random random_;
   Index strength_;
   Support support_;
-  Outsiders rest_;               // scratch, for a swap
-  std::vector<Indices> rounds_;  // the terms to visit, by turns
+  PartialProducts swap_partials_;  // This is scratch space for a swap.
+  // Successive sweeps cycle through these lists of terms to update.
+  std::vector<Indices> update_lists_;
   StepSizes steps_;
-  Array offsets_;  // which adapt during the warm-up
+  // These start as the target's offsets, and adapt during the warm-up.
+  Array offsets_;
   bool is_warming_up_ = true;
   double work_ = 0;
 
@@ -112,7 +127,7 @@ class SupportChain {
   bool block_changed_ = false;
   Indices flipped_in_block_;
 
-  Tally tally_;
+  ChainTotals totals_;
   std::vector<Record> records_;
   Index record_spacing_ = 1;
 };

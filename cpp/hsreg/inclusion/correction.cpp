@@ -19,8 +19,9 @@ Correction::Correction(const Problem& problem, const Family& family, const Quadr
     excess_curvature_ = 1 - family.curvature(centre).weights.sum() / proposed;
     return;
   }
-  // Laplace's method fails for a t beside many effects, by a tenth of a nat for each of them. So
-  // there the background only makes up for the terms' departure from the centre.
+  // For heavy-tailed noise, Laplace's method errs by a tenth in log-likelihood for each of the
+  // background's many effects. So with a noise scale, the background only offsets the terms'
+  // departure from the centre.
   Vector fitted = (centre - problem.offset).cwiseProduct(quadratic.design.root_weights());
   quadratic.design.project(fitted);
   target_ = background->coordinates(quadratic.design.dual(fitted));
@@ -30,8 +31,9 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   const double sigma = std::sqrt(posterior_.evidence().noise_variance(conditional.rss));
   const Vector normals = take(deviates.of_columns, conditional.columns);
   Draw out{conditional.columns, conditional.mean + sigma * conditional.system.solve_upper(normals),
-           sigma * deviates.of_free};
-  // A large finite cost, so that a chain which starts with wrong signs sheds them one by one.
+           sigma * deviates.of_unpenalised};
+  // A wrong sign has a large but finite cost, so that a chain which starts with several loses them
+  // one by one.
   constexpr double kWrongSign = 1e6;
   for (Index c = 0; problem_.signs.size() > 0 && c < out.coef.size(); ++c) {
     const Index j = set_.features()[out.columns[c]];
@@ -44,13 +46,13 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   return out;
 }
 
-// The background is at its mean given the draw. Integrating over its spread, of d degrees of
-// freedom, would cost the quadratic d / 2. The likelihood has less curvature by the share
-// `excess_curvature_`, and so gets that share of d / 2 back.
+// The background is at its mean given the draw. Integrating over its d degrees of freedom would
+// lower the quadratic's log-likelihood by d / 2. The exact likelihood has less curvature by the
+// fraction `excess_curvature_`, and so gets that fraction of d / 2 back.
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  double on_quadratic = draw.free_shift.squaredNorm() / 2 +
+  double on_quadratic = draw.unpenalised_shift.squaredNorm() / 2 +
                         posterior_.squared_norm(draw.columns, draw.coef) / 2 -
                         draw.coef.dot(take(posterior_.candidates().zy, draw.columns));
   if (const Index count = posterior_.shrinkage(strength).size(); count > 0) {
@@ -60,19 +62,19 @@ double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const 
     const Array residual = left + (background_->y() - target_).tail(count).array();
     on_quadratic += (shrunk * (background_->values().tail(count) * shrunk / 2 - residual)).sum();
   }
-  const Vector eta =
-      problem_.offset +
-      design.unweighted(fitted + times(design.basis(), quadratic_.free_part + draw.free_shift));
+  const Vector eta = problem_.offset +
+                     design.unweighted(fitted + times(design.basis(), quadratic_.unpenalised_part +
+                                                                          draw.unpenalised_shift));
   const Evidence& evidence = posterior_.evidence();
   if (family_.is_quadratic())
     return evidence.log_fit(2 * family_.profile_loss(eta)) -
            evidence.log_fit(quadratic_.total + 2 * on_quadratic);
-  return excess_curvature_ * posterior_.spread(strength) / 2 +
+  return excess_curvature_ * posterior_.background_dof(strength) / 2 +
          (on_quadratic - family_.profile_loss(eta)) / evidence.noise_variance(0);
 }
 
 double Correction::work(const Conditional& conditional) const {
-  constexpr double kPerRow = 60;  // for a logarithm and an exponential
+  constexpr double kPerRow = 60;  // Each row costs a logarithm and an exponential.
   if (family_.is_least_squares()) return 0;
   const double width =
       real(length(conditional.columns) + posterior_.shrinkage(conditional.strength).size());

@@ -1,7 +1,9 @@
-// What a quadratic leaves out of the posterior: docs/probabilities.md, equation (7).
+// The correction from a quadratic approximation to the exact posterior: docs/probabilities.md,
+// equation (7).
 //
-// A chain carries one standard normal deviate for each coefficient. With them, a state gives
-// coefficients that are a draw from the quadratic's posterior, and the draw has the weight
+// A chain holds one standard normal deviate for each coefficient. With them, a state gives
+// coefficients that are a draw from the posterior under the quadratic, and the draw has the
+// importance weight
 //   exact likelihood / the quadratic's likelihood,
 // or zero if a sign is wrong. A chain on states and deviates that accepts by this weight has the
 // exact posterior as its target, however poor the quadratic is.
@@ -12,30 +14,34 @@
 namespace hsreg {
 
 struct Deviates {
-  Array of_columns;  // of the set
-  Array of_free;
+  Array of_columns;  // There is one for each column of the working set.
+  Array of_unpenalised;
 };
 
 struct Draw {
   Indices columns;
   Vector coef;
-  Vector free_shift;  // from the free columns' best fit, in the design's orthonormal basis of them
+  // The departure of the unpenalised coefficients from their best fit, in the design's orthonormal
+  // basis Q.
+  Vector unpenalised_shift;
   double log_weight = 0;
   Index wrong_signs = 0;
 };
 
 class Correction {
  public:
-  // All arguments must outlive this. `quadratic` is `family`'s, taken at `centre`.
+  // All arguments must outlive this object. `quadratic` is the approximation of `family` around the
+  // predictor `centre`.
   Correction(const Problem& problem, const Family& family, const Quadratic& quadratic,
              const Vector& centre, const WorkingSet& set, const SupportPosterior& posterior,
              const Background* background);
 
   Draw draw(const Conditional& conditional, const Deviates& deviates) const;
-  Index n_free() const { return quadratic_.free_part.size(); }
-  // Those of positive weight, so that repeated rows and their weights give the same chain.
+  Index n_unpenalised() const { return quadratic_.unpenalised_part.size(); }
+  // Returns the number of rows of positive weight. Only those count, so that repeated rows and the
+  // equivalent weights give the same chain.
   double rows() const { return rows_; }
-  // The multiplications in one draw, roughly.
+  // Returns the approximate number of multiplications in one draw.
   double work(const Conditional& conditional) const;
 
  private:
@@ -48,7 +54,8 @@ class Correction {
   const SupportPosterior& posterior_;
   const Background* background_;
   double rows_;
-  Vector target_;  // the coordinates that the background and the terms together fit
+  // The background coordinates of the vector that the background and the terms together fit.
+  Vector target_;
   double excess_curvature_ = 0;
 };
 

@@ -7,12 +7,14 @@ namespace hsreg {
 
 // Each sparse row is one draw of the included terms' coefficients.
 struct CoefficientDraws : SparseRows {
-  Matrix free;  // a column for each draw; no rows unless they were asked for
+  // The unpenalised coefficients, with a column for each draw. It has no rows unless they were
+  // asked for.
+  Matrix unpenalised;
   PredictorDraws predictor;
 };
 
 CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
                                    const Problem& problem, const std::vector<SupportChain>& chains,
-                                   bool with_free, Random& random);
+                                   bool with_unpenalised, Random& random);
 
 }  // namespace hsreg

@@ -7,25 +7,26 @@ Members::const_iterator find_term(const Members& members, Index term) {
   return std::find_if(members.begin(), members.end(), [&](Member m) { return m.term == term; });
 }
 
-// An entrant's rung is proposed near its known one: each step away is nine times less likely, about
-// as in the posterior.
-constexpr std::array<ByRung, kRungs> kChancesNear = [] {
-  std::array<ByRung, kRungs> out{};
-  for (Index known = 0; known < kRungs; ++known) {
+// An entering term's slab scale is proposed near the one that it has in its mode. Each step away is
+// nine times less probable, about as in the posterior.
+constexpr std::array<PerScale, kSlabScales> kScaleProposals = [] {
+  std::array<PerScale, kSlabScales> out{};
+  for (Index mode_scale = 0; mode_scale < kSlabScales; ++mode_scale) {
     double sum = 0;
-    for (Index a = 0; a < kRungs; ++a) {
-      double chance = 1;
-      for (Index step = std::min(a, known); step < std::max(a, known); ++step) chance /= 9;
-      sum += out[known][a] = chance;
+    for (Index a = 0; a < kSlabScales; ++a) {
+      double probability = 1;
+      for (Index step = std::min(a, mode_scale); step < std::max(a, mode_scale); ++step)
+        probability /= 9;
+      sum += out[mode_scale][a] = probability;
     }
-    for (double& chance : out[known]) chance /= sum;
+    for (double& probability : out[mode_scale]) probability /= sum;
   }
   return out;
 }();
 
 }  // namespace
 
-Jump::Jump(const State& first, const State& second)
+ModeJump::ModeJump(const State& first, const State& second)
     : strength_change_(second.strength - first.strength) {
   for (const Member member : first.members) {
     if (find_term(second.members, member.term) == second.members.end()) flipped_.push_back(member);
@@ -36,8 +37,8 @@ Jump::Jump(const State& first, const State& second)
   }
 }
 
-std::optional<std::pair<State, double>> Jump::propose(const State& from, Index n_strengths,
-                                                      Random& random) const {
+std::optional<std::pair<State, double>> ModeJump::propose(const State& from, Index n_strengths,
+                                                          Random& random) const {
   const Index count = length(flipped_);
   Index like_first = 0;
   for (Index f = 0; f < count; ++f)
@@ -48,15 +49,15 @@ std::optional<std::pair<State, double>> Jump::propose(const State& from, Index n
   const Index change = 2 * like_first > count ? strength_change_ : -strength_change_;
   to.strength = (to.strength + n_strengths + change) % n_strengths;
   double log_ratio = 0;
-  for (const auto [term, known] : flipped_) {
-    const ByRung& chances = kChancesNear[known];
+  for (const auto [term, mode_scale] : flipped_) {
+    const PerScale& probabilities = kScaleProposals[mode_scale];
     if (const auto found = find_term(to.members, term); found != to.members.end()) {
-      log_ratio += std::log(chances[found->rung]);
+      log_ratio += std::log(probabilities[found->scale_index]);
       to.members.erase(found);
     } else {
-      const Index rung = draw_rung(chances, random.uniform());
-      log_ratio -= std::log(chances[rung]);
-      to.members.push_back({term, rung});
+      const Index scale_index = draw_scale_index(probabilities, random.uniform());
+      log_ratio -= std::log(probabilities[scale_index]);
+      to.members.push_back({term, scale_index});
     }
   }
   return std::pair(std::move(to), log_ratio);

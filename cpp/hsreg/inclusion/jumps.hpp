@@ -1,4 +1,4 @@
-// Moves between known modes, which no sequence of likely single changes joins.
+// Metropolis-Hastings moves between known modes that no sequence of probable single changes joins.
 #pragma once
 
 #include "hsreg/inclusion/posterior.hpp"
@@ -6,21 +6,25 @@
 
 namespace hsreg {
 
-// Flips every term in which two states differ, and moves the background's strength by as much as
-// theirs differ. Doing so twice restores the terms, so the move is its own reverse.
-class Jump {
+// A proposal that flips every term in which two states differ, and moves the background's strength
+// by the difference between theirs. Doing so twice restores the terms, so the move is its own
+// reverse.
+class ModeJump {
  public:
-  Jump(const State& first, const State& second);
+  ModeJump(const State& first, const State& second);
 
   const Members& flipped() const { return flipped_; }
 
-  // The state that it leads to, and the log of the reverse proposal's chance over this one's.
-  // Nothing if `from` is near neither end, which holds for the reverse too.
+  // Returns the proposed state, and the log of the reverse proposal's probability over this one's.
+  // It returns nothing if `from` is near neither of the two states, which then holds for the
+  // reverse too.
   std::optional<std::pair<State, double>> propose(const State& from, Index n_strengths,
                                                   Random& random) const;
 
  private:
-  Members flipped_;  // on their known rungs; the first state's come first
+  // The terms to flip, at the slab scales that they have in their modes. Those of the first state
+  // come first.
+  Members flipped_;
   Index in_first_, strength_change_;
 };
 

@@ -1,48 +1,58 @@
-// The terms outside the chains' working set: which of them to bring in, and how likely the rest
-// are.
+// The terms outside the chains' working set: which of them to bring in, and the inclusion
+// probabilities of the rest.
 #pragma once
 
 #include "hsreg/mode/screening.hpp"
-#include "hsreg/prior/scales.hpp"
+#include "hsreg/prior/slab_scales.hpp"
 #include "hsreg/prior/supports.hpp"
 
 namespace hsreg {
 
-// Adds the terms, of about `count` columns, that are strongest by their products with a residual.
-void add_strongest(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
-                   const Vector& products, Index count);
+// Adds to the working set the terms with the highest screening scores, about `count` columns in
+// all. `products` has every column's product with a residual.
+void add_top_scoring(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+                     const Vector& products, Index count);
 
-// Adds the terms that could stand in for those of a fit.
-void add_stand_ins(WorkingSet& set, const Problem& problem, const Fit& fit);
+// Adds to the working set the correlated proxies of a fit's terms.
+void add_proxies(WorkingSet& set, const Problem& problem, const Fit& fit);
 
-// What the terms outside add to the prior of a support inside.
+// The factors by which summing out the terms outside the working set changes the prior of a support
+// inside it.
 struct OutsideFactors {
-  ByRung by_rung[kKinds];  // on the odds of a term on each rung
-  double rate = 0;  // beside k terms inside, their number is negative binomial, (k + 1, rate)
+  // These multiply the prior odds of a term of each kind at each slab scale.
+  PerScale by_scale[kKinds];
+  // Beside k terms inside, the number included outside is negative binomial with the parameters (k
+  // + 1, rate).
+  double rate = 0;
 
-  OutsideFactors() { by_rung[kPlain].fill(1), by_rung[kCurve].fill(1); }
-  // The chance that they number at most `room`, as the cap on the size requires.
-  double chance_to_fit(Index inside, Index room) const;
+  OutsideFactors() { by_scale[kLinear].fill(1), by_scale[kCurve].fill(1); }
+  // Returns the probability that at most `room` terms are included outside, as the cap on the size
+  // requires.
+  double probability_within_cap(Index inside, Index room) const;
 };
 
-// The terms outside, summed out as if each were orthogonal to all that is fitted:
+// The terms outside the working set, summed out as if each were orthogonal to all that is fitted:
 // docs/probabilities.md, equation (6).
-struct Outside {
-  // `products` are those of all columns with the mean residual, and `counts` the mean number of
-  // terms on each rung inside, of which `curves` are curves.
-  Outside(const WorkingSet& set, const Problem& problem, const SupportPrior& prior, Vector products,
-          const ByRung& counts, double curves);
+struct OutsideTerms {
+  // `products` has every column's product with the mean residual. `counts` has the mean number of
+  // terms included inside the set at each slab scale, and `curves` is the mean number of those that
+  // are curves.
+  OutsideTerms(const WorkingSet& set, const Problem& problem, const SupportPrior& prior,
+               Vector products, const PerScale& counts, double curves);
 
-  // Their mean coefficients given their terms' chances, for rows of unit curvature.
-  Vector mean(const Problem& problem, const Array& chances) const;
+  // Returns the posterior mean of each column's coefficient, given the terms' inclusion
+  // probabilities, for rows of unit curvature.
+  Vector mean(const Problem& problem, const Array& probabilities) const;
 
-  // The sum of their mean squares, in squared standard errors.
-  double variance(const Problem& problem, const Array& chances) const;
+  // Returns the sum of the coefficients' posterior mean squares, in squared standard errors.
+  double variance(const Problem& problem, const Array& probabilities) const;
 
   Vector products;
-  Array squares;  // of each term's z-scores, at its first column
+  // The sum of each term's squared z-scores, held at its first column.
+  Array squared_z;
   OutsideFactors factors;
-  Array odds;  // of each term, at its first column; zero inside the set
+  // Each term's posterior odds, held at its first column. They are zero inside the working set.
+  Array odds;
 };
 
 }  // namespace hsreg

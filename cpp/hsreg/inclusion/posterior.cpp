@@ -11,64 +11,67 @@ SupportPosterior::SupportPosterior(const Problem& problem, WorkingSet& set,
       evidence_(evidence),
       background_(background),
       coordinates_(coordinates),
-      plain_(set, problem, prior, evidence.total()),
+      base_candidates_(set, problem, prior, evidence.total()),
       outside_(outside),
-      room_odds_(Array::Zero(plain_.size() + 1)),
-      term_odds_(exps(plain_.log_weights)),
+      cap_odds_(Array::Zero(base_candidates_.size() + 1)),
+      term_odds_(exps(base_candidates_.log_weights)),
       strengths_(background ? length(background->prior()) : 1) {
   set.complete_gram();
-  for (const Kind kind : {kPlain, kCurve}) {
-    size_odds_[kind] = room_odds_;
-    for (Index k = 0; k < plain_.size() && prior.log_chance(kind, k + 1) > -kInfinity; ++k)
+  for (const Kind kind : {kLinear, kCurve}) {
+    size_odds_[kind] = cap_odds_;
+    for (Index k = 0;
+         k < base_candidates_.size() && prior.log_probability(kind, k + 1) > -kInfinity; ++k)
       size_odds_[kind][k] = std::exp(prior.log_size_odds(kind, k));
   }
-  double fits = outside.chance_to_fit(0, prior.max_size());
-  for (Index k = 1; k <= std::min(plain_.size(), prior.max_size()); ++k) {
-    const double before = std::exchange(fits, outside.chance_to_fit(k, prior.max_size() - k));
-    room_odds_[k - 1] = fits / before;
+  double within_cap = outside.probability_within_cap(0, prior.max_size());
+  for (Index k = 1; k <= std::min(base_candidates_.size(), prior.max_size()); ++k) {
+    const double before =
+        std::exchange(within_cap, outside.probability_within_cap(k, prior.max_size() - k));
+    cap_odds_[k - 1] = within_cap / before;
   }
-  // A half-normal prior is twice the normal, where the sign is right.
-  if (plain_.signs.size() > 0) term_odds_ *= 1 + plain_.signs.abs();
+  // A half-normal prior has twice the normal's density where the sign is right.
+  if (base_candidates_.signs.size() > 0) term_odds_ *= 1 + base_candidates_.signs.abs();
 
   for (Index s = 0; s < n_strengths(); ++s) {
     Strength& strength = strengths_[s];
     const double even = background ? background->prior()[s].even : 0;
     // An even background adds to a standard error as the noise does.
-    strength.ladder.emplace(evidence.information() / (1 + even), problem.family->widest_sd());
-    strength.total = plain_.total;
+    strength.slab_grid.emplace(evidence.information() / (1 + even), problem.family->max_prior_sd());
+    strength.total = base_candidates_.total;
     if (!background) continue;
     const Array& h = background->prior()[s].h;
-    const Array values = background->values().tail(h.size()), spread = 1 + h * values;
-    strength.log_prior = std::log(background->prior()[s].chance);
+    const Array values = background->values().tail(h.size()), inflation = 1 + h * values;
+    strength.log_prior = std::log(background->prior()[s].probability);
     strength.variance = (h * values).sum();
-    strength.shrinkage = h / spread;
-    strength.log_det = sum_of_logs(spread);
+    strength.shrinkage = h / inflation;
+    strength.log_det = sum_of_logs(inflation);
     strength.total -= (strength.shrinkage * background->y().tail(h.size()).array().square()).sum();
   }
 }
 
 void SupportPosterior::build(const Strength& strength) const {
-  const Index m = plain_.zy.size(), directions = strength.shrinkage.size();
-  const auto own = coordinates_.bottomRows(directions);
-  const auto shrunk_column = [own, &strength](Index j) -> Vector {
-    return strength.shrinkage * own.col(j).array();
+  const Index m = base_candidates_.zy.size(), directions = strength.shrinkage.size();
+  const auto trailing = coordinates_.bottomRows(directions);
+  const auto shrunk_column = [trailing, &strength](Index j) -> Vector {
+    return strength.shrinkage * trailing.col(j).array();
   };
   strength.gram = decltype(strength.gram)(m);
-  Candidates& out = strength.candidates.emplace(plain_);
-  out.gram = [this, &strength, own, shrunk_column](Index j) {
+  Candidates& out = strength.candidates.emplace(base_candidates_);
+  out.gram = [this, &strength, trailing, shrunk_column](Index j) {
     Vector& column = strength.gram[j].second;
     std::call_once(strength.gram[j].first, [&] {
-      column = Vector::Map(plain_.gram(j), own.cols()) - transposed_times(own, shrunk_column(j));
+      column = Vector::Map(base_candidates_.gram(j), trailing.cols()) -
+               transposed_times(trailing, shrunk_column(j));
     });
     return column.data();
   };
   out.zy -= transposed_times(
-      own, (strength.shrinkage * background_->y().tail(directions).array()).matrix());
+      trailing, (strength.shrinkage * background_->y().tail(directions).array()).matrix());
   out.total = strength.total;
   for (Index t = 0; t < out.size(); ++t) {
     const Index first = out.starts[t], d = out.width(t);
     for (Index c = 0; c < d; ++c) {
-      const Vector lost = transposed_times(own.middleCols(first, d), shrunk_column(first + c));
+      const Vector lost = transposed_times(trailing.middleCols(first, d), shrunk_column(first + c));
       out.squared_norms[first + c] = std::max(0.0, out.squared_norms[first + c] - lost[c]);
       if (d > 1) out.blocks.segment(out.block_starts[t] + c * d, d) -= lost;
     }
@@ -86,21 +89,22 @@ double SupportPosterior::strengths_work(Index columns) const {
 
 AtStrength SupportPosterior::at_strength(Index s) const {
   const Strength& strength = strengths_[s];
-  if (strength.shrinkage.size() == 0) return {plain_, *strength.ladder};
+  if (strength.shrinkage.size() == 0) return {base_candidates_, *strength.slab_grid};
   std::call_once(strength.built, [&] { build(strength); });
-  return {*strength.candidates, *strength.ladder};
+  return {*strength.candidates, *strength.slab_grid};
 }
 
 double SupportPosterior::log_density(const Members& members, Index s, double rss,
                                      double log_det) const {
-  // Each member's odds, with the urn's chance of its rung given those before it.
+  // The prior is the product of each member's odds, with the Polya urn's probability of its slab
+  // scale given the members before it.
   Array odds(length(members));
-  ByRung counts = kTailChances;
+  PerScale counts = kTailProbabilities;
   ByKind before{};
   for (Index c = 0; c < odds.size(); ++c) {
-    odds[c] = prior_odds(members[c], before) * counts[members[c].rung]++ / real(c + 1);
+    odds[c] = prior_odds(members[c], before) * counts[members[c].scale_index]++ / real(c + 1);
     if (!(odds[c] > 0)) return -kInfinity;
-    ++before[plain_.kinds[members[c].term]];
+    ++before[base_candidates_.kinds[members[c].term]];
   }
   const double sum = strengths_[s].log_prior + sum_of_logs(odds);
   return sum + evidence_.log_fit(rss) - (strengths_[s].log_det + log_det) / 2;
@@ -112,17 +116,18 @@ double SupportPosterior::log_density(const Support& support, Index strength) con
 
 Conditional SupportPosterior::conditional(const State& state, bool is_built) const {
   const Strength& strength = strengths_[state.strength];
-  const Candidates& source = is_built ? at_strength(state.strength).candidates : plain_;
+  const Candidates& source = is_built ? at_strength(state.strength).candidates : base_candidates_;
   Members members = state.members;
   std::sort(members.begin(), members.end(), [](Member a, Member b) { return a.term < b.term; });
   Index k = 0;
-  for (const Member member : members) k += plain_.width(member.term);
+  for (const Member member : members) k += base_candidates_.width(member.term);
   Indices columns(k);
   Array precisions(k);
   k = 0;
-  for (const auto [term, rung] : members) {
-    for (Index j = plain_.starts[term]; j < plain_.starts[term + 1]; ++j)
-      columns[k] = j, precisions[k++] = plain_.precision(*strength.ladder, term, rung);
+  for (const auto [term, scale_index] : members) {
+    for (Index j = base_candidates_.starts[term]; j < base_candidates_.starts[term + 1]; ++j)
+      columns[k] = j,
+      precisions[k++] = base_candidates_.precision(*strength.slab_grid, term, scale_index);
   }
   Matrix a = Matrix::Zero(k, k);
   Vector zy = take(source.zy, columns);
@@ -148,9 +153,9 @@ Conditional SupportPosterior::conditional(const State& state, bool is_built) con
   return {std::move(columns), std::move(mean), std::move(system), rss, density, state.strength};
 }
 
-double SupportPosterior::spread(Index strength) const {
-  const Array& own = shrinkage(strength);
-  return own.size() > 0 ? (own * background_->values().tail(own.size())).sum() : 0;
+double SupportPosterior::background_dof(Index strength) const {
+  const Array& factors = shrinkage(strength);
+  return factors.size() > 0 ? (factors * background_->values().tail(factors.size())).sum() : 0;
 }
 
 Vector SupportPosterior::residual(const Vector& y, const Indices& columns, const Vector& coef,
@@ -174,7 +179,7 @@ Vector SupportPosterior::shrunk(Index strength, const Vector& y, const Indices& 
 double SupportPosterior::squared_norm(const Indices& columns, const Vector& coef) const {
   double sum = 0;
   for (Index c = 0; c < coef.size(); ++c) {
-    const double* gram = plain_.gram(columns[c]);
+    const double* gram = base_candidates_.gram(columns[c]);
     for (Index r = 0; r < coef.size(); ++r) sum += coef[c] * coef[r] * gram[columns[r]];
   }
   return sum;
@@ -183,9 +188,10 @@ double SupportPosterior::squared_norm(const Indices& columns, const Vector& coef
 double SupportPosterior::background_share(Index strength, const Indices& columns,
                                           const Vector& coef, double noise_variance) const {
   if (strength == 0) return 0;
-  const double own = noise_variance * strengths_[strength].variance;
-  const double sparse = squared_norm(columns, coef);
-  return own / (own + sparse + noise_variance * problem_.dof * real(problem_.family->outputs()));
+  const double background_variance = noise_variance * strengths_[strength].variance;
+  const double sparse_variance = squared_norm(columns, coef);
+  return background_variance / (background_variance + sparse_variance +
+                                noise_variance * problem_.dof * real(problem_.family->outputs()));
 }
 
 }  // namespace hsreg

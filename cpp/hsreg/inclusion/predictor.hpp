@@ -7,11 +7,13 @@
 
 namespace hsreg {
 
-// It varies as these fits' predictions do, and by `other_variance` beside.
+// Each sparse row is one draw of the penalised coefficients. A new row's linear predictor has the
+// variance of these draws' predictions, plus `other_variance`.
 struct PredictorDraws : SparseRows {
-  Matrix free;  // a column for each draw
+  Matrix unpenalised;  // The unpenalised coefficients, with a column for each draw.
   double other_variance = 0, noise_variance = 0;
-  double hidden_variance = 0;  // of tiny effects that the fit has counted as noise
+  // The variance of tiny effects that the fit has counted as noise.
+  double undetected_background_variance = 0;
 };
 
 class PredictorSampler {
@@ -24,13 +26,14 @@ class PredictorSampler {
  private:
   void leave_rows_out(const Draw& draw, Index strength, double sigma);
   double allow_for_background();
-  void draw_free(Random& random);
+  void draw_unpenalised(Random& random);
 
   const GaussianApproximation& approximation_;
   const Problem& problem_;
   PredictorDraws out_;
-  double rows_ = 0, count_ = 0, unseen_ = 0;
-  // Of the residual's coordinates: without the background, and in a row that is left out.
+  double rows_ = 0, count_ = 0, background_variance_sum_ = 0;
+  // Running sums and sums of squares of the residual's background coordinates. Index 0 is for the
+  // residual without the background, and index 1 for the leave-one-out residual with it.
   Matrix sums_;
   double squares_[2] = {0, 0};
 };

@@ -11,7 +11,8 @@ namespace {
 
 constexpr Index kPanel = 32;
 
-// By panels of columns, so that most of the work is in matrix products. False if a pivot fails.
+// Factors by panels of columns, so that most of the work is in matrix products. Returns false if a
+// pivot is not positive and finite.
 bool factor_in_place(Matrix& a) {
   const Index n = a.rows();
   ColumnList earlier;
@@ -44,13 +45,13 @@ bool factor_in_place(Matrix& a) {
 }  // namespace
 
 Cholesky::Cholesky(const Matrix& a) : lower_(a) {
-  for (double share = 1e-14; !factor_in_place(lower_); share *= 100) {
-    if (share > 2e-4) {
+  for (double jitter = 1e-14; !factor_in_place(lower_); jitter *= 100) {
+    if (jitter > 2e-4) {
       throw std::domain_error(
           "A linear system lost all precision. Check X, y and the weights for extreme values.");
     }
     lower_ = a;
-    lower_.diagonal() *= 1 + share;
+    lower_.diagonal() *= 1 + jitter;
   }
 }
 

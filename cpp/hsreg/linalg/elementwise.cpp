@@ -34,8 +34,9 @@ Array logs(Array x) {
 Array logs_of_one_plus(Array x) {
   const Array rounded = logs(1 + x);
   for (Index i = 0; i < x.size(); ++i) {
-    if (const double held = (1 + x[i]) - 1; held != 0 && held < kInfinity)
-      x[i] *= rounded[i] / held;
+    if (const double representable = (1 + x[i]) - 1;
+        representable != 0 && representable < kInfinity)
+      x[i] *= rounded[i] / representable;
   }
   return x;
 }

@@ -1,5 +1,5 @@
-// Exponentials and logarithms of whole arrays. Eigen's own members would be compiled into each
-// caller, and there without AVX2.
+// Exponentials and logarithms of whole arrays. Eigen's own functions would be compiled into each
+// caller, most of which are built without AVX2.
 #pragma once
 
 #include "hsreg/util/types.hpp"
@@ -8,15 +8,17 @@ namespace hsreg {
 
 Array exps(Array x);
 Array logs(Array x);
-// log(1 + x), which keeps the digits of a small x.
+// Returns log(1 + x), which keeps the digits of a small x.
 Array logs_of_one_plus(Array x);
 
-// Of positive numbers. These multiply first, and so take few logarithms.
+// These return the sum, or the weighted sum, of the logs of positive numbers. They multiply first,
+// and so take few logarithms.
 double sum_of_logs(const Array& x);
 double sum_of_logs(const Array& x, const Vector& weights);
 
-// With gains = products^2 / pivots, the odds exp(power * gains), or if an rss is given
-// (rss - gains)^-power, over the root of the pivots. They are relative, and in single precision.
+// With gains = products^2 / pivots, returns the odds exp(power * gains) / sqrt(pivots). If an rss
+// is given, they are (rss - gains)^-power / sqrt(pivots) instead. The odds are correct up to a
+// common factor, and to single precision.
 Array relative_odds(const Array& products, Array pivots, double power, std::optional<double> rss);
 
 }  // namespace hsreg

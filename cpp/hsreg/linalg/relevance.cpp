@@ -5,14 +5,14 @@
 namespace hsreg {
 namespace {
 
-// Columns go side by side in panels that fill the
-// vector registers: entry i of a panel holds row i of each of its columns.
+// Columns go side by side in panels that fill the vector registers: entry i of a panel holds row i
+// of each of its columns.
 constexpr Index kPanelWidth = 48;
 using PanelRow = Eigen::Array<float, kPanelWidth, 1>;
 using Packet = Eigen::Array<float, 8, 1>;
 using Panel = std::vector<PanelRow, Eigen::aligned_allocator<PanelRow>>;
 
-// The lower triangle of the sum of z z' over all columns.
+// Returns the lower triangle of the sum of z z' over all columns.
 Matrix kernel_of(const std::vector<Panel>& panels, Index n) {
   Matrix kernel = Matrix::Zero(n, n);
   for (Index a = 0; a < n; a += 2) {
@@ -40,7 +40,8 @@ Matrix kernel_of(const std::vector<Panel>& panels, Index n) {
   return kernel;
 }
 
-// For each column, q^2 and s, with u = L^-1 z, q = u'y and s = u'u. `upper` is L'.
+// Returns q^2 and s for each column z of a panel, with u = L^-1 z, q = u'y and s = u'u. `upper` is
+// L'.
 std::pair<PanelRow, PanelRow> relevance(Panel& panel, const Eigen::MatrixXf& upper,
                                         const Vector& whitened_y) {
   PanelRow q = PanelRow::Zero(), s = PanelRow::Constant(1e-30f);

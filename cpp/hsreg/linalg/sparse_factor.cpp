@@ -9,9 +9,9 @@ namespace hsreg {
 namespace {
 
 // Rounding can leave the pivot of a nearly singular matrix at zero or below it.
-constexpr double kLeastPivot = 1e-12;
+constexpr double kMinPivot = 1e-12;
 
-// Where a column has this row, which is not before `from`.
+// Returns the position of L's entry at this row and column. The position must not be before `from`.
 Index place_of(const FactorPattern& pattern, int row, Index column, Index from) {
   const auto& [starts, rows] = pattern.below;
   if (column >= pattern.first_full) return starts[column] + row - column - 1;
@@ -34,7 +34,7 @@ Indices sparse_order(const Pattern& upper) {
   return out;
 }
 
-// A column of L has the rows of A's, and those of every column whose first row it is.
+// A column of L has the rows of A's column, and those of its children in the elimination tree.
 FactorPattern::FactorPattern(const Pattern& upper) : below{{0}, {}}, first_full(upper.size()) {
   const Index size = upper.size();
   std::vector<std::vector<int>> columns(size);
@@ -43,14 +43,17 @@ FactorPattern::FactorPattern(const Pattern& upper) : below{{0}, {}}, first_full(
       columns[upper.rows[e]].push_back(l);
   }
   for (Index l = 0; l < size; ++l) {
-    std::vector<int> own = std::move(columns[l]);
-    std::sort(own.begin(), own.end());
-    own.erase(std::unique(own.begin(), own.end()), own.end());
-    require(length(below.rows) + length(own) < std::numeric_limits<int>::max(), "too many effects");
-    below.rows.insert(below.rows.end(), own.begin(), own.end());
+    std::vector<int> column_rows = std::move(columns[l]);
+    std::sort(column_rows.begin(), column_rows.end());
+    column_rows.erase(std::unique(column_rows.begin(), column_rows.end()), column_rows.end());
+    require(length(below.rows) + length(column_rows) < std::numeric_limits<int>::max(),
+            "too many effects");
+    below.rows.insert(below.rows.end(), column_rows.begin(), column_rows.end());
     below.starts.push_back(static_cast<int>(below.rows.size()));
-    if (length(own) == size - l - 1) first_full = std::min(first_full, l);
-    if (!own.empty()) columns[own[0]].insert(columns[own[0]].end(), own.begin() + 1, own.end());
+    if (length(column_rows) == size - l - 1) first_full = std::min(first_full, l);
+    if (!column_rows.empty())
+      columns[column_rows[0]].insert(columns[column_rows[0]].end(), column_rows.begin() + 1,
+                                     column_rows.end());
   }
   for (int l = 0; l < size; ++l) {
     for (Index e = upper.starts[l]; e < upper.starts[l + 1]; ++e) {
@@ -64,14 +67,14 @@ SparseFactor::SparseFactor(const FactorPattern& pattern, const Vector& entries)
     : pattern_(&pattern) {
   const auto& [starts, rows] = pattern.below;
   if (rows.empty()) {
-    inverse_pivots_ = 1 / entries.array().max(kLeastPivot);
+    inverse_pivots_ = 1 / entries.array().max(kMinPivot);
     return;
   }
   values_.setZero(length(rows) + pattern.below.size());
   scatter(entries, pattern.places, values_);
   Vector pivots = values_.tail(pattern.below.size());
   for (Index l = 0; l < pattern.first_full; ++l) {
-    const double inverse = 1 / std::max(pivots[l], kLeastPivot);
+    const double inverse = 1 / std::max(pivots[l], kMinPivot);
     for (Index e = starts[l], end = starts[l + 1]; e < end; ++e) {
       const Index k = rows[e];
       const double factor = values_[e] * inverse;
@@ -81,20 +84,20 @@ SparseFactor::SparseFactor(const FactorPattern& pattern, const Vector& entries)
     }
   }
   factor_full_columns(pivots);
-  inverse_pivots_ = 1 / pivots.array().max(kLeastPivot);
+  inverse_pivots_ = 1 / pivots.array().max(kMinPivot);
 }
 
 void SparseFactor::factor_full_columns(Vector& pivots) {
   const Index first = pattern_->first_full, count = pivots.size() - first;
-  const auto own = [&](Index c) {
+  const auto below_diagonal = [&](Index c) {
     return values_.segment(pattern_->below.starts[first + c], count - c - 1);
   };
-  Matrix block = pivots.tail(count).cwiseMax(kLeastPivot).asDiagonal();
-  for (Index c = 0; c < count; ++c) block.col(c).tail(count - c - 1) = own(c);
+  Matrix block = pivots.tail(count).cwiseMax(kMinPivot).asDiagonal();
+  for (Index c = 0; c < count; ++c) block.col(c).tail(count - c - 1) = below_diagonal(c);
   const Cholesky root(block);
   for (Index c = 0; c < count; ++c) {
     pivots[first + c] = square(root.lower()(c, c));
-    own(c) = root.lower().col(c).tail(count - c - 1) / root.lower()(c, c);
+    below_diagonal(c) = root.lower().col(c).tail(count - c - 1) / root.lower()(c, c);
   }
 }
 

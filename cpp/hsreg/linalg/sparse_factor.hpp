@@ -11,24 +11,26 @@
 
 namespace hsreg {
 
-// A triangle by columns.
+// The pattern of a sparse triangular matrix, as compressed sparse columns.
 struct Pattern {
   std::vector<int> starts, rows;
 
   Index size() const { return length(starts) - 1; }
 };
 
-// For each row of an upper triangle, its place in an order that keeps the factor sparse.
+// Returns the position of each row of an upper triangle in a fill-reducing order.
 Indices sparse_order(const Pattern& upper);
 
-// What all factors of one upper triangle share.
+// The symbolic factorisation, which all matrices of one pattern share.
 struct FactorPattern {
   explicit FactorPattern(const Pattern& upper);
 
-  Pattern below;  // L under its unit diagonal
-  // The columns from here on are full, as those of the smaller of two crossed factors are.
+  Pattern below;  // The pattern of L below its unit diagonal.
+  // The columns of L from this one on are dense, as those of the smaller of two crossed grouping
+  // factors are.
   Index first_full;
-  Indices places;  // of A's entries, in a vector of L's and then the diagonal's
+  // The position of each of A's entries, in a vector that holds L's entries and then the diagonal.
+  Indices places;
 };
 
 class SparseFactor {
@@ -38,10 +40,10 @@ class SparseFactor {
   SparseFactor(const FactorPattern& pattern, const Vector& entries);
 
   double log_det() const;
-  // A^-1 v and v'A^-1 v
+  // `solve` returns A^-1 v, and `quadratic` returns v'A^-1 v.
   Vector solve(Vector v) const;
   double quadratic(Vector v) const;
-  // A^-1 at A's entries.
+  // Returns the entries of A^-1 on A's pattern.
   Vector inverse() const;
 
  private:

@@ -9,17 +9,21 @@
 
 namespace hsreg {
 
-// Each matrix has a column for each spline, as do the values.
+// Both matrices have a column for each spline, as does the matrix `values` in the functions below.
 struct SplineKnots {
   Matrix knots;
-  Matrix ends;  // values beyond these two are taken at them
+  // Each spline has a lower and an upper end, to which its values are clipped.
+  Matrix ends;
 };
 
-// The terms are linear in one, the line, and a cubic for each knot but the last two. A map has
-// those coefficients for one term after another. These make the terms orthonormal under `shares`.
-Matrix spline_maps(const SplineKnots& splines, const Matrix& values, const Vector& shares);
+// A spline's truncated power basis has a constant, a line, and a cubic for each knot but the last
+// two. The columns of a curve term are linear combinations of that basis. Returns one column of
+// coefficients for each spline, with those of one term column after another. They make the term's
+// columns orthonormal under `row_weights`, which sum to one.
+Matrix spline_maps(const SplineKnots& splines, const Matrix& values, const Vector& row_weights);
 
-// The columns of one spline's terms, and then the next one's.
+// Returns the columns of the curve terms, one spline after another, given the coefficients from
+// `spline_maps`.
 Matrix spline_terms(const SplineKnots& splines, const Matrix& values, const Matrix& maps);
 
 }  // namespace hsreg

@@ -18,15 +18,15 @@ bool UpdatableCholesky::append(Vector products, double squared_norm) {
   return true;
 }
 
-void UpdatableCholesky::remove(Index gone) {
+void UpdatableCholesky::remove(Index column) {
   --size_;
-  for (Index i = 0; i < gone; ++i) {
-    std::copy(&r_(i, gone) + 1, &r_(i, size_) + 1, &r_(i, gone));
+  for (Index i = 0; i < column; ++i) {
+    std::copy(&r_(i, column) + 1, &r_(i, size_) + 1, &r_(i, column));
   }
-  Vector carried = r_.row(gone).segment(gone + 1, size_ - gone);
-  for (Index i = gone; i < size_; ++i) {
+  Vector rotated_row = r_.row(column).segment(column + 1, size_ - column);
+  for (Index i = column; i < size_; ++i) {
     const Index count = size_ - i;
-    double *upper = carried.data() + (i - gone), *target = &r_(i, i);
+    double *upper = rotated_row.data() + (i - column), *target = &r_(i, i);
     const double* lower = &r_(i + 1, i + 1);
     const double inverse = 1 / std::sqrt(square(upper[0]) + square(lower[0]));
     const double cosine = upper[0] * inverse, sine = lower[0] * inverse;
@@ -43,10 +43,10 @@ void UpdatableCholesky::solve(Vector& v) const {
   solve_transposed(v);
   for (Index i = size_ - 1; i >= 0; --i) {
     const double *row = &r_(i, 0), *x = v.data();
-    double known = 0;
-#pragma omp simd reduction(+ : known)
-    for (Index c = i + 1; c < size_; ++c) known += row[c] * x[c];
-    v[i] = (v[i] - known) * inverse_diagonal_[i];
+    double solved_part = 0;
+#pragma omp simd reduction(+ : solved_part)
+    for (Index c = i + 1; c < size_; ++c) solved_part += row[c] * x[c];
+    v[i] = (v[i] - solved_part) * inverse_diagonal_[i];
   }
 }
 

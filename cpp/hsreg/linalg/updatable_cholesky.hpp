@@ -14,17 +14,17 @@ class UpdatableCholesky {
   // and changes nothing, if it lies in their span.
   bool append(Vector products, double squared_norm);
 
-  // Closing the gap leaves one entry below the diagonal in each later column; Givens rotations
-  // clear them.
-  void remove(Index gone);
+  // Removes a column. That leaves one entry below the diagonal in each later column, and Givens
+  // rotations clear them.
+  void remove(Index column);
 
-  // v = G^-1 v
+  // Replaces v by G^-1 v.
   void solve(Vector& v) const;
 
  private:
   static constexpr double kDependent = 1e-11;
 
-  // v = R'^-1 v
+  // Replaces v by R'^-1 v.
   void solve_transposed(Vector& v) const;
 
   Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> r_;

@@ -42,7 +42,8 @@ void add_products(const FourColumns& x, MatrixView v, Index begin, Index end, do
   Eigen::Map<Lanes>(out + 4 * c) += last.total(x, v.col(c).data(), i, end);
 }
 
-// A few runs of rows, whose sums stay in registers while all the columns pass.
+// Combines the columns over a few runs of rows, whose sums stay in registers while all the columns
+// pass.
 template <Index kRuns>
 void combine_rows(const ColumnList& columns, const double* weights, double* out, Index first) {
   Lanes sums[kRuns];
@@ -56,7 +57,7 @@ void combine_rows(const ColumnList& columns, const double* weights, double* out,
   for (Index s = 0; s < kRuns; ++s) Lanes::Map(out + first + 4 * s) = sums[s];
 }
 
-// Long columns are read a few at a time instead, so that the processor can fetch ahead in each.
+// Combines long columns a few at a time, so that the processor can prefetch within each.
 void combine_by_columns(const ColumnList& columns, const double* weights, double* out, Index n) {
   Index k = 0;
   for (; k + 4 <= length(columns); k += 4) {
@@ -92,7 +93,8 @@ void add_multiple(double factor, const double* x, double* y, Index n) {
 }
 
 void add_combination(const ColumnList& columns, const double* weights, double* out, Index n) {
-  constexpr Index kInCache = 1 << 15;  // entries: 256 KB, the smallest common L2 cache
+  // This many entries take 256 KB, the smallest common L2 cache.
+  constexpr Index kInCache = 1 << 15;
   if (length(columns) <= 2 || n * length(columns) > kInCache)
     return combine_by_columns(columns, weights, out, n);
   Index i = 0;
@@ -118,7 +120,8 @@ void add_multiple_and_square(double a, double b, const double* x, double* y, dou
 Matrix products_with(ColumnList x, MatrixView v) {
   while (x.size() % 4 != 0) x.push_back(x.back());
   Matrix tiles = Matrix::Zero(4 * v.cols(), length(x) / 4), out(v.cols(), length(x));
-  constexpr Index kRowsInCache = 512;  // four columns then take 16 KB, half of a common L1 cache
+  // Four columns of this many rows take 16 KB, half of a common L1 cache.
+  constexpr Index kRowsInCache = 512;
   const Index in_cache = v.cols() > 2 ? kRowsInCache : v.rows();
   for (Index begin = 0; begin < v.rows(); begin += in_cache) {
     for (Index j = 0; j < length(x); j += 4) {

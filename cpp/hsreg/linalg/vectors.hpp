@@ -21,7 +21,7 @@ void add_rank_one(Matrix& matrix, double factor, const double* v, Index k);
 // y += a * x, and z += b * x^2
 void add_multiple_and_square(double a, double b, const double* x, double* y, double* z, Index n);
 
-// V'X, with up to three columns of padding.
+// Returns V'X, with up to three columns of padding.
 Matrix products_with(ColumnList x, MatrixView v);
 
 }  // namespace hsreg

@@ -4,19 +4,19 @@
 namespace hsreg {
 
 Candidates::Candidates(WorkingSet& set, const Problem& problem, const SupportPrior& prior,
-                       double of_y)
+                       double total_squares)
     : gram([&set](Index i) { return set.gram(i).data(); }),
       zy(set.zy()),
       squared_norms(set.squared_norms()),
-      total(of_y),
-      least_pivots(1e-9 * squared_norms),
+      total(total_squares),
+      min_pivots(1e-9 * squared_norms),
       starts{0},
       block_starts{0} {
   for (Index first = 0; first < set.size(); first = starts.back()) {
     const Index d = problem.terms.width(set.features()[first]);
     if (d > 1)
       groups.push_back(size()),
-          least_pivots.segment(first, d) = least_pivots.segment(first, d).maxCoeff();
+          min_pivots.segment(first, d) = min_pivots.segment(first, d).maxCoeff();
     kinds.push_back(problem.kind(set.features()[first]));
     starts.push_back(first + d), block_starts.push_back(block_starts.back() + (d > 1 ? d * d : 0));
   }

@@ -3,7 +3,7 @@
 namespace hsreg {
 namespace {
 
-// The largest change of eta in a row of positive weight.
+// Returns the largest change of eta in a row of positive weight, in units of the family's scale.
 double largest_change(const Family& family, const Vector& change) {
   const Index n = family.weights.size();
   double largest = 0;
@@ -37,7 +37,7 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
   double drift = 0;
   for (Index iteration = 0; iteration < stopping.max_iter && !out.converged; ++iteration) {
     Monitor::checkpoint();
-    if (!quadratic || (!family.is_quadratic() && !(drift < step.reach()))) {
+    if (!quadratic || (!family.is_quadratic() && !(drift < step.max_drift()))) {
       step.bind(quadratic.emplace(problem.linearise(family, eta, family.curvature(eta))));
       drift = 0;
     } else if (!family.is_quadratic()) {
@@ -45,8 +45,8 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
     }
     Vector coef = step.propose(fit.coef);
     Vector next_eta = problem.columns.times(fit.columns, coef);
-    Vector free = quadratic->free_coef(next_eta);
-    next_eta += problem.offset + times(problem.free, free);
+    Vector unpenalised = quadratic->unpenalised_coef(next_eta);
+    next_eta += problem.offset + times(problem.unpenalised, unpenalised);
 
     const Array sizes = problem.terms.norms(fit.columns, coef);
     out.converged = ((coef - fit.coef).array().abs() <= stopping.tol * sizes).all();
@@ -61,11 +61,12 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
                    ceiling = before + 1e-12 * std::abs(before);
       for (int halving = 0; !(next_loss + step.penalty(coef) <= ceiling) && halving < 60;
            ++halving) {
-        coef = (coef + fit.coef) / 2, free = (free + fit.free) / 2, next_eta = (next_eta + eta) / 2;
+        coef = (coef + fit.coef) / 2, unpenalised = (unpenalised + fit.unpenalised) / 2,
+        next_eta = (next_eta + eta) / 2;
         next_loss = loss_at(next_eta), drift = kInfinity;
       }
     }
-    fit.coef = std::move(coef), fit.free = std::move(free), eta = std::move(next_eta);
+    fit.coef = std::move(coef), fit.unpenalised = std::move(unpenalised), eta = std::move(next_eta);
     out.objective.push_back((loss = next_loss) + step.penalty(fit.coef));
   }
   return out;
@@ -88,10 +89,10 @@ double RidgeStep::penalty(const Vector& coef) const {
   return coef.cwiseQuotient(sd_).squaredNorm() / 2;
 }
 
-Solution fit_free_columns(const Problem& problem) {
+Solution fit_unpenalised_columns(const Problem& problem) {
   RidgeStep step({}, 1);
-  return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.free.cols())}, 1, step,
-                 {100, 1e-8});
+  return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.unpenalised.cols())}, 1,
+                 step, {100, 1e-8});
 }
 
 Solution fit_ridge(const Problem& problem, const Fit& start, double sd) {

@@ -13,74 +13,78 @@ Evidence::Evidence(const Problem& problem, double total, std::optional<double> n
     : total_(total),
       dof_(problem.dof),
       rss_floor_(1e-13 * total + 1e-26 * problem.dof),
-      widest_sd_(problem.family->widest_sd()),
+      max_prior_sd_(problem.family->max_prior_sd()),
       information_(information),
       noise_(noise),
-      ladder_(information, widest_sd_) {}
+      slab_grid_(information, max_prior_sd_) {}
 
 void Evidence::set_information(double information) {
-  information_ = information, ladder_ = ScaleLadder(information, widest_sd_);
+  information_ = information, slab_grid_ = SlabGrid(information, max_prior_sd_);
 }
 
 double Evidence::log_fit(double rss) const {
   return noise_ ? -rss / (2 * square(*noise_)) : -dof_ / 2 * (std::log(floored(rss) / dof_) + 1);
 }
 
-Array Evidence::entry_odds(const Support& support, const Outsiders& outsiders, Index rung) const {
+Array Evidence::entry_odds(const Support& support, const PartialProducts& partials,
+                           Index scale_index) const {
   const Candidates& all = support.candidates();
   if (!all.has_groups()) {
-    Array pivots = outsiders.unexplained.max(all.least_pivots) + support.precision({0, rung});
+    Array pivots = partials.unexplained.max(all.min_pivots) + support.precision({0, scale_index});
     if (noise_)
-      return relative_odds(outsiders.products, std::move(pivots), 0.5 / square(*noise_), {});
-    return relative_odds(outsiders.products, std::move(pivots), dof_ / 2, floored(outsiders.rss));
+      return relative_odds(partials.products, std::move(pivots), 0.5 / square(*noise_), {});
+    return relative_odds(partials.products, std::move(pivots), dof_ / 2, floored(partials.rss));
   }
   const Array logs = Array::NullaryExpr(all.size(), [&](Index t) {
-    return log_factor(outsiders.rss, outsiders.adding(t, support.precision({t, rung})));
+    return log_bayes_factor(partials.rss, partials.adding(t, support.precision({t, scale_index})));
   });
   return exps(logs - logs.maxCoeff());
 }
 
-Indices Evidence::better_rungs(double rss, const Indices& rungs,
-                               const std::function<Change(Index, Index)>& change) const {
-  // The likelihood has one peak over the rungs. This far below it, the urn cannot make up the loss.
-  constexpr double kHopeless = 6;
-  std::vector<ByRung> fits(rungs.size());
-  Indices raised = rungs;
+Indices Evidence::better_scales(double rss, const Indices& scale_indices,
+                                const std::function<Change(Index, Index)>& change) const {
+  // The likelihood is unimodal in the slab scale. Once the log-likelihood is this far below its
+  // maximum, the prior on the scales cannot make up the loss.
+  constexpr double kMaxLogLikelihoodDrop = 6;
+  std::vector<PerScale> fits(scale_indices.size());
+  Indices raised = scale_indices;
   Change of_raising{0, 0};
-  for (Index t = 0; t < length(rungs); ++t) {
-    ByRung& fit = fits[t];
-    fit.fill(-1e9), fit[rungs[t]] = 0;
+  for (Index t = 0; t < length(scale_indices); ++t) {
+    PerScale& fit = fits[t];
+    fit.fill(-1e9), fit[scale_indices[t]] = 0;
     for (const Index step : {1, -1}) {
       double peak = 0;
-      for (Index a = rungs[t] + step; a >= 0 && a < kRungs && fit[a - step] > peak - kHopeless;
-           a += step) {
-        const Change own = change(t, a);
-        peak = std::max(peak, fit[a] = log_factor(rss, own));
-        if (a == rungs[t] + 1)
-          raised[t] = a, of_raising.rss += own.rss, of_raising.log_det += own.log_det;
+      for (Index a = scale_indices[t] + step;
+           a >= 0 && a < kSlabScales && fit[a - step] > peak - kMaxLogLikelihoodDrop; a += step) {
+        const Change of_move = change(t, a);
+        peak = std::max(peak, fit[a] = log_bayes_factor(rss, of_move));
+        if (a == scale_indices[t] + 1)
+          raised[t] = a, of_raising.rss += of_move.rss, of_raising.log_det += of_move.log_det;
       }
     }
   }
-  Indices out = likeliest_rungs(fits, rungs);
-  if (out != rungs || knows_noise()) return out;
-  // Scales that are all too small pass for noise, and only raising them together shows it.
-  const double gain = log_factor(rss, of_raising) + log_chance_of(raised) - log_chance_of(rungs);
+  Indices out = most_probable_scales(fits, scale_indices);
+  if (out != scale_indices || knows_noise()) return out;
+  // If all the scales are too small, the signal inflates the estimate of the noise, and only
+  // raising them together shows it.
+  const double gain = log_bayes_factor(rss, of_raising) + log_probability_of(raised) -
+                      log_probability_of(scale_indices);
   return gain > 1e-6 ? raised : out;
 }
 
 namespace {
 
-// Each step moves the terms to their likeliest rungs, and takes the ridge estimate there.
-class RungStep : public RidgeStep {
+// Each step moves the terms to their most probable slab scales, and takes the ridge estimate there.
+class SlabScaleStep : public RidgeStep {
  public:
-  RungStep(const Problem& problem, const Evidence& evidence, const Indices& columns)
+  SlabScaleStep(const Problem& problem, const Evidence& evidence, const Indices& columns)
       : RidgeStep(columns, 1),
         evidence_(evidence),
         is_correlated_(problem.family->is_correlated()),
         starts_{0} {
     while (starts_.back() < length(columns))
       starts_.push_back(starts_.back() + problem.terms.width(columns[starts_.back()]));
-    rungs_.assign(length(starts_) - 1, 1);
+    scale_indices_.assign(length(starts_) - 1, 1);
     set_scales();
   }
 
@@ -88,12 +92,12 @@ class RungStep : public RidgeStep {
     for (;; --changes_left_) {
       set_scales();
       const Vector coef = RidgeStep::propose(last);
-      if (changes_left_ > 0 && improve_rungs(coef)) continue;
+      if (changes_left_ > 0 && improve_scales(coef)) continue;
       const Design& design = quadratic_->design;
-      log_det_ = system_->log_det() + design.free_log_det();
+      log_det_ = system_->log_det() + design.unpenalised_log_det();
       if (is_correlated_) {
         directions_.resize(design.rows(), coef.size() + design.basis().cols());
-        directions_.leftCols(coef.size()) = system_->fitted_spread();
+        directions_.leftCols(coef.size()) = system_->fitted_covariance_root();
         directions_.rightCols(design.basis().cols()) = design.basis();
         for (Index c = 0; c < directions_.cols(); ++c)
           directions_.col(c) = design.unweighted(directions_.col(c));
@@ -103,37 +107,40 @@ class RungStep : public RidgeStep {
   }
 
   double log_det() const { return log_det_; }
-  // As `Spent` has them, for correlated rows.
+  // Returns the matrix of `FittedDegreesOfFreedom::directions`. It is computed only for correlated
+  // rows.
   const Matrix& directions() const { return directions_; }
-  const Indices& rungs() const { return rungs_; }
+  const Indices& scale_indices() const { return scale_indices_; }
 
  private:
   Index width(Index term) const { return starts_[term + 1] - starts_[term]; }
-  double precision(Index term, Index rung) const {
-    return evidence_.ladder().precision(rung, width(term));
+  double precision(Index term, Index scale_index) const {
+    return evidence_.slab_grid().precision(scale_index, width(term));
   }
 
   void set_scales() {
-    for (Index t = 0; t < length(rungs_); ++t)
-      sd_.segment(starts_[t], width(t)).setConstant(1 / std::sqrt(precision(t, rungs_[t])));
+    for (Index t = 0; t < length(scale_indices_); ++t)
+      sd_.segment(starts_[t], width(t)).setConstant(1 / std::sqrt(precision(t, scale_indices_[t])));
   }
 
-  bool improve_rungs(const Vector& coef) {
+  bool improve_scales(const Vector& coef) {
     const double rss = quadratic_->total - quadratic_->y.dot(system_->times(coef));
     const Matrix inverse = system_->covariance();
-    const Indices next = evidence_.better_rungs(rss, rungs_, [&](Index t, Index rung) {
-      const Index c = starts_[t];
-      return change_of_precision(&inverse(c, c), inverse.rows(), &coef[c], width(t),
-                                 precision(t, rungs_[t]), precision(t, rung));
-    });
-    return std::exchange(rungs_, next) != next;
+    const Indices next =
+        evidence_.better_scales(rss, scale_indices_, [&](Index t, Index scale_index) {
+          const Index c = starts_[t];
+          return change_of_precision(&inverse(c, c), inverse.rows(), &coef[c], width(t),
+                                     precision(t, scale_indices_[t]), precision(t, scale_index));
+        });
+    return std::exchange(scale_indices_, next) != next;
   }
 
   const Evidence& evidence_;
   bool is_correlated_;
   Matrix directions_;
-  Indices starts_, rungs_;
-  Index changes_left_ = 2 * kRungs;  // terms that move together could otherwise cycle
+  Indices starts_, scale_indices_;
+  // The changes are limited, since terms that move together could otherwise cycle.
+  Index changes_left_ = 2 * kSlabScales;
   double log_det_ = 0;
 };
 
@@ -141,27 +148,29 @@ class RungStep : public RidgeStep {
 
 RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
                      const Fit& start, std::shared_ptr<const Family> family) {
-  RungStep step(problem, evidence, start.columns);
-  const Spent spent{real(length(start.columns) + problem.free.cols()),
-                    [&] { return step.directions(); }};
+  SlabScaleStep step(problem, evidence, start.columns);
+  const FittedDegreesOfFreedom fitted_dof{real(length(start.columns) + problem.unpenalised.cols()),
+                                          [&] { return step.directions(); }};
   Solution solution{start, {}, false};
   // The coefficients and the family's own parameters are fitted in turn.
   for (int round = 0; round < 30; ++round) {
     const Vector eta = problem.eta(solution.fit);
-    // Correlations are tuned to the directions of a fit, so they need one first.
-    const bool is_early = round == 0 && family->is_correlated();
-    const auto tuned = is_early ? family : family->tuned(eta, spent);
-    if (round > 0 && (!tuned || (solution.converged && round > family->is_correlated() &&
-                                 is_settled(*family, *tuned))))
+    // Estimating variance components needs the directions of a fit, so correlated rows are fitted
+    // once before that.
+    const bool needs_first_fit = round == 0 && family->is_correlated();
+    const auto refitted = needs_first_fit ? family : family->fit_parameters(eta, fitted_dof);
+    if (round > 0 && (!refitted || (solution.converged && round > family->is_correlated() &&
+                                    parameters_converged(*family, *refitted))))
       break;
-    if (tuned)
-      family = tuned,
+    if (refitted)
+      family = refitted,
       evidence.set_information(typical_information(problem, family->information(eta)));
-    solution =
-        descend(problem, *family, solution.fit, 1, step, {tuned ? 4 : 50, tuned ? 1e-3 : 1e-4});
+    solution = descend(problem, *family, solution.fit, 1, step,
+                       {refitted ? 4 : 50, refitted ? 1e-3 : 1e-4});
   }
-  double log_prior = log_chance_of(step.rungs()) +
-                     prior.log_rank(problem.terms.count(start.columns), length(start.columns));
+  double log_prior =
+      log_probability_of(step.scale_indices()) +
+      prior.log_search_prior(problem.terms.count(start.columns), length(start.columns));
   for (const Index j : start.columns)
     log_prior += std::log(prior.weights()[j]) / real(problem.terms.width(j));
   const double rss = 2 * solution.objective.back();

@@ -15,11 +15,11 @@ Lars::Lars(WorkingSet& set, const Vector& start) : set_(&set), coef_(start) {
 }
 
 bool Lars::solve(const Vector& weights) {
-  const Array target = weights.array().min(kBarred);
+  const Array target = weights.array().min(kInfiniteWeight);
   for (Index c = length(active_) - 1; c >= 0; --c) {
     const Index j = active_[c];
     sign_[j] = coef_[j] > 0 ? 1 : -1;
-    if (coef_[j] == 0 || target[j] == kBarred) {
+    if (coef_[j] == 0 || target[j] == kInfiniteWeight) {
       if (coef_[j] != 0) correlation_.resize(0);
       leave(c);
     }
@@ -34,7 +34,7 @@ bool Lars::solve(const Vector& weights) {
 
 bool Lars::trace(const Vector& w, double lambda_min, const std::function<bool(double)>& at_knot) {
   const auto scaled = [&](double lambda) -> Array {
-    return w.array().isInf().select(kBarred, (lambda * w.array()).min(kBarred));
+    return w.array().isInf().select(kInfiniteWeight, (lambda * w.array()).min(kInfiniteWeight));
   };
   if (!solve((w.array() > 0).select(kInfinity, w))) return false;
   double lambda_max = lambda_min;
@@ -60,8 +60,9 @@ void Lars::refresh() {
 
 bool Lars::follow(Array bound, const Array& target, const std::function<bool(double)>& at_knot) {
   const Index limit = 200 + 20 * std::min(set_->size(), set_->design().rows()) + set_->size();
-  // A column's correlation may end this far out. Active and redundant columns have no limit.
-  Array allowed = target + tolerance_ + kBarred * sign_.abs();
+  // `allowed` is the largest correlation with which each column may end. Active and redundant
+  // columns have no limit.
+  Array allowed = target + tolerance_ + kInfiniteWeight * sign_.abs();
   double remaining = 1;
   for (Index step = 0; step < limit; ++step) {
     if (step % 16 == 15) Monitor::checkpoint();
@@ -83,11 +84,11 @@ bool Lars::follow(Array bound, const Array& target, const std::function<bool(dou
     if (const Index j = event.enters; j >= 0) {
       const double sign = correlation_[j] - (1 - event.step) * change_[j] > 0 ? 1 : -1;
       if (!enter(j, sign)) left = exchange(j, sign, target);
-      allowed[j] = kBarred;
+      allowed[j] = kInfiniteWeight;
     }
     if (left >= 0) {
       bound[left] = std::abs(correlation_[left]);
-      allowed = target + tolerance_ + kBarred * sign_.abs();
+      allowed = target + tolerance_ + kInfiniteWeight * sign_.abs();
     }
     if (at_knot && !at_knot(remaining)) return true;
     if (event.leaves < 0 && event.enters < 0) return true;
@@ -108,8 +109,8 @@ Lars::Event Lars::next_event(const Array& bound, const Array& target, const Arra
   for (Index j = 0, m = correlation_.size(); j < m; ++j) {
     const double end = now[j] - fall[j];
     if (std::abs(end) <= cap[j]) continue;
-    const double gap = std::max(0.0, bound[j] - (end > 0 ? now[j] : -now[j]));
-    const double step = gap / (gap + std::abs(end) - target[j]);
+    const double distance = std::max(0.0, bound[j] - (end > 0 ? now[j] : -now[j]));
+    const double step = distance / (distance + std::abs(end) - target[j]);
     if (step < event.step - kTie) event = {step, -1, j};
   }
   return event;
@@ -131,20 +132,20 @@ Index Lars::leave(Index place) {
 }
 
 Index Lars::exchange(Index j, double sign, const Array& target) {
-  Vector share = sign * take(set_->gram(j), active_);
-  cholesky_.solve(share);
+  Vector regression = sign * take(set_->gram(j), active_);
+  cholesky_.solve(regression);
   double saving = 0, amount = kInfinity;
   Index first = -1;
-  for (Index c = 0; c < share.size(); ++c) {
+  for (Index c = 0; c < regression.size(); ++c) {
     const Index i = active_[c];
-    const double rate = sign_[i] * share[c];
+    const double rate = sign_[i] * regression[c];
     saving += rate * target[i];
     if (rate > 1e-8 && target[i] > 0 && std::abs(coef_[i]) / rate < amount) {
       amount = std::abs(coef_[i]) / rate, first = c;
     }
   }
   if (first < 0 || saving <= target[j] * (1 + 1e-9)) return -1;
-  for (Index c = 0; c < share.size(); ++c) coef_[active_[c]] -= amount * share[c];
+  for (Index c = 0; c < regression.size(); ++c) coef_[active_[c]] -= amount * regression[c];
   const Index left = leave(first);
   if (enter(j, sign)) coef_[j] = sign * amount;
   correlation_.resize(0);

@@ -27,21 +27,23 @@ class Lars {
   bool trace(const Vector& w, double lambda_min, const std::function<bool(double)>& at_knot);
 
  private:
-  static constexpr double kBarred = 1e150;  // stands for infinity, whose differences are NaN
+  // This stands for an infinite weight, since differences of infinities are NaN.
+  static constexpr double kInfiniteWeight = 1e150;
   static constexpr double kTie = 1e-12;
 
   struct Event {
     double step = 1;
-    Index leaves = -1;  // a place in active_
-    Index enters = -1;  // a column of the set
+    Index leaves = -1;  // A position in `active_`, or -1.
+    Index enters = -1;  // A column of the working set, or -1.
   };
 
   void refresh();
 
   bool follow(Array bound, const Array& target, const std::function<bool(double)>& at_knot);
 
-  // Only columns that would be wrong at the end of the line can have an event on it. So a
-  // duplicate, which rides along its bound, never enters. Ties go to the first column.
+  // Finds the next knot. Only columns that would violate their bound at the end of the line can
+  // have an event on it. So a duplicate column, whose correlation stays on its bound, never enters.
+  // Ties go to the first column.
   Event next_event(const Array& bound, const Array& target, const Array& allowed);
 
   bool enter(Index j, double sign);
@@ -56,9 +58,9 @@ class Lars {
   Indices active_;
   UpdatableCholesky cholesky_;
   Vector coef_, direction_, change_;
-  Array sign_;         // zero for inactive columns
-  Array correlation_;  // Z'(y - Z beta)
-  Array tolerance_;    // its rounding error
+  Array sign_;         // The sign is zero for inactive columns.
+  Array correlation_;  // This is Z'(y - Z beta).
+  Array tolerance_;    // The rounding error of each correlation.
 };
 
 }  // namespace hsreg

@@ -3,9 +3,9 @@
 namespace hsreg {
 namespace {
 
-// The penalty on some columns. It may be minus infinity at zero, so it is held level below a floor:
-// 1e-8 of the prior scale or of the coefficient's standard error, whichever is less. Anything
-// smaller is set to zero, a rule that is free of units.
+// The penalty on some columns. It may be minus infinity at zero, so it is constant below a floor:
+// 1e-8 of the prior scale or of the coefficient's standard error, whichever is less. Any smaller
+// coefficient is set to zero, a rule that does not depend on units.
 class PenaltyStep : public Step {
  public:
   PenaltyStep(const Problem& problem, const Indices& columns, Scales scales)
@@ -16,17 +16,17 @@ class PenaltyStep : public Step {
         scale_(scales.tau * sigma_ * take(problem.prior_scale, columns).array()),
         floor_(1e-8 *
                (sigma_ * take(problem.squared_norms, columns).array().rsqrt() / scale_).min(1.0)),
-        sharers_(problem.terms.norms(columns, Array::Ones(length(columns))).square()) {}
+        term_widths_(problem.terms.norms(columns, Array::Ones(length(columns))).square()) {}
 
   double penalty(const Vector& coef) const override {
     const Array size = sizes(coef).max(floor_);
     double sum = 0;
-    for (Index c = 0; c < coef.size(); ++c) sum += prior_->value(size[c]) / sharers_[c];
+    for (Index c = 0; c < coef.size(); ++c) sum += prior_->value(size[c]) / term_widths_[c];
     return sum;
   }
 
  protected:
-  // Of each column's term, over the prior scale.
+  // Returns the norm of each column's term, divided by the prior scale.
   Array sizes(const Vector& coef) const {
     return problem_.terms.norms(columns_, coef.array() / scale_);
   }
@@ -37,7 +37,9 @@ class PenaltyStep : public Step {
   std::shared_ptr<const prior::Penalty> prior_;
   double sigma_;
   Array scale_, floor_;
-  Array sharers_;  // of each column's penalty: those of its term that signs have left in the fit
+  // For each column, the number of columns that share its penalty: those of its term that the sign
+  // constraints have left in the fit.
+  Array term_widths_;
 };
 
 // Each step is a ridge fit of the non-zero coefficients, with the E-step's precisions.
@@ -50,7 +52,7 @@ class EmStep : public PenaltyStep {
     system_.reset();
   }
 
-  double reach() const override { return 0.1; }
+  double max_drift() const override { return 0.1; }
   bool needs_exact_curvature() const override { return false; }
 
   Vector propose(const Vector& coef) override {
@@ -78,20 +80,21 @@ class EmStep : public PenaltyStep {
 
  protected:
   const Quadratic* quadratic_ = nullptr;
-  Vector products_;  // of the columns with its y, if they are kept
+  // The columns' products with the quadratic's y, or empty if they are not cached.
+  Vector products_;
 
  private:
   // Stops the step where the first constrained coefficient reaches zero.
   Vector within_signs(const Vector& coef, Vector next) const {
-    double reach = 1;
+    double step_length = 1;
     Index first = -1;
     for (Index c = 0; c < coef.size(); ++c) {
       if (problem_.sign(columns_[c]) * next[c] >= 0) continue;
-      if (const double share = coef[c] / (coef[c] - next[c]); share < reach)
-        reach = share, first = c;
+      if (const double to_zero = coef[c] / (coef[c] - next[c]); to_zero < step_length)
+        step_length = to_zero, first = c;
     }
     if (first < 0) return next;
-    next = coef + reach * (next - coef);
+    next = coef + step_length * (next - coef);
     next[first] = 0;
     return next;
   }
@@ -99,19 +102,20 @@ class EmStep : public PenaltyStep {
   std::optional<RidgeSystem> system_;
 };
 
-// Steps on one quadratic need no predictor and no loss, which are most of the cost in tall data.
+// Repeats EM steps on one quadratic approximation. Such steps need neither the predictor nor the
+// loss, which are most of the cost in tall data.
 class RepeatedEmStep : public EmStep {
  public:
   using EmStep::EmStep;
 
   Vector propose(const Vector& start) override {
-    // A coefficient that is on its way to zero moves by more than this share at every step.
-    constexpr double kSettled = 3e-4;
+    // A coefficient that is on its way to zero moves by more than this fraction at every step.
+    constexpr double kTolerance = 3e-4;
     Vector coef = start;
     products_ = quadratic_->design.cross(columns_.data(), coef.size(), quadratic_->y);
     for (Index left = 500; left > 0; --left) {
       const Vector last = std::exchange(coef, EmStep::propose(coef));
-      if (((coef - last).array().abs() <= kSettled * scale_ * sizes(coef)).all()) break;
+      if (((coef - last).array().abs() <= kTolerance * scale_ * sizes(coef)).all()) break;
     }
     return coef;
   }
@@ -160,7 +164,7 @@ Vector LassoOnColumns::solve(const Vector& start, const Vector& weights) {
 Solution find_local_mode(const Problem& problem, const Family& family, const Fit& start,
                          Solver solver, Scales scales, Stopping stopping) {
   const Fit fit = without_wrong_signs(problem, problem.checked(start));
-  if (solver == Solver::kEm || !problem.is_plain()) {
+  if (solver == Solver::kEm || !problem.has_no_groups_or_signs()) {
     EmStep step(problem, fit.columns, scales);
     return descend(problem, family, fit, scales.sigma, step, stopping);
   }

@@ -1,5 +1,6 @@
-// EM and LLA: descent to a local mode of loss / sigma^2 + sum_j penalty(beta_j / sigma; tau). A
-// term of several columns is penalised by the norm of its coefficients.
+// EM and the local linear approximation (LLA), which descend to a local mode of loss / sigma^2 +
+// sum_j penalty(beta_j / sigma; tau). A term of several columns is penalised by the norm of its
+// coefficients.
 #pragma once
 
 #include "hsreg/mode/descent.hpp"
@@ -12,7 +13,7 @@ enum class Solver { kEm, kLla };
 
 struct Scales {
   double tau, sigma;
-  // The shape that they stretch.
+  // The penalty at unit scale, which tau and sigma rescale.
   std::shared_ptr<const prior::Penalty> penalty = std::make_shared<prior::HorseshoeLikePenalty>();
 };
 
@@ -29,11 +30,13 @@ class LassoOnColumns {
   bool solved_ = true;
 };
 
-// Groups and signs always take EM, which reaches the same point.
+// Descends from `start` to a local mode. A problem with groups or signs always uses EM, which
+// reaches the same point as LLA.
 Solution find_local_mode(const Problem& problem, const Family& family, const Fit& start,
                          Solver solver, Scales scales, Stopping stopping);
 
-// The same point to a few digits, sooner: EM runs to its end on each quadratic.
+// Finds the mode of `find_local_mode` to a few digits, but sooner, by running EM to convergence on
+// each quadratic approximation.
 Fit find_rough_mode(const Problem& problem, const Family& family, const Fit& start, Scales scales);
 
 }  // namespace hsreg

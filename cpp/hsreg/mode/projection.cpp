@@ -6,33 +6,35 @@
 namespace hsreg {
 namespace {
 
-// The best supports of each size within a working set. Only the rss counts, and all are on rung 0.
+// Finds the best support of each size within a working set. Only the rss counts, and all terms have
+// the smallest slab scale.
 class BestSubsets {
  public:
-  BestSubsets(const Candidates& candidates, const ScaleLadder& ladder)
-      : candidates_(candidates), ladder_(ladder), rest_(candidates) {}
+  BestSubsets(const Candidates& candidates, const SlabGrid& slab_grid)
+      : candidates_(candidates), slab_grid_(slab_grid), rest_(candidates) {}
 
-  // Terms are added and then dropped one at a time, with swaps at each size. The way back finds
-  // terms that are of use only together.
-  std::vector<Support> find(Index most_terms) {
-    constexpr Index kOvershoot = 3;
-    std::vector<Support> best{Support(candidates_, ladder_)};
-    for (Support support = best[0]; support.size() < most_terms + kOvershoot && add(support);)
+  // Runs forward selection and then backward elimination, with swaps at each size. The backward
+  // pass finds terms that are of use only together.
+  std::vector<Support> find(Index max_terms) {
+    constexpr Index kExtraTerms = 3;
+    std::vector<Support> best{Support(candidates_, slab_grid_)};
+    for (Support support = best[0]; support.size() < max_terms + kExtraTerms && add(support);)
       swap_while_it_helps(support), best.push_back(support);
     for (Index size = length(best) - 2; size > 0; --size) {
       Support support = best[size + 1];
       support.remove(weakest(support));
-      if (!has_its_signs(support)) continue;
+      if (!satisfies_signs(support)) continue;
       swap_while_it_helps(support);
       if (is_better(support, best[size])) best[size] = std::move(support);
     }
-    best.erase(best.begin() + std::min(length(best), most_terms + 1), best.end());
+    best.erase(best.begin() + std::min(length(best), max_terms + 1), best.end());
     return best;
   }
 
-  // The same terms, each the most useful beside those before it.
+  // Returns the support with its terms reordered, so that each is the most useful one beside those
+  // before it.
   Support in_order(const Support& support) const {
-    Support out(candidates_, ladder_);
+    Support out(candidates_, slab_grid_);
     for (Indices left = support.terms(); !left.empty();) {
       const auto next = std::min_element(left.begin(), left.end(), [&](Index a, Index b) {
         return out.adding({a, 0}).rss < out.adding({b, 0}).rss;
@@ -47,7 +49,7 @@ class BestSubsets {
     return support.rss() < other.rss() - 1e-10 * candidates_.total;
   }
 
-  bool has_its_signs(const Support& support) const {
+  bool satisfies_signs(const Support& support) const {
     for (Index place = 0; candidates_.signs.size() > 0 && place < support.size(); ++place) {
       if (candidates_.signs[support.members()[place].term] * support.coef_of(place) < 0)
         return false;
@@ -63,29 +65,30 @@ class BestSubsets {
     return out;
   }
 
-  // What each term would take from the rss; negative if it may not enter.
-  Array gains(const Support& support, const Outsiders& outsiders) const {
-    Array out = outsiders.products.square() /
-                (outsiders.unexplained.max(candidates_.least_pivots) + ladder_.precision(0));
+  // Returns the fall in the rss from adding each term, or a negative value if the term may not
+  // enter.
+  Array gains(const Support& support, const PartialProducts& partials) const {
+    Array out = partials.products.square() /
+                (partials.unexplained.max(candidates_.min_pivots) + slab_grid_.precision(0));
     for (Index t = 0; candidates_.has_groups() && t < candidates_.size(); ++t)
       out[t] = candidates_.width(t) == 1 ? out[candidates_.starts[t]]
-                                         : -outsiders.adding(t, support.precision({t, 0})).rss;
+                                         : -partials.adding(t, support.precision({t, 0})).rss;
     out.conservativeResize(candidates_.size());
     for (Index t = 0; t < candidates_.signs.size(); ++t) {
-      if (candidates_.signs[t] * outsiders.products[candidates_.starts[t]] < 0) out[t] = -1;
+      if (candidates_.signs[t] * partials.products[candidates_.starts[t]] < 0) out[t] = -1;
     }
     for (const Member member : support.members()) out[member.term] = -1;
     return out;
   }
 
   bool add(Support& support) const {
-    Array of_terms = gains(support, support.outsiders());
+    Array of_terms = gains(support, support.partials());
     for (Index term; of_terms.size() > 0 && of_terms.maxCoeff(&term) > 0; of_terms[term] = -1) {
       Monitor::checkpoint();
       if (support.spans(term)) continue;
       Support trial = support;
       trial.insert({term, 0});
-      if (has_its_signs(trial)) return support = std::move(trial), true;
+      if (satisfies_signs(trial)) return support = std::move(trial), true;
     }
     return false;
   }
@@ -100,7 +103,7 @@ class BestSubsets {
       if (gain > 0 && rest_.rss - gain < support.rss()) {
         Support trial = support;
         trial.remove(place), trial.insert({term, 0});
-        if (is_better(trial, support) && has_its_signs(trial)) {
+        if (is_better(trial, support) && satisfies_signs(trial)) {
           support = std::move(trial), idle = 0;
           continue;
         }
@@ -110,45 +113,47 @@ class BestSubsets {
   }
 
   const Candidates& candidates_;
-  const ScaleLadder& ladder_;
-  Outsiders rest_;
+  const SlabGrid& slab_grid_;
+  PartialProducts rest_;
 };
 
 }  // namespace
 
 Projections project_fit(const Problem& problem, const Family& family, const Fit& dense,
-                        double novelty, Index most_terms) {
+                        double ridge_weight, Index max_terms) {
   constexpr Index kScreened = 200, kRounds = 3;
-  constexpr double kAffordableEntries = 1e6;  // a set this large costs less than screening for it
+  // A working set with this many entries costs less than screening for a smaller one.
+  constexpr double kAffordableEntries = 1e6;
   const Vector eta = problem.eta(problem.checked(dense));
   const Quadratic target = problem.distance_from(eta, family.curvature(eta));
   const Design& design = target.design;
-  const double ridge =
-      std::max(novelty, 1e-10) * typical_information(problem, design.root_weights().cwiseAbs2());
-  const ScaleLadder ladder(kCut * ridge, kInfinity);
+  const double ridge = std::max(ridge_weight, 1e-10) *
+                       typical_information(problem, design.root_weights().cwiseAbs2());
+  const SlabGrid slab_grid(kSlabThreshold * ridge, kInfinity);
   Vector coef = Vector::Zero(problem.cols());
   scatter(dense.coef, dense.columns, coef);
   double total = target.total;
   for (Index j = 0; j < coef.size(); ++j)
-    total += ladder.precision(0, problem.terms.width(j)) * square(coef[j]);
+    total += slab_grid.precision(0, problem.terms.width(j)) * square(coef[j]);
 
   WorkingSet set(design, target.y);
   const auto screen = [&](const Vector& values, Index count) {
-    return add_terms(set, problem, strongest_outside(set, strengths(problem, values), count));
+    return add_terms(set, problem,
+                     top_scoring_outside(set, screening_scores(problem, values), count));
   };
   const Index room = std::lround(kAffordableEntries / real(design.rows()));
   if (problem.n_usable <= std::max(room, 2 * kScreened))
     add_terms(set, problem, problem.usable_columns());
-  screen(coef, kScreened + 2 * most_terms);
+  screen(coef, kScreened + 2 * max_terms);
   const SupportPrior even(problem, {});
   for (Index round = 1;; ++round) {
     Candidates candidates(set, problem, even, total);
     for (Index t = 0; t < candidates.size(); ++t) {
       for (const Index i : candidates.columns_of({t}))
-        candidates.zy[i] += candidates.precision(ladder, t, 0) * coef[set.features()[i]];
+        candidates.zy[i] += candidates.precision(slab_grid, t, 0) * coef[set.features()[i]];
     }
-    BestSubsets search(candidates, ladder);
-    const std::vector<Support> best = search.find(most_terms);
+    BestSubsets search(candidates, slab_grid);
+    const std::vector<Support> best = search.find(max_terms);
     if (round < kRounds && set.size() < problem.n_usable) {
       // One pass looks for what a small, a middling and the largest support lack.
       Matrix residuals(design.rows(), 3);
@@ -166,9 +171,10 @@ Projections project_fit(const Problem& problem, const Family& family, const Fit&
       const Support support = search.in_order(unordered);
       Fit fit{set.features_at(support.columns()), support.coef(), {}};
       for (Index c = 0; c < fit.coef.size(); ++c) {
-        if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;  // within a group
+        // The search does not enforce signs within a group, so they are enforced here.
+        if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;
       }
-      fit.free = target.free_coef(problem.columns.times(fit.columns, fit.coef));
+      fit.unpenalised = target.unpenalised_coef(problem.columns.times(fit.columns, fit.coef));
       out.distances[length(out.fits)] = std::max(0.0, support.rss());
       out.fits.push_back(std::move(fit));
     }

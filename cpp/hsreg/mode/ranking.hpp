@@ -1,4 +1,6 @@
-// The best supports found so far, by their exact or Laplace evidence, and the modes that they hold.
+// The best supports found so far, ranked by their exact or Laplace evidence. To polish a support is
+// to descend from its ridge fit to a local mode of the penalised likelihood, which may set some of
+// its terms to zero.
 #pragma once
 
 #include <set>
@@ -9,38 +11,44 @@
 namespace hsreg {
 
 struct Mode : RidgeFit {
-  Fit peak;  // of the penalised likelihood, to a few digits; until polishing, the ridge fit
+  // The mode of the penalised likelihood, to a few digits. Until the support is polished, this is
+  // the ridge fit.
+  Fit penalised_fit;
   double tau = 0;
 };
 
 class Ranking {
  public:
-  // The first two must outlive this. `noise` is the noise sd or the root dispersion, if known.
+  // The first two arguments must outlive this object. `noise` is the noise sd or the square root of
+  // the dispersion, if it is known.
   Ranking(const Problem& problem, const SupportPrior& prior, const Fit& null,
           std::optional<double> noise);
 
-  // On a quadratic whose typical column has this squared norm.
+  // Returns the marginal likelihood under a quadratic approximation whose typical column has the
+  // squared norm `information`.
   Evidence evidence_on(const Quadratic& quadratic, double information) const;
   RidgeFit fit(const Fit& start, std::shared_ptr<const Family> family) const;
 
-  // Each of `supports`, which are sorted, starts from `near`'s coefficients and family. The
-  // first whose evidence reaches `enough` makes the rest needless.
+  // Fits and ranks each of `supports` in turn, starting from the coefficients of `near` and from
+  // `family`. It stops at the first whose log evidence reaches `enough`.
   void add(const std::vector<Indices>& supports, Fit near, std::shared_ptr<const Family> family,
            double enough = kInfinity);
   void add(RidgeFit fitted);
   const RidgeFit& best() const { return ranked_.front(); }
-  // Replaces the best support by what polishing leaves of it, until that is all of it. A search
-  // that went on from weak features would tune the noise to them, and so make them look strong.
-  const RidgeFit& settle();
+  // Polishes the best support, and ranks the terms that are left in its place, until polishing
+  // keeps the best support whole. A search that went on from weak features would fit the noise's
+  // parameters to them, and so make them look strong.
+  const RidgeFit& polish_best();
   std::vector<RidgeFit> first(Index count) const {
     return {ranked_.begin(), ranked_.begin() + std::min(count, length(ranked_))};
   }
-  // Every support that is within this many nats of the best, best first.
-  std::vector<Indices> supports_within(double nats) const;
+  // Returns every support whose log evidence is within `window` of the best, best first.
+  std::vector<Indices> supports_within(double window) const;
 
-  // Takes out the best supports as modes, which keep the `held` columns. A support that polishing
-  // thins is replaced by what is left of it.
-  std::vector<Mode> take_modes(Index count, const Indices& held = {});
+  // Removes the best supports from the ranking, and returns them as polished modes that keep the
+  // `required` columns. A support that loses terms in polishing is replaced by the terms that are
+  // left.
+  std::vector<Mode> take_modes(Index count, const Indices& required = {});
 
  private:
   const Problem& problem_;
@@ -48,9 +56,12 @@ class Ranking {
   Evidence evidence_;
   std::set<Indices> seen_;
   std::vector<RidgeFit> ranked_;
-  std::set<Indices> settled_;  // those that polishing keeps whole; tied ones take turns to lead
+  // The supports that polishing keeps whole. They are remembered because tied supports take turns
+  // to lead.
+  std::set<Indices> polished_;
 };
 
-Index count_held(const Indices& columns, const Indices& held);
+// Returns how many of `columns` are in `list`.
+Index count_in(const Indices& columns, const Indices& list);
 
 }  // namespace hsreg

@@ -3,13 +3,15 @@
 
 namespace hsreg {
 
-Array strengths(const Problem& problem, const Vector& products) {
+Array screening_scores(const Problem& problem, const Vector& products) {
   Array out = products.array().square() / problem.squared_norms.array();
   for (Index j = 0; j < problem.signs.size(); ++j) {
-    if (problem.signs[j] * products[j] < 0) out[j] *= 0.01;  // it may turn once others are in
+    // A column of the wrong sign keeps a small score, since its sign may change once others are
+    // included.
+    if (problem.signs[j] * products[j] < 0) out[j] *= 0.01;
   }
   if (!problem.terms.has_groups()) return out;
-  // A sum of d squares, brought to the mean and the spread of one.
+  // A group's score is a sum of d squares, standardised to the mean and the sd of a single square.
   const double mean = out.sum() / real(std::max<Index>(1, problem.n_usable));
   for (Index j = out.size() - 1; j >= 0; --j) {
     if (const Index leader = problem.terms.leader(j); leader != j) {
@@ -21,13 +23,14 @@ Array strengths(const Problem& problem, const Vector& products) {
   return out;
 }
 
-// Over their mean, the strengths are squared z-scores, or twice the log odds.
-Array strengths(const Problem& problem, const SupportPrior& prior, const Vector& products) {
-  const Array plain = strengths(problem, products);
-  if (prior.is_even()) return plain;
+// Divided by their mean, the scores are squared z-scores, which are twice the log odds up to a
+// constant.
+Array screening_scores(const Problem& problem, const SupportPrior& prior, const Vector& products) {
+  const Array unweighted = screening_scores(problem, products);
+  if (prior.has_equal_weights()) return unweighted;
   const Array weights = (prior.weights() > 0).select(prior.weights(), 1);
-  const double mean = plain.sum() / real(problem.n_terms);
-  return (plain > 0).select(plain + 2 * mean * logs(weights / weights.minCoeff()), 0);
+  const double mean = unweighted.sum() / real(problem.n_terms);
+  return (unweighted > 0).select(unweighted + 2 * mean * logs(weights / weights.minCoeff()), 0);
 }
 
 bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns) {
@@ -35,40 +38,41 @@ bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns) 
   for (const Index j : columns) {
     if (!set.contains(j)) missing.push_back(j);
   }
-  set.add(problem.terms.whole(missing));
+  set.add(problem.terms.with_whole_terms(missing));
   return !missing.empty();
 }
 
-Indices strongest_outside(const WorkingSet& set, const Array& strength, Index count) {
+Indices top_scoring_outside(const WorkingSet& set, const Array& scores, Index count) {
   double cutoff = 0;
-  if (count < strength.size()) {
-    Array sorted = strength;
+  if (count < scores.size()) {
+    Array sorted = scores;
     std::nth_element(sorted.begin(), sorted.begin() + count - 1, sorted.end(), std::greater<>());
     cutoff = sorted[count - 1] * (1 - 1e-9);
   }
   Indices out;
-  // The limit guards against vast ties, as among sparse columns with a single entry.
-  for (Index j = 0, tied = 0; j < strength.size(); ++j) {
-    if (!(strength[j] > cutoff) || set.contains(j)) continue;
-    if (strength[j] > cutoff * (1 + 2e-9) || ++tied <= count) out.push_back(j);
+  // At most `count` tied columns are taken, since there can be very many, as among sparse columns
+  // with a single entry.
+  for (Index j = 0, tied = 0; j < scores.size(); ++j) {
+    if (!(scores[j] > cutoff) || set.contains(j)) continue;
+    if (scores[j] > cutoff * (1 + 2e-9) || ++tied <= count) out.push_back(j);
   }
   return out;
 }
 
-std::vector<Twin> find_twins(WorkingSet& set, const Indices& features) {
-  constexpr double kLeastCorrelation = 0.999;
+std::vector<NearDuplicate> find_near_duplicates(WorkingSet& set, const Indices& features) {
+  constexpr double kMinCorrelation = 0.999;
   const Array norms = set.squared_norms().array().sqrt();
-  std::vector<Twin> twins;
+  std::vector<NearDuplicate> near_duplicates;
   for (const Index feature : features) {
     const Index i = set.position(feature);
     const Array correlation = set.gram(i).array() / (norms * norms[i]);
     for (Index j = 0; j < set.size(); ++j) {
-      if (j != i && std::abs(correlation[j]) >= kLeastCorrelation) {
-        twins.push_back({feature, set.features()[j], correlation[j]});
+      if (j != i && std::abs(correlation[j]) >= kMinCorrelation) {
+        near_duplicates.push_back({feature, set.features()[j], correlation[j]});
       }
     }
   }
-  return twins;
+  return near_duplicates;
 }
 
 }  // namespace hsreg

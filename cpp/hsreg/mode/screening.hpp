@@ -1,4 +1,5 @@
-// Choosing the columns for a working set, and finding near copies among them.
+// Screening, which chooses the columns for a working set, and the search for near duplicates among
+// them.
 #pragma once
 
 #include "hsreg/design/working_set.hpp"
@@ -6,25 +7,28 @@
 
 namespace hsreg {
 
-// How well each term matches a residual, from the products of all columns with it. A term's value
-// stands at its first column, on the scale of a squared product over a squared norm.
-Array strengths(const Problem& problem, const Vector& products);
-// The same in the order of posterior odds, where the prior weighs the terms unequally.
-Array strengths(const Problem& problem, const SupportPrior& prior, const Vector& products);
+// Returns a score for each term's association with a residual, given every column's product with
+// that residual. A term's score is held at its first column, on the scale of a squared product over
+// a squared norm.
+Array screening_scores(const Problem& problem, const Vector& products);
+// Returns screening scores that also allow for unequal prior weights, so that they are in the order
+// of the posterior odds.
+Array screening_scores(const Problem& problem, const SupportPrior& prior, const Vector& products);
 
-// The columns among the `count` of highest positive strength, ties included, that `set` lacks.
-// They come in column order, so that ties between duplicates go to the first.
-Indices strongest_outside(const WorkingSet& set, const Array& strength, Index count);
+// Returns the columns that `set` lacks among the `count` with the highest positive scores, ties
+// included. They come in column order, so that ties between duplicates go to the first.
+Indices top_scoring_outside(const WorkingSet& set, const Array& scores, Index count);
 
 // Adds the whole terms of these columns, where the set lacks them. Returns whether it grew.
 bool add_terms(WorkingSet& set, const Problem& problem, const Indices& columns);
 
-struct Twin {
-  Index feature, twin;
+struct NearDuplicate {
+  Index feature, duplicate;
   double correlation;
 };
 
-// Near copies are as strong as their originals, so screening brings them into the same set.
-std::vector<Twin> find_twins(WorkingSet& set, const Indices& features);
+// Returns the columns of the set that are almost perfectly correlated with one of `features`. Near
+// duplicates have the same screening score, so screening brings them into the same set.
+std::vector<NearDuplicate> find_near_duplicates(WorkingSet& set, const Indices& features);
 
 }  // namespace hsreg

@@ -3,8 +3,8 @@
 namespace hsreg {
 namespace {
 
-// Most groups are a few classes, levels or splines, whose loops the compiler unrolls if it can
-// count them.
+// Calls work(d), with d as a compile-time constant if it is 2 or 3. Most groups are a few classes,
+// levels or spline columns, and the compiler can then unroll their loops.
 template <class Work>
 auto with_width(Index d, Work&& work) {
   if (d == 2) return work(std::integral_constant<Index, 2>{});
@@ -15,11 +15,11 @@ struct Elimination {
   double quadratic, log_det;
 };
 
-// v'M^-1 v and log det M, for the small d x d matrix M = factor * B + ridge * I. Rounding may not
-// take a pivot below `least`.
+// Returns v'M^-1 v and log det M, for the small d x d matrix M = factor * B + ridge * I. No pivot
+// falls below `min_pivot`, whatever the rounding.
 template <class Width>
 Elimination eliminate_in(double* a, const double* b, Index stride, double factor, double ridge,
-                         const double* v, Width d, double least) {
+                         const double* v, Width d, double min_pivot) {
   for (Index c = 0; c < d; ++c) {
     for (Index r = c; r < d; ++r) a[c * (d + 1) + r] = factor * b[c * stride + r];
     a[c * (d + 1) + c] += ridge, a[c * (d + 1) + d] = v[c];
@@ -27,11 +27,11 @@ Elimination eliminate_in(double* a, const double* b, Index stride, double factor
   double quadratic = 0, log_det = 0, det = 1;
   for (Index c = 0; c < d; ++c) {
     const double* column = a + c * (d + 1);
-    const double pivot = std::max(column[c], least), inverse = 1 / pivot;
+    const double pivot = std::max(column[c], min_pivot), inverse = 1 / pivot;
     for (Index later = c + 1; later < d; ++later) {
       double* target = a + later * (d + 1);
-      const double share = column[later] * inverse;
-      for (Index r = later; r <= d; ++r) target[r] -= share * column[r];
+      const double multiplier = column[later] * inverse;
+      for (Index r = later; r <= d; ++r) target[r] -= multiplier * column[r];
     }
     quadratic += square(column[d]) * inverse, det *= pivot;
     if (c % 8 == 7 || c == d - 1) log_det += std::log(det), det = 1;
@@ -40,13 +40,13 @@ Elimination eliminate_in(double* a, const double* b, Index stride, double factor
 }
 
 Elimination eliminate(const double* b, Index stride, double factor, double ridge, const double* v,
-                      Index d, double least) {
+                      Index d, double min_pivot) {
   constexpr Index kOnStack = 15;
   double small[(kOnStack + 1) * kOnStack];
   std::vector<double> large(d > kOnStack ? (d + 1) * d : 0);
   return with_width(d, [&](auto width) {
     return eliminate_in(d > kOnStack ? large.data() : small, b, stride, factor, ridge, v, width,
-                        least);
+                        min_pivot);
   });
 }
 
@@ -63,17 +63,17 @@ Change change_of_precision(const double* inverse, Index stride, const double* co
   return {rise * ratio * m.quadratic, m.log_det};
 }
 
-Outsiders::Outsiders(const Candidates& all)
+PartialProducts::PartialProducts(const Candidates& all)
     : candidates(&all),
       rss(all.total),
       products(all.zy),
       unexplained(all.squared_norms),
       blocks(all.blocks) {}
 
-Change Outsiders::adding(Index term, double precision) const {
+Change PartialProducts::adding(Index term, double precision) const {
   const Index j = candidates->starts[term], d = candidates->width(term);
   if (d == 1) {
-    const double pivot = std::max(unexplained[j], candidates->least_pivots[j]) + precision;
+    const double pivot = std::max(unexplained[j], candidates->min_pivots[j]) + precision;
     return {-square(products[j]) / pivot, std::log(pivot / precision)};
   }
   const Elimination m =
@@ -81,7 +81,7 @@ Change Outsiders::adding(Index term, double precision) const {
   return {-m.quadratic / precision, m.log_det};
 }
 
-void Outsiders::deflate(const Array& direction, double value, double factor) {
+void PartialProducts::deflate(const Array& direction, double value, double factor) {
   add_multiple_and_square(-value, -factor, direction.data(), products.data(), unexplained.data(),
                           direction.size());
   for (const Index t : candidates->groups) {
@@ -96,10 +96,10 @@ void Outsiders::deflate(const Array& direction, double value, double factor) {
   }
 }
 
-Support::Support(const Candidates& candidates, const ScaleLadder& ladder, const Members& members)
+Support::Support(const Candidates& candidates, const SlabGrid& slab_grid, const Members& members)
     : candidates_(&candidates),
-      ladder_(&ladder),
-      outsiders_(candidates),
+      slab_grid_(&slab_grid),
+      partials_(candidates),
       is_member_(candidates.size()) {
   for (const Member member : members) insert(member);
 }
@@ -123,50 +123,52 @@ Index Support::first_column(Index place) const {
 }
 
 double Support::precision(Member member) const {
-  return candidates_->precision(*ladder_, member.term, member.rung);
+  return candidates_->precision(*slab_grid_, member.term, member.scale_index);
 }
 
 Change Support::removing(Index place) const {
   const Index c = first_column(place), d = candidates_->width(members_[place].term);
-  const double own = precisions_[c];
-  if (d == 1) return {square(coef_[c]) / inverse_(c, c), std::log(inverse_(c, c) * own)};
-  const Elimination m = eliminate(&inverse_(c, c), inverse_.rows(), own, 0, &coef_[c], d, 1e-30);
-  return {m.quadratic * own, m.log_det};
+  const double prior_precision = precisions_[c];
+  if (d == 1)
+    return {square(coef_[c]) / inverse_(c, c), std::log(inverse_(c, c) * prior_precision)};
+  const Elimination m =
+      eliminate(&inverse_(c, c), inverse_.rows(), prior_precision, 0, &coef_[c], d, 1e-30);
+  return {m.quadratic * prior_precision, m.log_det};
 }
 
-Change Support::rescaling(Index place, Index rung) const {
+Change Support::rescaling(Index place, Index scale_index) const {
   const Index c = first_column(place), term = members_[place].term;
   return change_of_precision(&inverse_(c, c), inverse_.rows(), &coef_[c], candidates_->width(term),
-                             precisions_[c], precision({term, rung}));
+                             precisions_[c], precision({term, scale_index}));
 }
 
 Matrix Support::regressions() const {
-  Matrix grams(outsiders_.products.size(), size());
+  Matrix grams(partials_.products.size(), size());
   for (Index c = 0; c < size(); ++c) std::copy_n(grams_[c], grams.rows(), grams.col(c).data());
   return product(grams, inverse_.topLeftCorner(size(), size()));
 }
 
-void Support::without(Index place, const Matrix& regressions, Outsiders& out) const {
+void Support::without(Index place, const Matrix& regressions, PartialProducts& out) const {
   const double freed = 1 / inverse_(place, place);
   out.rss = rss() + square(coef_[place]) * freed;
-  out.products = products(), out.unexplained = outsiders_.unexplained;
+  out.products = products(), out.unexplained = partials_.unexplained;
   add_multiple_and_square(coef_[place] * freed, freed, &regressions(0, place), out.products.data(),
                           out.unexplained.data(), regressions.rows());
 }
 
-// As `remove` does, but only the term's own columns of A^-1 are kept current.
-void Support::without(Index place, Outsiders& out) const {
+// This makes the updates of `remove`, but keeps only the term's own columns of A^-1 current.
+void Support::without(Index place, PartialProducts& out) const {
   const Index first = first_column(place), d = candidates_->width(members_[place].term);
   Matrix inverse = inverse_.block(0, first, length(columns_), d);
   Vector values = coef_.segment(first, d);
-  out = outsiders_;
+  out = partials_;
   for (Index c = 0; c < d; ++c) {
     const Vector column = inverse.col(c);
     const double pivot = 1 / column[first + c], value = values[c];
     out.deflate(combine(column), -value * pivot, -pivot), out.rss += square(value) * pivot;
     for (Index later = c + 1; later < d; ++later) {
-      const double share = column[first + later] * pivot;
-      inverse.col(later) -= share * column, values[later] -= share * value;
+      const double multiplier = column[first + later] * pivot;
+      inverse.col(later) -= multiplier * column, values[later] -= multiplier * value;
     }
   }
 }
@@ -181,25 +183,26 @@ Vector Support::regression_of(Index j) const {
 Array& Support::combine(const Vector& weights) const {
   thread_local Array scratch;
   Array& out = scratch;
-  out.setZero(outsiders_.products.size());
+  out.setZero(partials_.products.size());
   add_combination(grams_, weights.data(), out.data(), out.size());
   return out;
 }
 
-// Take away what the ridge adds, and a combination of the members has nothing left.
+// A combination of the members has no unexplained norm, apart from the part that the ridge penalty
+// adds.
 bool Support::spans(Index term) const {
   const Index j = candidates_->starts[term];
   if (candidates_->width(term) > 1) return false;
   const Array precisions = Array::Map(precisions_.data(), length(precisions_));
   const double ridge = (regression_of(j).array().square() * precisions).sum();
-  return outsiders_.unexplained[j] - ridge <= candidates_->least_pivots[j];
+  return partials_.unexplained[j] - ridge <= candidates_->min_pivots[j];
 }
 
 void Support::insert(Member entrant) {
   const Index term = entrant.term;
   for (Index j = candidates_->starts[term]; j < candidates_->starts[term + 1]; ++j)
     insert_column(j, precision(entrant));
-  members_.push_back(entrant), rungs_.add(entrant.rung), is_member_[term] = true;
+  members_.push_back(entrant), scale_counts_.add(entrant.scale_index), is_member_[term] = true;
   ++counts_[candidates_->kinds[term]];
 }
 
@@ -207,13 +210,13 @@ void Support::remove(Index place) {
   const Member leaver = members_[place];
   const Index first = first_column(place);
   for (Index c = candidates_->width(leaver.term) - 1; c >= 0; --c) remove_column(first + c);
-  members_.erase(members_.begin() + place), rungs_.remove(leaver.rung);
+  members_.erase(members_.begin() + place), scale_counts_.remove(leaver.scale_index);
   is_member_[leaver.term] = false, --counts_[candidates_->kinds[leaver.term]];
 }
 
-void Support::rescale(Index place, Index rung) {
+void Support::rescale(Index place, Index scale_index) {
   Member& member = members_[place];
-  rungs_.remove(member.rung), rungs_.add(member.rung = rung);
+  scale_counts_.remove(member.scale_index), scale_counts_.add(member.scale_index = scale_index);
   const Index first = first_column(place);
   for (Index c = 0; c < candidates_->width(member.term); ++c)
     rescale_column(first + c, precision(member));
@@ -224,39 +227,38 @@ void Support::insert_column(Index j, double precision) {
   if (k == coef_.size())
     inverse_.conservativeResize(k + k / 4 + 8, k + k / 4 + 8),
         coef_.conservativeResize(inverse_.rows());
-  const Vector share = regression_of(j);
-  const double pivot =
-      std::max(outsiders_.unexplained[j], candidates_->least_pivots[j]) + precision;
-  const double value = outsiders_.products[j] / pivot, *own = candidates_->gram(j);
-  Array& direction = combine(share);
-  direction = Array::Map(own, direction.size()) - direction;
-  outsiders_.deflate(direction, value, 1 / pivot);
+  const Vector regression = regression_of(j);
+  const double pivot = std::max(partials_.unexplained[j], candidates_->min_pivots[j]) + precision;
+  const double value = partials_.products[j] / pivot, *gram = candidates_->gram(j);
+  Array& direction = combine(regression);
+  direction = Array::Map(gram, direction.size()) - direction;
+  partials_.deflate(direction, value, 1 / pivot);
 
-  add_rank_one(inverse_, 1 / pivot, share.data(), k);
-  for (Index c = 0; c < k; ++c) inverse_(c, k) = inverse_(k, c) = -share[c] / pivot;
+  add_rank_one(inverse_, 1 / pivot, regression.data(), k);
+  for (Index c = 0; c < k; ++c) inverse_(c, k) = inverse_(k, c) = -regression[c] / pivot;
   inverse_(k, k) = 1 / pivot;
-  coef_.head(k) -= value * share, coef_[k] = value;
-  outsiders_.rss -= square(value) * pivot, log_det_ += std::log(pivot / precision);
-  columns_.push_back(j), precisions_.push_back(precision), grams_.push_back(own);
+  coef_.head(k) -= value * regression, coef_[k] = value;
+  partials_.rss -= square(value) * pivot, log_det_ += std::log(pivot / precision);
+  columns_.push_back(j), precisions_.push_back(precision), grams_.push_back(gram);
 }
 
 void Support::remove_column(Index at) {
   const Index k = length(columns_);
   const Vector column = inverse_.col(at).head(k);
   const double pivot = 1 / column[at], value = coef_[at];
-  outsiders_.deflate(combine(column), -value * pivot, -pivot);
+  partials_.deflate(combine(column), -value * pivot, -pivot);
 
   add_rank_one(inverse_, -pivot, column.data(), k);
   add_multiple(-pivot * value, column.data(), coef_.data(), k);
-  const auto close_gap = [&](const double* from, double* to) {
+  const auto copy_without_entry = [&](const double* from, double* to) {
     if (from != to) std::copy_n(from, at, to);
     std::copy(from + at + 1, from + k, to + at);
   };
   for (Index c = 0; c < k; ++c) {
-    if (c != at) close_gap(&inverse_(0, c), &inverse_(0, c - (c > at)));
+    if (c != at) copy_without_entry(&inverse_(0, c), &inverse_(0, c - (c > at)));
   }
-  close_gap(coef_.data(), coef_.data());
-  outsiders_.rss += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
+  copy_without_entry(coef_.data(), coef_.data());
+  partials_.rss += square(value) * pivot, log_det_ -= std::log(pivot / precisions_[at]);
   columns_.erase(columns_.begin() + at), grams_.erase(grams_.begin() + at);
   precisions_.erase(precisions_.begin() + at);
 }
@@ -269,10 +271,10 @@ void Support::rescale_column(Index at, double precision) {
   const Vector column = inverse_.col(at).head(k);
   const double ratio = std::max(1 + rise * column[at], std::min(1.0, precision / before));
   const double factor = rise / ratio, value = coef_[at];
-  outsiders_.deflate(combine(column), -factor * value, -factor);
+  partials_.deflate(combine(column), -factor * value, -factor);
   add_rank_one(inverse_, -factor, column.data(), k);
   coef_.head(k) -= (factor * value) * column;
-  outsiders_.rss += factor * square(value), log_det_ += std::log(ratio * before / precision);
+  partials_.rss += factor * square(value), log_det_ += std::log(ratio * before / precision);
 }
 
 }  // namespace hsreg

@@ -6,9 +6,9 @@
 namespace hsreg {
 namespace {
 
-std::vector<Twin> twins_in(WorkingSet& set, const Indices& features) {
+std::vector<NearDuplicate> near_duplicates_in(WorkingSet& set, const Indices& features) {
   set.prepare_gram(set.positions_of(features));
-  return find_twins(set, features);
+  return find_near_duplicates(set, features);
 }
 
 class ExactLassos final : public Lassos {
@@ -18,11 +18,12 @@ class ExactLassos final : public Lassos {
         factors_(factors),
         quadratic_(problem.linearise(problem.eta(null))),
         set_(quadratic_.design, quadratic_.y),
-        loadings_(problem.free.cols(), 0) {}
+        loadings_(problem.unpenalised.cols(), 0) {}
 
   void add(const Indices& features) override {
     set_.add(features);
-    // The set's columns are projected, so the free coefficients need the parts that were removed.
+    // The set's columns are projected, so the unpenalised coefficients need the parts that were
+    // removed.
     const Matrix basis = quadratic_.design.root_weights().asDiagonal() * quadratic_.design.basis();
     loadings_.conservativeResize(basis.cols(), set_.size());
     for (Index c = 0; c < basis.cols(); ++c) {
@@ -45,13 +46,15 @@ class ExactLassos final : public Lassos {
     Lars& lars = lars_[step];
     const bool converged = lars.solve(weights.cwiseProduct(take(factors_, set_.features())));
     const Vector coef = take(lars.coef(), lars.active());
-    const Vector free =
-        quadratic_.design.free_coef(quadratic_.free_part - times(loadings_, lars.coef()));
+    const Vector unpenalised = quadratic_.design.unpenalised_coef(quadratic_.unpenalised_part -
+                                                                  times(loadings_, lars.coef()));
     score = set_.residual(lars.active(), coef).cwiseProduct(quadratic_.design.root_weights());
-    return {Fit{set_.features_at(lars.active()), coef, free}.without_zeros(), converged};
+    return {Fit{set_.features_at(lars.active()), coef, unpenalised}.without_zeros(), converged};
   }
 
-  std::vector<Twin> twins(const Indices& features) override { return twins_in(set_, features); }
+  std::vector<NearDuplicate> near_duplicates(const Indices& features) override {
+    return near_duplicates_in(set_, features);
+  }
 
  private:
   const Problem& problem_;
@@ -66,7 +69,7 @@ class NewtonLassos final : public Lassos {
  public:
   NewtonLassos(const Problem& problem, const Fit& null, const Vector& factors, double tol)
       : problem_(problem), null_(null), tol_(tol), pool_(problem, factors) {
-    penalty_.n_free = pool_.size(), penalty_.signs.setZero(pool_.size());
+    penalty_.n_unpenalised = pool_.size(), penalty_.signs.setZero(pool_.size());
     for (Index c = 0; c < pool_.size(); ++c) penalty_.terms.push_back({c, 1, 0});
   }
 
@@ -84,12 +87,13 @@ class NewtonLassos final : public Lassos {
     Vector by_column = Vector::Zero(problem_.cols()), coef(pool_.size());
     scatter(start.coef, start.columns, by_column);
     for (Index i = 0; i < pool_.size(); ++i)
-      coef[i] = i < penalty_.n_free ? start.free[i] : by_column[pool_.feature(i)] * pool_.factor(i);
+      coef[i] = i < penalty_.n_unpenalised ? start.unpenalised[i]
+                                           : by_column[pool_.feature(i)] * pool_.factor(i);
     steps_.emplace_back(problem_, pool_, coef);
   }
 
   PathPoint solve(Index step, const Vector& weights, Eigen::Ref<Vector> score) override {
-    const Index q = penalty_.n_free;
+    const Index q = penalty_.n_unpenalised;
     for (auto& term : penalty_.terms) term.weight = term.first < q ? 0 : weights[term.first - q];
     const bool converged = steps_[step].solve(penalty_, tol_);
     score = steps_[step].score();
@@ -100,13 +104,13 @@ class NewtonLassos final : public Lassos {
     return {fit.without_zeros(), converged};
   }
 
-  std::vector<Twin> twins(const Indices& features) override {
+  std::vector<NearDuplicate> near_duplicates(const Indices& features) override {
     if (features.empty()) return {};
     Indices all;
-    for (Index i = penalty_.n_free; i < pool_.size(); ++i) all.push_back(pool_.feature(i));
+    for (Index i = penalty_.n_unpenalised; i < pool_.size(); ++i) all.push_back(pool_.feature(i));
     const Quadratic quadratic = problem_.linearise(problem_.eta(null_));
     WorkingSet set(quadratic.design, quadratic.y, all);
-    return twins_in(set, features);
+    return near_duplicates_in(set, features);
   }
 
  private:
@@ -122,7 +126,7 @@ class NewtonLassos final : public Lassos {
 
 std::unique_ptr<Lassos> make_lassos(const Problem& problem, const Fit& null, const Vector& factors,
                                     double tol) {
-  if (problem.family->is_quadratic() && problem.is_plain())
+  if (problem.family->is_quadratic() && problem.has_no_groups_or_signs())
     return std::make_unique<ExactLassos>(problem, null, factors);
   return std::make_unique<NewtonLassos>(problem, null, factors, tol);
 }

@@ -15,23 +15,25 @@ class Lassos {
  public:
   virtual ~Lassos() = default;
 
-  // `features` are whole terms, and new to the set.
+  // Adds columns to the set. They must be whole terms, and new to it.
   virtual void add(const Indices& features) = 0;
   // Adds a step, which starts from a fit of columns in the set.
   virtual void add_step(const Fit& start) = 0;
-  // These positions in the set are about to enter the first step.
+  // Tells the solver that the columns at these positions in the set are about to enter the first
+  // step.
   virtual void expect(const Indices& /*entrants*/) {}
 
   // Minimises loss + sum over terms of weight * |factors * coef|, where `weights` has a term's
   // weight at each of its columns in the set. Writes the family's score there.
   virtual PathPoint solve(Index step, const Vector& weights, Eigen::Ref<Vector> score) = 0;
 
-  // Of some columns in the set.
-  virtual std::vector<Twin> twins(const Indices& features) = 0;
+  // Returns the near duplicates of some columns in the set.
+  virtual std::vector<NearDuplicate> near_duplicates(const Indices& features) = 0;
 };
 
-// Exact where LARS applies; otherwise to within `tol` of each weight. `null` is the fit of the free
-// columns alone. The arguments must outlive the result.
+// Returns a solver that is exact where LARS applies, and otherwise accurate to within `tol` of each
+// weight. `null` is the fit of the unpenalised columns alone. The arguments must outlive the
+// result.
 std::unique_ptr<Lassos> make_lassos(const Problem& problem, const Fit& null, const Vector& factors,
                                     double tol);
 

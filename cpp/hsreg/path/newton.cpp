@@ -13,11 +13,11 @@ ProximalNewton::ProximalNewton(const Problem& problem, const Pool& pool, Vector 
       curvature_(problem.family->curvature(eta_)) {}
 
 bool ProximalNewton::solve(const GroupPenalty& penalty, double tol) {
-  Indices added = first_indices(pool_.size() - pull_.size());
-  for (Index& i : added) i += pull_.size();
+  Indices added = first_indices(pool_.size() - coef_score_.size());
+  for (Index& i : added) i += coef_score_.size();
   coef_.conservativeResizeLike(Vector::Zero(pool_.size()));
-  pull_.conservativeResize(pool_.size());
-  pull_.tail(length(added)) = pool_.cross(added, score_);
+  coef_score_.conservativeResize(pool_.size());
+  coef_score_.tail(length(added)) = pool_.cross(added, score_);
   for (int round = 0; round < 100; ++round) {
     choose_members(penalty);
     const bool converged = minimise(tol);
@@ -32,11 +32,12 @@ void ProximalNewton::choose_members(const GroupPenalty& all) {
   std::vector<std::pair<double, Index>> entrants;
   for (Index t = 0; t < length(all.terms); ++t) {
     const auto& term = all.terms[t];
-    const bool is_in = t < all.n_free || !coef_.segment(term.first, term.width).isZero(0);
-    const double share = is_in ? kInfinity : all.pull_on(term, pull_) / term.weight;
-    if (place[term.first] >= 0 && share > 0.8) chosen.push_back(t);
-    // Rounded, so that the first of two copies comes first.
-    if (place[term.first] < 0 && share > 0.95) entrants.emplace_back(-std::round(1e8 * share), t);
+    const bool is_in = t < all.n_unpenalised || !coef_.segment(term.first, term.width).isZero(0);
+    const double entry_ratio = is_in ? kInfinity : all.score_norm(term, coef_score_) / term.weight;
+    if (place[term.first] >= 0 && entry_ratio > 0.8) chosen.push_back(t);
+    // The ratio is rounded, so that the first of two copies comes first.
+    if (place[term.first] < 0 && entry_ratio > 0.95)
+      entrants.emplace_back(-std::round(1e8 * entry_ratio), t);
   }
   const Index n_kept = length(chosen);
   std::sort(entrants.begin(), entrants.end());
@@ -52,7 +53,7 @@ void ProximalNewton::choose_members(const GroupPenalty& all) {
       if (place[i] >= 0) kept.push_back(place[i]);
     }
   }
-  penalty_.n_free = all.n_free, penalty_.signs = take(all.signs, members_);
+  penalty_.n_unpenalised = all.n_unpenalised, penalty_.signs = take(all.signs, members_);
   Matrix gram(length(members_), length(members_));
   for (Index c = 0; c < length(kept); ++c) {
     for (Index r = 0; r < length(kept); ++r) gram(r, c) = gram_(kept[r], kept[c]);
@@ -68,56 +69,61 @@ bool ProximalNewton::missed_any(const GroupPenalty& all) {
   for (Index i = 0; i < pool_.size(); ++i) {
     if (!is_member[i]) others.push_back(i);
   }
-  scatter(pool_.cross(others, score_), others, pull_);
+  scatter(pool_.cross(others, score_), others, coef_score_);
   return std::any_of(all.terms.begin(), all.terms.end(), [&](const auto& term) {
-    return !is_member[term.first] && all.pull_on(term, pull_) > term.weight;
+    return !is_member[term.first] && all.score_norm(term, coef_score_) > term.weight;
   });
 }
 
 void ProximalNewton::renew_hessian() {
   curvature_ = problem_.family->curvature(eta_);
   pool_.complete_gram(members_, 0, curvature_, gram_);
-  scale_ = 1, wasted_ = 0;
+  scale_ = 1, slow_steps_ = 0;
 }
 
-// A free column's pull leaks into those of the others, so it is held to the strictest of theirs.
+// An unpenalised column's gradient leaks into those of the others, so it is held to the strictest
+// of their tolerances.
 void ProximalNewton::set_slack(double tol) {
   const double rounding = 1e-12 * std::sqrt(problem_.n_samples + curvature_.weights.sum());
   double strictest = 1;
   for (Index t = length(penalty_.terms) - 1; t >= 0; --t) {
     auto& term = penalty_.terms[t];
     const double norm = std::sqrt(gram_.diagonal().segment(term.first, term.width).maxCoeff());
-    if (t >= penalty_.n_free && norm > 0) strictest = std::min(strictest, term.weight / norm);
-    term.slack = tol * (t < penalty_.n_free ? strictest * norm : term.weight) + rounding * norm;
+    if (t >= penalty_.n_unpenalised && norm > 0)
+      strictest = std::min(strictest, term.weight / norm);
+    term.slack =
+        tol * (t < penalty_.n_unpenalised ? strictest * norm : term.weight) + rounding * norm;
   }
 }
 
 bool ProximalNewton::minimise(double tol) {
   const bool is_exact = problem_.family->is_quadratic();
-  // Of a Hessian, in steps, each of which reads the members' columns and sweeps their matrix.
+  // `hessian_cost` is the cost of a Hessian in steps, each of which reads the members' columns and
+  // sweeps their Gram matrix.
   const double m = real(length(members_)), n = real(eta_.size()),
-               price = 1 + m * n / (16 * n + 64 * m);
+               hessian_cost = 1 + m * n / (16 * n + 64 * m);
   set_slack(tol);
-  Vector coef = take(coef_, members_), pull = take(pull_, members_);
-  double violation = penalty_.violation(coef, pull);
+  Vector coef = take(coef_, members_), coef_score = take(coef_score_, members_);
+  double violation = penalty_.violation(coef, coef_score);
   Matrix hessian = scale_ * gram_;
   for (int iteration = 0; iteration < 200 && violation > 1; ++iteration) {
     Monitor::checkpoint();
-    if (wasted_ >= price && !is_exact) renew_hessian(), hessian = gram_;
+    if (slow_steps_ >= hessian_cost && !is_exact) renew_hessian(), hessian = gram_;
     const double target = is_exact ? 0.5 : std::max(0.5, 0.03 * violation);
-    Vector next = solve_group_lasso(penalty_, hessian, pull, coef, target);
-    const double share = advance(coef, next);
-    if (share == 0 && wasted_ == 0 && iteration > 0) break;
-    const Vector next_pull = pool_.cross(members_, score_);
-    const double before = std::exchange(violation, penalty_.violation(next, next_pull));
-    if (violation > 0.15 * before && violation > 1) wasted_ += 1;
+    Vector next = solve_group_lasso(penalty_, hessian, coef_score, coef, target);
+    const double step_fraction = advance(coef, next);
+    if (step_fraction == 0 && slow_steps_ == 0 && iteration > 0) break;
+    const Vector next_coef_score = pool_.cross(members_, score_);
+    const double before = std::exchange(violation, penalty_.violation(next, next_coef_score));
+    if (violation > 0.15 * before && violation > 1) slow_steps_ += 1;
     if (violation > 1 && !is_exact) {
-      if (!correct(hessian, next - coef, pull - next_pull, iteration == 0) || share < 1)
-        wasted_ = price;
+      if (!bfgs_update(hessian, next - coef, coef_score - next_coef_score, iteration == 0) ||
+          step_fraction < 1)
+        slow_steps_ = hessian_cost;
     }
-    coef = std::move(next), pull = next_pull;
+    coef = std::move(next), coef_score = next_coef_score;
   }
-  scatter(coef, members_, coef_), scatter(pull, members_, pull_);
+  scatter(coef, members_, coef_), scatter(coef_score, members_, coef_score_);
   return violation <= 1;
 }
 
@@ -126,17 +132,17 @@ bool ProximalNewton::minimise(double tol) {
 double ProximalNewton::advance(const Vector& coef, Vector& next) {
   const Family& family = *problem_.family;
   Vector step = pool_.times(members_, next - coef);
-  for (double share = 1; share > 1e-12 && step.allFinite(); share /= 2) {
+  for (double step_fraction = 1; step_fraction > 1e-12 && step.allFinite(); step_fraction /= 2) {
     Vector eta = eta_ + step, score = family.score(eta);
     const double start = -score_.dot(step), end = -score.dot(step);
-    const double dearer = penalty_.change(coef, next);
+    const double penalty_change = penalty_.change(coef, next);
     const bool is_short = family.is_quadratic() || step.cwiseAbs().maxCoeff() < 1;
     // By convexity the loss rises by no more than its slope at the end.
-    if (end + dearer <= 0 ||
-        (is_short ? (start + end) / 2 : family.loss(eta) - family.loss(eta_)) + dearer <=
-            0.1 * (start + dearer) + 1e-13 * score.cwiseProduct(step).cwiseAbs().sum()) {
+    if (end + penalty_change <= 0 ||
+        (is_short ? (start + end) / 2 : family.loss(eta) - family.loss(eta_)) + penalty_change <=
+            0.1 * (start + penalty_change) + 1e-13 * score.cwiseProduct(step).cwiseAbs().sum()) {
       eta_ = std::move(eta), score_ = std::move(score);
-      return share;
+      return step_fraction;
     }
     next = (next + coef) / 2, step /= 2;
   }
@@ -144,17 +150,18 @@ double ProximalNewton::advance(const Vector& coef, Vector& next) {
   return 0;
 }
 
-bool ProximalNewton::correct(Matrix& hessian, const Vector& step, const Vector& fall,
-                             bool rescale) {
+bool ProximalNewton::bfgs_update(Matrix& hessian, const Vector& step, const Vector& gradient_change,
+                                 bool rescale) {
   Vector expected = times(hessian, step);
-  const double found = step.dot(fall), ratio = found / step.dot(expected);
+  const double found = step.dot(gradient_change), ratio = found / step.dot(expected);
   if (!(found > 0 && ratio > 0.1 && ratio < 10)) return false;
   if (rescale) {
-    const double factor = std::sqrt(ratio);  // one direction speaks only in part for the others
+    // The square root damps the change, since one direction says only a little about the others.
+    const double factor = std::sqrt(ratio);
     scale_ *= factor, hessian *= factor, expected *= factor;
   }
   Matrix both(step.size(), 2);
-  both.col(0) = expected, both.col(1) = fall;
+  both.col(0) = expected, both.col(1) = gradient_change;
   Vector factors(2);
   factors << -1 / step.dot(expected), 1 / found;
   add_outer(hessian, both, factors);

@@ -21,27 +21,30 @@ class ProximalNewton {
   const Vector& score() const { return score_; }
 
  private:
-  // Steps are taken only in the terms that are in, or near to entering.
+  // Chooses the terms in which steps are taken: those that are active, or near to entering.
   void choose_members(const GroupPenalty& all);
   bool missed_any(const GroupPenalty& all);
   void renew_hessian();
   void set_slack(double tol);
   bool minimise(double tol);
-  // Moves towards `next`, for as far as lowers the objective. Returns the share of the way.
+  // Moves towards `next` by a backtracking line search. Returns the fraction of the full step that
+  // it took.
   double advance(const Vector& coef, Vector& next);
-  // Makes `hessian` agree with a step and the fall in pull along it. False if they are far apart.
-  bool correct(Matrix& hessian, const Vector& step, const Vector& fall, bool rescale);
+  // Makes the BFGS update of `hessian`, given a step and the change in the gradient along it.
+  // Returns false if that change is far from what the Hessian predicts.
+  bool bfgs_update(Matrix& hessian, const Vector& step, const Vector& gradient_change,
+                   bool rescale);
 
   const Problem& problem_;
   const Pool& pool_;
-  Vector coef_, pull_;  // over the pool
+  Vector coef_, coef_score_;  // Both have an entry for each column of the pool.
   Vector eta_, score_;
   Indices members_;
-  GroupPenalty penalty_;  // of the members
-  Curvature curvature_;   // at some earlier point
-  Matrix gram_;           // of the members, under that
-  double scale_ = 1;      // the present curvature over that
-  double wasted_ = 0;     // steps, since then
+  GroupPenalty penalty_;   // The penalty on the members' columns.
+  Curvature curvature_;    // The curvature at some earlier point.
+  Matrix gram_;            // The members' Gram matrix under `curvature_`.
+  double scale_ = 1;       // The ratio of the present curvature to `curvature_`.
+  double slow_steps_ = 0;  // The number of slow steps since `curvature_` was computed.
 };
 
 }  // namespace hsreg

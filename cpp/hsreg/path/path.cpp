@@ -11,23 +11,23 @@ double root_features(const Problem& problem, Index j) {
   return std::sqrt(real(problem.terms.width(j)) / real(problem.family->outputs()));
 }
 
-// From X' of some scores: the level below which each term would enter at any of them, at the term's
-// first column.
+// Returns the level below which each term would enter at any of several scores, given X' times
+// those scores. A term's level is held at its first column.
 Array entry_levels(const Problem& problem, const Vector& factors, MatrixView products) {
-  Array highest = Array::Zero(problem.cols()), pull;
+  Array highest = Array::Zero(problem.cols()), squared_scores;
   for (Index c = 0; c < products.cols(); ++c) {
-    if (problem.is_plain()) {
+    if (problem.has_no_groups_or_signs()) {
       highest = highest.max(products.col(c).array().abs());
       continue;
     }
-    pull.setZero(problem.cols());
-    for (Index j = 0; j < pull.size(); ++j) {
+    squared_scores.setZero(problem.cols());
+    for (Index j = 0; j < squared_scores.size(); ++j) {
       if (problem.sign(j) * products(j, c) >= 0)
-        pull[problem.terms.leader(j)] += square(products(j, c) / factors[j]);
+        squared_scores[problem.terms.leader(j)] += square(products(j, c) / factors[j]);
     }
-    highest = highest.max(pull);
+    highest = highest.max(squared_scores);
   }
-  if (problem.is_plain()) return highest / (problem.n_samples * factors.array());
+  if (problem.has_no_groups_or_signs()) return highest / (problem.n_samples * factors.array());
   for (Index j = 0; j < highest.size(); ++j)
     highest[j] = std::sqrt(highest[j]) / (problem.n_samples * root_features(problem, j));
   return highest;
@@ -48,7 +48,7 @@ class PenaltyPath {
       points_.push_back({is_resumed() ? settings.resume[step] : null, true});
       if (step < scores_.cols()) scores_.col(step) = family.score(problem.eta(points_[step].fit));
     }
-    pull_ = entry_levels(problem, settings.factors, problem.columns.cross(scores_));
+    entry_levels_ = entry_levels(problem, settings.factors, problem.columns.cross(scores_));
     for (const PathPoint& point : points_) admit(point.fit.columns);
     widen(settings.levels[0]);
     admit(settings.mode.columns);
@@ -71,16 +71,17 @@ class PenaltyPath {
     return path;
   }
 
-  std::vector<Twin> twins(const Indices& columns) {
+  std::vector<NearDuplicate> near_duplicates(const Indices& columns) {
     Indices singles;
-    for (const Index j : problem_.terms.whole(columns)) {
+    for (const Index j : problem_.terms.with_whole_terms(columns)) {
       if (problem_.terms.width(j) == 1) singles.push_back(j);
     }
-    return lassos_->twins(singles);
+    return lassos_->near_duplicates(singles);
   }
 
  private:
-  // Columns pulling at this share of the level are taken along, which saves most second attempts.
+  // Columns whose entry level is this fraction of the present level join the set early, which saves
+  // most second attempts.
   static constexpr double kNearlyIn = 0.85;
 
   Index steps() const { return settings_.smoothing.size(); }
@@ -88,7 +89,7 @@ class PenaltyPath {
 
   void admit(const Indices& columns) {
     Indices added;
-    for (const Index j : problem_.terms.whole(columns)) {
+    for (const Index j : problem_.terms.with_whole_terms(columns)) {
       if (position_[j] >= 0) continue;
       position_[j] = length(set_);
       set_.push_back(j), added.push_back(j);
@@ -96,19 +97,22 @@ class PenaltyPath {
     if (!added.empty()) lassos_->add(added);
   }
 
-  // In bounded batches: with sparse or correlated columns, most may pull hard at first.
+  // Adds the columns that are near entering at this level. The batches are bounded, since with
+  // sparse or correlated columns most may be near entering at first.
   void widen(double level) {
     Indices near;
-    for (Index j = 0; j < pull_.size(); ++j) {
-      if (pull_[j] > kNearlyIn * level && position_[j] < 0) near.push_back(j);
+    for (Index j = 0; j < entry_levels_.size(); ++j) {
+      if (entry_levels_[j] > kNearlyIn * level && position_[j] < 0) near.push_back(j);
     }
-    const Index most = 1 + (length(set_) + 200) * problem_.n_terms / (1 + problem_.n_usable);
-    if (length(near) > most) {
-      // Rounded, so that ties between copies go to the first.
-      const auto rank = [&](Index j) { return std::pair(-static_cast<float>(pull_[j]), j); };
-      std::nth_element(near.begin(), near.begin() + most, near.end(),
+    const Index max_count = 1 + (length(set_) + 200) * problem_.n_terms / (1 + problem_.n_usable);
+    if (length(near) > max_count) {
+      // The levels are rounded, so that ties between copies go to the first.
+      const auto rank = [&](Index j) {
+        return std::pair(-static_cast<float>(entry_levels_[j]), j);
+      };
+      std::nth_element(near.begin(), near.begin() + max_count, near.end(),
                        [&](Index a, Index b) { return rank(a) < rank(b); });
-      near.resize(most);
+      near.resize(max_count);
     }
     admit(near);
   }
@@ -118,16 +122,17 @@ class PenaltyPath {
   Index levels_at_once(Index first) const {
     if (settings_.checks_every_step && problem_.columns.rows() * problem_.n_usable < (1 << 22))
       return 1;
-    const Index most = std::min<Index>(5, settings_.levels.size() - first);
+    const Index max_count = std::min<Index>(5, settings_.levels.size() - first);
     const Index affordable = length(set_) * 3 / 2 + 100;
     Index count = 1;
-    while (count < most &&
-           (pull_ > kNearlyIn * settings_.levels[first + count]).count() < affordable)
+    while (count < max_count &&
+           (entry_levels_ > kNearlyIn * settings_.levels[first + count]).count() < affordable)
       ++count;
     return count;
   }
 
-  // Over the set's columns. Returns false at the size cap, whose level leaves only its scores.
+  // Solves `count` levels over the set's columns. Returns false at the cap on the size, where a
+  // level leaves its scores but no points.
   bool solve_levels(Index first, Index count, std::vector<PathPoint>& path) {
     scores_.resize(Eigen::NoChange, count * steps());
     for (Index c = 0; c < count; ++c) {
@@ -158,19 +163,20 @@ class PenaltyPath {
     bool missed = false;
     for (Index c = 0; c < levels; ++c) {
       const double level = settings_.levels[first + c];
-      pull_ = entry_levels(problem_, settings_.factors, products.middleCols(c * each, each));
-      for (Index j = 0; j < pull_.size() && !missed; ++j)
-        missed = pull_[j] > level * (1 + 1e-9) && position_[j] < 0;
+      entry_levels_ =
+          entry_levels(problem_, settings_.factors, products.middleCols(c * each, each));
+      for (Index j = 0; j < entry_levels_.size() && !missed; ++j)
+        missed = entry_levels_[j] > level * (1 + 1e-9) && position_[j] < 0;
       if (missed) widen(level);
     }
     return missed;
   }
 
-  // Nearly all columns that already pull harder than the new level will enter.
+  // Nearly all columns whose entry level is above the new level will enter.
   void expect_entrants(double level) {
     Indices entrants;
     for (Index i = 0; i < length(set_); ++i) {
-      if (pull_[set_[i]] > level) entrants.push_back(i);
+      if (entry_levels_[set_[i]] > level) entrants.push_back(i);
     }
     lassos_->expect(entrants);
   }
@@ -202,16 +208,17 @@ class PenaltyPath {
   const PathSettings& settings_;
   std::unique_ptr<Lassos> lassos_;
   Indices set_, position_;
-  double curvature_;               // of the loss in a standardised coefficient, per observation
-  std::vector<PathPoint> points_;  // the latest of each step
-  Matrix scores_;                  // at the points that are yet to be checked
-  Array pull_;                     // the `entry_levels` of the last that were
+  // The curvature of the loss in a standardised coefficient, per observation.
+  double curvature_;
+  std::vector<PathPoint> points_;  // The latest point of each step.
+  Matrix scores_;                  // The scores at the points that are yet to be checked.
+  Array entry_levels_;             // The `entry_levels` at the last points that were checked.
 };
 
 }  // namespace
 
 PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSettings& settings,
-                        bool find_twins) {
+                        bool find_near_duplicates) {
   const Index steps = settings.smoothing.size();
   require(settings.factors.size() == problem.cols() && steps > 0 && settings.levels.size() > 0 &&
               (settings.resume.empty() || length(settings.resume) == steps),
@@ -221,15 +228,15 @@ PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSetti
   PenaltyPath path(problem, problem.checked(null), settings);
   const std::vector<PathPoint> points = path.run();
   PathPoints out;
-  out.free.resize(length(points), problem.free.cols());
+  out.unpenalised.resize(length(points), problem.unpenalised.cols());
   for (Index i = 0; i < length(points); ++i) {
     const Fit& point = points[i].fit;
     out.append(point.columns, point.coef);
-    out.free.row(i) = point.free;
+    out.unpenalised.row(i) = point.unpenalised;
     if (!points[i].converged) out.unconverged.push_back(i);
     if (i + steps >= length(points)) out.last.push_back(point);
   }
-  if (find_twins) out.twins = path.twins(out.columns);
+  if (find_near_duplicates) out.near_duplicates = path.near_duplicates(out.columns);
   return out;
 }
 

@@ -11,31 +11,36 @@
 namespace hsreg {
 
 struct PathSettings {
-  Vector levels;       // decreasing; per observation
-  Vector smoothing;    // eps over the level, for each step
-  Vector factors;      // of the penalty on each standardised column; positive
-  Index max_size = 0;  // the path ends before the lasso has more terms
-  double tol = 1e-9;   // on the optimality conditions, as a share of each weight
-  // Otherwise columns outside the working set are checked at the first step and the last. Those
-  // between them seldom bring in a column that was not near entering at either.
+  // The levels of the penalty, per observation, in decreasing order.
+  Vector levels;
+  Vector smoothing;    // For each step, eps divided by the level.
+  Vector factors;      // A positive factor on the penalty of each standardised column.
+  Index max_size = 0;  // The path ends before the lasso has more terms than this.
+  // The tolerance on the optimality conditions, as a fraction of each weight.
+  double tol = 1e-9;
+  // Whether columns outside the working set are checked at every step, or only at the first and the
+  // last. The steps between those seldom bring in a column that was not near entering at either.
   bool checks_every_step = true;
   Fit mode;
-  std::vector<Fit> resume;  // the `last` of a path that this one continues, if any
+  // The `last` points of a path that this one continues, if any.
+  std::vector<Fit> resume;
 };
 
 // The points of each level in turn, with their coefficients as compressed sparse rows.
 struct PathPoints : SparseRows {
-  Matrix free;  // a row for each point
+  Matrix unpenalised;  // The unpenalised coefficients, with a row for each point.
   Indices unconverged;
-  std::vector<Twin> twins;  // of all the columns used on their own
-  std::vector<Fit> last;    // the points of the last level
+  // The near duplicates of every selected column that is a term by itself.
+  std::vector<NearDuplicate> near_duplicates;
+  std::vector<Fit> last;  // The points of the last level.
 };
 
-// `null` is the fit of the free columns alone. Each level counts as an iteration for the Monitor.
+// Computes the path. `null` is the fit of the unpenalised columns alone. Each level counts as an
+// iteration for the Monitor.
 PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSettings& settings,
-                        bool find_twins);
+                        bool find_near_duplicates);
 
-// The smallest level at which nothing is selected.
+// Returns the smallest level at which nothing is selected.
 double first_level(const Problem& problem, const Fit& null, const Vector& factors);
 
 }  // namespace hsreg

@@ -9,9 +9,9 @@ Pool::Pool(const Problem& problem, const Vector& factors)
       factors_(factors),
       n_(problem.weights().size()),
       outputs_(problem.family->outputs()) {
-  for (Index c = 0; c < problem.free.cols(); ++c) {
+  for (Index c = 0; c < problem.unpenalised.cols(); ++c) {
     const Index output = c % outputs_;
-    entries_.push_back({-1, output, keep(problem.free.col(c).segment(output * n_, n_))});
+    entries_.push_back({-1, output, keep(problem.unpenalised.col(c).segment(output * n_, n_))});
   }
 }
 
@@ -88,22 +88,22 @@ Vector Pool::times(const Indices& members, const Vector& coef) const {
 void Pool::complete_gram(const Indices& members, Index known, const Curvature& curvature,
                          Matrix& gram) const {
   const Index m = length(members);
-  Matrix bent;
-  for (Index first = known; first < m; first += bent.cols()) {
-    bent.resize(n_ * outputs_, std::min<Index>(m > 100 ? 32 : 8, m - first));
-    for (Index c = 0; c < bent.cols(); ++c) {
+  Matrix hessian_columns;
+  for (Index first = known; first < m; first += hessian_columns.cols()) {
+    hessian_columns.resize(n_ * outputs_, std::min<Index>(m > 100 ? 32 : 8, m - first));
+    for (Index c = 0; c < hessian_columns.cols(); ++c) {
       const Index i = members[first + c], copy = entries_[i].copy;
       if (curvature.times) {
-        bent.col(c) = curvature.times(times({i}, Vector::Ones(1)));
+        hessian_columns.col(c) = curvature.times(times({i}, Vector::Ones(1)));
       } else if (copy >= 0) {
-        bent.col(c) = curvature.weights.cwiseProduct(copies_[copy]);
+        hessian_columns.col(c) = curvature.weights.cwiseProduct(copies_[copy]);
       } else {
-        bent.col(c) = curvature.weights.cwiseProduct(times({i}, Vector::Ones(1)));
+        hessian_columns.col(c) = curvature.weights.cwiseProduct(times({i}, Vector::Ones(1)));
       }
     }
-    const Index reach = first + bent.cols();
-    gram.block(0, first, reach, bent.cols()) =
-        cross(Indices(members.begin(), members.begin() + reach), bent);
+    const Index reach = first + hessian_columns.cols();
+    gram.block(0, first, reach, hessian_columns.cols()) =
+        cross(Indices(members.begin(), members.begin() + reach), hessian_columns);
     Monitor::checkpoint();
   }
   for (Index c = known; c < m; ++c) {

@@ -1,5 +1,6 @@
-// The free columns, followed by a growing selection of penalised ones, each divided by its penalty
-// factor. Unlike a WorkingSet they carry no weights, so one copy serves every Newton step.
+// The unpenalised columns, followed by a growing selection of penalised ones, each divided by its
+// penalty factor. Unlike a WorkingSet's columns they have no row weights, so one copy serves every
+// Newton step.
 #pragma once
 
 #include "hsreg/family/problem.hpp"
@@ -12,17 +13,17 @@ class Pool {
   Pool(const Problem& problem, const Vector& factors);
 
   Index size() const { return length(entries_); }
-  // The problem's column at a position past the free ones.
+  // Returns the problem's column at a position past the unpenalised ones.
   Index feature(Index i) const { return entries_[i].feature; }
   double factor(Index i) const { return factors_[feature(i)]; }
 
   // `features` are whole terms, and new to the pool.
   void add(const Indices& features);
 
-  // X[:, members]' V
+  // Returns X[:, members]' V.
   Matrix cross(const Indices& members, MatrixView v) const;
 
-  // X[:, members] * coef
+  // Returns X[:, members] * coef.
   Vector times(const Indices& members, const Vector& coef) const;
 
   // Fills in X'HX over `members`, of which the first `known` have their products in `gram`.
@@ -32,7 +33,8 @@ class Pool {
  private:
   struct Entry {
     Index feature, output;
-    Index copy;  // its place in `copies_`, or -1 if it is sparse and read where it lies
+    // The column's position in `copies_`, or -1 if it is sparse and is read in place.
+    Index copy;
   };
 
   Index keep(Vector values);
@@ -41,7 +43,8 @@ class Pool {
   const Vector& factors_;
   Index n_, outputs_;
   std::vector<Entry> entries_;
-  std::vector<Vector> copies_;  // of n rows: the outputs of one feature share theirs
+  // Each copy has n rows, and the outputs of one feature share it.
+  std::vector<Vector> copies_;
 };
 
 }  // namespace hsreg

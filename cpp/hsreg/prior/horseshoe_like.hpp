@@ -7,7 +7,7 @@
 
 namespace hsreg::prior {
 
-// log(1 + 1 / x^2) for x >= 0, without overflow at small x.
+// Returns log(1 + 1 / x^2) for x >= 0, without overflow at small x.
 inline double log_term(double x) {
   return x < 1 ? std::log1p(x * x) - 2 * std::log(x) : std::log1p(square(1 / x));
 }

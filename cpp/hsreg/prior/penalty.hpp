@@ -1,4 +1,5 @@
-// What EM and LLA need of a prior: its penalty -log p, that penalty's slope and the E-step.
+// What EM and the local linear approximation (LLA) need of a prior: its penalty -log p, that
+// penalty's derivative, and the E-step.
 #pragma once
 
 #include "hsreg/prior/horseshoe_like.hpp"
@@ -6,13 +7,14 @@
 
 namespace hsreg::prior {
 
-// A size is a coefficient's magnitude over the prior's scale.
+// Here `size` is a coefficient's absolute value divided by the prior's scale.
 struct Penalty {
   virtual ~Penalty() = default;
   virtual double value(double size) const = 0;
   // The derivative in |t|: the weight that LLA gives the lasso.
   virtual double slope(double t, double scale) const = 0;
-  // The E-step, as a ridge precision. Under any normal scale mixture it is the slope over the size.
+  // Returns the E-step's ridge precision. Under any normal scale mixture it is the slope divided by
+  // the size.
   double precision(double size) const { return slope(size, 1) / size; }
 };
 
@@ -22,7 +24,7 @@ struct HorseshoeLikePenalty final : Penalty {
 };
 
 struct TabulatedPenalty final : Penalty {
-  Table log_density, log_slope;  // of the size's logarithm
+  Table log_density, log_slope;  // Both are functions of log(size).
   double slope_at_zero = kInfinity;
 
   double value(double size) const override { return -log_density.at(std::log(size)); }

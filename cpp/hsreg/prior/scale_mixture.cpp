@@ -44,7 +44,8 @@ Array SlashNormalScale::draw(Index count, Random& random) const {
 }
 
 Densities SlashNormalScale::density(const Array& lambda) const {
-  // 1 - exp(-x), by its series where the subtraction would cancel.
+  // The density is proportional to 1 - exp(-x), which is taken from its series where the
+  // subtraction would cancel.
   const Array x = (0.5 / lambda.square()).min(50.0);
   const Array direct = 1 - exps(-x);
   return {std::sqrt(2 / kPi) * (x < 1e-4).select(x * (1 - x * (0.5 - x / 6)), direct), {}};
@@ -63,38 +64,40 @@ std::optional<Array> SlashNormalScale::update(const Array& t_squared, const Arra
 }
 
 Array TabulatedScale::draw(Index count, Random& random) const {
-  const Array shares = random.uniforms(count);
-  Array lambda = exps(quantile.at_each(logs(shares / (1 - shares))));
-  const double least = std::exp(of_logarithm.first());
+  const Array uniforms = random.uniforms(count);
+  Array lambda = exps(quantile.at_each(logs(uniforms / (1 - uniforms))));
+  const double lower_edge = std::exp(log_scale_density.first());
   for (Index i = 0; i < count; ++i) {
-    if (shares[i] < mass_below) lambda[i] = least * shares[i] / mass_below;
+    if (uniforms[i] < mass_below) lambda[i] = lower_edge * uniforms[i] / mass_below;
   }
   return lambda;
 }
 
 Densities TabulatedScale::density(const Array& lambda) const {
-  // Negligible beside any other term of a sum, and its fourth power is still a double.
-  constexpr double kLeastLog = -150;
-  const Array places = logs(lambda);
-  Array full = of_logarithm.at_each(places) - places;
-  const double least = of_logarithm.first(), below = std::log(mass_below) - least;
+  // A density of exp(-150) is negligible beside any other term of a sum, and its fourth power does
+  // not underflow.
+  constexpr double kMinLog = -150;
+  const Array log_lambda = logs(lambda);
+  Array full = log_scale_density.at_each(log_lambda) - log_lambda;
+  const double lower_edge = log_scale_density.first(), below = std::log(mass_below) - lower_edge;
   bool underflows = false;
   for (Index i = 0; i < full.size(); ++i) {
-    if (places[i] < least) full[i] = below;
-    underflows |= full[i] < kLeastLog;
+    if (log_lambda[i] < lower_edge) full[i] = below;
+    underflows |= full[i] < kMinLog;
   }
   if (!underflows) return {exps(std::move(full)), {}};
-  const Array held = full.max(kLeastLog);
-  return {exps(held), full - held};
+  const Array floored = full.max(kMinLog);
+  return {exps(floored), full - floored};
 }
 
 double TabulatedScale::cdf(double lambda) const {
-  const double place = std::log(lambda);
-  if (place < of_logarithm.first()) return mass_below * std::exp(place - of_logarithm.first());
+  const double log_lambda = std::log(lambda);
+  if (log_lambda < log_scale_density.first())
+    return mass_below * std::exp(log_lambda - log_scale_density.first());
   double low = quantile.first(), high = quantile.last();
   for (int left = std::numeric_limits<double>::digits; left > 0; --left) {
     const double middle = (low + high) / 2;
-    (quantile.at(middle) < place ? low : high) = middle;
+    (quantile.at(middle) < log_lambda ? low : high) = middle;
   }
   return 1 / (1 + std::exp(-low));
 }

@@ -6,8 +6,9 @@
 
 namespace hsreg::prior {
 
-// values * exp(log_factors). A light tail needs the factors, or it would underflow. They are empty
-// otherwise, which spares the horseshoes a logarithm for every column.
+// Densities, held as values * exp(log_factors). A prior with a light tail needs the factors, or its
+// density would underflow. For other priors `log_factors` is empty, which saves a logarithm for
+// every column.
 struct Densities {
   Array values, log_factors;
 
@@ -29,7 +30,7 @@ struct LocalScale {
   }
 };
 
-// The horseshoe's.
+// The local scale of the horseshoe, which is half-Cauchy.
 struct HalfCauchyScale final : LocalScale {
   Array draw(Index count, Random& random) const override;
   Densities density(const Array& lambda) const override;
@@ -37,7 +38,8 @@ struct HalfCauchyScale final : LocalScale {
   std::optional<Array> update(const Array&, const Array&, Random&) const override;
 };
 
-// The horseshoe-like prior's: one over the size of a slash-normal variable.
+// The local scale of the horseshoe-like prior: the reciprocal of the absolute value of a
+// slash-normal variable.
 struct SlashNormalScale final : LocalScale {
   Array draw(Index count, Random& random) const override;
   Densities density(const Array& lambda) const override;
@@ -45,11 +47,13 @@ struct SlashNormalScale final : LocalScale {
   std::optional<Array> update(const Array&, const Array&, Random&) const override;
 };
 
-// Any other. A steep pole puts mass on scales that no double holds, so all that lies below the
-// first edge of `of_logarithm` is spread evenly between zero and there.
+// The local scale of any other prior, given by tables. A steep pole puts mass on scales that are
+// too small for a double, so all the mass below the first edge of `log_scale_density` is spread
+// uniformly between zero and that edge.
 struct TabulatedScale final : LocalScale {
-  Table of_logarithm;  // the log density of log lambda
-  Table quantile;      // log lambda, from the log odds of falling below it
+  Table log_scale_density;  // This gives the log density of log lambda.
+  // This gives log lambda from the logit of its cumulative probability.
+  Table quantile;
   double mass_below = 0;
 
   Array draw(Index count, Random& random) const override;
@@ -62,7 +66,7 @@ struct GlobalScale {
   double scale = 1;
   bool light_tail = false;
 
-  // Of log tau, up to a constant.
+  // Returns the log density of log tau, up to a constant.
   double log_density(double tau) const;
 };
 

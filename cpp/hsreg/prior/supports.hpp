@@ -1,8 +1,9 @@
 // The prior on which terms are included: docs/probabilities.md, equation (1).
 //
-// The odds of one more term beside k are ratio (k + 1) / (p - k / 2), so their number is geometric
-// while it is far below p. Given k, a support's chance is proportional to the product of its terms'
-// weights. Curves have a second such prior, of their own.
+// A support is a set of included terms. The prior odds of one more term beside k are ratio * (k +
+// 1) / (p - k / 2), so the number of terms is nearly geometric while it is far below p. Given k, a
+// support's probability is proportional to the product of its terms' weights. Curve terms have a
+// second prior of this form, apart from that of the linear terms.
 #pragma once
 
 #include <optional>
@@ -11,11 +12,12 @@
 
 namespace hsreg {
 
-// What the user says of the prior. The search and the chains get the same value.
+// The user's settings for the prior. The mode search and the chains get the same value.
 struct Prior {
-  Index max_size = 0;                    // in terms
-  std::optional<double> expected_terms;  // the mean of k
-  Vector weights;                        // positive, for each feature; empty if all are equal
+  Index max_size = 0;  // The largest number of included terms.
+  // The prior mean of the number of linear terms.
+  std::optional<double> expected_terms;
+  Vector weights;  // A positive weight for each feature, or empty if all are equal.
 };
 
 class SupportPrior {
@@ -24,35 +26,37 @@ class SupportPrior {
 
   Index max_size() const { return max_size_; }
 
-  // For each usable column, its term's weight, times the copies that it stands for. The mean over
-  // the plain terms is one.
+  // Returns the weight of each usable column's term, summed over the exact copies that were merged
+  // into it. The mean over the linear terms is one.
   const Array& weights() const { return weights_; }
-  bool is_even() const { return is_even_; }
-  // The same, but these columns' terms are all but sure to be in.
-  SupportPrior holding(const Indices& columns) const;
+  bool has_equal_weights() const { return has_equal_weights_; }
+  // Returns a copy of this prior in which these columns' terms are almost sure to be included.
+  SupportPrior forcing_in(const Indices& columns) const;
 
-  // The log chance of a support's terms of one kind, up to a constant, less their log weights.
-  double log_chance(Kind kind, Index size) const {
-    return size < length(log_chances_[kind]) ? log_chances_[kind][size] : -kInfinity;
+  // Returns the log prior probability of a support with `size` terms of one kind, up to a constant
+  // and without the terms' log weights.
+  double log_probability(Kind kind, Index size) const {
+    return size < length(log_probabilities_[kind]) ? log_probabilities_[kind][size] : -kInfinity;
   }
   // The log prior odds of one more term of this kind beside `size` others, less its log weight.
   double log_size_odds(Kind kind, Index size) const {
-    return log_chance(kind, size + 1) - log_chance(kind, size);
+    return log_probability(kind, size + 1) - log_probability(kind, size);
   }
   // The log prior odds that this column's term is included beside `n_others` terms of its kind. The
   // result is always finite: `n_others` is clamped below the cap on the size, and a column that is
   // not usable gets the mean weight.
   double log_inclusion_odds(Index column, Kind kind, Index n_others) const;
-  // The search's milder log prior, for so many terms and columns.
-  double log_rank(Index size, Index columns) const;
+  // Returns the log prior by which the mode search ranks a support of `size` terms and `columns`
+  // columns. It penalises the size less than equation (1) does.
+  double log_search_prior(Index size, Index columns) const;
 
  private:
   Index max_size_;
   double dof_;
   Array weights_;
   double mean_weights_[kKinds];
-  bool is_even_;
-  std::vector<double> log_chances_[kKinds], log_ranks_;
+  bool has_equal_weights_;
+  std::vector<double> log_probabilities_[kKinds], log_search_priors_;
 };
 
 // `SupportPrior::log_inclusion_odds` for each of the problem's `columns`, with one entry of

@@ -12,7 +12,8 @@ inline double look_up(const Table& table, double cells_per_unit, double x) {
   while (x > table.edges[panel + 1]) ++panel;
   const double left = table.edges[panel], right = table.edges[panel + 1];
   const double s = (2 * x - left - right) / (right - left), s2 = s * s, s4 = s2 * s2;
-  // By pairs, since each of Horner's steps would wait for the one before.
+  // The polynomial is evaluated by Estrin's scheme, since each of Horner's steps would wait for the
+  // one before.
   static_assert(Table::kTerms == 10);
   const double* c = &table.coefs(0, panel);
   const auto pair = [&](int k) { return c[k] + s * c[k + 1]; };

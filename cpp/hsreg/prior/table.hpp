@@ -1,4 +1,5 @@
-// A smooth function as a polynomial on each of some panels. `_model/shrinkage/tables.py` makes it.
+// A smooth function, as a piecewise polynomial on panels. Python builds it, in
+// `_model/shrinkage/tables.py`.
 #pragma once
 
 #include "hsreg/util/types.hpp"
@@ -9,13 +10,18 @@ struct Table {
   static constexpr Index kTerms = 10;
 
   Array edges;
-  Matrix coefs;   // a column for each panel: the powers of the place in it, which runs from -1 to 1
-  Indices guide;  // the panel at the start of each of some equal cells, which saves a search
+  // Each panel has a column of coefficients, for the powers of a coordinate that runs from -1 to 1
+  // across the panel.
+  Matrix coefs;
+  // The range is also cut into equal cells. This has the panel at the start of each cell, which
+  // saves a binary search.
+  Indices guide;
 
   double first() const { return edges[0]; }
   double last() const { return edges[edges.size() - 1]; }
 
-  // Beyond the edges, the value at the nearer one. NaN counts as below them.
+  // Returns the function at x. Beyond the edges it has its value at the nearer edge, and NaN counts
+  // as below them.
   double at(double x) const;
   Array at_each(Array x) const;
 };

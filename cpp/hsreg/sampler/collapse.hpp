@@ -1,6 +1,6 @@
-// With more columns than rows and a large tau, the coefficients fit the noise and pin each other,
-// and the cheap moves stall. This move integrates them all out: it draws tau and sigma given the
-// local scales alone, then every coefficient jointly, at O(n^2 p).
+// With more columns than rows and a large tau, the coefficients fit the noise and constrain each
+// other tightly, and the cheap moves stall. This collapsed Gibbs move integrates them all out: it
+// draws tau and sigma given the local scales alone, then every coefficient jointly, at O(n^2 p).
 #pragma once
 
 #include "hsreg/design/ridge.hpp"
@@ -20,17 +20,17 @@ class Collapse {
   void run(const Quadratic& quadratic, SamplerState& state, Random& random) const {
     const Indices columns = problem_.usable_columns();
     const Vector norms = take(problem_.squared_norms, columns);
-    if (!(take(state.scales, columns).square().matrix().dot(norms) < kWidest)) return;
+    if (!(take(state.scales, columns).square().matrix().dot(norms) < kMaxTrace)) return;
     const Matrix kernel = renew_kernel(quadratic, columns, state, random);
     const Vector sd = take(state.scales, columns);
     const double size = sd.cwiseAbs2().dot(norms);
     const ShiftedKernel marginal(kernel, quadratic.y);
 
-    double growth = 1;  // of tau^2
+    double growth = 1;  // This is the factor by which tau^2 has grown.
     for (int repeat = 0; model_.sample_tau && repeat < 3; ++repeat) {
       const auto log_density = [&](double step) {
         const double g = growth * std::exp(2 * step), tau = state.tau * std::sqrt(g);
-        if (!(g * size < kWidest)) return -kInfinity;
+        if (!(g * size < kMaxTrace)) return -kInfinity;
         const auto [log_det, squares] = marginal.at(g);
         return model_.tau_prior.log_density(tau) + std::log(saturation_.share(tau)) - log_det / 2 +
                log_fit(squares, state.sigma);
@@ -51,16 +51,16 @@ class Collapse {
   }
 
  private:
-  static constexpr double kWidest = 1e13;  // the trace of Z S^2 Z'
-  static constexpr Index kMostWhitened = 1 << 24;
+  static constexpr double kMaxTrace = 1e13;  // This bounds the trace of Z S^2 Z'.
+  static constexpr Index kMaxWhitened = 1 << 24;
 
-  // Z S^2 Z', after moving the largest scales if a whitened copy of Z is affordable.
+  // Returns Z S^2 Z'. It first updates the largest scales, if a whitened copy of Z is affordable.
   Matrix renew_kernel(const Quadratic& quadratic, const Indices& columns, SamplerState& state,
                       Random& random) const {
-    if (quadratic.design.rows() * length(columns) > kMostWhitened) {
+    if (quadratic.design.rows() * length(columns) > kMaxWhitened) {
       return weighted_kernel(quadratic.design, columns, take(state.scales, columns));
     }
-    TailSweeps sweeps(problem_, model_, columns, state, kWidest, random);
+    TailSweeps sweeps(problem_, model_, columns, state, kMaxTrace, random);
     Matrix kernel = sweeps.run(quadratic);
     scatter(sweeps.scales(), columns, state.scales);
     return kernel;

@@ -1,7 +1,7 @@
 #include "hsreg/sampler/means.hpp"
 
 #include "hsreg/linalg/elementwise.hpp"
-#include "hsreg/sampler/scale_test.hpp"
+#include "hsreg/sampler/scale_proposal.hpp"
 #include "hsreg/sampler/slice.hpp"
 #include "hsreg/util/monitor.hpp"
 #include "hsreg/util/truncated.hpp"
@@ -60,7 +60,8 @@ void MeansChain::redraw_scales_without_theta() {
 }
 
 void MeansChain::jump_and_walk_scales() {
-  constexpr double kWalk = 1.5;  // about twice the posterior sd of a signal's log scale
+  // The random walk's step is about twice the posterior sd of a signal's log scale.
+  constexpr double kWalk = 1.5;
   const Index count = z_.size();
   Array scales = tau_ / t_squared_.sqrt();
   const auto offer = [&](const Array& next, const Array& log_ratio) {
@@ -68,7 +69,7 @@ void MeansChain::jump_and_walk_scales() {
     scales = (loss < random_.exponentials(count)).select(next, scales);
   };
   const ScaleProposal proposal{*local_, Array::Constant(count, tau_),
-                               z_.abs().max(ScaleProposal::kReach)};
+                               z_.abs().max(ScaleProposal::kSignalThreshold)};
   const Array jumped = proposal.draw(random_);
   offer(jumped, proposal.ratio(jumped).in_logs() - proposal.ratio(scales).in_logs());
 
@@ -84,9 +85,9 @@ Array MeansChain::likelihood_loss(const Array& now, const Array& next) const {
 
 void MeansChain::move_tau_without_theta() {
   const Array variance = square(tau_) / t_squared_;
-  const auto log_density = [&](double log_factor) {
-    const Array total = 1 + std::exp(2 * log_factor) * variance;
-    return tau_prior_.log_density(tau_ * std::exp(log_factor)) -
+  const auto log_density = [&](double log_multiplier) {
+    const Array total = 1 + std::exp(2 * log_multiplier) * variance;
+    return tau_prior_.log_density(tau_ * std::exp(log_multiplier)) -
            (sum_of_logs(total) + (z_.square() / total).sum()) / 2;
   };
   tau_ *= std::exp(overrelaxed_step(0.5, log_density, random_));

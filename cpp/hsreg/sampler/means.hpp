@@ -7,7 +7,7 @@
 namespace hsreg {
 
 struct MeansDraws {
-  Matrix theta;  // a column for each draw
+  Matrix theta;  // This has a column for each draw.
   Vector tau;
 };
 
@@ -31,13 +31,16 @@ class MeansChain {
   // A Metropolis step that proposes from the prior, and renews most scales at once.
   void redraw_scales_without_theta();
 
-  // Without a Gibbs step: a proposal that also reaches signals, then a random walk for them.
+  // Updates the scales under a prior that has no Gibbs step: first by an independence proposal that
+  // also reaches signals, and then by a random walk.
   void jump_and_walk_scales();
 
-  // Twice the fall in the log likelihood, with theta integrated out, between two prior variances.
+  // Returns twice the fall in the log-likelihood between two prior variances, with theta integrated
+  // out.
   Array likelihood_loss(const Array& now, const Array& next) const;
 
-  // The non-centred move. Given theta, tau can shift by only 1 / sqrt(2n) of itself.
+  // Moves tau in the non-centred parametrisation. Given theta, tau can shift by only 1 / sqrt(2n)
+  // of itself.
   void move_tau_without_theta();
 
   Array z_;

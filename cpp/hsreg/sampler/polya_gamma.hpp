@@ -24,7 +24,7 @@ inline double inverse_gaussian(double mean, double shape, Random& random) {
   return mean * (random.uniform() * (1 + 1 / ratio) < 1 ? 1 / ratio : ratio);
 }
 
-// An inverse Gaussian of mean 1 / z and shape 1, below the split.
+// Draws an inverse Gaussian of mean 1 / z and shape 1, truncated to lie below the split.
 inline double truncated_inverse_gaussian(double z, Random& random) {
   while (z * kSplit < 1) {
     const double e = random.exponential(), x = kSplit / square(1 + kSplit * e);
@@ -35,10 +35,11 @@ inline double truncated_inverse_gaussian(double z, Random& random) {
   }
 }
 
-// PG(1, eta), exactly, by Devroye's alternating series.
+// Draws PG(1, eta) exactly, by Devroye's alternating series.
 inline double unit_draw(double eta, Random& random) {
   const double z = std::abs(eta) / 2, rate = kPi * kPi / 8 + z * z / 2;
-  double above = 0;  // the proposal's share past the split, which is below 1e-100 for z > 30
+  // This is the proposal's mass past the split, which is below 1e-100 for z > 30.
+  double above = 0;
   if (z <= 30) {
     const double root = std::sqrt(2 * kSplit), tail = kPi / (2 * rate) * std::exp(-rate * kSplit);
     const double body = std::exp(-z) * std::erfc((1 - kSplit * z) / root) +
@@ -57,12 +58,12 @@ inline double unit_draw(double eta, Random& random) {
   }
 }
 
-// PG(b, eta) as its sum of gammas: the leading terms exactly, and the rest, which hold under 1% of
-// the variance, as an inverse Gaussian with their mean and their tail at zero.
+// Draws PG(b, eta) as its sum of gammas. The leading terms are exact. The rest, which hold under 1%
+// of the variance, are drawn as an inverse Gaussian with their mean and their tail at zero.
 inline double series_draw(double b, double eta, Random& random) {
   const double c = std::abs(eta), shift = square(c / (2 * kPi));
   double sum = 0, rest = c < 1e-8 ? 0.25 : std::tanh(c / 2) / (2 * c);
-  // Far out, the whole variable is that inverse Gaussian.
+  // For a large |eta|, the whole variable is that inverse Gaussian.
   for (int k = 0; c < 40 && k < 12 + c; ++k) {
     const double scale = 1 / (2 * kPi * kPi * (square(k + 0.5) + shift));
     sum += scale * random.gamma(b);
@@ -73,7 +74,7 @@ inline double series_draw(double b, double eta, Random& random) {
 
 }  // namespace polya_gamma
 
-// Exact for whole b up to 200.
+// Draws PG(b, eta). The draw is exact for whole b up to 200.
 inline double draw_polya_gamma(double b, double eta, Random& random) {
   if (!(std::abs(eta) < 1e50)) {
     throw std::domain_error("The log odds overflowed. Check for extreme sample or class weights.");

@@ -1,5 +1,6 @@
-// A Markov chain for Gaussian or logistic regression under a scale-mixture prior. The free
-// coefficients are integrated out of every move, and drawn at the end of each iteration.
+// A Markov chain for regression under a scale-mixture prior, with a likelihood that is Gaussian or
+// has a Polya-Gamma form. The unpenalised coefficients are integrated out of every move, and drawn
+// at the end of each iteration.
 #pragma once
 
 #include <optional>
@@ -12,7 +13,7 @@ namespace hsreg {
 
 // The matrices have a column for each draw.
 struct RegressionDraws {
-  Matrix coef, free;
+  Matrix coef, unpenalised;
   Vector tau, sigma;
 };
 
@@ -26,13 +27,15 @@ class RegressionChain {
   RegressionDraws advance(Index count, Index thin, bool warming_up);
 
  private:
-  // The sweeps in between refresh the local scales, at a small part of the cost.
+  // The collapsed move takes this fraction of the saturated iterations. The sweeps in between
+  // refresh the local scales, at a small part of its cost.
   static constexpr double kCollapseShare = 0.2;
 
   void step(bool warming_up);
   void rescale(bool warming_up);
 
-  // Given omega_i ~ PG(w_i, eta_i), the logistic likelihood is Gaussian with weights omega.
+  // Draws omega_i ~ PG(shape_i, eta_i), given which the likelihood is Gaussian with the weights
+  // omega.
   void augment();
 
   void adopt(Quadratic quadratic);
@@ -51,7 +54,7 @@ class RegressionChain {
   std::optional<Quadratic> quadratic_;
   std::optional<Residual> residual_;
   SamplerState state_;
-  Vector free_, eta_;
+  Vector unpenalised_, eta_;
   Index iterations_ = 0;
   double large_share_ = model_.large_share;
 };

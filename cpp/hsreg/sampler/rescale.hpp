@@ -32,7 +32,8 @@ class Rescale {
     const Vector target = state_.residual + system.times(take(state_.coef, large_));
     const Vector small_fit = quadratic.y - target;
 
-    // u'K^-1 v, as residual and penalty terms, which do not cancel when the noise is tiny.
+    // The dot product of two results of `whiten` is u'K^-1 v. It is a sum of residual and penalty
+    // terms, which do not cancel when the noise is tiny.
     const auto whiten = [&](const Vector& v, const Vector& coef) {
       Vector out(v.size() + coef.size());
       out << v - system.times(coef), coef.cwiseQuotient(sd);
@@ -57,11 +58,11 @@ class Rescale {
  private:
   void choose_large(const Array& precision) {
     const Array squares = state_.scales.square(), hazard = precision * squares;
-    Array luck = random_.exponentials(squares.size());
-    if (model_.slab_precision > 0) luck -= 0.5 * logs(1 + model_.slab_precision * squares);
+    Array thresholds = random_.exponentials(squares.size());
+    if (model_.slab_precision > 0) thresholds -= 0.5 * logs(1 + model_.slab_precision * squares);
     for (Index j = 0; j < squares.size(); ++j) {
       if (!problem_.columns.usable(j)) continue;
-      if (luck[j] < hazard[j]) {
+      if (thresholds[j] < hazard[j]) {
         large_.push_back(j);
       } else {
         hazard_ += hazard[j];
@@ -102,7 +103,8 @@ class Rescale {
 
   void move_scales() {
     const double noise_width = 2 / std::sqrt(problem_.dof);
-    // Fresh draws now and then let the chain change its level of density.
+    // An overrelaxed step keeps the density nearly constant, so an ordinary slice step is taken now
+    // and then.
     const bool mirror = random_.uniform() < 0.9;
     if (model_.sample_tau) move_along(1, 0, 0.5, mirror);
     if (model_.sample_sigma) move_along(0, 1, noise_width, mirror);

@@ -11,10 +11,11 @@ class Saturation {
  public:
   Saturation(const Problem& problem, double tau_factor) {
     const auto p = static_cast<double>(problem.n_usable);
-    if (!problem.family->is_quadratic() || problem.columns.rows() > kMostRows ||
+    if (!problem.family->is_quadratic() || problem.columns.rows() > kMaxRows ||
         problem.n_usable <= problem.columns.rows())
       return;
-    // Roughly, coefficients beyond a standard error for each degree of freedom.
+    // This is roughly the number of coefficients beyond one standard error, for each degree of
+    // freedom and for each unit of tau.
     crowding_per_tau_ = std::sqrt(problem.n_samples) * p / problem.dof / tau_factor;
   }
 
@@ -22,8 +23,8 @@ class Saturation {
   double log_rest(double tau) const { return -std::log1p(odds(tau)); }
 
  private:
-  // Past this, one factorisation is too long to wait for an interrupt.
-  static constexpr Index kMostRows = 1000;
+  // With more rows than this, one factorisation would delay an interrupt too long.
+  static constexpr Index kMaxRows = 1000;
 
   double odds(double tau) const { return square(square(crowding_per_tau_ * tau / 1.5)); }
 

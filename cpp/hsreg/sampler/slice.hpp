@@ -14,8 +14,8 @@ struct Slice {
       : level(log_density(0.0) - random.exponential()),
         left(-width * random.uniform()),
         right(left + width) {
-    constexpr Index kMostSteps = 32;
-    Index to_left = random.index(kMostSteps), to_right = kMostSteps - 1 - to_left;
+    constexpr Index kMaxSteps = 32;
+    Index to_left = random.index(kMaxSteps), to_right = kMaxSteps - 1 - to_left;
     while (to_left-- > 0 && log_density(left) > level) left -= width;
     while (to_right-- > 0 && log_density(right) > level) right += width;
   }

@@ -9,14 +9,18 @@ namespace hsreg {
 
 struct SamplerModel {
   std::shared_ptr<const prior::LocalScale> local;
-  double tau_factor = 1;  // the tau at which this prior crowds the sample, over the horseshoe's
-  // At most. At 1, the rescaling move counts a scale beyond a standard error or so as large.
+  // The tau at which this prior lets the coefficients fit all the noise, divided by the
+  // horseshoe's.
+  double tau_factor = 1;
+  // An upper limit on the factor that decides which scales the rescaling move counts as large. At
+  // 1, those are the scales beyond about one standard error.
   double large_share = 1;
   prior::GlobalScale tau_prior;
   bool sample_tau = true, sample_sigma = true;
   // sigma^2 is inverse gamma, as if from `noise_dof` residuals with this sum of squares.
   double noise_dof = 0, noise_squares = 0;
-  double slab_precision = 0;  // 1 / slab^2; zero leaves the tails unbounded
+  // This is 1 / slab^2. Zero leaves the tails unbounded.
+  double slab_precision = 0;
 
   Array variances(const Array& scales) const {
     const Array squares = scales.square();
@@ -26,9 +30,9 @@ struct SamplerModel {
 
 struct SamplerState {
   double tau = 1, sigma = 1;
-  Array scales;  // s
+  Array scales;  // These are the scales s_j.
   Vector coef;
-  Vector residual;  // y - Z coef
+  Vector residual;  // This is y - Z coef.
 };
 
 }  // namespace hsreg

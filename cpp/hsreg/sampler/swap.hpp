@@ -14,31 +14,32 @@ class Swaps {
   Swaps(const Problem& problem, const SamplerModel& model)
       : problem_(problem),
         model_(model),
-        design_(problem.columns, {problem.weights()}, problem.free) {}
+        design_(problem.columns, {problem.weights()}, problem.unpenalised) {}
 
   // A swap keeps the number of signals, and partners are mutual, so proposals are symmetric.
   void run(const Design& design, SamplerState& state, Random& random) {
-    const double least = kSignal * state.sigma / design.root_weights().norm() *
-                         std::sqrt(problem_.weights().sum() / problem_.n_samples);
+    const double threshold = kSignal * state.sigma / design.root_weights().norm() *
+                             std::sqrt(problem_.weights().sum() / problem_.n_samples);
     Indices signals;
     for (Index j = 0; j < state.coef.size(); ++j) {
-      if (std::abs(state.coef[j]) > least && problem_.columns.usable(j)) signals.push_back(j);
+      if (std::abs(state.coef[j]) > threshold && problem_.columns.usable(j)) signals.push_back(j);
     }
-    for (Index attempt = 0; attempt < std::min(kMostAttempts, 8 * length(signals)); ++attempt) {
+    for (Index attempt = 0; attempt < std::min(kMaxAttempts, 8 * length(signals)); ++attempt) {
       Index& i = signals[random.index(length(signals))];
       const std::vector<Partner>& partners = partners_of(i);
       const Index choice = random.index(kPartners);
       if (choice >= length(partners)) continue;
       const Partner partner = partners[choice];
       if (try_swap(design, i, partner, state, random)) {
-        if (std::abs(state.coef[i]) <= least) i = partner.column;
+        if (std::abs(state.coef[i]) <= threshold) i = partner.column;
       }
     }
   }
 
  private:
-  static constexpr Index kPartners = 32, kMostAttempts = 128;
-  static constexpr double kSignal = 4;  // standard errors
+  static constexpr Index kPartners = 32, kMaxAttempts = 128;
+  // A coefficient beyond this many standard errors counts as a signal.
+  static constexpr double kSignal = 4;
 
   struct Partner {
     Index column;
@@ -66,7 +67,7 @@ class Swaps {
     return true;
   }
 
-  // The columns most correlated with column i; found in one pass, and kept.
+  // Returns the columns most correlated with column i. They are found in one pass, and cached.
   const std::vector<Partner>& partners_of(Index i) {
     const auto [entry, is_new] = partners_.try_emplace(i);
     if (!is_new) return entry->second;

@@ -6,7 +6,7 @@
 #include "hsreg/design/residual.hpp"
 #include "hsreg/family/problem.hpp"
 #include "hsreg/linalg/elementwise.hpp"
-#include "hsreg/sampler/scale_test.hpp"
+#include "hsreg/sampler/scale_proposal.hpp"
 #include "hsreg/sampler/state.hpp"
 
 namespace hsreg {
@@ -25,27 +25,27 @@ class Sweep {
   }
 
  private:
-  static constexpr double kReach = ScaleProposal::kReach;
+  static constexpr double kSignalThreshold = ScaleProposal::kSignalThreshold;
 
   void run_block(Index begin, Index count, Residual& residual, SamplerState& state,
                  Random& random) const {
     const Array norms = residual.squared_norms().segment(begin, count);
     const ScaleProposal proposal{*model_.local,
                                  state.tau * problem_.prior_scale.segment(begin, count),
-                                 kReach / (norms + 1e-6).sqrt()};
+                                 kSignalThreshold / (norms + 1e-6).sqrt()};
     const auto assess = [&](const Array& scales) {
       return ScaleCandidates(model_.variances(scales), norms, proposal.ratio(scales));
     };
     const Array proposed = proposal.draw(random);
     const ScaleCandidates now = assess(state.scales.segment(begin, count)), next = assess(proposed);
-    const Array hurdle = hurdles(now, next, state.sigma, random);
+    const Array threshold = acceptance_thresholds(now, next, state.sigma, random);
     const Array noise = state.sigma * random.normals(count);
     const Array variances[] = {now.variance, next.variance};
     const Array deviations[] = {now.variance.sqrt() * noise, next.variance.sqrt() * noise};
 
     for (Index c = 0, j = begin; c < count; ++c, ++j) {
       const double old = state.coef[j], d = residual.dot(j) + norms[c] * old;
-      const bool accept = d * d * (variances[1][c] - variances[0][c]) > hurdle[c];
+      const bool accept = d * d * (variances[1][c] - variances[0][c]) > threshold[c];
       const double coef = variances[accept][c] * d + deviations[accept][c];
       residual.subtract(j, coef - old);
       state.coef[j] = coef;
@@ -58,7 +58,8 @@ class Sweep {
   void walk_strong_scales(const Array& norms, SamplerState& state, Random& random) const {
     Indices strong;
     for (Index j = 0; j < norms.size(); ++j) {
-      if (square(state.coef[j]) * norms[j] > square(kReach * state.sigma)) strong.push_back(j);
+      if (square(state.coef[j]) * norms[j] > square(kSignalThreshold * state.sigma))
+        strong.push_back(j);
     }
     const Array global = state.tau * take(problem_.prior_scale, strong);
     const Array squares = (take(state.coef, strong) / state.sigma).cwiseAbs2();

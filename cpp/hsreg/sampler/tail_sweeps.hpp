@@ -7,16 +7,16 @@
 #include "hsreg/design/ridge.hpp"
 #include "hsreg/family/problem.hpp"
 #include "hsreg/linalg/vectors.hpp"
-#include "hsreg/sampler/scale_test.hpp"
+#include "hsreg/sampler/scale_proposal.hpp"
 #include "hsreg/sampler/state.hpp"
 
 namespace hsreg {
 
 class TailSweeps {
  public:
-  // The sum of s_j^2 |z_j|^2 must be below `widest`, and stays there.
+  // The sum of s_j^2 |z_j|^2 must be below `max_trace`, and stays there.
   TailSweeps(const Problem& problem, const SamplerModel& model, const Indices& columns,
-             const SamplerState& state, double widest, Random& random)
+             const SamplerState& state, double max_trace, Random& random)
       : model_(model),
         dof_(problem.dof),
         columns_(columns),
@@ -28,7 +28,7 @@ class TailSweeps {
         sizes_(global_.square() * take(problem.squared_norms, columns).array()),
         lambda_(take(state.scales, columns) / global_),
         base_(lambda_),
-        room_(widest - (sizes_ * lambda_.square()).sum()),
+        room_(max_trace - (sizes_ * lambda_.square()).sum()),
         coef_(Array::Zero(lambda_.size())) {
     for (Index c = 0; c < base_.size(); ++c) {
       if (lambda_[c] < cutoff_) continue;
@@ -61,7 +61,8 @@ class TailSweeps {
   }
 
  private:
-  static constexpr double kCutoff = 2;  // the tail then holds about a column for every four rows
+  // With this cutoff, the tail holds about one column for every four rows.
+  static constexpr double kCutoff = 2;
   static constexpr int kSweeps = 20;
 
   Array extra_variance(const Array& lambda) const {
@@ -88,18 +89,19 @@ class TailSweeps {
     return {extra_variance(lambda), norms_, std::move(ratio)};
   }
 
-  // A column is offered a Pareto scale in the tail; if it is there already, half the time its base.
+  // Each column gets a proposal from a Pareto distribution on the tail. A column that is already in
+  // the tail is proposed its base scale instead, half the time.
   void sweep() {
     const Index count = lambda_.size();
     const Array pareto = cutoff_ / random_.uniforms(count), coin = random_.uniforms(count);
     const Array proposed = (lambda_ != base_ && coin < 0.5).select(base_, pareto);
     const ScaleCandidates now = assess(lambda_), next = assess(proposed);
-    const Array hurdle = hurdles(now, next, sigma_, random_);
+    const Array threshold = acceptance_thresholds(now, next, sigma_, random_);
     for (Index c = 0; c < count; ++c) {
       const double d = dot(&z_(0, c), residual_.data(), z_.rows()) + norms_[c] * coef_[c];
       const double growth = sizes_[c] * (square(proposed[c]) - square(lambda_[c]));
       const bool accept =
-          d * d * (next.variance[c] - now.variance[c]) > hurdle[c] && growth < room_;
+          d * d * (next.variance[c] - now.variance[c]) > threshold[c] && growth < room_;
       if (!accept && now.variance[c] == 0) continue;
       if (accept) lambda_[c] = proposed[c], room_ -= growth;
       const double variance = (accept ? next : now).variance[c];
@@ -124,7 +126,7 @@ class TailSweeps {
   double sigma_, cutoff_, below_cutoff_;
   Array global_, sizes_, lambda_, base_;
   double room_;
-  Array coef_;  // the extra parts
+  Array coef_;  // The part of each coefficient beyond its base part.
   Matrix z_;
   Array norms_;
   Vector residual_;

@@ -6,7 +6,8 @@
 
 namespace hsreg {
 
-// The lowest point of a function with one valley, by golden sections down to `step`.
+// Minimises a unimodal function on [low, high] by golden-section search, until the bracket is
+// narrower than `step`. Returns the minimiser.
 template <class Function>
 double golden_minimum(double low, double high, double step, Function&& f) {
   constexpr double kRatio = 0.6180339887498949;
@@ -19,7 +20,8 @@ double golden_minimum(double low, double high, double step, Function&& f) {
       low = a, a = b, fa = fb, fb = f(b = low + kRatio * (high - low));
     }
   }
-  // A parabola's vertex varies smoothly with the data, where the bracket moves in steps.
+  // The search ends with parabolic interpolation, since a parabola's vertex varies smoothly with
+  // the data and the bracket moves in steps.
   const double middle = std::clamp((a + b) / 2, first + step, last - step);
   const double left = f(middle - step), right = f(middle + step);
   const double curvature = left + right - 2 * f(middle);
@@ -29,8 +31,9 @@ double golden_minimum(double low, double high, double step, Function&& f) {
 
 using Objective = std::function<double(const Vector&)>;
 
-// The lowest point of a smooth function of a few numbers within bounds, from the best of the
-// starts, by Newton's method on differences. The function should bend over distances of about one.
+// Minimises a smooth function of a few variables within box constraints, by Newton's method with
+// finite differences, from the best of `starts`. Returns the minimiser. The variables should be
+// scaled so that the function's curvature matters over distances of about one.
 Vector box_minimum(const std::vector<Vector>& starts, const Vector& low, const Vector& high,
                    const Objective& f);
 

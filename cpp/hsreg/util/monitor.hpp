@@ -19,7 +19,8 @@ class Monitor {
   Monitor(const Monitor&) = delete;
   Monitor& operator=(const Monitor&) = delete;
 
-  // Cheap enough for any loop whose body takes a microsecond.
+  // Reports progress if a report is due. It is cheap enough for any loop whose body takes a
+  // microsecond.
   static void checkpoint(Index finished_iterations = 0) {
     Monitor* self = current();
     if (!self) return;

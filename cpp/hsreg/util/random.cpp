@@ -4,7 +4,7 @@ namespace hsreg {
 
 Random::Random(uint64_t seed) {
   for (auto& word : state_) {
-    for (uint64_t& lane : word) {  // SplitMix64
+    for (uint64_t& lane : word) {  // SplitMix64 expands the seed.
       uint64_t z = seed += 0x9e3779b97f4a7c15;
       z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
       z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
@@ -68,7 +68,8 @@ void Random::step(double* out) {
   uint64_t bits[kLanes];
 #pragma omp simd
   for (int i = 0; i < kLanes; ++i) {
-    bits[i] = ((a[i] + d[i]) >> 12) | 0x3ff0000000000000;  // a double in [1, 2)
+    // These are the bits of a double in [1, 2).
+    bits[i] = ((a[i] + d[i]) >> 12) | 0x3ff0000000000000;
     const uint64_t shifted = b[i] << 17;
     c[i] ^= a[i], d[i] ^= b[i], b[i] ^= c[i], a[i] ^= d[i], c[i] ^= shifted;
     d[i] = (d[i] << 45) | (d[i] >> 19);

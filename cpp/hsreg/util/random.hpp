@@ -16,12 +16,13 @@ class Random {
  public:
   explicit Random(uint64_t seed);
 
-  // On the open interval (0, 1).
+  // Returns uniform draws on the open interval (0, 1).
   Array uniforms(Index count);
 
   Array exponentials(Index count);
 
-  // Marsaglia's polar method, with the rejections done apart from the arithmetic.
+  // Returns standard normal draws by Marsaglia's polar method. The rejections are done apart from
+  // the arithmetic, so that it can be vectorised.
   Array normals(Index count);
 
   Array half_cauchys(Index count);
@@ -32,10 +33,10 @@ class Random {
 
   double normal();
 
-  // Marsaglia and Tsang's method, at unit rate.
+  // Returns a gamma draw of unit rate, by Marsaglia and Tsang's method.
   double gamma(double shape);
 
-  // Uniform on 0, ..., count - 1.
+  // Returns a uniform draw from 0, ..., count - 1.
   Index index(Index count);
 
  private:
@@ -43,7 +44,8 @@ class Random {
 
   void step(double* out);
 
-  // Points uniform in the unit disc; neither coordinate is ever zero.
+  // Returns the x and y coordinates of points that are uniform in the unit disc. Neither is ever
+  // zero.
   std::pair<Array, Array> in_disc(Index count);
 
   uint64_t state_[4][kLanes];

@@ -6,7 +6,8 @@
 
 namespace hsreg {
 
-// For x > 0, by Stirling's series: std::lgamma writes to a global, and so is not safe in threads.
+// Returns log Gamma(x) for x > 0, by Stirling's series. std::lgamma writes to a global, and so is
+// not safe in threads.
 inline double log_gamma(double x) {
   double skipped = 1;
   for (; x < 12; x += 1) skipped *= x;

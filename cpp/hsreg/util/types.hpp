@@ -25,7 +25,7 @@ Index length(const std::vector<T>& items) {
   return static_cast<Index>(items.size());
 }
 
-// values[places]. Eigen's indexed views copy their indices, and are slow to compile.
+// Returns values[places]. Eigen's indexed views copy their indices, and are slow to compile.
 template <class Values>
 typename Values::PlainObject take(const Values& values, const Indices& places) {
   typename Values::PlainObject out(length(places));
@@ -33,24 +33,25 @@ typename Values::PlainObject take(const Values& values, const Indices& places) {
   return out;
 }
 
-// target[places] = values
-template <class Target>
-void scatter(const Vector& values, const Indices& places, Target& target) {
+// Sets target[places] = values.
+template <class ChainTarget>
+void scatter(const Vector& values, const Indices& places, ChainTarget& target) {
   for (Index c = 0; c < values.size(); ++c) target[places[c]] = values[c];
 }
 
-// Becomes a ValueError in Python.
+// Throws unless the condition holds. The exception becomes a ValueError in Python.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+// Returns 0, ..., count - 1.
 inline Indices first_indices(Index count) {
   Indices out(count);
   for (Index i = 0; i < count; ++i) out[i] = i;
   return out;
 }
 
-// For arithmetic on counts.
+// Converts a count to a double, for arithmetic.
 inline double real(Index count) { return static_cast<double>(count); }
 
 inline double square(double x) { return x * x; }

@@ -10,7 +10,8 @@ namespace hsreg {
 // reach / (reach + s)^2. A scale s is lambda times `global`.
 struct ScaleProposal {
   static constexpr double kWideShare = 0.25;
-  static constexpr double kReach = 4;  // standard errors, beyond which a coefficient is a signal
+  // A coefficient beyond this many standard errors counts as a signal.
+  static constexpr double kSignalThreshold = 4;
 
   const prior::LocalScale& local;
   Array global, reach;
@@ -22,7 +23,7 @@ struct ScaleProposal {
     return (choice < kWideShare).select(wide, from_prior);
   }
 
-  // The prior's density over the proposal's.
+  // Returns the prior's density divided by the proposal's.
   prior::Densities ratio(const Array& scales) const {
     prior::Densities out = local.density(scales / global);
     const Array density = out.values / global;
@@ -34,22 +35,26 @@ struct ScaleProposal {
 };
 
 struct ScaleCandidates {
-  // From the coefficients' prior variances over sigma^2, the columns' squared norms, and the
-  // scales' prior density over that of their proposal.
+  // The arguments are the coefficients' prior variances divided by sigma^2, the columns' squared
+  // norms, and the scales' prior density divided by that of their proposal.
   ScaleCandidates(const Array& prior_variance, const Array& norms, prior::Densities ratio)
       : weight(std::move(ratio)) {
-    const Array spread = 1 + norms * prior_variance;
-    variance = prior_variance / spread, weight.values = weight.values.square() / spread;
+    const Array inflation = 1 + norms * prior_variance;
+    variance = prior_variance / inflation, weight.values = weight.values.square() / inflation;
     weight.log_factors *= 2;
   }
 
-  Array variance;           // of the coefficient given the scale, over sigma^2
-  prior::Densities weight;  // squared: prior over proposal, times the likelihood's normaliser
+  // The coefficient's posterior variance given the scale, divided by sigma^2.
+  Array variance;
+  // The square of the prior's density over the proposal's, times the likelihood's normalising
+  // constant.
+  prior::Densities weight;
 };
 
-// With d = z_j'(residual without j), accept when d^2 (next - now variance) passes the hurdle.
-inline Array hurdles(const ScaleCandidates& now, const ScaleCandidates& next, double sigma,
-                     Random& random) {
+// Returns a random threshold for each column's Metropolis test. With d = z_j'(the residual without
+// column j), the proposal is accepted when d^2 (next.variance - now.variance) exceeds it.
+inline Array acceptance_thresholds(const ScaleCandidates& now, const ScaleCandidates& next,
+                                   double sigma, Random& random) {
   Array out =
       logs(random.uniforms(now.variance.size()).square() * now.weight.values / next.weight.values);
   if (now.weight.has_factors()) out += now.weight.log_factors;
