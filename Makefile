@@ -8,6 +8,7 @@ export PATH := $(BIN):$(PATH)
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 FORMATTED := $(CPP) R-package/src/address.c
 BUILT := $(VENV)/.built
+WERROR := -C cmake.define.HSREG_WERROR=$(if $(CI),ON,OFF)
 # The tests that reach the C++ core most directly. Each half of the list takes about as long. None
 # may start R, which crashes under the sanitizers.
 CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test_random \
@@ -22,7 +23,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)
 
 .PHONY: demo test test-long test-cpp test-r lint format sanitize docs bench scorecard record \
-	wheel check-install clean
+	wheel check-wheel check-install clean
 
 demo: $(BUILT) $(VENV)/.demo
 	$(BIN)/python examples/demo.py
@@ -82,6 +83,10 @@ wheel: $(VENV)/.build $(VENV)/.wheel
 	@echo "Building a wheel, which takes about two minutes."
 	tools/wheel.sh
 
+# A wheel from the package's own build folder, so that the core is not compiled again.
+check-wheel: $(BUILT)
+	tools/check_wheel.sh -C build-dir=build/release $(WERROR)
+
 check-install: $(VENV)/.build
 	tools/check_install.sh
 
@@ -102,7 +107,7 @@ $(addprefix $(VENV)/.,build demo test lint docs bench wheel): $(VENV)/.%: pyproj
 $(BUILT): $(VENV)/.build CMakeLists.txt $(CPP)
 	@echo "Compiling the C++ core: about two minutes the first time, then only what changed."
 	$(BIN)/pip install -v --no-build-isolation -e . -C build-dir=build/release \
-		-C cmake.define.HSREG_WERROR=$(if $(CI),ON,OFF) 2>&1 | tee $(VENV)/build.log \
+		$(WERROR) 2>&1 | tee $(VENV)/build.log \
 		| { grep --line-buffered -E '\[[0-9]+/[0-9]+\]' || true; } || \
 		 { cat $(VENV)/build.log; exit 1; }
 	touch $@
