@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -53,7 +52,7 @@ class Replicates:
     copies_are_one: bool
 
 
-def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
+def find_replicates(rows: Rows, response: Floats, counts: Floats | None = None) -> Replicates:
     """`counts` says how often each row is listed, if not once."""
     used, alone = np.flatnonzero(rows.weights), np.arange(len(rows.weights))
     listed = np.ones(len(used)) if counts is None else counts[used]
@@ -62,9 +61,8 @@ def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
     n_repeats = int(np.count_nonzero(np.bincount(same_x, listed) > 1))
     has_repeats = n_repeats > 0
     if has_repeats and not _columns_tell(rows.X, used[distinct], n_repeats):
-        if (
-            units := _same_observations(rows, used, same_x, listed, columns_tell=False)
-        ) is not None:
+        units = _same_observations(rows, response, used, same_x, listed, columns_tell=False)
+        if units is not None:
             alone[used] = used[units]
         return Replicates(alone, alone, copies_are_one=units is not None)
     copy, cluster, near = alone.copy(), alone.copy(), np.arange(len(used))
@@ -72,7 +70,7 @@ def find_replicates(rows: Rows, counts: Floats | None = None) -> Replicates:
     cluster[used] = used[near[same_x]]
     same: Ints | None = np.arange(len(used))
     if has_repeats:
-        same = _same_observations(rows, used, same_x, listed, columns_tell=True)
+        same = _same_observations(rows, response, used, same_x, listed, columns_tell=True)
     if same is not None:
         copy[used] = used[same]
     return Replicates(copy, cluster, copies_are_one=same is not None)
@@ -120,14 +118,13 @@ def _columns_tell(X: MatrixLike, distinct: Ints, n_repeats: int) -> bool:
     return bool(4 * weights.sum() < n_repeats)
 
 
-def shares_cells(rows: Rows, cluster: Ints) -> bool:
+def shares_cells(rows: Rows, observed: Floats, cluster: Ints) -> bool:
     """Whether many rows have the y and most of the cells of a row in another cluster.
 
     Imputations that were stacked do, though their filled cells may set them far apart.
     """
     used = np.flatnonzero(rows.weights)
-    y = rows.y[used]
-    y = y["time"] if y.dtype.names else y
+    y = observed[used, 0]
     if len(np.unique(y)) > (1 - _MANY_ROWS) * len(y):
         return False
     columns = spread_over(rows.X.shape[1], _PROBED)
@@ -152,38 +149,35 @@ def shares_cells(rows: Rows, cluster: Ints) -> bool:
     return False
 
 
-def could_be_a_survey(rows: Rows) -> bool:
+def could_be_a_survey(rows: Rows, response: Floats) -> bool:
     """Whether whole-number weights may belong to single respondents, and not to a table's cells.
 
     A table lists each pattern of X and y once, where respondents would have repeated several.
     """
     used = np.flatnonzero(rows.weights)
-    same = _first_equal_observations(rows, used, first_equal_rows(rows.X, used))[0]
+    same = _first_equal_observations(rows, response, used, first_equal_rows(rows.X, used))[0]
     if (same != np.arange(len(used))).any():
         return True
     sample = used[spread_over(len(used), 300)]
-    y = rows.y[sample]
-    values = structured_to_unstructured(y) if y.dtype.names else y
-    ties = _chance_of_a_tie(np.column_stack([_block(rows.X, sample, 1024), values]))
+    ties = _chance_of_a_tie(np.column_stack([_block(rows.X, sample, 1024), response[sample]]))
     # Among as many respondents, the chance of no repeat is about exp(-this).
     return bool(len(used) * (len(used) - 1) / 2 * ties.prod() < 3)
 
 
-def _first_equal_observations(rows: Rows, used: Ints, same_x: Ints) -> tuple[Ints, NDArray[Any]]:
+def _first_equal_observations(
+    rows: Rows, response: Floats, used: Ints, same_x: Ints
+) -> tuple[Ints, NDArray[Any]]:
     """For each used row, the first with its X and y; and a key for each y."""
-    y = rows.y[used]
-    values = np.column_stack(
-        [structured_to_unstructured(y) if y.dtype.names else y, rows.offset[used]]
-    )
+    values = np.column_stack([response[used], rows.offset[used]])
     of_y = scrambled(values, np.arange(values.shape[1])).sum(axis=1)
     return first_equal(of_y + scrambled(same_x + 1.0, values.shape[1])), of_y
 
 
 def _same_observations(
-    rows: Rows, used: Ints, same_x: Ints, listed: Floats, columns_tell: bool
+    rows: Rows, response: Floats, used: Ints, same_x: Ints, listed: Floats, columns_tell: bool
 ) -> Ints | None:
     """Rows with the same X and y, or None if a discrete y may have repeated by chance."""
-    same, of_y = _first_equal_observations(rows, used, same_x)
+    same, of_y = _first_equal_observations(rows, response, used, same_x)
     units = np.flatnonzero(same == np.arange(len(same)))
     y_repeats = np.bincount(first_equal(of_y[units]))
     y_is_continuous = y_repeats @ (y_repeats - 1) < _RARE_TIES * len(units) ** 2

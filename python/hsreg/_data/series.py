@@ -4,10 +4,7 @@ Noise and a column that each have the correlation r between neighbours make the 
 (1 + r^2) / (1 - r^2) times as variable. So both y and the columns must show it.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from hsreg._data.replicates import spread_over
 from hsreg._data.rows import Rows
@@ -21,7 +18,12 @@ _CLEAR = 4  # standard errors; every fit is tested, so chance must be rare
 
 
 def series_correlation(
-    rows: Rows, null_scores: Floats, scores: Floats, subjects: Ints, are_groups: bool
+    rows: Rows,
+    observed: Floats,
+    null_scores: Floats,
+    scores: Floats,
+    subjects: Ints,
+    are_groups: bool,
 ) -> float | None:
     """That of y between neighbouring rows, if it is enough to mislead.
 
@@ -41,7 +43,7 @@ def series_correlation(
     error = 1 / np.sqrt(n_pairs)
     of_outputs = _neighbours(null_scores[used], series)
     of_y = float(of_outputs.mean()) if len(of_outputs) else 0.0
-    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))) or _is_sorted_by_y(rows.y[every]):
+    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))) or _is_sorted_by_y(observed[every]):
         return None
     block = dense_block(rows.X, used, spread_over(rows.X.shape[1], _MOST_COLUMNS))
     # Rows that are sorted by y in stretches drift only as far as their columns follow y.
@@ -54,10 +56,11 @@ def series_correlation(
     return of_y if is_left or np.count_nonzero(of_columns > 0.5) > _MOST_COLUMNS / 2 else None
 
 
-def _is_sorted_by_y(y: NDArray[Any]) -> bool:
-    if not y.dtype.names:
-        return is_sorted(y) or _is_mostly_sorted_by_class(y)
-    return is_sorted(y["time"]) or bool(np.ptp(y["event"]) > 0 and is_sorted(y["event"]))
+def _is_sorted_by_y(observed: Floats) -> bool:
+    first, *others = observed.T
+    if not others:
+        return is_sorted(first) or _is_mostly_sorted_by_class(first)
+    return is_sorted(first) or any(np.ptp(column) > 0 and is_sorted(column) for column in others)
 
 
 def _is_mostly_sorted_by_class(y: Floats) -> bool:

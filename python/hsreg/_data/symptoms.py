@@ -102,7 +102,8 @@ def _has_replicates(table: Floats) -> bool:
         return False
     weights = table[:, -1]
     counts = np.ones(n) if (weights % 1).any() else weights
-    found = find_replicates(Rows(table[:, :-2], table[:, -2], weights, np.zeros(n)), counts)
+    rows = Rows(table[:, :-2], table[:, -2], weights, np.zeros(n))
+    found = find_replicates(rows, rows.y[:, None], counts)
     total = counts.sum() if found.copies_are_one else n
     # Equal rows with outcomes of their own are a replicated experiment, and keep their evidence.
     repeats = total - len(np.unique(found.copy))

@@ -48,8 +48,8 @@ def read_rows(
     rows = estimator._encode(table, rows)
     model = _model_of(estimator, family)
     notes = (
-        *notes_on_leaks(rows.X, rows.y, model.names),
-        *notes_on_codes(rows.X, rows.y, weights, model.names, classes),
+        *notes_on_leaks(rows.X, family.observed_columns(rows.y), model.names),
+        *notes_on_codes(rows.X, family.observed_columns(rows.y), weights, model.names, classes),
         *notes_on_order(y, classes),
         *([] if offset is None else notes_on_offset(rows.y, rows.offset, weights)),
         *estimator._encoding.notes,

@@ -18,7 +18,9 @@ def notes_on_series(
     null = np.repeat(np.median(fitted.reshape(-1, n), axis=1), n)
     scores = (likelihood.score(each).reshape(-1, n).T for each in (null, fitted))
     if (
-        found := series_correlation(rows, next(scores), next(scores), subjects, are_groups)
+        found := series_correlation(
+            rows, family.observed_columns(rows.y), next(scores), next(scores), subjects, are_groups
+        )
     ) is None:
         return []
     text = (

@@ -33,15 +33,14 @@ _PILED = 3
 
 
 def notes_on_codes(
-    X: MatrixLike, y: NDArray[Any], weights: Floats, names: Names, classes: NDArray[Any] | None
+    X: MatrixLike, observed: Floats, weights: Floats, names: Names, classes: NDArray[Any] | None
 ) -> list[Note]:
     """With `classes`, y holds places among them."""
-    used, notes = np.flatnonzero(weights), []
+    y, used, notes = observed[:, 0], np.flatnonzero(weights), []
     if classes is not None:
         with suppress(ValueError, TypeError):  # unless they are words
             y = classes.astype(float)[y.astype(np.intp)]
-    outcome = (y["time"] if y.dtype.names else y)[used, None]
-    for _, value, rows in _coded(outcome, np.zeros(1, np.intp)):
+    for _, value, rows in _coded(y[used, None], np.zeros(1, np.intp)):
         text = (
             f"y is {value:g} in {_rows(used[rows])}, apart from its other values, as a code for "
             "a missing value would be. If so, drop those rows: features are chosen to fit it."

@@ -1,10 +1,8 @@
 """Mistakes in preparing a table that would ruin a fit without making it fail."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hsreg._input.matrices import dense_block
 from hsreg._input.names import Names, listed
@@ -14,14 +12,14 @@ from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 _LEAST_ROWS = 20  # with fewer, a column may follow y by chance
 
 
-def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[Note]:
+def notes_on_leaks(X: MatrixLike, observed: Floats, names: Names) -> list[Note]:
     """About columns that give the outcome away, and a spreadsheet's row of totals."""
-    if len(y) < _LEAST_ROWS:
+    if len(observed) < _LEAST_ROWS:
         return []
     counters, copies = np.empty(0, np.intp), np.empty(0, np.intp)
-    for outcome in _outcomes(y):
+    for outcome in _outcomes(observed):
         if is_sorted(outcome):
-            counters = _passing(X, np.arange(len(y)), lambda block, _: _counts_rows(block))
+            counters = _passing(X, np.arange(len(outcome)), lambda block, _: _counts_rows(block))
         copies = np.union1d(copies, _following(X, outcome))
     notes = []
     if len(copies := np.setdiff1d(copies, counters)):
@@ -36,7 +34,7 @@ def notes_on_leaks(X: MatrixLike, y: NDArray[Any], names: Names) -> list[Note]:
             "Drop it and fit again."
         )
         notes.append(Note("row_number_in_X", text))
-    if not y.dtype.names and _ends_in_a_total(y):
+    if observed.shape[1] == 1 and _ends_in_a_total(observed[:, 0]):
         text = "The last y is the sum of the others. If that row holds totals, drop it."
         notes.append(Note("row_of_totals", text))
     return notes
@@ -46,10 +44,10 @@ def _ends_in_a_total(y: Floats) -> bool:
     return bool(np.count_nonzero(y) > 10 and abs(y[:-1].sum() - y[-1]) < 1e-6 * abs(y[-1]))
 
 
-def _outcomes(y: NDArray[Any]) -> list[Floats]:
-    parts = [y["time"], y["event"]] if y.dtype.names else [y]
+def _outcomes(observed: Floats) -> list[Floats]:
+    parts, y = list(observed.T), observed[:, 0]
     # Among the indicators of a copy of several classes is that of the last class.
-    if not y.dtype.names and y.min() == 0 and 1 < y.max() < 100 and (y % 1 == 0).all():
+    if len(parts) == 1 and y.min() == 0 and 1 < y.max() < 100 and (y % 1 == 0).all():
         parts.append((y == y.max()) * 1.0)
     return [part for part in parts if np.count_nonzero(part != part.min()) > 2]
 

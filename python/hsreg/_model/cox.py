@@ -33,6 +33,12 @@ class Cox(Family):
     def read_encoded(self, y: ArrayLike, n_rows: int) -> NDArray[Any]:
         return as_survival(y, n_rows)
 
+    def observed_columns(self, y: NDArray[Any]) -> Floats:
+        return np.column_stack([y["time"], y["event"]])
+
+    def response_columns(self, y: NDArray[Any]) -> Floats:
+        return np.column_stack([y["time"], y["event"], y["entry"], y["stratum"]])
+
     def strata(self, y: NDArray[Any]) -> Ints | None:
         events = y["event"].astype(np.intp)
         return events if events.sum() >= 2 and len(y) - events.sum() >= FEW else None

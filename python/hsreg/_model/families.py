@@ -82,6 +82,14 @@ class Family(ABC):
         """Check a y that is already in the form that `read` gives."""
         return as_vector(y, "y", n_rows)
 
+    def observed_columns(self, y: NDArray[Any]) -> Floats:
+        """Return the observed outcome, of shape (row, column)."""
+        return y[:, None]
+
+    def response_columns(self, y: NDArray[Any]) -> Floats:
+        """Return every number that y holds, of shape (row, column)."""
+        return y[:, None]
+
     def strata(self, y: NDArray[Any]) -> Ints | None:
         """For each row, a code from zero that folds must balance; None if any folds will do."""
         return None

@@ -90,7 +90,7 @@ class CrossValidated(LinearModel):
         if not notes_on_series(rows, model.family, eta.T, alone, False, remedy):
             return []
         # Adjacent replicates look alike too, and the folds have kept those together.
-        subjects = find_replicates(rows).cluster
+        subjects = find_replicates(rows, model.family.response_columns(rows.y)).cluster
         return notes_on_series(rows, model.family, eta.T, subjects, False, remedy)
 
     def _store_path(self, fit: PathFit) -> None:

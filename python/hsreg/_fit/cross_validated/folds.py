@@ -33,7 +33,7 @@ def make_folds(
     cv: Any, rows: Rows, groups: ArrayLike | None, family: Family, random_state: Seed
 ) -> list[Fold]:
     """A number of folds keeps `groups` together, and also copies and near copies of a row."""
-    everyone, copies = np.arange(len(rows.y)), _copies(rows)
+    everyone, copies = np.arange(len(rows.y)), _copies(rows, family)
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
         count, joined = check_count(cv, "cv", 2), _joined(labels, copies, rows.weights)
@@ -65,9 +65,9 @@ def make_folds(
     return folds
 
 
-def _copies(rows: Rows) -> Ints:
+def _copies(rows: Rows, family: Family) -> Ints:
     """For each row, the first of those that must stay with it."""
-    found = find_replicates(rows)
+    found = find_replicates(rows, family.response_columns(rows.y))
     # In a few columns rows lie close together by chance, and a fit cannot memorise them anyway.
     return found.copy if rows.X.shape[1] < 20 else found.cluster
 

@@ -62,7 +62,9 @@ def notes_on_dependence(
     design = subjects.design
     if design.times is not None or design.is_matched or noise.rows is None:
         return notes
-    if not (subjects.are_given or design.literal) and shares_cells(noise.rows, subjects.cluster):
+    if not (subjects.are_given or design.literal) and shares_cells(
+        noise.rows, found.problem.model.family.observed_columns(noise.rows.y), subjects.cluster
+    ):
         text = (
             "Many rows have the y and most of the cells of another, as stacked imputations do. "
             "They were taken as different subjects, so features may be false. Pass each row's "

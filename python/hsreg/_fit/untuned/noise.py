@@ -61,7 +61,9 @@ def choose_noise(
         noise = NoiseModel(options.known_scale)
         return noise, search_under(noise, data, model, settings)
     plain = data.X[:, : -model.n_curve_columns] if model.n_curve_columns else data.X
-    subjects = find_subjects(replace(data, X=plain), options.design)
+    subjects = find_subjects(
+        replace(data, X=plain), model.family.response_columns(data.y), options.design
+    )
     data = _by_columns(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.is_plain)

@@ -154,7 +154,7 @@ def _has_repeats(codes: Ints, counts: Floats) -> bool:
     return bool(np.count_nonzero(sizes) > 1 and sizes.max() > 1)
 
 
-def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
+def find_subjects(rows: Rows, response: Floats, design: StudyDesign) -> Subjects:
     n, given = len(rows.weights), rows.weights
     factors = np.ones(n) if design.class_factors is None else design.class_factors
     columns = [each.codes for each in design.groups] or [np.arange(n)]
@@ -166,7 +166,7 @@ def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
     importance = factors if is_whole else factors * given
     if design.is_matched:
         return Subjects(design, counts, importance, cluster)
-    found = find_replicates(rows, counts)
+    found = find_replicates(rows, response, counts)
     copy = found.copy
     for grouping in design.groups:
         copy = np.where(grouping.codes[copy] == grouping.codes, copy, np.arange(n))
@@ -175,7 +175,7 @@ def find_subjects(rows: Rows, design: StudyDesign) -> Subjects:
     elif not design.groups:
         cluster = found.cluster
     if not found.copies_are_one:
-        is_unclear = counts.max() > 1 and could_be_a_survey(rows)
+        is_unclear = counts.max() > 1 and could_be_a_survey(rows, response)
         return Subjects(design, counts, importance, cluster, has_unclear_weights=bool(is_unclear))
     merged = np.where(np.bincount(copy, counts, n) > 0, 1.0, 0.0)
     importance = np.bincount(copy, counts * importance, n).astype(float)
