@@ -112,7 +112,7 @@ def test_loosening_updates_the_inverse():
         covariance[variant, others] *= share
         covariance[others, variant] *= share
         inverse = np.linalg.inv(covariance)
-        precision.loosen(variant, share, 1 / inverse[variant, variant])
+        precision.scale_covariances(variant, share, 1 / inverse[variant, variant])
         assert_allclose([precision.times(unit) for unit in np.eye(5)], inverse, atol=1e-10)
         assert_allclose(precision.diagonal, np.diag(inverse))
 
@@ -171,7 +171,7 @@ def test_the_errors_evidence_is_the_normal_density_of_the_stated_model():
         v = 2 * explained * (u + 1 / 900) * (u > 0)
         covariance = (1 - explained / 900 + v) * C + c * np.diag(m**2)
         covariance += e * np.outer(m, m) * R * R * overlap + g * np.outer(short, short)
-        root = model.root(Mismatch(s, c, e, g, u, k), spare_signals=True)
+        root = model.cholesky(Mismatch(s, c, e, g, u, k), spare_signals=True)
         assert_allclose(root @ root.T, covariance - v * C @ np.diag(b**2) @ C / (b @ b))
         design = (d[:, None] * ((1 - 2 * u) * shrunk + 2 * u * np.eye(6)))[:, [1, 3]]
         covariance += max(30, *t**2) * design @ design.T

@@ -1,1 +1,1 @@
-"""What a fit can read: rows, cross-products and Dask collections."""
+"""The forms of data that a fit reads: rows, cross-products, summary statistics and genotypes."""

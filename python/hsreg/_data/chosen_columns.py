@@ -1,4 +1,4 @@
-"""New rows for a fit that reads only some of the columns that it was given."""
+"""Reading new rows for a submodel, which uses only some of the columns that it was fitted to."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -21,83 +21,96 @@ from hsreg._util.typing import Ints, MatrixLike
 
 @dataclass(frozen=True)
 class ChosenColumns:
-    kept: Ints  # their positions in the fit's X, in its order
-    n_features: int  # of that X
-    labels: NDArray[Any] | None  # of all its columns
-    encoding: Encoding  # likewise
+    """The columns that a submodel chose, and what is needed to find and encode them in a new X."""
+
+    kept: Ints  # The chosen columns' positions in the fit's X, in increasing order.
+    n_features: int  # The number of columns in the fit's X.
+    labels: NDArray[Any] | None  # The labels of all the fit's columns, if it had any.
+    encoding: Encoding  # The encoding of all the fit's columns.
 
     def encoded(self, X: MatrixLike) -> MatrixLike:
-        """Them alone, encoded and filled. Nothing in X's other columns is looked at."""
-        own, part = self._own_encoding(), self._taken_from(X)
+        """Return the chosen columns of X, encoded and imputed. No other column is read."""
+        encoding, part = self._chosen_encoding(), self._select_from(X)
         if not len(self.kept):
             return np.empty((part.shape[0], 0))
-        if own.factors and not (isinstance(part, Table) or nw.dependencies.is_into_dataframe(part)):
+        if encoding.factors and not (
+            isinstance(part, Table) or nw.dependencies.is_into_dataframe(part)
+        ):
             raise ValueError("The fit had text columns, so X must be a data frame with the same.")
-        matrix = own.apply(read_table(part, list(own.factors)))
-        check_finite(matrix, own.names(self._names))
+        matrix = encoding.apply(read_table(part, list(encoding.factors)))
+        check_finite(matrix, encoding.names(self._names))
         return matrix
 
     def unencoded(self, X: MatrixLike) -> MatrixLike:
-        """Them alone, as they are: a frame if the fit had text columns, and else a matrix."""
-        part = self._taken_from(X)
+        """Return the chosen columns unchanged: a frame if the fit had text, or else a matrix."""
+        part = self._select_from(X)
         if self.encoding.factors and nw.dependencies.is_into_dataframe(X):
             return part
         if len(self.kept) and self.encoding.means is None:
             check_finite(as_matrix(part), self._names)
         return part if sparse.issparse(part) else np.asarray(part)
 
-    def _taken_from(self, X: MatrixLike) -> MatrixLike:
-        """Them alone, in X's own form if that is a frame or is in memory."""
+    def _select_from(self, X: MatrixLike) -> MatrixLike:
+        """Return the chosen columns in X's own form, or as an array if X is not in memory."""
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         values = X if is_frame else _as_indexable(X)
-        places = self._places_in(X, np.shape(values)[1])
+        positions = self._positions_in(X, np.shape(values)[1])
         if isinstance(X, Genotypes):
-            names, is_used = self._names if self._has_names else None, np.ones(len(places), bool)
-            values = X[:, places]._as_fitted(names, self._own_encoding(), is_used)
-            return dense_columns(values, np.arange(len(places)))
+            names, is_used = self._names if self._has_names else None, np.ones(len(positions), bool)
+            values = X[:, positions]._as_fitted(names, self._chosen_encoding(), is_used)
+            return dense_columns(values, np.arange(len(positions)))
         if isinstance(values, LazyMatrix):
-            return dense_columns(values, places)
+            return dense_columns(values, positions)
         if isinstance(X, Table):
-            return _part_of_table(X, places)
+            return _part_of_table(X, positions)
         if nw.dependencies.is_pandas_dataframe(X):
-            return X.iloc[:, places]
-        if nw.dependencies.is_pyarrow_table(X):  # whose names may repeat
-            return X.select(places.tolist())
-        if is_frame and len(places):  # with no columns, Polars would forget the number of rows
-            return nw.from_native(X, eager_only=True)[:, places.tolist()].to_native()
-        return np.empty((len(X), 0)) if is_frame else values[:, places]
+            return X.iloc[:, positions]
+        # Arrow's names may repeat, so it selects by position itself.
+        if nw.dependencies.is_pyarrow_table(X):
+            return X.select(positions.tolist())
+        if is_frame and len(positions):  # With no columns, Polars would forget the number of rows.
+            return nw.from_native(X, eager_only=True)[:, positions.tolist()].to_native()
+        return np.empty((len(X), 0)) if is_frame else values[:, positions]
 
     @property
     def _has_names(self) -> bool:
-        return self.labels is not None and not _only_count(list(self.labels))
+        """Whether the fit's columns had labels other than pandas's default."""
+        return self.labels is not None and not _are_default_labels(list(self.labels))
 
     @property
     def _names(self) -> NDArray[Any]:
+        """The names of the chosen columns."""
         labels = self.labels if self._has_names else None
         return np.array([name_of(labels, j) for j in self.kept.tolist()], object)
 
-    def _places_in(self, X: MatrixLike, width: int) -> Ints:
-        """By label if X has labels that the fit can know, and else by position."""
+    def _positions_in(self, X: MatrixLike, width: int) -> Ints:
+        """Return the chosen columns' positions in a new X of `width` columns.
+
+        They are found by label if X's labels can be matched to the fit's, and otherwise by
+        position.
+        """
         labels = column_labels(X)
         given = [] if labels is None else list(labels)
-        own = list(range(self.n_features)) if self.labels is None else self.labels.tolist()
-        wanted = [own[j] for j in self.kept.tolist()]
-        if given == own or list(map(str, given)) == own:
+        fitted = list(range(self.n_features)) if self.labels is None else self.labels.tolist()
+        wanted = [fitted[j] for j in self.kept.tolist()]
+        if given == fitted or list(map(str, given)) == fitted:
             return self.kept
-        if not given or (_only_count(given) and set(given) not in (set(own), set(wanted))):
-            return self._places_by_count(width)
+        if not given or (
+            _are_default_labels(given) and set(given) not in (set(fitted), set(wanted))
+        ):
+            return self._positions_by_width(width)
         if not self._has_names:
             if self.labels is None and width == self.n_features:
                 return self.kept
-            if set(self._names) <= set(given):  # as `transform` names them
+            if set(self._names) <= set(given):  # X has the names that `transform` gives its output.
                 wanted = self._names.tolist()
             elif all(isinstance(label, str) for label in given):
-                return self._places_by_count(width)
+                return self._positions_by_width(width)
         elif isinstance(X, Genotypes):
             wanted = X._own_names(wanted)
-        elif all(isinstance(label, str) for label in own):
-            given = list(map(str, given))  # as the fit stored labels of mixed types
-        counts, in_fit = Counter(given), Counter(own)
+        elif all(isinstance(label, str) for label in fitted):
+            given = list(map(str, given))  # The fit stored labels of mixed types as strings.
+        counts, in_fit = Counter(given), Counter(fitted)
         if absent := [k for k, label in enumerate(wanted) if not counts[label]]:
             raise ValueError(
                 f"X lacks {listed(self._names, absent)}, which the submodel chose. Add or rename "
@@ -108,10 +121,11 @@ class ChosenColumns:
                 f"More than one column is named {self._names[shared[0]]!r}, which the submodel "
                 "chose. Give the columns distinct names, or pass an array."
             )
-        places = {label: place for place, label in enumerate(given)}
-        return np.array([places[label] for label in wanted], dtype=np.intp)
+        position_of = {label: position for position, label in enumerate(given)}
+        return np.array([position_of[label] for label in wanted], dtype=np.intp)
 
-    def _places_by_count(self, width: int) -> Ints:
+    def _positions_by_width(self, width: int) -> Ints:
+        """Return the chosen columns' positions in an X of all the fit's columns or just them."""
         if width == self.n_features:
             return self.kept
         if width == len(self.kept):
@@ -122,33 +136,40 @@ class ChosenColumns:
             "get_feature_names_out(). Columns that have the fit's names may come in any order."
         )
 
-    def _own_encoding(self) -> Encoding:
-        """A gap gets its column's mean, so that no prediction depends on the other columns."""
+    def _chosen_encoding(self) -> Encoding:
+        """Return the encoding of the chosen columns alone.
+
+        It imputes a missing value with its column's mean, so that no prediction depends on the
+        columns that were not chosen.
+        """
         whole, kept = self.encoding, self.kept
         encoded, factors = whole.encoded_positions(kept), whole.factors
-        factors = {place: factors[j] for place, j in enumerate(kept.tolist()) if j in factors}
+        factors = {position: factors[j] for position, j in enumerate(kept.tolist()) if j in factors}
         owners = np.searchsorted(kept, whole.expand(np.arange(self.n_features))[encoded])
         return Encoding(
             factors=factors,
             owners=owners if factors else None,
-            means=_at(whole.means, encoded),
-            alleles=_at(whole.alleles, kept),
-            other_alleles=_at(whole.other_alleles, kept),
-            call_means=_at(whole.call_means, kept),
+            means=_take_if_present(whole.means, encoded),
+            alleles=_take_if_present(whole.alleles, kept),
+            other_alleles=_take_if_present(whole.other_alleles, kept),
+            call_means=_take_if_present(whole.call_means, kept),
         )
 
 
-def _at(values: NDArray[Any] | None, places: Ints) -> NDArray[Any] | None:
-    return None if values is None else values[places]
+def _take_if_present(values: NDArray[Any] | None, positions: Ints) -> NDArray[Any] | None:
+    return None if values is None else values[positions]
 
 
-def _only_count(labels: list[Any]) -> bool:
-    """Whether they are those that pandas gives to an array."""
+def _are_default_labels(labels: list[Any]) -> bool:
+    """Return whether the labels are pandas's default: 0, 1, 2 and so on."""
     return labels == list(range(len(labels)))
 
 
 def _as_indexable(X: MatrixLike) -> MatrixLike:
-    """Unconverted where it can be, since the other columns may hold anything."""
+    """Return X in a form whose columns can be indexed.
+
+    Its values are not converted if that can be avoided, since the other columns may hold anything.
+    """
     X = without_labels(X)
     if isinstance(X, list | tuple):
         X = np.asarray(X)
@@ -157,12 +178,13 @@ def _as_indexable(X: MatrixLike) -> MatrixLike:
     return X.tocsc() if sparse.issparse(X) and X.format != "csr" else X
 
 
-def _part_of_table(table: Table, places: Ints) -> Table:
-    numeric = [j for j in places.tolist() if j not in table.text]
+def _part_of_table(table: Table, positions: Ints) -> Table:
+    """Return the table of the columns at these positions."""
+    numeric = [j for j in positions.tolist() if j not in table.text]
     among_numbers = np.array(numeric, np.intp) - np.searchsorted(sorted(table.text), numeric)
     return replace(
         table,
         numbers=table.numbers[:, among_numbers],
-        text={k: table.text[j] for k, j in enumerate(places.tolist()) if j in table.text},
-        column_names=_at(table.column_names, places),
+        text={k: table.text[j] for k, j in enumerate(positions.tolist()) if j in table.text},
+        column_names=_take_if_present(table.column_names, positions),
     )

@@ -1,4 +1,4 @@
-"""Tall Gaussian data reduced to cross-products, and from those to at most p + 1 rows."""
+"""Reducing tall Gaussian data to cross-products, and those to at most p + 1 equivalent rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,22 +17,28 @@ _BLOCK_ROWS = 4096
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """Weighted moments of the columns [X, y]."""
+    """The weighted moments of the p + 1 columns [X, y]. Adding two pools their rows."""
 
     total_weight: float
-    mean: Floats
-    centred: Floats
+    mean: Floats  # The weighted means, of shape (p + 1,).
+    centred: Floats  # The weighted sums of products about the means, of shape (p + 1, p + 1).
 
     def __add__(self, other: "CrossProducts") -> "CrossProducts":
         if self.total_weight == 0 or other.total_weight == 0:
             return self if other.total_weight == 0 else other
         total = self.total_weight + other.total_weight
-        gap, share = other.mean - self.mean, other.total_weight / total
-        between = self.total_weight * share * np.outer(gap, gap)
-        return CrossProducts(total, self.mean + share * gap, self.centred + other.centred + between)
+        difference, share = other.mean - self.mean, other.total_weight / total
+        between = self.total_weight * share * np.outer(difference, difference)
+        return CrossProducts(
+            total, self.mean + share * difference, self.centred + other.centred + between
+        )
 
     def as_rows(self, centre: bool) -> Floats:
-        """A matrix R for which R'R is the cross-products, about the mean or about zero."""
+        """Return R, of shape (rank, p + 1), for which R'R equals the cross-products.
+
+        They are taken about the means if `centre`, and otherwise about zero. R comes from a pivoted
+        Cholesky factorisation, and has at least one row.
+        """
         products = self.centred
         if not centre:
             products = products + self.total_weight * np.outer(self.mean, self.mean)
@@ -45,22 +51,26 @@ class CrossProducts:
 
 
 @dataclass(frozen=True)
-class Factored:
-    """Rows that have the centred cross-products of [X, y], as summary statistics give them."""
+class FactoredCrossProducts:
+    """The centred cross-products of [X, y] in factored form, as summary statistics give them."""
 
     total_weight: float
-    mean: Floats
-    rows: Floats
-    correlations: Floats  # of X's columns, which the rows lose if their noise was whitened
+    mean: Floats  # The means, of shape (p + 1,).
+    rows: Floats  # A matrix R of p + 1 columns, for which R'R equals the cross-products.
+    # The correlations of X's columns, of shape (p, p). Rows that were whitened no longer have them.
+    correlations: Floats
 
     def as_rows(self, centre: bool) -> Floats:
+        """Return the factor. The means are zero, so `centre` makes no difference."""
         return self.rows
 
 
-Condensed = CrossProducts | Factored
+# These are the forms in which a linear model can be fitted without the observations themselves.
+SufficientStatistics = CrossProducts | FactoredCrossProducts
 
 
 def require_gram_memory(n_features: int) -> None:
+    """Raise MemoryError unless five square matrices of doubles with this many columns fit."""
     require_memory(
         40 * n_features**2,
         f"Working with the cross-products of {n_features} columns",
@@ -69,7 +79,10 @@ def require_gram_memory(n_features: int) -> None:
 
 
 def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> CrossProducts:
-    """One pass over X, about values near the centre, so that large means cost no accuracy."""
+    """Return the weighted cross-products of [X, y], from one pass over X.
+
+    They are accumulated about the medians of the first rows, so large means cost no accuracy.
+    """
     (n, p), is_array = X.shape, isinstance(X, np.ndarray)
     columns = np.arange(p)
     sample = np.flatnonzero(weights)[:63]
@@ -100,11 +113,11 @@ def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> Cros
     if not np.isfinite(products[p, p]):
         raise ValueError("The values of y are too large to square. Rescale y.")
     total = products[-1, -1]
-    gap = products[-1, :-1] / (total or 1)
-    centred = products[:-1, :-1] - total * np.outer(gap, gap)
-    flat = np.diag(centred) <= total * (1e-15 * shift) ** 2
-    centred[flat], centred[:, flat] = 0, 0
-    return CrossProducts(float(total), shift + np.where(flat, 0, gap), centred)
+    shifted_mean = products[-1, :-1] / (total or 1)
+    centred = products[:-1, :-1] - total * np.outer(shifted_mean, shifted_mean)
+    is_constant = np.diag(centred) <= total * (1e-15 * shift) ** 2
+    centred[is_constant], centred[:, is_constant] = 0, 0
+    return CrossProducts(float(total), shift + np.where(is_constant, 0, shifted_mean), centred)
 
 
 def from_gram(
@@ -115,7 +128,7 @@ def from_gram(
     X_mean: ArrayLike | None,
     y_mean: float,
 ) -> CrossProducts:
-    """Check that users' cross-products could have come from data."""
+    """Return a user's centred cross-products, after checking that data could have given them."""
     p = XtX.shape[1]
     require_gram_memory(p)
     mean = np.zeros(p) if X_mean is None else np.asarray(X_mean, dtype=float)

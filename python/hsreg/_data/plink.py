@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hsreg._data.bed import AGAIN, Bed
+from hsreg._data.bed import REMAKE_FILES_ADVICE, Bed
 from hsreg._data.genotypes import Genotypes
 from hsreg._data.variants import VariantTable, distinct_names
 
 _SUFFIXES = ".bed", ".bim", ".fam"
-# The option that gives each other format to PLINK.
+# For each other format, this is the start of the PLINK command that converts it.
 _OTHER_FORMATS = {
     **dict.fromkeys((".pgen", ".pvar", ".psam"), "plink2 --pfile {stem}"),
     **dict.fromkeys((".ped", ".map"), "plink --file {stem}"),
@@ -19,15 +19,15 @@ _OTHER_FORMATS = {
     ".bcf": "plink2 --bcf {stem}{suffix}",
     ".bgen": "plink2 --bgen {stem}{suffix} ref-first",
 }
-_LEAST_FIELDS = 5  # a .bim may lack the genetic distance, and a .fam the phenotype
+_MIN_FIELDS = 5  # A .bim may lack the genetic distance, and a .fam the phenotype.
 
 
 def _read_fields(path: Path) -> list[list[str]]:
-    """The columns of a .bim or .fam file."""
+    """Return the columns of a .bim or .fam file, each as a list of strings."""
     raw = path.read_bytes()
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ValueError(f"Line {line} of {path} is not UTF-8 text. Save it as UTF-8.") from None
@@ -37,8 +37,8 @@ def _read_fields(path: Path) -> list[list[str]]:
         if not (fields := text_line.split()):
             continue
         width = width or len(fields)
-        # Uneven lines are the mark of a space within a name, which would shift what follows.
-        if len(fields) != width or width < _LEAST_FIELDS:
+        # An uneven number of fields suggests a space within a name, which would shift later fields.
+        if len(fields) != width or width < _MIN_FIELDS:
             wanted = "six" if len(fields) == width else f"{width} on its first line"
             raise ValueError(
                 f"Line {number} of {path} has {len(fields)} fields, but this {path.suffix} file "
@@ -47,37 +47,40 @@ def _read_fields(path: Path) -> list[list[str]]:
             )
         values += fields
     if not values:
-        raise ValueError(f"{path} is empty. {AGAIN}")
+        raise ValueError(f"{path} is empty. {REMAKE_FILES_ADVICE}")
     return [values[k::width] for k in range(width)]
 
 
 def _variant_table(path: Path) -> VariantTable:
+    """Read a .bim file, and give every variant a distinct name."""
     fields = _read_fields(path)
     chromosome, names, *_, position, counted, other = fields[:6]
     # A field that is empty or has a space on every line moves a position into an allele's place.
-    if len(fields) != 6 and (moved := [a for a in counted if len(a) > 1 and a.isdigit()]):
+    if len(fields) != 6 and (misplaced := [a for a in counted if len(a) > 1 and a.isdigit()]):
         raise ValueError(
-            f"{path} has {len(fields)} fields on a line, and {moved[0]} where an allele belongs. "
-            "Give it six, with none empty and no space within a name or a number."
+            f"{path} has {len(fields)} fields on a line, and {misplaced[0]} where an allele "
+            "belongs. Give it six, with none empty and no space within a name or a number."
         )
     try:
-        places = np.asarray_chkfinite(np.array(position, dtype=float)).astype(np.int64)
+        base_pairs = np.asarray_chkfinite(np.array(position, dtype=float)).astype(np.int64)
     except ValueError as error:
         raise ValueError(
             f"The field before the alleles in {path} must be a position, with no header ({error})."
         ) from None
-    # A variant that is left out does not compete for a name.
+    # A variant at a negative position is left out, so its name must not count as a duplicate.
     names = [
-        name if place >= 0 else "." for name, place in zip(names, places.tolist(), strict=True)
+        name if base_pair >= 0 else "."
+        for name, base_pair in zip(names, base_pairs.tolist(), strict=True)
     ]
     names = distinct_names(names, chromosome, position, counted, other)
     text = {"name": names, "chromosome": chromosome, "counted": counted, "other": other}
     return {field: np.array(values, object) for field, values in text.items()} | {
-        "position": places
+        "position": base_pairs
     }
 
 
 def _refuse_other_formats(path: Path) -> None:
+    """Raise, with the command that converts it, if the path names genotypes in another format."""
     for suffix, command in _OTHER_FORMATS.items():
         stem = str(path).removesuffix(suffix)
         if stem != str(path) or Path(stem + suffix).is_file():

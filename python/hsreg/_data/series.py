@@ -1,20 +1,25 @@
-"""Whether rows that were taken as independent look like a time series.
+"""Detecting that rows which were taken as independent look like a time series.
 
-Noise and a column that each have the correlation r between neighbours make the column's z-score
-(1 + r^2) / (1 - r^2) times as variable. So both y and the columns must show it.
+If the noise and a column both have the lag-one autocorrelation r, the variance of the column's
+z-score is inflated by (1 + r^2) / (1 - r^2). So both y and the columns must be autocorrelated.
 """
 
 import numpy as np
 
-from hsreg._data.replicates import spread_over
+from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
+from hsreg._input.leakage import is_sorted
 from hsreg._input.matrices import dense_block
-from hsreg._input.slips import is_sorted
 from hsreg._util.typing import Floats, Ints
 
-_MOST_ROWS, _MOST_COLUMNS = 2000, 64  # enough to measure a correlation to 0.02
-_NOTABLE_PRODUCT = 0.1  # of the two correlations: a z-score of 3.5 then passes for 3.9
-_CLEAR = 4  # standard errors; every fit is tested, so chance must be rare
+# This many rows and columns measure an autocorrelation to within about 0.02.
+_MAX_ROWS, _MAX_COLUMNS = 2000, 64
+# The product of y's and the columns' autocorrelations matters from this size, at which a z-score of
+# 3.5 passes for 3.9.
+_MIN_CORRELATION_PRODUCT = 0.1
+# y's autocorrelation must be this many standard errors. Every fit is tested, so false alarms must
+# be rare.
+_MIN_Z_SCORE = 4
 
 
 def series_correlation(
@@ -25,38 +30,48 @@ def series_correlation(
     subjects: Ints,
     are_groups: bool,
 ) -> float | None:
-    """That of y between neighbouring rows, if it is enough to mislead.
+    """Return y's lag-one autocorrelation if it is large enough to mislead a fit, or else None.
 
-    The scores, shaped (row, output), are those of the null fit and of the final one. Given groups
-    are series of their own, and of other subjects the first row stands for all.
+    `observed` is the observed outcome, of shape (row, column). `null_scores` and `scores`, of shape
+    (row, output), are the likelihood's scores at the null fit and at the final fit. `subjects` has
+    each row's subject. If `are_groups`, each subject is a series of its own. Otherwise the
+    subjects' first rows form one series.
     """
     used = np.flatnonzero(rows.weights)
-    every = used
+    all_used = used
     if are_groups:
-        used = used[np.argsort(subjects[used], kind="stable")][:_MOST_ROWS]
+        used = used[np.argsort(subjects[used], kind="stable")][:_MAX_ROWS]
     else:
-        used = used[np.sort(np.unique(subjects[used], return_index=True)[1])][:_MOST_ROWS]
+        used = used[np.sort(np.unique(subjects[used], return_index=True)[1])][:_MAX_ROWS]
     series = np.unique(subjects[used], return_inverse=True)[1] if are_groups else 0 * used
     n_pairs = len(used) - series.max() - 1
-    if n_pairs < _CLEAR**2:
+    if n_pairs < _MIN_Z_SCORE**2:
         return None
-    error = 1 / np.sqrt(n_pairs)
-    of_outputs = _neighbours(null_scores[used], series)
-    of_y = float(of_outputs.mean()) if len(of_outputs) else 0.0
-    if of_y < _CLEAR * error / np.sqrt(max(1, len(of_outputs))) or _is_sorted_by_y(observed[every]):
+    standard_error = 1 / np.sqrt(n_pairs)
+    output_correlations = _autocorrelations(null_scores[used], series)
+    y_correlation = float(output_correlations.mean()) if len(output_correlations) else 0.0
+    threshold = _MIN_Z_SCORE * standard_error / np.sqrt(max(1, len(output_correlations)))
+    if y_correlation < threshold or _is_sorted_by_y(observed[all_used]):
         return None
-    block = dense_block(rows.X, used, spread_over(rows.X.shape[1], _MOST_COLUMNS))
-    # Rows that are sorted by y in stretches drift only as far as their columns follow y.
-    of_columns = _neighbours(block, series, null_scores[used])
-    if not len(of_columns) or of_y * of_columns.mean() < _NOTABLE_PRODUCT:
+    block = dense_block(rows.X, used, evenly_spaced(rows.X.shape[1], _MAX_COLUMNS))
+    # If stretches of rows are sorted by y, the columns are autocorrelated only as far as they
+    # follow y. So y's ranks are regressed out of them.
+    column_correlations = _autocorrelations(block, series, null_scores[used])
+    if not len(column_correlations):
         return None
-    # Sorting by a column that matters leaves independent residuals, and other columns as they were.
-    # Many unrelated series can fit one another, and leave no trace in the residuals.
-    is_left = (_neighbours(scores[used], series) > _CLEAR * error / 2).any()
-    return of_y if is_left or np.count_nonzero(of_columns > 0.5) > _MOST_COLUMNS / 2 else None
+    if y_correlation * column_correlations.mean() < _MIN_CORRELATION_PRODUCT:
+        return None
+    # Sorting by a column that matters leaves the residuals independent, and the other columns as
+    # they were. So the residuals must be autocorrelated, or else most columns must be: many
+    # unrelated series can fit one another and leave no trace in the residuals.
+    residual_correlations = _autocorrelations(scores[used], series)
+    in_residuals = (residual_correlations > _MIN_Z_SCORE * standard_error / 2).any()
+    in_most_columns = np.count_nonzero(column_correlations > 0.5) > _MAX_COLUMNS / 2
+    return y_correlation if in_residuals or in_most_columns else None
 
 
 def _is_sorted_by_y(observed: Floats) -> bool:
+    """Return whether the rows are sorted by a column of the observed outcome."""
     first, *others = observed.T
     if not others:
         return is_sorted(first) or _is_mostly_sorted_by_class(first)
@@ -64,7 +79,10 @@ def _is_sorted_by_y(observed: Floats) -> bool:
 
 
 def _is_mostly_sorted_by_class(y: Floats) -> bool:
-    """As when a small test set follows a sorted training set: each class has one long stretch."""
+    """Return whether the classes' longest runs together hold over two thirds of the rows.
+
+    That happens when a small test set follows a sorted training set. Only runs of over five count.
+    """
     starts = np.flatnonzero(np.diff(y, prepend=np.nan) != 0)
     values, classes = np.unique(y[starts], return_inverse=True)
     longest = np.zeros(len(values))
@@ -72,8 +90,12 @@ def _is_mostly_sorted_by_class(y: Floats) -> bool:
     return bool(longest[longest > 5].sum() > 2 / 3 * len(y))
 
 
-def _neighbours(block: Floats, series: Ints, given: Floats | None = None) -> Floats:
-    """The rank correlation of neighbouring rows, in each column that varies within a series."""
+def _autocorrelations(block: Floats, series: Ints, given: Floats | None = None) -> Floats:
+    """Return the lag-one rank autocorrelation of each column that varies within a series.
+
+    `series` has each row's series, in increasing order. The ranks of `given`, of shape
+    (row, column), are first regressed out.
+    """
     ranks = _centred_ranks(block, series)
     if given is not None:
         others = _centred_ranks(given, series)
@@ -84,7 +106,8 @@ def _neighbours(block: Floats, series: Ints, given: Floats | None = None) -> Flo
 
 
 def _centred_ranks(block: Floats, series: Ints) -> Floats:
+    """Return twice the midranks of each column, centred within each series."""
     ranks, sizes = np.empty(block.shape), np.bincount(series)
-    for own, values, ordered in zip(ranks.T, block.T, np.sort(block.T), strict=True):
-        own[:] = ordered.searchsorted(values) + ordered.searchsorted(values, "right")
+    for column_ranks, values, ordered in zip(ranks.T, block.T, np.sort(block.T), strict=True):
+        column_ranks[:] = ordered.searchsorted(values) + ordered.searchsorted(values, "right")
     return ranks - (np.add.reduceat(ranks, np.cumsum(sizes) - sizes) / sizes[:, None])[series]

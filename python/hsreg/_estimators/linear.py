@@ -24,11 +24,11 @@ from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, read_table
 from hsreg._input.groups import as_groupings
 from hsreg._input.labels import (
-    check_as_fitted,
+    check_fitted_labels,
     check_row_order,
     column_labels,
     column_names,
-    other_labels,
+    non_text_labels,
 )
 from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_dask, non_zero
 from hsreg._input.names import Names
@@ -82,7 +82,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         # A fit that fails must not leave old coefficients beside new feature names.
         for stale in ("coef_", "feature_names_in_", "_file"):
             self.__dict__.pop(stale, None)
-        self.n_features_in_, self._encoding = n_columns, Encoding(labels=other_labels(X))
+        self.n_features_in_, self._encoding = n_columns, Encoding(labels=non_text_labels(X))
         if (names := column_names(X)) is not None:
             self.feature_names_in_ = names
         if isinstance(X, Genotypes):
@@ -182,8 +182,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
                 f"X has {X.shape[1]} features, but the fit had {self.n_features_in_}. The feature "
                 "names should match the fit's: pass its columns, in its order."
             )
-        check_as_fitted(names, given)
-        check_as_fitted(self._encoding.labels, other_labels(X))
+        check_fitted_labels(names, given)
+        check_fitted_labels(self._encoding.labels, non_text_labels(X))
 
     def _new_rows(self, X: MatrixLike, is_used: Mask | bool = False) -> MatrixLike:
         """`is_used` marks any encoded columns that will be read beside those of ``coef_``."""
@@ -223,7 +223,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if isinstance(X, Genotypes) or (is_dask(X) and is_wide(X)):
             return dense_columns(self._new_rows(X), kept)
         if _has_plain_labels(X):
-            check_as_fitted(self._encoding.labels, other_labels(X))
+            check_fitted_labels(self._encoding.labels, non_text_labels(X))
             return super().transform(X)
         self._check_columns(X)
         return np.asarray(X)[:, kept]

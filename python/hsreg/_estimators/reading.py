@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from hsreg._data.hashing import first_equal
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._input.codes import notes_on_codes
 from hsreg._input.frames import read_table
 from hsreg._input.labels import check_row_order
+from hsreg._input.leakage import notes_on_leaks
+from hsreg._input.missing_codes import notes_on_missing_codes
 from hsreg._input.names import name_of
 from hsreg._input.offsets import notes_on_offset
-from hsreg._input.responses import notes_on_order
-from hsreg._input.slips import notes_on_leaks
+from hsreg._input.responses import notes_on_ordered_classes
 from hsreg._input.structure import as_signs, as_terms
 from hsreg._input.vectors import as_weights, check_total_weight, check_weighted_rows
 from hsreg._model.families import Family, Trait
@@ -49,8 +49,10 @@ def read_rows(
     model = _model_of(estimator, family)
     notes = (
         *notes_on_leaks(rows.X, family.observed_columns(rows.y), model.names),
-        *notes_on_codes(rows.X, family.observed_columns(rows.y), weights, model.names, classes),
-        *notes_on_order(y, classes),
+        *notes_on_missing_codes(
+            rows.X, family.observed_columns(rows.y), weights, model.names, classes
+        ),
+        *notes_on_ordered_classes(y, classes),
         *([] if offset is None else notes_on_offset(rows.y, rows.offset, weights)),
         *estimator._encoding.notes,
     )

@@ -12,7 +12,7 @@ from hsreg._fit.facts import Facts
 from hsreg._fit.survival import Baseline, concordance, fit_baseline
 from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import apply_coef
-from hsreg._input.survival import as_days, as_survival, with_design
+from hsreg._input.survival import as_days, as_survival, with_strata_and_entry
 from hsreg._input.vectors import as_codes, as_values, as_weights
 from hsreg._model.cox import Cox
 from hsreg._model.families import Family
@@ -35,7 +35,7 @@ class SurvivalOutcome(LinearModel):
     def _designed(
         rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
     ) -> tuple[Rows, NDArray[Any] | None]:
-        response, labels = with_design(rows.y, strata, entry)
+        response, labels = with_strata_and_entry(rows.y, strata, entry)
         return replace(rows, y=response), labels
 
     def _store_baseline(self, rows: Rows, strata: NDArray[Any] | None) -> None:
@@ -110,7 +110,7 @@ def concordance_of(
             "are compared that were never at risk together. Pass the same to score. In "
             "cross-validation, enable scikit-learn's metadata routing and pass them in `params`."
         )
-    response = with_design(as_survival(y, n), strata, entry)[0]
+    response = with_strata_and_entry(as_survival(y, n), strata, entry)[0]
     return concordance(response, risk, as_weights(sample_weight, n))
 
 

@@ -1,1 +1,1 @@
-"""From users' frames, matrices, responses and weights to checked arrays."""
+"""This package turns users' frames, matrices, responses and weights into checked arrays."""

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from hsreg._input.filling import Filling, filled, learn_filling
 from hsreg._input.frames import Table, TextColumn, check_categories
-from hsreg._input.gaps import can_hold_nan, count_gaps, observed_means
+from hsreg._input.imputation import RegressionImputer, fit_imputer, imputed
+from hsreg._input.missing_values import can_hold_nan, count_missing, observed_means
 from hsreg._input.names import Names, listed, name_of, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import Note, warn, with_note_objects, with_plain_notes
@@ -68,7 +68,7 @@ class Encoding:
     notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
     other_alleles: NDArray[Any] | None = None
-    filling: Filling | None = None  # None fills every gap with its mean
+    filling: RegressionImputer | None = None  # None fills every gap with its mean
     call_means: Floats | None = None  # what filled the missing calls of those in the fit
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
@@ -140,8 +140,8 @@ class Encoding:
                 f"{listed(unseen, range(len(unseen)))}."
             )
         matrix = self.with_indicators(table)
-        if self.means is not None and can_hold_nan(matrix) and count_gaps(matrix).any():
-            return filled(matrix, self.means, self.filling)
+        if self.means is not None and can_hold_nan(matrix) and count_missing(matrix).any():
+            return imputed(matrix, self.means, self.filling)
         return matrix
 
     def centred(self, features: Ints, coef: Floats) -> tuple[Ints, Floats, Any]:
@@ -175,7 +175,7 @@ class Encoding:
         fields = with_note_objects(plain)
         fields["factors"] = {j: Factor(**factor) for j, factor in plain["factors"].items()}
         if plain.get("filling") is not None:
-            fields["filling"] = Filling(**plain["filling"])
+            fields["filling"] = RegressionImputer(**plain["filling"])
         return cls(**fields)
 
 
@@ -205,13 +205,13 @@ def learn_encoding(
         for column in table.text.values():
             _refuse_gaps(column)
         return encoding, matrix, None
-    counts, means = count_gaps(matrix), observed_means(matrix, weights)
+    counts, means = count_missing(matrix), observed_means(matrix, weights)
     notes = (*_about_gaps(encoding.largest(counts), table, names), *encoding.notes)
-    filling = learn_filling(matrix, weights, means)
+    filling = fit_imputer(matrix, weights, means)
     encoding = replace(encoding, means=means, filling=filling, notes=notes)
     if not counts.any():
         return encoding, matrix, None
-    return encoding, filled(matrix, means, filling), matrix
+    return encoding, imputed(matrix, means, filling), matrix
 
 
 def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[Note, ...]:

@@ -1,4 +1,4 @@
-"""The labels that say which rows belong together."""
+"""Reading `groups`, the labels that say which rows belong together."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,15 +14,18 @@ from hsreg._util.typing import Ints
 
 @dataclass(frozen=True)
 class Grouping:
-    """One column of `groups`."""
+    """One grouping factor, which is one column of `groups`."""
 
-    name: Any  # the column's label, or else its position
-    labels: NDArray[Any]  # the distinct ones
-    codes: Ints
+    name: Any  # The column's label, or its position if it has none.
+    labels: NDArray[Any]  # The distinct labels, of shape (group,).
+    codes: Ints  # Each row's index into `labels`.
 
 
 def as_groupings(groups: Any, n_rows: int) -> tuple[Grouping, ...]:
-    """From one label for each row, or from a frame, matrix or dict with several."""
+    """Return a `Grouping` for each column of `groups`, and none if it is None.
+
+    `groups` has one label for each row, or is a frame, matrix or dict of several such columns.
+    """
     if groups is None:
         return ()
     columns = _columns_of(groups)
@@ -37,6 +40,7 @@ def as_groupings(groups: Any, n_rows: int) -> tuple[Grouping, ...]:
 
 
 def _columns_of(groups: Any) -> Mapping[Any, Any]:
+    """Return the columns of `groups` by their names, or by their positions if they have none."""
     if isinstance(groups, Mapping):
         return groups
     if nw.dependencies.is_into_dataframe(groups):
@@ -48,7 +52,7 @@ def _columns_of(groups: Any) -> Mapping[Any, Any]:
 
 
 def is_nested(inner: Ints, outer: Ints) -> bool:
-    """Whether each inner group lies within one outer group."""
-    owners = np.zeros(inner.max() + 1, outer.dtype)
-    owners[inner] = outer
-    return bool((owners[inner] == outer).all())
+    """Return whether each inner group lies within one outer group, given both codes of each row."""
+    outer_of_inner = np.zeros(inner.max() + 1, outer.dtype)
+    outer_of_inner[inner] = outer
+    return bool((outer_of_inner[inner] == outer).all())

@@ -1,4 +1,4 @@
-"""Matrices that are never in memory as numbers: packed genotypes, and wide Dask arrays."""
+"""Matrices that are read on demand and never held whole: packed genotypes and wide Dask arrays."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints
 
+# The default number of entries in a block of X that is held at once: 32 MiB of doubles.
 BLOCK_ENTRIES = 2**22
 
 
 class LazyMatrix(ABC):
-    """The core has a storage for each kind. Python reads them a block at a time."""
+    """A matrix that Python reads a block at a time. The core has a `Storage` for each subclass."""
 
     ndim = 2
     shape: tuple[int, int]
@@ -24,20 +25,20 @@ class LazyMatrix(ABC):
 
     @abstractmethod
     def _block(self, rows: Ints | slice, columns: Ints) -> Floats:
-        """A new array of these rows of these columns."""
+        """Return these rows of these columns as a new array."""
 
     @abstractmethod
     def _column_sums(self) -> Floats:
-        """Or anything else that is finite just where they are."""
+        """Return the columns' sums, or any vector that is finite exactly where those sums are."""
 
     def _ids_like(self, index: Any) -> Any:
-        """The rows' labels in the form that this index would have them, if there are any."""
+        """Return the rows' labels in the form of this pandas index, or None if there are none."""
         return None
 
     def _times(self, columns: Ints, coef: Floats) -> Floats:
-        """X[:, columns] @ coef"""
+        """Return X[:, columns] @ coef."""
         out = np.zeros((self.shape[0], *coef.shape[1:]))
-        for part in slabs(len(columns), self.shape[0]):
+        for part in block_slices(len(columns), self.shape[0]):
             out += self._block(slice(None), columns[part]) @ coef[part]
         return out
 
@@ -60,11 +61,14 @@ def is_xarray(data: Any) -> bool:
 
 
 def without_labels(data: Any) -> Any:
-    """The NumPy or Dask array inside an xarray. Anything else stays as it is."""
+    """Return the NumPy or Dask array inside an xarray, and anything else unchanged."""
     return data.data if is_xarray(data) else data
 
 
-def slabs(count: int, length: int, entries: int = BLOCK_ENTRIES) -> list[slice]:
-    """Slices of `count` rows or columns, each `length` long, of about so many entries."""
+def block_slices(count: int, length: int, entries: int = BLOCK_ENTRIES) -> list[slice]:
+    """Return slices that split `count` rows or columns into blocks of about `entries` entries.
+
+    Each row or column has `length` entries, and a block holds at least one of them.
+    """
     step = max(1, entries // max(1, length))
     return [slice(start, start + step) for start in range(0, count, step)]

@@ -1,4 +1,4 @@
-"""Turning users' arrays, frames and sparse matrices into what the core reads."""
+"""Converting users' arrays, frames and sparse matrices to the forms that the core reads."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,27 +9,29 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
-from hsreg._input.column_chunks import UNKNOWN_ROWS, ColumnChunks, has_unknown_rows, is_wide
-from hsreg._input.lazy import BLOCK_ENTRIES, LazyMatrix, slabs, without_labels
+from hsreg._input.column_chunks import UNKNOWN_ROWS_MESSAGE, ColumnChunks, has_unknown_rows, is_wide
+from hsreg._input.lazy import BLOCK_ENTRIES, LazyMatrix, block_slices, without_labels
 from hsreg._input.missing_calls import warn_of_missing_calls
 from hsreg._input.names import Names, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
-_ENCODE = (
+_ENCODING_ADVICE = (
     "Encode it as numbers first, for instance with sklearn.preprocessing.OneHotEncoder or "
     "pandas.get_dummies, or drop it."
 )
 
 
 def is_dask(data: Any) -> bool:
+    """Return whether this is a Dask collection, or an xarray that wraps one."""
     return hasattr(without_labels(data), "__dask_graph__")
 
 
-def as_matrix(X: MatrixLike, has_bytes: bool = False) -> MatrixLike:
-    """An array, a CSC matrix or a `LazyMatrix`: X itself wherever the core can read it.
+def as_matrix(X: MatrixLike, had_int8: bool = False) -> MatrixLike:
+    """Return X as an array, a CSC matrix or a `LazyMatrix`, with no copy if the core can read it.
 
-    `has_bytes` says that some of its columns were int8 before they were joined to the others.
+    `had_int8` says that some columns were int8 before they were joined to the others, so that they
+    may hold bed-reader's code for a missing call.
     """
     if isinstance(X, LazyMatrix):
         if not X.size:
@@ -41,7 +43,7 @@ def as_matrix(X: MatrixLike, has_bytes: bool = False) -> MatrixLike:
             warn_of_missing_calls(X)
         return ColumnChunks(X)
     if is_dask(X) and has_unknown_rows(X):
-        raise ValueError(UNKNOWN_ROWS)
+        raise ValueError(UNKNOWN_ROWS_MESSAGE)
     if is_dask(X):
         raise TypeError(
             "Only HorseshoeRegression.fit takes Dask collections other than arrays chunked by "
@@ -53,19 +55,22 @@ def as_matrix(X: MatrixLike, has_bytes: bool = False) -> MatrixLike:
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
     if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
-        check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")  # raises
+        # This call raises scikit-learn's usual error for such an X.
+        check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")
     matrix = _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
-    if X.dtype.kind == "i" or has_bytes:
+    if X.dtype.kind == "i" or had_int8:
         warn_of_missing_calls(matrix)
     return matrix
 
 
 def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return float32 if it holds every value of this type exactly, and otherwise float64."""
     exact_in_single = dtype.itemsize <= (4 if dtype.kind == "f" else 2)
     return np.dtype(np.float32 if exact_in_single else np.float64)
 
 
 def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
+    """Return X as floats or 8-bit integers that are contiguous along one axis."""
     if X.dtype.kind not in "fiub":
         return np.array([as_numbers(X[:, j], f"Column {j} of X") for j in range(X.shape[1])]).T
     dtype = X.dtype if X.dtype in (np.int8, np.uint8) else _float_type(X.dtype)
@@ -80,9 +85,10 @@ def _as_dense(X: NDArray[Any]) -> NDArray[Any]:
 
 
 def _as_csc(X: MatrixLike) -> MatrixLike:
+    """Return X as a CSC array of floats, with sorted indices and no duplicate entries."""
     if X.format != "csc":
         require_memory(16 * X.nnz, "Converting X to CSC format", "Build X in CSC format.")
-    # A new object, since SciPy caches its findings on the one that it inspects.
+    # SciPy caches its checks of the format on the object, so they are made on a new one.
     columns = sparse.csc_array(X, dtype=_float_type(X.dtype))
     parts = columns.data, columns.indices, columns.indptr
     if not columns.has_canonical_format or not all(part.flags.c_contiguous for part in parts):
@@ -92,19 +98,21 @@ def _as_csc(X: MatrixLike) -> MatrixLike:
 
 
 def _from_other(X: Any) -> NDArray[Any]:
+    """Return a nested list or other array-like as an array. A lazy frame is an error."""
     if isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame):
         raise TypeError("X is a lazy frame, whose rows are not in memory. Pass X.collect().")
     return np.asarray(X)
 
 
 def _from_frame(X: Any) -> MatrixLike:
+    """Return a frame's numbers as an array, or as a sparse matrix if all its columns are sparse."""
     if nw.dependencies.is_pandas_dataframe(X):
         # narwhals inspects pandas columns one by one, which takes seconds on wide frames.
         dtypes = set(X.dtypes)
         if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
             return X.to_numpy(dtype=np.result_type(*dtypes) if dtypes else float)
         if all(getattr(dtype, "fill_value", None) == 0 for dtype in dtypes):
-            if len(dtypes) > 1:  # pandas would join booleans and numbers as objects
+            if len(dtypes) > 1:  # Otherwise pandas would join booleans and numbers as objects.
                 X = X.astype(type(dtypes.pop())(float, 0))
             return X.sparse.to_coo()
     frame = nw.from_native(X, eager_only=True)
@@ -116,50 +124,59 @@ def _from_frame(X: Any) -> MatrixLike:
 
 
 def check_frame_types(schema: Any) -> None:
+    """Raise if a narwhals schema has a column whose type cannot hold numbers."""
     for name, dtype in schema.items():
         if not dtype.is_numeric() and dtype not in (nw.Boolean, nw.Object, nw.Unknown):
-            raise ValueError(f"Column {name!r} of X has type {dtype}, not numbers. {_ENCODE}")
+            raise ValueError(
+                f"Column {name!r} of X has type {dtype}, not numbers. {_ENCODING_ADVICE}"
+            )
 
 
-def is_gap(value: Any) -> bool:
-    """None, NaN, NaT or pandas's NA."""
+def is_missing_value(value: Any) -> bool:
+    """Return whether a value is None, NaN, NaT or pandas's NA."""
     differs = value != value
     if isinstance(differs, bool | np.bool_):
         return value is None or bool(differs)
     return differs is value
 
 
-def as_numbers(values: Any, label: str, remedy: str = _ENCODE) -> Floats:
-    """Missing values become NaN."""
+def as_numbers(values: Any, label: str, remedy: str = _ENCODING_ADVICE) -> Floats:
+    """Return an array or a narwhals series as floats, with NaN for missing values.
+
+    An error starts with `label`, which names the values, and ends with `remedy`.
+    """
     if isinstance(values, nw.Series):
         values = _from_series(values)
     if values.dtype.kind in "mMc":
         raise ValueError(f"{label} has type {values.dtype}, not real numbers. {remedy}")
     try:
         if values.dtype.kind == "O":
-            values = [np.nan if is_gap(value) else value for value in values]
+            values = [np.nan if is_missing_value(value) else value for value in values]
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{label} does not hold numbers ({error}). {remedy}") from None
 
 
 def _from_series(column: nw.Series[Any]) -> NDArray[Any]:
-    if column.dtype in (nw.Int128, nw.UInt128):  # which NumPy lacks
+    """Return a narwhals series as an array, with NaN for its nulls."""
+    if column.dtype in (nw.Int128, nw.UInt128):  # NumPy has no 128-bit integers.
         column = column.cast(nw.Float64)
     missing = column.is_null().to_numpy()
     return np.where(missing, np.nan, column.to_numpy()) if missing.any() else column.to_numpy()
 
 
 def spell_non_finite(value: float) -> str:
+    """Return the words that a message uses for NaN or infinity."""
     return "NaN (a missing value)" if np.isnan(value) else "infinity"
 
 
 def dense_columns(X: MatrixLike, positions: Sequence[int] | Ints) -> Floats:
+    """Return these columns of X as a dense array of doubles, of shape (row, position)."""
     return dense_block(X, slice(None), positions)
 
 
 def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | Ints) -> Floats:
-    """Some rows of some columns, in double precision."""
+    """Return these rows of these columns of X as a dense array of doubles."""
     positions = np.asarray(positions, dtype=np.intp)
     if isinstance(X, LazyMatrix):
         return X._block(rows, positions)
@@ -177,15 +194,15 @@ def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | In
 def row_blocks(
     X: MatrixLike, positions: Ints, entries: int = BLOCK_ENTRIES
 ) -> Iterator[tuple[slice, Floats]]:
-    """Some columns of X in double precision, about this many entries at a time."""
+    """Yield a slice of rows and their dense values in these columns, about `entries` at a time."""
     chosen = X[:, positions].tocsr() if sparse.issparse(X) else None
-    for rows in slabs(X.shape[0], len(positions), entries):
+    for rows in block_slices(X.shape[0], len(positions), entries):
         block = dense_block(X, rows, positions) if chosen is None else chosen[rows].toarray()
         yield rows, np.asarray(block, dtype=float)
 
 
 def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
-    """The error for a column whose sum of squares is not a usable number."""
+    """Return the error for column j, whose sum of squares is not finite or has underflowed."""
     column = dense_columns(X, [j])[:, 0]
     label = f"column {j}" if names is None else f"column {str(names[j])!r}"
     if len(rows := np.flatnonzero(~np.isfinite(column))):
@@ -202,6 +219,7 @@ def bad_column_error(X: MatrixLike, j: int, names: Names) -> ValueError:
 
 
 def check_finite(X: MatrixLike, names: Names) -> None:
+    """Raise if X holds NaN or infinity, and name the first such column."""
     if isinstance(X, np.ndarray) and X.dtype.kind in "iu":
         return
     with np.errstate(all="ignore"):
@@ -212,12 +230,12 @@ def check_finite(X: MatrixLike, names: Names) -> None:
 
 
 def non_zero(coef: Floats) -> Mask:
-    """The columns with a coefficient, for any class."""
+    """Return a mask of the columns whose coefficient is not zero, for at least one class."""
     return np.asarray(np.atleast_2d(coef).any(axis=0))
 
 
 def apply_coef(X: MatrixLike, coef: Floats) -> Floats:
-    """X @ coef.T in double precision, copying only a little of X at a time."""
+    """Return X @ coef.T in double precision, copying only a block of X at a time."""
     if not isinstance(X, np.ndarray):
         return X @ coef.T
     used = np.flatnonzero(non_zero(coef))

@@ -9,34 +9,40 @@ from numpy.typing import NDArray
 
 from hsreg._util.typing import Ints
 
+# The names of X's columns, or None if it has none.
 Names = Sequence[str] | NDArray[Any] | None
 
-_MOST_LISTED = 8
+# A message lists this many names, and counts the rest.
+_MAX_LISTED = 8
 _first_row: ContextVar[int] = ContextVar("first_row", default=0)
 
 
-def places_by_name(names: Names) -> dict[str, int]:
-    """A name that several columns share has the place -1."""
-    places: dict[str, int] = {}
+def positions_by_name(names: Names) -> dict[str, int]:
+    """Return each column's position by its name. A name that several columns share gets -1."""
+    positions: dict[str, int] = {}
     for j, name in enumerate(() if names is None else map(str, names)):
-        places[name] = -1 if name in places else j
-    return places
+        positions[name] = -1 if name in positions else j
+    return positions
 
 
 def name_of(names: Names, j: int) -> str:
+    """Return the name of column j, or "x" and its position if the columns have no names."""
     return f"x{j}" if names is None else str(names[j])
 
 
-def listed(names: Any, places: Iterable[int]) -> str:
-    """The first few of some columns, or of any things that `names` has names for."""
-    places = list(places)
-    more = f" and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
-    return ", ".join(name_of(names, j) for j in places[:_MOST_LISTED]) + more
+def listed(names: Any, positions: Iterable[int]) -> str:
+    """Return the names at these positions as text for a message, such as "a, b and 3 more".
+
+    `names` is None, or anything that the positions can index. It need not name columns.
+    """
+    positions = list(positions)
+    more = f" and {len(positions) - _MAX_LISTED} more" if len(positions) > _MAX_LISTED else ""
+    return ", ".join(name_of(names, j) for j in positions[:_MAX_LISTED]) + more
 
 
 @contextmanager
 def rows_counted_from(first: int) -> Iterator[None]:
-    """In messages. R counts from one."""
+    """Within this context, messages number the rows from `first`. R counts from one."""
     token = _first_row.set(first)
     try:
         yield
@@ -45,8 +51,10 @@ def rows_counted_from(first: int) -> Iterator[None]:
 
 
 def row_number(row: Any) -> int:
+    """Return the number that a message shows for a row's zero-based position."""
     return int(row) + _first_row.get()
 
 
 def listed_rows(rows: Ints) -> str:
+    """Return the numbers of these rows as text for a message, shortened as by `listed`."""
     return listed(rows + _first_row.get(), range(len(rows)))

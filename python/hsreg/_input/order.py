@@ -1,4 +1,4 @@
-"""The rows' places in time."""
+"""Reading `order`, the time of each row."""
 
 from typing import Any
 
@@ -11,7 +11,11 @@ from hsreg._util.typing import Floats, Ints
 
 
 def as_times(order: ArrayLike, n_rows: int) -> Floats:
-    """Numbers as they are, and dates, durations or periods as numbers in any unit."""
+    """Return the times as floats of shape (row,).
+
+    Numbers are unchanged. Dates, durations and periods are counted from the earliest, in a unit
+    that depends on their type.
+    """
     column = as_column(order, "order", n_rows)
     if column.dtype.kind == "O" and any(map(_is_date, column)):
         column = np.array([_as_datetime(value) for value in column])
@@ -21,21 +25,23 @@ def as_times(order: ArrayLike, n_rows: int) -> Floats:
         )
     if column.dtype.kind not in "mM":
         return as_vector(column, "order", n_rows)
-    if len(gaps := np.flatnonzero(np.isnat(column))):
-        raise unusable_rows("order", "a missing date", gaps)
+    if len(missing := np.flatnonzero(np.isnat(column))):
+        raise unusable_rows("order", "a missing date", missing)
     return (column - column.min()).astype(np.int64).astype(float)
 
 
 def _is_date(value: Any) -> bool:
+    """Return whether a value is a date, a period or a duration."""
     return hasattr(value, "year") or hasattr(value, "total_seconds")
 
 
 def _as_datetime(value: Any) -> Any:
+    """Return a date, duration or period as a timedelta64 from its origin, or NaT if missing."""
     if value is None or value != value:
         return np.timedelta64("NaT", "us")
     if hasattr(value, "total_seconds"):
         seconds = value.total_seconds()
-    elif hasattr(value, "ordinal"):  # a pandas period
+    elif hasattr(value, "ordinal"):  # It is a pandas period.
         seconds = value.ordinal
     elif getattr(value, "tzinfo", None) is not None:
         seconds = value.timestamp()
@@ -45,14 +51,16 @@ def _as_datetime(value: Any) -> Any:
 
 
 def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats]:
-    """For each row, the used row before it in its series, or else itself, and the gap from there.
+    """Return each row's predecessor in its series, and the time since that predecessor.
 
-    The median gap is one.
+    `series` has each row's series, and only the rows in `used` take part. Both results have shape
+    (row,). The intervals are in units of their median. A row without a predecessor gets itself, and
+    an interval of one.
     """
-    previous, gaps = np.arange(len(times)), np.ones(len(times))
+    previous, intervals = np.arange(len(times)), np.ones(len(times))
     rows = used[np.lexsort((times[used], series[used]))]
-    follows = series[rows[1:]] == series[rows[:-1]]
-    later, earlier = rows[1:][follows], rows[:-1][follows]
+    is_same_series = series[rows[1:]] == series[rows[:-1]]
+    later, earlier = rows[1:][is_same_series], rows[:-1][is_same_series]
     steps = times[later] - times[earlier]
     if len(tied := np.flatnonzero(steps == 0)):
         raise ValueError(
@@ -62,9 +70,9 @@ def steps_in_time(times: Floats, series: Ints, used: Ints) -> tuple[Ints, Floats
         )
     if len(steps):
         previous[later] = earlier
-        # Rounded, so that even steps such as 0.1 stay even.
+        # Ratios that are nearly whole are rounded, so that equal steps such as 0.1 stay equal.
         ratios = steps / np.quantile(steps, 0.5, method="lower")
-        gaps[later] = np.where(
+        intervals[later] = np.where(
             np.abs(ratios - ratios.round()) < 1e-6 * ratios, ratios.round(), ratios
         )
-    return previous, gaps
+    return previous, intervals

@@ -1,4 +1,4 @@
-"""Validating class labels and their weights."""
+"""Checks of class labels and class weights."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from hsreg._util.typing import Floats
 
 
 def as_classes(y: ArrayLike, weights: Floats) -> tuple[NDArray[Any], Floats]:
-    """The sorted labels, and y as positions among them."""
+    """Return the sorted class labels, and each row's index among them as a float."""
     labels = as_column(y, "y", len(weights))
     if labels.dtype.kind == "f":
         as_vector(labels, "y", len(weights))
@@ -30,7 +30,10 @@ def as_classes(y: ArrayLike, weights: Floats) -> tuple[NDArray[Any], Floats]:
 
 
 def as_two_classes(y: ArrayLike, weights: Floats, estimator: str) -> tuple[NDArray[Any], Floats]:
-    """The two labels, and y as zeros and ones."""
+    """Return the two sorted labels, and y as zeros and ones.
+
+    `estimator` is the caller's name, for the error that more classes raise.
+    """
     classes, codes = as_classes(y, weights)
     if len(classes) > 2:
         raise ValueError(
@@ -41,7 +44,7 @@ def as_two_classes(y: ArrayLike, weights: Floats, estimator: str) -> tuple[NDArr
 
 
 def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
-    """Object labels must be all text or all numbers."""
+    """Check that labels of dtype object are all text or all numbers, and convert the numbers."""
     is_text = np.array([isinstance(label, str) for label in labels])
     if not is_text.any():
         as_vector(labels, "y", len(labels))
@@ -52,8 +55,12 @@ def _typed_labels(labels: NDArray[Any]) -> NDArray[Any]:
     return labels
 
 
-def notes_on_order(y: Any, classes: NDArray[Any] | None) -> list[Note]:
-    """scikit-learn's scorers take the columns of `predict_proba` as sorted, so they must be."""
+def notes_on_ordered_classes(y: Any, classes: NDArray[Any] | None) -> list[Note]:
+    """Return a note if y is an ordered categorical, whose order the fit ignores.
+
+    `classes_` cannot keep that order, since scikit-learn's scorers assume that the columns of
+    `predict_proba` are sorted by label.
+    """
     if classes is None or not _is_ordered(y):
         return []
     text = (
@@ -65,13 +72,17 @@ def notes_on_order(y: Any, classes: NDArray[Any] | None) -> list[Note]:
 
 
 def _is_ordered(y: Any) -> bool:
+    """Return whether y is an ordered categorical, of any data frame library."""
     if (series := nw.from_native(y, pass_through=True, allow_series=True)) is not y:
         return isinstance(series, nw.Series) and nw.is_ordered_categorical(series)
     return bool(getattr(getattr(y, "dtype", None), "ordered", False))
 
 
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:
-    """The factor on each class's weights, given the total weight of each."""
+    """Return the factor by which `class_weight` multiplies the weights of each class.
+
+    `totals` has each class's total sample weight. Both it and the result have shape (class,).
+    """
     if isinstance(class_weight, str) and class_weight == "balanced":
         present = totals > 0
         return totals[present].mean() / np.where(present, totals, np.inf)

@@ -1,4 +1,4 @@
-"""Which columns enter together, which signs they may take, and how likely each is beforehand."""
+"""Reading the parameters with a value for each column: groups, signs and prior weights."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from hsreg._input.labels import check_column_order, row_labels
-from hsreg._input.names import Names, places_by_name
+from hsreg._input.names import Names, positions_by_name
 from hsreg._input.vectors import as_positions
 from hsreg._util.typing import Floats, Ints
 
 
 def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
-    """A dict, or a series that is indexed by names rather than by position."""
+    """Return a dict or a series indexed by names as a mapping, and None for anything else."""
     if isinstance(values, Mapping):
         return values
     if (
@@ -26,10 +26,11 @@ def _by_name(values: Any, names: Names) -> Mapping[Any, Any] | None:
 
 
 def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -> None:
-    """Check the order of those parameters that are paired with X's columns by position."""
+    """Raise if a parameter that is matched by position has X's column labels in another order."""
     paired = {"penalty_factor": parameters.get("penalty_factor")}
     for name in ("unpenalized", "exposures", "curves"):
-        if str(getattr(parameters.get(name), "dtype", "")).startswith("bool"):  # and not a list
+        # Only a mask is matched by position. A list of columns is not.
+        if str(getattr(parameters.get(name), "dtype", "")).startswith("bool"):
             paired[name] = parameters[name]
     for name in ("feature_groups", "signs", "prior_weights"):
         if _by_name(parameters.get(name), names) is None:
@@ -40,24 +41,30 @@ def check_per_column(parameters: Mapping[str, Any], labels: Any, names: Names) -
 def named_positions(
     values: Any, names: Names, n_features: int, argument: str
 ) -> tuple[list[int], list[Any]] | None:
-    """The columns that an argument names, and its value for each; None if it goes by position."""
+    """Return the positions of the columns that an argument names, and its value for each.
+
+    The result is None if the argument gives its values by position and not by name.
+    """
     if (named := _by_name(values, names)) is None:
         return None
-    known = places_by_name(names)
-    places = [
-        known[key]
-        if known.get(key, -1) >= 0
+    by_name = positions_by_name(names)
+    positions = [
+        by_name[key]
+        if by_name.get(key, -1) >= 0
         else int(as_positions([key], names, n_features, argument)[0])
         for key in named
     ]
-    return places, list(named.values())
+    return positions, list(named.values())
 
 
 def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:
-    """For each column, the first column of its group. A missing label leaves it on its own."""
-    leaders = np.arange(n_features)
+    """Return, for each column, the position of the first column in its group.
+
+    A column whose label is missing forms a group of its own.
+    """
+    first_in_group = np.arange(n_features)
     if feature_groups is None:
-        return leaders
+        return first_in_group
     if (named := named_positions(feature_groups, names, n_features, "feature_groups")) is not None:
         labels = dict(zip(*named, strict=True))
     elif np.iterable(feature_groups) and not isinstance(feature_groups, str):
@@ -70,21 +77,21 @@ def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:
             f"feature_groups must hold one label for each of X's {n_features} columns, such as "
             "[0, 0, 1, 2, 2], or be a dict from column name to label."
         )
-    first: dict[Any, int] = {}
+    first_by_label: dict[Any, int] = {}
     for j, label in sorted(labels.items()):
         if label is not None and str(label) not in ("nan", "<NA>"):
-            leaders[j] = first.setdefault(label, j)
-    return leaders
+            first_in_group[j] = first_by_label.setdefault(label, j)
+    return first_in_group
 
 
 def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
-    """For each column: 1 or -1 for the only sign that it may take, or 0 for either."""
+    """Return each column's sign constraint: 1 or -1 for the only sign allowed, or 0 for either."""
     values = np.zeros(n_features)
     if signs is None:
         return values
-    places: Any = slice(None)
+    positions: Any = slice(None)
     if (named := named_positions(signs, names, n_features, "signs")) is not None:
-        places, given = named
+        positions, given = named
     else:
         given = (
             list(signs)
@@ -97,16 +104,16 @@ def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
             f"signs must be 1, -1 or 0: one for all columns, one for each of the {n_features}, or "
             "a dict from column name to sign."
         )
-    values[places] = given
+    values[positions] = given
     return values
 
 
 def as_prior_weights(prior_weights: Any, names: Names, n_features: int) -> Floats:
-    """For each column, its relative prior odds. One that a dict does not name has 1."""
+    """Return each column's relative prior odds of inclusion. A column that a dict omits has 1."""
     values = np.ones(n_features)
-    places: Any = slice(None)
+    positions: Any = slice(None)
     if (named := named_positions(prior_weights, names, n_features, "prior_weights")) is not None:
-        places, given = named
+        positions, given = named
     else:
         given = list(prior_weights) if np.iterable(prior_weights) else []
     is_weight = all(isinstance(w, Real | np.bool_) and 0 <= float(w) < np.inf for w in given)
@@ -115,5 +122,5 @@ def as_prior_weights(prior_weights: Any, names: Names, n_features: int) -> Float
             f"prior_weights must hold a finite number, zero or more, for each of X's {n_features} "
             "columns, or be a dict from column name to number."
         )
-    values[places] = given
+    values[positions] = given
     return values

@@ -1,4 +1,4 @@
-"""Reading times to an event."""
+"""Reading survival outcomes: times, event indicators, times of entry and strata."""
 
 import re
 from datetime import timedelta
@@ -8,32 +8,37 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hsreg._input.matrices import is_gap
+from hsreg._input.matrices import is_missing_value
 from hsreg._input.names import row_number
 from hsreg._input.vectors import as_codes, as_column, as_vector
 from hsreg._util.typing import Floats
 
-# A row is at risk after its entry, up to and including its time.
+# The record for one row of a survival outcome. The row is at risk after its entry, up to and
+# including its time.
 SURVIVAL = np.dtype([("time", float), ("event", float), ("entry", float), ("stratum", np.intp)])
 
-_FORMS = (
+_ACCEPTED_FORMS = (
     "Pass a structured array or a frame with the columns 'time' and 'event', where event is true "
     "or 1 if it was seen and false or 0 if the row was censored."
 )
 _EVENT_NAMES = {"event", "status", "dead", "death", "observed"}
-# In these, true says that no event was seen. CNSR is the name in clinical trials' data.
-_NO_EVENT = re.compile(
+# In a column with one of these names, true means that no event was seen. CNSR is the usual name in
+# clinical trials' data.
+_CENSORING_NAME = re.compile(
     r"(?<!un)(?<!not_)(?<!not )(?<!non_)censored|cnsr|alive|living|surviv(ed|or)"
 )
-# R's data sets mark an event by "cens", and others use the longer forms both ways.
-_UNCLEAR = re.compile(r"censor(?!ed)|cens[^o]|.cens$")
+# These names may mean either an event or censoring. Plain "cens" is accepted, since R's data sets
+# mark an event by it, but the longer forms are used both ways.
+_AMBIGUOUS_NAME = re.compile(r"censor(?!ed)|cens[^o]|.cens$")
 
 
 def as_days(values: ArrayLike, name: str, n_rows: int) -> Floats:
-    """Numbers as they are, and durations in days."""
+    """Return times as floats of shape (row,). Durations become days, and numbers are unchanged."""
     column = as_column(values, name, n_rows)
     if column.dtype.kind == "O" and any(isinstance(value, timedelta) for value in column):
-        column = np.array([None if is_gap(value) else value for value in column], "m8[us]")
+        column = np.array(
+            [None if is_missing_value(value) else value for value in column], "m8[us]"
+        )
     if column.dtype.kind == "M":
         raise ValueError(f"{name} holds dates. Subtract each row's date of origin from them.")
     if column.dtype.kind == "m":
@@ -42,25 +47,29 @@ def as_days(values: ArrayLike, name: str, n_rows: int) -> Floats:
 
 
 def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
-    """From time and event in either order. Everyone enters at the start, in one stratum."""
+    """Return `SURVIVAL` records from two columns, the time and the event, in either order.
+
+    Every row is at risk from the start, and all are in one stratum.
+    """
     if getattr(y, "dtype", None) == SURVIVAL and y.shape == (n_rows,):
         return np.asarray(y)
     columns = _two_columns(y)
     values = [as_days(column, f"y's column {name!r}", n_rows) for name, column in columns.items()]
     event = _which_is_event(columns, values)
-    # scikit-survival's layout, in which the first field is the event whatever it is called.
-    is_trusted = isinstance(y, np.ndarray) and bool(y.dtype.names) and y.dtype[0].kind == "b"
-    flag = str(list(columns)[event])
-    if _NO_EVENT.search(flag.lower()) or (_UNCLEAR.search(flag.lower()) and not is_trusted):
+    # In scikit-survival's layout a boolean first field is the event, whatever it is called.
+    has_sksurv_layout = isinstance(y, np.ndarray) and bool(y.dtype.names) and y.dtype[0].kind == "b"
+    event_name = str(list(columns)[event])
+    if _CENSORING_NAME.search(event_name.lower()) or (
+        _AMBIGUOUS_NAME.search(event_name.lower()) and not has_sksurv_layout
+    ):
         raise ValueError(
-            f"y's column {flag!r} may mean either an event or the lack of one. {_FORMS}"
+            f"y's column {event_name!r} may mean either an event or the lack of one. "
+            f"{_ACCEPTED_FORMS}"
         )
     response = np.zeros(n_rows, SURVIVAL)
-    response["event"], response["time"], response["entry"] = (
-        values[event],
-        values[1 - event],
-        -np.inf,
-    )
+    response["event"] = values[event]
+    response["time"] = values[1 - event]
+    response["entry"] = -np.inf
     if len(negative := np.flatnonzero(response["time"] < 0)):
         raise ValueError(
             f"y has a negative time at row {row_number(negative[0])}. Correct that row."
@@ -68,16 +77,20 @@ def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
     return response
 
 
-def with_design(
+def with_strata_and_entry(
     response: NDArray[Any], strata: ArrayLike | None, entry: ArrayLike | None
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """A copy with these strata and times of entry, and the strata's labels."""
+    """Return a copy of the records with these strata and times of entry, and the strata's labels.
+
+    The labels are None if there are no strata.
+    """
     response, labels = response.copy(), None
     if strata is not None:
         labels, response["stratum"] = as_codes(strata, "strata", len(response))
     if entry is not None:
         starts = as_days(entry, "entry", len(response))
-        # Entry at zero is entry at the start, which a time of zero does not precede.
+        # An entry of zero means "from the start", so that a row whose time is zero is still at
+        # risk.
         response["entry"] = np.where(starts == 0, -np.inf, starts)
         if len(late := np.flatnonzero(response["entry"] >= response["time"])):
             raise ValueError(
@@ -88,9 +101,10 @@ def with_design(
 
 
 def _two_columns(y: Any) -> dict[Any, NDArray[Any]]:
+    """Return y's two columns by their names, or by their positions if they have none."""
     if y is None:
         raise ValueError(
-            f"This estimator requires y to be passed, but the target y is None. {_FORMS}"
+            f"This estimator requires y to be passed, but the target y is None. {_ACCEPTED_FORMS}"
         )
     if nw.dependencies.is_into_dataframe(y):
         columns = {c.name: c.to_numpy() for c in nw.from_native(y, eager_only=True).iter_columns()}
@@ -101,12 +115,17 @@ def _two_columns(y: Any) -> dict[Any, NDArray[Any]]:
     if len(columns) != 2:
         more = " Times of entry go to fit's `entry`." if len(columns) == 3 else ""
         raise ValueError(
-            f"y needs a time and an event, but has {len(columns)} columns. {_FORMS}{more}"
+            f"y needs a time and an event, but has {len(columns)} columns. {_ACCEPTED_FORMS}{more}"
         )
     return columns
 
 
 def _which_is_event(columns: dict[Any, NDArray[Any]], values: list[NDArray[Any]]) -> int:
+    """Return 0 or 1: which of the two columns is the event indicator.
+
+    `columns` has them as given and `values` as floats. The first clue that singles out one column
+    decides: an event's usual name, any name but "time", a boolean type, or only zeros and ones.
+    """
     names = [str(name).strip().lower() for name in columns]
     is_binary = [bool(np.isin(column, (0, 1)).all()) for column in values]
     clues = (
@@ -118,13 +137,15 @@ def _which_is_event(columns: dict[Any, NDArray[Any]], values: list[NDArray[Any]]
     event = next((clue.index(True) for clue in clues if sum(clue) == 1), None)
     if event is None and all(is_binary):
         raise ValueError(
-            f"Both columns of y hold only 0 and 1, so either could be the event. {_FORMS}"
+            f"Both columns of y hold only 0 and 1, so either could be the event. {_ACCEPTED_FORMS}"
         )
     if event is None or not is_binary[event]:
         codes = min((np.unique(v) for v in (values if event is None else [values[event]])), key=len)
-        shown = ", ".join(f"{code:g}" for code in codes[:4]) + ", ..." * (len(codes) > 4)
+        shown = ", ".join(f"{code:g}" for code in codes[:4])
+        if len(codes) > 4:
+            shown += ", ..."
         raise ValueError(
             f"y has no column of 0 and 1 for the event; it has {shown}. Recode it, as in status == "
-            f"2. {_FORMS}"
+            f"2. {_ACCEPTED_FORMS}"
         )
     return event

@@ -1,4 +1,4 @@
-"""Checking what comes with X: a value for each row or each column, or a choice of columns."""
+"""Checks of what comes with X: a value for each row or column, or a choice of columns."""
 
 from contextlib import suppress
 from numbers import Integral
@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import column_or_1d
 
-from hsreg._input.matrices import as_numbers, is_gap, spell_non_finite
-from hsreg._input.names import Names, places_by_name, row_number
+from hsreg._input.matrices import as_numbers, is_missing_value, spell_non_finite
+from hsreg._input.names import Names, positions_by_name, row_number
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints
 
 
 def _as_array(values: Any) -> NDArray[Any]:
     if nw.dependencies.is_polars_series(values) and "128" in str(values.dtype):
-        return np.array(values.to_list(), object)  # NumPy has no such integers
+        return np.array(values.to_list(), object)  # NumPy has no 128-bit integers.
     return np.asarray(values)
 
 
 def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
-    """One value of any type for each row."""
+    """Return `values` as an array of shape (row,) and any type. Errors call it `name`."""
     if values is None:
         raise ValueError(f"This estimator requires {name} to be passed, but the target y is None.")
     if isinstance(values, np.ma.MaskedArray):
@@ -46,13 +46,16 @@ def as_column(values: ArrayLike, name: str, n_rows: int) -> NDArray[Any]:
 
 
 def unusable_rows(name: str, value: str, rows: Ints) -> ValueError:
+    """Return the error for unusable `rows` of an argument. `value` describes the first of them."""
+    noun = "rows" if len(rows) > 1 else "row"
     return ValueError(
         f"{name} holds {value} at row {row_number(rows[0])}, and is unusable in {len(rows)} "
-        f"row{'s' * (len(rows) > 1)} in all. Drop or correct each such row, and any empty ones."
+        f"{noun} in all. Drop or correct each such row, and any empty ones."
     )
 
 
-def _refuse_words(column: NDArray[Any], name: str) -> None:
+def _refuse_non_numeric_text(column: NDArray[Any], name: str) -> None:
+    """Raise at the first string that does not parse as a number."""
     for row, value in enumerate(column.tolist()):
         try:
             float(value if isinstance(value, str) else 0)
@@ -64,9 +67,10 @@ def _refuse_words(column: NDArray[Any], name: str) -> None:
 
 
 def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
+    """Return `values` as finite floats of shape (row,). Errors call it `name`."""
     column = as_column(values, name, n_rows)
     if column.dtype.kind in "OUS":
-        _refuse_words(column, name)
+        _refuse_non_numeric_text(column, name)
     vector = as_numbers(column, name, "Convert it to numbers.")
     if not np.isfinite(vector).all():
         rows = np.flatnonzero(~np.isfinite(vector))
@@ -75,13 +79,14 @@ def as_vector(values: ArrayLike, name: str, n_rows: int) -> Floats:
 
 
 def as_values(values: ArrayLike, name: str) -> Floats:
-    """A vector that goes with no X."""
+    """Return `values` as a vector of finite floats, of any length but zero."""
     if len(shape := np.shape(values)) != 1 or not shape[0]:
         raise ValueError(f"{name} has shape {shape}. Pass a 1d array with at least one value.")
     return as_vector(values, name, shape[0])
 
 
 def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
+    """Return non-negative weights of shape (row,). None gives ones, and a scalar is repeated."""
     if sample_weight is None:
         return np.ones(n_rows)
     if np.isscalar(sample_weight):
@@ -96,6 +101,7 @@ def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
 
 
 def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_factor") -> Floats:
+    """Return a factor on each column's penalty, from zero to infinity, of shape (feature,)."""
     factors = np.asarray(values, dtype=float)
     if factors.shape != (n_features,) or not (factors >= 0).all():
         raise ValueError(
@@ -106,7 +112,7 @@ def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_
 
 
 def as_codes(values: ArrayLike, name: str, n_rows: int) -> tuple[NDArray[Any], Ints]:
-    """Labels of any type for the rows: the distinct ones, sorted, and each row's place in them."""
+    """Return the sorted distinct labels, and each row's index among them. Any type will do."""
     column = as_column(values, name, n_rows)
     if column.dtype.kind == "O" and all(isinstance(label, str) for label in column):
         column = column.astype(str)
@@ -119,26 +125,27 @@ def as_codes(values: ArrayLike, name: str, n_rows: int) -> tuple[NDArray[Any], I
 
 
 def _object_codes(labels: list[Any], name: str) -> tuple[NDArray[Any], Ints]:
-    """Intervals, periods, UUIDs or anything else that can be a key."""
+    """Do the work of `as_codes` for hashable objects, such as intervals, periods and UUIDs."""
     is_text = np.array([isinstance(label, str) for label in labels])
     if is_text.any():
         row = int(is_text.argmin())
         raise ValueError(
             f"{name} holds {labels[row]!r} among text at row {row_number(row)}. Label that row."
         )
-    if len(rows := np.flatnonzero([is_gap(label) for label in labels])):
+    if len(rows := np.flatnonzero([is_missing_value(label) for label in labels])):
         raise unusable_rows(name, spell_non_finite(np.nan), rows)
     try:
         distinct = list(dict.fromkeys(labels))
     except TypeError as error:
         raise ValueError(f"{name} must hold one label for each row ({error}).") from None
-    with suppress(TypeError):  # not every type has an order
+    with suppress(TypeError):  # Labels that cannot be sorted stay in order of appearance.
         distinct = sorted(distinct)
-    places = {label: place for place, label in enumerate(distinct)}
-    return np.fromiter(distinct, object), np.array([places[label] for label in labels], np.intp)
+    code_of = {label: code for code, label in enumerate(distinct)}
+    return np.fromiter(distinct, object), np.array([code_of[label] for label in labels], np.intp)
 
 
 def check_weighted_rows(n_weighted_rows: int) -> None:
+    """Raise unless at least two rows have a positive weight."""
     if n_weighted_rows == 0:
         raise ValueError("Every sample weight is zero. Give at least two rows a positive weight.")
     if n_weighted_rows < 2:
@@ -146,7 +153,10 @@ def check_weighted_rows(n_weighted_rows: int) -> None:
 
 
 def check_total_weight(total: float, n_weighted_rows: int) -> None:
-    """For weights that are taken literally."""
+    """Check frequency weights, each of which counts as that many copies of its row.
+
+    A total below two is an error, and a mean below a quarter gets a warning.
+    """
     check_weighted_rows(n_weighted_rows)
     rescale = "A weight counts as that many copies of its row: rescale the weights to average 1."
     if total < 2:
@@ -159,7 +169,7 @@ def check_total_weight(total: float, n_weighted_rows: int) -> None:
 def as_positions(
     selection: Any, names: Names, n_features: int, argument: str = "unpenalized"
 ) -> Ints:
-    """Sorted positions of some columns, given as names, positions or a mask."""
+    """Return the sorted positions of columns that are given by name, by position or as a mask."""
     if selection is None:
         return np.empty(0, dtype=np.intp)
     items = (
@@ -169,18 +179,18 @@ def as_positions(
     )
     if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
         return np.flatnonzero(items)
-    known = places_by_name(names)
+    by_name = positions_by_name(names)
     positions = set()
     for item in items:
-        if isinstance(item, str) and item in known:
-            if known[item] < 0:
+        if isinstance(item, str) and item in by_name:
+            if by_name[item] < 0:
                 raise ValueError(
                     f"{argument} names {item!r}, but several columns of X have that name. Rename "
                     "them, or give positions."
                 )
-            positions.add(known[item])
+            positions.add(by_name[item])
         elif isinstance(item, str):
-            hint = "Check its spelling." if known else "X has no column names: give positions."
+            hint = "Check its spelling." if by_name else "X has no column names: give positions."
             raise ValueError(f"{argument} names {item!r}, which is not a column of X. {hint}")
         elif (
             isinstance(item, Integral)

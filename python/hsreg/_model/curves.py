@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsreg import _core
-from hsreg._input.lazy import LazyMatrix, slabs
+from hsreg._input.lazy import LazyMatrix, block_slices
 from hsreg._input.matrices import dense_block
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
@@ -62,7 +62,7 @@ def can_bend(X: MatrixLike, rows: Ints, columns: Ints) -> Mask:
     """Most columns show enough values in their first rows."""
     out = count_values(np.sort(dense_block(X, rows[: 4 * LEAST_VALUES], columns).T)) >= LEAST_VALUES
     doubtful = np.flatnonzero(~out)
-    for part in slabs(len(doubtful), len(rows)):
+    for part in block_slices(len(doubtful), len(rows)):
         values = dense_block(X, rows, columns[doubtful[part]]).T
         out[doubtful[part]] = count_values(np.sort(values)) >= LEAST_VALUES
     return out
@@ -72,14 +72,14 @@ def with_terms(X: Floats, weights: Floats, columns: Ints) -> tuple[Floats, Splin
     """X with a term for each of these columns after its own."""
     (n, p), count = X.shape, len(columns)
     out = np.empty((p + WIDTH * count, n), np.float32 if X.dtype == np.float32 else float)
-    for part in slabs(n, p, 2**18):  # so that rows become columns within the cache
+    for part in block_slices(n, p, 2**18):  # so that rows become columns within the cache
         out[:p, part] = X[part].T
     splines = Splines(
         columns, np.empty((count, 2)), np.empty((count, 5)), np.empty((count, WIDTH, 2 + WIDTH))
     )
     terms, shares = out[p:].reshape(count, WIDTH, n), weights / weights.sum()
     used = slice(None) if weights.all() else weights > 0
-    for part in slabs(count, n, _SLAB):
+    for part in block_slices(count, n, _SLAB):
         values = out[columns[part]].astype(float, copy=False)
         ordered = np.sort(values[:, used])
         splines.ends[part], splines.knots[part] = ordered[:, [0, -1]], _knots(ordered)

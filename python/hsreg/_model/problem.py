@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hsreg import _core
-from hsreg._data.cross_products import Condensed, Factored, reduce_rows
+from hsreg._data.cross_products import FactoredCrossProducts, SufficientStatistics, reduce_rows
 from hsreg._data.rows import Rows
 from hsreg._input.matrices import apply_coef, bad_column_error
 from hsreg._input.names import Names
@@ -60,7 +60,7 @@ class Model:
         return 0 if self.splines is None else WIDTH * len(self.splines.columns)
 
 
-def condensed(data: Rows | Condensed, model: Model) -> Rows | Condensed:
+def condensed(data: Rows | SufficientStatistics, model: Model) -> Rows | SufficientStatistics:
     """The data in its smallest form that gives the same fits."""
     if (
         isinstance(data, Rows)
@@ -82,17 +82,19 @@ class Problem:
 
     _independent: "Problem | None" = None
 
-    def __init__(self, data: Rows | Condensed, model: Model, threads: int = 1) -> None:
+    def __init__(self, data: Rows | SufficientStatistics, model: Model, threads: int = 1) -> None:
         self.model = model
         self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
         data = condensed(data, model)
-        self.is_condensed = isinstance(data, Condensed)
-        self.correlations = data.correlations if isinstance(data, Factored) else None
+        self.is_condensed = isinstance(data, SufficientStatistics)
+        self.correlations = data.correlations if isinstance(data, FactoredCrossProducts) else None
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
         # Centred cross-products have spent the intercept already.
-        self.means = data.mean if isinstance(data, Condensed) and model.intercept else None
+        self.means = (
+            data.mean if isinstance(data, SufficientStatistics) and model.intercept else None
+        )
         self._has_ones = model.intercept and self.means is None
-        if isinstance(data, Condensed):
+        if isinstance(data, SufficientStatistics):
             model.family.require(Trait.CROSS_PRODUCTS, "Pass the rows themselves.")
             factor = data.as_rows(centre=model.intercept)
             data = Rows(factor[:, :-1], factor[:, -1], np.ones(len(factor)), np.zeros(len(factor)))

@@ -1,1 +1,1 @@
-"""Threads, progress, memory, pickling and checks of arguments."""
+"""Utilities for threads, progress, memory, pickling and checks of arguments."""

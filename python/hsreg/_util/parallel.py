@@ -20,10 +20,13 @@ from hsreg._util.typing import Watcher
 
 Result = TypeVar("Result")
 
-_MOST_THREADS = 8  # by default: passes over X are bound by memory, and gain little from more
+# The default uses at most this many threads. Passes over X are bound by memory bandwidth, and gain
+# little from more.
+_MAX_DEFAULT_THREADS = 8
 _SECONDS_BEFORE_BAR = 2.0
 _SECONDS_BETWEEN_LOG_LINES = 60.0
 _SECONDS_BETWEEN_TICKS = 0.5
+# The names of the nested stages that are running, outermost first, or None if none is shown.
 _stages: ContextVar[list[str] | None] = ContextVar("stages", default=None)
 
 
@@ -33,7 +36,12 @@ def check_n_jobs(n_jobs: Any) -> None:
 
 
 def core_threads(n_jobs: int | None) -> int:
-    """Threads for one pass over X. Unless told, one in another pool's worker, else all allowed."""
+    """Return the number of threads for the core's passes over X.
+
+    A positive `n_jobs` is used as it is. Otherwise a joblib worker gets one thread. Elsewhere a
+    negative `n_jobs` counts back from the usable cores, as in joblib, and None also obeys
+    OMP_NUM_THREADS, `threadpool_limits` and the default cap.
+    """
     check_n_jobs(n_jobs)
     if n_jobs is not None and n_jobs > 0:
         return int(n_jobs)
@@ -45,37 +53,45 @@ def core_threads(n_jobs: int | None) -> int:
         return max(1, cores + 1 + int(n_jobs))
     limit = os.environ.get("OMP_NUM_THREADS", "")
     limits = [pool.num_threads or cores for pool in _thread_pools()]
-    return max(1, min(cores, int(limit) if limit.isdigit() else _MOST_THREADS, *limits))
+    return max(1, min(cores, int(limit) if limit.isdigit() else _MAX_DEFAULT_THREADS, *limits))
 
 
-# These two read files and list the loaded libraries, which would show in a millisecond fit.
+# The next two functions are cached because they read files and list the loaded libraries, which
+# would noticeably slow a fit that takes a millisecond.
 @cache
 def _allowed_cores() -> int:
-    """Within a container's quota."""
+    """Return the number of cores that this process may use, within any container's quota."""
     return int(joblib.cpu_count())
 
 
 @cache
 def _thread_pools() -> list[Any]:
-    """Where `threadpool_limits` shows: in OpenMP's, as for scikit-learn, or else in BLAS's."""
+    """Return the pools that reflect `threadpool_limits`.
+
+    They are OpenMP's, as in scikit-learn, or BLAS's if no OpenMP library is loaded.
+    """
     pools = ThreadpoolController()
     return list(pools.select(user_api="openmp").lib_controllers or pools.lib_controllers)
 
 
 def n_local_workers(n_jobs: int | None, n_tasks: int) -> int:
-    """How many of the tasks can run at once in this machine's memory."""
-    backend, configured = get_active_backend(prefer="threads")  # as `run_tasks` gets them
+    """Return how many of the tasks will run at once and share this process's memory."""
+    # `run_tasks` gets its backend in the same way.
+    backend, configured = get_active_backend(prefer="threads")
     if not getattr(backend, "supports_sharedmem", False):
-        return 1  # the workers may be elsewhere
+        return 1  # The workers may be on other machines.
     return min(n_tasks, int(backend.effective_n_jobs(n_jobs or configured or 1)))
 
 
 class _Cancelled(Exception):
-    """Unwinds a worker thread whose caller has stopped waiting."""
+    """This exception unwinds a worker thread whose caller has stopped waiting."""
 
 
 class _TaskWatcher:
-    """Links one task to its caller. Sent to another process, it arrives as None."""
+    """A callback by which one task reports its progress, and learns that it should stop.
+
+    It cannot work across processes, so it is unpickled as None.
+    """
 
     def __init__(self, bar: tqdm | None, stop: threading.Event) -> None:
         self._bar, self._stop, self._reported = bar, stop, 0
@@ -96,7 +112,8 @@ def _no_watcher() -> None:
     return None
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
+    """Return whether standard error goes to a terminal or a notebook."""
     stream = sys.stderr
     in_notebook = type(stream).__module__.startswith("ipykernel")
     return in_notebook or (hasattr(stream, "isatty") and stream.isatty())
@@ -104,19 +121,23 @@ def _is_watched() -> bool:
 
 @contextmanager
 def stage(name: str) -> Iterator[None]:
-    """Show long work of unknown length by name and time elapsed. Inner stages share the clock."""
+    """Show the name and the elapsed time of long work whose length is unknown.
+
+    A nested stage shows its own name with the outermost stage's clock. Nothing is shown in a joblib
+    worker, or outside a terminal or a notebook.
+    """
     if (names := _stages.get()) is not None:
         names.append(name)
         try:
             yield
         finally:
             names.pop()
-    elif not _is_watched() or get_active_backend()[0].nesting_level:
+    elif not _is_interactive() or get_active_backend()[0].nesting_level:
         yield
     else:
-        # A thread of its own keeps time, whether the core, LAPACK or Dask is at work.
+        # A separate thread updates the clock, so it runs while the core, LAPACK or Dask is busy.
         names, stop = [name], threading.Event()
-        clock = threading.Thread(target=_keep_time, args=(names, stop), daemon=True)
+        clock = threading.Thread(target=_show_elapsed_time, args=(names, stop), daemon=True)
         token = _stages.set(names)
         try:
             clock.start()
@@ -127,7 +148,8 @@ def stage(name: str) -> Iterator[None]:
             clock.join()
 
 
-def _keep_time(names: list[str], stop: threading.Event) -> None:
+def _show_elapsed_time(names: list[str], stop: threading.Event) -> None:
+    """Show the innermost stage's name and the elapsed time until `stop` is set."""
     started = time.monotonic()
     if stop.wait(_SECONDS_BEFORE_BAR):
         return
@@ -139,14 +161,17 @@ def _keep_time(names: list[str], stop: threading.Event) -> None:
 
 
 def _progress_bar(total: int, progress: bool | None, label: str) -> tqdm | None:
-    """A log file keeps every update, so it gets a bar only on request, and a slow one."""
-    is_watched = _is_watched()
-    if not (is_watched if progress is None else progress):
+    """Return a progress bar, or None if none should be shown.
+
+    A log file keeps every update, so it gets a bar only if `progress` is true, and few updates.
+    """
+    is_interactive = _is_interactive()
+    if not (is_interactive if progress is None else progress):
         return None
     return tqdm(
         total=total,
         delay=_SECONDS_BEFORE_BAR if progress is None else 0,
-        mininterval=0.1 if is_watched else _SECONDS_BETWEEN_LOG_LINES,
+        mininterval=0.1 if is_interactive else _SECONDS_BETWEEN_LOG_LINES,
         maxinterval=_SECONDS_BETWEEN_LOG_LINES,
         desc=label,
         leave=False,
@@ -173,8 +198,8 @@ def run_tasks(
     tasks = [joblib.delayed(function)(*a, w) for a, w in zip(arguments, watchers, strict=True)]
     results = []
     try:
-        streams = get_active_backend(prefer="threads")[0].supports_return_generator
-        return_as = "generator" if streams else "list"
+        has_generator = get_active_backend(prefer="threads")[0].supports_return_generator
+        return_as = "generator" if has_generator else "list"
         finished = joblib.Parallel(n_jobs, prefer="threads", return_as=return_as)(tasks)
         for watcher, result in zip(watchers, finished, strict=True):
             watcher(iterations)

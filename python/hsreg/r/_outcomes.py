@@ -26,7 +26,7 @@ from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._fit.cross_validated.folds import over_folds
 from hsreg._fit.survival import concordance
 from hsreg._input.labels import check_row_order
-from hsreg._input.survival import with_design
+from hsreg._input.survival import with_strata_and_entry
 from hsreg._model.cox import Cox
 from hsreg._model.families import Binomial, Family, Gaussian, Poisson
 from hsreg._model.multinomial import class_probabilities, family_for_classes
@@ -138,7 +138,7 @@ class Survival(Outcome):
     def with_strata_and_entry(
         self, rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
     ) -> Rows:
-        return replace(rows, y=with_design(rows.y, strata, entry)[0])
+        return replace(rows, y=with_strata_and_entry(rows.y, strata, entry)[0])
 
     def y_for_r(self, y: NDArray[Any], given: list[str]) -> Any:
         """Times are sent as ranks, which give the same likelihood, since glmnet refuses a zero."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from hsreg._data.cross_products import Condensed
+from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import as_copies, read_rows
@@ -97,7 +97,7 @@ class Untuned(LinearModel):
         return self._fit_untuned(rows, model, NoiseOptions(), study)
 
     def _fit_untuned(
-        self, data: Rows | Condensed, model: Model, options: NoiseOptions, study: Study
+        self, data: Rows | SufficientStatistics, model: Model, options: NoiseOptions, study: Study
     ) -> UntunedFit:
         """Fit, and store the results that every family has."""
         literal = check_choice(self.replicates, "replicates", ("auto", "independent")) != "auto"

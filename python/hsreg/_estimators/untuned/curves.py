@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hsreg._data.cross_products import Condensed
+from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._input.matrices import check_finite
@@ -20,7 +20,7 @@ def asks_for_curves(curves: Any) -> bool:
 
 
 def with_curves(
-    estimator: LinearModel, curves: Any, data: Rows | Condensed, model: Model
+    estimator: LinearModel, curves: Any, data: Rows | SufficientStatistics, model: Model
 ) -> tuple[Rows, Model]:
     if not isinstance(data, Rows) or not isinstance(data.X, np.ndarray):
         raise ValueError(

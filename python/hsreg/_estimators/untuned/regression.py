@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg._data import dask
-from hsreg._data.cross_products import Condensed
+from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import start_without_rows
@@ -211,7 +211,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     def _fit_rows(
         self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any
     ) -> UntunedFit:
-        if not dask.reduces(X):
+        if not dask.is_fitted_by_cross_products(X):
             return super()._fit_rows(X, y, sample_weight, **per_row)
         if any(value is not None for value in per_row.values()):
             raise ValueError(
@@ -236,7 +236,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
     def _fit_linear(
         self,
-        data: Rows | Condensed,
+        data: Rows | SufficientStatistics,
         model: Model,
         options: NoiseOptions | None = None,
         study: Study | None = None,

@@ -56,7 +56,7 @@ def _score_fold(
 ) -> _FoldScores:
     """`request` has the levels that follow those of `before`."""
     weights = rows.weights * np.bincount(fold.train, minlength=len(rows.y))
-    rows = rows.refilled(weights)
+    rows = rows.reimputed(weights)
     training = replace(rows, weights=weights)
     try:
         problem = Problem(training, model)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from hsreg._data.replicates import spread_over
+from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
@@ -86,7 +86,7 @@ def with_drawings(
             )
             sd = posterior.unit * (draws if contrasts is None else contrasts @ draws).std(axis=0).T
         mean = (np.atleast_2d(coef)[:, columns] @ basis).T
-        rug = np.sort(values)[spread_over(len(values), _POINTS)]
+        rug = np.sort(values)[evenly_spaced(len(values), _POINTS)]
         drawn.append(dict(vars(Drawn(int(own.columns[0]), at, mean, sd, rug))))
     return replace(curves, drawn=tuple(drawn))
 
@@ -99,7 +99,7 @@ def notes_on_bends(found: Search, noise: NoiseModel) -> list[Note]:
     if not isinstance(rows.X, np.ndarray) or problem.n_features > _MOST_COLUMNS:
         return []
     used = np.flatnonzero(rows.weights)
-    used = used[spread_over(len(used), _MOST_ROWS)]
+    used = used[evenly_spaced(len(used), _MOST_ROWS)]
     values = np.asarray(rows.X if len(used) == len(rows.X) else rows.X[used], float)
     if problem.is_condensed:
         coef, intercept = problem.full_coef(found.best.peak)

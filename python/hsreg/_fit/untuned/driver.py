@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
-from hsreg._data.cross_products import Condensed
+from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._fit.facts import Facts
 from hsreg._fit.search import Mode, Search, SearchSettings, as_mode, polished
@@ -28,7 +28,7 @@ from hsreg._util.typing import Floats
 
 @dataclass(frozen=True)
 class UntunedFit:
-    data: Rows | Condensed
+    data: Rows | SufficientStatistics
     estimate: _core.Fit  # in the core's units, and before any exposures are adjusted
     coef: Floats
     intercept: Any
@@ -42,7 +42,7 @@ class UntunedFit:
 
 
 def fit_untuned(
-    data: Rows | Condensed,
+    data: Rows | SufficientStatistics,
     model: Model,
     options: NoiseOptions,
     searching: SearchSettings,

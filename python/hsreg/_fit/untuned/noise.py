@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hsreg import _core
-from hsreg._data.cross_products import Condensed
+from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings, plain_modes, search
 from hsreg._fit.untuned import outliers, skew
@@ -54,10 +54,10 @@ class NoiseModel:
 
 
 def choose_noise(
-    data: Rows | Condensed, model: Model, options: NoiseOptions, settings: SearchSettings
+    data: Rows | SufficientStatistics, model: Model, options: NoiseOptions, settings: SearchSettings
 ) -> tuple[NoiseModel, Search]:
     model.family.require(Trait.SEARCH)
-    if isinstance(data, Condensed):
+    if isinstance(data, SufficientStatistics):
         noise = NoiseModel(options.known_scale)
         return noise, search_under(noise, data, model, settings)
     plain = data.X[:, : -model.n_curve_columns] if model.n_curve_columns else data.X
@@ -182,7 +182,7 @@ def _without_lone_columns(
 
 def search_under(
     noise: NoiseModel,
-    data: Rows | Condensed,
+    data: Rows | SufficientStatistics,
     model: Model,
     settings: SearchSettings,
     quick: bool = False,

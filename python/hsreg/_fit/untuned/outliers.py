@@ -8,7 +8,7 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
-from hsreg._input.lazy import slabs
+from hsreg._input.lazy import block_slices
 from hsreg._input.matrices import apply_coef, dense_columns
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints, Mask
@@ -115,7 +115,7 @@ def lone_columns(found: Search, rows: Rows) -> Ints:
 def _deviations(rows: Rows, features: Ints) -> Iterator[Floats]:
     """Squared deviations over their weighted sum, by blocks of columns; zero in unweighted rows."""
     weights = rows.weights
-    for part in slabs(len(features), len(weights), 2**22):
+    for part in block_slices(len(features), len(weights), 2**22):
         block = dense_columns(rows.X, features[part])
         block = np.where(weights[:, None] > 0, block, 0)
         block -= weights @ block / weights.sum()

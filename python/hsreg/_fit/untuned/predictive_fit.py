@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from hsreg import _core
-from hsreg._data.replicates import spread_over
+from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.noise import NoiseModel
 from hsreg._fit.untuned.outliers import residuals_of
@@ -116,7 +116,7 @@ def for_submodel(
     kept = np.flatnonzero(coef.any(axis=0))
     used = np.flatnonzero(rows.weights)
     if not problem.is_condensed:
-        used = used[spread_over(len(used), _PROJECTED_ROWS)]
+        used = used[evenly_spaced(len(used), _PROJECTED_ROWS)]
     shares = rows.weights[used] / (
         problem.n_samples if problem.is_condensed else rows.weights[used].sum()
     )

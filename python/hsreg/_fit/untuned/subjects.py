@@ -174,7 +174,7 @@ def find_subjects(rows: Rows, response: Floats, design: StudyDesign) -> Subjects
         copy = np.where(design.times[copy] == design.times, copy, np.arange(n))
     elif not design.groups:
         cluster = found.cluster
-    if not found.copies_are_one:
+    if not found.copies_are_duplicates:
         is_unclear = counts.max() > 1 and could_be_a_survey(rows, response)
         return Subjects(design, counts, importance, cluster, has_unclear_weights=bool(is_unclear))
     merged = np.where(np.bincount(copy, counts, n) > 0, 1.0, 0.0)

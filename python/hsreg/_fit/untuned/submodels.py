@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
-from hsreg._data.replicates import spread_over
+from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.driver import UntunedFit
 from hsreg._fit.untuned.submodel_refit import Divergence
 from hsreg._input.matrices import dense_block
@@ -108,8 +108,8 @@ def novelty_of(fit: UntunedFit) -> float:
     columns: Ints = np.flatnonzero(problem.inverse_scale[: problem.n_plain])
     if problem.is_condensed or len(columns) < min(len(used), _NOVELTY_ROWS):
         return 0.0
-    columns = columns[spread_over(len(columns), _NOVELTY_COLUMNS)]
-    block = dense_block(problem.rows.X, used[spread_over(len(used), _NOVELTY_ROWS)], columns)
+    columns = columns[evenly_spaced(len(columns), _NOVELTY_COLUMNS)]
+    block = dense_block(problem.rows.X, used[evenly_spaced(len(used), _NOVELTY_ROWS)], columns)
     block = (block - block.mean(axis=0)) * problem.inverse_scale[columns]
     # The constant lets the other rows' span hold the intercept. A row's residual on the others has
     # the squared norm 1 / its entry of the inverse.

@@ -1,4 +1,8 @@
-"""Summary statistics as the rows of a linear model, and what to say of their errors."""
+"""Turning summary statistics into the rows of a linear model, and notes on their errors.
+
+The model is equation (1) of docs/summary_statistics.md. A variant's neighbours are the variants
+that are correlated with it.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,67 +11,87 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from hsreg._data.cross_products import CrossProducts, Factored
+from hsreg._data.cross_products import CrossProducts, FactoredCrossProducts
 from hsreg._data.summary_statistics import (
-    UNSIGNED,
+    UNSIGNED_R_MESSAGE,
     SummaryStatistics,
     looks_unsigned,
     nearest_possible,
 )
 from hsreg._fit.untuned.mismatch import (
-    CLEAR_NATS,
-    PANEL_MARGIN,
+    MIN_LOG_BAYES_FACTOR,
+    PANEL_VARIANCE_FACTOR,
     Mismatch,
     ScoreModel,
     Signals,
     estimate_mismatch,
-    telling_variants,
+    informative_variants,
 )
 from hsreg._input.names import Names, listed
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
 
-# The errors are estimated on this many variants. Each trial costs their cube, and only the
-# shrinkage needs more.
-_MOST_FOR_ERRORS = 160
-_LEAST_FLOOR = 1e-4  # for an R that is not exact: the variance of an error of 0.01 in z
-_FLIP_NATS = 10  # for the other sign: odds of 20,000, so that chance flips none among thousands
+# The errors are estimated on at most this many variants. A trial's cost grows as their cube, and
+# only the shrinkage needs more of them.
+_MAX_VARIANTS_FOR_ERRORS = 160
+# If R is not exact, s is at least this, which is the variance of an error of 0.01 in z.
+_MIN_ADDITIVE = 1e-4
+# A z is flipped if the other sign has this log Bayes factor. At odds of 20,000, chance flips none
+# among thousands.
+_FLIP_LOG_BAYES_FACTOR = 10
 # A flipped z is about the negative of what its neighbours predict, so the two nearly cancel. Their
 # sum may be this share of their difference, which lets their sizes differ about twofold.
-_FLIP_SLACK = 0.3
-# The shares of its correlations that a variant may keep. What it loses doubles at each step, from
-# the error of a large panel up to everything.
-_SHARES_KEPT = 1 - 0.5 ** np.arange(10)
-# More than rounding or a link function gives: a tenth of the noise's sd, 5% of z, the error of a
-# panel of 3,000, or a shrinkage beyond the least.
-_GROSS = Mismatch(
-    floor=0.01, own=3e-3, shared=np.inf, saturation=np.inf, panel=3e-4, shrinkage=0.02
+_FLIP_TOLERANCE = 0.3
+# These factors on a variant's correlations are tried. The share that is lost doubles between
+# adjacent values, from the error of a large panel up to everything.
+_CORRELATION_FACTORS = 1 - 0.5 ** np.arange(10)
+# Errors from these sizes are more than rounding or a link function gives. They are a tenth of the
+# noise's sd, 5% of z, the error of a panel of 3,000, and any shrinkage beyond the smallest.
+_LARGE_MISMATCH = Mismatch(
+    additive=0.01,
+    proportional=3e-3,
+    correlated=np.inf,
+    saturation=np.inf,
+    inverse_panel_size=3e-4,
+    shrinkage=0.02,
 )
 
 
 @dataclass(frozen=True)
 class SummaryRows:
-    data: Factored
-    mismatch: Mismatch | None  # None if R is the study's own; otherwise the rows have unit noise
-    flipped: Ints  # variants whose z has the size that their neighbours expect, and the other sign
+    """Rows that stand for summary statistics in a linear model, and the errors that were found."""
+
+    data: FactoredCrossProducts
+    # It is None if R is the study's own. Otherwise the rows were whitened, and have unit noise.
+    mismatch: Mismatch | None
+    # These variants have the size of z that their neighbours predict, but the other sign.
+    flipped: Ints
 
 
 class _Precision:
-    """The inverse of the scores' covariance, which says what the others predict of each."""
+    """The inverse of the scores' covariance, which gives each score's distribution given the rest.
 
-    def __init__(self, root: Floats) -> None:
-        self._whitener: Floats = lapack.dtrtri(root, lower=True)[0]
+    It is held as an inverse Cholesky factor and a list of rank-one updates. `diagonal` is its own
+    diagonal, and `variances` is that of the covariance. Both have shape (variant,).
+    """
+
+    def __init__(self, cholesky: Floats) -> None:
+        self._whitener: Floats = lapack.dtrtri(cholesky, lower=True)[0]
         self._updates: list[tuple[float, Floats]] = []
-        self.variances = np.einsum("ij,ij->i", root, root)
+        self.variances = np.einsum("ij,ij->i", cholesky, cholesky)
         self.diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
 
     def times(self, vector: Floats) -> Floats:
+        """Return the precision matrix times a vector."""
         whitened = blas.dtrmv(self._whitener, vector, lower=True)
         product = blas.dtrmv(self._whitener, whitened, lower=True, trans=True)
         return product + sum(weight * (v @ vector) * v for weight, v in self._updates)
 
-    def loosen(self, variant: int, share: float, variance: float) -> None:
-        """Keep `share` of its covariances, which leaves it `variance` given the others."""
+    def scale_covariances(self, variant: int, share: float, variance: float) -> None:
+        """Scale one variant's covariances with the others by `share`, in place.
+
+        `variance` is its conditional variance given the others after that change.
+        """
         column = self.times(1.0 * (np.arange(len(self.diagonal)) == variant))
         regression = share * column / column[variant]
         regression[variant] = 1
@@ -77,40 +101,47 @@ class _Precision:
 
 
 def summary_rows(data: SummaryStatistics) -> SummaryRows:
+    """Return rows for a linear model that allow for the errors in z and R.
+
+    If R is slightly indefinite and cannot be factored, it is first repaired.
+    """
     try:
         return _summary_rows(data)
     except linalg.LinAlgError:
         if looks_unsigned(data.R):
-            raise ValueError(f"R is no correlation matrix. {UNSIGNED}") from None
+            raise ValueError(f"R is no correlation matrix. {UNSIGNED_R_MESSAGE}") from None
         return _summary_rows(replace(data, R=nearest_possible(data.R)))
 
 
 def _summary_rows(data: SummaryStatistics) -> SummaryRows:
+    """Do the work of `summary_rows`, and raise LinAlgError if R needs repair."""
     signs = np.ones(len(data.scores))
     # A flip inflates the estimate of the errors, which may hide another.
     for attempts_left in (2, 1, 0):
         corrected = replace(data, scores=signs * data.scores)
-        mismatch, signals = _errors_of(corrected)
-        is_own = mismatch == Mismatch() and (signs > 0).all() and not np.ptp(data.sizes)
-        if is_own and (rows := _exact_rows(data)) is not None:
+        mismatch, signals = _estimate_errors(corrected)
+        is_exact = mismatch == Mismatch() and (signs > 0).all() and not np.ptp(data.sizes)
+        if is_exact and (rows := _exact_rows(data)) is not None:
             return SummaryRows(_factored(rows, data), None, np.empty(0, np.intp))
         if _is_beyond_rounding(mismatch, data) and looks_unsigned(data.R):
-            raise ValueError(f"R contradicts z. {UNSIGNED}")
-        mismatch = mismatch._replace(floor=max(mismatch.floor, _LEAST_FLOOR))
+            raise ValueError(f"R contradicts z. {UNSIGNED_R_MESSAGE}")
+        mismatch = mismatch._replace(additive=max(mismatch.additive, _MIN_ADDITIVE))
         model = ScoreModel(corrected, signals)
-        mismatch, root = model.with_best_shrinkage(mismatch)
-        precision = _Precision(root)
-        if not attempts_left or not len(found := _flips(precision, corrected.scores, data.R)):
+        mismatch, cholesky = model.with_best_shrinkage(mismatch)
+        precision = _Precision(cholesky)
+        if not attempts_left or not len(
+            flips := _flipped_variants(precision, corrected.scores, data.R)
+        ):
             break
-        signs[found] *= -1
-    if mismatch.panel or mismatch.shrinkage:
+        signs[flips] *= -1
+    if mismatch.inverse_panel_size or mismatch.shrinkage:
         mean = model.design(mismatch, signals.variants) @ signals.effects
-        kept = _links_kept(precision, corrected.scores, mean, signals.variants)
-        model = ScoreModel(corrected.loosened(kept), signals)
-        root = model.root(mismatch, spare_signals=True)
+        kept = _correlation_factors(precision, corrected.scores, mean, signals.variants)
+        model = ScoreModel(corrected.with_scaled_correlations(kept), signals)
+        cholesky = model.cholesky(mismatch, spare_signals=True)
     del precision
     p, n = len(signs), data.sizes.max()
-    whitened = model.whitened(mismatch, np.arange(p), root)
+    whitened = model.whitened(mismatch, np.arange(p), cholesky)
     rows = np.zeros((p + 1, p + 1), order="F")
     np.multiply(whitened, np.append(np.full(p, np.sqrt(n)), 1), out=rows[:p])
     # The last row stands for the rest of the sample, which holds only noise.
@@ -118,21 +149,23 @@ def _summary_rows(data: SummaryStatistics) -> SummaryRows:
     return SummaryRows(_factored(rows, data), mismatch, np.flatnonzero(signs < 0))
 
 
-def _errors_of(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
-    near = telling_variants(data, _MOST_FOR_ERRORS)
-    part = data.at(near)
-    # This raises if R needs mending.
-    linalg.cholesky(part.R + _LEAST_FLOOR * np.eye(len(near)), check_finite=False)
+def _estimate_errors(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
+    """Estimate the errors and the signals on an informative subset of the variants."""
+    chosen = informative_variants(data, _MAX_VARIANTS_FOR_ERRORS)
+    part = data.subset(chosen)
+    # This raises LinAlgError if R needs repair.
+    linalg.cholesky(part.R + _MIN_ADDITIVE * np.eye(len(chosen)), check_finite=False)
     mismatch, signals = estimate_mismatch(part)
-    return mismatch, Signals(near[signals.variants], signals.effects)
+    return mismatch, Signals(chosen[signals.variants], signals.effects)
 
 
-def _factored(rows: Floats, data: SummaryStatistics) -> Factored:
-    return Factored(float(data.sizes.max()), np.zeros(rows.shape[1]), rows, data.R)
+def _factored(rows: Floats, data: SummaryStatistics) -> FactoredCrossProducts:
+    """Return these rows as factored cross-products, with the largest sample size and zero means."""
+    return FactoredCrossProducts(float(data.sizes.max()), np.zeros(rows.shape[1]), rows, data.R)
 
 
-def _joint(data: SummaryStatistics, scale: float) -> Floats:
-    """The correlations of the variants and y, times `scale`."""
+def _joint_correlations(data: SummaryStatistics, scale: float) -> Floats:
+    """Return `scale` times the correlations of the variants and y, of shape (p + 1, p + 1)."""
     joint = np.empty((len(data.R) + 1,) * 2)
     np.multiply(data.R, scale, out=joint[:-1, :-1])
     joint[-1] = joint[:, -1] = scale * np.append(data.scores / np.sqrt(data.sizes), 1)
@@ -140,74 +173,101 @@ def _joint(data: SummaryStatistics, scale: float) -> Floats:
 
 
 def _exact_rows(data: SummaryStatistics) -> Floats | None:
-    """Rows with these very correlations, if there can be any."""
+    """Return rows whose cross-products are exactly n times the joint correlations.
+
+    The result is None if those are not positive semi-definite, so that no such rows exist.
+    """
     n = data.sizes[0]
-    # Without pivots the factor is four times faster, but needs full rank.
+    # The factorisation is four times faster without pivoting, but then needs full rank.
     with suppress(linalg.LinAlgError):
-        return linalg.cholesky(_joint(data, n).T, overwrite_a=True, check_finite=False)
-    joint = _joint(data, 1)
+        return linalg.cholesky(_joint_correlations(data, n).T, overwrite_a=True, check_finite=False)
+    joint = _joint_correlations(data, 1)
     rows = CrossProducts(n, np.zeros(len(joint)), joint).as_rows(centre=True)
-    # What the factor left out has no diagonal, and must have nothing else.
-    gaps = np.append(
+    # The pivoted factor drops a remainder whose diagonal is not positive. That remainder must be
+    # zero, which is checked on its diagonal and in y's column.
+    remainder = np.append(
         np.einsum("ij,ij->j", rows, rows) - np.diag(joint), rows[:, -1] @ rows - joint[-1]
     )
-    return np.sqrt(n) * rows if np.abs(gaps).max() < 1e-7 else None
+    return np.sqrt(n) * rows if np.abs(remainder).max() < 1e-7 else None
 
 
-def _flips(precision: _Precision, z: Floats, R: Floats) -> Ints:
-    """One at a time, the variant whose other sign its neighbours would most prefer."""
+def _flipped_variants(precision: _Precision, z: Floats, R: Floats) -> Ints:
+    """Return the positions of the variants whose z seems to have the wrong sign.
+
+    Signs are flipped one at a time, each time where the neighbours most favour the other sign.
+    """
     z, found = z.copy(), []
     for _ in range(len(z) // 4 + 1):
-        expected = z - precision.times(z) / precision.diagonal  # given all the others
-        nats = -2 * z * expected * precision.diagonal
-        # A z within two sd of zero has no sign to speak of.
-        nats *= z**2 > 4 * precision.variances
-        nats *= np.abs(z + expected) < _FLIP_SLACK * np.abs(z - expected)
-        suspects = np.flatnonzero(nats > _FLIP_NATS)
-        # Many weak links may add up to a wild guess, so the strongest one must give half of it.
+        # This is each z's conditional mean given all the others.
+        expected = z - precision.times(z) / precision.diagonal
+        log_bayes_factors = -2 * z * expected * precision.diagonal
+        # The sign of a z within two standard deviations of zero says too little to be called wrong.
+        has_clear_sign = z**2 > 4 * precision.variances
+        is_opposite = np.abs(z + expected) < _FLIP_TOLERANCE * np.abs(z - expected)
+        suspects = np.flatnonzero(
+            has_clear_sign & is_opposite & (log_bayes_factors > _FLIP_LOG_BAYES_FACTOR)
+        )
+        # Many weak correlations may add up to a wild prediction, so the strongest neighbour alone
+        # must predict half of the flipped z.
         implied = R[suspects] * z * (suspects[:, None] != np.arange(len(z)))
         strongest = implied[np.arange(len(suspects)), np.abs(implied).argmax(axis=1)]
         if not len(suspects := suspects[strongest / z[suspects] < -0.5]):
             break
-        worst = int(suspects[nats[suspects].argmax()])
+        worst = int(suspects[log_bayes_factors[suspects].argmax()])
         z[worst] *= -1
         found.append(worst)
     return np.flatnonzero(np.bincount(found, minlength=1) % 2)
 
 
-def _links_kept(precision: _Precision, z: Floats, mean: Floats, signals: Ints) -> Floats:
-    """The share of each variant's correlations that z bears out, the worst variant first.
+def _correlation_factors(precision: _Precision, z: Floats, mean: Floats, signals: Ints) -> Floats:
+    """Return the factor on each variant's correlations that z supports, of shape (variant,).
 
     Rare variants with the same few carriers in a panel may be unrelated in the study. Only huge
-    effects that cancel could otherwise explain how their z-scores differ.
+    effects that cancel could otherwise explain how their z-scores differ. The variants are treated
+    greedily, the worst fitting first, and `precision` is updated in place. `mean` has the scores'
+    expected values, and the variants in `signals` keep a factor of one.
     """
-    kept, shares = np.ones(len(z)), _SHARES_KEPT[:, None]
-    is_open = np.ones(len(z), bool)
-    is_open[signals] = False  # their own effects explain how they differ from their neighbours
+    kept, shares = np.ones(len(z)), _CORRELATION_FACTORS[:, None]
+    is_candidate = np.ones(len(z), bool)
+    # A signal's own effect explains how it differs from its neighbours.
+    is_candidate[signals] = False
     while True:
-        left = 1 / precision.diagonal  # each one's variance, given all the others
-        gaps = left * precision.times(z - kept * mean)
-        widened = shares**2 * left + (1 - shares**2) * precision.variances
-        misfit = (z - shares * (z - gaps)) ** 2 / widened + np.log(widened / left)
-        nats = is_open * (gaps**2 / left - misfit) / 2
-        step, worst = divmod(int(nats.argmax()), len(z))
-        if not nats[step, worst] > CLEAR_NATS:
+        conditional = 1 / precision.diagonal  # This is each score's variance given all the others.
+        residuals = conditional * precision.times(z - kept * mean)
+        widened = shares**2 * conditional + (1 - shares**2) * precision.variances
+        misfit = (z - shares * (z - residuals)) ** 2 / widened + np.log(widened / conditional)
+        log_gains = is_candidate * (residuals**2 / conditional - misfit) / 2
+        step, worst = divmod(int(log_gains.argmax()), len(z))
+        if not log_gains[step, worst] > MIN_LOG_BAYES_FACTOR:
             return kept
-        kept[worst], is_open[worst] = _SHARES_KEPT[step], False
-        precision.loosen(worst, kept[worst], widened[step, worst])
+        kept[worst], is_candidate[worst] = _CORRELATION_FACTORS[step], False
+        precision.scale_covariances(worst, kept[worst], widened[step, worst])
 
 
 def _is_beyond_rounding(mismatch: Mismatch, data: SummaryStatistics) -> bool:
-    """The size of a panel is no sign of a mismatch if the user gave it."""
-    estimated = mismatch if data.panel is None else mismatch._replace(panel=0, shrinkage=0)
-    return _is_gross(estimated) or bool(mismatch.own or mismatch.shared or mismatch.saturation)
+    """Return whether z and R disagree by more than rounding can explain.
+
+    If the user gave the panel's size, the errors that follow from it do not count.
+    """
+    estimated = (
+        mismatch
+        if data.panel_size is None
+        else mismatch._replace(inverse_panel_size=0, shrinkage=0)
+    )
+    return _is_large(estimated) or bool(
+        mismatch.proportional or mismatch.correlated or mismatch.saturation
+    )
 
 
-def _is_gross(mismatch: Mismatch) -> bool:
-    return any(value >= bar for value, bar in zip(mismatch, _GROSS, strict=True))
+def _is_large(mismatch: Mismatch) -> bool:
+    """Return whether any kind of error reaches its size in `_LARGE_MISMATCH`."""
+    return any(
+        value >= threshold for value, threshold in zip(mismatch, _LARGE_MISMATCH, strict=True)
+    )
 
 
 def notes_on_mismatch(found: SummaryRows, data: SummaryStatistics, names: Names) -> list[Note]:
+    """Return notes on flipped alleles, an unsigned R, and the likeliest cause of any mismatch."""
     notes, mismatch = [], found.mismatch
     if len(found.flipped):
         text = (
@@ -218,24 +278,28 @@ def notes_on_mismatch(found: SummaryRows, data: SummaryStatistics, names: Names)
         notes.append(Note("flipped_alleles", text, is_warning=True))
     is_contradicted = mismatch is not None and _is_beyond_rounding(mismatch, data)
     if looks_unsigned(data.R) or (is_contradicted and data.R.min() >= 0):
-        notes.append(Note("unsigned_R", UNSIGNED, is_warning=True))
+        notes.append(Note("unsigned_R", UNSIGNED_R_MESSAGE, is_warning=True))
     if mismatch is None:
         return notes
-    sizes = (
-        "If some variants were typed in fewer people, as in a meta-analysis, pass each variant's "
-        "sample size as n_samples. "
-    ) * (not np.ptp(data.sizes))
-    panel = "If R comes from a reference panel, pass its size as n_reference. " * (
-        data.panel is None
-    )
+    size_advice = panel_advice = ""
+    if not np.ptp(data.sizes):
+        size_advice = (
+            "If some variants were typed in fewer people, as in a meta-analysis, pass each "
+            "variant's sample size as n_samples. "
+        )
+    if data.panel_size is None:
+        panel_advice = "If R comes from a reference panel, pass its size as n_reference. "
     risk = "Until then, sets may be false or too wide."
-    if sizes and mismatch.own >= _GROSS.own + PANEL_MARGIN / (data.panel or np.inf):
-        text = f"Some z-scores are out of proportion to their neighbours'. {sizes}{panel}{risk}"
+    from_panel = PANEL_VARIANCE_FACTOR / (data.panel_size or np.inf)
+    if size_advice and mismatch.proportional >= _LARGE_MISMATCH.proportional + from_panel:
+        problem = "Some z-scores are out of proportion to their neighbours'."
+        text = f"{problem} {size_advice}{panel_advice}{risk}"
         notes.append(Note("uneven_sizes", text, is_warning=True))
-    elif panel and _is_gross(mismatch):
-        text = f"R does not match z as the study's own correlations would. {panel}{sizes}{risk}"
+    elif panel_advice and _is_large(mismatch):
+        problem = "R does not match z as the study's own correlations would."
+        text = f"{problem} {panel_advice}{size_advice}{risk}"
         notes.append(Note("panel_mismatch", text, is_warning=True))
-    elif mismatch.shared or mismatch.saturation:
+    elif mismatch.correlated or mismatch.saturation:
         text = (
             "The large z-scores depart from R, as those of a logistic regression do, or beside a "
             "reference panel. The fit allows for that."

@@ -60,8 +60,8 @@ def test_a_fold_fills_from_its_own_rows(form):
     X, y = make_data(p=8)
     gapped, is_train = with_predictable_gaps(X), np.arange(150) < 100
     rows = Rows(form(X), y, np.ones(150), np.zeros(150))
-    assert rows.refilled(1.0 * is_train) is rows
-    again = Rows(rows.X, y, rows.weights, rows.offset, form(gapped)).refilled(1.0 * is_train).X
+    assert rows.reimputed(1.0 * is_train) is rows
+    again = Rows(rows.X, y, rows.weights, rows.offset, form(gapped)).reimputed(1.0 * is_train).X
     assert_allclose(sparse.csc_array(again).toarray(), by_regression(gapped[is_train], gapped))
 
 

@@ -1,4 +1,4 @@
-"""Finding and closing the gaps in each form of X."""
+"""Counting and replacing the missing values (NaN) in each form of X."""
 
 import numpy as np
 from scipy import sparse
@@ -12,13 +12,14 @@ _BLOCK_ENTRIES = 2**20
 
 
 def can_hold_nan(X: MatrixLike) -> bool:
+    """Return whether this form of X can hold NaN. Genotypes impute their own missing calls."""
     return isinstance(X, np.ndarray | ColumnChunks) or sparse.issparse(X)
 
 
-def count_gaps(X: MatrixLike) -> Ints:
-    """For each column."""
+def count_missing(X: MatrixLike) -> Ints:
+    """Return the number of NaN in each column, of shape (column,)."""
     if isinstance(X, ColumnChunks):
-        return X.count_gaps()
+        return X.count_missing()
     if sparse.issparse(X):
         return np.diff(np.searchsorted(np.flatnonzero(np.isnan(X.data)), X.indptr))
     step = max(1, _BLOCK_ENTRIES // X.shape[1])
@@ -26,24 +27,27 @@ def count_gaps(X: MatrixLike) -> Ints:
 
 
 def observed_means(X: MatrixLike, weights: Floats) -> Floats:
-    """Each column's weighted mean over the rows where it has a value, or zero if there are none."""
+    """Return each column's weighted mean over its observed values, or zero if it has none."""
     if isinstance(X, ColumnChunks):
         return X.observed_means(weights)
     with np.errstate(all="ignore"):
         total = weights @ X if sparse.issparse(X) else np.einsum("i,ij->j", weights, X)
         means, used = total / weights.sum(), weights > 0
-        gapped, step = np.flatnonzero(np.isnan(means)), max(1, _BLOCK_ENTRIES // len(weights))
-        for start in range(0, len(gapped), step):
-            block = dense_columns(X, part := gapped[start : start + step])[used]
-            # Measured from one of its values, a constant column stays exactly constant.
-            origin, is_seen = np.fmax.reduce(block), ~np.isnan(block)
-            deviations = np.where(is_seen, block - origin, 0)
-            means[part] = origin + weights[used] @ deviations / (weights[used] @ is_seen)
+        incomplete, step = np.flatnonzero(np.isnan(means)), max(1, _BLOCK_ENTRIES // len(weights))
+        for start in range(0, len(incomplete), step):
+            block = dense_columns(X, part := incomplete[start : start + step])[used]
+            # Deviations from an observed value make the mean of a constant column exact.
+            origin, is_observed = np.fmax.reduce(block), ~np.isnan(block)
+            deviations = np.where(is_observed, block - origin, 0)
+            means[part] = origin + weights[used] @ deviations / (weights[used] @ is_observed)
     return np.where(np.isfinite(means), means, 0)
 
 
 def with_values(X: MatrixLike, rows: Ints, columns: Ints, values: Floats) -> MatrixLike:
-    """A copy with these values in its gaps, all of which they name."""
+    """Return a copy of X in which the cell (rows[k], columns[k]) holds values[k].
+
+    The cells must be exactly those where X is NaN.
+    """
     if isinstance(X, ColumnChunks):
         return X.with_values(rows, columns, values)
     if sparse.issparse(X):
