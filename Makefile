@@ -11,13 +11,16 @@ BUILT := $(VENV)/.built
 WERROR := -C cmake.define.HSREG_WERROR=$(if $(CI),ON,OFF)
 # The tests that reach the C++ core most directly. Each half of the list takes about as long. None
 # may start R, which crashes under the sanitizers.
-CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/test_random \
-	estimators/test_invariance fit/test_mode_search fit/test_cross_validation \
-	data_forms/test_genotypes model/test_families model/test_multinomial fit/test_groups_and_signs \
-	fit/test_path_families fit/test_bayesian means/test_means_sampler))
+CORE_TESTS := $(addprefix tests/,$(addsuffix .py,test_lars test_solvers fit/bayesian/test_random \
+	estimators/test_invariance fit/untuned/search/test_mode_search \
+	fit/cross_validated/test_cross_validation data_forms/test_genotypes \
+	model/families/test_families model/families/test_multinomial \
+	fit/untuned/search/test_groups_and_signs fit/cross_validated/test_path_families \
+	fit/bayesian/test_bayesian means/test_means_sampler))
 # The two builds differ only in their kernels, and these tests reach each of those.
-KERNEL_TESTS := $(addprefix tests/,test_lars.py test_solvers.py fit/test_random.py \
-	data_forms/test_genotypes.py fit/test_path_families.py input/test_input_forms.py::test_forms_of_x)
+KERNEL_TESTS := $(addprefix tests/,test_lars.py test_solvers.py fit/bayesian/test_random.py \
+	data_forms/test_genotypes.py fit/cross_validated/test_path_families.py \
+	input/test_input_forms.py::test_forms_of_x)
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 HAS_DOCTEST := $(shell $(CXX) -E -x c++ -include doctest/doctest.h /dev/null >/dev/null 2>&1 && echo yes)

@@ -13,7 +13,7 @@ import numpy as np
 
 import hsreg
 from hsreg._data.rows import Rows
-from hsreg._model.families import GAUSSIAN
+from hsreg._model.families.gaussian import GAUSSIAN
 from hsreg._model.problem import Model, Problem
 from measure import interrupt_delay, seconds_and_megabytes, timed
 from report import Report

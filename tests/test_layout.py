@@ -8,9 +8,21 @@ from pathlib import Path
 import pytest
 
 import hsreg
+from hsreg._model.families.base import FAMILIES
 
 PACKAGE = Path(hsreg.__file__).parent
-FOLDERS = ["_util", "_input", "_data", "_model", "_fit", "_means", "_estimators", "_from_r"]
+FOLDERS = [
+    "_util",
+    "_input",
+    "_data",
+    "_model",
+    "_posterior",
+    "_fit",
+    "_means",
+    "_report",
+    "_estimators",
+    "_from_r",
+]
 CPP_FOLDERS = [
     "util",
     "linalg",
@@ -77,6 +89,31 @@ def test_each_folder_of_the_core_includes_only_those_above_it():
     for path in sources:
         allowed = CPP_FOLDERS[: CPP_FOLDERS.index(path.parent.name) + 1]
         assert set(re.findall(r'#include "hsreg/(\w+)/', path.read_text())) <= set(allowed), path
+
+
+def family_tests(source):
+    """Return the lines that compare something with a family's name, or test for its class."""
+    classes, lines = {kind.__name__ for kind in FAMILIES.values()}, []
+    for node in ast.walk(ast.parse(source)):
+        is_isinstance = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance"
+        if is_isinstance or isinstance(node, ast.Compare):
+            parts = list(ast.walk(node))
+            names = {part.value for part in parts if isinstance(part, ast.Constant)}
+            if names & FAMILIES.keys() or {getattr(part, "id", "") for part in parts} & classes:
+                lines.append(node.lineno)
+    return lines
+
+
+def test_nothing_outside_a_family_asks_which_one_it_has():
+    assert family_tests('if model.family.name == "cox" or isinstance(f, Matched): pass') == [1, 1]
+    outside = [path for path in SOURCES if path.parent.name != "families"]
+    assert {path.name: found for path in outside if (found := family_tests(path.read_text()))} == {}
+
+
+def test_each_stage_of_the_untuned_fit_has_its_tests():
+    stages = {path.parent.name for path in (PACKAGE / "_fit/untuned").glob("*/__init__.py")}
+    tested = {path.parent.name for path in Path(__file__).parent.glob("fit/untuned/*/test_*.py")}
+    assert stages == tested
 
 
 def modules_imported(source):

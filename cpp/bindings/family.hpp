@@ -36,10 +36,10 @@ inline void bind_family_interface(py::module_& module) {
       .def_property_readonly("skew", parameter_or("skew", 1))
       .def_property_readonly("overdispersion", parameter_or("overdispersion", 0))
       .def_property_readonly("variances", [](const Family& f) { return f.components().variances; })
-      .def_property_readonly("carry",
+      .def_property_readonly("autocorrelation",
                              [](const Family& f) { return f.components().autocorrelation; })
       .def_property_readonly("is_correlated", &Family::is_correlated)
-      .def("around", &Family::with_base)
+      .def("with_base", &Family::with_base)
       .def("group_effects",
            [](const Family& family, const Vector& eta) {
              return family.group_effects(matching(family, eta));
@@ -75,11 +75,11 @@ inline void bind_family_interface(py::module_& module) {
       });
   Struct<Timeline>(module, "Timeline")
       .field("previous", &Timeline::previous)
-      .field("gaps", &Timeline::time_steps);
+      .field("time_steps", &Timeline::time_steps);
   Struct<Dependence>(module, "Dependence")
       .field("factors", &Dependence::factors)
       .field("timeline", &Dependence::timeline)
-      .field("least_gain", &Dependence::min_gain);
+      .field("min_gain", &Dependence::min_gain);
 }
 
 }  // namespace hsreg::bindings

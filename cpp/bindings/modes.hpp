@@ -23,7 +23,7 @@ inline void bind_solvers(py::module_& module) {
       .field("fit", &Solution::fit)
       .field("objective", &Solution::objective)
       .field("converged", &Solution::converged);
-  def_released(module, "fit_free_columns", fit_unpenalised_columns);
+  def_released(module, "fit_unpenalized_columns", fit_unpenalized_columns);
   def_released(module, "fit_ridge", fit_ridge);
   def_released(module, "find_local_mode", find_local_mode);
 }
@@ -39,12 +39,12 @@ inline void bind_search(py::module_& module) {
       .field("quick", &SearchSettings::quick)
       .field("wants_distant", &SearchSettings::wants_distant)
       .field("starts", &SearchSettings::starts);
-  Struct<NearDuplicate>(module, "Twin")
+  Struct<NearDuplicate>(module, "NearDuplicate")
       .field("feature", &NearDuplicate::feature)
-      .field("twin", &NearDuplicate::duplicate)
+      .field("duplicate", &NearDuplicate::duplicate)
       .field("correlation", &NearDuplicate::correlation);
   Struct<Mode>(module, "Mode")
-      .field("peak", &Mode::penalised_fit)
+      .field("penalized_fit", &Mode::penalized_fit)
       .field("tau", &Mode::tau)
       .field("sigma", &Mode::sigma)
       .field("log_evidence", &Mode::log_evidence)
@@ -53,7 +53,7 @@ inline void bind_search(py::module_& module) {
       .field("information", &Mode::information);
   Struct<SearchResult>(module, "SearchResult")
       .field("modes", &SearchResult::modes)
-      .field("twins", &SearchResult::near_duplicates)
+      .field("near_duplicates", &SearchResult::near_duplicates)
       .field("information", &SearchResult::information)
       .field("distant", &SearchResult::distant)
       .field("null_evidence", &SearchResult::null_evidence);

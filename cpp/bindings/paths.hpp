@@ -25,9 +25,9 @@ inline void bind_paths(py::module_& module) {
       .field("columns", &PathPoints::columns)
       .field("starts", &PathPoints::starts)
       .field("coef", &PathPoints::values)
-      .field("free", &PathPoints::unpenalised)
+      .field("unpenalized", &PathPoints::unpenalized)
       .field("unconverged", &PathPoints::unconverged)
-      .field("twins", &PathPoints::near_duplicates)
+      .field("near_duplicates", &PathPoints::near_duplicates)
       .field("last", &PathPoints::last);
   def_released(module, "lars_path", lars_path);
   def_released(module, "first_level", first_level);

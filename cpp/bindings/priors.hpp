@@ -42,7 +42,7 @@ inline void bind_prior(py::module_& module) {
   Derived<prior::HalfCauchyScale, LocalScale>(module, "HalfCauchyScale");
   Derived<prior::SlashNormalScale, LocalScale>(module, "SlashNormalScale");
   Derived<TabulatedScale, LocalScale>(module, "TabulatedScale")
-      .field("of_logarithm", &TabulatedScale::log_scale_density)
+      .field("log_scale_density", &TabulatedScale::log_scale_density)
       .field("quantile", &TabulatedScale::quantile)
       .field("mass_below", &TabulatedScale::mass_below);
   Struct<prior::GlobalScale>(module, "GlobalScale")

@@ -21,7 +21,7 @@ inline void bind_problem(py::module_& module) {
   Struct<Response>(module, "Response")
       .field("family", &Response::family)
       .field("offset", &Response::offset)
-      .field("free", &Response::unpenalised)
+      .field("unpenalized", &Response::unpenalized)
       .field("n_samples", &Response::n_samples)
       .field("dof", &Response::dof);
   Struct<Preprocessing>(module, "Preprocessing")
@@ -30,13 +30,13 @@ inline void bind_problem(py::module_& module) {
       .field("merge_copies", &Preprocessing::merge_copies)
       .field("labels", &Preprocessing::labels)
       .field("signs", &Preprocessing::signs)
-      .field("hidden", &Preprocessing::excluded)
+      .field("excluded", &Preprocessing::excluded)
       .field("n_curve_columns", &Preprocessing::n_curve_columns)
       .field("threads", &Preprocessing::threads);
   Struct<Fit>(module, "Fit")
       .field("columns", &Fit::columns)
       .field("coef", &Fit::coef)
-      .field("free", &Fit::unpenalised);
+      .field("unpenalized", &Fit::unpenalized);
   py::class_<Problem>(module, "Problem", py::module_local())
       .def(py::init(&make_problem), py::keep_alive<1, 2>())
       .def_property_readonly("shift", [](const Problem& p) -> auto& { return p.columns.shift; })

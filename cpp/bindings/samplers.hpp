@@ -21,7 +21,7 @@ inline void bind_samplers(py::module_& module) {
       .field("slab_precision", &SamplerModel::slab_precision);
   Struct<RegressionDraws>(module, "RegressionDraws")
       .field("coef", &RegressionDraws::coef)
-      .field("free", &RegressionDraws::unpenalised)
+      .field("unpenalized", &RegressionDraws::unpenalized)
       .field("tau", &RegressionDraws::tau)
       .field("sigma", &RegressionDraws::sigma);
   Struct<MeansDraws>(module, "MeansDraws")

@@ -9,19 +9,19 @@
 namespace hsreg::testing {
 
 struct Example {
-  Matrix x, unpenalised, z;
+  Matrix x, unpenalized, z;
   Vector weights, y;
   Problem problem;
   Quadratic quadratic;
 
   Example(Index n, Index p)
       : x(normal_matrix(n, p, 1).array() + 3),
-        unpenalised(normal_matrix(n, 2, 2)),
+        unpenalized(normal_matrix(n, 2, 2)),
         weights(Random(3).uniforms(n) + 0.5),
         y(normal_matrix(n, 1, 4) + x.col(0) - x.col(1)),
         problem(dense_storage(x.data(), n, p, n, true), response(), {}),
         quadratic(problem.linearise(problem.offset)) {
-    const Matrix root = weights.cwiseSqrt().asDiagonal(), f = naive_product(root, unpenalised);
+    const Matrix root = weights.cwiseSqrt().asDiagonal(), f = naive_product(root, unpenalized);
     const Matrix hat =
         naive_product(naive_product(f, naive_inverse(naive_gram(f)).matrix), f.transpose());
     z = naive_product(identity(n) - hat, naive_product(root, x));
@@ -29,8 +29,8 @@ struct Example {
   }
 
   Response response() {
-    unpenalised.col(0).setOnes();
-    return {std::make_shared<Gaussian>(y, weights), 0 * y, unpenalised, weights.sum(),
+    unpenalized.col(0).setOnes();
+    return {std::make_shared<Gaussian>(y, weights), 0 * y, unpenalized, weights.sum(),
             weights.sum() - 2};
   }
 };

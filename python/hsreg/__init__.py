@@ -1,6 +1,5 @@
 """Feature subset selection with the horseshoe penalty."""
 
-import sys as _sys
 from pkgutil import resolve_name as _resolve_name
 
 from hsreg import datasets, plot, prior, published, r, solvers
@@ -16,15 +15,15 @@ from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
 from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._estimators.untuned.submodel import Submodel
-from hsreg._fit.search import Mode
-from hsreg._fit.untuned.claims import CredibleSet
-from hsreg._fit.untuned.report import Diagnostics
 from hsreg._means.exact import NormalMeans, normal_means
 from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
+from hsreg._posterior.credible_sets import CredibleSet
+from hsreg._posterior.estimate import Mode
+from hsreg._report.diagnostics import Diagnostics
 from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "BayesianHorseshoeClassifier",
@@ -55,14 +54,6 @@ __all__ = [
     "sample_normal_means",
     "solvers",
 ]
-
-# A pickle of a class itself, or of a user's subclass by value, names the module that defined it.
-for _module in ["_fit.claims"] + [
-    f"_estimators.{way}_{outcome}"
-    for way in ("untuned", "cross_validated", "bayesian")
-    for outcome in ("regression", "classifier", "poisson", "cox")
-]:
-    _sys.modules[f"hsreg.{_module}"] = _sys.modules[__name__]
 
 
 def _blank(path: str) -> object:

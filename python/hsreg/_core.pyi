@@ -15,9 +15,9 @@ class Family:
     skew: float
     overdispersion: float
     variances: Floats
-    carry: float
+    autocorrelation: float
     is_correlated: bool
-    def around(self, base: Family, /) -> Family: ...
+    def with_base(self, base: Family, /) -> Family: ...
     def with_effects(self, eta: Floats, /) -> Floats: ...
     def group_effects(self, eta: Floats, /) -> list[Floats]: ...
     def random_scores(self, eta: Floats, count: int, /) -> Floats: ...
@@ -30,20 +30,20 @@ class Family:
 @dataclass(kw_only=True)
 class Timeline:
     previous: Ints
-    gaps: Floats
+    time_steps: Floats
 
 @dataclass(kw_only=True)
 class Dependence:
     factors: list[Ints]
     timeline: Timeline = ...
-    least_gain: float
+    min_gain: float
 
 def correlated(base: Family, dependence: Dependence, /) -> Family: ...
 def gaussian(y: Floats, weights: Floats, /) -> Family: ...
 def binomial(y: Floats, weights: Floats, /) -> Family: ...
-def counts(y: Floats, weights: Floats, shape: float, estimate: bool, /) -> Family: ...
+def counts(y: Floats, weights: Floats, dispersion: float, estimate: bool, /) -> Family: ...
 def student(
-    y: Floats, weights: Floats, shape: float, scale: float, least_scale: float, skew: float, /
+    y: Floats, weights: Floats, tail_df: float, scale: float, min_scale: float, skew: float, /
 ) -> Family: ...
 def multinomial(y: Floats, weights: Floats, contrasts: Floats, /) -> Family: ...
 def matched(y: Floats, weights: Floats, sets: Ints, /) -> Family: ...
@@ -55,7 +55,7 @@ def cox(
 class Response:
     family: Family
     offset: Floats
-    free: Floats
+    unpenalized: Floats
     n_samples: float
     dof: float
 
@@ -67,14 +67,14 @@ class Preprocessing:
     n_curve_columns: int
     labels: Ints
     signs: Floats
-    hidden: Ints
+    excluded: Ints
     threads: int
 
 @dataclass(kw_only=True)
 class Fit:
     columns: Ints
     coef: Floats
-    free: Floats
+    unpenalized: Floats
 
 class Problem:
     shift: Floats
@@ -111,7 +111,7 @@ class Solution:
     objective: Floats
     converged: bool
 
-def fit_free_columns(problem: Problem, /) -> Solution: ...
+def fit_unpenalized_columns(problem: Problem, /) -> Solution: ...
 def fit_ridge(problem: Problem, start: Fit, sd: float, /) -> Solution: ...
 def find_local_mode(
     problem: Problem,
@@ -138,15 +138,15 @@ class SearchSettings:
     starts: list[Fit] = ...
 
 @dataclass(kw_only=True)
-class Twin:
+class NearDuplicate:
     feature: int
-    twin: int
+    duplicate: int
     correlation: float
 
 @dataclass(kw_only=True)
 class Mode:
     fit: Fit
-    peak: Fit
+    penalized_fit: Fit
     tau: float
     sigma: float
     log_evidence: float
@@ -156,7 +156,7 @@ class Mode:
 @dataclass(kw_only=True)
 class SearchResult:
     modes: list[Mode]
-    twins: list[Twin]
+    near_duplicates: list[NearDuplicate]
     information: float
     distant: list[Ints]
     null_evidence: float
@@ -167,7 +167,7 @@ class Projections:
     distances: Floats
 
 def project_fit(
-    problem: Problem, family: Family, dense: Fit, novelty: float, most_terms: int, /
+    problem: Problem, family: Family, dense: Fit, ridge_weight: float, max_terms: int, /
 ) -> Projections: ...
 def with_correlation(problem: Problem, null: Fit, family: Family, /) -> Problem: ...
 def refit_mode(problem: Problem, null: Fit, prior: Prior, start: Fit, /) -> Mode: ...
@@ -176,8 +176,8 @@ def polish_modes(
     null: Fit,
     settings: SearchSettings,
     found: list[Mode],
-    held: Ints,
-    barred: Ints,
+    required: Ints,
+    forbidden: Ints,
     /,
 ) -> list[Mode]: ...
 def search_modes(
@@ -188,12 +188,12 @@ def search_modes(
 class InclusionSettings:
     prior: Prior
     noise: float | None
-    background_chance: float | None
+    background_probability: float | None
     may_skip_background: bool
     makes_claims: bool
-    wants_whole_mean: bool
+    wants_outside_mean: bool
     wants_draws: bool
-    wants_free_draws: bool
+    wants_unpenalized_draws: bool
     effort: float
     distant: list[Ints]
     seed: int
@@ -203,9 +203,9 @@ class PredictorDraws:
     columns: Ints
     starts: Ints
     values: Floats
-    free: Floats
+    unpenalized: Floats
     other_variance: float
-    hidden_variance: float
+    undetected_background_variance: float
     noise_variance: float
 
 @dataclass(kw_only=True)
@@ -213,7 +213,7 @@ class CoefficientDraws:
     columns: Ints
     starts: Ints
     values: Floats
-    free: Floats
+    unpenalized: Floats
     predictor: PredictorDraws
 
 @dataclass(kw_only=True)
@@ -223,7 +223,7 @@ class Inclusion:
     error: Floats
     mean: Fit
     background_share: float
-    background_chance: float
+    background_probability: float
     background_is_skipped: bool
     background_is_sampled: bool
     sweeps: int
@@ -260,9 +260,9 @@ class PathPoints:
     columns: Ints
     starts: Ints
     coef: Floats
-    free: Floats
+    unpenalized: Floats
     unconverged: Ints
-    twins: list[Twin]
+    near_duplicates: list[NearDuplicate]
     last: list[Fit]
 
 def lars_path(
@@ -273,7 +273,7 @@ def penalty_path(
     problem: Problem,
     null: Fit,
     settings: PathSettings,
-    find_twins: bool,
+    find_near_duplicates: bool,
     /,
     *,
     watcher: Watcher | None = ...,
@@ -295,7 +295,7 @@ class SplineKnots:
     knots: Floats
     ends: Floats
 
-def spline_maps(splines: SplineKnots, values: Floats, shares: Floats, /) -> Floats: ...
+def spline_maps(splines: SplineKnots, values: Floats, row_weights: Floats, /) -> Floats: ...
 def spline_terms(splines: SplineKnots, values: Floats, maps: Floats, /) -> Floats: ...
 
 class Penalty:
@@ -319,7 +319,7 @@ class SlashNormalScale(LocalScale): ...
 
 @dataclass(kw_only=True)
 class TabulatedScale(LocalScale):
-    of_logarithm: Table
+    log_scale_density: Table
     quantile: Table
     mass_below: float
 
@@ -343,7 +343,7 @@ class SamplerModel:
 @dataclass(kw_only=True)
 class RegressionDraws:
     coef: Floats
-    free: Floats
+    unpenalized: Floats
     tau: Floats
     sigma: Floats
 

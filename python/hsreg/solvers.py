@@ -20,16 +20,21 @@ from hsreg._fit.single_solvers import descend, lars_knots
 from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import as_matrix
 from hsreg._input.vectors import as_penalty_factors
-from hsreg._model.families import GAUSSIAN, Family, Trait, family_named
+from hsreg._model.families.base import Family
+from hsreg._model.families.binomial import BINOMIAL
+from hsreg._model.families.gaussian import GAUSSIAN
+from hsreg._model.families.poisson import POISSON
 from hsreg._model.problem import Model, Problem
 from hsreg._model.shrinkage.named import PriorLike, as_prior
-from hsreg._util.arguments import check_count, check_positive
+from hsreg._util.arguments import check_choice, check_count, check_positive
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Floats, MatrixLike
 
 __all__ = ["LarsPath", "Solution", "em", "lars_path", "lla", "one_step"]
+
+_FAMILIES = {family.name: family for family in (GAUSSIAN, BINOMIAL, POISSON)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,9 +231,9 @@ def _descend(
 ) -> Solution:
     """A `tol` of None accepts the first step."""
     tau, sigma = check_positive(tau, "tau"), check_positive(sigma, "sigma")
-    _, problem = _plain_problem(X, y, family_named(family))
-    if sigma != 1:
-        problem.model.family.require(Trait.NOISE_SCALE, "Leave sigma at 1.")
+    _, problem = _plain_problem(X, y, _FAMILIES[check_choice(family, "family", _FAMILIES)])
+    if sigma != 1 and not problem.model.family.has_noise_scale:
+        raise ValueError(f"The {family} family has no noise scale. Leave sigma at 1.")
     limits = check_count(max_iter, "max_iter"), 1.0 if tol is None else check_positive(tol, "tol")
     found = descend(problem, solver, as_prior(prior), start, tau, sigma, *limits)
     converged = found.converged or tol is None

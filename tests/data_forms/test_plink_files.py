@@ -54,7 +54,7 @@ def test_alleles_that_differ_are_refused(tmp_path, first, second, message):
 def test_a_fit_that_stored_one_allele_still_refuses_a_swap(tmp_path):
     X = file_of(tmp_path / "first")
     state = fitted(X).__getstate__()
-    del state["encoding"]["other_alleles"]
+    del state["records"]["_encoding"]["other_alleles"]
     (model := HorseshoeRegression()).__setstate__(state)
     assert_allclose(model.predict(file_of(tmp_path / "same", CALLS, "t c")), model.predict(X))
     with pytest.raises(ValueError, match="counts the other allele"):

@@ -2,7 +2,6 @@ import copy
 import inspect
 import pickle
 import pickletools
-from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -10,15 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import hsreg
+from hsreg._estimators.stored import BEFORE_THEY_EXISTED
 from released import DATA, fit_on_frame
 from stored_formats import answers
 from support import ESTIMATORS, make_data
 
 
 class Later(hsreg.HorseshoeRegression):
-    """Stands for a later release, with two more parameters and one more result."""
-
-    _before_they_existed: ClassVar = {"tails": "light", "tail_weight_": 0.0}
+    """Stands for a later release, with two more parameters."""
 
     def __init__(self, *, tails="auto", verbose=False, **released):
         super().__init__(**released)
@@ -72,23 +70,23 @@ def test_stored_submodels_answer_the_same_from_their_own_columns(path):
 
 
 @pytest.mark.parametrize("is_fitted", [False, True])
-def test_a_later_release_fills_in_what_a_pickle_lacks(is_fitted):
+def test_a_later_release_fills_in_what_a_pickle_lacks(is_fitted, monkeypatch):
+    monkeypatch.setitem(BEFORE_THEY_EXISTED, "tails", "light")
     old = hsreg.HorseshoeRegression(max_features=2)
     state = (old.fit(*make_data()) if is_fitted else old).__getstate__()
     if is_fitted:
-        del state["facts"]["has_offset"]
+        del state["records"]["_posterior"]["training"]["has_offset"]
     new = Later.__new__(Later)
     new.__setstate__(state)
     assert clone(new).get_params() == old.get_params() | {"tails": "light", "verbose": False}
-    assert getattr(new, "tail_weight_", None) == (0.0 if is_fitted else None)
     if is_fitted:
         assert new.summary().notes == old.summary().notes != []
 
 
-@pytest.mark.parametrize("part", ["parameters", "facts"])
+@pytest.mark.parametrize("part", ["parameters", "_posterior"])
 def test_a_setting_that_this_release_would_ignore_is_refused(part):
     state = hsreg.HorseshoeRegression().fit(*make_data()).__getstate__()
-    state[part]["from_the_future"] = True
+    (state | state["records"])[part]["from_the_future"] = True
     with pytest.raises(ValueError, match="Upgrade hsreg"):
         hsreg.HorseshoeRegression().__setstate__(state)
 
@@ -110,3 +108,17 @@ def test_copies_keep_their_class_and_what_users_attach(kind, twin):
 @pytest.mark.parametrize("kind", [*ESTIMATORS, hsreg.Mode, hsreg.Summary, hsreg.r.Glmnet])
 def test_the_source_of_public_classes_can_be_shown(kind):
     assert f"class {kind.__name__}(" in inspect.getsource(kind)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("hsreg._fit.survival", "SurvivalCurve"),
+        ("hsreg._fit.untuned.group_effects", "GroupEffect"),
+        ("hsreg._fit.untuned.claims", "CredibleSet"),
+        ("hsreg._fit.untuned.report", "Diagnostics"),
+        ("hsreg._fit.search", "Mode"),
+    ],
+)
+def test_classes_that_pickles_name_by_a_private_module_are_still_found(module, name):
+    assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == name

@@ -11,13 +11,13 @@ void take_out(const double* direction, const double* dual, Eigen::Ref<Vector> v)
 
 }  // namespace
 
-Design::Design(const Columns& columns, const Curvature& curvature, const Matrix& unpenalised)
+Design::Design(const Columns& columns, const Curvature& curvature, const Matrix& unpenalized)
     : columns_(&columns),
       root_weights_(curvature.weights.cwiseSqrt()),
       inverse_roots_((root_weights_.array() > 0).select(root_weights_.cwiseInverse(), 0)),
       hessian_times_(curvature.times),
-      basis_(root_weights_.asDiagonal() * unpenalised),
-      triangle_(Matrix::Zero(unpenalised.cols(), unpenalised.cols())) {
+      basis_(root_weights_.asDiagonal() * unpenalized),
+      triangle_(Matrix::Zero(unpenalized.cols(), unpenalized.cols())) {
   if (is_coupled()) dual_basis_.resizeLike(basis_);
   for (Index c = 0; c < basis_.cols(); ++c) {
     for (int pass = 0; pass < 2; ++pass) {
@@ -72,7 +72,7 @@ Matrix Design::loadings() const {
   return columns_->cross(root_weights_.asDiagonal() * dual_basis());
 }
 
-double Design::unpenalised_log_det() const { return 2 * sum_of_logs(triangle_.diagonal()); }
+double Design::unpenalized_log_det() const { return 2 * sum_of_logs(triangle_.diagonal()); }
 
 Vector Design::cross(const Index* columns, Index count, Vector v) const {
   project_dual(v);
@@ -119,7 +119,7 @@ void Design::gather(const Index* columns, Eigen::Ref<Matrix> out) const {
   });
 }
 
-Vector Design::unpenalised_coef(Vector coordinates) const {
+Vector Design::unpenalized_coef(Vector coordinates) const {
   for (Index c = coordinates.size() - 1; c >= 0; --c) {
     coordinates[c] /= triangle_(c, c);
     coordinates.head(c) -= coordinates[c] * triangle_.col(c).head(c);

@@ -28,8 +28,8 @@ struct Curvature {
 
 class Design {
  public:
-  // `unpenalised` is n x q with independent columns. `columns` must outlive the design.
-  Design(const Columns& columns, const Curvature& curvature, const Matrix& unpenalised);
+  // `unpenalized` is n x q with independent columns. `columns` must outlive the design.
+  Design(const Columns& columns, const Curvature& curvature, const Matrix& unpenalized);
 
   Index rows() const { return columns_->rows(); }
   Index cols() const { return columns_->cols(); }
@@ -68,10 +68,10 @@ class Design {
   Matrix loadings() const;
 
   // Returns the unpenalised coefficients whose weighted fit has these coordinates in Q.
-  Vector unpenalised_coef(Vector coordinates) const;
+  Vector unpenalized_coef(Vector coordinates) const;
 
   // Returns log det(F'HF).
-  double unpenalised_log_det() const;
+  double unpenalized_log_det() const;
 
  private:
   const Columns* columns_;

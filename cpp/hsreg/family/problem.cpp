@@ -9,10 +9,10 @@ namespace hsreg {
 namespace {
 
 Quadratic projected(Design design, Vector y) {
-  Vector unpenalised_part = transposed_times(design.basis(), y);
+  Vector unpenalized_part = transposed_times(design.basis(), y);
   design.project_dual(y);
   const double total = y.squaredNorm();
-  return {std::move(design), std::move(y), std::move(unpenalised_part), total};
+  return {std::move(design), std::move(y), std::move(unpenalized_part), total};
 }
 
 }  // namespace
@@ -22,12 +22,12 @@ Fit Fit::without_zeros() const {
   for (Index c = 0; c < coef.size(); ++c) {
     if (coef[c] != 0) kept.push_back(c), features.push_back(columns[c]);
   }
-  return {features, take(coef, kept), unpenalised};
+  return {features, take(coef, kept), unpenalized};
 }
 
-Vector Quadratic::unpenalised_coef(const Vector& penalised_part) const {
-  const Vector weighted = penalised_part.cwiseProduct(design.root_weights());
-  return design.unpenalised_coef(unpenalised_part -
+Vector Quadratic::unpenalized_coef(const Vector& penalized_part) const {
+  const Vector weighted = penalized_part.cwiseProduct(design.root_weights());
+  return design.unpenalized_coef(unpenalized_part -
                                  transposed_times(design.dual_basis(), weighted));
 }
 
@@ -37,7 +37,7 @@ Problem::Problem(std::shared_ptr<const Storage> storage, Response response,
   const Index p = storage->cols();
   const Vector& weights = family->weights;
   const Index n = storage->rows();
-  require(weights.size() == n && offset.size() == n && unpenalised.rows() == n,
+  require(weights.size() == n && offset.size() == n && unpenalized.rows() == n,
           "y, weights, offset and free must have a row for each row of X");
   for (const Index j : how.excluded) require(j >= 0 && j < p, "no such column");
   Vector shift = how.intercept ? storage->shifts(weights) : Vector::Zero(p);
@@ -55,7 +55,7 @@ Problem::Problem(std::shared_ptr<const Storage> storage, Response response,
   require(n_linear >= 0 && n_linear <= p, "no such curves");
   set_prior_scale(how.standardize);
   if (family->ignores_intercept() && how.intercept)
-    unpenalised = Matrix(unpenalised.rightCols(unpenalised.cols() - 1));
+    unpenalized = Matrix(unpenalized.rightCols(unpenalized.cols() - 1));
   if (family->outputs() > 1) stack(how.labels.empty() ? first_indices(p) : how.labels);
   for (Index j = 0; j < cols(); ++j) n_terms += columns.usable(j) && terms.leader(j) == j;
 }
@@ -71,8 +71,8 @@ Problem Problem::with(std::shared_ptr<const Family> other, Vector other_offset) 
 
 void Problem::exclude_spanned(const Array& raw_norms, bool intercept) {
   squared_norms = Vector::Constant(cols(), n_samples);
-  if (unpenalised.cols() > intercept) {
-    const Matrix loadings = Design(columns, {weights()}, unpenalised).loadings();
+  if (unpenalized.cols() > intercept) {
+    const Matrix loadings = Design(columns, {weights()}, unpenalized).loadings();
     squared_norms = raw_norms - loadings.rowwise().squaredNorm().array();
   }
   for (Index j = 0; j < cols(); ++j) {
@@ -83,7 +83,7 @@ void Problem::exclude_spanned(const Array& raw_norms, bool intercept) {
 
 void Problem::merge_copies() {
   const auto distinct = [&](Index j) { return terms.width(j) > 1 || sign(j) != 0; };
-  first_copy = first_copies(Design(columns, {weights()}, unpenalised), squared_norms, distinct);
+  first_copy = first_copies(Design(columns, {weights()}, unpenalized), squared_norms, distinct);
   for (Index j = 0; j < cols(); ++j) {
     if (first_copy[j] != j) columns.inverse_scale[j] = 0;
   }
@@ -91,7 +91,7 @@ void Problem::merge_copies() {
 
 void Problem::stack(Indices labels) {
   require(signs.size() == 0, "signs need one linear predictor");
-  const Index d = family->outputs(), n = unpenalised.rows(), q = unpenalised.cols(), p = cols();
+  const Index d = family->outputs(), n = unpenalized.rows(), q = unpenalized.cols(), p = cols();
   for (Vector* values : {&columns.shift, &columns.inverse_scale, &squared_norms, &prior_scale}) {
     Vector repeated(p * d);
     for (Index j = 0; j < p * d; ++j) repeated[j] = (*values)[j / d];
@@ -100,8 +100,8 @@ void Problem::stack(Indices labels) {
   labels.resize(p * d);
   for (Index j = p * d - 1; j > 0; --j) labels[j] = labels[j / d];
   Matrix blocks = Matrix::Zero(n * d, q * d);
-  for (Index c = 0; c < q * d; ++c) blocks.col(c).segment(c % d * n, n) = unpenalised.col(c / d);
-  unpenalised = std::move(blocks), offset.setZero(n * d), n_usable *= d, n_linear *= d;
+  for (Index c = 0; c < q * d; ++c) blocks.col(c).segment(c % d * n, n) = unpenalized.col(c / d);
+  unpenalized = std::move(blocks), offset.setZero(n * d), n_usable *= d, n_linear *= d;
   columns.storage = stacked_storage(columns.storage, d);
   terms = Terms(labels, columns);
 }
@@ -115,7 +115,7 @@ Indices Problem::usable_columns() const {
 }
 
 const Fit& Problem::checked(const Fit& fit) const {
-  require(length(fit.columns) == fit.coef.size() && fit.unpenalised.size() == unpenalised.cols(),
+  require(length(fit.columns) == fit.coef.size() && fit.unpenalized.size() == unpenalized.cols(),
           "the fit does not match the problem");
   for (const Index j : fit.columns)
     require(j >= 0 && j < cols() && columns.usable(j), "no such column");
@@ -123,14 +123,14 @@ const Fit& Problem::checked(const Fit& fit) const {
 }
 
 Vector Problem::eta(const Fit& fit) const {
-  return offset + times(unpenalised, fit.unpenalised) + columns.times(fit.columns, fit.coef);
+  return offset + times(unpenalized, fit.unpenalized) + columns.times(fit.columns, fit.coef);
 }
 
 Quadratic Problem::linearise(const Family& fitted_family, const Vector& eta,
                              const Curvature& curvature) const {
   if (fitted_family.is_quadratic() && !curvature.times)
     return least_squares(curvature.weights, fitted_family.y - offset);
-  return relinearise(fitted_family, eta, Design(columns, curvature, unpenalised));
+  return relinearise(fitted_family, eta, Design(columns, curvature, unpenalized));
 }
 
 Quadratic Problem::relinearise(const Family& fitted_family, const Vector& eta,
@@ -153,7 +153,7 @@ void Problem::measure_efficiency(const Family& fitted_family, const Vector& eta)
   constexpr Index kDraws = 20;
   // Monte Carlo error exceeds this ratio for one column in a hundred.
   constexpr double kMaxNullRatio = 2.5;
-  const Design design(columns, fitted_family.curvature(eta), unpenalised);
+  const Design design(columns, fitted_family.curvature(eta), unpenalized);
   Random random(1);
   Matrix scores = fitted_family.random_scores(eta, kDraws, random);
   for (Index c = 0; c < kDraws; ++c) scores.col(c) = design.unweighted(scores.col(c));
@@ -170,7 +170,7 @@ void Problem::measure_efficiency(const Family& fitted_family, const Vector& eta)
 }
 
 Quadratic Problem::distance_from(const Vector& eta, const Curvature& curvature) const {
-  Design design(columns, curvature, unpenalised);
+  Design design(columns, curvature, unpenalized);
   Vector primal = (eta - offset).cwiseProduct(design.root_weights()), dual = design.dual(primal);
   design.project(primal);
   Quadratic out = projected(std::move(design), std::move(dual));
@@ -179,7 +179,7 @@ Quadratic Problem::distance_from(const Vector& eta, const Curvature& curvature) 
 }
 
 Quadratic Problem::least_squares(const Vector& row_weights, const Vector& target) const {
-  Design design(columns, {row_weights}, unpenalised);
+  Design design(columns, {row_weights}, unpenalized);
   Vector y = target.cwiseProduct(design.root_weights());
   return projected(std::move(design), std::move(y));
 }

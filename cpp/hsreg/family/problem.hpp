@@ -16,7 +16,7 @@ struct Response {
   std::shared_ptr<const Family> family;
   Vector offset;
   // This is F, n x q with independent columns. The intercept, if any, comes first.
-  Matrix unpenalised;
+  Matrix unpenalized;
   double n_samples = 0;  // The number of observations that the rows stand for.
   double dof = 0;        // This is n_samples less the number of unpenalised coefficients.
 };
@@ -47,7 +47,7 @@ using ByKind = std::array<Index, kKinds>;
 struct Fit {
   Indices columns;
   Vector coef;
-  Vector unpenalised;
+  Vector unpenalized;
 
   Fit without_zeros() const;
 };
@@ -57,13 +57,13 @@ struct Fit {
 struct Quadratic {
   Design design;
   Vector y;                 // The working response, in dual form.
-  Vector unpenalised_part;  // This is Q' times the working response before its projection.
+  Vector unpenalized_part;  // This is Q' times the working response before its projection.
   // The total sum of squares, |y|^2. Where rows are coupled, it has that meaning only for a
   // quadratic loss.
   double total;
 
   // Returns the unpenalised coefficients that minimise the approximation, given X beta.
-  Vector unpenalised_coef(const Vector& penalised_part) const;
+  Vector unpenalized_coef(const Vector& penalized_part) const;
 };
 
 // Thrown if a column holds a value that is not finite, or whose square is out of range.

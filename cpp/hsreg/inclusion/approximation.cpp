@@ -81,10 +81,10 @@ Fit GaussianApproximation::mean(const ChainTotals& totals, bool with_background)
       coef[j] += sparse[i];
   }
   Fit out = Fit{first_indices(coef.size()), coef, {}}.without_zeros();
-  out.unpenalised = quadratic_->unpenalised_coef(problem_.columns.times(out.columns, out.coef));
+  out.unpenalized = quadratic_->unpenalized_coef(problem_.columns.times(out.columns, out.coef));
   if (correction_)
-    out.unpenalised +=
-        quadratic_->design.unpenalised_coef(totals.unpenalised_shift / totals.sweeps);
+    out.unpenalized +=
+        quadratic_->design.unpenalized_coef(totals.unpenalized_shift / totals.sweeps);
   return out;
 }
 
@@ -101,10 +101,10 @@ Fit GaussianApproximation::with_outside_mean(const Fit& fit, Vector step) const 
   const double shrinkage = overlap > 0 ? 1 / (1 + overlap) : 0;
   step *= shrinkage;
   scatter(take(step, fit.columns) + fit.coef, fit.columns, step);
-  const Vector unpenalised =
-      fit.unpenalised + shrinkage * (quadratic_->unpenalised_coef(step_eta) -
-                                     quadratic_->unpenalised_coef(0 * step_eta));
-  return Fit{all, step, unpenalised}.without_zeros();
+  const Vector unpenalized =
+      fit.unpenalized + shrinkage * (quadratic_->unpenalized_coef(step_eta) -
+                                     quadratic_->unpenalized_coef(0 * step_eta));
+  return Fit{all, step, unpenalized}.without_zeros();
 }
 
 Vector GaussianApproximation::residual(const Fit& fit) const {

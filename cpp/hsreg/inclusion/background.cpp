@@ -134,7 +134,7 @@ ScoreStatistic background_score(const Problem& problem, const Matrix& drawn,
   // A Cholesky factor of cross-products has fewer rows than the data, and so the probes lack some
   // of the data's noise.
   const double missing_rows =
-      normal ? std::max(0.0, problem.dof + real(problem.unpenalised.cols()) - used.sum()) : 0;
+      normal ? std::max(0.0, problem.dof + real(problem.unpenalized.cols()) - used.sum()) : 0;
   // Centring by the curvature moves some of a probe from rows of high curvature to rows of low
   // curvature. So a centred probe's norm is weighted by the curvature, as its products with the
   // columns are.
@@ -215,7 +215,7 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
   if (can_skip && !family.has_noise_scale()) {
     // At a fit that nearly separates the outcomes, few rows have enough weight to show a
     // background. So the test is repeated at the null fit.
-    const Vector null = problem.eta(fit_unpenalised_columns(problem).fit);
+    const Vector null = problem.eta(fit_unpenalized_columns(problem).fit);
     can_skip = score(problem.approximate(family, null), null).z <= threshold;
   }
   return {can_skip, even_share(problem, settings, mode.information, observed)};

@@ -40,7 +40,7 @@ double update_work(const Support& support) {
 ChainTotals& ChainTotals::operator+=(const ChainTotals& other) {
   sweeps += other.sweeps, background_share += other.background_share;
   visits += other.visits, inclusion += other.inclusion, strengths += other.strengths;
-  coef += other.coef, unpenalised_shift += other.unpenalised_shift;
+  coef += other.coef, unpenalized_shift += other.unpenalized_shift;
   for (Index a = 0; a < kSlabScales; ++a) scale_counts[a] += other.scale_counts[a];
   return *this;
 }
@@ -57,7 +57,7 @@ SupportChain::SupportChain(const ChainTarget& target, const ChainStart& start, u
       before_block_(support_) {
   if (target.correction) {
     deviates_ = {Array::Zero(support_.products().size()),
-                 Array::Zero(target.correction->n_unpenalised())};
+                 Array::Zero(target.correction->n_unpenalized())};
     draw_ = target.correction->draw(target.posterior.conditional(state(), true), deviates_);
   }
   reset_totals();
@@ -69,7 +69,7 @@ void SupportChain::reset_totals() {
   totals_.inclusion.setZero(support_.candidates().size()), totals_.strengths.setZero(strengths);
   totals_.visits = totals_.inclusion;
   totals_.coef.setZero(support_.products().size(), strengths);
-  totals_.unpenalised_shift.setZero(deviates_.of_unpenalised.size());
+  totals_.unpenalized_shift.setZero(deviates_.of_unpenalized.size());
   records_.clear(), record_spacing_ = 1;
 }
 
@@ -298,8 +298,8 @@ void SupportChain::move_deviates(Index times) {
     const double fresh = steps_.deviates, kept = std::sqrt(1 - square(fresh));
     for (const Index i : here.columns)
       next.of_columns[i] = kept * deviates_.of_columns[i] + fresh * random_.normal();
-    for (Index c = 0; c < next.of_unpenalised.size(); ++c)
-      next.of_unpenalised[c] = kept * deviates_.of_unpenalised[c] + fresh * random_.normal();
+    for (Index c = 0; c < next.of_unpenalized.size(); ++c)
+      next.of_unpenalized[c] = kept * deviates_.of_unpenalized[c] + fresh * random_.normal();
     Draw draw = draw_at(here, next);
     const bool is_accepted = accepts(draw.log_weight - draw_.log_weight);
     // The step size settles where half of the moves are accepted. Below a tenth, the deviates would
@@ -336,7 +336,7 @@ void SupportChain::record() {
   ++totals_.sweeps, ++totals_.strengths[strength_];
   for (Index c = 0; c < coef.size(); ++c) totals_.coef(columns[c], strength_) += coef[c];
   for (const Member member : support_.members()) ++totals_.scale_counts[member.scale_index];
-  totals_.unpenalised_shift += draw_.unpenalised_shift;
+  totals_.unpenalized_shift += draw_.unpenalized_shift;
   const double noise = posterior.evidence().noise_variance(support_.rss());
   totals_.background_share += posterior.background_share(strength_, columns, coef, noise);
   // A long run keeps every second record, then every fourth, and so on.

@@ -23,7 +23,7 @@ struct ChainTotals {
   // The sums of the coefficients, with a row for each column of the working set and a column for
   // each strength.
   Matrix coef;
-  Vector unpenalised_shift;  // The sum of `Draw::unpenalised_shift`.
+  Vector unpenalized_shift;  // The sum of `Draw::unpenalized_shift`.
 
   // Returns each term's Rao-Blackwellised inclusion probability.
   Array probabilities() const { return inclusion / visits; }

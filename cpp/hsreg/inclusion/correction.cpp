@@ -31,7 +31,7 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   const double sigma = std::sqrt(posterior_.evidence().noise_variance(conditional.rss));
   const Vector normals = take(deviates.of_columns, conditional.columns);
   Draw out{conditional.columns, conditional.mean + sigma * conditional.system.solve_upper(normals),
-           sigma * deviates.of_unpenalised};
+           sigma * deviates.of_unpenalized};
   // A wrong sign has a large but finite cost, so that a chain which starts with several loses them
   // one by one.
   constexpr double kWrongSign = 1e6;
@@ -52,7 +52,7 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
 double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const {
   const Design& design = quadratic_.design;
   Vector fitted = set_.times(draw.columns, draw.coef);
-  double on_quadratic = draw.unpenalised_shift.squaredNorm() / 2 +
+  double on_quadratic = draw.unpenalized_shift.squaredNorm() / 2 +
                         posterior_.squared_norm(draw.columns, draw.coef) / 2 -
                         draw.coef.dot(take(posterior_.candidates().zy, draw.columns));
   if (const Index count = posterior_.shrinkage(strength).size(); count > 0) {
@@ -63,8 +63,8 @@ double Correction::log_likelihood_ratio(const Draw& draw, Index strength) const 
     on_quadratic += (shrunk * (background_->values().tail(count) * shrunk / 2 - residual)).sum();
   }
   const Vector eta = problem_.offset +
-                     design.unweighted(fitted + times(design.basis(), quadratic_.unpenalised_part +
-                                                                          draw.unpenalised_shift));
+                     design.unweighted(fitted + times(design.basis(), quadratic_.unpenalized_part +
+                                                                          draw.unpenalized_shift));
   const Evidence& evidence = posterior_.evidence();
   if (family_.is_quadratic())
     return evidence.log_fit(2 * family_.profile_loss(eta)) -

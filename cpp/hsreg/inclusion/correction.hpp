@@ -15,7 +15,7 @@ namespace hsreg {
 
 struct Deviates {
   Array of_columns;  // There is one for each column of the working set.
-  Array of_unpenalised;
+  Array of_unpenalized;
 };
 
 struct Draw {
@@ -23,7 +23,7 @@ struct Draw {
   Vector coef;
   // The departure of the unpenalised coefficients from their best fit, in the design's orthonormal
   // basis Q.
-  Vector unpenalised_shift;
+  Vector unpenalized_shift;
   double log_weight = 0;
   Index wrong_signs = 0;
 };
@@ -37,7 +37,7 @@ class Correction {
              const Background* background);
 
   Draw draw(const Conditional& conditional, const Deviates& deviates) const;
-  Index n_unpenalised() const { return quadratic_.unpenalised_part.size(); }
+  Index n_unpenalized() const { return quadratic_.unpenalized_part.size(); }
   // Returns the number of rows of positive weight. Only those count, so that repeated rows and the
   // equivalent weights give the same chain.
   double rows() const { return rows_; }

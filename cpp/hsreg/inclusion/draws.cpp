@@ -6,9 +6,9 @@ namespace {
 // Draws the unpenalised coefficients. They are their best fit without the other columns, less the
 // part that those columns explain. In the basis Q that part is L'coef, with L = X' W^(1/2) C Q, for
 // the terms and for the background.
-class UnpenalisedSampler {
+class UnpenalizedSampler {
  public:
-  explicit UnpenalisedSampler(const GaussianApproximation& approximation)
+  explicit UnpenalizedSampler(const GaussianApproximation& approximation)
       : approximation_(approximation), loadings_(approximation.quadratic().design.loadings()) {
     if (const Background* background = approximation.background())
       of_background_ = background->loadings(loadings_);
@@ -16,11 +16,11 @@ class UnpenalisedSampler {
 
   Vector draw(const Draw& draw, Index strength, double sigma, Random& random) const {
     const Quadratic& quadratic = approximation_.quadratic();
-    Vector out = quadratic.unpenalised_part + draw.unpenalised_shift;
+    Vector out = quadratic.unpenalized_part + draw.unpenalized_shift;
     for (Index c = 0; c < draw.coef.size(); ++c)
       out -= draw.coef[c] *
              loadings_.row(approximation_.set().features()[draw.columns[c]]).transpose();
-    if (strength == 0) return quadratic.design.unpenalised_coef(out);
+    if (strength == 0) return quadratic.design.unpenalized_coef(out);
     const Background& background = *approximation_.background();
     const SupportPosterior& posterior = approximation_.posterior();
     const Array& variances = posterior.shrinkage(strength);
@@ -29,7 +29,7 @@ class UnpenalisedSampler {
     out -= transposed_times(of_background_.identified.bottomRows(effects.size()), effects);
     out -= sigma * std::sqrt(background.prior()[strength].even) *
            times(of_background_.unidentified, random.normals(out.size()).matrix());
-    return quadratic.design.unpenalised_coef(out);
+    return quadratic.design.unpenalized_coef(out);
   }
 
  private:
@@ -45,25 +45,25 @@ class UnpenalisedSampler {
 // states, with several antithetic pairs of draws from each.
 CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
                                    const Problem& problem, const std::vector<SupportChain>& chains,
-                                   bool with_unpenalised, Random& random) {
+                                   bool with_unpenalized, Random& random) {
   // These numbers give the width of a 95% interval to within 2%.
   constexpr Index kDrawsPerChain = 512, kPairsPerState = 4;
   const bool is_corrected = approximation.correction() != nullptr;
   const Evidence& evidence = approximation.evidence();
-  std::optional<UnpenalisedSampler> unpenalised;
-  if (with_unpenalised) unpenalised.emplace(approximation);
-  const Index n_unpenalised =
-      with_unpenalised ? approximation.quadratic().unpenalised_part.size() : 0;
+  std::optional<UnpenalizedSampler> unpenalized;
+  if (with_unpenalized) unpenalized.emplace(approximation);
+  const Index n_unpenalized =
+      with_unpenalized ? approximation.quadratic().unpenalized_part.size() : 0;
   CoefficientDraws out;
-  out.unpenalised.resize(n_unpenalised, kDrawsPerChain * length(chains));
+  out.unpenalized.resize(n_unpenalized, kDrawsPerChain * length(chains));
   PredictorSampler predictor(approximation, problem);
   // The predictor needs only a variance, which takes a quarter of the draws that a quantile does.
   const Index stride =
       is_corrected ? std::clamp<Index>(length(chains[0].records()) / 128, 1, 4) : 4;
   const auto keep = [&](const Draw& draw, Index strength, double sigma) {
     if ((out.rows() + 1) % stride == 0) predictor.add(draw, strength, sigma);
-    if (unpenalised)
-      out.unpenalised.col(out.rows()) = unpenalised->draw(draw, strength, sigma, random);
+    if (unpenalized)
+      out.unpenalized.col(out.rows()) = unpenalized->draw(draw, strength, sigma, random);
     out.append(approximation.set().features_at(draw.columns), draw.coef);
   };
   for (const SupportChain& chain : chains) {
@@ -86,14 +86,14 @@ CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
                  ? 1
                  : std::sqrt(evidence.dof() / (2 * random.gamma(evidence.dof() / 2))));
         const Vector step = sigma * given.system.solve_upper(random.normals(given.mean.size()));
-        const Vector shift = sigma * random.normals(n_unpenalised);
+        const Vector shift = sigma * random.normals(n_unpenalized);
         for (const double sign : {1, -1})
           keep({given.columns, given.mean + sign * step, sign * shift}, strength, sigma);
       }
     }
   }
   out.predictor = predictor.finish(random);
-  out.unpenalised.conservativeResize(Eigen::NoChange, out.rows());
+  out.unpenalized.conservativeResize(Eigen::NoChange, out.rows());
   return out;
 }
 

@@ -9,12 +9,12 @@ namespace hsreg {
 struct CoefficientDraws : SparseRows {
   // The unpenalised coefficients, with a column for each draw. It has no rows unless they were
   // asked for.
-  Matrix unpenalised;
+  Matrix unpenalized;
   PredictorDraws predictor;
 };
 
 CoefficientDraws draw_coefficients(const GaussianApproximation& approximation,
                                    const Problem& problem, const std::vector<SupportChain>& chains,
-                                   bool with_unpenalised, Random& random);
+                                   bool with_unpenalized, Random& random);
 
 }  // namespace hsreg

@@ -66,7 +66,7 @@ class SupportSampler {
     for (SupportChain& chain : chains_) chain.end_warm_up({});
     advance(approximation_.correction() ? kSweeps : 1);
     out.draws = draw_coefficients(approximation_, problem_, chains_,
-                                  settings_.wants_unpenalised_draws, seeds_);
+                                  settings_.wants_unpenalized_draws, seeds_);
     return out;
   }
 
@@ -80,7 +80,7 @@ class SupportSampler {
     const Fit& fit = mode_.fit;
     add_terms(set, problem_, fit.columns);
     for (const Indices& columns : settings_.distant) {
-      problem_.checked({columns, Vector(length(columns)), fit.unpenalised});
+      problem_.checked({columns, Vector(length(columns)), fit.unpenalized});
       if (problem_.terms.with_whole_terms(columns) != fit.columns) distant_.push_back(columns);
       add_terms(set, problem_, columns);
     }
@@ -272,7 +272,7 @@ class SupportSampler {
     }
     if (!settings_.wants_draws) return;
     out.draws = draw_coefficients(approximation_, problem_, chains_,
-                                  settings_.wants_unpenalised_draws, seeds_);
+                                  settings_.wants_unpenalized_draws, seeds_);
     add_unsampled_variance(out.draws.predictor, outside_variance);
   }
 

@@ -21,7 +21,7 @@ struct InclusionSettings {
   // X.
   bool wants_outside_mean = false;
   // Draws of the unpenalised coefficients cost several passes over X.
-  bool wants_draws = false, wants_unpenalised_draws = false;
+  bool wants_draws = false, wants_unpenalized_draws = false;
   double effort = 1;  // This multiplies the chains' length.
   // Good supports that are far apart, as columns, from the mode search.
   std::vector<Indices> distant;

@@ -9,7 +9,7 @@ PredictorSampler::PredictorSampler(const GaussianApproximation& approximation,
     : approximation_(approximation), problem_(problem) {
   if (!approximation.background()) return;
   const Index directions = approximation.background()->values().size();
-  rows_ = problem.n_samples * real(problem.family->outputs()) - real(problem.unpenalised.cols());
+  rows_ = problem.n_samples * real(problem.family->outputs()) - real(problem.unpenalized.cols());
   rows_ = std::max(rows_, real(directions));
   sums_.setZero(directions, 2);
 }
@@ -52,7 +52,7 @@ double PredictorSampler::allow_for_background() {
 
 // Draws the unpenalised coefficients' errors: their own sampling error, less the part of them that
 // each draw's terms explain.
-void PredictorSampler::draw_unpenalised(Random& random) {
+void PredictorSampler::draw_unpenalized(Random& random) {
   const Design& design = approximation_.quadratic().design;
   const Matrix basis = design.root_weights().asDiagonal() * design.dual_basis();
   std::map<Index, Vector> loadings;
@@ -61,12 +61,12 @@ void PredictorSampler::draw_unpenalised(Random& random) {
     const Vector v = basis.col(c);
     for (auto& [j, column_loadings] : loadings) column_loadings[c] = problem_.columns.dot(j, v);
   }
-  out_.unpenalised.resize(basis.cols(), out_.rows());
-  for (Index r = 0; r < out_.unpenalised.cols(); ++r) {
+  out_.unpenalized.resize(basis.cols(), out_.rows());
+  for (Index r = 0; r < out_.unpenalized.cols(); ++r) {
     Vector coordinates = std::sqrt(out_.noise_variance) * random.normals(basis.cols());
     for (Index i = out_.starts[r]; i < out_.starts[r + 1]; ++i)
       coordinates -= out_.values[i] * loadings[out_.columns[i]];
-    out_.unpenalised.col(r) = design.unpenalised_coef(coordinates);
+    out_.unpenalized.col(r) = design.unpenalized_coef(coordinates);
   }
 }
 
@@ -74,7 +74,7 @@ PredictorDraws PredictorSampler::finish(Random& random) {
   const double remaining_fraction = allow_for_background();
   for (double& value : out_.values) value *= remaining_fraction;
   out_.noise_variance /= count_;
-  draw_unpenalised(random);
+  draw_unpenalized(random);
   return std::move(out_);
 }
 

@@ -10,7 +10,7 @@ namespace hsreg {
 // Each sparse row is one draw of the penalised coefficients. A new row's linear predictor has the
 // variance of these draws' predictions, plus `other_variance`.
 struct PredictorDraws : SparseRows {
-  Matrix unpenalised;  // The unpenalised coefficients, with a column for each draw.
+  Matrix unpenalized;  // The unpenalised coefficients, with a column for each draw.
   double other_variance = 0, noise_variance = 0;
   // The variance of tiny effects that the fit has counted as noise.
   double undetected_background_variance = 0;
@@ -26,7 +26,7 @@ class PredictorSampler {
  private:
   void leave_rows_out(const Draw& draw, Index strength, double sigma);
   double allow_for_background();
-  void draw_unpenalised(Random& random);
+  void draw_unpenalized(Random& random);
 
   const GaussianApproximation& approximation_;
   const Problem& problem_;

@@ -16,7 +16,7 @@ LogPosteriors log_posteriors_of(const GaussianApproximation& approximation, cons
   const Correction* correction = approximation.correction();
   if (!correction) return {conditional.log_density, conditional.log_density};
   const Deviates none{Array::Zero(approximation.posterior().candidates().zy.size()),
-                      Array::Zero(correction->n_unpenalised())};
+                      Array::Zero(correction->n_unpenalized())};
   return {conditional.log_density,
           conditional.log_density + correction->draw(conditional, none).log_weight};
 }

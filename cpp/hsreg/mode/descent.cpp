@@ -45,8 +45,8 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
     }
     Vector coef = step.propose(fit.coef);
     Vector next_eta = problem.columns.times(fit.columns, coef);
-    Vector unpenalised = quadratic->unpenalised_coef(next_eta);
-    next_eta += problem.offset + times(problem.unpenalised, unpenalised);
+    Vector unpenalized = quadratic->unpenalized_coef(next_eta);
+    next_eta += problem.offset + times(problem.unpenalized, unpenalized);
 
     const Array sizes = problem.terms.norms(fit.columns, coef);
     out.converged = ((coef - fit.coef).array().abs() <= stopping.tol * sizes).all();
@@ -61,12 +61,12 @@ Solution descend(const Problem& problem, const Family& family, Fit start, double
                    ceiling = before + 1e-12 * std::abs(before);
       for (int halving = 0; !(next_loss + step.penalty(coef) <= ceiling) && halving < 60;
            ++halving) {
-        coef = (coef + fit.coef) / 2, unpenalised = (unpenalised + fit.unpenalised) / 2,
+        coef = (coef + fit.coef) / 2, unpenalized = (unpenalized + fit.unpenalized) / 2,
         next_eta = (next_eta + eta) / 2;
         next_loss = loss_at(next_eta), drift = kInfinity;
       }
     }
-    fit.coef = std::move(coef), fit.unpenalised = std::move(unpenalised), eta = std::move(next_eta);
+    fit.coef = std::move(coef), fit.unpenalized = std::move(unpenalized), eta = std::move(next_eta);
     out.objective.push_back((loss = next_loss) + step.penalty(fit.coef));
   }
   return out;
@@ -89,9 +89,9 @@ double RidgeStep::penalty(const Vector& coef) const {
   return coef.cwiseQuotient(sd_).squaredNorm() / 2;
 }
 
-Solution fit_unpenalised_columns(const Problem& problem) {
+Solution fit_unpenalized_columns(const Problem& problem) {
   RidgeStep step({}, 1);
-  return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.unpenalised.cols())}, 1,
+  return descend(problem, *problem.family, {{}, {}, Vector::Zero(problem.unpenalized.cols())}, 1,
                  step, {100, 1e-8});
 }
 

@@ -62,7 +62,7 @@ class RidgeStep : public Step {
 
 // Returns the maximum-likelihood fit of the unpenalised columns alone, with the family's parameters
 // as they are. It does not converge when those columns separate the outcomes.
-Solution fit_unpenalised_columns(const Problem& problem);
+Solution fit_unpenalized_columns(const Problem& problem);
 
 // Returns the ridge fit of the start's columns, with the prior sd `sd`.
 Solution fit_ridge(const Problem& problem, const Fit& start, double sd);

@@ -94,7 +94,7 @@ class SlabScaleStep : public RidgeStep {
       const Vector coef = RidgeStep::propose(last);
       if (changes_left_ > 0 && improve_scales(coef)) continue;
       const Design& design = quadratic_->design;
-      log_det_ = system_->log_det() + design.unpenalised_log_det();
+      log_det_ = system_->log_det() + design.unpenalized_log_det();
       if (is_correlated_) {
         directions_.resize(design.rows(), coef.size() + design.basis().cols());
         directions_.leftCols(coef.size()) = system_->fitted_covariance_root();
@@ -149,7 +149,7 @@ class SlabScaleStep : public RidgeStep {
 RidgeFit fit_support(const Problem& problem, const SupportPrior& prior, Evidence evidence,
                      const Fit& start, std::shared_ptr<const Family> family) {
   SlabScaleStep step(problem, evidence, start.columns);
-  const FittedDegreesOfFreedom fitted_dof{real(length(start.columns) + problem.unpenalised.cols()),
+  const FittedDegreesOfFreedom fitted_dof{real(length(start.columns) + problem.unpenalized.cols()),
                                           [&] { return step.directions(); }};
   Solution solution{start, {}, false};
   // The coefficients and the family's own parameters are fitted in turn.

@@ -174,7 +174,7 @@ Projections project_fit(const Problem& problem, const Family& family, const Fit&
         // The search does not enforce signs within a group, so they are enforced here.
         if (problem.sign(fit.columns[c]) * fit.coef[c] < 0) fit.coef[c] = 0;
       }
-      fit.unpenalised = target.unpenalised_coef(problem.columns.times(fit.columns, fit.coef));
+      fit.unpenalized = target.unpenalized_coef(problem.columns.times(fit.columns, fit.coef));
       out.distances[length(out.fits)] = std::max(0.0, support.rss());
       out.fits.push_back(std::move(fit));
     }

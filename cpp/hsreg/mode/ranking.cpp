@@ -5,7 +5,7 @@ namespace {
 
 // Returns a start on `support`, with the coefficients of `near` on the columns that the two share.
 Fit start_for(const Indices& support, const Fit& near) {
-  Fit start{support, Vector::Zero(length(support)), near.unpenalised};
+  Fit start{support, Vector::Zero(length(support)), near.unpenalized};
   for (Index c = 0; c < length(near.columns); ++c) {
     const auto found = std::find(support.begin(), support.end(), near.columns[c]);
     if (found != support.end()) start.coef[found - support.begin()] = near.coef[c];
@@ -89,8 +89,8 @@ std::vector<Mode> Ranking::take_modes(Index count, const Indices& required) {
     const double k = real(std::max<Index>(1, problem_.terms.count(mode.fit.columns)));
     mode.tau =
         inflation * k / std::max(1.0, real(problem_.n_terms) - k) / std::sqrt(mode.information);
-    mode.penalised_fit = find_rough_mode(problem_, *mode.family, mode.fit, {mode.tau, mode.sigma});
-    const Indices kept = problem_.terms.with_whole_terms(mode.penalised_fit.columns);
+    mode.penalized_fit = find_rough_mode(problem_, *mode.family, mode.fit, {mode.tau, mode.sigma});
+    const Indices kept = problem_.terms.with_whole_terms(mode.penalized_fit.columns);
     if (count_in(kept, required) < count_in(mode.fit.columns, required) &&
         inflation < kMaxInflation) {
       inflation *= 3;
@@ -98,7 +98,7 @@ std::vector<Mode> Ranking::take_modes(Index count, const Indices& required) {
     }
     ranked_.erase(ranked_.begin());
     if (kept != mode.fit.columns) {
-      add({kept}, mode.penalised_fit, mode.family);
+      add({kept}, mode.penalized_fit, mode.family);
       continue;
     }
     const auto is_worse = [&](const Mode& other) {

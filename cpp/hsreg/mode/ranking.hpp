@@ -13,7 +13,7 @@ namespace hsreg {
 struct Mode : RidgeFit {
   // The mode of the penalised likelihood, to a few digits. Until the support is polished, this is
   // the ridge fit.
-  Fit penalised_fit;
+  Fit penalized_fit;
   double tau = 0;
 };
 

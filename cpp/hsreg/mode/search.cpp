@@ -220,7 +220,7 @@ Mode refit_mode(const Problem& problem, const Fit& null, const Prior& prior, con
 std::vector<Mode> polish_modes(const Problem& problem, const Fit& null,
                                const SearchSettings& settings, const std::vector<Mode>& found,
                                const Indices& required, const Indices& forbidden) {
-  problem.checked({required, Vector(length(required)), null.unpenalised});
+  problem.checked({required, Vector(length(required)), null.unpenalized});
   require(!found.empty(), "there is no support to polish");
   const Indices required_terms = problem.terms.with_whole_terms(required);
   const SupportPrior prior(problem, settings.prior), favouring = prior.forcing_in(required_terms);

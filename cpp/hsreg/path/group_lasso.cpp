@@ -28,10 +28,10 @@ class GroupLasso {
         coef_(std::move(coef)) {}
 
   Vector solve(double target) {
-    const Index q = penalty_.n_unpenalised, m = coef_.size();
+    const Index q = penalty_.n_unpenalized, m = coef_.size();
     const Vector start = coef_;
     Vector base_steps;
-    const Matrix multipliers = eliminate_unpenalised(base_steps);
+    const Matrix multipliers = eliminate_unpenalized(base_steps);
     // A Newton step costs about as much as this many sweeps.
     const Index patience = 6 + m / 8;
     for (Index round = 1; round <= 30 * patience; ++round) {
@@ -53,8 +53,8 @@ class GroupLasso {
  private:
   // Profiles out the unpenalised columns. The step of column c is base_steps[c], less the product
   // of column c of the result with the other steps.
-  Matrix eliminate_unpenalised(Vector& base_steps) {
-    const Index q = penalty_.n_unpenalised;
+  Matrix eliminate_unpenalized(Vector& base_steps) {
+    const Index q = penalty_.n_unpenalized;
     const Vector floor = 1e-12 * h_.diagonal();
     Matrix multipliers = Matrix::Zero(coef_.size(), q);
     Vector pivots = base_steps = Vector::Zero(q);
@@ -120,7 +120,7 @@ class GroupLasso {
   // Returns Newton's direction for the non-zero coefficients, on which the penalty is smooth.
   Vector newton_direction() const {
     Indices in;
-    for (Index j = penalty_.n_unpenalised; j < coef_.size(); ++j) {
+    for (Index j = penalty_.n_unpenalized; j < coef_.size(); ++j) {
       if (coef_[j] != 0) in.push_back(j);
     }
     const Index k = length(in);

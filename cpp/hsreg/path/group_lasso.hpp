@@ -18,7 +18,7 @@ struct GroupPenalty {
   };
 
   // The number of leading terms that are unpenalised. Each is one column of weight zero.
-  Index n_unpenalised = 0;
+  Index n_unpenalized = 0;
   std::vector<Term> terms;  // The terms cover consecutive ranges of columns.
   Vector signs;             // The sign constraint of each column: 1, -1, or 0 for none.
 

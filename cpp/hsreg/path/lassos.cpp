@@ -18,7 +18,7 @@ class ExactLassos final : public Lassos {
         factors_(factors),
         quadratic_(problem.linearise(problem.eta(null))),
         set_(quadratic_.design, quadratic_.y),
-        loadings_(problem.unpenalised.cols(), 0) {}
+        loadings_(problem.unpenalized.cols(), 0) {}
 
   void add(const Indices& features) override {
     set_.add(features);
@@ -46,10 +46,10 @@ class ExactLassos final : public Lassos {
     Lars& lars = lars_[step];
     const bool converged = lars.solve(weights.cwiseProduct(take(factors_, set_.features())));
     const Vector coef = take(lars.coef(), lars.active());
-    const Vector unpenalised = quadratic_.design.unpenalised_coef(quadratic_.unpenalised_part -
+    const Vector unpenalized = quadratic_.design.unpenalized_coef(quadratic_.unpenalized_part -
                                                                   times(loadings_, lars.coef()));
     score = set_.residual(lars.active(), coef).cwiseProduct(quadratic_.design.root_weights());
-    return {Fit{set_.features_at(lars.active()), coef, unpenalised}.without_zeros(), converged};
+    return {Fit{set_.features_at(lars.active()), coef, unpenalized}.without_zeros(), converged};
   }
 
   std::vector<NearDuplicate> near_duplicates(const Indices& features) override {
@@ -69,7 +69,7 @@ class NewtonLassos final : public Lassos {
  public:
   NewtonLassos(const Problem& problem, const Fit& null, const Vector& factors, double tol)
       : problem_(problem), null_(null), tol_(tol), pool_(problem, factors) {
-    penalty_.n_unpenalised = pool_.size(), penalty_.signs.setZero(pool_.size());
+    penalty_.n_unpenalized = pool_.size(), penalty_.signs.setZero(pool_.size());
     for (Index c = 0; c < pool_.size(); ++c) penalty_.terms.push_back({c, 1, 0});
   }
 
@@ -87,13 +87,13 @@ class NewtonLassos final : public Lassos {
     Vector by_column = Vector::Zero(problem_.cols()), coef(pool_.size());
     scatter(start.coef, start.columns, by_column);
     for (Index i = 0; i < pool_.size(); ++i)
-      coef[i] = i < penalty_.n_unpenalised ? start.unpenalised[i]
+      coef[i] = i < penalty_.n_unpenalized ? start.unpenalized[i]
                                            : by_column[pool_.feature(i)] * pool_.factor(i);
     steps_.emplace_back(problem_, pool_, coef);
   }
 
   PathPoint solve(Index step, const Vector& weights, Eigen::Ref<Vector> score) override {
-    const Index q = penalty_.n_unpenalised;
+    const Index q = penalty_.n_unpenalized;
     for (auto& term : penalty_.terms) term.weight = term.first < q ? 0 : weights[term.first - q];
     const bool converged = steps_[step].solve(penalty_, tol_);
     score = steps_[step].score();
@@ -107,7 +107,7 @@ class NewtonLassos final : public Lassos {
   std::vector<NearDuplicate> near_duplicates(const Indices& features) override {
     if (features.empty()) return {};
     Indices all;
-    for (Index i = penalty_.n_unpenalised; i < pool_.size(); ++i) all.push_back(pool_.feature(i));
+    for (Index i = penalty_.n_unpenalized; i < pool_.size(); ++i) all.push_back(pool_.feature(i));
     const Quadratic quadratic = problem_.linearise(problem_.eta(null_));
     WorkingSet set(quadratic.design, quadratic.y, all);
     return near_duplicates_in(set, features);

@@ -32,7 +32,7 @@ void ProximalNewton::choose_members(const GroupPenalty& all) {
   std::vector<std::pair<double, Index>> entrants;
   for (Index t = 0; t < length(all.terms); ++t) {
     const auto& term = all.terms[t];
-    const bool is_in = t < all.n_unpenalised || !coef_.segment(term.first, term.width).isZero(0);
+    const bool is_in = t < all.n_unpenalized || !coef_.segment(term.first, term.width).isZero(0);
     const double entry_ratio = is_in ? kInfinity : all.score_norm(term, coef_score_) / term.weight;
     if (place[term.first] >= 0 && entry_ratio > 0.8) chosen.push_back(t);
     // The ratio is rounded, so that the first of two copies comes first.
@@ -53,7 +53,7 @@ void ProximalNewton::choose_members(const GroupPenalty& all) {
       if (place[i] >= 0) kept.push_back(place[i]);
     }
   }
-  penalty_.n_unpenalised = all.n_unpenalised, penalty_.signs = take(all.signs, members_);
+  penalty_.n_unpenalized = all.n_unpenalized, penalty_.signs = take(all.signs, members_);
   Matrix gram(length(members_), length(members_));
   for (Index c = 0; c < length(kept); ++c) {
     for (Index r = 0; r < length(kept); ++r) gram(r, c) = gram_(kept[r], kept[c]);
@@ -89,10 +89,10 @@ void ProximalNewton::set_slack(double tol) {
   for (Index t = length(penalty_.terms) - 1; t >= 0; --t) {
     auto& term = penalty_.terms[t];
     const double norm = std::sqrt(gram_.diagonal().segment(term.first, term.width).maxCoeff());
-    if (t >= penalty_.n_unpenalised && norm > 0)
+    if (t >= penalty_.n_unpenalized && norm > 0)
       strictest = std::min(strictest, term.weight / norm);
     term.slack =
-        tol * (t < penalty_.n_unpenalised ? strictest * norm : term.weight) + rounding * norm;
+        tol * (t < penalty_.n_unpenalized ? strictest * norm : term.weight) + rounding * norm;
   }
 }
 

@@ -228,11 +228,11 @@ PathPoints penalty_path(const Problem& problem, const Fit& null, const PathSetti
   PenaltyPath path(problem, problem.checked(null), settings);
   const std::vector<PathPoint> points = path.run();
   PathPoints out;
-  out.unpenalised.resize(length(points), problem.unpenalised.cols());
+  out.unpenalized.resize(length(points), problem.unpenalized.cols());
   for (Index i = 0; i < length(points); ++i) {
     const Fit& point = points[i].fit;
     out.append(point.columns, point.coef);
-    out.unpenalised.row(i) = point.unpenalised;
+    out.unpenalized.row(i) = point.unpenalized;
     if (!points[i].converged) out.unconverged.push_back(i);
     if (i + steps >= length(points)) out.last.push_back(point);
   }

@@ -28,7 +28,7 @@ struct PathSettings {
 
 // The points of each level in turn, with their coefficients as compressed sparse rows.
 struct PathPoints : SparseRows {
-  Matrix unpenalised;  // The unpenalised coefficients, with a row for each point.
+  Matrix unpenalized;  // The unpenalised coefficients, with a row for each point.
   Indices unconverged;
   // The near duplicates of every selected column that is a term by itself.
   std::vector<NearDuplicate> near_duplicates;

@@ -9,9 +9,9 @@ Pool::Pool(const Problem& problem, const Vector& factors)
       factors_(factors),
       n_(problem.weights().size()),
       outputs_(problem.family->outputs()) {
-  for (Index c = 0; c < problem.unpenalised.cols(); ++c) {
+  for (Index c = 0; c < problem.unpenalized.cols(); ++c) {
     const Index output = c % outputs_;
-    entries_.push_back({-1, output, keep(problem.unpenalised.col(c).segment(output * n_, n_))});
+    entries_.push_back({-1, output, keep(problem.unpenalized.col(c).segment(output * n_, n_))});
   }
 }
 

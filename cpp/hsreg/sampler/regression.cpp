@@ -15,7 +15,7 @@ RegressionChain::RegressionChain(const Problem& problem, const SamplerModel& mod
       sweep_(problem, model_),
       swaps_(problem, model_),
       polya_gamma_(problem.family->polya_gamma_form()),
-      unpenalised_(start.unpenalised),
+      unpenalized_(start.unpenalized),
       eta_(problem.eta(start)) {
   require(problem.family->is_quadratic() || polya_gamma_,
           "the sampler needs a Gaussian or binomial family");
@@ -31,11 +31,11 @@ RegressionChain::RegressionChain(const Problem& problem, const SamplerModel& mod
 }
 
 RegressionDraws RegressionChain::advance(Index count, Index thin, bool warming_up) {
-  RegressionDraws draws{Matrix(state_.coef.size(), count), Matrix(unpenalised_.size(), count),
+  RegressionDraws draws{Matrix(state_.coef.size(), count), Matrix(unpenalized_.size(), count),
                         Vector(count), Vector(count)};
   for (Index draw = 0; draw < count; ++draw) {
     for (Index i = 0; i < thin; ++i) step(warming_up), Monitor::checkpoint(1);
-    draws.coef.col(draw) = state_.coef, draws.unpenalised.col(draw) = unpenalised_;
+    draws.coef.col(draw) = state_.coef, draws.unpenalized.col(draw) = unpenalized_;
     draws.tau[draw] = state_.tau, draws.sigma[draw] = state_.sigma;
   }
   return draws;
@@ -54,12 +54,12 @@ void RegressionChain::step(bool warming_up) {
     Collapse(problem_, model_, saturation_).run(*quadratic_, state_, random_);
   }
 
-  const Vector noise = state_.sigma * random_.normals(unpenalised_.size());
-  unpenalised_ = design.unpenalised_coef(quadratic_->unpenalised_part -
+  const Vector noise = state_.sigma * random_.normals(unpenalized_.size());
+  unpenalized_ = design.unpenalized_coef(quadratic_->unpenalized_part -
                                          times(residual_->loadings(), state_.coef) + noise);
   if (problem_.family->is_quadratic()) return;
   const Vector fitted = quadratic_->y - state_.residual +
-                        times(design.basis(), quadratic_->unpenalised_part + noise.matrix());
+                        times(design.basis(), quadratic_->unpenalized_part + noise.matrix());
   const auto root = design.root_weights().array();
   eta_ = problem_.offset.array() + (root > 0).select(fitted.array() / root, 0);
 }
@@ -90,7 +90,7 @@ void RegressionChain::adopt(Quadratic quadratic) {
 
 void RegressionChain::clear_rounding_errors() {
   const Indices columns = problem_.usable_columns();
-  eta_ = problem_.eta({columns, take(state_.coef, columns), unpenalised_});
+  eta_ = problem_.eta({columns, take(state_.coef, columns), unpenalized_});
   if (problem_.family->is_quadratic()) set_residual();
 }
 

@@ -13,7 +13,7 @@ namespace hsreg {
 
 // The matrices have a column for each draw.
 struct RegressionDraws {
-  Matrix coef, unpenalised;
+  Matrix coef, unpenalized;
   Vector tau, sigma;
 };
 
@@ -54,7 +54,7 @@ class RegressionChain {
   std::optional<Quadratic> quadratic_;
   std::optional<Residual> residual_;
   SamplerState state_;
-  Vector unpenalised_, eta_;
+  Vector unpenalized_, eta_;
   Index iterations_ = 0;
   double large_share_ = model_.large_share;
 };

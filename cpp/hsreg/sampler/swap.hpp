@@ -14,7 +14,7 @@ class Swaps {
   Swaps(const Problem& problem, const SamplerModel& model)
       : problem_(problem),
         model_(model),
-        design_(problem.columns, {problem.weights()}, problem.unpenalised) {}
+        design_(problem.columns, {problem.weights()}, problem.unpenalized) {}
 
   // A swap keeps the number of signals, and partners are mutual, so proposals are symmetric.
   void run(const Design& design, SamplerState& state, Random& random) {

@@ -1,8 +1,6 @@
 """A fitted sparse linear predictor, ours or R's: feature names, new rows, selection, pickling."""
 
-from copy import copy
 from dataclasses import replace
-from inspect import signature
 from typing import Any, ClassVar
 
 import narwhals.stable.v2 as nw
@@ -16,9 +14,6 @@ from hsreg._data.chosen_columns import ChosenColumns
 from hsreg._data.genotypes import Genotypes
 from hsreg._data.rows import Rows
 from hsreg._estimators import stored
-from hsreg._fit.facts import Facts
-from hsreg._fit.untuned.group_effects import Intercepts, Shared, shared_by
-from hsreg._fit.untuned.predictive import Predictive
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, read_table
@@ -34,29 +29,38 @@ from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_da
 from hsreg._input.names import Names
 from hsreg._input.structure import check_per_column
 from hsreg._input.vectors import as_positions, as_vector
-from hsreg._model.curves import Splines, WithTerms, among
-from hsreg._model.families import Family
+from hsreg._model.baseline_hazard import BaselineHazard
+from hsreg._model.families.base import Family
+from hsreg._model.splines import ExpandedRows
+from hsreg._posterior.columns import Columns
+from hsreg._posterior.estimate import Estimate
+from hsreg._posterior.random_effects import RowEffects
+from hsreg._posterior.training import Training
 from hsreg._util.arguments import check_choice
 from hsreg._util.notices import warn
 from hsreg._util.pickling import reduce_by_public_name
-from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
+from hsreg._util.typing import (
+    EncodedColumns,
+    ExpandedColumns,
+    Floats,
+    InputColumns,
+    Mask,
+    MatrixLike,
+)
 
 
 def _has_plain_labels(X: MatrixLike) -> bool:
-    """Whether every version of scikit-learn reads X's labels as we do."""
+    """Return whether every version of scikit-learn reads X's labels as we do."""
     if not nw.dependencies.is_pandas_dataframe(X):
         return column_labels(X) is None
     return X.columns.is_unique and not X.columns.inferred_type.startswith("mixed")
 
 
 class LinearModel(SelectorMixin, BaseEstimator):
-    """A fit leaves its public results and two private records, `_facts` and `_encoding`."""
+    """A fit leaves its public results, and the private records that `stored` lists."""
 
-    # For parameters and fitted attributes that older pickles lack: the value that describes what
-    # those estimators did. A missing parameter that is not listed takes its default.
-    _before_they_existed: ClassVar[dict[str, Any]] = {}
-    _family: ClassVar[Family]
-    _selects_terms: ClassVar[bool] = True  # whether a factor's levels enter together
+    _family: ClassVar[Family]  # The usual one. `_family_of` gives that of a particular y.
+    _selects_terms: ClassVar[bool] = True  # Whether a text column's levels enter together.
     __reduce_ex__ = reduce_by_public_name
     fit_intercept: bool
     standardize: bool
@@ -67,15 +71,16 @@ class LinearModel(SelectorMixin, BaseEstimator):
     coef_: Floats
     intercept_: Any
     classes_: NDArray[Any]
-    _facts: Facts
+    _training: Training
+    _baseline: BaselineHazard | None = None
     _encoding: Encoding = Encoding()
-    _needs_only_support: bool = False  # whether new rows may lack the other columns
+    _needs_only_support: bool = False  # Whether new rows may lack the unselected columns.
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return self._family
 
     def _class_factors(self, rows: Rows, classes: Any) -> Floats | None:
-        """For each row, any factor that the estimator's own parameters put on its weight."""
+        """Return any factor that the estimator's own parameters put on each row's weight."""
         return None
 
     def _begin_fit(self, X: MatrixLike, n_columns: int) -> None:
@@ -88,11 +93,11 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if isinstance(X, Genotypes):
             variants = X.variants
             self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
-            self._file = X  # until `_store` knows which variants' means to keep
+            self._file = X  # It is held until the fit knows which variants' means to keep.
         check_per_column(vars(self), column_labels(X), self._names)
 
     def _encode(self, table: Table, rows: Rows) -> Rows:
-        """After `_begin_fit`: learn the encoding, and put the encoded, filled X into `rows`."""
+        """After `_begin_fit`, learn the encoding. Return `rows` with X encoded and imputed."""
         missing = check_choice(getattr(self, "missing", "error"), "missing", ("error", "impute"))
         has_intercept = bool(getattr(self, "fit_intercept", True))
         encoding, matrix, unfilled = learn_encoding(
@@ -105,67 +110,84 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return replace(rows, X=matrix, unfilled=unfilled)
 
     def _store(
-        self, coef: Floats, intercept: Any, facts: Facts, classes: NDArray[Any] | None
+        self, coef: Floats, intercept: Any, training: Training, classes: NDArray[Any] | None
     ) -> None:
-        """End a fit. scikit-learn gives a classifier's coefficients a leading axis."""
-        if facts.curves is not None:
-            coef = coef[..., : coef.shape[-1] - facts.curves["coef"].shape[-1]]
-        if self._centres_levels():
-            _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
-            # The intercept implies one level of an unpenalised factor, which centring then fills.
-            wanted = self._wanted_free()
-            if len(wanted) == len(self._encoding.input_positions(facts.unpenalized)):
-                notes = (note for note in facts.notes if note.code != "redundant_unpenalized")
-                facts = replace(facts, notes=tuple(notes))
-        self._facts = facts
+        """End a fit whose result is one vector of coefficients, as the solver coded them."""
+        _, coef, intercept = self._centred(np.arange(coef.shape[-1]), coef, intercept)
+        self._training = training
+        self._set_coefficients(coef, intercept, classes)
+
+    def _set_coefficients(
+        self,
+        coef: Floats,
+        intercept: Any,
+        classes: NDArray[Any] | None,
+        is_read: Mask | bool = False,
+    ) -> None:
+        """`is_read` marks any encoded columns that predictions read beside the selected ones."""
         if classes is None:
             self.coef_, self.intercept_ = coef, intercept
-        else:
-            self.classes_ = classes
+        else:  # scikit-learn gives a classifier's coefficients a leading axis.
+            self.classes_ = classes.copy()
             self.coef_, self.intercept_ = np.atleast_2d(coef), np.atleast_1d(intercept)
         if (file := self.__dict__.pop("_file", None)) is not None:
-            is_used = non_zero(coef) | self._selected_coef()
-            if facts.predictive is not None:
-                is_used |= Predictive(**facts.predictive).is_used
-            self._encoding = replace(self._encoding, call_means=file._call_means(is_used))
+            means = file._call_means(non_zero(coef) | self._selected_coef() | is_read)
+            self._encoding = replace(self._encoding, call_means=means)
 
-    def _positions(self, parameter: str) -> Ints:
-        """The columns of X that a parameter lists, if the estimator has it."""
+    def _rename_classes(self, classes: NDArray[Any]) -> None:
+        """Give the classes of a fit other labels, in the same order."""
+        self.classes_ = classes
+
+    def _positions(self, parameter: str) -> InputColumns:
+        """Return the columns of X that a parameter lists, if the estimator has it."""
         given = getattr(self, parameter, None)
         return as_positions(given, self._names, self.n_features_in_, parameter)
 
-    def _wanted_free(self) -> Ints:
+    def _wanted_unpenalized(self) -> InputColumns:
         return np.union1d(self._positions("unpenalized"), self._positions("exposures"))
 
     def _centres_levels(self) -> bool:
+        """Return whether a text column's levels are measured from their average."""
         return bool(self._encoding.factors and self.fit_intercept)
 
-    def _centred(self, features: Ints, coef: Floats, intercept: Any) -> tuple[Ints, Floats, Any]:
-        """The same fits, stacked along leading axes, with each level's effect from the average."""
+    def _columns(self, terms: EncodedColumns | None = None) -> Columns:
+        centres = self._centres_levels()
+        return Columns(self.n_features_in_, self._names, self._encoding, centres, terms)
+
+    def _centred(
+        self, features: EncodedColumns, coef: Floats, intercept: Any
+    ) -> tuple[EncodedColumns, Floats, Any]:
         if not self._centres_levels():
             return features, coef, intercept
-        features, coef, gain = self._encoding.centred(features, coef)
-        return features, coef, intercept if self._family.ignores_intercept else intercept + gain
+        return self._columns().centred_fit(self._family, features, coef, intercept)
 
     @property
-    def _free(self) -> Ints:
+    def _estimate(self) -> Estimate:
+        return Estimate(self.coef_, self.intercept_, self._selected_coef(), baseline=self._baseline)
+
+    @property
+    def _fitted_family(self) -> Family:
+        return self._family
+
+    @property
+    def _unpenalized(self) -> InputColumns:
         """The unpenalised columns of X that were fitted."""
-        return self._encoding.input_positions(self._facts.unpenalized)
+        return self._encoding.input_positions(self._training.unpenalized)
 
     @property
     def _names(self) -> Names:
-        """Of X's columns. Labels that only count from zero are no names."""
+        """The names of X's columns. Labels that only count from zero are no names."""
         labels = self._encoding.labels
         if labels is None or np.array_equal(labels, np.arange(len(labels))):
             return getattr(self, "feature_names_in_", None)
         return labels
 
     def _name(self, j: int) -> str:
-        """Of an entry of ``coef_``."""
+        """Return the name of an entry of ``coef_``."""
         return self._encoding.name(self._names, j)
 
     def _selected_coef(self) -> Mask:
-        """Which entries of ``coef_`` are selected."""
+        """Return which entries of ``coef_`` are selected."""
         return non_zero(self.coef_)
 
     def _get_support_mask(self) -> Mask:
@@ -173,7 +195,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return self._encoding.largest(self._selected_coef())
 
     def _check_columns(self, X: MatrixLike) -> None:
-        """scikit-learn sees the names of some forms of X only, and which depends on its version."""
+        """Compare X's columns with the fit's. scikit-learn sees only some forms' names."""
         names, given = getattr(self, "feature_names_in_", None), column_names(X)
         if _has_plain_labels(X):
             validate_data(self, X, skip_check_array=True, reset=False)
@@ -186,7 +208,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         check_fitted_labels(self._encoding.labels, non_text_labels(X))
 
     def _new_rows(self, X: MatrixLike, is_used: Mask | bool = False) -> MatrixLike:
-        """`is_used` marks any encoded columns that will be read beside those of ``coef_``."""
+        """Return new rows encoded. `is_used` marks any columns read beside those of ``coef_``."""
         check_is_fitted(self)
         encoding = self._encoding
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
@@ -230,32 +252,23 @@ class LinearModel(SelectorMixin, BaseEstimator):
 
     def _rows_to_predict(
         self, X: MatrixLike, is_used: Mask | bool = False
-    ) -> tuple[MatrixLike, Ints | None]:
-        """New rows with any curves' terms, and their places in `_whole_coef` if not all."""
+    ) -> tuple[MatrixLike, ExpandedColumns | None]:
+        """Return new rows with their spline bases, and which columns those are if not all."""
         check_is_fitted(self)
-        curves = self._facts.curves
-        splines, p = None if curves is None else Splines(**curves["splines"]), self.coef_.shape[-1]
+        spline_fit, p = self._estimate.spline_fit, self.coef_.shape[-1]
         if not self._needs_only_support:
             rows = self._new_rows(X, is_used if np.ndim(is_used) == 0 else np.asarray(is_used)[:p])
-            return rows if splines is None else WithTerms(rows, splines), None
+            return rows if spline_fit is None else ExpandedRows(rows, spline_fit.splines), None
         chosen = self._chosen_columns()
         rows, kept = chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
-        if splines is None:
+        if spline_fit is None:
             return rows, kept
-        return WithTerms(rows, among(splines, kept)), np.flatnonzero(
-            np.isin(splines.owners(p), kept)
-        )
-
-    @property
-    def _whole_coef(self) -> Floats:
-        """``coef_``, and then those of any curves' terms."""
-        if (curves := self._facts.curves) is None:
-            return self.coef_
-        return np.hstack([self.coef_, curves["coef"].reshape(*self.coef_.shape[:-1], -1)])
+        columns = np.flatnonzero(np.isin(spline_fit.splines.parents(p), kept))
+        return ExpandedRows(rows, spline_fit.splines.restricted_to(kept)), columns
 
     def _offsets(self, X: MatrixLike, offset: ArrayLike | None, n_rows: int) -> Floats:
         check_row_order(X, offset=offset)
-        if offset is None and self._facts.has_offset:
+        if offset is None and self._training.has_offset:
             warn(
                 "The model was fitted with an offset, but is used without one, as if every "
                 "exposure were 1. Pass offset, or offset=0 for rates. In cross-validation, enable "
@@ -268,30 +281,25 @@ class LinearModel(SelectorMixin, BaseEstimator):
             np.full(n_rows, offset) if np.isscalar(offset) else offset, "offset", n_rows
         )
 
-    def _shared(self, X: MatrixLike, groups: Any, n_rows: int) -> Shared:
+    def _row_effects(self, X: MatrixLike, groups: Any, n_rows: int) -> RowEffects:
         check_row_order(X, groups=groups)
-        if groups is not None and not self._facts.groups:
-            raise ValueError(
-                "The model has no intercepts for groups: it was fitted without them, or stored by "
-                "an earlier release. Leave groups out, or fit again with them."
-            )
-        fitted = [Intercepts(**each) for each in self._facts.groups]
-        return shared_by(fitted, as_groupings(groups, n_rows), self._facts.group_variance, n_rows)
+        return self._estimate.random_effects.of_rows(as_groupings(groups, n_rows), n_rows)
 
     def _linear_predictor(
         self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None
     ) -> Floats:
-        """With more than two classes, it has a column for each."""
-        rows, columns = self._rows_to_predict(X)
-        coef = self._whole_coef if columns is None else self._whole_coef[..., columns]
+        """Return shape (row,), or with more than two classes (row, class)."""
+        (rows, columns), estimate = self._rows_to_predict(X), self._estimate
+        coef = estimate.expanded(self.coef_)
+        coef = coef if columns is None else coef[..., columns]
         eta = apply_coef(rows, coef if np.size(self.intercept_) > 1 else coef.ravel())
         eta = eta + self.intercept_
-        if self._facts.group_variance or groups is not None:
-            shared = self._shared(X, groups, len(eta))
-            known, unknown = shared.known, shared.unknown[:, None]
+        if estimate.random_effects.variance or groups is not None:
+            effects = self._row_effects(X, groups, len(eta))
+            blup, variance = effects.blup, effects.new_group_variance[:, None]
             if eta.ndim == 1:
-                known, unknown = known[:, 0], unknown[:, 0]
-            eta = self._family.over_groups(eta + known, unknown)
+                blup, variance = blup[:, 0], variance[:, 0]
+            eta = self._fitted_family.marginal(eta + blup, variance)
         return (eta.T + self._offsets(X, offset, len(eta))).T
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -305,14 +313,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.pack(self.__dict__, signature(type(self)).parameters)
+        return stored.state_of(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        parameters = signature(type(self)).parameters
-        attributes = stored.unpack(state, parameters)
-        missing = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
-        for kind in reversed(type(self).__mro__):
-            for name, value in vars(kind).get("_before_they_existed", {}).items():
-                if name in parameters or (name.endswith("_") and "coef_" in attributes):
-                    missing[name] = copy(value)
-        self.__dict__.update(missing | attributes)
+        stored.restore(self, state)

@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
@@ -12,8 +11,15 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._input.labels import check_row_order
 from hsreg._input.responses import class_factors
-from hsreg._model.families import BINOMIAL, GAUSSIAN, POISSON, Family
-from hsreg._model.multinomial import family_for_classes
+from hsreg._model.families.base import Family
+from hsreg._model.families.binomial import BINOMIAL
+from hsreg._model.families.gaussian import GAUSSIAN
+from hsreg._model.families.multinomial import (
+    class_probabilities,
+    family_for_classes,
+    log_class_probabilities,
+)
+from hsreg._model.families.poisson import POISSON
 from hsreg._util.typing import Floats, MatrixLike
 
 
@@ -28,14 +34,6 @@ class ContinuousOutcome(RegressorMixin, LinearModel):
         """R squared of the predictions."""
         check_row_order(X, y=y, sample_weight=sample_weight)
         return float(super().score(X, y, sample_weight))
-
-
-def chances(eta: Floats) -> Floats:
-    return softmax(eta, axis=1) if eta.ndim == 2 else expit(np.outer(eta, [-1, 1]))
-
-
-def log_chances(eta: Floats) -> Floats:
-    return log_softmax(eta, axis=1) if eta.ndim == 2 else log_expit(np.outer(eta, [-1, 1]))
 
 
 class ClassOutcome(ClassifierMixin, LinearModel):
@@ -66,11 +64,11 @@ class ClassOutcome(ClassifierMixin, LinearModel):
 
     def predict_proba(self, X: MatrixLike) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""
-        return chances(self.decision_function(X))
+        return class_probabilities(self.decision_function(X))
 
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """The logarithm of `predict_proba`."""
-        return log_chances(self.decision_function(X))
+        return log_class_probabilities(self.decision_function(X))
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of rows whose class is predicted."""

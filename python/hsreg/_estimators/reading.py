@@ -18,7 +18,7 @@ from hsreg._input.offsets import notes_on_offset
 from hsreg._input.responses import notes_on_ordered_classes
 from hsreg._input.structure import as_signs, as_terms
 from hsreg._input.vectors import as_weights, check_total_weight, check_weighted_rows
-from hsreg._model.families import Family, Trait
+from hsreg._model.families.base import Family
 from hsreg._model.problem import Model
 from hsreg._util.arguments import check_flag
 from hsreg._util.notices import warn, warn_of
@@ -33,7 +33,7 @@ def read_rows(
     offset: ArrayLike | None = None,
     **per_row: Any,
 ) -> tuple[Rows, Model, NDArray[Any] | None]:
-    """Start a fit: the checked rows, what to fit to them, and a classifier's labels.
+    """Start a fit, and return the checked rows, what to fit to them, and a classifier's labels.
 
     `per_row` has fit's other arguments, for their labels to be checked.
     """
@@ -46,12 +46,10 @@ def read_rows(
     family = estimator._family_of(y, weights)
     rows, classes = family.read(matrix, y, weights, offset, f"{type(estimator).__name__}()")
     rows = estimator._encode(table, rows)
-    model = _model_of(estimator, family)
+    model, observed = _model_of(estimator, family), family.observed_columns(rows.y)
     notes = (
-        *notes_on_leaks(rows.X, family.observed_columns(rows.y), model.names),
-        *notes_on_missing_codes(
-            rows.X, family.observed_columns(rows.y), weights, model.names, classes
-        ),
+        *notes_on_leaks(rows.X, observed, model.names),
+        *notes_on_missing_codes(rows.X, observed, weights, model.names, classes),
         *notes_on_ordered_classes(y, classes),
         *([] if offset is None else notes_on_offset(rows.y, rows.offset, weights)),
         *estimator._encoding.notes,
@@ -68,13 +66,14 @@ def read_copies(
     offset: ArrayLike | None = None,
     **per_row: Any,
 ) -> tuple[Rows, Model, NDArray[Any] | None]:
-    """`read_rows` for a fit that takes each weight, class weights included, as copies."""
+    """Start a fit that takes each weight, class weights included, as so many copies of its row."""
     rows, model, classes = read_rows(estimator, X, y, sample_weight, offset, **per_row)
     warn_of(estimator._encoding.notes)
     return as_copies(estimator, rows, classes), model, classes
 
 
 def as_copies(estimator: LinearModel, rows: Rows, classes: Any) -> Rows:
+    """Return the rows with any class weights multiplied in, as frequency weights."""
     total, n_weighted = float(rows.weights.sum()), int(np.count_nonzero(rows.weights))
     check_total_weight(total, n_weighted)
     if (factors := estimator._class_factors(rows, classes)) is None:
@@ -110,9 +109,9 @@ def start_without_rows(
 
 
 def _model_of(estimator: LinearModel, family: Family) -> Model:
-    """The parameters speak of X's columns, and the model of the encoded ones."""
+    """Translate the parameters, which name X's columns, to a model of the encoded columns."""
     names, p, encoding = estimator._names, estimator.n_features_in_, estimator._encoding
-    unpenalized = encoding.encoded_positions(estimator._wanted_free())
+    unpenalized = encoding.encoded_positions(estimator._wanted_unpenalized())
     exposures = estimator._positions("exposures")[:, None]
     terms = signs = None
     groups = getattr(estimator, "feature_groups", None)
@@ -126,12 +125,14 @@ def _model_of(estimator: LinearModel, family: Family) -> Model:
         check_flag(estimator.fit_intercept, "fit_intercept"),
         check_flag(estimator.standardize, "standardize"),
     )
+    centred = list(encoding.factors) if estimator._centres_levels() else []
     return Model(
         family,
         intercept,
         standardize,
         unpenalized,
         exposures=tuple(encoding.encoded_positions(each) for each in exposures),
+        centred_levels=tuple(np.r_[encoding.span(j)] for j in centred),
         names=encoding.names(names),
         terms=terms,
         signs=signs,
@@ -139,7 +140,7 @@ def _model_of(estimator: LinearModel, family: Family) -> Model:
 
 
 def _encoded_signs(estimator: LinearModel, given: Any) -> Floats:
-    """One sign for all columns means all the numeric ones."""
+    """Return a sign for each encoded column. A single sign applies to the numeric columns."""
     signs, text = (
         as_signs(given, estimator._names, estimator.n_features_in_),
         list(estimator._encoding.factors),
@@ -154,7 +155,7 @@ def _encoded_signs(estimator: LinearModel, given: Any) -> Floats:
 
 
 def _penalised_signs(given: Any, family: Family, unpenalized: Ints, signs: Floats) -> Floats | None:
-    """One sign for all columns means all the penalised ones."""
+    """Return the signs, or None if there are none. A single sign spares unpenalised columns."""
     if np.iterable(given) and signs[unpenalized].any():
         raise ValueError(
             "signs constrains an unpenalized column or an exposure, which is free. Give it the "
@@ -163,5 +164,9 @@ def _penalised_signs(given: Any, family: Family, unpenalized: Ints, signs: Float
     signs[unpenalized] = 0
     if not signs.any():
         return None
-    family.require(Trait.SIGNS, "Leave signs out, or fit each class against the rest.")
+    if family.n_outputs > 1:
+        raise ValueError(
+            f"The {family.name} family has no single coefficient whose sign could be constrained. "
+            "Leave signs out, or fit each class against the rest."
+        )
     return signs

@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._fit.facts import Facts
-from hsreg._fit.survival import Baseline, concordance, fit_baseline
+from hsreg._fit.concordance import concordance
 from hsreg._input.labels import check_row_order
-from hsreg._input.matrices import apply_coef
 from hsreg._input.survival import as_days, as_survival, with_strata_and_entry
 from hsreg._input.vectors import as_codes, as_values, as_weights
-from hsreg._model.cox import Cox
-from hsreg._model.families import Family
+from hsreg._model.baseline_hazard import BaselineHazard
+from hsreg._model.families.base import Family
+from hsreg._model.families.cox import Cox
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
@@ -25,22 +24,19 @@ class SurvivalOutcome(LinearModel):
     # A fit or a score that drops these is wrong, so routing sends them without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"strata": True, "entry": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"strata": True, "entry": True}
-    fit_intercept = True  # the baseline hazard is one, and the columns are centred as for any other
+    fit_intercept = True  # The baseline hazard acts as one, so the columns are centred as usual.
     ties: str
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return Cox(self.ties)
 
     @staticmethod
-    def _designed(
+    def _with_risk_sets(
         rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
     ) -> tuple[Rows, NDArray[Any] | None]:
+        """Return the rows with their strata and entry times in y, and the labels of the strata."""
         response, labels = with_strata_and_entry(rows.y, strata, entry)
         return replace(rows, y=response), labels
-
-    def _store_baseline(self, rows: Rows, strata: NDArray[Any] | None) -> None:
-        baseline = fit_baseline(Cox(self.ties), rows, apply_coef(rows.X, self._whole_coef), strata)
-        self._facts = replace(with_risk_sets(self._facts, rows.y), baseline=dict(vars(baseline)))
 
     def predict(self, X: MatrixLike) -> Floats:
         """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event."""
@@ -55,11 +51,13 @@ class SurvivalOutcome(LinearModel):
         strata, `strata` gives each row's. Past the last event, a curve stays level.
         """
         check_row_order(X, strata=strata)
-        return self._survival(self.predict(X), self._facts.baseline, times, strata)
+        return self._survival(self.predict(X), self._estimate.baseline, times, strata)
 
     @staticmethod
-    def _survival(risk: Floats, stored: Any, times: Any, strata: Any) -> NDArray[Any]:
-        baseline = Baseline(**stored)
+    def _survival(
+        risk: Floats, baseline: BaselineHazard | None, times: Any, strata: Any
+    ) -> NDArray[Any]:
+        assert baseline is not None
         places = _known_strata(strata, baseline.strata, len(risk))
         if times is None:
             return baseline.curves(risk, places)
@@ -88,22 +86,16 @@ class SurvivalOutcome(LinearModel):
         return tags
 
 
-def with_risk_sets(facts: Facts, y: NDArray[Any]) -> Facts:
-    has_entry = bool(np.isfinite(y["entry"]).any())
-    return replace(facts, has_strata=bool(y["stratum"].any()), has_entry=has_entry)
-
-
 def concordance_of(
     model: LinearModel, X: MatrixLike, y: ArrayLike, sample_weight: Any, strata: Any, entry: Any
 ) -> float:
     n = len(risk := model._linear_predictor(X))
     check_row_order(X, y=y, sample_weight=sample_weight, strata=strata, entry=entry)
-    facts = model._facts
-    # Older pickles have strata only in their baseline.
-    has_strata = facts.has_strata or len((facts.baseline or {}).get("times", ())) > 1
-    lacking = ["strata"] * (has_strata and strata is None) + ["entry"] * (
-        facts.has_entry and entry is None
-    )
+    lacking = []
+    if model._training.has_strata and strata is None:
+        lacking.append("strata")
+    if model._training.has_entry and entry is None:
+        lacking.append("entry")
     if lacking:
         warn(
             f"The model was fitted with {' and '.join(lacking)}, but is scored without, so rows "

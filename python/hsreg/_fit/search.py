@@ -1,38 +1,16 @@
-"""The search for the best supported local mode, under one likelihood."""
+"""The search for the local modes with the best supports, under one likelihood."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from hsreg import _core
 from hsreg._input.matrices import non_zero
 from hsreg._model.problem import Problem
+from hsreg._posterior.estimate import Mode
 from hsreg._util.arguments import check_choice, check_count, check_positive
-from hsreg._util.pickling import PicklesByPublicName
-from hsreg._util.typing import Floats, Ints, Watcher
-
-
-@dataclass(frozen=True, eq=False)
-class Mode(PicklesByPublicName):
-    """A local mode of the posterior.
-
-    Attributes
-    ----------
-    support : ndarray of int
-        Positions in ``coef_`` of the non-zero coefficients.
-    coef : ndarray
-        Their values, in the units of X and y; for more than two classes, a row for each.
-    intercept : float, or ndarray for more than two classes
-    log_evidence : float
-        Log posterior odds of this support against the best one.
-    """
-
-    support: Ints
-    coef: Floats
-    intercept: Any
-    log_evidence: float
+from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats, Watcher
 
 
 @dataclass(frozen=True)
@@ -42,7 +20,7 @@ class SearchSettings:
     max_iter: int = 200
     tol: float = 1e-4
     n_jobs: int | None = None
-    for_chains: bool = False  # which start from distant supports
+    for_chains: bool = False  # Whether to look for distant supports too, from which chains start.
 
     def __post_init__(self) -> None:
         check_choice(self.solver, "solver", ("em", "lla"))
@@ -52,13 +30,10 @@ class SearchSettings:
             check_count(self.max_features, "max_features", 0)
 
     def cap(self, problem: Problem) -> int:
+        """Return the most terms that a support may have."""
         if self.max_features is None:
             return problem.default_cap
         return min(int(self.max_features), int(problem.dof + 1e-9) - 1, problem.core.n_terms)
-
-    def polishing(self) -> tuple[_core.Solver, _core.Stopping]:
-        stopping = _core.Stopping(max_iter=int(self.max_iter), tol=float(self.tol))
-        return getattr(_core.Solver, self.solver), stopping
 
 
 @dataclass(frozen=True)
@@ -66,20 +41,17 @@ class Search:
     """What a search found, in the core's units."""
 
     problem: Problem
-    modes: list[_core.Mode]  # best first
-    twins: list[_core.Twin]
-    distant: list[Ints]  # good supports that are far apart
-    gain: float  # the log evidence of the best mode over the empty one
+    settings: SearchSettings
     prior: _core.Prior
-    known_noise: float | None  # the noise's sd or the root of the dispersion
+    known_noise: float | None  # The noise's sd or the root of the dispersion, if the user gave it.
+    modes: list[_core.Mode]  # Best first.
+    twins: list[_core.NearDuplicate]  # Near copies of the selected features.
+    distant: list[CoreColumns]  # Good supports that are far apart.
+    log_odds_to_null: float  # The log posterior odds of the best support against the empty one.
 
     @property
     def best(self) -> _core.Mode:
         return self.modes[0]
-
-    @property
-    def cap(self) -> int:
-        return self.prior.max_size
 
     @property
     def has_heavy_tails(self) -> bool:
@@ -87,49 +59,58 @@ class Search:
 
     @property
     def noise_scale(self) -> float:
-        """Of a linear model, in y's units: the sd, or the scale of a t."""
+        """The sd of a linear model's noise or the scale of its t, in y's units."""
         best, problem = self.best, self.problem
-        scale = best.sigma * best.family.scale * problem.y_scale
-        return 0.0 if problem.y_is_constant else scale
+        return 0.0 if problem.y_is_constant else best.sigma * best.family.scale * problem.y_scale
 
     @property
     def variances(self) -> Floats:
-        """Of each factor's intercepts and then of any level, in the linear predictor's units."""
+        """The variances of each factor's random intercepts, and then of any drifting level.
+
+        They are in the units of the user's linear predictor.
+        """
         return self.best.family.variances * (self.best.sigma * self.problem.y_scale) ** 2
 
     @property
     def level_variance(self) -> float:
-        return float(self.variances[-1]) if self.best.family.carry else 0.0
+        """The variance of the level that drifts in time, or zero if there is none."""
+        return float(self.variances[-1]) if self.best.family.autocorrelation else 0.0
 
     @cached_property
-    def shares(self) -> tuple[float, float]:
-        """Of the working noise's variance: the groups' share, and the level's of what is left."""
+    def variance_shares(self) -> tuple[float, float]:
+        """The intraclass correlation, and the drifting level's share of the remaining variance.
+
+        Without a noise scale, the noise's variance is the inverse of a row's mean information.
+        """
         fitted, problem, rows = self.best.family, self.problem, self.problem.rows
         if not fitted.variances.any():
             return 0.0, 0.0
         eta = fitted.with_effects(problem.core.eta(self.best.fit))
-        information = problem.model.family.rows_like(fitted, rows.y, rows.weights).information(eta)
-        ratios = fitted.variances * information.sum() / (rows.weights.sum() * problem.outputs)
-        level = ratios[-1] if fitted.carry else 0.0
+        independent = problem.model.family.likelihood_like(fitted, rows.y, rows.weights)
+        information = independent.information(eta).sum()
+        ratios = fitted.variances * information / (rows.weights.sum() * problem.n_outputs)
+        level = ratios[-1] if fitted.autocorrelation else 0.0
         return float((ratios.sum() - level) / (1 + ratios.sum())), float(level / (1 + level))
 
     @property
     def tau(self) -> float:
+        """The global scale of the best mode's penalty."""
         return self.best.tau / self.best.family.scale / self.problem.core.typical_scale
 
     @cached_property
-    def features(self) -> Ints:
+    def features(self) -> ExpandedColumns:
         """The penalised features of the best mode."""
-        return np.unique(self.best.fit.columns // self.problem.outputs)
+        return np.unique(self.problem.features_of(self.best.fit.columns))
 
 
-def search(
+def search_supports(
     problem: Problem,
     settings: SearchSettings,
     noise: float | None = None,
     starts: list[_core.Fit] | None = None,
     quick: bool = False,
 ) -> Search:
+    """Search under the problem's likelihood. A `quick` search only improves on its starts."""
     cap = settings.cap(problem)
     problem.require_working_memory(cap)
     prior = _prior(problem, cap)
@@ -142,20 +123,21 @@ def search(
     )
     found = _core.search_modes(problem.core, problem.null, request)
     modes = found.modes
-    gain = modes[0].log_evidence - found.null_evidence
-    return Search(problem, modes, found.twins, found.distant, gain, prior, noise)
-
-
-def polished(found: Search, held: Ints, barred: Ints) -> Search:
-    """With the modes that its supports hold. Each has the `held` features, and not the `barred`."""
-    problem, d = found.problem, found.problem.outputs
-    request = _core.SearchSettings(prior=found.prior, noise=found.known_noise)
-    held, barred = (
-        held[problem.inverse_scale[held] > 0] * d,
-        (barred[:, None] * d + np.arange(d)).ravel(),
+    log_odds = modes[0].log_evidence - found.null_evidence
+    return Search(
+        problem, settings, prior, noise, modes, found.near_duplicates, found.distant, log_odds
     )
-    modes = _core.polish_modes(problem.core, problem.null, request, found.modes, held, barred)
-    return replace(found, modes=modes)
+
+
+def polished(search: Search, required: ExpandedColumns, barred: ExpandedColumns) -> Search:
+    """Return the search with a local mode on each support, made to hold the `required` features."""
+    problem = search.problem
+    request = _core.SearchSettings(prior=search.prior, noise=search.known_noise)
+    required = required[problem.inverse_scale[required] > 0] * problem.n_outputs
+    modes = _core.polish_modes(
+        problem.core, problem.null, request, search.modes, required, problem.core_columns(barred)
+    )
+    return replace(search, modes=modes)
 
 
 def plain_modes(
@@ -165,17 +147,15 @@ def plain_modes(
     count: int | None = 1,
     quick: bool = False,
     watcher: Watcher | None = None,
-) -> tuple[list[_core.Mode], float, list[_core.Twin]]:
-    """The best modes under the problem's own likelihood; a column's information; and twins."""
+) -> tuple[list[_core.Mode], float, list[_core.NearDuplicate]]:
+    """Return the `count` best modes, a column's Fisher information, and the near copies."""
     request = _core.SearchSettings(
         prior=_prior(problem, max_size), noise=noise, quick=quick, wants_distant=count != 1
     )
-    found, none = (
-        _core.search_modes(problem.core, problem.null, request, watcher=watcher),
-        np.empty(0, np.intp),
-    )
+    found = _core.search_modes(problem.core, problem.null, request, watcher=watcher)
+    none = np.empty(0, np.intp)
     modes = _core.polish_modes(problem.core, problem.null, request, found.modes[:count], none, none)
-    return modes, found.information, found.twins
+    return modes, found.information, found.near_duplicates
 
 
 def _prior(problem: Problem, max_size: int) -> _core.Prior:
@@ -188,9 +168,10 @@ def _prior(problem: Problem, max_size: int) -> _core.Prior:
 
 
 def as_mode(problem: Problem, fit: _core.Fit, log_evidence: float) -> Mode:
-    features, values, intercept = problem.in_user_units(fit.columns, fit.coef, fit.free)
+    """Return a core fit in the user's units, on the expanded columns."""
+    features, values, intercept = problem.in_user_units(fit.columns, fit.coef, fit.unpenalized)
     is_in = non_zero(values)
-    is_in[len(features) - len(problem.free.features) :] = True
+    is_in[len(features) - len(problem.unpenalized.features) :] = True
     order = np.flatnonzero(is_in)[np.argsort(features[is_in])]
     constant = intercept if np.ndim(intercept) else float(intercept)
     return Mode(features[order], values[..., order], constant, log_evidence)

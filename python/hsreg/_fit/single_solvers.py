@@ -79,14 +79,14 @@ def _given_start(problem: Problem, start: ArrayLike) -> _core.Fit:
 
 def _on_columns(problem: Problem, coef: Floats, columns: Ints) -> _core.Fit:
     scaled = coef[columns] / problem.inverse_scale[columns] / problem.y_scale
-    return _core.Fit(columns=columns, coef=scaled, free=np.empty(0))
+    return _core.Fit(columns=columns, coef=scaled, unpenalized=np.empty(0))
 
 
 def _default_start(problem: Problem) -> _core.Fit:
     columns = np.flatnonzero(problem.inverse_scale)
     if len(columns) >= problem.n_samples:
-        columns = plain_modes(problem, problem.default_cap)[0][0].peak.columns
+        columns = plain_modes(problem, problem.default_cap)[0][0].penalized_fit.columns
     require_memory(24 * len(columns) * problem.n_rows, "The default start", "Pass a sparse start.")
-    start = _core.Fit(columns=columns, coef=np.zeros(len(columns)), free=np.empty(0))
+    start = _core.Fit(columns=columns, coef=np.zeros(len(columns)), unpenalized=np.empty(0))
     # The ridge is too slight to matter, unless the columns are collinear or separate the outcomes.
     return _core.fit_ridge(problem.core, start, 1e4).fit

@@ -14,27 +14,23 @@ from hsreg._estimators.cross_validated.classifier import HorseshoeClassifierCV
 from hsreg._estimators.cross_validated.cox import HorseshoeCoxRegressionCV
 from hsreg._estimators.cross_validated.poisson import HorseshoePoissonRegressionCV
 from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
+from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.classifier import HorseshoeClassifier
-from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
-from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
-from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._estimators.untuned.submodel import Submodel
 from hsreg._from_r.classes import ORDER_UNUSED, count_trials, weights_by_code
 from hsreg._from_r.priors import prior_from_r
 from hsreg._from_r.spelling import in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
+from hsreg._model.families.base import OnlyMeanIntervals
+from hsreg._posterior.random_effects import GroupIntercepts
 
 # The R package names the one that it speaks. Raise it when a task or a value changes its form.
 PROTOCOL = 2
 
-_UNTUNED = {
-    "gaussian": HorseshoeRegression,
-    "binomial": HorseshoeClassifier,
-    "multinomial": HorseshoeClassifier,
-    "poisson": HorseshoePoissonRegression,
-    "cox": HorseshoeCoxRegression,
-}
+# R knows each untuned estimator by the name of its family.
+_UNTUNED = {kind._family.name: kind for kind in Untuned.__subclasses__()}
+_UNTUNED["multinomial"] = HorseshoeClassifier
 _ESTIMATORS: dict[str, dict[str, Any]] = {
     "hsreg": _UNTUNED,
     "submodel": _UNTUNED,
@@ -119,18 +115,18 @@ def _fit(
     if has_trials:
         count_trials(way, parameters, inputs)
     model = _estimator(way, family, parameters)
-    takes = signature(getattr(model, "estimator", model).fit).parameters
-    if refused := [name for name in inputs if name not in takes]:
-        is_shift = (refused[0], family) == ("offset", "gaussian")
-        remedy = "Subtract it from y" if is_shift else "Leave it out"
+    estimator = getattr(model, "estimator", model)
+    if refused := [name for name in inputs if name not in signature(estimator.fit).parameters]:
+        remedy = estimator._family.offset_remedy if refused[0] == "offset" else "Leave it out"
         raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". {remedy}.')
     model.fit(**inputs)
     linear = getattr(model, "_predictor", model)
     if classes is not None:  # y came as its factor's codes, to keep their order
-        model.classes_ = linear.classes_ = np.array(classes, object)[model.classes_]
+        linear._rename_classes(np.array(classes, object)[model.classes_])
+        model.classes_ = linear.classes_
     summary = model.summary()
     results = {name: getattr(model, own) for name, own in _RESULTS.items() if hasattr(model, own)}
-    own_notes = [ORDER_UNUSED] * (is_ordered and len(classes or ()) > 2)
+    own_notes = [ORDER_UNUSED] if is_ordered and len(classes or ()) > 2 else []
     summary.notes = [in_r(text) for text in [*(note.text for note in own_notes), *summary.notes]]
     if hasattr(model, "diagnostics_"):
         figures = results["diagnostics"] = asdict(model.diagnostics_)
@@ -140,12 +136,13 @@ def _fit(
     with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
         groups = inputs["groups"] if fits_groups else None
         link = _linear_predictor(model, inputs["X"], inputs.get("offset"), groups)
-    if (curves := linear._facts.curves) is not None:
+    if linear._estimate.spline_fit is not None:
         results["curves"] = [
-            own | {"feature": linear._name(own["column"])} for own in curves["drawn"]
+            vars(curve) | {"feature": linear._name(curve.column)}
+            for curve in linear._posterior.curves
         ]
-    if linear._facts.groups:
-        results["group_effects"] = [_group_table(each) for each in linear._facts.groups]
+    if groups := linear._estimate.random_effects.groups:
+        results["group_effects"] = [_group_table(each) for each in groups]
     return results | {
         "model": bytearray(pickle.dumps(model, protocol=5)),
         "coef": np.atleast_2d(model.coef_).T,
@@ -160,10 +157,15 @@ def _fit(
     }
 
 
-def _group_table(own: dict[str, Any]) -> dict[str, Any]:
-    labels = [f"{v:.15g}" if isinstance(v, float) else v for v in own["labels"].tolist()]
-    name = own["name"] if isinstance(own["name"], str) else f"groups{own['name'] + 1}"
-    return own | {"name": name, "labels": np.array(labels, object)}
+def _group_table(group: GroupIntercepts) -> dict[str, Any]:
+    labels = [f"{v:.15g}" if isinstance(v, float) else v for v in group.labels.tolist()]
+    return {
+        "name": group.name if isinstance(group.name, str) else f"groups{group.name + 1}",
+        "labels": np.array(labels, object),
+        "means": group.means,
+        "sds": group.sds,
+        "variance": group.variance,
+    }
 
 
 def _call(model: Any, method: str, arguments: Any) -> Any:
@@ -182,7 +184,7 @@ def _interval(model: Any, of: str, **inputs: Any) -> Any:
     if not hasattr(model, "predict_interval"):
         raise TypeError("cv.hsreg() gives no intervals. Fit with hsreg() or bayes.hsreg().")
     family = getattr(model, "_predictor", model)._family
-    if of == "observation" and not family.has_observations:
+    if of == "observation" and isinstance(family, OnlyMeanIntervals):
         raise ValueError('Classes and survival have only interval = "confidence".')
     bounds = model.predict_interval(of=of, **inputs)
     return bounds.reshape(len(bounds), -1, order="F")

@@ -12,7 +12,7 @@ from hsreg._input.imputation import RegressionImputer, fit_imputer, imputed
 from hsreg._input.missing_values import can_hold_nan, count_missing, observed_means
 from hsreg._input.names import Names, listed, name_of, row_number
 from hsreg._util.memory import require_memory
-from hsreg._util.notices import Note, warn, with_note_objects, with_plain_notes
+from hsreg._util.notices import Note, warn
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 
@@ -164,19 +164,6 @@ class Encoding:
                 values[..., places] -= np.expand_dims(average, -1)
                 gain = gain + average
         return whole, values, gain
-
-    def as_plain(self) -> dict[str, Any]:
-        factors = {j: dict(vars(factor)) for j, factor in self.factors.items()}
-        filling = None if self.filling is None else dict(vars(self.filling))
-        return with_plain_notes(vars(self) | {"factors": factors, "filling": filling})
-
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Encoding":
-        fields = with_note_objects(plain)
-        fields["factors"] = {j: Factor(**factor) for j, factor in plain["factors"].items()}
-        if plain.get("filling") is not None:
-            fields["filling"] = RegressionImputer(**plain["filling"])
-        return cls(**fields)
 
 
 def _refuse_gaps(column: TextColumn) -> None:

@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from hsreg._fit.bayesian.posterior import tails
-from hsreg._fit.untuned.claims import within_rate
 from hsreg._input.labels import check_row_order
 from hsreg._input.vectors import as_values
 from hsreg._means.interpolation import cubic_table, refine
@@ -16,6 +14,8 @@ from hsreg._means.mode import outer_mode
 from hsreg._means.quadrature import Quadrature
 from hsreg._model.priors import check_tau
 from hsreg._model.shrinkage.named import PriorLike, as_prior
+from hsreg._posterior.claims import within_rate
+from hsreg._posterior.intervals import tail_levels
 from hsreg._util.arguments import check_fraction
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import Floats, Mask
@@ -58,7 +58,7 @@ class NormalMeans(PicklesByPublicName):
             size, prior, tau = np.abs(self.y / self.sigma), as_prior(self.prior), self.tau
             return refine(lambda z: Quadrature(prior, z, tau).quantile(tau, share), size, 1e-6)
 
-        bounds = np.column_stack([quantiles(share) for share in tails(level)])
+        bounds = np.column_stack([quantiles(share) for share in tail_levels(level)])
         return self.sigma[:, None] * np.where(self.y[:, None] < 0, -bounds[:, ::-1], bounds)
 
     def select(self, fsr: float = _DEFAULT_FSR, *, fdr: float | None = None) -> Mask:

@@ -1,7 +1,7 @@
 """From validated data to the core's standardised problem, and from its fits to users' units."""
 
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,64 +10,64 @@ from scipy import sparse
 from hsreg import _core
 from hsreg._data.cross_products import FactoredCrossProducts, SufficientStatistics, reduce_rows
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import apply_coef, bad_column_error
+from hsreg._input.matrices import bad_column_error
 from hsreg._input.names import Names
-from hsreg._model.curves import WIDTH, Splines
-from hsreg._model.families import Family, Trait
-from hsreg._model.free_columns import free_columns
+from hsreg._model.families.base import Family
+from hsreg._model.splines import BASIS_SIZE, Splines
+from hsreg._model.unpenalized import unpenalized_columns
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import Floats, Ints
+from hsreg._util.typing import CoreColumns, EncodedColumns, ExpandedColumns, Floats, Ints
 
-_USUAL_SIZE = 25
+_USUAL_SIZE = 25  # Few fits select more features, so memory is budgeted for this many.
 _SMALLER_DATA = "Use fewer rows, or a sparse X if most of it is zero."
 
 
 class SeparationError(ValueError):
-    """The free columns have no finite fit."""
+    """The unpenalised columns have no finite fit."""
 
 
 class TooFewSamples(ValueError):
-    """The free columns use up every sample."""
+    """The unpenalised columns use up every sample."""
 
 
 @dataclass(frozen=True)
 class Model:
-    """What to fit, apart from the data. Pickles, unlike a `Problem`."""
+    """What to fit, apart from the data. Unlike a `Problem`, it can be sent to a worker.
+
+    The arrays `terms`, `signs` and `prior_weights` have an entry for each expanded column.
+    """
 
     family: Family
     intercept: bool = True
     standardize: bool = True
-    unpenalized: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    excluded: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    exposures: tuple[Ints, ...] = ()  # the columns of each; they are unpenalised too
+    unpenalized: EncodedColumns = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    excluded: ExpandedColumns = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    exposures: tuple[EncodedColumns, ...] = ()  # The columns of each. They are unpenalised too.
+    # The columns of each text column whose levels are reported from their average.
+    centred_levels: tuple[EncodedColumns, ...] = ()
     names: Names = None
-    terms: Ints | None = None  # for each column, the first of those that enter with it
-    signs: Floats | None = None  # for each column: 1, -1, or 0 for either
-    prior_weights: Floats | None = None  # for each column: its relative prior odds
-    expected_terms: float | None = None  # the prior mean of the number that are included
-    splines: Splines | None = None  # whose terms are the last columns
-    condense: bool = True  # whether tall data may be reduced to cross-products
-    merge_copies: bool = False  # fit only the first of columns that are multiples of each other
+    terms: ExpandedColumns | None = None  # The first of the columns that enter and leave together.
+    signs: Floats | None = None  # The sign that a coefficient must have, or 0 for either.
+    prior_weights: Floats | None = None  # The relative prior odds of inclusion.
+    expected_terms: float | None = None  # The prior mean of the number of included terms.
+    splines: Splines | None = None  # Their basis columns follow the encoded columns.
+    condense: bool = True  # Whether tall data may be reduced to cross-products.
+    merge_copies: bool = False  # Whether to fit only the first of columns that are proportional.
 
     @property
-    def straight(self) -> Ints:
+    def linear_only(self) -> EncodedColumns:
         """The columns that have one slope, and so no curve: exposures, and those with a sign."""
         signed = np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
         return np.concatenate([signed, *self.exposures])
 
     @property
     def n_curve_columns(self) -> int:
-        return 0 if self.splines is None else WIDTH * len(self.splines.columns)
+        return 0 if self.splines is None else BASIS_SIZE * len(self.splines.columns)
 
 
 def condensed(data: Rows | SufficientStatistics, model: Model) -> Rows | SufficientStatistics:
-    """The data in its smallest form that gives the same fits."""
-    if (
-        isinstance(data, Rows)
-        and model.family.has(Trait.CROSS_PRODUCTS)
-        and model.condense
-        and data.is_tall
-    ):
+    """Return the data in its smallest form that gives the same fits."""
+    if isinstance(data, Rows) and model.family.is_quadratic and model.condense and data.is_tall:
         p = data.X.shape[1]
         require_memory(8 * p * (4096 + 4 * p), "Forming the cross-products", "Use fewer columns.")
         return reduce_rows(data.X, data.y - data.offset, data.weights, model.names)
@@ -75,77 +75,104 @@ def condensed(data: Rows | SufficientStatistics, model: Model) -> Rows | Suffici
 
 
 class Problem:
-    """The core's view of the data, and the units that it hides.
+    """The data as the core sees it, and the conversions between its units and the user's.
 
-    The core's linear predictor is (eta - y_shift) / y_scale.
+    The core's columns are (column - shift) * inverse_scale, and its linear predictor is
+    (eta - y_shift) / y_scale. Its "features" are the expanded columns.
     """
 
     _independent: "Problem | None" = None
 
     def __init__(self, data: Rows | SufficientStatistics, model: Model, threads: int = 1) -> None:
-        self.model = model
+        self.model, family = model, model.family
+        self.n_outputs = family.n_outputs  # The core has this many columns for each feature.
         self.has_offset = isinstance(data, Rows) and bool(data.offset.any())
         data = condensed(data, model)
         self.is_condensed = isinstance(data, SufficientStatistics)
         self.correlations = data.correlations if isinstance(data, FactoredCrossProducts) else None
         self.n_samples = float(data.weights.sum() if isinstance(data, Rows) else data.total_weight)
-        # Centred cross-products have spent the intercept already.
+        # Centring the cross-products has accounted for the intercept already.
         self.means = (
             data.mean if isinstance(data, SufficientStatistics) and model.intercept else None
         )
-        self._has_ones = model.intercept and self.means is None
+        self.has_intercept_column = model.intercept and self.means is None
         if isinstance(data, SufficientStatistics):
-            model.family.require(Trait.CROSS_PRODUCTS, "Pass the rows themselves.")
+            if not family.is_quadratic:
+                raise ValueError(
+                    f"The {family.name} family has no fit from cross-products. Pass the rows "
+                    "themselves."
+                )
             factor = data.as_rows(centre=model.intercept)
             data = Rows(factor[:, :-1], factor[:, -1], np.ones(len(factor)), np.zeros(len(factor)))
         self.n_rows, self.n_features = data.X.shape
         self.is_dense = not sparse.issparse(data.X)
-        data, units = model.family.in_core_units(data, self._has_ones)
-        self.y_shift, self.y_scale, self.y_is_constant = units.shift, units.scale, units.is_constant
-        self.free, free = free_columns(data, model.unpenalized, self._has_ones, model.names)
-        self.rows = data  # in the core's units
-        self.dof = self._count_dof()
-        self.likelihood = model.family.core(data.y, data.weights)
-        self.core = self._core_problem(data, free, threads)
-        # The core copies a vector each time that it is read.
-        self.shift, self.inverse_scale = (
-            self.core.shift[:: self.outputs],
-            self.core.inverse_scale[:: self.outputs],
+        self.rows, self._response_scale = family.in_core_units(data, self.has_intercept_column)
+        self.y_shift, self.y_scale = self._response_scale.shift, self._response_scale.scale
+        self.y_is_constant = self._response_scale.is_constant
+        self.unpenalized, unpenalized_matrix = unpenalized_columns(
+            self.rows, model.unpenalized, self.has_intercept_column, model.names
         )
-        self.null = self._fit_free_columns()
-        if model.family.compares_within_sets:  # which leaves the columns less information
-            self.core = _core.with_correlation(self.core, self.null, self.likelihood)
+        self.dof = self._residual_dof()
+        self.likelihood = family.likelihood(self.rows.y, self.rows.weights)
+        self.core = self._core_problem(unpenalized_matrix, threads)
+        # These are kept, since the core copies a vector each time that it is read.
+        self.shift = self.core.shift[:: self.n_outputs]
+        self.inverse_scale = self.core.inverse_scale[:: self.n_outputs]
+        self.null = self._fit_unpenalized()
+        self.core = family.calibrated(self.core, self.null, self.likelihood)
 
-    def _count_dof(self) -> float:
-        family, n_free = self.model.family, len(self.free.features)
+    def _residual_dof(self) -> float:
+        family, n_unpenalized = self.model.family, len(self.unpenalized.features)
         size = self.n_samples if self.is_condensed else family.sample_size(self.rows)
-        dof = size - n_free - (self.model.intercept and not family.ignores_intercept)
+        fits_intercept = self.model.intercept and not family.ignores_intercept
+        dof = size - n_unpenalized - fits_intercept
         if dof < 1 - 1e-9:
-            kind, intercept = (
-                ("events", "") if family.ignores_intercept else ("samples", "the intercept and ")
-            )
+            intercept = "the intercept and " if fits_intercept else ""
             raise TooFewSamples(
-                f"{size:g} {kind} leave nothing to learn from after {intercept}{n_free} "
-                "unpenalized columns. Add rows, or name fewer."
+                f"{size:g} {family.observation_name} leave nothing to learn from after "
+                f"{intercept}{n_unpenalized} unpenalized columns. Add rows, or name fewer."
             )
         return dof
 
-    def in_core_units(self, rows: Rows) -> Rows:
-        """The same rows under other weights, which may bring in some that had none."""
-        if not self.model.family.has(Trait.NOISE_SCALE):
-            return replace(self.rows, weights=rows.weights)
-        y = np.where(rows.weights > 0, rows.y - self.y_shift, 0) / self.y_scale
-        return replace(self.rows, y=y * (not self.y_is_constant), weights=rows.weights)
+    def _core_problem(self, unpenalized_matrix: Floats, threads: int) -> _core.Problem:
+        model, rows = self.model, self.rows
+        response = _core.Response(
+            family=self.likelihood,
+            offset=rows.offset,
+            unpenalized=unpenalized_matrix,
+            n_samples=self.n_samples,
+            dof=self.dof,
+        )
+        preprocessing = _core.Preprocessing(
+            intercept=self.has_intercept_column,
+            standardize=model.standardize,
+            merge_copies=model.merge_copies,
+            labels=np.empty(0, np.intp) if model.terms is None else model.terms,
+            signs=np.empty(0) if model.signs is None else model.signs,
+            excluded=np.append(model.unpenalized, model.excluded),
+            n_curve_columns=model.n_curve_columns,
+            threads=threads,
+        )
+        try:
+            return _core.Problem(rows.X, response, preprocessing)
+        except FloatingPointError as error:
+            raise bad_column_error(rows.X, error.args[0], model.names) from None
 
-    def under(self, likelihood: _core.Family, offset: Floats | None = None) -> "Problem":
-        """The same columns under another likelihood, in the same units."""
+    def _fit_unpenalized(self) -> _core.Fit:
+        solution, family = _core.fit_unpenalized_columns(self.core), self.model.family
+        if len(self.unpenalized.features) and family.can_separate and not solution.converged:
+            raise SeparationError(family.why_separated())
+        return solution.fit
+
+    def with_likelihood(self, likelihood: _core.Family, offset: Floats | None = None) -> "Problem":
+        """Return the same columns under another likelihood, in the same units."""
         other = copy(self)
-        offset = np.tile(self.rows.offset, self.outputs) if offset is None else offset
+        offset = np.tile(self.rows.offset, self.n_outputs) if offset is None else offset
         other.likelihood, other.core = likelihood, self.core.under(likelihood, offset)
         return other
 
-    def correlated(self, dependence: _core.Dependence | None) -> "Problem":
-        """The same, with rows that depend on each other. `independent` leads back."""
+    def with_dependence(self, dependence: _core.Dependence | None) -> "Problem":
+        """Return this problem with random effects among its rows. `independent` leads back."""
         if dependence is None:
             return self
         other = copy(self)
@@ -155,70 +182,38 @@ class Problem:
 
     @property
     def independent(self) -> "Problem":
+        """This problem without any random effects."""
         return self._independent or self
 
-    def _core_problem(self, rows: Rows, free: Floats, threads: int) -> _core.Problem:
-        model = self.model
-        response = _core.Response(
-            family=self.likelihood,
-            offset=rows.offset,
-            free=free,
-            n_samples=self.n_samples,
-            dof=self.dof,
-        )
-        how = _core.Preprocessing(
-            intercept=self._has_ones,
-            standardize=model.standardize,
-            merge_copies=model.merge_copies,
-            labels=np.empty(0, np.intp) if model.terms is None else model.terms,
-            signs=np.empty(0) if model.signs is None else model.signs,
-            hidden=np.append(model.unpenalized, model.excluded),
-            n_curve_columns=model.n_curve_columns,
-            threads=threads,
-        )
-        try:
-            return _core.Problem(rows.X, response, how)
-        except FloatingPointError as error:
-            raise bad_column_error(rows.X, error.args[0], model.names) from None
-
-    def _fit_free_columns(self) -> _core.Fit:
-        solution = _core.fit_free_columns(self.core)
-        can_separate = len(self.free.features) and not self.model.family.has(Trait.NOISE_SCALE)
-        if can_separate and not solution.converged:
-            raise SeparationError(
-                "The unpenalized columns separate the outcomes, so their coefficients would be "
-                "infinite. Remove the column that does so from `unpenalized`."
-                + " A column that is constant within strata has no coefficient either."
-                * self.model.family.ignores_intercept
-            )
-        return solution.fit
+    def likelihood_like(self, fitted: _core.Family, rows: Rows) -> _core.Family:
+        """Return the likelihood of `rows` in the core's units, with all of a fit's parameters."""
+        return fitted.with_base(self.model.family.likelihood_like(fitted, rows.y, rows.weights))
 
     @property
-    def outputs(self) -> int:
-        """The core has this many columns for each feature, side by side."""
-        contrasts = self.model.family.contrasts
-        return 1 if contrasts is None else contrasts.shape[1]
-
-    @property
-    def n_plain(self) -> int:
-        """The features before the columns of curves."""
+    def n_encoded(self) -> int:
+        """The number of encoded columns, which come before the splines' basis columns."""
         return int(self.n_features - self.model.n_curve_columns)
 
     @property
-    def owners(self) -> Ints:
-        """For each feature, itself or else the one whose curve it is part of."""
+    def parents(self) -> EncodedColumns:
+        """For each feature, the encoded column that it is, or whose spline basis it belongs to."""
         splines = self.model.splines
-        return np.arange(self.n_features) if splines is None else splines.owners(self.n_plain)
+        return np.arange(self.n_features) if splines is None else splines.parents(self.n_encoded)
 
     @property
-    def first_copy(self) -> Ints:
+    def terms(self) -> ExpandedColumns:
+        """For each feature, the first of those that enter and leave with it."""
+        return np.arange(self.n_features) if self.model.terms is None else self.model.terms
+
+    @property
+    def first_copy(self) -> ExpandedColumns:
         """For each feature, the first of its exact copies that were merged, or else itself."""
         first = self.core.first_copy
         return first if len(first) else np.arange(self.n_features)
 
     @property
     def intercept_is_implicit(self) -> bool:
-        """Whether it is recovered from the means, and so is no coefficient of the core's."""
+        """Whether the intercept is recovered from the means, and is not fitted by the core."""
         return self.means is not None
 
     @property
@@ -227,70 +222,84 @@ class Problem:
         return min(int(self.dof / 2 + 1e-9), self.core.n_terms, 500)
 
     def require_working_memory(self, max_size: int) -> None:
-        """For the mode search, whose pool of screened columns takes the most."""
+        """Refuse a mode search that memory cannot hold. Its screened columns take the most."""
         # The default cap is seldom approached; a higher one says that a large fit is expected.
         size = max_size if max_size > self.default_cap else min(max_size, _USUAL_SIZE)
         width = min(self.n_features, max(np.clip(10 * self.dof, 200, 1000) + 100, 4 * size))
-        # Unless the loss is quadratic, each reweighting gathers the pool again.
-        copies = 1 if self.model.family.has(Trait.CROSS_PRODUCTS) else 2
-        held = copies * width * self.is_dense + 2 * size + 16
+        # Unless the loss is quadratic, each reweighting gathers the screened columns again.
+        copies = 1 if self.model.family.is_quadratic else 2
+        n_columns = copies * width * self.is_dense + 2 * size + 16
         require_memory(
-            8 * (self.n_rows * held + 2 * width * size + 12 * self.n_features),
+            8 * (self.n_rows * n_columns + 2 * width * size + 12 * self.n_features),
             f"A fit of up to {max_size} features",
             "Lower max_features." if size > _USUAL_SIZE else _SMALLER_DATA,
         )
 
     def require_path_memory(self, max_size: int, n_at_once: int) -> None:
-        """For `n_at_once` penalty paths, each with a working set and its cross-products."""
+        """Refuse `n_at_once` penalty paths whose working sets and products memory cannot hold."""
         # At the noise level, where a path usually ends, a third of the features are in, or fewer
         # when samples are scarce.
         size = min(max_size, self.n_features / 3, self.dof / 5)
         width = min(self.n_features, 3 * size + 1000)
-        held = (width + size) * self.is_dense + 40
+        n_columns = (width + size) * self.is_dense + 40
         require_memory(
-            8 * n_at_once * (self.n_rows * held + 4 * width * size + 40 * self.n_features),
+            8 * n_at_once * (self.n_rows * n_columns + 4 * width * size + 40 * self.n_features),
             f"A path of up to {max_size} features",
             "Lower max_features or n_jobs.",
         )
 
+    def in_core_units(self, rows: Rows) -> Rows:
+        """Convert the user's rows, which may have other weights than this problem's."""
+        return self.model.family.reweighted(self.rows, rows, self._response_scale)
+
+    def features_of(self, columns: CoreColumns) -> ExpandedColumns:
+        """Return the feature behind each of the core's columns."""
+        return columns // self.n_outputs
+
     def in_user_units(
-        self, columns: Ints, coef: Floats, free: Floats
-    ) -> tuple[Ints, Floats, Floats]:
+        self, columns: CoreColumns, coef: Floats, unpenalized: Floats
+    ) -> tuple[ExpandedColumns, Floats, Floats]:
         """Convert core fits, stacked along leading axes, to (features, coefficients, intercept).
 
         Several classes add a last leading axis.
         """
-        if (contrasts := self.model.family.contrasts) is not None:
-            d = self.outputs
+        if (d := self.n_outputs) > 1:
+            contrasts = self.model.family.contrasts
             distinct, places = np.unique(columns // d, return_inverse=True)
             by_output = np.zeros((*coef.shape[:-1], d, len(distinct)))
             by_output[..., columns % d, places] = coef
-            free = contrasts @ free.reshape(*free.shape[:-1], free.shape[-1] // d, d).swapaxes(
-                -1, -2
-            )
+            shape = (*unpenalized.shape[:-1], unpenalized.shape[-1] // d, d)
+            unpenalized = contrasts @ unpenalized.reshape(shape).swapaxes(-1, -2)
             columns, coef = distinct, contrasts @ by_output
-        has_ones = self._has_ones and not self.model.family.ignores_intercept
-        features = np.concatenate([columns, self.free.features])
-        factors = np.concatenate([self.inverse_scale[columns], 1 / self.free.scale])
-        values = np.concatenate([coef, free[..., int(has_ones) :]], axis=-1)
+        has_intercept = self.has_intercept_column and not self.model.family.ignores_intercept
+        features = np.concatenate([columns, self.unpenalized.features])
+        factors = np.concatenate([self.inverse_scale[columns], 1 / self.unpenalized.scale])
+        values = np.concatenate([coef, unpenalized[..., int(has_intercept) :]], axis=-1)
         values *= self.y_scale * factors
         if self.means is not None:
             return features, values, self.means[-1] - values @ self.means[features]
-        if not has_ones:
+        if not has_intercept:
             return features, values, np.zeros(values.shape[:-1])
-        shift = np.concatenate([self.shift[columns], self.free.shift])
-        return features, values, self.y_shift + self.y_scale * free[..., 0] - values @ shift
-
-    def eta_of(self, coef: Floats, intercept: Any) -> Floats:
-        """The core's linear predictor, from the result of `full_coef`."""
-        eta = (apply_coef(self.rows.X, coef) + intercept - self.y_shift) / self.y_scale
-        if (contrasts := self.model.family.contrasts) is not None:
-            return (eta @ contrasts).ravel("F")
-        return np.where(self.rows.weights > 0, eta + self.rows.offset, 0)
+        shift = np.concatenate([self.shift[columns], self.unpenalized.shift])
+        return features, values, self.y_shift + self.y_scale * unpenalized[..., 0] - values @ shift
 
     def full_coef(self, fit: _core.Fit) -> tuple[Floats, Any]:
-        """One core fit as a coefficient for every feature, and the intercept; or for each class."""
-        features, values, intercept = self.in_user_units(fit.columns, fit.coef, fit.free)
+        """Return a core fit's coefficient of every feature and its intercept, in users' units.
+
+        With several classes, both have a leading axis of classes.
+        """
+        features, values, intercept = self.in_user_units(fit.columns, fit.coef, fit.unpenalized)
         coef = np.zeros((*values.shape[:-1], self.n_features))
         coef[..., features] = values
         return coef, intercept if np.ndim(intercept) else float(intercept)
+
+    def core_eta(self, eta: Floats, rows: Rows) -> Floats:
+        """Convert the user's linear predictor at these rows, less its offset, to the core's."""
+        eta = (eta - self.y_shift) / self.y_scale
+        if self.n_outputs > 1:
+            return (eta @ self.model.family.contrasts).ravel("F")
+        return np.where(rows.weights > 0, eta + self.rows.offset, 0)
+
+    def core_columns(self, features: Ints) -> CoreColumns:
+        """Return all of the core's columns of these features."""
+        return (features[:, None] * self.n_outputs + np.arange(self.n_outputs)).ravel()

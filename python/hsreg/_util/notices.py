@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -29,23 +28,6 @@ class Note(PicklesByPublicName):
     code: str
     text: str
     is_warning: bool = False
-
-
-def with_plain_notes(fields: dict[str, Any]) -> dict[str, Any]:
-    """A record's fields as they are pickled: its notes' texts, and beside them the rest."""
-    notes: Iterable[Note] = fields["notes"]
-    return fields | {
-        "notes": tuple(note.text for note in notes),
-        "note_kinds": tuple((note.code, note.is_warning) for note in notes),
-    }
-
-
-def with_note_objects(plain: dict[str, Any]) -> dict[str, Any]:
-    """The other way. Notes that were stored without a code get "stored"."""
-    fields, texts = dict(plain), plain.get("notes", ())
-    kinds = fields.pop("note_kinds", [("stored", False)] * len(texts))
-    notes = (Note(code, text, warned) for text, (code, warned) in zip(texts, kinds, strict=True))
-    return fields | {"notes": tuple(notes)}
 
 
 def warn_of(notes: Iterable[Note]) -> None:

@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from hsreg._fit.untuned.curves import Drawn
-from hsreg._util.arguments import check_fraction, import_optional
+from hsreg._posterior.intervals import tail_levels
+from hsreg._util.arguments import import_optional
 from hsreg.plot._axes import Axes, axes_for, legend, literal, require
 
 _ACROSS = 3
-_SCALES = {"gaussian": "y", "binomial": "log odds", "poisson": "log rate", "cox": "log hazard"}
 
 
 def curves(model: Any, ax: Axes = None, *, level: float = 0.95) -> Axes:
@@ -20,10 +18,10 @@ def curves(model: Any, ax: Axes = None, *, level: float = 0.95) -> Axes:
     axes for each curve. With several curves, an array of axes is returned.
     """
     require(model, "credible_sets", "an untuned estimator, such as HorseshoeRegression")
-    reach = ndtri((1 + check_fraction(level, "level")) / 2)
-    if model._facts.curves is None:
+    posterior, levels = model._posterior, tail_levels(level)
+    if posterior.estimate.spline_fit is None:
         raise ValueError("The model was fitted without curves. Fit again with curves=True.")
-    if not (drawn := [Drawn(**each) for each in model._facts.curves["drawn"]]):
+    if not (drawn := posterior.curves):
         ax = axes_for(ax if ax is None else np.ravel(ax)[0])
         ax.text(0.5, 0.5, "No curve is claimed.", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
@@ -39,12 +37,11 @@ def curves(model: Any, ax: Axes = None, *, level: float = 0.95) -> Axes:
                 curve.at, mean, f"C{c}", gid=literal(model.classes_[c]) if has_classes else None
             )
             if curve.sd is not None:
-                margin = reach * curve.sd[:, c]
-                own.fill_between(curve.at, mean - margin, mean + margin, fc=f"C{c}", alpha=0.2)
+                own.fill_between(curve.at, *curve.quantiles(levels)[:, c].T, fc=f"C{c}", alpha=0.2)
         own.plot(
             curve.rug, 0 * curve.rug + 0.02, "|k", alpha=0.4, transform=own.get_xaxis_transform()
         )
-        scale = "the class's score" if has_classes else _SCALES[model._family.name]
+        scale = posterior.family.predictor_name
         own.set(xlabel=literal(model._name(curve.column)), ylabel=f"effect on {scale}")
         own.locator_params(nbins=5)
         if has_classes and own is axes[0]:

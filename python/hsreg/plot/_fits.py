@@ -34,6 +34,11 @@ def coefficients(
     is_submodel = hasattr(model, "order_")
     model = model._predictor if is_submodel else model
     support, coef = np.flatnonzero(model._selected_coef()), np.atleast_2d(model.coef_)
+    posterior = getattr(model, "_posterior", None)
+    if posterior is not None and not is_submodel:
+        support = np.setdiff1d(
+            support, posterior.columns.encoding.encoded_positions(posterior.only_adjusted_for)
+        )
     shown = support[_largest(np.abs(coef[:, support]).max(axis=0), max_features)]
     title = f"{len(shown)} largest of " * (len(shown) < len(support)) + f"{len(support)} selected"
     n_selected, is_bayesian = len(shown), hasattr(model, "draws_")
@@ -48,7 +53,7 @@ def coefficients(
             rows, *central_interval(model.draws_["coef"][..., shown], level).T, colors=colours
         )
         title += f", with {100 * level:g}% intervals"
-    elif model._facts.draws is not None:
+    elif posterior is not None and posterior.draws is not None:
         bounds = model.credible_interval(level).reshape(len(coef), -1, 2)[:, shown]
         for k, own in enumerate(bounds):
             ax.hlines(rows, *own.T, colors=f"C{k}", alpha=1 if len(coef) == 1 else 0.4)
@@ -60,9 +65,7 @@ def coefficients(
             ax.plot(values, rows, "o", markersize=4.5, alpha=0.8, gid=literal(label))
         legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), title="class")
     label_rows(ax, _names(model, shown))
-    xlabel = (
-        "posterior mean" if getattr(model, "average", False) and not is_submodel else "coefficient"
-    )
+    xlabel = "posterior mean" if model._estimate.is_average and not is_submodel else "coefficient"
     ax.set(xlabel=xlabel, title=f"{title} ({coef.shape[1]:,} coefficients)")
     return ax
 

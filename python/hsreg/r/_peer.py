@@ -10,11 +10,10 @@ from sklearn.utils.metaestimators import available_if
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._estimators.survival import with_risk_sets
 from hsreg._fit.cross_validated.folds import make_folds
-from hsreg._fit.facts import Facts
 from hsreg._input.matrices import check_finite
 from hsreg._input.vectors import as_penalty_factors, check_total_weight
+from hsreg._posterior.training import Training
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
 from hsreg.r import _session
@@ -94,11 +93,17 @@ class RPeer(LinearModel):
             "cross_validate", package=self._package, arguments=arguments, rule=self.rule
         )
         self._store_path(fit)
-        facts = Facts(float(rows.weights.sum()), has_offset=bool(rows.offset.any()))
-        facts = with_risk_sets(facts, rows.y) if self.family == "cox" else facts
+        training = Training(
+            float(rows.weights.sum()),
+            has_offset=bool(rows.offset.any()),
+            has_strata=family.strata(rows.y) is not None,
+            has_entry=family.has_delayed_entry(rows.y),
+        )
         # The intercept comes first. With more than two classes, there is a row for each.
         coef = fit["coef"].T
-        self._store(coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), facts, classes)
+        self._store(
+            coef[..., 1:], coef[:, 0] if coef.ndim > 1 else float(coef[0]), training, classes
+        )
         return self
 
     def _centres_levels(self) -> bool:

@@ -62,10 +62,10 @@ class Bayesian(LinearModel):
         intercept = float(fit.draws["intercept"].mean())
         if self._centres_levels():
             self._centre_draws()
-        self._store(fit.mean, intercept, fit.facts, classes)
+        self._store(fit.mean, intercept, fit.training, classes)
 
     def _centres_levels(self) -> bool:
-        return super()._centres_levels() and "coef" in self.draws_
+        return super()._centres_levels() and bool(self.store_draws)
 
     def _centre_draws(self) -> None:
         """Levels trade off with the intercept: only their distances from the average are sure."""
@@ -79,7 +79,7 @@ class Bayesian(LinearModel):
         self.lfsr_[levels] = np.mean([values >= 0, values <= 0], axis=(1, 2)).min(axis=0)
 
     def _selected_coef(self) -> Mask:
-        return posterior.selection(self.lfsr_, self._facts.unpenalized)
+        return posterior.selection(self.lfsr_, self._training.unpenalized)
 
     def credible_interval(self, level: float = 0.95) -> Floats:
         """Central posterior intervals of the coefficients: shape (feature, 2)."""

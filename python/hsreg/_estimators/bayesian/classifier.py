@@ -10,10 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 from hsreg._estimators.bayesian.base import Bayesian
 from hsreg._estimators.outcomes import ClassOutcome
 from hsreg._estimators.reading import read_copies
-from hsreg._fit.bayesian.posterior import tails
+from hsreg._fit.bayesian.misfit import doubts_about_classifier
 from hsreg._fit.bayesian.sampling import sample_posterior
-from hsreg._model.families import BINOMIAL, Family
+from hsreg._model.families.base import Family
+from hsreg._model.families.binomial import BINOMIAL
 from hsreg._model.shrinkage.named import PriorLike
+from hsreg._posterior.intervals import tail_levels
 from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -142,7 +144,9 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
         """Sample the posterior. A sample weight counts as that many copies of its row."""
         settings = self._settings(slab_scale=check_positive(self.slab_scale, "slab_scale"))
         rows, model, classes = read_copies(self, X, y, sample_weight)
-        self._store_posterior(sample_posterior(rows, model, settings), classes)
+        self._store_posterior(
+            sample_posterior(rows, model, settings, doubts_about_classifier), classes
+        )
         return self
 
     def decision_function(self, X: MatrixLike) -> Floats:
@@ -157,7 +161,9 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
     def predict_interval(self, X: MatrixLike, level: float = 0.95, *, of: str = "mean") -> Floats:
         """Central intervals for the probability of ``classes_[1]``: shape (row, 2)."""
         self._family.wants_observation(of)
-        return self._over_draws(X, lambda eta: expit(np.quantile(eta, tails(level), axis=1).T))
+        return self._over_draws(
+            X, lambda eta: expit(np.quantile(eta, tail_levels(level), axis=1).T)
+        )
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return BINOMIAL

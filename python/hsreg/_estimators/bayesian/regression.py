@@ -10,9 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from hsreg._estimators.bayesian.base import Bayesian
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_copies
-from hsreg._fit.bayesian.posterior import tails
+from hsreg._fit.bayesian.misfit import doubts_about_regression
 from hsreg._fit.bayesian.sampling import sample_posterior
 from hsreg._model.shrinkage.named import PriorLike
+from hsreg._posterior.intervals import tail_levels
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
@@ -148,7 +149,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         """Sample the posterior. A sample weight counts as that many copies of its row."""
         settings = self._settings(noise_scale=self.noise_scale, noise_prior=self.noise_prior)
         rows, model, _ = read_copies(self, X, y, sample_weight)
-        fit = sample_posterior(rows, model, settings)
+        fit = sample_posterior(rows, model, settings, doubts_about_regression)
         self.sigma_ = float(fit.draws["sigma"].mean())
         self._store_posterior(fit)
         return self
@@ -165,4 +166,6 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         # Evenly spread noise, in a fixed shuffle: the same answer at every call, with less error.
         shares = (np.random.default_rng(0).permutation(len(sigma)) + 0.5) / len(sigma)
         noise = sigma * ndtri(shares)
-        return self._over_draws(X, lambda eta: np.quantile(eta + noise, tails(level), axis=1).T)
+        return self._over_draws(
+            X, lambda eta: np.quantile(eta + noise, tail_levels(level), axis=1).T
+        )

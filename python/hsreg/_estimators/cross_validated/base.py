@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +15,11 @@ from hsreg._estimators.reading import read_copies
 from hsreg._estimators.summaries import coef_columns, selects_nothing, summary_of
 from hsreg._fit.cross_validated.cross_validation import PathFit, PathSettings, cross_validate
 from hsreg._fit.cross_validated.path import SMOOTHING
-from hsreg._fit.dependence import notes_on_series
+from hsreg._fit.serial_correlation import notes_on_series
 from hsreg._input.matrices import apply_coef
 from hsreg._input.vectors import as_penalty_factors
-from hsreg._model.families import Trait
 from hsreg._model.problem import Model
+from hsreg._report.coefficients import intercept_details
 from hsreg._util.notices import Note, warn_of
 from hsreg._util.summary import Summary
 from hsreg._util.typing import MatrixLike, Seed
@@ -33,6 +33,8 @@ class CrossValidated(LinearModel):
     min_level_ratio: float | None
     max_features: int | None
     random_state: Seed
+    _series_remedy: ClassVar[str] = ""  # What else to try for rows that are a time series.
+    _path_binds: bool  # Whether the best point is at the end of the path.
 
     def fit(
         self,
@@ -70,8 +72,8 @@ class CrossValidated(LinearModel):
         self._store_path(fit)
         notes = self._notes_on_series(rows, model, fit, groups)
         warn_of(notes)
-        facts = replace(fit.facts, notes=(*notes, *fit.facts.notes))
-        self._store(fit.coef, fit.intercept, facts, classes)
+        training = replace(fit.training, notes=(*notes, *fit.training.notes))
+        self._store(fit.coef, fit.intercept, training, classes)
 
     def _notes_on_series(
         self, rows: Rows, model: Model, fit: PathFit, groups: ArrayLike | None
@@ -81,10 +83,8 @@ class CrossValidated(LinearModel):
             return []
         remedy = (
             "Shuffled folds cannot show that: pass scikit-learn's TimeSeriesSplit() as cv, or "
-            "groups that each hold a stretch of neighbouring rows."
+            "groups that each hold a stretch of neighbouring rows." + self._series_remedy
         )
-        if model.family.has(Trait.NOISE_SCALE):
-            remedy += " HorseshoeRegression models it, given the rows' times as order."
         eta = (apply_coef(rows.X, fit.coef) + fit.intercept).T + rows.offset
         alone = np.arange(len(rows.y))
         if not notes_on_series(rows, model.family, eta.T, alone, False, remedy):
@@ -100,6 +100,7 @@ class CrossValidated(LinearModel):
         )
         self.cv_errors_, self.cv_mean_, self.cv_se_ = fit.errors, fit.mean, fit.se
         self.converged_path_, self.converged_ = fit.path.converged, bool(fit.path.converged.all())
+        self._path_binds = fit.path_binds
         self.best_index_ = level, step = fit.point
         self.level_, self.eps_ = float(self.levels_[level]), float(self.smoothing_[step])
 
@@ -107,18 +108,15 @@ class CrossValidated(LinearModel):
         """The features of the chosen point with their coefficients, and its held-out error."""
         check_is_fitted(self)
         loss = self._family.loss_name
-        lead = f"intercept {np.ravel(self.intercept_)[0]:.4g}, "
-        if np.size(self.intercept_) > 1:
-            lead = f"{len(self.classes_)} classes, "
+        setting = [*intercept_details(self._family, self.intercept_), f"level {self.level_:.3g}"]
         details = (
-            f"{'' if self._family.ignores_intercept else lead}level {self.level_:.3g}, "
-            f"eps {self.eps_:g}; cross-validated {loss} {self.cv_mean_[self.best_index_]:.4g} "
-            f"(se {self.cv_se_[self.best_index_]:.2g})"
+            f"{', '.join(setting)}, eps {self.eps_:g}; cross-validated {loss} "
+            f"{self.cv_mean_[self.best_index_]:.4g} (se {self.cv_se_[self.best_index_]:.2g})"
         )
         notes = []
         if selects_nothing(self):
             notes.append("No feature improved held-out prediction enough to be selected.")
-        elif self._facts.path_binds:
+        elif self._path_binds:
             notes.append(
                 "The best point is at the end of the path. Lower min_level_ratio or raise "
                 "max_features to look further."

@@ -136,7 +136,7 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
         rows, model, _ = read_copies(
             self, X, y, sample_weight, groups=groups, cv=self.cv, strata=strata, entry=entry
         )
-        rows, labels = self._designed(rows, strata, entry)
+        rows, labels = self._with_risk_sets(rows, strata, entry)
         self._fit_path(rows, model, None, groups)
-        self._store_baseline(rows, labels)
+        self._baseline = model.family.baseline_hazard(rows, self.coef_, 0.0, labels)
         return self

@@ -89,6 +89,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
     0.5
     """
 
+    _series_remedy = " HorseshoeRegression models it, given the rows' times as order."
+
     def __init__(
         self,
         *,

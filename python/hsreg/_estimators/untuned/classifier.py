@@ -3,25 +3,21 @@
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils.validation import check_is_fitted
 
 from hsreg._data.rows import Rows
-from hsreg._estimators.outcomes import ClassOutcome, chances, log_chances
-from hsreg._estimators.untuned.base import Study, Untuned
+from hsreg._estimators.outcomes import ClassOutcome
+from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
-from hsreg._estimators.untuned.intervals import prediction_intervals
-from hsreg._fit.untuned.driver import UntunedFit
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._input.matrices import apply_coef
-from hsreg._model.matched import (
+from hsreg._fit.untuned.search.rule import NoiseRule
+from hsreg._fit.untuned.task import Task
+from hsreg._model.families.matched import (
     Matched,
-    check_free_columns,
-    in_sets,
+    check_varies_within_sets,
+    in_matched_sets,
     notes_on_matching,
-    sample_intercept,
 )
+from hsreg._model.families.multinomial import class_probabilities, log_class_probabilities
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -118,8 +114,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         strata : array of shape (n_samples,), optional
             Matched sets of cases and controls, for conditional logistic regression.
         """
-        self._fit_rows(X, y, sample_weight, groups=groups, order=order, strata=strata)
-        return self._warned()
+        return self._fit(self._read(X, y, sample_weight, groups=groups, order=order, strata=strata))
 
     def decision_function(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The log odds of ``classes_[1]`` for each row of X; for more classes, a score for each.
@@ -134,11 +129,11 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
 
     def predict_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The probability of each of ``classes_``: shape (row, class)."""
-        return chances(self.decision_function(X, groups))
+        return class_probabilities(self.decision_function(X, groups))
 
     def predict_log_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The logarithm of `predict_proba`."""
-        return log_chances(self.decision_function(X, groups))
+        return log_class_probabilities(self.decision_function(X, groups))
 
     def predict_interval(
         self, X: MatrixLike, level: float = 0.95, *, of: str = "mean", groups: Any = None
@@ -147,40 +142,24 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
 
         With more than two classes, they are for each class's: shape (row, class, 2).
         """
-        check_is_fitted(self)
-        if self._facts.has_strata:
-            raise ValueError(
-                "Matched sets give odds ratios, and no probability that an interval could hold. "
-                "See credible_interval()."
-            )
-        return prediction_intervals(self, X, level, of, groups)
+        return self._predict_interval(X, level, of, groups)
 
-    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
-        has_two = model.family.contrasts is None
-        if study.strata is None:
-            notes = notes_on_matching(rows, study.groups) if has_two else []
-        elif not has_two:
+    def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
+        has_two_classes = model.family.n_outputs == 1
+        if arguments.strata is None:
+            notes = notes_on_matching(rows, arguments.groups) if has_two_classes else []
+            return self._task(rows, model, arguments, NoiseRule(), tuple(notes))
+        if not has_two_classes:
             raise ValueError(
                 "strata needs two classes, cases and controls. Pass the sets as groups."
             )
-        elif study.groups or study.order is not None or self.class_weight is not None:
+        if arguments.groups or arguments.order is not None or self.class_weight is not None:
             raise ValueError(
                 "strata removes all that a set's rows share, and the share of cases too. Leave "
                 "groups, order and class_weight out."
             )
-        else:
-            rows, notes = in_sets(rows, study.strata)
-            check_free_columns(rows, model)
-            model = replace(model, family=Matched(), intercept=True)
-        fit = self._fit_untuned(rows, model, NoiseOptions(), study)
-        self._store_reference(fit)
-        self._add_notes(notes)
-        return fit
-
-    def _store_reference(self, fit: UntunedFit) -> None:
-        if isinstance(fit.search.problem.model.family, Matched):
-            rows = fit.data
-            assert isinstance(rows, Rows)
-            intercept = sample_intercept(rows, apply_coef(rows.X, self._whole_coef[0]))
-            self.intercept_ = np.array([intercept * self.fit_intercept])
-            self._facts = replace(self._facts, has_strata=True, predictive=None)
+        rows, notes = in_matched_sets(rows, arguments.strata)
+        check_varies_within_sets(rows, model.unpenalized, model.names)
+        model = replace(model, family=Matched(), intercept=True)
+        task = self._task(rows, model, arguments, NoiseRule(), tuple(notes))
+        return replace(task, design=replace(task.design, is_matched=True))

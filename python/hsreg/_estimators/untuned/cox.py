@@ -7,14 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.survival import SurvivalOutcome
-from hsreg._estimators.untuned.base import Study, Untuned
+from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
-from hsreg._estimators.untuned.intervals import prediction_intervals
-from hsreg._fit.survival import fit_baseline
-from hsreg._fit.untuned.driver import UntunedFit
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._input.matrices import apply_coef
-from hsreg._model.cox import Cox
+from hsreg._fit.untuned.search.rule import NoiseRule
+from hsreg._fit.untuned.task import Task
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -101,8 +97,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         entry : array of shape (n_samples,), optional
             A row is at risk only after this time.
         """
-        self._fit_rows(X, y, sample_weight, groups=groups, strata=strata, entry=entry)
-        return self._warned()
+        return self._fit(self._read(X, y, sample_weight, groups=groups, strata=strata, entry=entry))
 
     def predict(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event.
@@ -125,8 +120,10 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         Past the last event, a curve stays level.
         """
         out = super().predict_survival_function(X, times, strata)
-        if (is_seen := self._shared(X, groups, len(out)).doubt > 0).any():
-            own = self._survival(self.predict(X, groups), self._facts.group_baseline, times, strata)
+        if (is_seen := self._row_effects(X, groups, len(out)).blup_variance > 0).any():
+            own = self._survival(
+                self.predict(X, groups), self._estimate.group_baseline, times, strata
+            )
             out[is_seen] = own[is_seen]
         return out
 
@@ -137,30 +134,8 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
 
         It is relative to a row of zeros. To compare two rows, pass their difference.
         """
-        return prediction_intervals(self, X, level, of, groups)
+        return self._predict_interval(X, level, of, groups)
 
-    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
-        rows, labels = self._designed(rows, study.strata, study.entry)
-        fit = self._fit_untuned(rows, model, NoiseOptions(), study)
-        assert isinstance(fit.data, Rows)
-        self._store_baseline(fit.data, labels)
-        self._store_group_baseline(fit)
-        return fit
-
-    def _store_reference(self, fit: UntunedFit) -> None:
-        assert isinstance(fit.data, Rows) and self._facts.baseline is not None
-        self._store_baseline(fit.data, self._facts.baseline["strata"])
-        self._store_group_baseline(fit)
-
-    def _store_group_baseline(self, fit: UntunedFit) -> None:
-        rows, subjects, facts = fit.data, fit.noise.subjects, self._facts
-        assert isinstance(rows, Rows) and subjects is not None and facts.baseline is not None
-        if facts.groups:
-            risk = apply_coef(rows.X, self._whole_coef)
-            for own, grouping in zip(facts.groups, subjects.design.groups, strict=True):
-                risk = risk + own["means"][grouping.codes, 0]
-            baseline = fit_baseline(Cox(self.ties), rows, risk, facts.baseline["strata"])
-            self._facts = replace(self._facts, group_baseline=dict(vars(baseline)))
-
-    def _details(self) -> str:
-        return f"tau {self.tau_:.3g}"
+    def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
+        rows, labels = self._with_risk_sets(rows, arguments.strata, arguments.entry)
+        return replace(self._task(rows, model, arguments, NoiseRule()), strata_labels=labels)

@@ -12,7 +12,7 @@ from hsreg._data.summary_statistics import as_statistics, notes_on_scale
 from hsreg._data.variants import distinct_names
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import start_without_rows
-from hsreg._fit.untuned.summary_rows import SummaryRows, notes_on_mismatch, summary_rows
+from hsreg._fit.untuned.study.summary_rows import SummaryRows, notes_on_mismatch, summary_rows
 from hsreg._input.labels import check_column_order, column_labels, column_names
 from hsreg._input.matrices import as_matrix
 from hsreg._input.vectors import as_values
@@ -20,8 +20,6 @@ from hsreg._model.problem import Model
 from hsreg._util.arguments import check_positive
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, MatrixLike
-
-_MANY_SIGNALS = 10  # more than one locus usually has
 
 
 def _as_dense(matrix: MatrixLike) -> Floats:
@@ -64,14 +62,6 @@ def read_summaries(
     found = summary_rows(data)
     notes = notes_on_scale(data) or notes_on_mismatch(found, data, model.names)
     return found, replace(model, excluded=np.setdiff1d(found.flipped, model.unpenalized)), notes
-
-
-def notes_on_count(n_selected: int) -> list[Note]:
-    text = (
-        "So many features can be the mark of a reference panel. If R is not the study's own, pass "
-        "the panel's size as n_reference."
-    )
-    return [Note("many_signals", text)] * (n_selected >= _MANY_SIGNALS)
 
 
 def _as_sizes(n_samples: Any, n_variants: int) -> Floats:

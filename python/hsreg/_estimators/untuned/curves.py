@@ -1,4 +1,4 @@
-"""From the parameter `curves` to rows and a model that have a term for each."""
+"""From the parameter `curves` to rows and a model that have a spline basis for each."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,8 +10,8 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._input.matrices import check_finite
 from hsreg._input.names import listed, name_of
-from hsreg._model.curves import WIDTH, can_bend, with_terms
 from hsreg._model.problem import Model
+from hsreg._model.splines import BASIS_SIZE, can_be_curved, with_spline_bases
 from hsreg._util.memory import require_memory
 
 
@@ -32,28 +32,28 @@ def with_curves(
     columns = np.arange(p)
     if not isinstance(curves, bool | np.bool_):
         columns = encoding.encoded_positions(estimator._positions("curves"))
-        if len(refused := np.intersect1d(columns, model.straight)):
+        if len(refused := np.intersect1d(columns, model.linear_only)):
             raise ValueError(
                 f"curves names {listed(model.names, refused)}, but an exposure or a column with a "
                 "sign has one slope. Leave it out of one or the other."
             )
-    columns = np.setdiff1d(columns, np.append(model.straight, model.excluded))
-    columns = columns[can_bend(data.X, np.flatnonzero(data.weights), columns)]
-    width = p + WIDTH * len(columns)
+    columns = np.setdiff1d(columns, np.append(model.linear_only, model.excluded))
+    columns = columns[can_be_curved(data.X, np.flatnonzero(data.weights), columns)]
+    width = p + BASIS_SIZE * len(columns)
     require_memory(
         max(data.X.itemsize, 4) * n * width, "The curves' terms", "Name fewer in curves."
     )
-    X, splines = with_terms(data.X, data.weights, columns)
-    owners, extra = splines.owners(p), np.arange(width - p)
+    X, splines = with_spline_bases(data.X, data.weights, columns)
+    parents, extra = splines.parents(p), np.arange(width - p)
     names = [name_of(model.names, j) for j in range(p)]
     model = replace(
         model,
         splines=splines,
-        names=names + [f"curve of {names[j]}" for j in owners[p:].tolist()],
+        names=names + [f"curve of {names[j]}" for j in parents[p:].tolist()],
         terms=np.append(
-            np.arange(p) if model.terms is None else model.terms, p + extra - extra % WIDTH
+            np.arange(p) if model.terms is None else model.terms, p + extra - extra % BASIS_SIZE
         ),
         signs=None if model.signs is None else np.append(model.signs, 0.0 * extra),
-        prior_weights=None if model.prior_weights is None else model.prior_weights[owners],
+        prior_weights=None if model.prior_weights is None else model.prior_weights[parents],
     )
     return replace(data, X=X, unfilled=None), model

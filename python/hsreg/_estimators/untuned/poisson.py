@@ -6,14 +6,11 @@ from numpy.typing import ArrayLike
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import CountOutcome
-from hsreg._estimators.untuned.base import Study, Untuned
+from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
-from hsreg._estimators.untuned.intervals import prediction_intervals
-from hsreg._fit.untuned.driver import UntunedFit
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._fit.untuned.overdispersion import assess_counts
+from hsreg._fit.untuned.search.dispersion import dispersed_noise
+from hsreg._fit.untuned.task import Task
 from hsreg._model.problem import Model
-from hsreg._util.arguments import check_positive
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
@@ -96,8 +93,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         Rows with the same value of `groups` share a random intercept; it may have several columns.
         `order` has each row's time, and adds a level that drifts, within any groups.
         """
-        self._fit_rows(X, y, sample_weight, offset=offset, groups=groups, order=order)
-        return self._warned()
+        return self._fit(self._read(X, y, sample_weight, offset=offset, groups=groups, order=order))
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None) -> Floats:
         """The expected count for each row of X: in its group if the fit saw that, or a new one.
@@ -120,14 +116,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         Their ends are whole numbers and belong to them, so small counts are covered more often than
         `level` says. With ``of="mean"`` they are for the expected count.
         """
-        return prediction_intervals(self, X, level, of, groups, offset)
+        return self._predict_interval(X, level, of, groups, offset)
 
-    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
-        options = NoiseOptions()
-        if not (isinstance(self.dispersion, str) and self.dispersion == "auto"):
-            known = check_positive(self.dispersion, "dispersion, unless it is 'auto',")
-            options = NoiseOptions(known_scale=known**0.5)
-        fit = self._fit_untuned(rows, model, options, study)
-        self.dispersion_, notes = assess_counts(fit.search, fit.noise, self._settings())
-        self._add_notes(notes)
-        return fit
+    def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
+        return self._task(rows, model, arguments, dispersed_noise(self.dispersion))

@@ -1,9 +1,7 @@
 """Selection without tuning, for a continuous outcome."""
 
-from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hsreg._data import dask
@@ -11,19 +9,12 @@ from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import start_without_rows
-from hsreg._estimators.untuned.base import Study, Untuned
-from hsreg._estimators.untuned.cross_products import notes_on_count, read_gram, read_summaries
+from hsreg._estimators.untuned.base import RowArguments, Untuned
+from hsreg._estimators.untuned.cross_products import read_gram, read_summaries
 from hsreg._estimators.untuned.docstrings import with_shared_entries
-from hsreg._estimators.untuned.intervals import prediction_intervals
-from hsreg._estimators.untuned.tails import (
-    noise_options,
-    notes_on_spread,
-    notes_on_tails,
-    notes_on_ties,
-)
-from hsreg._fit.untuned.driver import UntunedFit
-from hsreg._fit.untuned.noise import NoiseOptions
-from hsreg._fit.untuned.outliers import outlying_rows
+from hsreg._fit.untuned.search.continuous import continuous_noise
+from hsreg._fit.untuned.search.summary_statistics import SummaryStatisticsNoise
+from hsreg._fit.untuned.task import Task
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -55,7 +46,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     intercept_ : float
         In the units of y.
     sigma_ : float
-        The noise sd, or the scale of Student's t. With ``order``, it includes the drifting level.
+        The noise sd, or the scale of Student's t. With ``order``, it includes the drifting level,
+        and where each group counts as one observation, the groups' intercepts.
     noise_df_ : float
         Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
     outliers_ : ndarray of bool, shape (n_samples,)
@@ -74,11 +66,6 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
     noise: str
     noise_scale: float | None
-    _before_they_existed: ClassVar[dict[str, Any]] = {
-        "noise": "normal",
-        "noise_df_": np.inf,
-        "outliers_": np.zeros(0, bool),
-    }
 
     def __init__(
         self,
@@ -123,8 +110,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         nested or crossed. `order` has each row's time, as numbers or dates, and adds a level that
         drifts, within any groups. A fit on tall Dask data has normal noise and independent rows.
         """
-        self._fit_rows(X, y, sample_weight, groups=groups, order=order)
-        return self._warned()
+        return self._fit(self._read(X, y, sample_weight, groups=groups, order=order))
 
     def fit_gram(
         self,
@@ -150,8 +136,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             The means that were removed. Without them, ``intercept_`` is zero and predictions are
             for centred data.
         """
-        self._fit_linear(*read_gram(self, XtX, Xty, yty, n_samples, X_mean, y_mean))
-        return self._warned()
+        products, model = read_gram(self, XtX, Xty, yty, n_samples, X_mean, y_mean)
+        return self._fit(self._task_of_products(products, model))
 
     def fit_summary(
         self, z: ArrayLike, R: MatrixLike, n_samples: ArrayLike, *, n_reference: float | None = None
@@ -173,7 +159,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             The size of the reference panel, if R comes from one and not from the study itself.
         """
         if (
-            noise_options(self.noise, self.noise_scale, has_rows=False).known_scale
+            continuous_noise(self.noise, self.noise_scale, has_rows=False).known_scale
             or not self.fit_intercept
         ):
             raise ValueError(
@@ -181,18 +167,8 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
                 "noise_scale out."
             )
         found, model, notes = read_summaries(self, z, R, n_samples, n_reference)
-        if found.mismatch is None:
-            self._fit_linear(found.data, model)
-            notes += notes_on_count(int(self.get_support().sum()))
-        else:
-            self._fit_linear(found.data, model, NoiseOptions(known_scale=1.0))
-            used = np.flatnonzero(self.coef_)
-            explained = (
-                self.coef_[used] @ found.data.correlations[np.ix_(used, used)] @ self.coef_[used]
-            )
-            self.sigma_ = max(0.0, 1 - float(explained)) ** 0.5
-        self._add_notes(notes)
-        return self._warned()
+        rule = SummaryStatisticsNoise(known_scale=None if found.mismatch is None else 1.0)
+        return self._fit(self._task(found.data, model, RowArguments(), rule, tuple(notes)))
 
     def predict(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The expected response of each row: in its group if the fit saw that, or a new one."""
@@ -206,13 +182,11 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         With ``of="mean"`` they are for its expected value. They come from the whole posterior, so
         their centres are the average's predictions, and not quite the best sparse model's.
         """
-        return prediction_intervals(self, X, level, of, groups)
+        return self._predict_interval(X, level, of, groups)
 
-    def _fit_rows(
-        self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any
-    ) -> UntunedFit:
+    def _read(self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any) -> Task:
         if not dask.is_fitted_by_cross_products(X):
-            return super()._fit_rows(X, y, sample_weight, **per_row)
+            return super()._read(X, y, sample_weight, **per_row)
         if any(value is not None for value in per_row.values()):
             raise ValueError(
                 "A fit on Dask takes no groups or order. Average each subject's rows first, or "
@@ -220,37 +194,13 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
             )
         model = start_without_rows(self, empty := dask.empty_like(X), empty.shape[1])
         guards = [name for name in ("replicates", "noise") if getattr(self, name) == "auto"]
-        return self._fit_linear(
-            dask.reduce_collection(X, y, sample_weight, model.names, guards), model
-        )
+        products = dask.reduce_collection(X, y, sample_weight, model.names, guards)
+        return self._task_of_products(products, model)
 
-    def _fit_read(self, rows: Rows, model: Model, study: Study) -> UntunedFit:
-        fit = self._fit_linear(rows, model, study=study)
-        assert isinstance(fit.data, Rows)
-        rows = replace(rows, X=fit.data.X)  # with any curves' terms
-        self.outliers_ = outlying_rows(fit.search, rows)
-        self.outliers_[fit.noise.gross_errors] = True
-        of_tails = notes_on_tails(fit.search, fit.noise, self.outliers_, study.row_labels)
-        self._add_notes([*notes_on_ties(rows), *of_tails, *notes_on_spread(fit.search, rows)])
-        return fit
+    def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
+        rule = continuous_noise(self.noise, self.noise_scale, has_rows=True)
+        return self._task(rows, model, arguments, rule)
 
-    def _fit_linear(
-        self,
-        data: Rows | SufficientStatistics,
-        model: Model,
-        options: NoiseOptions | None = None,
-        study: Study | None = None,
-    ) -> UntunedFit:
-        options = options or noise_options(self.noise, self.noise_scale, isinstance(data, Rows))
-        fit = self._fit_untuned(data, model, options, study or Study())
-        self.sigma_ = float(
-            np.hypot(options.known_scale or fit.search.noise_scale, fit.search.level_variance**0.5)
-        )
-        self.noise_df_, self.outliers_ = fit.search.best.family.tail_df, np.zeros(0, bool)
-        return fit
-
-    def _about_y(self) -> list[str]:
-        return [f"noise {'sd' if np.isinf(self.noise_df_) else 'scale'} {self.sigma_:.4g}"]
-
-    def _details(self) -> str:
-        return f"{super()._details()}, {self._about_y()[0]}"
+    def _task_of_products(self, products: SufficientStatistics, model: Model) -> Task:
+        rule = continuous_noise(self.noise, self.noise_scale, has_rows=False)
+        return self._task(products, model, RowArguments(), rule)

@@ -1,7 +1,7 @@
 """Which few features predict as well as all of them."""
 
 from collections.abc import Callable
-from copy import deepcopy
+from copy import copy, deepcopy
 from inspect import signature
 from typing import Any, ClassVar, Self
 
@@ -12,22 +12,38 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from hsreg._data.genotypes import Genotypes
+from hsreg._data.rows import Rows
+from hsreg._estimators import stored
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.submodel_folds import cross_validate
-from hsreg._estimators.untuned.submodel_results import submodel_summary, with_fit
 from hsreg._fit.cross_validated.folds import over_folds
-from hsreg._fit.untuned.submodels import find_submodels, with_whole_columns
+from hsreg._fit.untuned.submodels.path import submodel_path, with_whole_columns
+from hsreg._fit.untuned.submodels.projection import chosen_columns, projected
+from hsreg._fit.untuned.task import OutcomeFit
+from hsreg._posterior.posterior import Posterior
+from hsreg._report.submodel import submodel_summary
 from hsreg._util.arguments import check_count
 from hsreg._util.parallel import check_n_jobs
 from hsreg._util.pickling import reduce_by_public_name
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Mask, MatrixLike
 
-_FURTHER_SIZES = 8  # that cross-validation scores, so that the curve shows where it levels off
+_FURTHER_SIZES = 8  # Cross-validation scores so many more, to show where the loss levels off.
 
 
 def _has(method: str) -> Callable[["Submodel"], bool]:
     return lambda self: hasattr(self.estimator, method)
+
+
+def _predictor(average: Untuned, fit: OutcomeFit, posterior: Posterior) -> Untuned:
+    """Return a copy of the average that predicts by this posterior, from its columns alone."""
+    predictor = copy(average)
+    predictor._needs_only_support = True
+    if isinstance(fit.task.data, Rows) and isinstance(fit.task.data.X, Genotypes):
+        predictor._file = fit.task.data.X
+    predictor._keep(posterior)
+    return predictor
 
 
 class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
@@ -117,20 +133,20 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             entry=entry,
         )
         average = clone(self.estimator).set_params(average=True)
-        fit = with_whole_columns(average._fit_rows(**inputs))
-        average._warned()
-        found = find_submodels(fit, size)
-        size = min(found.enough or 0 if size is None else size, len(found.fits) - 1)
+        fit = with_whole_columns(average._run(average._read(**inputs)))
+        path = submodel_path(fit, size)
+        size = min(path.sufficient_size or 0 if size is None else size, len(path.fits) - 1)
         if self.cv is not None:
-            found = find_submodels(fit, size + max(_FURTHER_SIZES, size // 2))
-            held_out = cross_validate(
-                average, fit, inputs, self.cv, len(found.fits) - 1, self.n_jobs
-            )
-            size = held_out.size if self.size is None else min(size, len(found.fits) - 1)
+            path = submodel_path(fit, size + max(_FURTHER_SIZES, size // 2))
+            largest = len(path.fits) - 1
+            held_out = cross_validate(average, fit, inputs, self.cv, largest, self.n_jobs)
+            size = held_out.size if self.size is None else min(size, largest)
             self.cv_mean_, self.cv_se_ = over_folds(held_out.losses, held_out.weights)
             self.frequency_ = held_out.frequency(size, average.n_features_in_)
-        self.estimator_, self.size_, self._excess = average, size, found.excess
-        self._predictor, self.order_ = with_fit(average, fit, found.at(size))
+        self.estimator_, self.size_, self._excess = average, size, path.excess
+        posterior = projected(average._posterior, fit, path.at(size))
+        self._predictor = _predictor(average, fit, posterior)
+        self.order_ = chosen_columns(posterior, fit, path.at(size))
         for name in ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_"):
             if hasattr(self._predictor, name):
                 setattr(self, name, getattr(self._predictor, name))
@@ -217,10 +233,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         entry: ArrayLike | None = None,
     ) -> float:
         """As the estimator's: R squared, accuracy or concordance."""
-        if not self._fitted._family.couples_rows:
-            strata = (
-                None  # routing sends a matched fit's here too, and accuracy has no use for them
-            )
+        # Routing sends the strata of matched sets here too, though accuracy has no use for them.
+        if "strata" not in signature(self._fitted.score).parameters:
+            strata = None
         given = self._given(
             "score", sample_weight=sample_weight, offset=offset, strata=strata, entry=entry
         )
@@ -235,8 +250,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         folds = (self.cv_mean_, self.cv_se_, self.frequency_) if hasattr(self, "cv_mean_") else None
         size, notes = self.size_, self.estimator_.diagnostics_.notes
+        posterior, name = self._predictor._posterior, type(self._predictor).__name__
         return submodel_summary(
-            self._predictor, self.order_, size, self._excess[size], folds, notes
+            posterior, name, self.order_, size, self._excess[size], folds, notes
         )
 
     def _get_support_mask(self) -> Mask:
@@ -249,9 +265,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return deepcopy(get_tags(self.estimator))
 
     def __getstate__(self) -> dict[str, Any]:
-        return dict(self.__dict__)  # the estimators inside say which release stored them
+        return dict(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_predictor" in state:
-            self._predictor._needs_only_support = True  # which older pickles lack
+        stored.restore_submodel(self, state)

@@ -2,29 +2,40 @@
 
 from hsreg._data.rows import Rows
 from hsreg._fit.search import SearchSettings
-from hsreg._fit.untuned.noise import NoiseOptions, choose_noise
-from hsreg._fit.untuned.outliers import has_two_values
-from hsreg._fit.untuned.report import dependence_figures
-from hsreg._model.families import Trait
+from hsreg._fit.untuned.assemble.dependence import effective_rows
+from hsreg._fit.untuned.search.choice import choose_noise
+from hsreg._fit.untuned.search.continuous import ContinuousNoise
+from hsreg._fit.untuned.search.outliers import has_two_values
+from hsreg._fit.untuned.search.rule import NoiseRule
+from hsreg._fit.untuned.study.subjects import StudyDesign, describe_study
 from hsreg._model.problem import Model
 
 _NOTABLE_EXCESS = 1.15
 
 
-def doubts_about(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
-    is_linear, doubts = model.family.has(Trait.NOISE_SCALE), []
-    if is_linear and has_two_values(rows) and len(rows.y) > 3:
+def doubts_about_regression(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
+    if has_two_values(rows) and len(rows.y) > 3:
         return [
             "y has only two values, which no linear noise describes. Use "
             "BayesianHorseshoeClassifier."
         ]
-    remedy = "HorseshoeRegression" if is_linear else "HorseshoeClassifier"
+    return _doubts(rows, model, ContinuousNoise(tails="auto"), "HorseshoeRegression", n_jobs)
+
+
+def doubts_about_classifier(rows: Rows, model: Model, n_jobs: int | None) -> list[str]:
+    return _doubts(rows, model, NoiseRule(), "HorseshoeClassifier", n_jobs)
+
+
+def _doubts(
+    rows: Rows, model: Model, rule: NoiseRule, remedy: str, n_jobs: int | None
+) -> list[str]:
+    """Run the search of the untuned estimator named `remedy`, and report what it allows for."""
     try:
-        options = NoiseOptions("auto" if is_linear else "normal")
-        noise, found = choose_noise(rows, model, options, SearchSettings(n_jobs=n_jobs))
-    except ValueError:  # too few subjects for the untuned fit
+        subjects = describe_study(rows, model, StudyDesign())
+        noise, found = choose_noise(rows, model, subjects, rule, SearchSettings(n_jobs=n_jobs))
+    except ValueError:  # There are too few subjects for the untuned fit.
         return []
-    stated, effective = rows.weights.sum(), dependence_figures(noise, found)["effective_rows"]
+    stated, effective, doubts = rows.weights.sum(), effective_rows(found, noise), []
     if stated > _NOTABLE_EXCESS * effective:
         doubts.append(
             f"The sampler counts {stated:.0f} independent rows, but with their weights and "

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from hsreg._fit.bayesian.chains import Draws, Sample
 from hsreg._fit.bayesian.convergence import ess_and_rhat, tail_ess
 from hsreg._input.names import Names, listed
-from hsreg._util.arguments import check_fraction, import_optional
+from hsreg._posterior.intervals import tail_levels
+from hsreg._util.arguments import import_optional
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask
 
@@ -32,14 +33,10 @@ def stored(draws: Draws, name: str) -> Floats:
     return draws[name]
 
 
-def tails(level: float) -> list[float]:
-    return [(1 - check_fraction(level, "level")) / 2, (1 + level) / 2]
-
-
 def central_interval(draws: Floats, level: float) -> Floats:
     """(chain, draw, quantity) to (quantity, 2), without copying all the draws at once."""
     blocks = np.array_split(draws, 1 + min(draws.size // 2**22, draws.shape[2]), axis=2)
-    return np.vstack([np.quantile(b, tails(level), axis=(0, 1)).T for b in blocks if b.size])
+    return np.vstack([np.quantile(b, tail_levels(level), axis=(0, 1)).T for b in blocks if b.size])
 
 
 def posterior_table(

@@ -1,6 +1,7 @@
 """Fitting by sampling the posterior of a linear model."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,20 +11,21 @@ from hsreg._data.distinct_rows import for_sampling
 from hsreg._data.rows import Rows
 from hsreg._fit.bayesian import posterior
 from hsreg._fit.bayesian.chains import Draws, Schedule, sample_chains, spread
-from hsreg._fit.bayesian.misfit import doubts_about
-from hsreg._fit.facts import Facts, facts_about
 from hsreg._fit.search import plain_modes
+from hsreg._fit.training import notes_on_columns, training_of
 from hsreg._input.names import name_of
-from hsreg._model.families import Trait
 from hsreg._model.priors import check_tau_settings, odds_of_signal, tau_factor
 from hsreg._model.problem import Model, Problem, condensed
 from hsreg._model.shrinkage.base import Prior
+from hsreg._posterior.training import Training
 from hsreg._util.arguments import as_seeds, check_choice, check_positive
 from hsreg._util.notices import Note, warn
 from hsreg._util.parallel import core_threads
 from hsreg._util.typing import Floats, Seed, Watcher
 
 _DEFAULT_EXPECTED_FEATURES = 10
+# Returns warnings on a likelihood that the rows contradict. Its last argument is n_jobs.
+Doubts = Callable[[Rows, Model, int | None], list[str]]
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class PosteriorFit:
     sd: Floats
     lfsr: Floats
     converged: bool
-    facts: Facts
+    training: Training
 
 
 class _Chain:
@@ -78,29 +80,32 @@ class _Chain:
     def advance(self, count: int, thin: int, warming_up: bool, watcher: Watcher | None) -> Draws:
         problem, raw = self._problem, self._chain.advance(count, thin, warming_up, watcher)
         p = problem.n_features
-        features, values, intercept = problem.in_user_units(np.arange(p), raw.coef.T, raw.free.T)
+        features, values, intercept = problem.in_user_units(
+            np.arange(p), raw.coef.T, raw.unpenalized.T
+        )
         values[:, features[p:]] = values[:, p:]
         draws = {"coef": values[:, :p], "intercept": intercept}
         draws["tau"] = raw.tau / problem.core.typical_scale
-        if problem.model.family.has(Trait.NOISE_SCALE):
+        if problem.model.family.has_noise_scale:
             draws["sigma"] = raw.sigma * problem.y_scale
             if problem.intercept_is_implicit:
                 intercept += self._rng.normal(0, draws["sigma"] / np.sqrt(problem.n_samples))
         return draws
 
 
-def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> PosteriorFit:
-    model.family.require(Trait.SAMPLER)
+def sample_posterior(
+    rows: Rows, model: Model, settings: SamplerSettings, doubts: Doubts
+) -> PosteriorFit:
     schedule, p = settings.schedule, rows.X.shape[1]
     schedule.check_memory(p)
     data = condensed(rows, model)
     data = for_sampling(data, model.names) if isinstance(data, Rows) else data
     problem = Problem(data, model, core_threads(settings.n_jobs))
     problem.require_working_memory(problem.default_cap)
-    for doubt in (doubts := doubts_about(rows, model, settings.n_jobs)):
+    for doubt in (misfits := doubts(rows, model, settings.n_jobs)):
         warn(doubt)
     dof, squares, sigma = 0.0, 0.0, 1.0
-    if model.family.has(Trait.NOISE_SCALE):
+    if model.family.has_noise_scale:
         dof, squares, sigma = _noise_prior(problem, settings.noise_scale, settings.noise_prior)
     modes, information, twins = plain_modes(problem, problem.default_cap, sigma or None, count=None)
     chain_settings = _core.SamplerModel(
@@ -121,7 +126,7 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     sample = sample_chains(
         _Chain, arguments, ("coef", p), schedule, settings.n_jobs, settings.progress
     )
-    selected = posterior.selection(sample.lfsr, problem.free.features)
+    selected = posterior.selection(sample.lfsr, problem.unpenalized.features)
     support = np.flatnonzero(selected)
     labels = [name_of(model.names, j) for j in support.tolist()]
     moments = sample.mean, sample.sd
@@ -129,11 +134,10 @@ def sample_posterior(rows: Rows, model: Model, settings: SamplerSettings) -> Pos
     trouble = posterior.mixing_trouble(table, schedule.n_kept)
     unreported = posterior.unreported_trouble(sample, selected, model.names)
     posterior.warn_of(trouble or unreported)
-    facts = facts_about(problem, selected, twins)
     notes = [Note("chains_disagree", text, True) for text in unreported]
-    notes += [Note("misfit", text, True) for text in doubts]
-    facts = replace(facts, notes=(*notes, *facts.notes))
-    return PosteriorFit(sample.draws, *moments, sample.lfsr, not (trouble or unreported), facts)
+    notes += [Note("misfit", text, True) for text in misfits]
+    training = training_of(problem, [*notes, *notes_on_columns(problem, selected, twins)])
+    return PosteriorFit(sample.draws, *moments, sample.lfsr, not (trouble or unreported), training)
 
 
 def _noise_prior(
@@ -180,5 +184,5 @@ def _starts(
         mode = modes[number % len(modes)]
         of_mode = mode.tau * tau_factor(settings.prior, mode.tau * np.sqrt(information))
         tau = tau_scale if settings.tau else on_tau * min(of_mode, 2 * tau_scale)
-        starts.append((mode.peak, tau, sigma or on_sigma * mode.sigma))
+        starts.append((mode.penalized_fit, tau, sigma or on_sigma * mode.sigma))
     return starts

@@ -12,10 +12,10 @@ from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._fit.cross_validated.levels import count_above_noise, make_levels
 from hsreg._fit.cross_validated.path import Path, PathRequest, find_mode
 from hsreg._fit.cross_validated.scoring import PathScorer, ScoredPath
-from hsreg._fit.facts import Facts, facts_about
+from hsreg._fit.training import notes_on_columns, training_of
 from hsreg._input.matrices import non_zero
-from hsreg._model.families import Trait
 from hsreg._model.problem import Model, Problem
+from hsreg._posterior.training import Training
 from hsreg._util.arguments import check_choice, check_count, check_fraction
 from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads, n_local_workers, stage
@@ -52,14 +52,14 @@ class PathFit:
     errors: Floats  # (fold, level, step)
     mean: Floats
     se: Floats
-    facts: Facts
+    training: Training
+    path_binds: bool  # Whether the best point is the last that was tried.
 
 
 def cross_validate(
     rows: Rows, model: Model, groups: ArrayLike | None, settings: PathSettings
 ) -> PathFit:
     """Fit the path on every fold and on all rows, and choose a point."""
-    model.family.require(Trait.PATH)
     model, factors = _with_penalty_factor(model, settings.penalty_factor, rows.X.shape[1])
     folds = make_folds(settings.cv, rows, groups, model.family, settings.random_state)
     if isinstance(rows.X, np.ndarray) and rows.X.nbytes <= _SMALL_BYTES:
@@ -140,7 +140,7 @@ def _chosen(
     coef = np.zeros((*path.coef.shape[2:-1], problem.n_features))
     coef[..., path.features] = path.coef[point]
     selected = non_zero(coef)
-    facts = facts_about(problem, selected, [twin for twin in path.twins if selected[twin.feature]])
+    notes = notes_on_columns(problem, selected, [t for t in path.twins if selected[t.feature]])
     if not scored.converged.all():
         warn(
             f"{(~scored.converged).sum()} points of the path did not converge: see "
@@ -161,5 +161,6 @@ def _chosen(
         errors=scored.errors,
         mean=scored.mean,
         se=scored.se,
-        facts=replace(facts, path_binds=binds, terms=problem.model.terms),
+        training=training_of(problem, notes),
+        path_binds=binds,
     )

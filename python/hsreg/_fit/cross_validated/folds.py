@@ -16,7 +16,7 @@ from hsreg._data.replicates import find_replicates
 from hsreg._data.rows import Rows
 from hsreg._input.names import row_number
 from hsreg._input.vectors import as_codes, as_column
-from hsreg._model.families import Family, Trait
+from hsreg._model.families.base import Family
 from hsreg._util.arguments import check_count
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Seed
@@ -46,7 +46,7 @@ def make_folds(
     elif hasattr(cv, "__len__") and not isinstance(cv, str) and np.isscalar(next(iter(cv), None)):
         splits = _labelled_splits(as_column(cv, "cv", len(everyone)))
     else:
-        splitter = model_selection.check_cv(cv, rows.y, classifier=family.has(Trait.CLASSES))
+        splitter = model_selection.check_cv(cv, rows.y, classifier=family.has_classes)
         splits = splitter.split(rows.X, rows.y, labels)
     try:
         folds = [Fold(everyone[train], everyone[test]) for train, test in splits]
@@ -56,7 +56,7 @@ def make_folds(
     if not folds:
         raise ValueError("cv holds out no row of positive weight. Pass a number or a splitter.")
     for number, fold in enumerate(folds):
-        if lack := family.lack_in(rows.y[fold.train[rows.weights[fold.train] > 0]]):
+        if lack := family.why_unfittable(rows.y[fold.train[rows.weights[fold.train] > 0]]):
             raise ValueError(
                 f"Fold {number} has {lack} to train on. Use more rows or other folds, or the "
                 "estimator without cross-validation."
@@ -114,7 +114,7 @@ def held_out_loss(
         return family.loss(rows.y[part], eta + offset, rows.weights[part])
 
     test = fold.test[rows.weights[fold.test] > 0]
-    if family.couples_rows:
+    if not family.is_sum_over_rows:
         eta = predictor(both := np.concatenate([fold.train, test]))
         total = loss(both, eta) - loss(fold.train, eta[: len(fold.train)])
     else:
@@ -146,7 +146,10 @@ def _dealt_splits(
     scikit-learn's stratified splitter takes seconds on thousands of clusters.
     """
     used = np.flatnonzero(rows.weights)
-    codes, strata = np.unique(clusters[used], return_inverse=True)[1], family.strata(rows.y[used])
+    codes, strata = (
+        np.unique(clusters[used], return_inverse=True)[1],
+        family.fold_strata(rows.y[used]),
+    )
     strata = np.zeros_like(codes) if strata is None else strata
     counts = sparse.coo_array((np.ones(len(used)), (codes, strata))).toarray()
     counts = counts[:, np.argsort(counts.sum(axis=0), kind="stable")]
@@ -168,7 +171,7 @@ def _shuffled_splits(
 ) -> list[tuple[Ints, Ints]]:
     """Among the rows of positive weight, with fewer folds where the data cannot fill them."""
     used = np.flatnonzero(rows.weights)
-    strata = family.strata(rows.y[used])
+    strata = family.fold_strata(rows.y[used])
     stratify, y = strata is not None, used if strata is None else strata
     most = int(np.bincount(y).min()) if stratify else len(y)
     if groups is not None:

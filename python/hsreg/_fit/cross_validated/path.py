@@ -12,7 +12,7 @@ from hsreg._data.rows import Rows
 from hsreg._fit.cross_validated.folds import Fold, held_out_loss
 from hsreg._fit.search import plain_modes
 from hsreg._input.matrices import dense_block
-from hsreg._model.families import Family
+from hsreg._model.families.base import Family
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints, Mask, Watcher
 
@@ -42,7 +42,7 @@ class Path:
     coef: Floats  # (level, step, feature), or (level, step, class, feature)
     intercept: Floats
     converged: Mask
-    twins: list[_core.Twin]
+    twins: list[_core.NearDuplicate]
     end: Bookmark
 
     def followed_by(self, more: "Path") -> "Path":
@@ -50,7 +50,7 @@ class Path:
         coef = np.zeros((len(self.coef) + len(more.coef), *self.coef.shape[1:-1], len(features)))
         coef[: len(self.coef), ..., np.searchsorted(features, self.features)] = self.coef
         coef[len(self.coef) :, ..., np.searchsorted(features, more.features)] = more.coef
-        twins = {(twin.feature, twin.twin): twin for twin in self.twins + more.twins}
+        twins = {(twin.feature, twin.duplicate): twin for twin in self.twins + more.twins}
         return Path(
             features,
             coef,
@@ -62,11 +62,11 @@ class Path:
 
 
 def _plain(fit: _core.Fit) -> dict[str, Any]:
-    return {"columns": fit.columns, "coef": fit.coef, "free": fit.free}
+    return {"columns": fit.columns, "coef": fit.coef, "unpenalized": fit.unpenalized}
 
 
 def _standardised(problem: Problem, factors: Floats) -> Floats:
-    return np.repeat(factors, problem.outputs) / (
+    return np.repeat(factors, problem.n_outputs) / (
         problem.core.prior_scale * problem.core.typical_scale
     )
 
@@ -88,8 +88,10 @@ def find_mode(
         distinct = len(np.unique(first_equal_rows(rows.X, np.flatnonzero(rows.weights))))
         cap = min(cap, distinct // 2) if distinct <= problem.n_features else cap
     (mode,), information, _ = plain_modes(problem, cap, quick=quick, watcher=watcher)
-    noise = mode.sigma * np.sqrt(information * problem.outputs) / problem.n_samples
-    return Bookmark(_plain(mode.peak)), noise * problem.y_scale * problem.core.typical_scale
+    noise = mode.sigma * np.sqrt(information * problem.n_outputs) / problem.n_samples
+    return Bookmark(
+        _plain(mode.penalized_fit)
+    ), noise * problem.y_scale * problem.core.typical_scale
 
 
 def fit_path(
@@ -115,14 +117,14 @@ def fit_path(
     n_points = len(found.starts) - 1
     coef = np.zeros((n_points, len(columns)))
     coef[np.repeat(np.arange(n_points), np.diff(found.starts)), places] = found.coef
-    features, coef, intercept = problem.in_user_units(columns, coef, found.free)
+    features, coef, intercept = problem.in_user_units(columns, coef, found.unpenalized)
     grid = n_points // len(SMOOTHING), len(SMOOTHING)
     return Path(
         features,
         coef.reshape(grid + coef.shape[1:]),
         intercept.reshape(grid + intercept.shape[1:]),
         (np.bincount(found.unconverged, minlength=n_points) == 0).reshape(grid),
-        found.twins,
+        found.near_duplicates,
         Bookmark(start.mode, tuple(map(_plain, found.last))),
     )
 

@@ -1,1 +1,1 @@
-"""The fit without tuning. `driver` calls the rest."""
+"""The fit without tuning. `driver` is its outline, and each folder is a stage."""

@@ -142,7 +142,7 @@ def _local_scale(prior: ScaleMixture) -> _core.LocalScale:
         return v
 
     return _core.TabulatedScale(
-        of_logarithm=table,
+        log_scale_density=table,
         quantile=tabulate(quantile, max(log_odds[0], -_MOST_LOG_ODDS), _MOST_LOG_ODDS),
         mass_below=float(expit(log_odds[0])),
     )

@@ -1,0 +1,96 @@
+"""From the chains to what intervals for new rows need."""
+
+import numpy as np
+from scipy import sparse
+
+from hsreg import _core
+from hsreg._fit.untuned.estimate.average import mean_of_samples
+from hsreg._fit.untuned.estimate.exposures import Adjustment
+from hsreg._fit.untuned.sample.samples import Samples
+from hsreg._fit.untuned.sample.sandwich import VarianceInflation
+from hsreg._fit.untuned.task import OutcomeFit
+from hsreg._input.matrices import apply_coef
+from hsreg._model.noise_distribution import NoiseDistribution
+from hsreg._model.problem import Problem
+from hsreg._posterior.posterior import Noise
+from hsreg._posterior.predictive import Predictive
+from hsreg._util.typing import ExpandedColumns, Floats
+
+
+def predictive_of(
+    fit: OutcomeFit,
+    samples: Samples,
+    adjustment: Adjustment | None,
+    described: Noise,
+    replicate_noise: NoiseDistribution | None,
+) -> Predictive:
+    problem, draws = fit.start.problem, samples.chains.draws.predictor
+    is_average = fit.task.sampling.average
+    mean = fit.estimate if is_average else mean_of_samples(fit.start, fit.noise, samples)
+    coef, intercept = problem.full_coef(mean)
+    noise_variance = 0.0 if problem.y_is_constant else draws.noise_variance
+    constant_variance = draws.other_variance
+    if problem.intercept_is_implicit:
+        constant_variance += noise_variance / problem.n_samples
+    if adjustment is not None:
+        # The truth may lie with the fit before or after it, so their distance adds to the variance.
+        before, (coef, intercept) = coef, adjustment.predictor(coef, intercept, is_dense=True)
+        constant_variance += _mean_square(adjustment, (coef - before) / problem.y_scale)
+    features, matrix = _draws_in_units_of_x(problem, draws, samples.inflation)
+    return Predictive(
+        coef=np.atleast_2d(coef),
+        intercept=np.atleast_1d(intercept),
+        unit=problem.y_scale,
+        features=features,
+        indptr=matrix.indptr,
+        indices=matrix.indices,
+        data=matrix.data,
+        constant_variance=constant_variance,
+        noise=fit.task.noise_rule.of_new_rows(fit.start, fit.noise, described, noise_variance),
+        undetected_variance=0.0 if problem.y_is_constant else draws.undetected_background_variance,
+        replicate_noise=replicate_noise,
+    )
+
+
+def _mean_square(adjustment: Adjustment, coef: Floats) -> float:
+    """Return the mean square of a linear predictor over the rows, less any intercept's part."""
+    eta, weights = apply_coef(adjustment.rows.X, coef), adjustment.rows.weights
+    eta -= adjustment.model.intercept * np.average(eta, 0, weights)
+    return float(np.mean(np.average(eta**2, 0, weights)))
+
+
+def _draws_in_units_of_x(
+    problem: Problem, draws: _core.PredictorDraws, inflation: VarianceInflation | None
+) -> tuple[ExpandedColumns, sparse.csr_array]:
+    """Return the features that any draw uses, and the draws in X's units. y stays standardised.
+
+    The matrix has a row for each draw and output, and the intercept in its last column.
+    """
+    d, unpenalized, n_draws = problem.n_outputs, problem.unpenalized, len(draws.starts) - 1
+    n_rows = n_draws * d
+    free = draws.unpenalized.reshape(-1, d, n_draws).swapaxes(1, 2).reshape(-1, n_rows)
+    n_intercepts = len(free) - len(unpenalized.features)
+    columns, outputs = np.divmod(draws.columns, d)
+    rows = np.append(
+        d * np.arange(n_draws).repeat(np.diff(draws.starts)) + outputs,
+        np.tile(np.arange(n_rows), len(unpenalized.features)),
+    )
+    values = np.append(
+        draws.values * problem.inverse_scale[columns],
+        free[n_intercepts:] / unpenalized.scale[:, None],
+    )
+    shifts = np.append(problem.shift[columns], unpenalized.shift.repeat(n_rows))
+    columns = np.append(columns, unpenalized.features.repeat(n_rows))
+    if inflation is not None:
+        values *= inflation.sd_factors[columns]
+    if problem.means is not None:
+        shifts = problem.means[columns]
+    intercepts = free[:n_intercepts].sum(axis=0)
+    if n_intercepts or problem.means is not None:
+        intercepts -= np.bincount(rows, values * shifts, n_rows)
+    is_used = np.bincount(columns, minlength=problem.n_features) > 0
+    features, places = np.flatnonzero(is_used), np.cumsum(is_used)[columns] - 1
+    rows = np.append(rows, np.arange(n_rows)).astype(np.int32)
+    places = np.append(places, np.full(n_rows, len(features))).astype(np.int32)
+    entries = np.append(values, intercepts), (rows, places)
+    return features, sparse.csr_array(entries, (n_rows, len(features) + 1))

@@ -1,0 +1,77 @@
+"""Every check of an untuned fit against its data, in the order of their notes."""
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._fit.training import notes_on_columns
+from hsreg._fit.untuned.checks.confounding import notes_on_confounding
+from hsreg._fit.untuned.checks.dependence import notes_on_dependence
+from hsreg._fit.untuned.checks.nonlinearity import notes_on_nonlinearity
+from hsreg._fit.untuned.sample.sandwich import VarianceInflation
+from hsreg._fit.untuned.task import OutcomeFit
+from hsreg._input.matrices import non_zero
+from hsreg._input.names import Names, listed, name_of
+from hsreg._posterior.posterior import Dependence
+from hsreg._util.notices import Note
+
+_LARGEST_ERROR = 0.15  # A standard error this large could carry a feature from unlikely to claimed.
+_NOTABLE_SD_FACTOR = 1.1  # An interval that widens by less looks the same.
+_CAUSES = {
+    "rows": "Some rows are noisier than others.",
+    "groups": "The evidence varies more between the groups than their intercepts explain, as when "
+    "each has its own slopes or trend.",
+    "stretches": "The evidence varies more over time than a drifting level explains, as when "
+    "effects or the noise's spread change.",
+}
+
+
+def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
+    search, problem, names = fit.search, fit.search.problem, fit.task.model.names
+    notes = notes_on_dependence(fit, dependence)
+    if len(lone := fit.noise.lone_columns):
+        text = (
+            "Left out, since each rests on one row and cannot be told from an outlier there: "
+            f"{listed(names, lone)}."
+        )
+        notes.append(Note("lone_columns", text))
+    selected = non_zero(problem.full_coef(fit.solution.fit)[0])
+    notes += notes_on_columns(problem, selected, [t for t in search.twins if selected[t.feature]])
+    notes += notes_on_nonlinearity(search, fit.noise)
+    if fit.samples is not None:
+        notes += _on_inflation(fit.samples.inflation, names)
+        notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)
+    return notes
+
+
+def _on_inflation(inflation: VarianceInflation | None, names: Names) -> list[Note]:
+    if inflation is None:
+        return []
+    factors = inflation.sd_factors
+    order = np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > _NOTABLE_SD_FACTOR)]
+    if not len(order):
+        return []
+    labels = {j: f"{name_of(names, j)} ({factors[j]:.1f})" for j in order.tolist()}
+    text = (
+        f"{_CAUSES[inflation.cause]} So intervals were widened by these factors, and probabilities "
+        f"lowered to match: {listed(labels, labels)}."
+    )
+    return [Note("widened", text)]
+
+
+def _on_chains(chains: _core.Inclusion) -> list[Note]:
+    notes = []
+    # This is the error of a term, which sharing among exact copies would hide.
+    if (error := chains.error.max()) > _LARGEST_ERROR:
+        text = (
+            f"The chains behind the probabilities disagree, by a standard error of up to "
+            f"{error:.2f}: distant sets of features fit about as well. Fit again with effort=10, "
+            "and see diagnostics_.probability_error for the features concerned."
+        )
+        notes.append(Note("chains_disagree", text, is_warning=True))
+    if chains.background_is_sampled:
+        text = (
+            "The background is approximate at this size: it is drawn from an even sample of the "
+            "columns."
+        )
+        notes.append(Note("background_sampled", text))
+    return notes

@@ -1,0 +1,100 @@
+"""Whether an exposure's effect can be told from those of the columns that predict it."""
+
+import numpy as np
+from sklearn.isotonic import isotonic_regression
+
+from hsreg._data.rows import Rows
+from hsreg._fit.least_squares import regress_on
+from hsreg._input.names import listed, name_of
+from hsreg._model.problem import Model
+from hsreg._util.notices import Note
+from hsreg._util.typing import EncodedColumns, ExpandedColumns, Floats
+
+_LEAST_RESIDUAL_SHARE = 0.1  # This is the customary variance inflation factor of ten.
+_ROUNDING_SHARE = 1e-9  # An exposure with less of its variance left is a combination of columns.
+# Of the variance that the adjustment leaves in an exposure, its own fit may put this share down to
+# the columns. A random exposure shows up to about 0.05, so this leaves a wide margin for chance.
+_NOTABLE_SHARE = 0.25
+
+
+def _variances(columns: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.average((columns - np.average(columns, 0, weights)) ** 2, 0, weights))
+
+
+def notes_on_residual_confounding(
+    model: Model,
+    rows: Rows,
+    columns: EncodedColumns,
+    exposed: Floats,
+    others: Floats,
+    unexplained_variances: Floats,
+) -> list[Note]:
+    """Warn if an exposure's own fit finds that the columns predict it, but not which of them do."""
+    residuals = exposed - regress_on(others, exposed, rows.weights, model.intercept)[1]
+    variances = _variances(residuals, rows.weights)
+    shares = (variances - unexplained_variances) / variances.clip(1e-300)
+    if not (shares > _NOTABLE_SHARE).any():
+        return []
+    text = (
+        f"The effect of {name_of(model.names, int(columns[shares.argmax()]))} may still be "
+        f"confounded. The other columns explain about {shares.max():.0%} of what the adjustment "
+        "leaves of it, but there are too few rows to tell which do. Name the likely confounders "
+        "in `unpenalized`, or drop columns that cannot be among them."
+    )
+    return [Note("exposure_unresolved", text, is_warning=True)]
+
+
+def notes_on_overlap(
+    model: Model,
+    rows: Rows,
+    columns: EncodedColumns,
+    exposed: Floats,
+    others: Floats,
+    covariates: ExpandedColumns,
+    propensity_scores: Floats,
+    noise_variances: Floats,
+) -> list[Note]:
+    """Warn if the `others` nearly determine one exposure, and refuse it if they do so exactly."""
+    # A background fits some of an exposure's noise, which is no sign that it is determined.
+    in_sample = _variances(exposed - propensity_scores, rows.weights)
+    optimism = max((noise_variances / in_sample.clip(1e-300)).max(), 1)
+    used = rows.weights > 0
+    exposed, weights = exposed[used], rows.weights[used]
+    fitted = regress_on(others[used], exposed, weights, model.intercept)[1]
+    notes = []
+    for j, values, fit in zip(columns.tolist(), exposed.T, fitted.T, strict=True):
+        name = name_of(model.names, j)
+        if not np.ptp(values) > 1e-14 * np.abs(values).max():
+            raise ValueError(f"The exposure {name} is constant, so it has no effect to estimate.")
+        values = values - model.intercept * np.average(values, weights=weights)
+        values, fit = values / np.abs(values).max(), fit / np.abs(values).max()
+        total, linear = weights @ values**2, weights @ (values - fit) ** 2
+        if linear < _ROUNDING_SHARE * total:
+            suspects = np.setdiff1d(np.concatenate([covariates, *model.exposures]), columns)
+            raise ValueError(
+                f"The exposure {name} is a combination of other columns, so its effect cannot be "
+                f"told from theirs. Drop those that restate it, among "
+                f"{listed(model.names, suspects)}."
+            )
+        share = optimism * min(_isotonic_residual_squares(values, fit, weights), linear) / total
+        if share < _LEAST_RESIDUAL_SHARE:
+            text = (
+                f"The other columns nearly determine the exposure {name}: they explain "
+                f"{np.floor(100 * (1 - share)):.0f}% of its variance. Its effect rests on the "
+                "rest, and on the model's being linear. Drop columns that restate it or follow "
+                "from it, or keep to the rows in which it could have gone either way."
+            )
+            notes.append(Note("exposure_determined", text, is_warning=True))
+    return notes[:1]
+
+
+def _isotonic_residual_squares(values: Floats, fit: Floats, weights: Floats) -> float:
+    """Return the residual sum of squares on a monotone function of `fit`, corrected for its steps.
+
+    It sees a treatment that was given by a threshold, which a linear fit does not.
+    """
+    _, ranks = np.unique(fit.round(9), return_inverse=True)
+    totals = np.bincount(ranks, weights)
+    steps = isotonic_regression(np.bincount(ranks, weights * values) / totals, sample_weight=totals)
+    dof_share = max(1 - len(np.unique(steps)) / len(values), 1 / len(values))
+    return float(weights @ (values - steps[ranks]) ** 2 / dof_share)

@@ -1,0 +1,57 @@
+"""The chains' results, with the sandwich check applied."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._fit.search import Search
+from hsreg._fit.untuned.sample.chains import ChainSettings, run_chains
+from hsreg._fit.untuned.sample.probabilities import ChainTally, Probabilities
+from hsreg._fit.untuned.sample.sandwich import VarianceInflation, check_variances
+from hsreg._fit.untuned.sample.supports import sampled_supports
+from hsreg._fit.untuned.search.noise_model import NoiseModel
+from hsreg._posterior.credible_sets import SampledSupports
+from hsreg._util.parallel import stage
+from hsreg._util.typing import ExpandedColumns
+
+
+@dataclass(frozen=True)
+class Samples:
+    chains: _core.Inclusion
+    inflation: VarianceInflation | None
+    probabilities: Probabilities
+    supports: SampledSupports
+    claims: ExpandedColumns  # The penalised features behind the claims at the default rate.
+
+
+def sample_posterior(search: Search, noise: NoiseModel, settings: ChainSettings) -> Samples:
+    problem = search.problem
+    with stage("Finding probabilities"):
+        chains = run_chains(search, settings, for_claims=True)
+    tally = ChainTally(problem, chains)
+    inflation = check_variances(search, noise, tally.probability)
+    probabilities, retained = tally.probabilities(inflation), None
+    if inflation is not None:
+        retained = probabilities.of_columns / tally.probabilities(None).of_columns.clip(1e-300)
+    supports = sampled_supports(problem, chains, tally, retained)
+    claims = probabilities.claimed_features(problem)
+    return Samples(chains, inflation, probabilities, supports, claims)
+
+
+def required_and_barred(
+    search: Search, noise: NoiseModel, samples: Samples | None
+) -> tuple[ExpandedColumns, ExpandedColumns]:
+    """Return the features that the best sparse model must hold, and those that it must not.
+
+    It holds every claim, and nothing else that loses half its probability to the sandwich check.
+    """
+    none = np.empty(0, np.intp)
+    if samples is None:
+        # Without probabilities, only skew is likely enough to mislead to be worth the check.
+        claims, inflation = none, check_variances(search, noise, None) if noise.is_skewed else None
+    else:
+        claims, inflation = samples.claims, samples.inflation
+    if inflation is None:
+        return claims, none
+    return claims, np.setdiff1d(np.flatnonzero(inflation.retained < 0.5), claims)

@@ -1,0 +1,1 @@
+"""Stage 2: the noise model, and the best supports under it."""

@@ -1,0 +1,94 @@
+"""Choosing the noise model: how the rows depend on each other, and then its tails.
+
+A likelihood that understates the noise makes the search buy features to explain the misfit. So the
+search runs under the plainest noise model, and again whenever its residuals call for another.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hsreg._data.cross_products import SufficientStatistics
+from hsreg._data.rows import Rows
+from hsreg._fit.search import Search, SearchSettings
+from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
+from hsreg._fit.untuned.search.rule import NoiseRule
+from hsreg._fit.untuned.study.subjects import Subjects
+from hsreg._model.problem import Model, SeparationError, TooFewSamples
+from hsreg._util.memory import require_memory
+
+# Below this, a random intercept weighs differences within groups at most a third more than usual.
+_NOTABLE_CORRELATION = 0.25
+# These log odds favour a random intercept if the user gave the groups, and else count against it.
+_DESIGN_LOG_ODDS = 2
+_SMALL_COPY_BYTES = 2**25
+
+
+def choose_noise(
+    data: Rows | SufficientStatistics,
+    model: Model,
+    subjects: Subjects | None,
+    rule: NoiseRule,
+    settings: SearchSettings,
+) -> tuple[NoiseModel, Search]:
+    """Return the noise model that the data call for, and the search under it."""
+    if isinstance(data, SufficientStatistics):
+        noise = NoiseModel(data, rule.known_scale)
+        return noise, search_under(noise, model, settings)
+    assert subjects is not None
+    rows = _in_column_order(data, model)
+    # Cross-products hold one set of weights, and the estimates may need a second.
+    model = replace(model, condense=subjects.are_independent_rows)
+
+    def noise_of(subjects: Subjects) -> NoiseModel:
+        return NoiseModel(weighted_study(subjects, rows), rule.known_scale)
+
+    if subjects.has_few_replicates:
+        subjects = subjects.collapsed()
+    else:
+        subjects = subjects.collapsed_where_y_is_constant(rows)
+    noise, search = rule.search(noise_of(subjects), model, settings)
+    if noise.dependence is None or subjects.design.times is not None or subjects.is_collapsed:
+        return noise, search
+    if not subjects.are_given and not search.variances.any():
+        # The clusters were only alike in X, as the runs of a designed experiment are.
+        unclustered = replace(subjects, cluster=np.arange(len(subjects.cluster)))
+        return rule.search(noise_of(unclustered), model, settings)
+    if search.variance_shares[0] < _NOTABLE_CORRELATION:
+        return noise, search
+    return _if_better(noise_of(subjects.collapsed()), search, model, rule) or (noise, search)
+
+
+def _if_better(
+    collapsed: NoiseModel, search: Search, model: Model, rule: NoiseRule
+) -> tuple[NoiseModel, Search] | None:
+    """Count each cluster as one observation, if that beats the random intercept behind `search`.
+
+    The closer the correlation is to one, the more a random intercept trusts differences within
+    groups. Between replicates those are errors of measurement, which would hide every effect.
+    """
+    are_given, settings = collapsed.study.subjects.are_given, search.settings
+    needed = search.log_odds_to_null + (_DESIGN_LOG_ODDS if are_given else -_DESIGN_LOG_ODDS)
+    try:
+        # A quick search under normal noise can rule it out, unless outliers would swamp that.
+        if (
+            are_given
+            and not search.has_heavy_tails
+            and search_under(collapsed, model, settings, quick=True).log_odds_to_null < needed
+        ):
+            return None
+        noise, other = rule.search(collapsed, model, settings)
+    except (SeparationError, TooFewSamples):
+        return None
+    return (noise, other) if other.log_odds_to_null > needed else None
+
+
+def _in_column_order(rows: Rows, model: Model) -> Rows:
+    """Newton's steps read a few columns many times, which repays a small copy in column order."""
+    X = rows.X
+    if not isinstance(X, np.ndarray) or X.strides[0] == X.itemsize:
+        return rows
+    if (X.nbytes > _SMALL_COPY_BYTES or X.itemsize == 1) and model.family.n_outputs == 1:
+        return rows
+    require_memory(X.nbytes, "Copying X into column order", "Store X in Fortran order.")
+    return replace(rows, X=np.asfortranarray(X))

@@ -1,0 +1,1 @@
+"""The few terms whose predictions come closest to the posterior mean's."""

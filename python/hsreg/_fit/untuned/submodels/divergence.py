@@ -1,0 +1,93 @@
+"""Refitting a submodel's coefficients under its family's own divergence from the average.
+
+The core proposes supports under the divergence's quadratic at the average. That is exact for normal
+noise, but for the others it holds only near the average, and a small submodel is far from it.
+"""
+
+import numpy as np
+
+from hsreg import _core
+from hsreg._fit.refit import Design, refit
+from hsreg._input.matrices import dense_columns
+from hsreg._model.problem import Problem
+from hsreg._util.memory import require_memory
+from hsreg._util.typing import Floats
+
+_TOLERANCE = 1e-5  # In standard errors.
+
+
+class Divergence:
+    """The loss that a fit would add if the average were the truth, in the core's units.
+
+    It is the loss less its tangent at the average. For classes and counts that is the
+    Kullback-Leibler divergence, and for survival the same summed over the observed risk sets.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        likelihood: _core.Family,
+        weights: Floats,
+        average: _core.Fit,
+        novelty: float,
+        group_variance: float,
+    ) -> None:
+        self._problem, self._likelihood = problem, likelihood
+        self._shares = weights / weights.sum()
+        # Predictions are averaged over the random intercepts, which may flatten the effects.
+        self._slope = float(problem.model.family.marginal_slope(group_variance))
+        self._eta = self._slope * problem.core.eta(average)
+        self._loss, self._score = likelihood.loss(self._eta), likelihood.score(self._eta)
+        self._information = likelihood.information(self._eta).sum() / problem.n_outputs
+        self._ridge = novelty * self._information
+        self._average = np.zeros(problem.n_features * problem.n_outputs)
+        self._average[average.columns] = self._slope * average.coef
+        self._offset, self._unpenalized = _offset_and_unpenalized(problem, len(average.unpenalized))
+
+    def closest(self, proposal: _core.Fit) -> tuple[_core.Fit, float]:
+        """Return the closest fit on the proposal's columns, and twice its penalised divergence."""
+        d, n_unpenalized = self._problem.n_outputs, self._unpenalized.shape[1]
+        design, kept = self._design(proposal), self._average[proposal.columns]
+        omitted = max(0.0, float(self._average @ self._average - kept @ kept))
+        # The ridge stands for new rows whose columns are independent, and this is the fit to those.
+        attenuated = self._problem.model.family.attenuation(omitted) * kept
+        prior_mean = np.append(np.zeros_like(proposal.unpenalized), attenuated).reshape(-1, d)
+        start = np.append(proposal.unpenalized, proposal.coef).reshape(-1, d)
+        information = self._information * (design.columns.T * self._shares) @ design.columns
+        coef = refit(
+            self._likelihood, design, start, information, _TOLERANCE, prior_mean, self._score
+        )
+        eta = design.eta(coef)
+        divergence = self._likelihood.loss(eta) - self._loss + self._score @ (eta - self._eta)
+        squares = omitted + np.sum((coef - prior_mean)[n_unpenalized:] ** 2)
+        distance = max(0.0, float(2 * divergence + self._ridge * squares))
+        unpenalized, coef = np.split(coef.ravel() / self._slope, [len(proposal.unpenalized)])
+        return _core.Fit(columns=proposal.columns, coef=coef, unpenalized=unpenalized), distance
+
+    def _design(self, fit: _core.Fit) -> Design:
+        problem, (n, n_unpenalized) = self._problem, self._unpenalized.shape
+        features = problem.features_of(fit.columns[:: problem.n_outputs])
+        width = n_unpenalized + len(features)
+        require_memory(24 * n * width, "Refitting a submodel", "Lower size.")
+        block = dense_columns(problem.rows.X, features) - problem.shift[features]
+        block *= problem.inverse_scale[features]
+        signs = np.zeros(problem.n_features) if problem.model.signs is None else problem.model.signs
+        return Design(
+            np.hstack([self._unpenalized, block]),
+            self._offset,
+            np.repeat([0, self._ridge], [n_unpenalized, len(features)]),
+            np.append(np.zeros(n_unpenalized), signs[features]),
+        )
+
+
+def _offset_and_unpenalized(problem: Problem, n_coefficients: int) -> tuple[Floats, Floats]:
+    """Return the core's offset and unpenalised columns. It has a coefficient for each output."""
+
+    def eta(free: Floats) -> Floats:
+        return problem.core.eta(
+            _core.Fit(columns=np.empty(0, np.intp), coef=free[:0], unpenalized=free)
+        )
+
+    offset, units = eta(np.zeros(n_coefficients)), np.eye(n_coefficients)[:: problem.n_outputs]
+    columns = [(eta(unit) - offset)[: problem.n_rows] for unit in units]
+    return offset, np.reshape(columns, (-1, problem.n_rows)).T

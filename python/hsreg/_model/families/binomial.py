@@ -1,0 +1,68 @@
+"""Two classes, by logistic regression."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit
+
+from hsreg import _core
+from hsreg._input.responses import as_two_classes
+from hsreg._input.vectors import as_vector
+from hsreg._model.families.base import GUMBEL_VARIANCE, SMALLEST_MEAN, OnlyMeanIntervals
+from hsreg._util.typing import Floats, Ints
+
+# The logistic function of x is close to the normal distribution function of this times x (Zeger,
+# Liang and Albert 1988).
+_PROBIT_SLOPE = 16 * np.sqrt(3) / (15 * np.pi)
+
+
+class Binomial(OnlyMeanIntervals):
+    """y is one for the second class, and zero for the first."""
+
+    name = "binomial"
+    loss_name = "log loss"
+    predictor_name = "log odds"
+    ratio_name = "odds ratio"
+    mean_name = "a class's probability"
+    has_classes = True
+
+    def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, NDArray[Any]]:
+        classes, is_second = as_two_classes(y, weights, caller)
+        return is_second, classes
+
+    def read_encoded(self, y: ArrayLike, n_rows: int) -> Floats:
+        if not np.isin(values := as_vector(y, "y", n_rows), (0, 1)).all():
+            raise ValueError(
+                "The binomial family needs y to hold zeros and ones. Recode the labels."
+            )
+        return values
+
+    def fold_strata(self, y: Floats) -> Ints:
+        return y.astype(np.intp)
+
+    def why_unfittable(self, y: Floats) -> str | None:
+        return "one class" if len(np.unique(y)) < 2 else None
+
+    def likelihood(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.binomial(y, weights)
+
+    def mean(self, eta: Floats) -> Floats:
+        return expit(eta)
+
+    def link(self, prediction: Floats) -> Floats:
+        first, second = np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN)).T
+        return second - first
+
+    def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        return weights @ (np.logaddexp(0, eta) - y[:, None] * eta)
+
+    def marginal_slope(self, variance: Floats | float) -> Floats | float:
+        return 1 / np.sqrt(1 + variance * _PROBIT_SLOPE**2)
+
+    def attenuation(self, omitted_variance: float) -> float:
+        # Omitted effects add to the latent noise, which is the difference of two Gumbel variables.
+        return float((1 + omitted_variance / (2 * GUMBEL_VARIANCE)) ** -0.5)
+
+
+BINOMIAL = Binomial()

@@ -1,0 +1,104 @@
+"""Times to an event, under proportional hazards."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import ArrayLike, NDArray
+
+from hsreg import _core
+from hsreg._data.rows import Rows
+from hsreg._input.matrices import apply_coef
+from hsreg._input.survival import as_survival
+from hsreg._model.baseline_hazard import BaselineHazard, estimate_baseline_hazard
+from hsreg._model.families.base import FEW_ROWS, GUMBEL_VARIANCE, OnlyMeanIntervals
+from hsreg._util.arguments import check_choice
+from hsreg._util.typing import Floats, Ints
+
+
+class PartialLikelihood(OnlyMeanIntervals):
+    """A family that compares rows within risk sets. y has the fields of `SURVIVAL`."""
+
+    observation_name = "events"
+    ignores_intercept = True
+    is_sum_over_rows = False
+
+    def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[NDArray[Any], None]:
+        response = self.read_encoded(y, len(weights))
+        if not weights @ response["event"]:
+            raise ValueError("y has no event: every row is censored. Check how the event is coded.")
+        return response, None
+
+    def read_encoded(self, y: ArrayLike, n_rows: int) -> NDArray[Any]:
+        return as_survival(y, n_rows)
+
+    def observed_columns(self, y: NDArray[Any]) -> Floats:
+        return np.column_stack([y["time"], y["event"]])
+
+    def response_columns(self, y: NDArray[Any]) -> Floats:
+        return structured_to_unstructured(y)
+
+    def strata(self, y: NDArray[Any]) -> Ints | None:
+        return y["stratum"] if y["stratum"].any() else None
+
+    def has_delayed_entry(self, y: NDArray[Any]) -> bool:
+        return bool(np.isfinite(y["entry"]).any())
+
+    def fold_strata(self, y: NDArray[Any]) -> Ints | None:
+        events = y["event"].astype(np.intp)
+        return events if events.sum() >= 2 and len(y) - events.sum() >= FEW_ROWS else None
+
+    def why_unfittable(self, y: NDArray[Any]) -> str | None:
+        return super().why_unfittable(y) if y["event"].any() else "no event"
+
+    def sample_size(self, rows: Rows) -> float:
+        return float(rows.weights @ rows.y["event"])
+
+    def why_separated(self) -> str:
+        return (
+            f"{super().why_separated()} A column that is constant within strata has no "
+            "coefficient either."
+        )
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def link(self, prediction: Floats) -> Floats:
+        return prediction
+
+    def loss(self, y: NDArray[Any], eta: Floats, weights: Floats) -> Floats:
+        """Return twice the negative log partial likelihood. Pass all the rows of each risk set."""
+        likelihood = self.likelihood(y, weights)
+        return np.array([2 * likelihood.loss(column) for column in eta.T])
+
+    def attenuation(self, omitted_variance: float) -> float:
+        # Omitted effects add to the Gumbel noise in each row's log time.
+        return float((1 + omitted_variance / GUMBEL_VARIANCE) ** -0.5)
+
+
+@dataclass(frozen=True)
+class Cox(PartialLikelihood):
+    ties: str = "efron"
+
+    name = "cox"
+    loss_name = "partial likelihood deviance"
+    predictor_name = "log hazard"
+    ratio_name = "hazard ratio"
+    mean_name = "the relative hazard"
+
+    def __post_init__(self) -> None:
+        check_choice(self.ties, "ties", ("efron", "breslow"))
+
+    def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
+        is_efron = self.ties == "efron"
+        return _core.cox(y["event"], weights, y["time"], y["entry"], y["stratum"], is_efron)
+
+    def baseline_hazard(
+        self, rows: Rows, coef: Floats, effects: Floats | float, labels: NDArray[Any] | None
+    ) -> BaselineHazard:
+        risk = apply_coef(rows.X, coef) + effects
+        return estimate_baseline_hazard(rows.y, risk, rows.weights, labels, self.ties == "efron")
+
+    def interval_scale(self, eta: Floats) -> Floats:
+        return np.exp(eta)

@@ -1,0 +1,124 @@
+"""Counts with a log link: Poisson, quasi-Poisson or negative binomial."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+from scipy.special import logsumexp, xlogy
+
+from hsreg import _core
+from hsreg._data.rows import Rows
+from hsreg._input.names import row_number
+from hsreg._input.vectors import as_vector
+from hsreg._model.families.base import FEW_ROWS, SMALLEST_MEAN, Family, ResponseScale
+from hsreg._model.noise_distribution import NoiseDistribution
+from hsreg._util.notices import Note
+from hsreg._util.typing import Floats, Ints
+
+_NOTABLE_EXCESS = 1.3  # This much more dispersion than assumed turns a z-score of 3.5 into 4.
+# Beyond this sd of a log rate, the gamma distribution with the same moments piles up at zero.
+_LARGEST_LOG_RATE_SD = 2
+
+
+class Poisson(Family):
+    name = "poisson"
+    loss_name = "mean deviance"
+    predictor_name = "log rate"
+    ratio_name = "rate ratio"
+    has_dispersion = True
+
+    def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, None]:
+        counts = self.read_encoded(y, len(weights))
+        if weights.any() and weights @ counts == 0:
+            raise ValueError("Every count in y is zero, so there is no rate to model.")
+        return counts, None
+
+    def _read_offset(self, offset: ArrayLike, n_rows: int) -> Floats:
+        return as_vector(offset, "offset", n_rows)
+
+    def read_encoded(self, y: ArrayLike, n_rows: int) -> Floats:
+        counts = as_vector(y, "y", n_rows)
+        if len(negative := np.flatnonzero(counts < 0)):
+            raise ValueError(
+                f"y is negative ({counts[negative[0]]:g}) at row {row_number(negative[0])}, but "
+                "counts cannot be. Correct that row, or use HorseshoeRegression for a response of "
+                "either sign."
+            )
+        return counts
+
+    def fold_strata(self, y: Floats) -> Ints | None:
+        are_rare = 2 <= np.count_nonzero(y) < min(FEW_ROWS, len(y) / 2)
+        return (y > 0).astype(np.intp) if are_rare else None
+
+    def why_unfittable(self, y: Floats) -> str | None:
+        return super().why_unfittable(y) if y.any() else "no count above zero"
+
+    def in_core_units(self, rows: Rows, has_intercept: bool) -> tuple[Rows, ResponseScale]:
+        """Move the overall log rate into the offset, so that the core's intercept starts at 0."""
+        if not has_intercept:
+            return rows, ResponseScale()
+        shift = float(np.log(rows.weights @ rows.y) - logsumexp(rows.offset, b=rows.weights))
+        return replace(rows, offset=rows.offset + shift), ResponseScale(shift)
+
+    def likelihood(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.counts(y, weights, 0.0, False)
+
+    def dispersed_likelihood(self, y: Floats, weights: Floats) -> _core.Family:
+        return _core.counts(y, weights, 0.0, True)
+
+    def starting_likelihood(self, y: Floats, weights: Floats) -> _core.Family:
+        # When counts span orders of magnitude, a few rows rule the scores at the null fit.
+        return _core.gaussian(np.log(y + 0.5), weights)
+
+    def likelihood_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
+        return _core.counts(y, weights, fitted.overdispersion, False)
+
+    def likelihood_name(self, fitted: _core.Family) -> str:
+        return "negative binomial" if fitted.overdispersion > 0 else "poisson"
+
+    def pearson_dispersion(self, y: Floats, eta: Floats, weights: Floats, dof: float) -> float:
+        mean = np.maximum(np.exp(eta), SMALLEST_MEAN)
+        return float(weights @ ((y - mean) ** 2 / mean) / dof)
+
+    def notes_on_dispersion(
+        self, pearson: float, fitted: _core.Family, assumed: float | None
+    ) -> list[Note]:
+        excess = fitted.overdispersion
+        if excess == 0 or (assumed is not None and pearson < _NOTABLE_EXCESS * assumed):
+            return []
+        finding = f"The counts vary {pearson:.1f} times as much as a Poisson model allows"
+        if assumed is not None:
+            text = f"{finding}, which breeds false positives. Set dispersion='auto'."
+            return [Note("dispersion_too_low", text, is_warning=True)]
+        text = (
+            f"{finding}, so the fit is negative binomial, with variance mean + {excess:.2g} mean^2."
+        )
+        return [Note("overdispersed", text)]
+
+    def mean(self, eta: Floats) -> Floats:
+        return np.exp(eta)
+
+    def link(self, prediction: Floats) -> Floats:
+        return np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN))
+
+    def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
+        # The cap gives a wild prediction a huge loss that is still finite.
+        counts, eta = y[:, None], np.minimum(eta, 300)
+        return 2 * weights @ (xlogy(counts, counts) - counts * eta - counts + np.exp(eta))
+
+    def marginal(self, eta: Floats, variance: Floats | float) -> Floats:
+        return eta + variance / 2
+
+    def observation_quantiles(
+        self, eta: Floats, variances: Floats, noise: NoiseDistribution, unit: float, levels: Floats
+    ) -> Floats:
+        """Use the negative binomial that has a new count's mean and variance."""
+        variances = np.minimum(variances, _LARGEST_LOG_RATE_SD**2)
+        means = np.exp(np.clip(eta + variances / 2, -600, 35))
+        excess = (1 + noise.overdispersion) * np.exp(variances) - 1
+        ratio = np.maximum(noise.scale**2 + excess * means, 1 + 1e-9)[:, None]  # variance / mean
+        return np.asarray(stats.nbinom.ppf(levels, means[:, None] / (ratio - 1), 1 / ratio))
+
+
+POISSON = Poisson()

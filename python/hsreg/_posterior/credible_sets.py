@@ -1,0 +1,106 @@
+"""Credible sets: correlated features of which at least one matters (Wang et al. 2020)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hsreg._util.immutable import Immutable
+from hsreg._util.pickling import PicklesByPublicName
+from hsreg._util.typing import EncodedColumns, Floats, Ints, Mask
+
+MIN_PURITY = 0.5  # Every pair in a set is correlated above this, which is susieR's default.
+_LEADING_TERMS = 5  # A signal that proxies share has one of them among this many likeliest terms.
+
+
+@dataclass(frozen=True, eq=False)
+class CredibleSet(PicklesByPublicName):
+    """Features of which at least one probably matters, and which are proxies for each other.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        Their positions in X, likeliest first.
+    features : list of str
+        Their names.
+    probability : float
+        That at least one of them is in the model.
+    purity : float
+        The least absolute correlation between two of them. Between groups, that of their closest
+        columns counts.
+    """
+
+    indices: Ints
+    features: list[str]
+    probability: float
+    purity: float
+
+    def __repr__(self) -> str:
+        figures = f"probability={self.probability:.3f}, purity={self.purity:.3f}"
+        return f"CredibleSet({self.features}, {figures})"
+
+
+@dataclass(frozen=True)
+class SampledSupports(Immutable):
+    """Equally likely draws of the support, for the likeliest terms in order of probability."""
+
+    columns: EncodedColumns  # The columns of each term in turn, with their exact copies.
+    starts: Ints  # Where each term's columns begin, and where the last one's end.
+    included: NDArray[np.uint8]  # Shape (term, draw), with eight draws packed in a byte.
+    n_samples: int
+    pairs: Ints  # Shape (2, pair): the terms that are correlated enough to share a set.
+    correlations: Floats  # The absolute correlation of each pair.
+
+    def has_shared_signal(self, level: float) -> bool:
+        """Return whether a leading term or one of its proxies is in with this probability."""
+        for term in range(min(len(self.included), _LEADING_TERMS)):
+            block = self.pairs[:, (self.pairs == term).any(axis=0)].ravel()
+            covered = np.bitwise_or.reduce(self.included[np.unique(block)], initial=0)
+            if _count(covered) >= level * self.n_samples:
+                return True
+        return False
+
+    def credible_sets(self, level: float) -> Iterator[tuple[EncodedColumns, float, float]]:
+        """Yield the columns, the probability and the purity of each set.
+
+        A set starts from a likely term, and takes its proxies until `level` of the draws hold one.
+        """
+        count = len(self.included)
+        correlation = np.eye(count)
+        correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
+        is_unassigned = np.ones(count, bool)
+        probabilities = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
+        # A proxy that mostly occurs beside the set may be a second signal with a set of its own, so
+        # the first pass skips it. Those that get none may complete a set in the second pass.
+        for takes_any, seed in product((False, True), range(count)):
+            if not is_unassigned[seed]:
+                continue
+            if probabilities @ (is_unassigned & (correlation[seed] > MIN_PURITY)) < level - 1e-9:
+                continue
+            members, probability = self._grow(seed, level, correlation, is_unassigned, takes_any)
+            if probability >= level:
+                is_unassigned[members] = False
+                columns = [self.columns[self.starts[t] : self.starts[t + 1]] for t in members]
+                purity = float(correlation[np.ix_(members, members)].min())
+                yield np.concatenate(columns), probability, purity
+
+    def _grow(
+        self, seed: int, level: float, correlation: Floats, is_unassigned: Mask, takes_any: bool
+    ) -> tuple[list[int], float]:
+        members, covered, is_pure = [seed], self.included[seed], correlation[seed] > MIN_PURITY
+        for term in np.flatnonzero(is_pure & is_unassigned):
+            if _count(covered) >= level * self.n_samples:
+                break
+            if term == seed or not is_pure[term]:
+                continue
+            draws = self.included[term]
+            if takes_any or 2 * _count(draws & covered) <= _count(draws):
+                members.append(int(term))
+                covered, is_pure = covered | draws, is_pure & (correlation[term] > MIN_PURITY)
+        return sorted(members), _count(covered) / self.n_samples
+
+
+def _count(bits: NDArray[np.uint8]) -> int:
+    return int(np.bitwise_count(bits).sum())
