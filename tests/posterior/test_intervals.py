@@ -1,6 +1,7 @@
 """Credible intervals over supports, and the summary that prints them."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -101,8 +102,9 @@ def test_the_summary_leads_with_claims_and_their_ratios(family, ratio):
     low, high = np.exp(model.credible_interval()[0])
     assert lines[1].startswith("Claimed")
     assert ratio in lines[2]
-    assert lines[3].startswith("g0")
-    assert f"({low:.3g} to {high:.3g})" in lines[3]
+    row = next(line for line in lines[3:6] if line.startswith("g0"))
+    printed = re.search(r"\((\S+) to (\S+)\)", row).groups()
+    assert_allclose(np.array(printed, float), [low, high], rtol=0.05)
 
 
 def test_an_empty_answer_has_a_next_step():

@@ -50,4 +50,8 @@ def test_a_stored_fit_gives_its_answers(release, name, saved_again):
     asked = questions(model, study["rows"])
     assert {"coef_", "predict", "summary"} <= study["answers"].keys() <= asked.keys()
     for question, answer in study["answers"].items():
+        if question.endswith(
+            "summary"
+        ):  # A table of exposures was once printed as part of the title.
+            answer = answer | {"title": answer["title"].partition("\n\n")[0]}
         assert_same_answer(plain(asked[question]()), answer, question)

@@ -92,7 +92,12 @@ class LinearModel(SelectorMixin, BaseEstimator):
             self.feature_names_in_ = names
         if isinstance(X, Genotypes):
             variants = X.variants
-            self._encoding = Encoding(alleles=variants["counted"], other_alleles=variants["other"])
+            self._encoding = Encoding(
+                alleles=variants["counted"],
+                other_alleles=variants["other"],
+                chromosomes=variants["chromosome"],
+                positions=variants["position"],
+            )
             self._file = X  # It is held until the fit knows which variants' means to keep.
         check_per_column(vars(self), column_labels(X), self._names)
 
@@ -103,9 +108,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
-        known = self._encoding
+        labels = ("labels", "alleles", "other_alleles", "chromosomes", "positions")
         self._encoding = replace(
-            encoding, labels=known.labels, alleles=known.alleles, other_alleles=known.other_alleles
+            encoding, **{name: getattr(self._encoding, name) for name in labels}
         )
         return replace(rows, X=matrix, unfilled=unfilled)
 

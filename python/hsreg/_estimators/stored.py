@@ -34,7 +34,9 @@ from hsreg._posterior.estimate import Estimate, SplineFit
 from hsreg._posterior.exposures import ExposureEffect
 from hsreg._posterior.posterior import Dependence, Inclusion, Noise, Optimisation, Posterior
 from hsreg._posterior.predictive import Predictive
+from hsreg._posterior.procedure import Procedure
 from hsreg._posterior.random_effects import GroupIntercepts, RandomEffects
+from hsreg._posterior.second_opinion import SecondOpinion
 from hsreg._posterior.training import Training
 from hsreg._util.notices import Note
 
@@ -61,8 +63,10 @@ _RECORDS: dict[str, type] = {
     "optimisation": Optimisation,
     "posterior": Posterior,
     "predictive": Predictive,
+    "procedure": Procedure,
     "random effects": RandomEffects,
     "sampled supports": SampledSupports,
+    "second opinion": SecondOpinion,
     "spline fit": SplineFit,
     "splines": Splines,
     "training": Training,

@@ -68,6 +68,8 @@ class Encoding:
     notes: tuple[Note, ...] = ()
     alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
     other_alleles: NDArray[Any] | None = None
+    chromosomes: NDArray[Any] | None = None
+    positions: Ints | None = None  # In base pairs.
     filling: RegressionImputer | None = None  # None fills every gap with its mean
     call_means: Floats | None = None  # what filled the missing calls of those in the fit
 

@@ -3,11 +3,25 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hsreg._input.encoding import Encoding
 from hsreg._input.names import Names
 from hsreg._model.families.base import Family
 from hsreg._util.immutable import Immutable
-from hsreg._util.typing import EncodedColumns, Floats
+from hsreg._util.typing import EncodedColumns, Floats, InputColumns, Ints
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """The effects that a table reports. Each is one coefficient, less that of any reference."""
+
+    inputs: InputColumns
+    columns: EncodedColumns
+    references: EncodedColumns  # The first level's column, or minus one if nothing is subtracted.
+
+    def subset(self, places: Ints) -> "Contrasts":
+        return Contrasts(self.inputs[places], self.columns[places], self.references[places])
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,18 @@ class Columns(Immutable):
     def n_encoded(self) -> int:
         owners = self.encoding.owners
         return self.n_input if owners is None else len(owners)
+
+    def contrasts(self) -> Contrasts:
+        """Return a contrast for each numeric column, and for each level against the first."""
+        references, is_kept = np.full(self.n_encoded, -1), np.ones(self.n_encoded, bool)
+        for j, factor in self.encoding.factors.items():
+            if self.centres_levels and len(factor.levels) > 1:
+                levels = self.encoding.span(j)
+                references[levels], is_kept[levels.start] = levels.start, False
+        inputs = self.encoding.expand(np.arange(self.n_input))
+        return Contrasts(inputs, np.arange(self.n_encoded), references).subset(
+            np.flatnonzero(is_kept)
+        )
 
     def encoded_name(self, column: int) -> str:
         return self.encoding.name(self.names, column)

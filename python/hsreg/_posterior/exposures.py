@@ -41,7 +41,13 @@ class ExposureEffect(Immutable):
         """Return the effect with any levels in the coding of ``coef_``."""
         return self.mapped(lambda values: columns.centred(self.columns, values))
 
+    @property
+    def standard_errors(self) -> Floats:
+        """The scale of each t distribution, of shape (class, column)."""
+        return np.asarray(np.hypot.reduce(self.covariance_root, axis=1))
+
     def quantiles(self, levels: Floats) -> Floats:
         """Return shape (class, column, level)."""
-        errors = np.hypot.reduce(self.covariance_root, axis=1)
-        return self.estimate[..., None] + errors[..., None] * stdtrit(self.dof, levels)
+        return self.estimate[..., None] + self.standard_errors[..., None] * stdtrit(
+            self.dof, levels
+        )

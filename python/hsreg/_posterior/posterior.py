@@ -16,6 +16,8 @@ from hsreg._posterior.draws import CoefficientDraws
 from hsreg._posterior.estimate import Estimate, Mode
 from hsreg._posterior.exposures import ExposureEffect
 from hsreg._posterior.predictive import Predictive
+from hsreg._posterior.procedure import Procedure
+from hsreg._posterior.second_opinion import SecondOpinion
 from hsreg._posterior.training import Training
 from hsreg._util.immutable import Immutable
 from hsreg._util.typing import EncodedColumns, Floats, InputColumns, Mask
@@ -95,6 +97,9 @@ class Posterior(Immutable):
     predictive: Predictive | None = None
     exposures: tuple[ExposureEffect, ...] = ()
     curves: tuple[Curve, ...] = ()  # The claimed ones.
+    second_opinion: SecondOpinion | None = None
+    procedure: Procedure | None = None
+    column_sds: Floats | None = None  # For each encoded column that has an effect to report.
 
     @property
     def support(self) -> Mask:
@@ -117,14 +122,6 @@ class Posterior(Immutable):
         covariates = self.exposures[0].covariates if self.exposures else np.empty(0, np.intp)
         return self.columns.encoding.input_positions(covariates)
 
-    @property
-    def only_adjusted_for(self) -> InputColumns:
-        """The columns that are in ``coef_`` as an exposure's confounders, and are no findings."""
-        in_mode = self.columns.encoding.input_positions(self.modes[0].support)
-        curved = self.estimate.spline_fit.selected if self.estimate.spline_fit else in_mode[:0]
-        found = np.union1d(in_mode, self.columns.encoding.input_positions(curved))
-        return np.setdiff1d(np.flatnonzero(self.support), np.union1d(found, self.unpenalized))
-
     def require_inclusion(self) -> Inclusion:
         if self.inclusion is None:
             raise ValueError("This needs the probabilities. Fit again with probabilities=True.")
@@ -138,9 +135,12 @@ class Posterior(Immutable):
         return encoding.largest(claimed(probability, self.columns.terms, unpenalized, fdr))
 
     def credible_sets(self, level: float) -> list[CredibleSet]:
+        inclusion = self.require_inclusion()
+
         def as_set(encoded: EncodedColumns, probability: float, purity: float) -> CredibleSet:
             members = self.columns.encoding.input_positions(encoded)
+            members = members[np.argsort(-inclusion.probability[members], kind="stable")]
             names = [name_of(self.columns.names, j) for j in members]
             return CredibleSet(members, names, probability, purity)
 
-        return [as_set(*each) for each in self.require_inclusion().supports.credible_sets(level)]
+        return [as_set(*each) for each in inclusion.supports.credible_sets(level)]

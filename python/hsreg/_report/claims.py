@@ -1,85 +1,188 @@
-"""The body of an untuned fit's summary: the claims first, with their sizes."""
+"""The body of an untuned fit's summary: the leading rows of its table, as text."""
 
 import numpy as np
 
-from hsreg._input.names import listed, name_of
-from hsreg._posterior.claims import DEFAULT_FDR
+from hsreg._input.names import listed
 from hsreg._posterior.curves import Curve
-from hsreg._posterior.intervals import coefficient_quantiles
 from hsreg._posterior.posterior import Posterior
-from hsreg._report.numbers import effect_cells, format_effect, format_ratios
-from hsreg._util.summary import aligned
-from hsreg._util.typing import Floats, InputColumns
+from hsreg._report.numbers import (
+    MISSING,
+    effect_cells,
+    format_estimate,
+    format_p_value,
+    format_probability,
+    format_ratio,
+    interval_name,
+)
+from hsreg._report.table import Table, first_rows, ranked_inputs, row_label
+from hsreg._util.summary import Block, Cells
+from hsreg._util.typing import InputColumns
 
-_MOST_ROWS, _MOST_SETS, _MOST_RUNNERS_UP = 30, 8, 5  # So many fit on one screen.
-_MOST_LEVELS = 4  # A text column with more levels gets one row.
+_MOST_CLAIMS, _MOST_UNPENALIZED, _MOST_RUNNERS_UP, _MOST_SETS = 30, 12, 5, 8  # These fill a screen.
+_MOST_LEVELS = 6  # A text column with more levels gets one row.
 _WORTH_NAMING = 0.2  # A feature with this probability may be worth following up.
 _NOTABLE_TURN = 0.2  # A curve must turn back by this share of its range to be said to.
 
 
-def claims_text(posterior: Posterior) -> str:
-    unpenalized, blocks = posterior.unpenalized, []
-    claimed = np.setdiff1d(np.flatnonzero(posterior.claims(DEFAULT_FDR)), unpenalized)
-    rate = f"at a false discovery rate of {DEFAULT_FDR}"
-    if len(claimed):
-        blocks.append(f"Claimed, {rate}:\n{_table(posterior, claimed, True)}")
-    elif len(unpenalized) < posterior.columns.n_input:
-        blocks.append(f"No single feature can be claimed {rate}.")
-    if len(others := np.setdiff1d(unpenalized, posterior.exposure_columns)):
-        table = _table(posterior, others, False)
-        blocks.append(f"Unpenalized, and so always in the model:\n{table}")
-    sets = [s for s in posterior.credible_sets(0.95) if not np.isin(s.indices, claimed).any()]
-    if sets:
-        names = posterior.columns.names
-        lines = [f"  {s.probability:.2f}  {listed(names, s.indices)}" for s in sets[:_MOST_SETS]]
-        if len(sets) > _MOST_SETS:
-            lines.append(f"... and {len(sets) - _MOST_SETS} more: see credible_sets().")
-        blocks.append("\n".join(["At least one of each of these sets matters:", *lines]))
-    shown = np.concatenate([claimed, unpenalized, *(s.indices for s in sets)])
-    return "\n" + "\n\n".join([*blocks, _closing(posterior, shown)])
+def printed_inputs(
+    posterior: Posterior, fdr: float
+) -> tuple[InputColumns, InputColumns, InputColumns]:
+    """Return the claimed columns, the unpenalised ones and the runners-up that are printed."""
+    ranked, probability = ranked_inputs(posterior, fdr), posterior.require_inclusion().probability
+    is_unpenalized, is_claimed = (
+        np.isin(ranked, posterior.unpenalized),
+        posterior.claims(fdr)[ranked],
+    )
+    claimed, others = ranked[is_claimed & ~is_unpenalized], ranked[~is_claimed]
+    # Each likelier than not is in ``coef_``. With no claim, the likeliest still lead the table.
+    count = max(_MOST_RUNNERS_UP, np.count_nonzero(probability[others] > 0.5))
+    others = others[: min(count, _MOST_CLAIMS)]
+    if len(claimed) or posterior.exposures:
+        others = others[probability[others] >= _WORTH_NAMING]
+    unpenalized = ranked[is_unpenalized & ~np.isin(ranked, posterior.exposure_columns)]
+    return claimed[:_MOST_CLAIMS], unpenalized[:_MOST_UNPENALIZED], others
 
 
-def _closing(posterior: Posterior, shown: InputColumns) -> str:
-    probability, lines = posterior.require_inclusion().probability, []
-    others = np.setdiff1d(np.flatnonzero(probability >= _WORTH_NAMING), shown)
-    if len(others := others[np.argsort(-probability[others], kind="stable")][:_MOST_RUNNERS_UP]):
-        names = posterior.columns.names
-        named = ", ".join(f"{name_of(names, j)} ({probability[j]:.2f})" for j in others)
-        lines.append(f"Next likeliest: {named}.")
-    if posterior.curves:
-        lines.append("hsreg.plot.curves draws the curved effects.")
-    size = int(posterior.support.sum())
-    place = "get_support()" if posterior.estimate.is_average else "coef_"
-    lines.append(f"The best sparse model, in {place}, has {size} of {len(probability):,} features.")
-    return "\n".join(lines)
+def claims_blocks(posterior: Posterior, table: Table, fdr: float, level: float) -> list[Block]:
+    """`table` has at least the rows of `printed_inputs`."""
+    claimed, unpenalized, others = printed_inputs(posterior, fdr)
+    all_claimed = np.setdiff1d(np.flatnonzero(posterior.claims(fdr)), posterior.unpenalized)
+    rate = f"at a false discovery rate of {fdr:g}"
 
-
-def _table(posterior: Posterior, inputs: InputColumns, with_probability: bool) -> str:
-    """Return the posterior medians and intervals of these columns, likeliest first."""
-    probability, columns = posterior.require_inclusion().probability, posterior.columns
-    ranked, rows = inputs[np.argsort(-probability[inputs].round(2), kind="stable")], []
-    values = coefficient_quantiles(posterior, np.array([0.025, 0.5, 0.975]), ranked[:_MOST_ROWS])
-    curves = {curve.column: curve for curve in posterior.curves}
-    for j in ranked[:_MOST_ROWS].tolist():
-        name, levels = name_of(columns.names, j), columns.encoding.encoded_positions(np.array([j]))
-        last = {"probability": f"{probability[j]:.2f}"} if with_probability else {}
-        if levels[0] in curves:
-            blank = dict.fromkeys(_row(posterior, name, values[:, levels]), "")
-            shape = {"effect": "curved", "95% interval": curve_shape(curves[levels[0]])}
-            rows.append(blank | {"feature": name} | shape | last)
-        elif len(levels) > _MOST_LEVELS:
-            rows.append(_row(posterior, f"{name} ({len(levels)} levels)", values[:, levels]) | last)
-        else:
-            rows += [
-                _row(posterior, columns.encoded_name(e), values[:, [e]]) | last for e in levels
-            ]
-    cells = {name: [row[name] for row in rows] for name in rows[0]}
-    lines = aligned(cells, left={"feature", "favours"})
-    if len(ranked) > _MOST_ROWS:
-        lines.append(
-            f"... and {len(ranked) - _MOST_ROWS} more: see select() and credible_interval()."
+    def section(
+        heading: str, inputs: InputColumns, count: int, has_probability: bool
+    ) -> list[Block]:
+        if not len(inputs):
+            return []
+        cells = _cells(posterior, table.subset(np.isin(table.inputs, inputs)), level)
+        if not has_probability:
+            del cells["probability"]
+        more = (
+            [f"... and {count - len(inputs):,} more: see table()."] if count > len(inputs) else []
         )
-    return "\n".join(lines)
+        return ["", heading, cells, *more]
+
+    blocks = section(f"Claimed, {rate}:", claimed, len(all_claimed), True)
+    if not len(claimed) and len(posterior.unpenalized) < posterior.columns.n_input:
+        blocks += ["", f"No single feature can be claimed {rate}."]
+    n_unpenalized = len(posterior.unpenalized) - len(posterior.exposures)
+    blocks += section("Unpenalized, and so always in the model:", unpenalized, n_unpenalized, False)
+    blocks += section("Next likeliest, but not claimed:", others, len(others), True)
+    blocks += _sets(posterior, all_claimed, level)
+    if len(claimed) or len(unpenalized) or len(others):
+        blocks += [
+            "",
+            _legend(posterior, table.subset(~np.isin(table.inputs, posterior.exposure_columns))),
+        ]
+    else:
+        blocks.append("")
+    if posterior.curves:
+        blocks.append("hsreg.plot.curves draws the curved effects.")
+    size, n_input = int(posterior.support.sum()), posterior.columns.n_input
+    place = "get_support()" if posterior.estimate.is_average else "coef_"
+    sparse = f"The best sparse model, in {place}, has {size} of {n_input:,} features."
+    return [*blocks, f"{sparse} See table() for all."]
+
+
+def _sets(posterior: Posterior, claimed: InputColumns, level: float) -> list[Block]:
+    sets = [s for s in posterior.credible_sets(level) if not np.isin(s.indices, claimed).any()]
+    if not sets:
+        return []
+    shown, names = sets[:_MOST_SETS], posterior.columns.names
+    cells = {
+        "probability": [f"{found.probability:.2f}" for found in shown],
+        "features": [listed(names, found.indices) for found in shown],
+    }
+    blocks: list[Block] = ["", "At least one of each of these sets matters:", cells]
+    if len(sets) > _MOST_SETS:
+        blocks.append(f"... and {len(sets) - _MOST_SETS} more: see credible_sets().")
+    return blocks
+
+
+def _legend(posterior: Posterior, table: Table) -> str:
+    """Return the sentences that say what the printed numbers are."""
+    scale = posterior.family.predictor_name
+    if posterior.family.n_outputs > 1 and posterior.classes is not None:
+        scale = f"the log odds against class {posterior.classes[0]}"
+    elif posterior.family.ratio_name is not None:
+        scale = f"the {scale}"
+    step = "copy of the counted allele" if "counted_allele" in table.columns else "unit"
+    text = (
+        f"An effect is the change in {scale} for one {step}, given that the feature is in the "
+        "model; the probability says how likely that is."
+    )
+    if _has_values(table, "p_alone"):
+        covariates = (
+            "with only the unpenalized columns" if len(posterior.unpenalized) else "by itself"
+        )
+        text += f' "p alone" tests the feature {covariates}'
+        text += ', and "p full" beside all the others.' if _has_values(table, "p_full") else "."
+    return text
+
+
+def _has_values(table: Table, name: str) -> bool:
+    return name in table.columns and not np.isnan(table.columns[name]).all()
+
+
+def _cells(posterior: Posterior, table: Table, level: float) -> Cells:
+    curves, rows = {curve.column: curve for curve in posterior.curves}, []
+    for own in np.split(np.arange(len(table.inputs)), first_rows(table)[1:]):
+        first, n_levels = int(own[0]), len(own) // posterior.family.n_outputs
+        row = _row(posterior, table, first, level)
+        if table.encoded[first] in curves:
+            shape = {
+                "effect": "curved",
+                interval_name(level): curve_shape(curves[table.encoded[first]]),
+            }
+            rows.append(_whole_feature(posterior, row) | shape)
+        elif n_levels > _MOST_LEVELS:
+            rows.append(
+                _whole_feature(posterior, row) | _range(posterior, table.subset(own), level)
+            )
+        else:
+            rows += [row, *(_row(posterior, table, int(i), level) for i in own[1:])]
+    cells = {name: [row[name] for row in rows] for name in rows[0]}
+    return {
+        name: texts
+        for name, texts in cells.items()
+        if not name.startswith("p ") or set(texts) != {MISSING}
+    }
+
+
+def _row(posterior: Posterior, table: Table, i: int, level: float) -> dict[str, str]:
+    values, row = table.columns, {"feature": row_label(table.columns, i)}
+    if "class" in values:
+        row["class"] = str(values["class"][i])
+    quantiles = np.array([values[name][i] for name in ("effect", "low", "high")])
+    row |= effect_cells(quantiles, table.effect_errors[i], level, posterior.family.ratio_name)
+    error = values["probability_error"][i] if "probability_error" in values else 0.0
+    row["probability"] = format_probability(values["probability"][i], error)
+    tests = {"p alone": "p_alone", "p full": "p_full"}
+    return row | {
+        label: format_p_value(values[name][i]) for label, name in tests.items() if name in values
+    }
+
+
+def _whole_feature(posterior: Posterior, row: dict[str, str]) -> dict[str, str]:
+    """Return a row without the cells that belong to a single level or class."""
+    single = {"class": "", "p full": MISSING, str(posterior.family.ratio_name): ""}
+    return row | {name: text for name, text in single.items() if name in row}
+
+
+def _range(posterior: Posterior, table: Table, level: float) -> dict[str, str]:
+    """Return the cells that stand for all the levels of one text column."""
+    values, error = table.columns, float(np.nanmax(table.effect_errors, initial=0))
+    ends = values["effect"].min(), values["effect"].max()
+    label = f"{values['feature'][0]} ({len(set(values['level']))} levels"
+    label += f" vs {values['reference'][0]})" if values["reference"][0] else ")"
+    cells = {
+        "feature": label,
+        "effect": " .. ".join(format_estimate(end, error) for end in ends),
+        interval_name(level): "see table()",
+    }
+    if (ratio_name := posterior.family.ratio_name) is not None:
+        cells[ratio_name] = " .. ".join(format_ratio(end, error) for end in ends)
+    return cells
 
 
 def curve_shape(curve: Curve) -> str:
@@ -99,17 +202,3 @@ def curve_shape(curve: Curve) -> str:
             words.append(word)
             extreme = value
     return ", ".join(words)
-
-
-def _row(posterior: Posterior, label: str, values: Floats) -> dict[str, str]:
-    """Return a row for quantiles of shape (class, level, 3). It shows the most favoured class."""
-    row, favoured = {"feature": label}, int(values[..., 1].max(axis=1).argmax())
-    ratio_name = posterior.family.ratio_name
-    if len(values) > 1 and posterior.classes is not None:
-        row["favours"], ratio_name = str(posterior.classes[favoured]), None
-    if values.shape[1] == 1:
-        return row | effect_cells(values[favoured, 0], ratio_name)
-    medians = values[favoured, :, 1]
-    ends = np.array([medians.min(), medians.max()])
-    row |= {"effect": " .. ".join(map(format_effect, ends)), "95% interval": "by level"}
-    return row if ratio_name is None else row | {ratio_name: " .. ".join(format_ratios(ends))}

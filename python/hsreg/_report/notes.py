@@ -27,6 +27,12 @@ def all_notes(posterior: Posterior, estimator: str) -> tuple[Note, ...]:
     return (*posterior.columns.encoding.notes, *notes, *posterior.training.notes)
 
 
+def warnings_of(posterior: Posterior) -> list[Note]:
+    """Return those of `all_notes` that warn, without the work of writing the others."""
+    notes = (*posterior.columns.encoding.notes, *_on_search(posterior), *posterior.training.notes)
+    return [note for note in notes if note.is_warning]
+
+
 def _has_signal(posterior: Posterior) -> bool:
     return (posterior.optimisation.log_odds_to_null or 0) > _CLEAR_LOG_ODDS
 

@@ -35,10 +35,6 @@ def coefficients(
     model = model._predictor if is_submodel else model
     support, coef = np.flatnonzero(model._selected_coef()), np.atleast_2d(model.coef_)
     posterior = getattr(model, "_posterior", None)
-    if posterior is not None and not is_submodel:
-        support = np.setdiff1d(
-            support, posterior.columns.encoding.encoded_positions(posterior.only_adjusted_for)
-        )
     shown = support[_largest(np.abs(coef[:, support]).max(axis=0), max_features)]
     title = f"{len(shown)} largest of " * (len(shown) < len(support)) + f"{len(support)} selected"
     n_selected, is_bayesian = len(shown), hasattr(model, "draws_")

@@ -1,6 +1,6 @@
 """What the estimators that need no tuning share: they make a task, and keep its posterior."""
 
-from copy import deepcopy
+from copy import copy
 from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any, Self
@@ -32,8 +32,10 @@ from hsreg._posterior.credible_sets import CredibleSet
 from hsreg._posterior.estimate import Estimate
 from hsreg._posterior.posterior import Posterior
 from hsreg._report.diagnostics import Diagnostics, diagnostics_of
-from hsreg._report.summary import summary_of
-from hsreg._util.arguments import check_choice, check_fraction
+from hsreg._report.methods import methods_paragraph
+from hsreg._report.notes import warnings_of
+from hsreg._report.summary import summary_of, table_of
+from hsreg._util.arguments import check_choice, check_flag, check_fraction
 from hsreg._util.notices import Note, warn_of
 from hsreg._util.stopwatch import Stopwatch
 from hsreg._util.summary import Summary
@@ -143,7 +145,7 @@ class Untuned(LinearModel):
         fit, posterior = fit_untuned(task, watch)
         self._keep(posterior)
         self._seconds = watch.seconds
-        warn_of(self.diagnostics_.notes)
+        warn_of(warnings_of(posterior))
         return fit
 
     def _fit(self, task: Task) -> Self:
@@ -159,7 +161,9 @@ class Untuned(LinearModel):
             posterior.noise,
         )
         attributes = {
-            "modes_": list(posterior.modes),
+            "modes_": [
+                replace(m, support=m.support.copy(), coef=m.coef.copy()) for m in posterior.modes
+            ],
             "tau_": optimisation.tau,
             "converged_": optimisation.converged,
             "objective_trace_": optimisation.objective,
@@ -175,11 +179,11 @@ class Untuned(LinearModel):
         for name, value in attributes.items():
             self.__dict__.pop(name, None)
             if value is not None:
-                setattr(self, name, deepcopy(value))
+                setattr(self, name, copy(value))
         estimate, predictive = posterior.estimate, posterior.predictive
         self._set_coefficients(
             estimate.coef.copy(),
-            deepcopy(estimate.intercept),
+            copy(estimate.intercept),
             posterior.classes,
             False if predictive is None else predictive.is_used[: posterior.columns.n_encoded],
         )
@@ -246,12 +250,44 @@ class Untuned(LinearModel):
         bounds = intervals.coefficient_quantiles(self._fitted, intervals.tail_levels(level))
         return bounds if len(bounds) > 1 else bounds[0]
 
-    def summary(self) -> Summary:
-        """What can be claimed, how large it is, and notes on how far to trust it.
+    def table(
+        self, level: float = 0.95, *, fdr: float = 0.1, per_sd: bool = False, by: Any = None
+    ) -> Summary:
+        """A row for every feature, with its probability and its effect given that it is in.
 
-        As a table, it has the best sparse model and each of its features' probability.
+        A text column has a row for each level against its first, and several classes have one for
+        each against the first class. Exposures come first, then the claims, the unpenalised
+        columns and the rest, each in order of probability. The manual describes every column.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The level of the intervals and of the credible sets.
+        fdr : float, default=0.1
+            The false discovery rate of the claims.
+        per_sd : bool, default=False
+            Whether a numeric column's effect is for one of its sds, and not for one unit.
+        by : array of shape (n_features,) or dict, optional
+            A label for each column, or sets of columns by their names. A row is then a block or a
+            pathway, with the probability that any of it matters.
         """
-        return summary_of(self._fitted, type(self).__name__)
+        level, fdr = check_fraction(level, "level"), check_fraction(fdr, "fdr")
+        return table_of(self._fitted, type(self).__name__, level, fdr, check_flag(per_sd, "per_sd"))
+
+    def summary(self, fdr: float = 0.1, level: float = 0.95) -> Summary:
+        """The leading rows of `table` as text, with notes on how far to trust them.
+
+        As a data frame, it has the best sparse model's rows: ``coef``, and the table's columns.
+        """
+        fdr, level = check_fraction(fdr, "fdr"), check_fraction(level, "level")
+        return summary_of(self._fitted, type(self).__name__, fdr, level)
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods section, which says what this fit did.
+
+        It describes the default `table`, with its false discovery rate and its level.
+        """
+        return methods_paragraph(self._fitted)
 
     def _predict_interval(
         self, X: MatrixLike, level: float, of: str, groups: Any, offset: ArrayLike | None = None

@@ -40,7 +40,8 @@ _PARTS = {
         "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
         evidence. "independent" takes every row, and every unit of weight, as a new observation.
     probabilities : bool, default=True
-        Whether to find inclusion probabilities. The best sparse model then holds every claim.
+        Whether to find inclusion probabilities. The best sparse model then holds every feature
+        with a probability over one half.
     background : "auto" or bool, default="auto"
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.

@@ -43,7 +43,7 @@ class OutcomeFit:
     task: Task
     noise: NoiseModel
     start: Search  # As the chains started from it.
-    search: Search  # With a mode on each support. The best holds every claim.
+    search: Search  # With a mode on each support. The best holds every likely feature.
     samples: Samples | None  # None without probabilities.
     solution: _core.Solution  # The best mode, solved under the user's weights.
     modes: list[_core.Fit]  # The coefficients of each of the search's modes.

@@ -41,6 +41,7 @@ class Family(ABC):
     """
 
     name: ClassVar[str]  # As users and R spell it.
+    model_name: ClassVar[str]  # As a paper names it, such as "logistic regression".
     loss_name: ClassVar[str]  # The name of what `loss` returns.
     predictor_name: ClassVar[str]  # The scale of the linear predictor, such as "log odds".
     ratio_name: ClassVar[str | None] = None  # The name of exp(effect), if it has a meaning.
@@ -75,6 +76,11 @@ class Family(ABC):
     def n_outputs(self) -> int:
         """The number of linear predictors that the core fits for each row."""
         return int(self.contrasts.shape[1])
+
+    @property
+    def description(self) -> str:
+        """The model's name, with any option that a paper should state."""
+        return self.model_name
 
     # Reading the response.
 

@@ -21,6 +21,7 @@ class Binomial(OnlyMeanIntervals):
     """y is one for the second class, and zero for the first."""
 
     name = "binomial"
+    model_name = "logistic regression"
     loss_name = "log loss"
     predictor_name = "log odds"
     ratio_name = "odds ratio"

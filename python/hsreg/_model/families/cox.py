@@ -82,6 +82,7 @@ class Cox(PartialLikelihood):
     ties: str = "efron"
 
     name = "cox"
+    model_name = "Cox's proportional hazards model"
     loss_name = "partial likelihood deviance"
     predictor_name = "log hazard"
     ratio_name = "hazard ratio"
@@ -89,6 +90,10 @@ class Cox(PartialLikelihood):
 
     def __post_init__(self) -> None:
         check_choice(self.ties, "ties", ("efron", "breslow"))
+
+    @property
+    def description(self) -> str:
+        return f"{self.model_name} ({self.ties.title()}'s method for ties)"
 
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         is_efron = self.ties == "efron"

@@ -13,6 +13,7 @@ from hsreg._util.typing import Floats
 
 class Gaussian(Family):
     name = "gaussian"
+    model_name = "linear regression"
     loss_name = "mean squared error"
     predictor_name = "y"
     offset_remedy = "Subtract it from y"

@@ -28,6 +28,7 @@ class Matched(PartialLikelihood):
     """y is that of Cox's model with a stratum for each set, whose cases tie at one time."""
 
     name = "conditional logistic"
+    model_name = "conditional logistic regression"
     loss_name = "conditional deviance"
     predictor_name = "log odds"
     ratio_name = "odds ratio"

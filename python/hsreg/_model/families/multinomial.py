@@ -30,6 +30,7 @@ class Multinomial(OnlyMeanIntervals):
     n_classes: int
 
     name = "multinomial"
+    model_name = "multinomial logistic regression"
     loss_name = "log loss"
     predictor_name = "the class's score"
     ratio_name = "odds ratio"  # This holds for the difference of two classes' effects.

@@ -23,6 +23,7 @@ _LARGEST_LOG_RATE_SD = 2
 
 class Poisson(Family):
     name = "poisson"
+    model_name = "log-linear regression for counts"
     loss_name = "mean deviance"
     predictor_name = "log rate"
     ratio_name = "rate ratio"

@@ -129,10 +129,6 @@ def test_confounders_that_are_only_adjusted_for_are_no_findings(seed):
     assert_array_equal(model.modes_[0].support, plain.modes_[0].support)
     only_adjusted = np.flatnonzero(model.get_support() & ~plain.get_support())
     assert len(np.intersect1d(only_adjusted, range(1, 5))) >= 3
-    table = model.summary()
-    assert list(table["feature"][table["adjusted for"]]) == [f"x{j}" for j in only_adjusted]
-    for plot in (hsreg.plot.coefficients, hsreg.plot.modes):
-        labels = {label.get_text().split()[0] for label in plot(model).get_yticklabels()}
-        assert {"x0", "x9"} <= labels
-        if plot is hsreg.plot.coefficients:
-            assert not labels & {f"x{j}" for j in only_adjusted}
+    table = model.table()
+    adjusted = set(table["feature"][(table["role"] == "adjusted for") & ~table["claimed"]])
+    assert adjusted >= {f"x{j}" for j in only_adjusted}

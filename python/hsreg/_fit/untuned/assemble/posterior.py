@@ -10,6 +10,7 @@ from hsreg._fit.untuned.assemble.dependence import dependence_of
 from hsreg._fit.untuned.assemble.draws import coefficient_draws
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
 from hsreg._fit.untuned.assemble.predictive import predictive_of
+from hsreg._fit.untuned.assemble.procedure import column_sds, procedure_of
 from hsreg._fit.untuned.checks.associations import associated_beyond_claims
 from hsreg._fit.untuned.checks.notes import notes_on_fit
 from hsreg._fit.untuned.estimate.exposures import Adjustment
@@ -30,11 +31,12 @@ def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Poster
         *(adjustment.notes if adjustment else ()),
         *notes_on_fit(fit, dependence),
     ]
-    inclusion = draws = predictive = None
+    inclusion = draws = predictive = sds = None
     if samples is not None:
         inclusion = _inclusion(fit, samples)
         draws = coefficient_draws(fit, samples, coef)
         predictive = predictive_of(fit, samples, adjustment, noise, replicate_noise)
+        sds = column_sds(problem, np.union1d(draws.columns, task.model.unpenalized))
     n_samples = fit.noise.study.subjects.n_observations if fit.noise.has_rows else None
     return Posterior(
         family=task.model.family,
@@ -54,6 +56,8 @@ def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Poster
         predictive=predictive,
         exposures=tuple(e.centred(task.columns) for e in adjustment.effects) if adjustment else (),
         curves=claimed_curves(fit, coef, estimate, predictive),
+        procedure=procedure_of(fit),
+        column_sds=sds,
     )
 
 

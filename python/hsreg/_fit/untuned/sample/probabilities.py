@@ -9,7 +9,7 @@ from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._model.problem import Problem
 from hsreg._model.splines import BASIS_SIZE
 from hsreg._posterior.claims import DEFAULT_FDR, claimed
-from hsreg._util.typing import ExpandedColumns, Floats
+from hsreg._util.typing import ExpandedColumns, Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,20 @@ class Probabilities:
         return out
 
     def claimed_features(self, problem: Problem) -> ExpandedColumns:
-        """Return the penalised features behind a summary's claims: a line, a curve, or both."""
-        unpenalized, terms = problem.model.unpenalized, problem.terms
-        is_claimed = claimed(self.of_columns, terms[: problem.n_encoded], unpenalized, DEFAULT_FDR)
-        parents, likeliest = terms[problem.parents], np.zeros(problem.n_encoded)
+        """Return the penalised features behind the claims at the default rate."""
+        terms, unpenalized = problem.terms[: problem.n_encoded], problem.model.unpenalized
+        return self._behind(problem, claimed(self.of_columns, terms, unpenalized, DEFAULT_FDR))
+
+    def likely_features(self, problem: Problem) -> ExpandedColumns:
+        """Return the penalised features of the median probability model, with those over 0.5."""
+        return self._behind(problem, self.of_columns > 0.5)
+
+    def _behind(self, problem: Problem, columns: Mask) -> ExpandedColumns:
+        """Return the features through which these encoded columns act: a line, a curve, or both."""
+        parents, likeliest = problem.terms[problem.parents], np.zeros(problem.n_encoded)
         np.maximum.at(likeliest, parents, self.of_features)
-        is_needed = is_claimed[parents] & (self.of_features >= np.minimum(likeliest[parents], 0.5))
-        return np.setdiff1d(np.flatnonzero(is_needed), unpenalized)
+        is_needed = columns[parents] & (self.of_features >= np.minimum(likeliest[parents], 0.5))
+        return np.setdiff1d(np.flatnonzero(is_needed), problem.model.unpenalized)
 
 
 class ChainTally:

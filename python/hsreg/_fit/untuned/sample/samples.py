@@ -44,14 +44,15 @@ def required_and_barred(
 ) -> tuple[ExpandedColumns, ExpandedColumns]:
     """Return the features that the best sparse model must hold, and those that it must not.
 
-    It holds every claim, and nothing else that loses half its probability to the sandwich check.
+    It holds every feature with a probability over one half, and no other that loses half its
+    probability to the sandwich check.
     """
     none = np.empty(0, np.intp)
     if samples is None:
         # Without probabilities, only skew is likely enough to mislead to be worth the check.
-        claims, inflation = none, check_variances(search, noise, None) if noise.is_skewed else None
+        likely, inflation = none, check_variances(search, noise, None) if noise.is_skewed else None
     else:
-        claims, inflation = samples.claims, samples.inflation
+        likely, inflation = samples.probabilities.likely_features(search.problem), samples.inflation
     if inflation is None:
-        return claims, none
-    return claims, np.setdiff1d(np.flatnonzero(inflation.retained < 0.5), claims)
+        return likely, none
+    return likely, np.setdiff1d(np.flatnonzero(inflation.retained < 0.5), likely)

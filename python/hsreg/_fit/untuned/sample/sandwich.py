@@ -60,7 +60,7 @@ def check_variances(
     if probability is None:
         probability = np.isin(np.arange(problem.n_features), members).astype(float)
     else:  # Exact copies share a probability, and the first stands for them.
-        probability = np.bincount(problem.first_copy, probability, len(probability))
+        probability = np.bincount(problem.first_copy, probability, len(probability)).astype(float)
     probability *= problem.inverse_scale > 0
     features = np.union1d(members, np.flatnonzero(probability > _WORTH_CHECKING))
     if not len(features):
