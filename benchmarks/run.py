@@ -14,6 +14,7 @@ SECTIONS = (
     "probabilities",
     "prior",
     "textbook",
+    "table",
     "exposures",
     "intervals",
     "dependence",
