@@ -24,6 +24,11 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+def shortened(name: str, length: int) -> str:
+    """Return a name as literal text, cut to this length."""
+    return literal(name if len(name) <= length else name[: length - 3] + "...")
+
+
 def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
