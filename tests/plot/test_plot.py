@@ -130,11 +130,11 @@ def test_survival_curves_are_scikit_survivals(ax):
 
 
 @pytest.mark.parametrize("average", [False, True])
-def test_classes_and_levels(ax, average):
+def test_classes_and_levels_without_probabilities(ax, average):
     X, y = make_data(p=4)
     frame = pd.DataFrame(X, columns=list("abcd")).assign(site=["east", "north", "west"] * 50)
     labels = np.digitize(y + 4 * (frame.site == "east"), [1, 4])
-    model = hsreg.HorseshoeClassifier(average=average).fit(frame, labels)
+    model = hsreg.HorseshoeClassifier(average=average, probabilities=False).fit(frame, labels)
     plot.coefficients(model, ax=ax)
     row = texts(ax.get_yticklabels()).index("site=east")
     assert_allclose([line.get_xdata()[row] for line in ax.lines[1:]], model.coef_[:, 4])

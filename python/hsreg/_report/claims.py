@@ -54,7 +54,7 @@ def claims_blocks(posterior: Posterior, table: Table, fdr: float, level: float) 
     ) -> list[Block]:
         if not len(inputs):
             return []
-        cells = _cells(posterior, table.subset(np.isin(table.inputs, inputs)), level)
+        cells = feature_cells(posterior, table.subset(np.isin(table.inputs, inputs)), level)
         if not has_probability:
             del cells["probability"]
         more = (
@@ -124,7 +124,8 @@ def _has_values(table: Table, name: str) -> bool:
     return name in table.columns and not np.isnan(table.columns[name]).all()
 
 
-def _cells(posterior: Posterior, table: Table, level: float) -> Cells:
+def feature_cells(posterior: Posterior, table: Table, level: float) -> Cells:
+    """Return a table as printed. A curve, or a text column of many levels, gets one row."""
     curves, rows = {curve.column: curve for curve in posterior.curves}, []
     for own in np.split(np.arange(len(table.inputs)), first_rows(table)[1:]):
         first, n_levels = int(own[0]), len(own) // posterior.family.n_outputs

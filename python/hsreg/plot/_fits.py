@@ -9,9 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 from hsreg._fit.bayesian.posterior import central_interval, stored
 from hsreg._input.names import name_of
 from hsreg._input.vectors import as_positions
-from hsreg._util.arguments import check_count
-from hsreg._util.typing import Floats, Ints
+from hsreg._posterior.claims import DEFAULT_FDR
+from hsreg._posterior.posterior import Posterior
+from hsreg._util.arguments import check_count, check_flag, check_fraction
+from hsreg._util.typing import EncodedColumns, Floats, Ints
 from hsreg.plot._axes import Axes, axes_for, label_rows, legend, literal, require
+from hsreg.plot._forest import forest
 
 
 def _names(model: Any, features: Iterable[int]) -> list[str]:
@@ -23,18 +26,59 @@ def _largest(sizes: Floats, count: int) -> Ints:
 
 
 def coefficients(
-    model: Any, *, level: float = 0.95, max_features: int = 30, ax: Axes = None
+    model: Any,
+    *,
+    level: float = 0.95,
+    max_features: int = 30,
+    fdr: float = DEFAULT_FDR,
+    per_sd: bool = False,
+    ax: Axes = None,
 ) -> Axes:
-    """The largest selected coefficients, with credible intervals if the fit has them.
+    """A forest plot of the rows that an untuned fit's ``summary(fdr, level)`` prints.
 
-    A Bayesian fit also shows, in grey, up to five unselected features whose sign is most certain.
-    With more than two classes, each has its colour.
+    Each has its effect given that the feature is in, its interval and its probability. Claims are
+    filled, and the next likeliest features are hollow. Odds, rate and hazard ratios are on a
+    logarithmic axis. A text column of many levels has one row, with a tick for each level. Pass
+    ``per_sd=True`` if the columns' units differ, or those in small units will look like no effect.
+
+    Any other fit, and one without probabilities, shows its largest selected coefficients, with
+    credible intervals if it has them. A Bayesian fit adds, in grey, up to five unselected features
+    whose sign is most certain. With more than two classes, each has its colour.
     """
     check_is_fitted(model)
+    level, fdr = check_fraction(level, "level"), check_fraction(fdr, "fdr")
+    per_sd, max_features = check_flag(per_sd, "per_sd"), check_count(max_features, "max_features")
+    posterior = getattr(model, "_posterior", None)
+    # Only a fit with probabilities, by a release that has the table, keeps the columns' sds.
+    if posterior is not None and posterior.column_sds is not None:
+        return forest(posterior, level, fdr, per_sd, max_features, ax)
+    if per_sd:
+        raise ValueError(
+            "per_sd needs an untuned estimator, such as HorseshoeRegression, that this release "
+            "fitted with probabilities=True. Fit one, or standardise X and leave per_sd out."
+        )
+    return _largest_coefficients(model, level, fdr, max_features, ax)
+
+
+def _only_adjusted_for(posterior: Posterior, fdr: float) -> EncodedColumns:
+    """Return the exposures' covariates that are not claimed, or else not in y's own best model."""
+    encoding = posterior.columns.encoding
+    if posterior.inclusion is None:
+        found = encoding.input_positions(posterior.modes[0].support)
+    else:
+        found = np.flatnonzero(posterior.claims(fdr))
+    return encoding.encoded_positions(np.setdiff1d(posterior.adjusted_for, found))
+
+
+def _largest_coefficients(
+    model: Any, level: float, fdr: float, max_features: int, ax: Axes
+) -> Axes:
     is_submodel = hasattr(model, "order_")
     model = model._predictor if is_submodel else model
     support, coef = np.flatnonzero(model._selected_coef()), np.atleast_2d(model.coef_)
     posterior = getattr(model, "_posterior", None)
+    if posterior is not None and not is_submodel:
+        support = np.setdiff1d(support, _only_adjusted_for(posterior, fdr))
     shown = support[_largest(np.abs(coef[:, support]).max(axis=0), max_features)]
     title = f"{len(shown)} largest of " * (len(shown) < len(support)) + f"{len(support)} selected"
     n_selected, is_bayesian = len(shown), hasattr(model, "draws_")

@@ -5,6 +5,8 @@ import dataclasses
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
@@ -132,3 +134,16 @@ def test_confounders_that_are_only_adjusted_for_are_no_findings(seed):
     table = model.table()
     adjusted = set(table["feature"][(table["role"] == "adjusted for") & ~table["claimed"]])
     assert adjusted >= {f"x{j}" for j in only_adjusted}
+
+
+@pytest.mark.parametrize("probabilities", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_confounders_that_are_only_adjusted_for_are_in_no_plot(seed, probabilities):
+    model = HorseshoeRegression(exposures=[0], probabilities=probabilities).fit(*confounded(seed))
+    assert model.get_support()[1:5].sum() >= 3
+    figures = [hsreg.plot.coefficients, hsreg.plot.modes] + [hsreg.plot.inclusion] * probabilities
+    for draw in figures:
+        ax = draw(model, ax=Figure().subplots())
+        named = {text.get_text().split(" ")[0] for text in ax.findobj(Text)}
+        assert "x9" in named
+        assert not named & {"x1", "x2", "x3", "x4"}
