@@ -30,7 +30,7 @@ class ChosenColumns:
 
     def encoded(self, X: MatrixLike) -> MatrixLike:
         """Return the chosen columns of X, encoded and imputed. No other column is read."""
-        encoding, part = self._chosen_encoding(), self._select_from(X)
+        encoding, part = self.chosen_encoding(), self._select_from(X)
         if not len(self.kept):
             return np.empty((part.shape[0], 0))
         if encoding.factors and not (
@@ -40,6 +40,11 @@ class ChosenColumns:
         matrix = encoding.apply(read_table(part, list(encoding.factors)))
         check_finite(matrix, encoding.names(self._names))
         return matrix
+
+    def unfilled(self, X: MatrixLike) -> MatrixLike:
+        """Return the chosen columns of X encoded, with any gaps among the numbers still open."""
+        encoding = self.chosen_encoding()
+        return encoding.with_indicators(read_table(self._select_from(X), list(encoding.factors)))
 
     def unencoded(self, X: MatrixLike) -> MatrixLike:
         """Return the chosen columns unchanged: a frame if the fit had text, or else a matrix."""
@@ -57,7 +62,7 @@ class ChosenColumns:
         positions = self._positions_in(X, np.shape(values)[1])
         if isinstance(X, Genotypes):
             names, is_used = self._names if self._has_names else None, np.ones(len(positions), bool)
-            values = X[:, positions]._as_fitted(names, self._chosen_encoding(), is_used)
+            values = X[:, positions]._as_fitted(names, self.chosen_encoding(), is_used)
             return dense_columns(values, np.arange(len(positions)))
         if isinstance(values, LazyMatrix):
             return dense_columns(values, positions)
@@ -136,7 +141,7 @@ class ChosenColumns:
             "get_feature_names_out(). Columns that have the fit's names may come in any order."
         )
 
-    def _chosen_encoding(self) -> Encoding:
+    def chosen_encoding(self) -> Encoding:
         """Return the encoding of the chosen columns alone.
 
         It imputes a missing value with its column's mean, so that no prediction depends on the
@@ -153,6 +158,7 @@ class ChosenColumns:
             alleles=_take_if_present(whole.alleles, kept),
             other_alleles=_take_if_present(whole.other_alleles, kept),
             call_means=_take_if_present(whole.call_means, kept),
+            covariance=whole.covariance and whole.covariance.subset(encoded),
         )
 
 

@@ -18,6 +18,7 @@ from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
 from hsreg._input.frames import Table, read_table
 from hsreg._input.groups import as_groupings
+from hsreg._input.imputation_errors import fit_covariance
 from hsreg._input.labels import (
     check_fitted_labels,
     check_row_order,
@@ -34,6 +35,7 @@ from hsreg._model.families.base import Family
 from hsreg._model.splines import ExpandedRows
 from hsreg._posterior.columns import Columns
 from hsreg._posterior.estimate import Estimate
+from hsreg._posterior.imputation_variance import imputation_variance
 from hsreg._posterior.random_effects import RowEffects
 from hsreg._posterior.training import Training
 from hsreg._util.arguments import check_choice
@@ -108,6 +110,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         encoding, matrix, unfilled = learn_encoding(
             table, rows.weights, self._names, missing == "impute", has_intercept
         )
+        if encoding.means is not None and hasattr(self, "predict_interval"):
+            covariance = fit_covariance(matrix, unfilled, rows.weights, encoding.filling)
+            encoding = replace(encoding, covariance=covariance)
         labels = ("labels", "alleles", "other_alleles", "chromosomes", "positions")
         self._encoding = replace(
             encoding, **{name: getattr(self._encoding, name) for name in labels}
@@ -270,6 +275,18 @@ class LinearModel(SelectorMixin, BaseEstimator):
             return rows, kept
         columns = np.flatnonzero(np.isin(spline_fit.splines.parents(p), kept))
         return ExpandedRows(rows, spline_fit.splines.restricted_to(kept)), columns
+
+    def _imputation_variance(self, X: MatrixLike, rows: MatrixLike, coef: Floats) -> Floats:
+        """Return the variance that X's gaps add to ``rows @ coef.T``, where `rows` are X's."""
+        encoding, unfilled = self._encoding, None
+        if self._needs_only_support:
+            chosen = self._chosen_columns()
+            encoding = chosen.chosen_encoding()
+            if encoding.means is not None and len(chosen.kept):
+                unfilled = chosen.unfilled(X)
+        elif encoding.means is not None:
+            unfilled = encoding.with_indicators(read_table(X, list(encoding.factors)))
+        return imputation_variance(encoding, rows, unfilled, coef)
 
     def _offsets(self, X: MatrixLike, offset: ArrayLike | None, n_rows: int) -> Floats:
         check_row_order(X, offset=offset)

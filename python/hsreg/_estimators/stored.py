@@ -21,6 +21,7 @@ import numpy as np
 
 from hsreg._input.encoding import Encoding, Factor
 from hsreg._input.imputation import RegressionImputer
+from hsreg._input.imputation_errors import Covariance
 from hsreg._input.matrices import non_zero
 from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.families.base import FAMILIES, Family
@@ -49,6 +50,7 @@ _RECORDS: dict[str, type] = {
     "baseline hazard": BaselineHazard,
     "coefficient draws": CoefficientDraws,
     "columns": Columns,
+    "covariance": Covariance,
     "curve": Curve,
     "dependence": Dependence,
     "encoding": Encoding,

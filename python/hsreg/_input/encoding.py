@@ -9,6 +9,7 @@ from scipy import sparse
 
 from hsreg._input.frames import Table, TextColumn, check_categories
 from hsreg._input.imputation import RegressionImputer, fit_imputer, imputed
+from hsreg._input.imputation_errors import Covariance
 from hsreg._input.missing_values import can_hold_nan, count_missing, observed_means
 from hsreg._input.names import Names, listed, name_of, row_number
 from hsreg._util.memory import require_memory
@@ -72,6 +73,7 @@ class Encoding:
     positions: Ints | None = None  # In base pairs.
     filling: RegressionImputer | None = None  # None fills every gap with its mean
     call_means: Floats | None = None  # what filled the missing calls of those in the fit
+    covariance: Covariance | None = None  # It gives the errors of imputed values.
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """From a value for each column of X to one for each encoded column."""

@@ -16,7 +16,7 @@ from hsreg._util.typing import Floats, Ints, MatrixLike
 # Each regression chooses its predictors among this many most correlated columns.
 _N_CANDIDATES = 20
 # Imputed values feed each other's regressions for this many rounds. A fourth moves them little.
-_N_ROUNDS = 3
+N_ROUNDS = 3
 # Predictors are sought within a window of adjacent columns. It is as wide as this many
 # multiplications allow, so the cost grows with the number of incomplete columns, and not with the
 # square of the number of all columns.
@@ -51,7 +51,7 @@ class RegressionImputer:
         regressions = np.searchsorted(self.columns, columns[has_regression])
         cells, bounds = (rows, self.columns[regressions]), self.bounds[:, regressions]
         block[cells] = 0
-        for _ in range(_N_ROUNDS):
+        for _ in range(N_ROUNDS):
             values = self.intercepts[regressions]
             for sources, slopes in zip(self.sources.T, self.slopes.T, strict=True):
                 values += slopes[regressions] * block[rows, sources[regressions]]
@@ -122,7 +122,7 @@ def _fit_window(block: Floats, weights: Floats, targets: Ints) -> RegressionImpu
     # Among this many unrelated columns, hardly any has a squared z-score above the threshold.
     threshold = 2 * np.log(block.shape[1] + 1)
     targets, candidates = _candidate_predictors(block, weights, targets, threshold)
-    for _ in range(_N_ROUNDS if is_missing.any() else 1):
+    for _ in range(N_ROUNDS if is_missing.any() else 1):
         moments = np.empty((len(targets), _N_CANDIDATES + 2, _N_CANDIDATES + 2))
         for products, j, sources in zip(moments, targets, candidates, strict=True):
             rows = np.flatnonzero(is_observed[:, j])

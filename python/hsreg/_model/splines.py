@@ -105,7 +105,7 @@ class ExpandedRows(LazyMatrix):
     """New rows followed by their spline bases, which are computed only where they are read."""
 
     def __init__(self, X: MatrixLike, splines: Splines) -> None:
-        self._encoded, self._splines = X, splines
+        self._encoded, self.splines = X, splines
         self.shape = X.shape[0], X.shape[1] + BASIS_SIZE * len(splines.columns)
 
     def _block(self, rows: Ints | slice, columns: ExpandedColumns) -> Floats:
@@ -115,7 +115,7 @@ class ExpandedRows(LazyMatrix):
         out[:, columns < p] = encoded
         places, functions = np.divmod(columns[columns >= p] - p, BASIS_SIZE)
         needed, places = np.unique(places, return_inverse=True)
-        splines = self._splines.subset(needed)
+        splines = self.splines.subset(needed)
         basis = splines.basis(dense_block(self._encoded, rows, splines.columns).T)
         out[:, columns >= p] = basis[places, functions].T
         return out

@@ -74,7 +74,7 @@ def mean_quantiles(
         with np.errstate(over="ignore"):
             return family.interval_scale(ends)
     # Each class's probability depends on all the linear predictors, so its quantiles need draws.
-    sds, out, first = np.sqrt(constant + effects.blup_variance), [], 0
+    sds, out, first = np.sqrt(constant + effects.blup_variance + effects.imputation_variance), [], 0
     for errors in predictive.errors(X):
         rows, first = slice(first, first + errors.shape[2]), first + errors.shape[2]
         normals = np.random.default_rng(0).normal(size=(*errors.shape[:2], 1))
@@ -103,6 +103,7 @@ def observation_quantiles(
 
 
 def _variances(predictive: Predictive, X: MatrixLike, effects: RowEffects) -> Floats:
-    """Return each row's variance from the draws and from its BLUP, in squared units."""
+    """Return each row's variance from the draws, its BLUP and its gaps, in squared units."""
     of_draws = [(errors[:, 0] ** 2).mean(axis=0) for errors in predictive.errors(X)]
-    return np.concatenate(of_draws) + (np.sqrt(effects.blup_variance) / predictive.unit) ** 2
+    of_blup = (np.sqrt(effects.blup_variance) / predictive.unit) ** 2
+    return np.concatenate(of_draws) + of_blup + effects.imputation_variance

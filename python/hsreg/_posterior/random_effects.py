@@ -58,6 +58,8 @@ class RowEffects:
     blup_variance: Floats
     new_group_variance: Floats  # The variance of the other intercepts, and of any drifting level.
     is_replicate: Mask  # Whether the row is in a group that the fit counted as one observation.
+    # The variance from the row's imputed values, in squared multiples of the predictive's unit.
+    imputation_variance: Floats | float = 0.0
 
 
 @dataclass(frozen=True)

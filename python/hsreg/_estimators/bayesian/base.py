@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from hsreg._estimators.linear import LinearModel
@@ -86,15 +87,31 @@ class Bayesian(LinearModel):
         check_is_fitted(self)
         return posterior.central_interval(posterior.stored(self.draws_, "coef"), level)
 
-    def _over_draws(self, X: MatrixLike, reduce: Callable[[Floats], Floats]) -> Floats:
-        """Apply `reduce` to blocks of the linear predictor's draws, shaped (row, draw)."""
+    def _over_draws(
+        self, X: MatrixLike, reduce: Callable[[Floats], Floats], draws_gaps: bool = False
+    ) -> Floats:
+        """Apply `reduce` to blocks of the linear predictor's draws, shaped (row, draw).
+
+        With `draws_gaps`, the draws include the errors of imputed values.
+        """
         rows = self._new_rows(X)
+        sds = np.zeros((rows.shape[0], 1))
+        if draws_gaps:
+            unit = getattr(self, "sigma_", 1.0) or 1.0  # Squares in y's own units could overflow.
+            variances = self._imputation_variance(X, rows, np.atleast_2d(self.coef_) / unit)
+            sds[:, 0] = unit * np.sqrt(variances)
         rows = rows.tocsr() if sparse.issparse(rows) else rows
         coef = posterior.stored(self.draws_, "coef").reshape(-1, rows.shape[1]).T
         # SciPy would otherwise copy the draws into this order for every block.
         coef = coef if isinstance(rows, np.ndarray) else np.ascontiguousarray(coef)
         intercept, step = self.draws_["intercept"].ravel(), max(1, 2**22 // max(coef.shape))
-        blocks = (rows[i : i + step] @ coef + intercept for i in range(0, rows.shape[0], step))
+        errors = ndtri(
+            (np.random.default_rng(1).permutation(len(intercept)) + 0.5) / len(intercept)
+        )
+        blocks = (
+            rows[i : i + step] @ coef + intercept + sds[i : i + step] * errors
+            for i in range(0, rows.shape[0], step)
+        )
         return np.concatenate([reduce(block) for block in blocks])
 
     def _table(self) -> dict[str, Any]:

@@ -162,7 +162,7 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
         """Central intervals for the probability of ``classes_[1]``: shape (row, 2)."""
         self._family.wants_observation(of)
         return self._over_draws(
-            X, lambda eta: expit(np.quantile(eta, tail_levels(level), axis=1).T)
+            X, lambda eta: expit(np.quantile(eta, tail_levels(level), axis=1).T), draws_gaps=True
         )
 
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:

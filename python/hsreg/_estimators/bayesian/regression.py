@@ -167,5 +167,5 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         shares = (np.random.default_rng(0).permutation(len(sigma)) + 0.5) / len(sigma)
         noise = sigma * ndtri(shares)
         return self._over_draws(
-            X, lambda eta: np.quantile(eta + noise, tail_levels(level), axis=1).T
+            X, lambda eta: np.quantile(eta + noise, tail_levels(level), axis=1).T, draws_gaps=True
         )

@@ -300,5 +300,7 @@ class Untuned(LinearModel):
             predictive = predictive.restricted_to(columns)
         n = rows.shape[0]
         effects, offsets = self._row_effects(X, groups, n), self._offsets(X, offset, n)
+        of_gaps = self._imputation_variance(X, rows, predictive.coef / predictive.unit)
+        effects = replace(effects, imputation_variance=of_gaps)
         quantiles = intervals.observation_quantiles if is_observation else intervals.mean_quantiles
         return quantiles(family, predictive, rows, effects, offsets, levels)
