@@ -32,9 +32,9 @@ from hsreg._input.structure import check_per_column
 from hsreg._input.vectors import as_positions, as_vector
 from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.families.base import Family
-from hsreg._model.splines import ExpandedRows
+from hsreg._model.splines import ExpandedRows, warn_of_extrapolation
 from hsreg._posterior.columns import Columns
-from hsreg._posterior.estimate import Estimate
+from hsreg._posterior.estimate import Estimate, SplineFit
 from hsreg._posterior.imputation_variance import imputation_variance
 from hsreg._posterior.random_effects import RowEffects
 from hsreg._posterior.training import Training
@@ -268,13 +268,27 @@ class LinearModel(SelectorMixin, BaseEstimator):
         spline_fit, p = self._estimate.spline_fit, self.coef_.shape[-1]
         if not self._needs_only_support:
             rows = self._new_rows(X, is_used if np.ndim(is_used) == 0 else np.asarray(is_used)[:p])
-            return rows if spline_fit is None else ExpandedRows(rows, spline_fit.splines), None
+            return rows if spline_fit is None else self._expanded(
+                rows, spline_fit, np.arange(p)
+            ), None
         chosen = self._chosen_columns()
         rows, kept = chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
         if spline_fit is None:
             return rows, kept
         columns = np.flatnonzero(np.isin(spline_fit.splines.parents(p), kept))
-        return ExpandedRows(rows, spline_fit.splines.restricted_to(kept)), columns
+        return self._expanded(rows, spline_fit, kept), columns
+
+    def _expanded(
+        self, rows: MatrixLike, spline_fit: SplineFit, kept: EncodedColumns
+    ) -> MatrixLike:
+        """Return rows that have the encoded columns `kept`, followed by their spline bases."""
+        splines = spline_fit.splines.restricted_to(kept)
+        curved = splines.subset(np.flatnonzero(np.isin(kept[splines.columns], spline_fit.selected)))
+        if len(curved.columns):
+            warn_of_extrapolation(
+                rows, curved, list(map(self._name, kept[curved.columns].tolist()))
+            )
+        return ExpandedRows(rows, splines)
 
     def _imputation_variance(self, X: MatrixLike, rows: MatrixLike, coef: Floats) -> Floats:
         """Return the variance that X's gaps add to ``rows @ coef.T``, where `rows` are X's."""

@@ -4,34 +4,43 @@ Each basis is a natural cubic spline on five knots, less its constant and linear
 orthonormal on the training rows. Its columns are selected together, as one term.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hsreg import _core
 from hsreg._input.lazy import LazyMatrix, block_slices
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, row_blocks
+from hsreg._input.names import listed
+from hsreg._util.notices import warn
 from hsreg._util.typing import EncodedColumns, ExpandedColumns, Floats, Ints, Mask, MatrixLike
 
 BASIS_SIZE = 3  # Five knots give this many nonlinear basis functions.
 _FEWEST_VALUES = 10  # A column with fewer distinct values could as well be a text column.
 _KNOT_QUANTILES = np.array([0.05, 0.275, 0.5, 0.725, 0.95])  # Harrell (2015), section 2.4.6.
+# New rows like the training ones seldom lie further than this share of the range beyond it: of a
+# normal column with 100 training values, about two in a thousand do.
+_FAR_OUTSIDE = 0.2
 _CACHED_ENTRIES = 2**14  # A block of this many stays in the cache through the steps on it.
 
 
 @dataclass(frozen=True)
 class Splines:
-    """The bases of the columns that may be curved. Each field has a row for each such column."""
+    """The bases of the columns that may be curved. Each array has a row for each such column."""
 
     columns: EncodedColumns  # In increasing order.
-    ends: Floats  # The range of the training values. Beyond it, the basis is constant.
+    ends: Floats  # The range of the training values.
     knots: Floats
     # The coefficients of each basis function on the raw parts (the constant, the line and the
     # cubics), of shape (column, basis function, part).
     maps: Floats
+    # Whether the basis goes on linearly beyond `ends`. In earlier releases it was constant there.
+    extrapolates: bool = False
 
     def subset(self, places: Ints | slice) -> "Splines":
-        return Splines(*(values[places] for values in vars(self).values()))
+        arrays = self.columns[places], self.ends[places], self.knots[places], self.maps[places]
+        return Splines(*arrays, self.extrapolates)
 
     def restricted_to(self, kept: EncodedColumns) -> "Splines":
         """Return the splines for a matrix that has only these of the encoded columns."""
@@ -46,7 +55,8 @@ class Splines:
 
     @property
     def in_core(self) -> _core.SplineKnots:
-        return _core.SplineKnots(knots=self.knots.T, ends=self.ends.T)
+        ends = np.full_like(self.ends, np.inf) * [-1, 1] if self.extrapolates else self.ends
+        return _core.SplineKnots(knots=self.knots.T, ends=ends.T)
 
     def parents(self, n_encoded: int) -> EncodedColumns:
         """Return, for each expanded column, the encoded column that it comes from."""
@@ -88,7 +98,9 @@ def with_spline_bases(
         out[:p, part] = X[part].T
     n_knots = len(_KNOT_QUANTILES)
     maps = np.empty((count, BASIS_SIZE, n_knots))
-    splines = Splines(columns, np.empty((count, 2)), np.empty((count, n_knots)), maps)
+    splines = Splines(
+        columns, np.empty((count, 2)), np.empty((count, n_knots)), maps, extrapolates=True
+    )
     bases, shares = out[p:].reshape(count, BASIS_SIZE, n), weights / weights.sum()
     used = slice(None) if weights.all() else weights > 0
     for part in block_slices(count, n, _CACHED_ENTRIES):
@@ -99,6 +111,24 @@ def with_spline_bases(
         maps[part] = _core.spline_maps(block.in_core, values.T, shares).T.reshape(block.maps.shape)
         bases[part] = block.basis(values)
     return out.T, splines
+
+
+def warn_of_extrapolation(X: MatrixLike, splines: Splines, names: Sequence[str]) -> None:
+    """Warn if new rows lie far outside the training range of a spline. Each has one of `names`."""
+    low, high = splines.ends.T
+    margin, counts = _FAR_OUTSIDE * (high - low), np.zeros(len(names), np.intp)
+    for _, block in row_blocks(X, splines.columns):
+        counts += np.count_nonzero((block < low - margin) | (block > high + margin), axis=0)
+    if shown := {
+        j: f"{names[j]} ({counts[j]:,} of {X.shape[0]:,} rows; the fit saw {low[j]:.6g} to "
+        f"{high[j]:.6g})"
+        for j in np.flatnonzero(counts).tolist()
+    }:
+        warn(
+            f"X lies far outside the range of the fit in {listed(shown, shown)}. A curved effect "
+            "is only extrapolated there, and its interval does not allow for another bend. Check "
+            "the units, and do not rely on those predictions."
+        )
 
 
 class ExpandedRows(LazyMatrix):

@@ -1,6 +1,7 @@
 """Columns that act through curves."""
 
 import pickle
+import warnings
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -15,7 +16,7 @@ from scipy.interpolate import CubicSpline
 import hsreg
 from dependent_rows import KINDS, every_outcome, respond
 from hsreg import HorseshoeRegression
-from hsreg._model.splines import ExpandedRows, with_spline_bases
+from hsreg._model.splines import ExpandedRows, Splines, with_spline_bases
 from ordinary_cases import draw
 
 
@@ -120,15 +121,6 @@ def test_a_sure_curve_is_the_regression_on_its_spline_with_its_band(n):
     assert np.std(model.predict(X) - eta) < 0.2
 
 
-def test_beyond_the_training_range_only_the_line_goes_on():
-    X, y, _ = bent()
-    model = HorseshoeRegression(curves=True, average=True).fit(X, y)
-    edge = X[[X[:, 0].argmax()]]
-    far = edge + 100 * np.eye(12)[0]
-    assert_allclose(model.predict(far) - model.predict(edge), 100 * model.coef_[0])
-    assert_allclose(model.predict(sparse.csr_array(X)), model.predict(X))
-
-
 def test_linear_tables_keep_their_claims_and_get_no_note():
     for seed in range(3):
         case = draw("table_16", seed)
@@ -203,3 +195,33 @@ def test_weights_that_sum_to_one_keep_the_curves():
     weights = np.random.default_rng(0).uniform(1, 2, len(y))
     model = HorseshoeRegression(curves=True).fit(X, y, sample_weight=weights / weights.sum())
     assert model.curve_probability_[0] > 0.99
+
+
+@pytest.mark.parametrize("is_submodel", [False, True])
+def test_a_curve_keeps_its_last_slope_beyond_the_range_and_warns_far_outside(is_submodel):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 10, (500, 3))
+    y = np.minimum(X[:, 1], 14 - X[:, 1]) + 0.3 * rng.normal(size=500)
+    model = HorseshoeRegression(curves=True)
+    model = (hsreg.Submodel(model, size=1) if is_submodel else model).fit(X, y)
+    new = np.column_stack([np.full(4, 5), [9.9, 11, 13, -3], np.full(4, 5)])
+    with warnings.catch_warnings(action="error"):
+        model.predict(new[:2])
+    with pytest.warns(UserWarning, match=r"far outside .* x1 \(2 of 4 rows"):
+        predicted, bounds = model.predict(new), model.predict_interval(new, of="mean")
+    slopes = np.diff(predicted[:3]) / np.diff(new[:3, 1])
+    assert_allclose(slopes[0], slopes[1])
+    knots, x = np.quantile(X[:, 1], [0.05, 0.275, 0.5, 0.725, 0.95]), np.append(X[:, 1], new[:, 1])
+    natural, inside = CubicSpline(knots, np.eye(5), bc_type="natural"), x.clip(*knots[[0, -1]])
+    basis = natural(inside) + (x - inside)[:, None] * natural(inside, 1)
+    assert_allclose(predicted, basis[500:] @ np.linalg.lstsq(basis[:500], y)[0], atol=0.05)
+    assert slopes[1] < -0.9
+    assert_allclose(model.predict(sparse.csr_array(X)), model.predict(X))
+    assert (np.diff(np.diff(bounds[:3])[:, 0]) > 0).all()
+
+
+def test_the_basis_of_an_earlier_release_stays_constant_beyond_the_range():
+    x = np.linspace(0, 10, 50)
+    new = with_spline_bases(x[:, None], np.ones(50), np.arange(1))[1]
+    stored = Splines(new.columns, new.ends, new.knots, new.maps).subset(slice(1))
+    assert_allclose(stored.basis(np.array([[-3.0, 4, 13]])), new.basis(np.array([[0.0, 4, 10]])))
