@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._fit.concordance import concordance
+from hsreg._input.label_matching import label_positions
 from hsreg._input.labels import check_row_order
 from hsreg._input.survival import as_days, as_survival, with_strata_and_entry
 from hsreg._input.vectors import as_codes, as_values, as_weights
@@ -113,10 +114,10 @@ def _known_strata(strata: ArrayLike | None, known: NDArray[Any] | None, n_rows: 
     if strata is None or known is None:
         return np.zeros(n_rows, np.intp)
     labels, codes = as_codes(strata, "strata", n_rows)
-    places = {label: place for place, label in enumerate(known.tolist())}
-    if unseen := [label for label in labels.tolist() if label not in places]:
+    places = label_positions(known, labels)
+    if unseen := labels[places < 0].tolist():
         raise ValueError(
             f"Stratum {unseen[0]!r} was not in the fit, so it has no baseline. Use one of "
-            f"{list(places)[:8]}."
+            f"{known[:8].tolist()}."
         )
-    return np.array([places[label] for label in labels.tolist()])[codes]
+    return places[codes]

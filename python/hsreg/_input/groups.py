@@ -19,6 +19,7 @@ class Grouping:
     name: Any  # The column's label, or its position if it has none.
     labels: NDArray[Any]  # The distinct labels, of shape (group,).
     codes: Ints  # Each row's index into `labels`.
+    has_name: bool = False  # Whether `name` is a label, which may be a number too.
 
 
 def as_groupings(groups: Any, n_rows: int) -> tuple[Grouping, ...]:
@@ -31,9 +32,12 @@ def as_groupings(groups: Any, n_rows: int) -> tuple[Grouping, ...]:
     columns = _columns_of(groups)
     if not columns:
         raise ValueError("groups has no columns. Pass a label for each row, or leave it out.")
+    has_names = isinstance(groups, Mapping) or nw.dependencies.is_into_dataframe(groups)
     return tuple(
         Grouping(
-            name, *as_codes(values, f"groups[{name!r}]" if len(columns) > 1 else "groups", n_rows)
+            name,
+            *as_codes(values, f"groups[{name!r}]" if len(columns) > 1 else "groups", n_rows),
+            has_names,
         )
         for name, values in columns.items()
     )

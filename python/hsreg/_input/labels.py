@@ -4,6 +4,7 @@ Inputs are always matched by position. Their labels serve only to detect that th
 order.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -105,10 +106,16 @@ def _as_list(labels: Any) -> list[Any]:
 def check_row_order(X: Any, **companions: Any) -> None:
     """Warn if one of the `companions` has X's row labels in another order.
 
-    If X has no labels, the first companion that has them is the reference.
+    If X has no labels, the first companion that has them is the reference. Each value of a dict is
+    a companion of its own.
     """
-    reference, expected = "X", row_labels(X)
+    reference, expected, parts = "X", row_labels(X), dict[str, Any]()
     for name, values in companions.items():
+        if isinstance(values, Mapping):
+            parts |= {f"{name}[{key!r}]": column for key, column in values.items()}
+        else:
+            parts[name] = values
+    for name, values in parts.items():
         if (labels := row_labels(values)) is None:
             continue
         if expected is None:

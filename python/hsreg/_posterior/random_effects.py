@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsreg._input.groups import Grouping
-from hsreg._input.labels import as_key
+from hsreg._input.label_matching import label_positions
 from hsreg._util.immutable import Immutable
+from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Mask
 
 
@@ -42,12 +43,16 @@ class GroupIntercepts(Immutable):
 
     def positions(self, labels: NDArray[Any]) -> Ints:
         """Return the position of each label among the fit's, or minus one for a new label."""
-        fitted, asked = self.labels.tolist(), labels.tolist()
-        # Another reader of the same file may give text for numbers.
-        if isinstance(fitted[0], str) != isinstance(asked[0], str):
-            fitted, asked = list(map(as_key, fitted)), list(map(as_key, asked))
-        positions = {label: position for position, label in enumerate(fitted)}
-        return np.array([positions.get(label, -1) for label in asked])
+        positions = label_positions(self.labels, labels)
+        if (positions < 0).all():
+            column = f"groups[{self.name!r}]" if isinstance(self.name, str) else "groups"
+            warn(
+                f"No label in {column} was seen in the fit, so every row counts as in a new group. "
+                f"It has such as {str(labels[0])!r}, and the fit had such as "
+                f"{str(self.labels[0])!r}. Check the column and its coding, or leave it out if its "
+                "groups are all new."
+            )
+        return positions
 
 
 @dataclass(frozen=True)
@@ -92,17 +97,17 @@ class RandomEffects:
     def _matching(self, given: Sequence[Grouping]) -> Sequence[GroupIntercepts]:
         """Return the fitted column for each given one: by name if possible, or else by position."""
         by_name = {each.name: each for each in self.groups}
-        if all(each.name in by_name and isinstance(each.name, str) for each in given):
+        if all(each.name in by_name and each.has_name for each in given):
             return [by_name[each.name] for each in given]
         if len(given) != len(self.groups):
             raise ValueError(
                 f"groups has {len(given)} column{'s' if len(given) > 1 else ''}, but the fit's had "
                 f"{len(self.groups)}. Pass the same columns, in their order or by their names."
             )
-        are_named = isinstance(given[0].name, str) and isinstance(self.groups[0].name, str)
-        if len(given) > 1 and are_named:
-            raise ValueError(
-                f"groups has the columns {[each.name for each in given]}, but the fit's had "
-                f"{list(by_name)}. Pass the same."
-            )
+        names, fitted = [each.name for each in given], list(by_name)
+        if list(range(len(given))) not in (names, fitted):
+            text = f"groups has the columns {names}, but the fit's had {fitted}."
+            if len(given) > 1 and isinstance(names[0], str) and isinstance(fitted[0], str):
+                raise ValueError(f"{text} Pass the same.")
+            warn(f"{text} They are matched by position. Rename them if that is right.")
         return self.groups
