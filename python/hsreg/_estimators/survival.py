@@ -88,9 +88,15 @@ class SurvivalOutcome(LinearModel):
 
 
 def concordance_of(
-    model: LinearModel, X: MatrixLike, y: ArrayLike, sample_weight: Any, strata: Any, entry: Any
+    model: LinearModel,
+    X: MatrixLike,
+    y: ArrayLike,
+    sample_weight: Any,
+    strata: Any,
+    entry: Any,
+    groups: Any = None,
 ) -> float:
-    n = len(risk := model._linear_predictor(X))
+    n = len(risk := model._linear_predictor(X, groups=groups))
     check_row_order(X, y=y, sample_weight=sample_weight, strata=strata, entry=entry)
     lacking = []
     if model._training.has_strata and strata is None:

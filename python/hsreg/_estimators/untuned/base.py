@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from inspect import signature
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
@@ -55,6 +55,8 @@ class RowArguments:
 
 
 class Untuned(LinearModel):
+    # Groups that are routed to a splitter or a fit reach the score only if it asks for them.
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"groups": False}
     exposures: Any
     curves: Any
     prior_weights: Any

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike, NDArray
+from sklearn.metrics import accuracy_score
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import ClassOutcome
@@ -11,6 +12,7 @@ from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.task import Task
+from hsreg._input.labels import check_row_order
 from hsreg._model.families.matched import (
     Matched,
     check_varies_within_sets,
@@ -134,6 +136,18 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
     def predict_log_proba(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The logarithm of `predict_proba`."""
         return log_class_probabilities(self.decision_function(X, groups))
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: Any = None,
+    ) -> float:
+        """The share of rows whose class is predicted, given `groups` as in `predict`."""
+        check_row_order(X, y=y, sample_weight=sample_weight)
+        return float(accuracy_score(y, self.predict(X, groups), sample_weight=sample_weight))
 
     def predict_interval(
         self, X: MatrixLike, level: float = 0.95, *, of: str = "mean", groups: Any = None

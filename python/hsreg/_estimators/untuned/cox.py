@@ -6,7 +6,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
-from hsreg._estimators.survival import SurvivalOutcome
+from hsreg._estimators.survival import SurvivalOutcome, concordance_of
 from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.rule import NoiseRule
@@ -105,6 +105,23 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         Each of the `groups` that the fit saw adds its intercept.
         """
         return self._linear_predictor(X, groups=groups)
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        groups: Any = None,
+    ) -> float:
+        """Harrell's concordance of the risk scores, given `groups` as in `predict`.
+
+        It is 0.5 by chance, and 1 at best. With `strata` and `entry`, an event is compared only
+        with its own stratum's rows at risk.
+        """
+        return concordance_of(self, X, y, sample_weight, strata, entry, groups)
 
     def predict_survival_function(
         self,

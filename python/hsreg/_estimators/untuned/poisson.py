@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
+from sklearn.metrics import r2_score
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import CountOutcome
@@ -10,6 +11,7 @@ from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.dispersion import dispersed_noise
 from hsreg._fit.untuned.task import Task
+from hsreg._input.labels import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -101,6 +103,19 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         With ``offset=0`` it is that of unit exposure.
         """
         return self._family.mean(self._linear_predictor(X, offset, groups))
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        *,
+        groups: Any = None,
+    ) -> float:
+        """R squared of the expected counts, given `offset` and `groups` as in `predict`."""
+        check_row_order(X, y=y, sample_weight=sample_weight)
+        return float(r2_score(y, self.predict(X, offset, groups), sample_weight=sample_weight))
 
     def predict_interval(
         self,

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
+from sklearn.metrics import r2_score
 
 from hsreg._data import dask
 from hsreg._data.cross_products import SufficientStatistics
@@ -15,6 +16,7 @@ from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.continuous import continuous_noise
 from hsreg._fit.untuned.search.summary_statistics import SummaryStatisticsNoise
 from hsreg._fit.untuned.task import Task
+from hsreg._input.labels import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
@@ -173,6 +175,18 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     def predict(self, X: MatrixLike, groups: Any = None) -> Floats:
         """The expected response of each row: in its group if the fit saw that, or a new one."""
         return self._linear_predictor(X, groups=groups)
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: Any = None,
+    ) -> float:
+        """R squared of the predictions, in which each of the `groups` that the fit saw is known."""
+        check_row_order(X, y=y, sample_weight=sample_weight)
+        return float(r2_score(y, self.predict(X, groups), sample_weight=sample_weight))
 
     def predict_interval(
         self, X: MatrixLike, level: float = 0.95, *, of: str = "observation", groups: Any = None

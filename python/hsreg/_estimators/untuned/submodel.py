@@ -96,7 +96,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("offset", "strata", "entry"), True
     )
-    __metadata_request__score = __metadata_request__fit
+    # Groups that are routed to a splitter or a fit reach the score only if it asks for them.
+    __metadata_request__score = __metadata_request__fit | {"groups": False}
 
     def __init__(
         self, estimator: Any, *, size: int | None = None, cv: Any = None, n_jobs: int | None = None
@@ -231,13 +232,19 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         *,
         strata: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        groups: Any = None,
     ) -> float:
         """As the estimator's: R squared, accuracy or concordance."""
         # Routing sends the strata of matched sets here too, though accuracy has no use for them.
         if "strata" not in signature(self._fitted.score).parameters:
             strata = None
         given = self._given(
-            "score", sample_weight=sample_weight, offset=offset, strata=strata, entry=entry
+            "score",
+            sample_weight=sample_weight,
+            offset=offset,
+            strata=strata,
+            entry=entry,
+            groups=groups,
         )
         return float(self._fitted.score(X, y, **given))
 
