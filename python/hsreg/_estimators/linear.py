@@ -288,7 +288,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
             warn_of_extrapolation(
                 rows, curved, list(map(self._name, kept[curved.columns].tolist()))
             )
-        return ExpandedRows(rows, splines)
+        return ExpandedRows(rows, splines) if len(splines.columns) else rows
 
     def _imputation_variance(self, X: MatrixLike, rows: MatrixLike, coef: Floats) -> Floats:
         """Return the variance that X's gaps add to ``rows @ coef.T``, where `rows` are X's."""

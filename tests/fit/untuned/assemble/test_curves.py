@@ -225,3 +225,17 @@ def test_the_basis_of_an_earlier_release_stays_constant_beyond_the_range():
     new = with_spline_bases(x[:, None], np.ones(50), np.arange(1))[1]
     stored = Splines(new.columns, new.ends, new.knots, new.maps).subset(slice(1))
     assert_allclose(stored.basis(np.array([[-3.0, 4, 13]])), new.basis(np.array([[0.0, 4, 10]])))
+
+
+def test_a_submodel_of_no_terms_predicts_the_mean():
+    X, y, _ = bent(n=100, p=3)
+    model = hsreg.Submodel(HorseshoeRegression(curves=True, noise="normal"), size=0).fit(X, y)
+    assert_allclose(model.predict(X), y.mean())
+    assert_allclose(model.predict_interval(X).mean(axis=1), y.mean(), atol=0.01)
+
+
+@pytest.mark.parametrize("size", [0, 2])
+def test_the_curves_that_a_submodel_leaves_out_do_not_move_its_intercept(size):
+    X, y, _ = bent("classes", n=200, p=8)
+    model = hsreg.Submodel(hsreg.HorseshoeClassifier(curves=True), size=size).fit(X, y)
+    assert_allclose(model.predict_proba(X).mean(axis=0), np.bincount(y) / 200, atol=0.02)

@@ -53,9 +53,14 @@ def with_whole_columns(fit: OutcomeFit) -> OutcomeFit:
         excluded=np.union1d(problem.model.excluded, np.flatnonzero(~is_kept)),
         merge_copies=False,
     )
-    kept = is_kept[features]
+    kept, unpenalized = is_kept[features], estimate.unpenalized.copy()
+    if problem.has_intercept_column and not model.family.ignores_intercept:
+        # A basis has a mean of zero, but not once the core has shifted it, so the intercept takes
+        # over the mean of those that are left out.
+        means = -(problem.shift * problem.inverse_scale)[features] * estimate.coef
+        np.add.at(unpenalized, estimate.columns[~kept] % problem.n_outputs, means[~kept])
     estimate = _core.Fit(
-        columns=estimate.columns[kept], coef=estimate.coef[kept], unpenalized=estimate.unpenalized
+        columns=estimate.columns[kept], coef=estimate.coef[kept], unpenalized=unpenalized
     )
     search = replace(fit.search, problem=Problem(fit.noise.study.rows, model))
     return replace(fit, estimate=estimate, search=search)
