@@ -59,6 +59,7 @@ class FactoredCrossProducts:
     rows: Floats  # A matrix R of p + 1 columns, for which R'R equals the cross-products.
     # The correlations of X's columns, of shape (p, p). Rows that were whitened no longer have them.
     correlations: Floats
+    z: Floats  # Each column's z-score by itself, as the study gave it.
 
     def as_rows(self, centre: bool) -> Floats:
         """Return the factor. The means are zero, so `centre` makes no difference."""

@@ -38,6 +38,12 @@ class SummaryStatistics:
     sizes: Floats  # Each variant's sample size, of shape (p,).
     panel_size: float | None  # The size of the reference panel that gave R, if the user named one.
 
+    @property
+    def z(self) -> Floats:
+        """The z-scores from which `scores` were made."""
+        left = (self.sizes - self.scores**2).clip(1e-100)
+        return self.scores * np.sqrt((self.sizes - 2) / left)
+
     def subset(self, variants: Ints) -> "SummaryStatistics":
         """Return the statistics of these variants alone."""
         R = self.R[np.ix_(variants, variants)]

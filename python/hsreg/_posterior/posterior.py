@@ -34,7 +34,7 @@ class Inclusion(Immutable):
     n_sweeps: int | None = None
     background_share: float = 0.0  # Of the variance.
     background_probability: float | None = None
-    # The columns that are associated with y one at a time, if they far outnumber the claims.
+    # The columns that are associated with y one at a time, in a fit stored without their p-values.
     n_associated: int | None = None
 
 

@@ -17,3 +17,8 @@ class SecondOpinion(Immutable):
     # contrasts of `Columns.contrasts`.
     effect_full: Floats | None = None
     p_full: Floats | None = None
+    # In that shape, the standard errors and degrees of freedom by which a contradiction is judged.
+    # Unlike those behind `p_full`, they allow for few rows or clusters.
+    cautious_error: Floats | None = None
+    cautious_dof: Floats | None = None
+    attenuation: float = 1.0  # The factor on the fit's effects when its groups are averaged over.

@@ -1,17 +1,20 @@
 """The notes on an untuned fit. Those that need no data are made here, from its posterior."""
 
 import numpy as np
+from scipy.stats import false_discovery_control
 
 from hsreg._input.names import listed, name_of
 from hsreg._posterior.claims import DEFAULT_FDR
 from hsreg._posterior.estimate import Mode
 from hsreg._posterior.posterior import Posterior
+from hsreg._report.contradictions import notes_on_contradiction
 from hsreg._util.notices import Note
 
 _CLOSE_ODDS = 3  # Under these odds, evidence is by custom "hardly worth a mention".
 _CLEAR_LOG_ODDS = 2  # The best mode then has odds of seven against the empty one.
 _NEARLY_CERTAIN = 0.9
 _NOTABLE_BACKGROUND = 0.05  # A background with less of the variance changes few probabilities.
+_FAR_MORE = 5  # A signal's neighbours seldom make this many associated columns for each claim.
 
 
 def all_notes(posterior: Posterior, estimator: str) -> tuple[Note, ...]:
@@ -24,12 +27,14 @@ def all_notes(posterior: Posterior, estimator: str) -> tuple[Note, ...]:
         if posterior.estimate.is_average:
             text = "The coefficients are posterior means, and the features not shown have some too."
             notes.append(Note("averaged", text))
+    notes += notes_on_contradiction(posterior)
     return (*posterior.columns.encoding.notes, *notes, *posterior.training.notes)
 
 
 def warnings_of(posterior: Posterior) -> list[Note]:
     """Return those of `all_notes` that warn, without the work of writing the others."""
-    notes = (*posterior.columns.encoding.notes, *_on_search(posterior), *posterior.training.notes)
+    on_results = _on_search(posterior) + notes_on_contradiction(posterior)
+    notes = (*posterior.columns.encoding.notes, *on_results, *posterior.training.notes)
     return [note for note in notes if note.is_warning]
 
 
@@ -37,10 +42,24 @@ def _has_signal(posterior: Posterior) -> bool:
     return (posterior.optimisation.log_odds_to_null or 0) > _CLEAR_LOG_ODDS
 
 
+def _associated_beyond_claims(posterior: Posterior, n_claimed: int) -> int:
+    """Count the columns that are associated with y, if the claims fall far short of them."""
+    if (opinion := posterior.second_opinion) is None:
+        return posterior.require_inclusion().n_associated or 0
+    p_values = np.delete(opinion.p_alone, posterior.unpenalized)
+    count = int((false_discovery_control(p_values[~np.isnan(p_values)]) <= DEFAULT_FDR).sum())
+    best = posterior.columns.encoding.input_positions(posterior.modes[0].support)
+    n_selected = len(np.setdiff1d(best, posterior.unpenalized))
+    return count if 2 * n_claimed <= n_selected or count > _FAR_MORE * n_claimed else 0
+
+
 def _on_claims(posterior: Posterior, estimator: str) -> list[Note]:
     inclusion, notes = posterior.require_inclusion(), []
     n_claimed = int(np.delete(posterior.claims(DEFAULT_FDR), posterior.unpenalized).sum())
-    n_associated, share = inclusion.n_associated or 0, inclusion.background_share
+    n_associated, share = (
+        _associated_beyond_claims(posterior, n_claimed),
+        inclusion.background_share,
+    )
     probability = inclusion.background_probability
     # Fits stored without the background's probability go by the best mode's evidence.
     is_certain = _has_signal(posterior) if probability is None else probability > _NEARLY_CERTAIN
@@ -62,23 +81,29 @@ def _on_claims(posterior: Posterior, estimator: str) -> list[Note]:
         notes.append(Note("background_or_effects", text))
     if n_associated > n_claimed:
         verb = "is" if n_associated == 1 else "are"
+        where = (
+            'To list the associated ones, see "Associated, or needed?" in the manual.'
+            if posterior.second_opinion is None
+            else "Each column's own p-value is p_alone in table()."
+        )
         text = (
             f"One at a time, {n_associated:,} of the columns {verb} associated with y at a false "
             f"discovery rate of {DEFAULT_FDR}. A claim asks more: that a feature is needed beside "
-            'all the others. To list the associated ones, see "Associated, or needed?" in the '
-            "manual."
+            f"all the others. {where}"
         )
         notes.append(Note("associated", text))
     if n_claimed or len(posterior.unpenalized) == posterior.columns.n_input:
         return notes
-    return [_why_no_claim(posterior, has_background, estimator), *notes]
+    return [_why_no_claim(posterior, has_background, n_associated, estimator), *notes]
 
 
-def _why_no_claim(posterior: Posterior, has_background: bool, estimator: str) -> Note:
+def _why_no_claim(
+    posterior: Posterior, has_background: bool, n_associated: int, estimator: str
+) -> Note:
     inclusion = posterior.require_inclusion()
     probability = np.delete(inclusion.probability, posterior.unpenalized)
     submodel = f"hsreg.Submodel({estimator}(), cv=5)"
-    has_signal, n_associated = _has_signal(posterior), inclusion.n_associated or 0
+    has_signal = _has_signal(posterior)
     # Proxies share a credible set, or else far outnumber the features that the model needs.
     if inclusion.supports.has_shared_signal(_NEARLY_CERTAIN) or (
         has_signal and not has_background and n_associated > 2 * max(1, probability.sum())

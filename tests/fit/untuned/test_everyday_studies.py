@@ -129,15 +129,17 @@ def test_claims_among_correlated_columns_are_in_the_coefficients():
 
 
 @pytest.mark.parametrize("classes", [0, 2, 3])
-def test_associated_columns_are_counted_as_f_tests_count_them(classes):
+def test_associated_columns_are_counted_as_classical_tests_count_them(classes):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(81, 1000)), np.arange(81) % classes if classes else rng.normal(size=81)
     X[:, :60] += y[:, None] / y.std() / 2
     model = (HorseshoeClassifier() if classes else HorseshoeRegression()).fit(X, y)
-    count = (
-        stats.false_discovery_control((f_classif if classes else f_regression)(X, y)[1]) <= 0.1
-    ).sum()
+    f, p_values = (f_classif if classes else f_regression)(X, y)
+    if classes:  # The score statistic is n times the share of a column's variance between classes.
+        p_values = stats.chi2.sf(81 / (1 + (81 - classes) / (classes - 1) / f), classes - 1)
+    count = (stats.false_discovery_control(p_values) <= 0.1).sum()
     assert f"{count} of the columns are associated" in notes(model)["associated"]
+    assert "p_alone in table()" in notes(model)["associated"]
 
 
 def test_an_empty_answer_names_its_cause():

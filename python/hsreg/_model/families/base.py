@@ -181,6 +181,15 @@ class Family(ABC):
         """Return the problem with its columns' information measured, if conditioning lowers it."""
         return problem
 
+    def score_residuals(self, rows: Rows, eta: Floats, columns: Floats, weighted: Floats) -> Floats:
+        """Return independent parts of the columns' scores, of shape (row, column).
+
+        `columns` has a row for each entry of eta, and `weighted` is the loss's Hessian times it.
+        """
+        parts = self.likelihood(rows.y, rows.weights).score(eta)[:, None] * columns
+        d = self.n_outputs
+        return parts if d == 1 else np.asarray(parts.reshape(d, len(rows.y), -1).sum(axis=0))
+
     def pearson_dispersion(self, y: Floats, eta: Floats, weights: Floats, dof: float) -> float:
         """Return Pearson's statistic at the core's linear predictor, over `dof`."""
         return 1.0

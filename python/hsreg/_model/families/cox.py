@@ -13,6 +13,7 @@ from hsreg._input.matrices import apply_coef
 from hsreg._input.survival import as_survival
 from hsreg._model.baseline_hazard import BaselineHazard, estimate_baseline_hazard
 from hsreg._model.families.base import FEW_ROWS, GUMBEL_VARIANCE, OnlyMeanIntervals
+from hsreg._model.risk_sets import schoenfeld_residuals
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints
 
@@ -98,6 +99,11 @@ class Cox(PartialLikelihood):
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         is_efron = self.ties == "efron"
         return _core.cox(y["event"], weights, y["time"], y["entry"], y["stratum"], is_efron)
+
+    def score_residuals(self, rows: Rows, eta: Floats, columns: Floats, weighted: Floats) -> Floats:
+        """These are Lin and Wei's (1989). A row's part while it is at risk is minus `weighted`."""
+        is_efron = self.ties == "efron"
+        return schoenfeld_residuals(rows.y, rows.weights, eta, columns, is_efron) - weighted
 
     def baseline_hazard(
         self, rows: Rows, coef: Floats, effects: Floats | float, labels: NDArray[Any] | None

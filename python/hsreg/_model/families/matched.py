@@ -42,6 +42,15 @@ class Matched(PartialLikelihood):
         # Only a column's variation within the sets carries information.
         return _core.with_correlation(problem, null, likelihood)
 
+    def score_residuals(self, rows: Rows, eta: Floats, columns: Floats, weighted: Floats) -> Floats:
+        """Only whole sets are independent, so one row of each gets its whole score."""
+        used = np.flatnonzero(rows.weights)
+        used = used[np.argsort(rows.y["stratum"][used], kind="stable")]
+        starts = np.flatnonzero(np.diff(rows.y["stratum"][used], prepend=-1))
+        parts, out = super().score_residuals(rows, eta, columns, weighted), np.zeros_like(columns)
+        out[used[starts]] = np.add.reduceat(parts[used], starts)
+        return out
+
     def reported_intercept(self, rows: Rows, coef: Floats, intercept: Any) -> float:
         """Return the intercept at which the probabilities average to the share of cases."""
         eta = apply_coef(rows.X, coef)

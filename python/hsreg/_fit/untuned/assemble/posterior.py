@@ -11,8 +11,8 @@ from hsreg._fit.untuned.assemble.draws import coefficient_draws
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
 from hsreg._fit.untuned.assemble.predictive import predictive_of
 from hsreg._fit.untuned.assemble.procedure import column_sds, procedure_of
-from hsreg._fit.untuned.checks.associations import associated_beyond_claims
 from hsreg._fit.untuned.checks.notes import notes_on_fit
+from hsreg._fit.untuned.checks.second_opinion import second_opinion_on
 from hsreg._fit.untuned.estimate.exposures import Adjustment
 from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.task import OutcomeFit
@@ -56,6 +56,7 @@ def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Poster
         predictive=predictive,
         exposures=tuple(e.centred(task.columns) for e in adjustment.effects) if adjustment else (),
         curves=claimed_curves(fit, coef, estimate, predictive),
+        second_opinion=None if samples is None else second_opinion_on(fit),
         procedure=procedure_of(fit),
         column_sds=sds,
     )
@@ -86,7 +87,6 @@ def _inclusion(fit: OutcomeFit, samples: Samples) -> Inclusion:
         n_sweeps=samples.chains.sweeps,
         background_share=samples.chains.background_share,
         background_probability=samples.chains.background_probability,
-        n_associated=associated_beyond_claims(fit),
     )
 
 

@@ -161,7 +161,8 @@ def _estimate_errors(data: SummaryStatistics) -> tuple[Mismatch, Signals]:
 
 def _factored(rows: Floats, data: SummaryStatistics) -> FactoredCrossProducts:
     """Return these rows as factored cross-products, with the largest sample size and zero means."""
-    return FactoredCrossProducts(float(data.sizes.max()), np.zeros(rows.shape[1]), rows, data.R)
+    size = float(data.sizes.max())
+    return FactoredCrossProducts(size, np.zeros(rows.shape[1]), rows, data.R, data.z)
 
 
 def _joint_correlations(data: SummaryStatistics, scale: float) -> Floats:
