@@ -277,3 +277,24 @@ def test_ordinary_fits_seldom_warn():
         for seed in range(30):
             HorseshoeRegression().fit(*study(p=12, seed=seed)[:2])
     assert sum("contradicts" in str(each.message) for each in caught) <= 1
+
+
+@pytest.mark.parametrize("scale", [1e-120, 1e120])
+def test_units_and_rows_of_no_weight_change_nothing(scale):
+    X, y, _ = study()
+    weights, plain = 1.0 * (np.arange(200) >= 10), HorseshoeRegression().fit(X[10:], y[10:])
+    X[:10], y[:10] = 1e9, -1e9
+    model = HorseshoeRegression().fit(scale * X, y / scale, sample_weight=weights)
+    for name, unit in ("p_alone", 1), ("p_full", 1), ("effect_full", scale**2):
+        assert_allclose(column(model, name) * unit, column(plain, name), rtol=1e-6)
+
+
+def test_without_an_intercept_and_with_curves_the_tests_are_of_lines():
+    X, y, _ = study()
+    model = HorseshoeRegression(fit_intercept=False).fit(X, y)
+    assert_is_full(model, sm.OLS(y, X).fit(cov_type="HC3"))
+    assert_allclose(column(model, "p_alone"), [sm.OLS(y, x).fit().pvalues[0] for x in X.T], 1e-6)
+    y = y + X[:, 2] ** 2
+    model = HorseshoeRegression(curves=True).fit(X, y)
+    assert_is_full(model, sm.OLS(y, with_ones(X)).fit(cov_type="HC3"))
+    assert_allclose(column(model, "p_alone"), [stats.pearsonr(x, y)[1] for x in X.T], rtol=1e-6)

@@ -184,7 +184,7 @@ class _Sandwich:
             robust = (cluster_sums(clusters, self._errors) ** 2).sum(axis=0)
             squares = (cluster_sums(clusters, self._parts) ** 2).sum(axis=0)
             if self._family.is_sum_over_rows:  # These are Stata's corrections.
-                dof = max(np.count_nonzero(np.bincount(clusters, self._counts)) - 1, 1)
+                dof = max(int(np.count_nonzero(np.bincount(clusters, self._counts))) - 1, 1)
                 robust *= (dof + 1) / dof * (self._counts.sum() - 1) / self._dof
         # This is Satterthwaite's effective number of rows or clusters.
         n_units = self._unit_variances**2 / squares.clip(1e-300)

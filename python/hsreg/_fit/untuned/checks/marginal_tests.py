@@ -46,7 +46,7 @@ def p_values_alone(fit: OutcomeFit) -> Floats:
     for j in np.unique(owners[is_usable & (widths[owners] > 1)]):
         if len(null.eta) * widths[j] * problem.n_outputs <= _LARGEST_TERM:
             levels = _core_columns(fit, first[owners == j])
-            out[j] = null.p_values(*null.statistics(*null.moments(levels, widths[j])))[0]
+            out[j] = null.p_values(*null.statistics(*null.moments(levels, levels.shape[1])))[0]
     for j in np.unique(owners[unpenalized]):
         out[j] = _test_unpenalized(fit, null, np.flatnonzero(owners[unpenalized] == j))
     return out
@@ -138,7 +138,7 @@ def _inverse(matrix: Floats) -> Floats:
     if not matrix.size:
         return matrix
     inverse, failed = lapack.dposv(matrix, np.eye(len(matrix)))[1:]
-    return np.linalg.pinv(matrix, hermitian=True) if failed else np.asarray(inverse)
+    return np.asarray(np.linalg.pinv(matrix, hermitian=True) if failed else inverse, float)
 
 
 def _n_null_columns(fit: OutcomeFit) -> int:
@@ -208,7 +208,7 @@ def _test_columns(fit: OutcomeFit, null: _NullFit, features: EncodedColumns) -> 
 
     norms = problem.core.squared_norms[::d][features]
     even = np.arange(_N_SAMPLED) * len(features) // _N_SAMPLED
-    sample = norms.argmax(keepdims=True) if is_fixed else even
+    sample = np.array([norms.argmax()]) if is_fixed else even
     ratio = moments(sample)[1].sum(axis=0) / norms[sample].sum()
     scores = problem.core.cross(null.score[:, None]).reshape(-1, d)[features]
     statistics = (scores @ _inverse(ratio) * scores).sum(axis=1) / norms
