@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 import hsreg
-from support import ESTIMATORS, family_of, fit, respond
+from support import BAYESIAN, ESTIMATORS, UNTUNED, family_of, fit, respond
 
 Regression = hsreg.HorseshoeRegression
 
@@ -34,7 +34,8 @@ def test_every_estimator_speaks_of_the_users_columns(kind):
     assert model.get_support().shape == (7,)
     assert {"a", "site", "smoker"} <= set(model.get_feature_names_out())
     pd.testing.assert_frame_equal(model.transform(X), X.loc[:, model.get_support()])
-    assert "site=east" in str(model.summary())
+    assert "site=east" in model.summary()["name" if kind in BAYESIAN else "feature"]
+    assert ("site=north vs east" if kind in UNTUNED else "site=east") in str(model.summary())
     polars = pl.DataFrame(X.to_dict("list"))
     assert_allclose(fit(kind, polars, y).coef_, model.coef_)
     assert_array_equal(model.predict(polars), model.predict(X))

@@ -13,6 +13,7 @@ from hsreg._input.matrices import non_zero
 from hsreg._input.names import Names, listed, name_of
 from hsreg._posterior.posterior import Dependence
 from hsreg._util.notices import Note
+from hsreg._util.typing import Mask
 
 _LARGEST_ERROR = 0.15  # A standard error this large could carry a feature from unlikely to claimed.
 _NOTABLE_SD_FACTOR = 1.1  # An interval that widens by less looks the same.
@@ -35,12 +36,24 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
         )
         notes.append(Note("lone_columns", text))
     selected = non_zero(problem.full_coef(fit.solution.fit)[0])
-    notes += notes_on_columns(problem, selected, [t for t in search.twins if selected[t.feature]])
+    notes += notes_on_columns(problem, selected, _near_copies(search.twins, selected))
     notes += notes_on_nonlinearity(search, fit.noise)
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)
         notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)
     return notes
+
+
+def _near_copies(found: list[_core.NearDuplicate], selected: Mask) -> list[_core.NearDuplicate]:
+    """Return the selected features' near copies. The search may have chosen one of those."""
+    pairs = [pair for pair in found if selected[pair.feature]]
+    for swap in (pair for pair in found if selected[pair.duplicate] and not selected[pair.feature]):
+        others = {pair.duplicate for pair in found if pair.feature == swap.feature} | {swap.feature}
+        pairs += [
+            _core.NearDuplicate(feature=swap.duplicate, duplicate=j, correlation=swap.correlation)
+            for j in others - {swap.duplicate}
+        ]
+    return pairs
 
 
 def _on_inflation(inflation: VarianceInflation | None, names: Names) -> list[Note]:
