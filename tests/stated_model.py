@@ -181,9 +181,15 @@ def support_integral(Z, widths, signs, likelihood, free, count, even, hidden):
     return integrate(log_joint, log_smooth, start, count)
 
 
-def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None, ratio=0.9,
-              most=None, free=None, count=2048, background=0):  # fmt: skip
-    """Each column's probability and posterior mean. Terms outside `among` are held out.
+def posterior(X, likelihood, terms=None, **options):
+    """Each column's probability and posterior mean."""
+    masks, chances, means = supports(X, likelihood, terms, **options)
+    return chances @ masks, chances @ means
+
+
+def supports(X, likelihood, terms=None, *, among=None, weights=None, signs=None, ratio=0.9,
+             most=None, free=None, count=2048, background=0):  # fmt: skip
+    """Each support's mask, probability and posterior mean. Terms outside `among` are held out.
 
     Several ratios give a row for each. A background is that of equal row weights.
     """
@@ -209,8 +215,7 @@ def posterior(X, likelihood, terms=None, *, among=None, weights=None, signs=None
         masks.append(np.isin(np.arange(p), columns))
         means.append(np.zeros(p))
         means[-1][columns] = (shares @ draws)[: len(columns)] / X[:, columns].std(axis=0)
-    chances = special.softmax(logs, axis=0).T
-    return chances @ masks, chances @ means
+    return np.array(masks), special.softmax(logs, axis=0).T, means
 
 
 def background_roots(Z, likelihood, chance):

@@ -27,8 +27,9 @@ from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.families.base import FAMILIES, Family
 from hsreg._model.noise_distribution import NoiseDistribution
 from hsreg._model.splines import Splines
+from hsreg._posterior.bayes_factors import SignalStatistics
 from hsreg._posterior.columns import Columns
-from hsreg._posterior.credible_sets import SampledSupports
+from hsreg._posterior.credible_sets import RareTerms, SampledSupports
 from hsreg._posterior.curves import Curve
 from hsreg._posterior.draws import CoefficientDraws, as_reported
 from hsreg._posterior.estimate import Estimate, SplineFit
@@ -38,6 +39,7 @@ from hsreg._posterior.predictive import Predictive
 from hsreg._posterior.procedure import Procedure
 from hsreg._posterior.random_effects import GroupIntercepts, RandomEffects
 from hsreg._posterior.second_opinion import SecondOpinion
+from hsreg._posterior.support_prior import SupportPrior
 from hsreg._posterior.training import Training
 from hsreg._util.notices import Note
 
@@ -67,10 +69,13 @@ _RECORDS: dict[str, type] = {
     "predictive": Predictive,
     "procedure": Procedure,
     "random effects": RandomEffects,
+    "rare terms": RareTerms,
     "sampled supports": SampledSupports,
     "second opinion": SecondOpinion,
+    "signal statistics": SignalStatistics,
     "spline fit": SplineFit,
     "splines": Splines,
+    "support prior": SupportPrior,
     "training": Training,
 }
 _KEYS = {kind: key for key, kind in _RECORDS.items()}

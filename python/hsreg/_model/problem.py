@@ -109,12 +109,12 @@ class Problem:
         self.rows, self._response_scale = family.in_core_units(data, self.has_intercept_column)
         self.y_shift, self.y_scale = self._response_scale.shift, self._response_scale.scale
         self.y_is_constant = self._response_scale.is_constant
-        self.unpenalized, unpenalized_matrix = unpenalized_columns(
+        self.unpenalized, self.unpenalized_matrix = unpenalized_columns(
             self.rows, model.unpenalized, self.has_intercept_column, model.names
         )
         self.dof = self._residual_dof()
         self.likelihood = family.likelihood(self.rows.y, self.rows.weights)
-        self.core = self._core_problem(unpenalized_matrix, threads)
+        self.core = self._core_problem(self.unpenalized_matrix, threads)
         # These are kept, since the core copies a vector each time that it is read.
         self.shift = self.core.shift[:: self.n_outputs]
         self.inverse_scale = self.core.inverse_scale[:: self.n_outputs]

@@ -6,11 +6,13 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from hsreg._util.immutable import Immutable
 from hsreg._util.pickling import PicklesByPublicName
 from hsreg._util.typing import EncodedColumns, Floats, Ints, Mask
 
+DEFAULT_LEVEL = 0.95  # The sets of this level have Bayes factors.
 MIN_PURITY = 0.5  # Every pair in a set is correlated above this, which is susieR's default.
 _LEADING_TERMS = 5  # A signal that proxies share has one of them among this many likeliest terms.
 
@@ -43,6 +45,16 @@ class CredibleSet(PicklesByPublicName):
 
 
 @dataclass(frozen=True)
+class RareTerms(Immutable):
+    """The draws of the terms that are too unlikely for a credible set. Blocks need them."""
+
+    columns: NDArray[np.int32]  # Their encoded columns, with their exact copies.
+    terms: NDArray[np.int32]  # The term of each of those, counted from zero.
+    draws: NDArray[np.int32]  # The draws that hold each term in turn.
+    starts: NDArray[np.int32]  # Where each term's draws begin, and where the last one's end.
+
+
+@dataclass(frozen=True)
 class SampledSupports(Immutable):
     """Equally likely draws of the support, for the likeliest terms in order of probability."""
 
@@ -52,6 +64,23 @@ class SampledSupports(Immutable):
     n_samples: int
     pairs: Ints  # Shape (2, pair): the terms that are correlated enough to share a set.
     correlations: Floats  # The absolute correlation of each pair.
+    rare: RareTerms | None = None
+
+    def all_draws(self) -> tuple[EncodedColumns, Ints, sparse.csr_array]:
+        """Return columns, the term of each, and the terms' indicators, of shape (term, draw)."""
+        count = len(self.included)
+        terms = np.arange(count).repeat(np.diff(self.starts))
+        bits = np.unpackbits(self.included, axis=1, count=self.n_samples)
+        included = sparse.csr_array(bits, dtype=float)
+        if (rare := self.rare) is None:
+            return self.columns, terms, included
+        shape = len(rare.starts) - 1, self.n_samples
+        others = sparse.csr_array((np.ones(len(rare.draws)), rare.draws, rare.starts), shape)
+        return (
+            np.append(self.columns, rare.columns),
+            np.append(terms, rare.terms + count),
+            sparse.vstack([included, others], "csr"),
+        )
 
     def has_shared_signal(self, level: float) -> bool:
         """Return whether a leading term or one of its proxies is in with this probability."""
@@ -74,7 +103,8 @@ class SampledSupports(Immutable):
         probabilities = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
         # A proxy that mostly occurs beside the set may be a second signal with a set of its own, so
         # the first pass skips it. Those that get none may complete a set in the second pass.
-        for takes_any, seed in product((False, True), range(count)):
+        seeds = np.flatnonzero((correlation > MIN_PURITY) @ probabilities >= level - 1e-9)
+        for takes_any, seed in product((False, True), seeds.tolist()):
             if not is_unassigned[seed]:
                 continue
             if probabilities @ (is_unassigned & (correlation[seed] > MIN_PURITY)) < level - 1e-9:

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from hsreg._input.names import name_of
 from hsreg._model.families.base import Family
+from hsreg._posterior.bayes_factors import MOST_COLUMNS, SignalStatistics
 from hsreg._posterior.claims import claimed
 from hsreg._posterior.columns import Columns
-from hsreg._posterior.credible_sets import CredibleSet, SampledSupports
+from hsreg._posterior.credible_sets import DEFAULT_LEVEL, CredibleSet, SampledSupports
 from hsreg._posterior.curves import Curve
 from hsreg._posterior.draws import CoefficientDraws
 from hsreg._posterior.estimate import Estimate, Mode
@@ -18,6 +19,7 @@ from hsreg._posterior.exposures import ExposureEffect
 from hsreg._posterior.predictive import Predictive
 from hsreg._posterior.procedure import Procedure
 from hsreg._posterior.second_opinion import SecondOpinion
+from hsreg._posterior.support_prior import SupportPrior
 from hsreg._posterior.training import Training
 from hsreg._util.immutable import Immutable
 from hsreg._util.typing import EncodedColumns, Floats, InputColumns, Mask
@@ -36,6 +38,8 @@ class Inclusion(Immutable):
     background_probability: float | None = None
     # The columns that are associated with y one at a time, in a fit stored without their p-values.
     n_associated: int | None = None
+    priors: tuple[SupportPrior, ...] = ()  # That on the linear terms, and then any on the curves.
+    signals: SignalStatistics | None = None  # None without a credible set, or if X is too wide.
 
 
 @dataclass(frozen=True)
@@ -144,3 +148,17 @@ class Posterior(Immutable):
             return CredibleSet(members, names, probability, purity)
 
         return [as_set(*each) for each in inclusion.supports.credible_sets(level)]
+
+    def log_bayes_factors(self) -> Floats:
+        """Return shape (credible set, input column)."""
+        signals, p = self.require_inclusion().signals, self.columns.n_input
+        if p > MOST_COLUMNS:
+            raise ValueError(
+                f"log_bayes_factors() is for one locus, of up to {MOST_COLUMNS:,} columns, and X "
+                f"has {p:,}. Fit again to the columns around each credible set."
+            )
+        if signals is not None:
+            return signals.log_bayes_factors()
+        if self.credible_sets(DEFAULT_LEVEL):
+            raise ValueError("The release that stored this fit kept no Bayes factors. Fit again.")
+        return np.empty((0, p))

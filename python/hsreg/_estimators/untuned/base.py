@@ -31,6 +31,7 @@ from hsreg._posterior import intervals
 from hsreg._posterior.credible_sets import CredibleSet
 from hsreg._posterior.estimate import Estimate
 from hsreg._posterior.posterior import Posterior
+from hsreg._report.blocks import block_table
 from hsreg._report.diagnostics import Diagnostics, diagnostics_of
 from hsreg._report.methods import methods_paragraph
 from hsreg._report.notes import warnings_of
@@ -242,6 +243,14 @@ class Untuned(LinearModel):
         """
         return self._fitted.credible_sets(check_fraction(level, "level"))
 
+    def log_bayes_factors(self) -> Floats:
+        """Each feature's log Bayes factor as each signal, given the other signals.
+
+        The shape is (credible set, feature), with the rows in the order of ``credible_sets()``.
+        The logarithms are natural, as ``coloc.bf_bf`` takes them. X may have up to 20,000 columns.
+        """
+        return self._fitted.log_bayes_factors()
+
     def credible_interval(self, level: float = 0.95) -> Floats:
         """Central posterior intervals for the entries of ``coef_``, over all supports.
 
@@ -270,10 +279,13 @@ class Untuned(LinearModel):
         per_sd : bool, default=False
             Whether a numeric column's effect is for one of its sds, and not for one unit.
         by : array of shape (n_features,) or dict, optional
-            A label for each column, or sets of columns by their names. A row is then a block or a
-            pathway, with the probability that any of it matters.
+            A label for each column, a dict from column name to label, or a dict of lists of names
+            or positions, which may overlap. A row is then a block or a pathway, with the
+            probability that any of it matters. The other arguments do not affect that table.
         """
         level, fdr = check_fraction(level, "level"), check_fraction(fdr, "fdr")
+        if by is not None:
+            return block_table(self._fitted, type(self).__name__, by)
         return table_of(self._fitted, type(self).__name__, level, fdr, check_flag(per_sd, "per_sd"))
 
     def summary(self, fdr: float = 0.1, level: float = 0.95) -> Summary:

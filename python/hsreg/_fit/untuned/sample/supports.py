@@ -9,7 +9,7 @@ from hsreg import _core
 from hsreg._fit.untuned.sample.probabilities import ChainTally
 from hsreg._input.matrices import row_blocks
 from hsreg._model.problem import Problem
-from hsreg._posterior.credible_sets import MIN_PURITY, SampledSupports
+from hsreg._posterior.credible_sets import MIN_PURITY, RareTerms, SampledSupports
 from hsreg._util.typing import EncodedColumns, Floats, Ints
 
 _MOST_TERMS = 600  # Their correlations cost the square of this, and a set seldom needs more.
@@ -28,7 +28,8 @@ def sampled_supports(
     rank = np.full(len(leaders), len(terms))  # The terms that are not kept share a last row.
     rank[terms] = np.arange(len(terms))
     included = np.zeros((len(terms) + 1, n_draws), bool)
-    included[rank[members], np.repeat(np.arange(n_draws), np.diff(chains.starts))] = True
+    draws = np.repeat(np.arange(n_draws), np.diff(chains.starts))
+    included[rank[members], draws] = True
     included = included[:-1]
     columns = np.flatnonzero(rank[leaders[: problem.n_encoded]] < len(terms))
     columns = columns[np.argsort(rank[leaders[columns]], kind="stable")]
@@ -40,7 +41,18 @@ def sampled_supports(
     usable = problem.inverse_scale[columns] > 0
     pairs, correlations = _correlated_terms(problem, columns[usable], ranks[usable])
     packed = np.packbits(included, axis=1)
-    return SampledSupports(columns, starts, packed, n_draws, pairs, correlations)
+    is_rare = rank[members] == len(terms)
+    rare = _rare_terms(leaders[: problem.n_encoded], members[is_rare], draws[is_rare], n_draws)
+    return SampledSupports(columns, starts, packed, n_draws, pairs, correlations, rare)
+
+
+def _rare_terms(leaders: EncodedColumns, members: Ints, draws: Ints, n_draws: int) -> RareTerms:
+    """`members` and `draws` pair each term with a draw that holds it."""
+    members, draws = np.divmod(np.unique(members * n_draws + draws), n_draws)
+    terms, starts = np.unique(members, return_index=True)
+    columns = np.flatnonzero(np.isin(leaders, terms))
+    parts = columns, np.searchsorted(terms, leaders[columns]), draws, np.append(starts, len(draws))
+    return RareTerms(*(part.astype(np.int32) for part in parts))
 
 
 def _correlations(problem: Problem, columns: EncodedColumns) -> NDArray[Any]:
