@@ -90,5 +90,7 @@ def _probability_of_any(
     return out
 
 
-def _indicators(rows: InputColumns, columns: InputColumns, shape: tuple[int, int]) -> sparse.csr_array:
+def _indicators(
+    rows: InputColumns, columns: InputColumns, shape: tuple[int, int]
+) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)

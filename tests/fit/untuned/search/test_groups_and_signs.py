@@ -101,3 +101,20 @@ def test_of_opposite_copies_the_allowed_one_is_taken():
 def test_bad_structure_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         HorseshoeRegression(**bad).fit(*make_data())
+
+
+@pytest.mark.filterwarnings("ignore:The chains behind")
+def test_a_wide_group_that_imitates_the_background_stays_out_of_the_sparse_model():
+    n_rejected = 0
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        factors = rng.normal(size=(30, 3))
+        X = rng.normal(size=(30, 240)) + factors @ rng.normal(size=(3, 240))
+        y = 2 * factors.sum(axis=1) + rng.normal(size=30) > 0
+        model = hsreg.HorseshoeClassifier(feature_groups=np.arange(240) // 40).fit(X, y)
+        assert (model.inclusion_probability_[model.get_support()] > 0.5 / 6).all()
+        notes = {note.code: note.text for note in model.diagnostics_.notes}
+        assert "table(by=)" in notes["unlikely_groups"]
+        is_empty = not model.get_support().any()
+        n_rejected += is_empty and model.set_params(probabilities=False).fit(X, y).coef_.any()
+    assert n_rejected

@@ -13,7 +13,7 @@ from hsreg._input.matrices import non_zero
 from hsreg._input.names import Names, listed, name_of
 from hsreg._posterior.posterior import Dependence
 from hsreg._util.notices import Note
-from hsreg._util.typing import Mask
+from hsreg._util.typing import Floats, Mask
 
 _LARGEST_ERROR = 0.15  # A standard error this large could carry a feature from unlikely to claimed.
 _NOTABLE_SD_FACTOR = 1.1  # An interval that widens by less looks the same.
@@ -41,6 +41,7 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)
         notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)
+        notes += _on_groups(fit, fit.samples.probabilities.of_columns)
     return notes
 
 
@@ -54,6 +55,23 @@ def _near_copies(found: list[_core.NearDuplicate], selected: Mask) -> list[_core
             for j in others - {swap.duplicate}
         ]
     return pairs
+
+
+def _on_groups(fit: OutcomeFit, probability: Floats) -> list[Note]:
+    """Return a note if a group outnumbers the rows, or if the search preferred an unlikely one."""
+    problem, columns = fit.search.problem, fit.task.columns
+    terms = columns.encoding.largest(problem.terms[: problem.n_encoded])
+    widths = columns.encoding.expand(np.bincount(terms)[terms])  # These count input columns.
+    is_preferred = np.isin(np.arange(len(widths)), fit.start.features)
+    is_doubtful = (widths > 1) & (probability < 0.5) & (is_preferred | (widths > problem.dof))
+    if not is_doubtful.any():
+        return []
+    text = (
+        f"feature_groups asks whether all of a group's columns act together, and one of "
+        f"{widths[is_doubtful].max():,} columns is unlikely to. To ask whether any column of a "
+        "group matters, fit without feature_groups and pass the same labels to table(by=)."
+    )
+    return [Note("unlikely_groups", text)]
 
 
 def _on_inflation(inflation: VarianceInflation | None, names: Names) -> list[Note]:

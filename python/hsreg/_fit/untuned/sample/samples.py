@@ -45,7 +45,7 @@ def required_and_barred(
     """Return the features that the best sparse model must hold, and those that it must not.
 
     It holds every feature with a probability over one half, and no other that loses half its
-    probability to the sandwich check.
+    probability to the sandwich check. Nor does it hold a group that the chains reject.
     """
     none = np.empty(0, np.intp)
     if samples is None:
@@ -53,6 +53,21 @@ def required_and_barred(
         likely, inflation = none, check_variances(search, noise, None) if noise.is_skewed else None
     else:
         likely, inflation = samples.probabilities.likely_features(search.problem), samples.inflation
-    if inflation is None:
-        return likely, none
-    return likely, np.setdiff1d(np.flatnonzero(inflation.retained < 0.5), likely)
+    barred = none if samples is None else _rejected_groups(search, samples.probabilities)
+    if inflation is not None:
+        barred = np.union1d(barred, np.flatnonzero(inflation.retained < 0.5))
+    return likely, np.setdiff1d(barred, likely)
+
+
+def _rejected_groups(search: Search, probabilities: Probabilities) -> ExpandedColumns:
+    """Return the modes' terms of several columns that carry no signal, if the best mode has one.
+
+    The search has no background, and a wide term can imitate one. A term that stands in for others
+    has its share of a likely signal, which is at least a half divided among all the terms.
+    """
+    problem, p = search.problem, search.problem.n_encoded
+    found = problem.features_of(np.concatenate([mode.fit.columns for mode in search.modes]))
+    found, terms = np.unique(found[found < p]), problem.terms
+    is_wide = np.bincount(terms)[terms[found]] > 1
+    rejected = found[is_wide & (probabilities.of_columns[found] * problem.core.n_terms < 0.5)]
+    return rejected if np.isin(rejected, search.features).any() else rejected[:0]
