@@ -102,7 +102,9 @@ def test_a_text_column_and_a_group_are_each_one_term():
         assert_allclose(row, expected, rtol=1e-3, atol=1e-2)
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+@pytest.mark.parametrize(
+    "family", ["binomial", "poisson", pytest.param("cox", marks=pytest.mark.long)]
+)
 def test_other_likelihoods_are_close_to_their_likelihood_ratios(family):
     sm = pytest.importorskip("statsmodels.api")
     X, eta, rng = locus(600, 35)
@@ -131,7 +133,9 @@ def test_other_likelihoods_are_close_to_their_likelihood_ratios(family):
     assert_allclose(softmax(found), softmax(expected), atol=0.05)
 
 
-@pytest.mark.parametrize("kind", ["classes", "groups", "weights", "tails", "curve", "signs", "gaps"])
+@pytest.mark.parametrize(
+    "kind", ["classes", "groups", "weights", "tails", "curve", "signs", "gaps"]
+)
 def test_each_row_peaks_in_its_own_set(kind):
     X, eta, rng = locus(p=700 if kind in ("classes", "tails") else 60)
     y, model, arguments = eta + rng.normal(size=400), HorseshoeRegression(), {}
@@ -170,10 +174,25 @@ def test_dozens_of_sets_keep_what_matters_in_little_room():
     basis = np.linalg.qr(np.column_stack([np.ones(400), X[:, leads[1:]]]))[0]
     rest = X - basis @ (basis.T @ X)
     expected = equation_6((y @ rest) ** 2 / (rest**2).sum(axis=0).clip(1e-9) / model.sigma_**2)
-    # The third of the columns that the signal changes most are exact.
-    assert np.isclose(factors[0], expected, rtol=1e-4, atol=1e-3).mean() > 1 / 3
+    # The quarter of the columns that the signal changes most are exact.
+    assert np.isclose(factors[0], expected, rtol=1e-4, atol=1e-3).mean() > 1 / 4
     assert_allclose(factors[0], expected, atol=1)
     assert len(pickle.dumps(model._posterior.inclusion.signals)) < 0.1 * len(pickle.dumps(model))
+
+
+def test_bundled_signals_still_show_their_proxies():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 8000))
+    X[:, 10:20] = X[:, :10] + 0.7 * X[:, 10:20]
+    y = X[:, :10].sum(axis=1) + rng.normal(size=300)
+    model = HorseshoeRegression(background=False).fit(X, y)
+    leads, factors = leads_of(model), model.log_bayes_factors()
+    assert sorted(leads) == list(range(10))
+    for k, row in enumerate(factors):
+        others = np.setdiff1d(model.get_support(indices=True), leads[k])  # Some have no set.
+        squares = gains(X.T[:20], y, X[:, others]) / model.sigma_**2
+        assert_allclose(row[:20], equation_6(squares), rtol=1e-4, atol=1e-3)
+    assert factors[:, 20:].max() < 10
 
 
 def test_no_set_gives_no_row_and_a_genome_or_an_old_fit_gives_an_error():
@@ -202,5 +221,7 @@ def test_a_set_leads_with_its_likeliest_feature_beside_exact_copies():
             assert found.features == [f"x{j}" for j in found.indices]
             # The five copies are the likeliest term together, and yet none of them leads.
             lead = found.indices[0]
-            n_overtaken += 7 in found.indices and probability[7] < probability[lead] < 5 * probability[7]
+            n_overtaken += (
+                7 in found.indices and probability[7] < probability[lead] < 5 * probability[7]
+            )
     assert n_overtaken

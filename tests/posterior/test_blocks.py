@@ -54,7 +54,9 @@ def test_probabilities_are_the_enumerated_posteriors(kind):
         estimator, likelihood = hsreg.HorseshoeClassifier, stated_model.binomial(y := 1 * (y > 0))
     options = {"prior_weights": weights, "feature_groups": terms, "max_features": 3}
     rows = rows_of(estimator(background=False, effort=4, **options).fit(X, y), SETS)
-    masks, chances = stated_model.supports(X, likelihood, terms, weights=weights, most=3, count=512)[:2]
+    masks, chances = stated_model.supports(
+        X, likelihood, terms, weights=weights, most=3, count=512
+    )[:2]
     if kind == "copies":  # They are fitted as one column, so no support holds both.
         chances = (chances := chances * ~masks[:, :2].all(axis=1)) / chances.sum()
     is_first = np.ones(5, bool) if terms is None else np.diff(terms, prepend=-1) > 0
@@ -99,7 +101,9 @@ def test_terms_that_were_never_drawn_count_among_many_columns():
 
     # Given the size, the number of heavy terms is Fisher's noncentral hypergeometric.
     weights = np.repeat([1, 5], [4900, 100])
-    model.set_params(prior_weights=weights, expected_features=12, max_features=29).fit(X[:60], y[:60])
+    model.set_params(prior_weights=weights, expected_features=12, max_features=29).fit(
+        X[:60], y[:60]
+    )
     k = np.arange(5001)
     logs = np.append(0, np.cumsum(np.log((5000 - k[:-1]) / (5000 - k[:-1] / 2))))
     sizes = lambda r: (s := np.exp(logs + k * np.log(r))) / s.sum()  # noqa: E731

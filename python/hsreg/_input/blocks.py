@@ -44,7 +44,8 @@ def as_blocks(by: Any, names: Names, labels: NDArray[Any] | None, n_features: in
         )
     indices = np.array([j for each in positions for j in each], np.intp)
     members = sparse.csr_array((np.ones(len(indices)), indices, starts), (len(sets), n_features))
-    return Blocks(np.fromiter(sets, object, len(sets)), members, unknown)
+    keys = (key.item() if isinstance(key, np.number | np.str_) else key for key in sets)
+    return Blocks(np.fromiter(keys, object, len(sets)), members, unknown)
 
 
 def _is_collection(value: Any) -> bool:

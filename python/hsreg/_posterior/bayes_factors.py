@@ -21,16 +21,15 @@ class SignalStatistics(Immutable):
     whose statistic it changes most, and the rest have the statistic given all the signals.
     """
 
-    given_all: NDArray[np.float32]  # For each input column.
-    columns: NDArray[np.uint16]  # Shape (set, kept column).
-    values: NDArray[np.float32]  # The statistics of those columns.
+    values: NDArray[np.float32]  # Shape (set, kept column).
     widths: NDArray[Any]  # For each input column, the number of coefficients of its term.
+    columns: NDArray[np.uint16] | None = None  # The columns of `values`, unless all are kept.
+    given_all: NDArray[np.float32] | None = None  # For each input column, unless all are kept.
 
     def log_bayes_factors(self) -> Floats:
         """Return equation (6) of docs/probabilities.md, of shape (set, input column)."""
-        widths = self.widths.astype(np.intp)
-        given_all = _core.term_log_bayes_factors(self.given_all.astype(float), widths)
-        out = np.tile(given_all, (len(self.columns), 1))
-        for row, columns, values in zip(out, self.columns, self.values, strict=True):
-            row[columns] = _core.term_log_bayes_factors(values.astype(float), widths[columns])
-        return out
+        squares, widths = self.values.astype(float), self.widths.astype(np.intp)
+        if self.columns is not None and self.given_all is not None:
+            squares = np.tile(self.given_all.astype(float), (len(squares), 1))
+            np.put_along_axis(squares, self.columns, self.values, axis=1)
+        return np.array([_core.term_log_bayes_factors(row, widths) for row in squares])

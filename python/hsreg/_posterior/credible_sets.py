@@ -99,37 +99,51 @@ class SampledSupports(Immutable):
         count = len(self.included)
         correlation = np.eye(count)
         correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
-        is_unassigned = np.ones(count, bool)
+        is_proxy, is_unassigned = correlation > MIN_PURITY, np.ones(count, bool)
         probabilities = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
+        # Python's integers serve as sets of draws and of terms, and are far quicker than arrays.
+        draws, proxies = list(map(_as_integer, self.included)), _as_sets(is_proxy)
+        unassigned, within_reach = (1 << count) - 1, is_proxy @ probabilities
         # A proxy that mostly occurs beside the set may be a second signal with a set of its own, so
         # the first pass skips it. Those that get none may complete a set in the second pass.
-        seeds = np.flatnonzero((correlation > MIN_PURITY) @ probabilities >= level - 1e-9)
-        for takes_any, seed in product((False, True), seeds.tolist()):
-            if not is_unassigned[seed]:
+        for takes_any, seed in product((False, True), range(count)):
+            if not is_unassigned[seed] or within_reach[seed] < level - 1e-9:
                 continue
-            if probabilities @ (is_unassigned & (correlation[seed] > MIN_PURITY)) < level - 1e-9:
-                continue
-            members, probability = self._grow(seed, level, correlation, is_unassigned, takes_any)
-            if probability >= level:
+            members, covered = _grow(
+                seed, level * self.n_samples, draws, proxies, unassigned, takes_any
+            )
+            if (probability := covered / self.n_samples) >= level:
                 is_unassigned[members] = False
+                unassigned -= sum(1 << term for term in members)
+                within_reach -= is_proxy[:, members] @ probabilities[members]
                 columns = [self.columns[self.starts[t] : self.starts[t + 1]] for t in members]
                 purity = float(correlation[np.ix_(members, members)].min())
                 yield np.concatenate(columns), probability, purity
 
-    def _grow(
-        self, seed: int, level: float, correlation: Floats, is_unassigned: Mask, takes_any: bool
-    ) -> tuple[list[int], float]:
-        members, covered, is_pure = [seed], self.included[seed], correlation[seed] > MIN_PURITY
-        for term in np.flatnonzero(is_pure & is_unassigned):
-            if _count(covered) >= level * self.n_samples:
-                break
-            if term == seed or not is_pure[term]:
-                continue
-            draws = self.included[term]
-            if takes_any or 2 * _count(draws & covered) <= _count(draws):
-                members.append(int(term))
-                covered, is_pure = covered | draws, is_pure & (correlation[term] > MIN_PURITY)
-        return sorted(members), _count(covered) / self.n_samples
+
+def _grow(
+    seed: int, enough: float, draws: list[int], proxies: list[int], unassigned: int, takes_any: bool
+) -> tuple[list[int], int]:
+    """Return the terms of the set that starts from `seed`, and how many draws hold one of them."""
+    members, covered, candidates = [seed], draws[seed], (proxies[seed] & unassigned) ^ (1 << seed)
+    count = covered.bit_count()
+    while candidates and count < enough:
+        term = (candidates ^ (candidates - 1)).bit_length() - 1
+        candidates &= candidates - 1
+        joined = covered | draws[term]
+        gain = joined.bit_count() - count
+        if takes_any or 2 * gain >= draws[term].bit_count():
+            members.append(term)
+            covered, count, candidates = joined, count + gain, candidates & proxies[term]
+    return sorted(members), count
+
+
+def _as_sets(masks: Mask) -> list[int]:
+    return list(map(_as_integer, np.packbits(masks, axis=1, bitorder="little")))
+
+
+def _as_integer(bits: NDArray[np.uint8]) -> int:
+    return int.from_bytes(bits.tobytes(), "little")
 
 
 def _count(bits: NDArray[np.uint8]) -> int:
