@@ -192,7 +192,14 @@ def test_bundled_signals_still_show_their_proxies():
         others = np.setdiff1d(model.get_support(indices=True), leads[k])  # Some have no set.
         squares = gains(X.T[:20], y, X[:, others]) / model.sigma_**2
         assert_allclose(row[:20], equation_6(squares), rtol=1e-4, atol=1e-3)
-    assert factors[:, 20:].max() < 10
+    # The other columns have their factors given this signal too, or else given only the others.
+    expected = []
+    for given in (others, model.get_support(indices=True)):
+        basis = np.linalg.qr(np.column_stack([np.ones(300), X[:, given]]))[0]
+        rest = X - basis @ (basis.T @ X)
+        squares = (y @ rest) ** 2 / (rest**2).sum(axis=0).clip(1e-9)
+        expected.append(equation_6(squares / model.sigma_**2))
+    assert np.isclose(factors[-1], expected, rtol=0.2, atol=0.5).any(axis=0).all()
 
 
 def test_no_set_gives_no_row_and_a_genome_or_an_old_fit_gives_an_error():

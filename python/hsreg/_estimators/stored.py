@@ -27,7 +27,7 @@ from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.families.base import FAMILIES, Family
 from hsreg._model.noise_distribution import NoiseDistribution
 from hsreg._model.splines import Splines
-from hsreg._posterior.bayes_factors import SignalStatistics
+from hsreg._posterior.bayes_factors import SignalFactors
 from hsreg._posterior.columns import Columns
 from hsreg._posterior.credible_sets import RareTerms, SampledSupports
 from hsreg._posterior.curves import Curve
@@ -72,7 +72,7 @@ _RECORDS: dict[str, type] = {
     "rare terms": RareTerms,
     "sampled supports": SampledSupports,
     "second opinion": SecondOpinion,
-    "signal statistics": SignalStatistics,
+    "signal factors": SignalFactors,
     "spline fit": SplineFit,
     "splines": Splines,
     "support prior": SupportPrior,

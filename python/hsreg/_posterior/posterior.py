@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hsreg._input.names import name_of
 from hsreg._model.families.base import Family
-from hsreg._posterior.bayes_factors import MOST_COLUMNS, SignalStatistics
+from hsreg._posterior.bayes_factors import MOST_COLUMNS, SignalFactors
 from hsreg._posterior.claims import claimed
 from hsreg._posterior.columns import Columns
 from hsreg._posterior.credible_sets import DEFAULT_LEVEL, CredibleSet, SampledSupports
@@ -39,7 +39,7 @@ class Inclusion(Immutable):
     # The columns that are associated with y one at a time, in a fit stored without their p-values.
     n_associated: int | None = None
     priors: tuple[SupportPrior, ...] = ()  # That on the linear terms, and then any on the curves.
-    signals: SignalStatistics | None = None  # None without a credible set, or if X is too wide.
+    signals: SignalFactors | None = None  # None without a credible set, or if X is too wide.
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def _avoidance(counts: sparse.csr_array, totals: Ints, weights: Floats, sizes: F
     """
     out, first, logs = np.full(counts.shape[0], sizes[0]), 1, np.log(weights)
     while first < len(sizes):
-        mean = min(first, totals.sum() - 0.5)
+        mean = min(first, float(totals.sum()) - 0.5)
         bounds = -logs.max() - 40, -logs.min() + 40
         log_radius = brentq(lambda x, m: totals @ expit(logs + x) - m, *bounds, args=(mean,))
         # Sizes a whole period apart are confounded, and this is over twelve of their sds.
@@ -84,7 +84,7 @@ def _avoidance(counts: sparse.csr_array, totals: Ints, weights: Floats, sizes: F
         # The other half of the circle has the complex conjugates.
         transform = np.exp(-1j * np.outer(angles, k)) * np.where(angles, 2, 1)[:, None] / period
         tilted = (np.exp(log_all) @ transform).real
-        count = max(1, np.count_nonzero(tilted > _LEAST_RESOLVED))
+        count = max(1, int(np.count_nonzero(tilted > _LEAST_RESOLVED)))
         mixture = transform[:, :count] @ (sizes[k[:count]] / tilted[:count])
         for part in block_slices(len(out), 2 * len(angles)):
             inside = (counts[part] @ factors.view(float)).view(complex)

@@ -11,7 +11,7 @@ from hsreg._fit.untuned.assemble.draws import coefficient_draws
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
 from hsreg._fit.untuned.assemble.predictive import predictive_of
 from hsreg._fit.untuned.assemble.procedure import column_sds, procedure_of
-from hsreg._fit.untuned.assemble.signals import signal_statistics
+from hsreg._fit.untuned.assemble.signals import signal_factors
 from hsreg._fit.untuned.assemble.support_prior import support_priors
 from hsreg._fit.untuned.checks.notes import notes_on_fit
 from hsreg._fit.untuned.checks.second_opinion import second_opinion_on
@@ -90,7 +90,7 @@ def _inclusion(fit: OutcomeFit, samples: Samples) -> Inclusion:
         background_share=samples.chains.background_share,
         background_probability=samples.chains.background_probability,
         priors=support_priors(fit),
-        signals=signal_statistics(fit, samples),
+        signals=signal_factors(fit, samples),
     )
 
 

@@ -1,19 +1,21 @@
-"""The signals of a fit, and the statistics that their Bayes factors need."""
+"""The signals of a fit, and each feature's Bayes factor as each of them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hsreg import _core
 from hsreg._fit.untuned.estimate.conditional import ConditionalTests
 from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._posterior.bayes_factors import MOST_COLUMNS, SignalStatistics
+from hsreg._posterior.bayes_factors import MOST_COLUMNS, SignalFactors
 from hsreg._posterior.credible_sets import DEFAULT_LEVEL, SampledSupports
-from hsreg._util.typing import ExpandedColumns, Ints
+from hsreg._util.typing import ExpandedColumns, Floats, Ints
 
-# The sets together keep this many statistics, in 72 kB, and each has room for its close proxies.
+# The sets together keep this many factors, in 72 kB, and each has room for its close proxies.
 _MOST_KEPT, _FEWEST_KEPT = 12_000, 256
 
 
-def signal_statistics(fit: OutcomeFit, samples: Samples) -> SignalStatistics | None:
+def signal_factors(fit: OutcomeFit, samples: Samples) -> SignalFactors | None:
     """Return None if there is no credible set, or if X is too wide."""
     search, problem, columns = fit.search, fit.search.problem, fit.task.columns
     if columns.n_input > MOST_COLUMNS:
@@ -32,15 +34,21 @@ def signal_statistics(fit: OutcomeFit, samples: Samples) -> SignalStatistics | N
 
     by_input = columns.encoding.largest(leaders[: problem.n_encoded])
     widths = tests.widths[by_input].clip(1)
-    widths = widths.astype(np.min_scalar_type(widths.max()))
-    kept, given_all = np.flatnonzero(np.isin(by_input, terms)), given_all[by_input].astype("f4")
-    values = by_set[:, np.searchsorted(terms, by_input[kept])].astype("f4")
+    kept, given_all = np.flatnonzero(np.isin(by_input, terms)), given_all[by_input]
+    values = by_set[:, np.searchsorted(terms, by_input[kept])]
     count = min(len(kept), max(_MOST_KEPT // len(sets), _FEWEST_KEPT))
     if count == columns.n_input:
-        return SignalStatistics(values, widths)
+        return SignalFactors(_log_factors(values, widths))
     places = np.argpartition(-np.abs(values - given_all[kept]), count - 1, axis=1)[:, :count]
-    values = np.take_along_axis(values, places, axis=1)
-    return SignalStatistics(values, widths, kept[places].astype(np.uint16), given_all)
+    values = _log_factors(np.take_along_axis(values, places, axis=1), widths[kept[places]])
+    return SignalFactors(values, kept[places].astype(np.uint16), _log_factors(given_all, widths))
+
+
+def _log_factors(chi_squares: Floats, widths: Ints) -> NDArray[np.float32]:
+    """Return equation (6) of docs/probabilities.md, averaged over the slab scales."""
+    widths = np.broadcast_to(widths, chi_squares.shape).ravel()
+    factors = _core.term_log_bayes_factors(chi_squares.ravel(), widths)
+    return factors.reshape(chi_squares.shape).astype(np.float32)
 
 
 def _with_proxies(supports: SampledSupports, leaders: ExpandedColumns, sets: list[Ints]) -> Ints:
