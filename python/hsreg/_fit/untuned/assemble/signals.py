@@ -40,8 +40,8 @@ def signal_factors(fit: OutcomeFit, samples: Samples) -> SignalFactors | None:
     if count == columns.n_input:
         return SignalFactors(_log_factors(values, widths))
     places = np.argpartition(-np.abs(values - given_all[kept]), count - 1, axis=1)[:, :count]
-    values = _log_factors(np.take_along_axis(values, places, axis=1), widths[kept[places]])
-    return SignalFactors(values, kept[places].astype(np.uint16), _log_factors(given_all, widths))
+    factors = _log_factors(np.take_along_axis(values, places, axis=1), widths[kept[places]])
+    return SignalFactors(factors, kept[places].astype(np.uint16), _log_factors(given_all, widths))
 
 
 def _log_factors(chi_squares: Floats, widths: Ints) -> NDArray[np.float32]:
