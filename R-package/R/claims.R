@@ -34,6 +34,20 @@ credible_sets <- function(fit, level = 0.95) {
   )
 }
 
+#' Log Bayes factors for colocalisation
+#'
+#' For each credible set, the log Bayes factor of every feature as that signal, given the other
+#' signals. `coloc::coloc.bf_bf()` takes two such matrices, and matches their columns by name.
+#'
+#' @param fit A fit from [hsreg()], to at most 20,000 columns.
+#' @return A matrix with a row for each set of [credible_sets()], named by its number, and a column
+#'   for each feature.
+#' @export
+log_bayes_factors <- function(fit) {
+  factors <- call_method(require_probabilities(fit), "log_bayes_factors")
+  structure(factors, dimnames = list(seq_len(nrow(factors)), fit$features))
+}
+
 # Returns the fit, or stops if it has no inclusion probabilities.
 require_probabilities <- function(fit) {
   if (!inherits(fit, "hsreg_fit") || is.null(fit[["probability"]])) {

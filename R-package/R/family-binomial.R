@@ -49,6 +49,9 @@ count_warning_tolerance <- 1e-3
 # A count this close to a whole number differs by the rounding error of proportion * trials.
 count_rounding_tolerance <- 1e-6
 
+# The names of the two classes when y counts trials.
+trial_classes <- c("failure", "success")
+
 # Reads successes out of trials. Each of the n rows is fitted twice, first as a success and then as
 # a failure, so Python's `y` and its weights `counts` have length 2n. `trials` and the `observed`
 # proportions have length n.
@@ -76,7 +79,7 @@ read_trials <- function(y, weights) {
   counts[is_whole] <- round(counts[is_whole])
   trials <- rowSums(counts)
   list(
-    y = python_array(rep(1:0, each = nrow(counts))), classes = python_text(c("failure", "success")),
+    y = python_array(rep(1:0, each = nrow(counts))), classes = python_text(trial_classes),
     counts = as.vector(counts), trials = trials,
     observed = counts[, 1] / pmax(trials, 1e-300) # A row with no trials gets zero, and not NaN.
   )

@@ -46,7 +46,7 @@
 #'   `group_effects`, a frame of intercepts and their sds for each factor; `cv.hsreg()` adds
 #'   `levels`, `cvm` and `cvsd`; `bayes.hsreg()` adds `lfsr`; and `submodel()` adds `order` and
 #'   `size`, and with folds `cvm`, `cvsd` and `frequency`.
-#' @seealso [claims()], [predict.hsreg_fit()], [hsreg_methods]
+#' @seealso [summary.hsreg_fit()], [claims()], [predict.hsreg_fit()], [hsreg_methods]
 #' @examples
 #' if (hsreg_available()) {
 #'   set.seed(1)
@@ -122,10 +122,20 @@ fit_study <- function(fitter, study, response, parameters) {
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
   run_task("fit",
     way = fitter, family = study$family,
-    parameters = python_parameters(parameters, length(feature_names(x))),
+    parameters = python_parameters(parameters, feature_names(x)),
     inputs = c(list(X = python_table(x), y = response$y, entry = response$entry), inputs),
-    classes = response$classes, is_ordered = response$is_ordered, has_trials = has_trials,
+    classes = response$classes, has_trials = has_trials,
+    note_codes = python_text(note_codes(study, response)),
     fits_groups = !is.null(study$recipe$random)
+  )
+}
+
+# The codes of the notes that depend on R's own types. Python's module of reports has their text.
+note_codes <- function(study, response) {
+  contrast_names <- unlist(lapply(study$recipe$coding, function(coding) colnames(coding$contrasts)))
+  c(
+    if (isTRUE(response$is_ordered) && length(response$classes) > 2) "ordered_classes",
+    if (".L" %in% contrast_names) "polynomial_contrasts"
   )
 }
 
@@ -185,7 +195,7 @@ as_fit <- function(result, fitter, study) {
     names(fit$diagnostics$probability_error) <- features
   }
   if (!is.null(fit$group_effects)) fit$group_effects <- group_effect_frames(fit$group_effects)
-  fit$table <- as.data.frame(fit$table, optional = TRUE)
+  fit$table <- as_frame(fit$table)
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
   fit[c("family", "features", "factors")] <- list(study$family, features, factors)
   fit$has_names <- !is.null(if (is.list(study$x)) names(study$x) else colnames(study$x))

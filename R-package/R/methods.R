@@ -1,4 +1,4 @@
-#' Print, summarise and take from a fit
+#' Print and take from a fit
 #'
 #' `coef()` is the best sparse model, or the posterior mean for `average = TRUE` and for
 #' [bayes.hsreg()]. A factor of three or more levels has a coefficient for each, measured from their
@@ -12,13 +12,14 @@
 #' @param parm The names or positions of some coefficients, as in `coef()`.
 #' @param level The probability of each interval.
 #' @param ... Not used.
-#' @return `summary()` has the sparse model as the data frame `table`, and `notes`. `coef()` is a
-#'   named vector, or a matrix with a column for each of several classes. `confint()` is a matrix,
-#'   with a third dimension for several classes. `as_draws()` is in the posterior package's format.
+#' @return `coef()` is a named vector, or a matrix with a column for each of several classes.
+#'   `confint()` is a matrix, with a third dimension for several classes. `as_draws()` is in the
+#'   posterior package's format.
+#' @seealso [as.data.frame.hsreg()] for the effects to report, with levels against the first.
 #' @examples
 #' if (hsreg_available()) {
 #'   fit <- hsreg(Fertility ~ ., swiss)
-#'   print(summary(fit))
+#'   print(coef(fit))
 #'   print(confint(fit))
 #' }
 #' @name hsreg_methods
@@ -28,24 +29,6 @@ NULL
 #' @export
 print.hsreg_fit <- function(x, ...) {
   writeLines(x$text)
-  invisible(x)
-}
-
-#' @rdname hsreg_methods
-#' @export
-summary.hsreg_fit <- function(object, ...) {
-  parts <- object[c("text", "table", "notes")]
-  structure(c(parts, has_claims = !is.null(object[["probability"]])), class = "summary.hsreg_fit")
-}
-
-#' @export
-print.summary.hsreg_fit <- function(x, ...) {
-  writeLines(x$text)
-  # For a fit without probabilities, the text already shows this table.
-  if (x$has_claims && nrow(x$table) > 0) {
-    writeLines("\nThe best sparse model:")
-    print(x$table, digits = 4, row.names = FALSE)
-  }
   invisible(x)
 }
 

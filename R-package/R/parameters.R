@@ -2,7 +2,7 @@
 
 # Renames and converts the parameters for Python. The default seed is drawn from R's generator, so
 # that set.seed() fixes a fit.
-python_parameters <- function(parameters, n_features) {
+python_parameters <- function(parameters, features) {
   if (length(parameters) > 0 && (is.null(names(parameters)) || !all(nzchar(names(parameters))))) {
     stop("Name every argument after `groups`.", call. = FALSE)
   }
@@ -14,23 +14,42 @@ python_parameters <- function(parameters, n_features) {
   is_columns <- names(parameters) %in% c("unpenalized", "exposures") |
     (names(parameters) == "curves" & !vapply(parameters, function(v) isTRUE(v) || isFALSE(v), NA))
   parameters[is_columns] <-
-    Map(python_positions, parameters[is_columns], names(parameters)[is_columns], n_features)
+    Map(python_positions, parameters[is_columns], names(parameters)[is_columns], list(features))
   parameters[!is_columns] <- lapply(parameters[!is_columns], python_parameter)
   parameters
 }
 
 # Converts columns, given by name or by position from one, to a list of names or positions from
 # zero.
-python_positions <- function(columns, name, n_features) {
+python_positions <- function(columns, name, features) {
   if (!is.numeric(columns)) {
-    return(as.list(unname(columns)))
+    return(as.list(as.vector(columns)))
   }
-  if (!all(columns %in% seq_len(n_features))) {
+  if (!all(columns %in% seq_along(features))) {
     stop(sprintf(
-      "%s must hold names, or positions that count from one to %d.", name, n_features
+      "%s must hold names, or positions that count from one to %d.", name, length(features)
     ), call. = FALSE)
   }
   as.list(as.integer(columns) - 1L)
+}
+
+# Puts a vector that is named by features into their order. A feature that it lacks gets `default`.
+# `name` is the argument's, for the error message.
+in_feature_order <- function(values, name, features, default) {
+  labels <- names(values)
+  values <- unlist(as.vector(values), use.names = FALSE)
+  if (identical(labels, features)) {
+    return(values)
+  }
+  is_unmatched <- !labels %in% features | duplicated(labels) |
+    labels %in% features[duplicated(features)]
+  if (any(is_unmatched)) {
+    stop(sprintf(
+      "%s has the name \"%s\", which is repeated or is no feature's. The features are %s.",
+      name, labels[is_unmatched][1], toString(features, 200)
+    ), call. = FALSE)
+  }
+  replace(rep(default, length(features)), match(labels, features), values)
 }
 
 # Converts one parameter. Whole numbers become integers, since R users write 10 where Python needs

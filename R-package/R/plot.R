@@ -6,19 +6,30 @@
 #'
 #' @param x A fit.
 #' @param which `"curves"` draws each claimed curve with its 95% band and a rug, and is the default
-#'   if there is any.
+#'   if there is any. `"forest"` draws the leading rows of [as.data.frame.hsreg()]: each effect
+#'   given that its feature is in, beside its probability. Ratios are on a log axis, and features
+#'   that are not claimed are hollow and grey.
+#' @param level,fdr,per_sd As in [as.data.frame.hsreg()].
+#' @param max_features For `"forest"`, the most features to draw.
 #' @param ... Passed to [plot()], as `main` is.
 #' @return The fit, invisibly.
 #' @examples
 #' if (hsreg_available()) plot(hsreg(Fertility ~ ., swiss))
 #' @export
-plot.hsreg <- function(x, ..., which = c("curves", "probability")) {
-  if (match.arg(which) == "curves" && length(x[["curves"]]) > 0) {
+plot.hsreg <- function(x, ..., which = c("curves", "probability", "forest"), level = 0.95,
+                       fdr = 0.1, per_sd = FALSE, max_features = 20) {
+  which <- match.arg(which)
+  if (which == "forest") {
+    table <- as.data.frame(x, level = level, fdr = fdr, per_sd = per_sd)
+    draw_forest(list(...), forest_rows(x, table, max_features), family_of(x), level, per_sd)
+    return(invisible(x))
+  }
+  if (which == "curves" && length(x[["curves"]]) > 0) {
     draw_curves(list(...), x[["curves"]], family_of(x)$scale_name, x$classes)
     return(invisible(x))
   }
-  claimed <- claims(x)
-  sets <- credible_sets(x)
+  claimed <- claims(x, fdr)
+  sets <- credible_sets(x, level)
   plot_with_options(list(...), seq_along(x$probability), x$probability,
     xlab = "feature", ylab = "probability of mattering", ylim = c(0, 1.08), pch = 20
   )

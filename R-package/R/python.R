@@ -4,7 +4,7 @@
 NULL
 
 # The version of the interface between the two packages. It must equal PROTOCOL in Python's tasks.
-protocol <- 2L
+protocol <- 3L
 # The state of this R process: Python's module of `tasks`, and the vectors `held` for it to read.
 session <- new.env()
 

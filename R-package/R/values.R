@@ -115,3 +115,9 @@ from_python <- function(value) {
   values <- readBin(value$bytes, value$r_type, prod(shape))
   if (length(shape) > 1) array(values, shape) else values
 }
+
+# Converts the columns of one of Python's tables to a data frame. Python marks a gap as NaN.
+as_frame <- function(columns) {
+  columns <- lapply(columns, function(v) if (is.double(v)) replace(v, is.nan(v), NA) else v)
+  as.data.frame(columns, optional = TRUE)
+}

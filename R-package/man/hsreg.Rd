@@ -144,5 +144,5 @@ if (hsreg_available()) {
 }
 }
 \seealso{
-\code{\link[=claims]{claims()}}, \code{\link[=predict.hsreg_fit]{predict.hsreg_fit()}}, \link{hsreg_methods}
+\code{\link[=summary.hsreg_fit]{summary.hsreg_fit()}}, \code{\link[=claims]{claims()}}, \code{\link[=predict.hsreg_fit]{predict.hsreg_fit()}}, \link{hsreg_methods}
 }

@@ -3,15 +3,12 @@
 \name{hsreg_methods}
 \alias{hsreg_methods}
 \alias{print.hsreg_fit}
-\alias{summary.hsreg_fit}
 \alias{coef.hsreg_fit}
 \alias{confint.hsreg_fit}
 \alias{as_draws.bayes.hsreg}
-\title{Print, summarise and take from a fit}
+\title{Print and take from a fit}
 \usage{
 \method{print}{hsreg_fit}(x, ...)
-
-\method{summary}{hsreg_fit}(object, ...)
 
 \method{coef}{hsreg_fit}(object, s = NULL, ...)
 
@@ -32,9 +29,9 @@
 \item{level}{The probability of each interval.}
 }
 \value{
-\code{summary()} has the sparse model as the data frame \code{table}, and \code{notes}. \code{coef()} is a
-named vector, or a matrix with a column for each of several classes. \code{confint()} is a matrix,
-with a third dimension for several classes. \code{as_draws()} is in the posterior package's format.
+\code{coef()} is a named vector, or a matrix with a column for each of several classes.
+\code{confint()} is a matrix, with a third dimension for several classes. \code{as_draws()} is in the
+posterior package's format.
 }
 \description{
 \code{coef()} is the best sparse model, or the posterior mean for \code{average = TRUE} and for
@@ -46,7 +43,10 @@ that has a parameter's name, such as \code{sigma}, becomes \code{b_sigma}.
 \examples{
 if (hsreg_available()) {
   fit <- hsreg(Fertility ~ ., swiss)
-  print(summary(fit))
+  print(coef(fit))
   print(confint(fit))
 }
+}
+\seealso{
+\code{\link[=as.data.frame.hsreg]{as.data.frame.hsreg()}} for the effects to report, with levels against the first.
 }

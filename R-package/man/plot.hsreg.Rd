@@ -7,7 +7,15 @@
 \alias{plot.submodel}
 \title{Plot a fit}
 \usage{
-\method{plot}{hsreg}(x, ..., which = c("curves", "probability"))
+\method{plot}{hsreg}(
+  x,
+  ...,
+  which = c("curves", "probability", "forest"),
+  level = 0.95,
+  fdr = 0.1,
+  per_sd = FALSE,
+  max_features = 20
+)
 
 \method{plot}{cv.hsreg}(x, ...)
 
@@ -21,7 +29,13 @@
 \item{...}{Passed to \code{\link[=plot]{plot()}}, as \code{main} is.}
 
 \item{which}{\code{"curves"} draws each claimed curve with its 95\% band and a rug, and is the default
-if there is any.}
+if there is any. \code{"forest"} draws the leading rows of \code{\link[=as.data.frame.hsreg]{as.data.frame.hsreg()}}: each effect
+given that its feature is in, beside its probability. Ratios are on a log axis, and features
+that are not claimed are hollow and grey.}
+
+\item{level, fdr, per_sd}{As in \code{\link[=as.data.frame.hsreg]{as.data.frame.hsreg()}}.}
+
+\item{max_features}{For \code{"forest"}, the most features to draw.}
 }
 \value{
 The fit, invisibly.

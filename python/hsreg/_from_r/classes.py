@@ -5,13 +5,6 @@ from typing import Any
 import numpy as np
 
 from hsreg._util.arguments import check_positive
-from hsreg._util.notices import Note
-
-ORDER_UNUSED = Note(
-    "ordered_classes",
-    "y is an ordered factor, but the fit does not use its order. To model a trend, fit "
-    "as.integer(y).",
-)
 
 
 def weights_by_code(class_weight: Any, classes: list[str]) -> Any:

@@ -17,8 +17,9 @@ from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.submodel import Submodel
-from hsreg._from_r.classes import ORDER_UNUSED, count_trials, weights_by_code
+from hsreg._from_r.classes import count_trials, weights_by_code
 from hsreg._from_r.priors import prior_from_r
+from hsreg._from_r.reports import R_NOTES, methods_in_r, summary_in_r
 from hsreg._from_r.spelling import in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
@@ -26,7 +27,7 @@ from hsreg._model.families.base import OnlyMeanIntervals
 from hsreg._posterior.random_effects import GroupIntercepts
 
 # The R package names the one that it speaks. Raise it when a task or a value changes its form.
-PROTOCOL = 2
+PROTOCOL = 3
 
 # R knows each untuned estimator by the name of its family.
 _UNTUNED = {kind._family.name: kind for kind in Untuned.__subclasses__()}
@@ -106,8 +107,8 @@ def _fit(
     parameters: Any,
     inputs: dict[str, Any],
     has_trials: bool,
+    note_codes: list[str],  # of the notes that only R can know to give
     classes: list[str] | None = None,
-    is_ordered: bool = False,
     fits_groups: bool = False,  # whether fitted values have their intercepts, as lme4's do
 ) -> dict[str, Any]:
     if classes is not None and "class_weight" in parameters:
@@ -124,13 +125,10 @@ def _fit(
     if classes is not None:  # y came as its factor's codes, to keep their order
         linear._rename_classes(np.array(classes, object)[model.classes_])
         model.classes_ = linear.classes_
-    summary = model.summary()
     results = {name: getattr(model, own) for name, own in _RESULTS.items() if hasattr(model, own)}
-    own_notes = [ORDER_UNUSED] if is_ordered and len(classes or ()) > 2 else []
-    summary.notes = [in_r(text) for text in [*(note.text for note in own_notes), *summary.notes]]
     if hasattr(model, "diagnostics_"):
         figures = results["diagnostics"] = asdict(model.diagnostics_)
-        figures["notes"] = [*map(asdict, own_notes), *figures["notes"]]
+        figures["notes"] = [*(asdict(R_NOTES[code]) for code in note_codes), *figures["notes"]]
         for note in figures["notes"]:
             note["text"] = in_r(note["text"])
     with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
@@ -143,6 +141,7 @@ def _fit(
         ]
     if groups := linear._estimate.random_effects.groups:
         results["group_effects"] = [_group_table(each) for each in groups]
+    results |= summary_in_r(model, note_codes)
     return results | {
         "model": bytearray(pickle.dumps(model, protocol=5)),
         "coef": np.atleast_2d(model.coef_).T,
@@ -150,9 +149,6 @@ def _fit(
         "intercept": np.atleast_1d(model.intercept_),
         "classes": getattr(model, "classes_", None),
         "support": model.get_support(),
-        "text": in_r(str(summary)),
-        "table": dict(summary),
-        "notes": np.array(summary.notes, object),
         "linear.predictors": link,
     }
 
@@ -197,6 +193,8 @@ def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
 _TASKS: dict[str, Any] = {
     "fit": _fit,
     "call": _call,
+    "summary": summary_in_r,
+    "methods": methods_in_r,
     "linear_predictor": _linear_predictor,
     "interval": _interval,
     "credible_sets": _credible_sets,
