@@ -8,7 +8,14 @@ binomial_family <- function() {
     scale_name = "log odds",
     ratio_name = "odds ratio",
     glm_families = list(stats::binomial("logit")),
-    is_default_for = function(y) is_categorical(y) && nlevels(factor(y)) <= 2,
+    remedies = c(
+      "^quasibinomial" = "For extra spread, use \"binomial\" with (1 | id), and an id for each row."
+    ),
+    is_default_for = function(y, has_strata) {
+      # Numbers with strata can only be the cases and controls of matched sets.
+      is_matched <- has_strata && is.numeric(y) && NCOL(y) == 1 && all(y %in% c(0, 1, NA))
+      is_matched || (is_categorical(y) && nlevels(factor(y)) <= 2)
+    },
     read_response = read_binomial_response,
     residuals = function(fit, type) glm_residuals(fit, type, stats::binomial()),
     prediction_types = c("link", "response", "class"),
@@ -54,7 +61,7 @@ trial_classes <- c("failure", "success")
 
 # Reads successes out of trials. Each of the n rows is fitted twice, first as a success and then as
 # a failure, so Python's `y` and its weights `counts` have length 2n. `trials` and the `observed`
-# proportions have length n.
+# proportions have length n. `has_several_trials` says whether any row has more than one.
 read_trials <- function(y, weights) {
   if (NCOL(y) == 1 && is.null(weights)) {
     stop(paste(
@@ -81,6 +88,23 @@ read_trials <- function(y, weights) {
   list(
     y = python_array(rep(1:0, each = nrow(counts))), classes = python_text(trial_classes),
     counts = as.vector(counts), trials = trials,
+    has_several_trials = any(rowSums(unweighted) > 1 + count_rounding_tolerance),
     observed = counts[, 1] / pmax(trials, 1e-300) # A row with no trials gets zero, and not NaN.
   )
+}
+
+# Stops if counts of trials come with an argument that needs a single outcome in each row.
+check_trials <- function(response, per_row) {
+  if (!is.null(per_row$strata) && response$has_several_trials) {
+    stop(paste(
+      "Matched sets need one trial in each row, but y counts several. Give each trial its own row,",
+      "or for a few large strata make them a factor and name it in unpenalized."
+    ), call. = FALSE)
+  }
+  if (!is.null(per_row$order)) {
+    stop(paste(
+      "order needs one outcome at each time, and cannot be used with counts of trials. Add a trend",
+      "such as splines::ns(time, 4) and (1 | time), or for single trials give y as 0 and 1."
+    ), call. = FALSE)
+  }
 }

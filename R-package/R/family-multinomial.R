@@ -7,18 +7,21 @@ multinomial_family <- function() {
   binomial <- binomial_family()
   new_family(
     name = "multinomial",
-    link = log,
+    link = binomial$link, # Only two classes have an interval on this scale.
     inverse_link = function(link) {
       if (is.matrix(link)) softmax(link) else binomial$inverse_link(link)
     },
     scale_name = "log odds",
     ratio_name = "odds ratio",
-    is_default_for = function(y) is_categorical(y) && nlevels(factor(y)) > 2,
+    is_default_for = function(y, has_strata) is_categorical(y) && nlevels(factor(y)) > 2,
     read_response = function(y, weights) {
       if (NCOL(y) == 1) read_classes(y) else read_numeric_response(y, "multinomial")
     },
     residuals = function(fit, type) {
       if (is.matrix(fit$coefficients)) class_residuals(fit, type) else binomial$residuals(fit, type)
+    },
+    deviance = function(fit) {
+      if (is.matrix(fit$coefficients)) class_deviance(fit) else binomial$deviance(fit)
     },
     prediction_types = c("link", "response", "class"),
     likeliest_class = function(link) {
@@ -41,4 +44,11 @@ softmax <- function(link) {
 class_residuals <- function(fit, type) {
   match.arg(type, "response")
   diag(ncol(fit$fitted.values))[as.integer(fit$y), ] - fit$fitted.values
+}
+
+# Minus twice the weighted log probability of the observed classes.
+class_deviance <- function(fit) {
+  observed <- fit$fitted.values[cbind(seq_along(fit$y), as.integer(fit$y))]
+  weights <- row_weights(fit)
+  -2 * sum((weights * log(observed))[weights > 0])
 }

@@ -23,7 +23,10 @@ families <- function() {
 #   against the family's own residual types, and takes NULL for the default one.
 # ratio_name: What the exponential of a coefficient is called, or NULL if it has no meaning.
 # glm_families: A list of the family objects of stats, such as poisson("log"), that select it.
-# is_default_for: A function(y) that says whether y implies this family when the user names none.
+# remedies: Advice for a user who names a related family that hsreg lacks, by a pattern for it.
+# is_default_for: A function(y, has_strata) that says whether the fitted rows imply this family when
+#   the user names none.
+# deviance: A function(fit) that returns the deviance of the fitted rows.
 # read_response: A function(y, weights) that checks the response. It returns a list of `y`, which
 #   is sent to Python, and `observed`, which the fit keeps. The list may add the `classes` and
 #   whether their factor `is_ordered`, the `counts` and `trials` of read_trials(), or `entry` times.
@@ -38,7 +41,9 @@ families <- function() {
 new_family <- function(name, link, inverse_link, scale_name, residuals,
                        ratio_name = NULL,
                        glm_families = list(),
-                       is_default_for = function(y) FALSE,
+                       remedies = character(),
+                       is_default_for = function(y, has_strata) FALSE,
+                       deviance = function(fit) sum(residuals(fit, "deviance")^2),
                        read_response = function(y, weights) read_numeric_response(y, name),
                        has_intercept = TRUE,
                        fitted_type = "response",
@@ -57,18 +62,22 @@ family_of <- function(object) {
 
 # The name of the family that the user's `family` argument selects. That argument is a name, a
 # family object of stats, a function that returns such an object, or NULL.
-family_name <- function(family, y) {
+family_name <- function(family, y, has_strata = FALSE) {
   if (is.null(family)) {
     # The search runs backwards, since the first family accepts any y and is the last resort.
-    return(Find(function(candidate) candidate$is_default_for(y), families(), right = TRUE)$name)
+    is_default <- function(candidate) candidate$is_default_for(y, has_strata)
+    return(Find(is_default, families(), right = TRUE)$name)
   }
   if (is.function(family)) family <- family()
   if (inherits(family, "family")) family <- name_for_glm_family(family)
   names <- vapply(families(), `[[`, "", "name")
   if (length(family) != 1 || !family %in% names) {
-    stop(sprintf(
+    remedies <- unlist(lapply(families(), `[[`, "remedies"))
+    problem <- sprintf(
       "family must be one of %s, with its usual link; got %s.", toString(names), toString(family)
-    ), call. = FALSE)
+    )
+    is_apt <- vapply(names(remedies), grepl, NA, toString(family))
+    stop(paste(c(problem, remedies[is_apt]), collapse = " "), call. = FALSE)
   }
   family
 }

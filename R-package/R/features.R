@@ -2,6 +2,23 @@
 
 is_text <- function(column) is.factor(column) || is.character(column)
 
+# Gives a visible name to each level that is NA, as from addNA(), or blank. They are levels to lm(),
+# but Python would take them for missing values. `variables` is as from read_variables().
+name_blank_levels <- function(variables) {
+  rename <- function(values) {
+    if (!is_text(values)) {
+      return(values)
+    }
+    labels <- if (is.factor(values)) levels(values) else values
+    is_blank <- grepl("^[\\h\\v]*$", labels, perl = TRUE)
+    if (is.factor(values)) labels[is.na(labels)] <- "<NA>"
+    labels[is_blank] <- encodeString(labels[is_blank], quote = "\"")
+    if (is.factor(values)) structure(values, levels = labels) else labels
+  }
+  for (part in c("plain", "frame")) variables[[part]] <- lapply(variables[[part]], rename)
+  variables
+}
+
 check_table <- function(x) {
   if (is.list(x)) {
     if (length(unique(vapply(x, NROW, 0))) != 1) {

@@ -13,15 +13,16 @@
 #' features. [set.seed()] fixes a fit, and [saveRDS()] stores one whole. Python's warnings and
 #' errors arrive as conditions of class `hsreg_warning` and `hsreg_error`.
 #'
-#' @param x A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-#'   add `offset()`, `strata()`, random intercepts such as `(1 | a) + (1 | b)` or `(1 | a/b)`, and
-#'   `cluster()`. The last stands for `groups`, so it is a frailty,
-#'   and not the robust variance of [survival::coxph()].
+#' @param x A formula or its text, or the features as a matrix, a sparse matrix or a data frame. A
+#'   formula may add `offset()`, `strata()`, random intercepts such as `(1 | a) + (1 | b)` or
+#'   `(1 | a/b)`, and `cluster()`. The last stands for `groups`, so it is a frailty, and
+#'   not the robust variance of [survival::coxph()].
 #' @param y The response: numbers, classes or a [survival::Surv()]. For `"binomial"`, it may be
 #'   `cbind(successes, failures)`, or proportions with their trials as `weights`. After a formula,
 #'   the data.
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
-#'   object with its usual link. By default it follows from the type of `y`; counts must ask for it.
+#'   object with its usual link. By default it follows from `y` in the fitted rows, and 0 and 1 with
+#'   strata are matched sets. Counts must ask for it.
 #' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
 #'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets
 #'   in `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
@@ -58,7 +59,7 @@
 hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                   strata = NULL, order = NULL, data = NULL, formula = NULL, subset = NULL,
                   na.action = NULL) {
-  fit_model("hsreg", match.call(), environment(), parent.frame(), list(...))
+  fit_model("hsreg", match.call(), environment(), parent.frame())
 }
 
 #' @rdname hsreg
@@ -66,15 +67,14 @@ hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, gro
 cv.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                      strata = NULL, nfolds = 10, foldid = NULL, data = NULL, formula = NULL,
                      subset = NULL, na.action = NULL) {
-  parameters <- utils::modifyList(list(cv = nfolds), list(...))
-  fit_model("cv.hsreg", match.call(), environment(), parent.frame(), parameters)
+  fit_model("cv.hsreg", match.call(), environment(), parent.frame(), list(cv = nfolds))
 }
 
 #' @rdname hsreg
 #' @export
 bayes.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL,
                         ..., data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
-  fit_model("bayes.hsreg", match.call(), environment(), parent.frame(), list(...))
+  fit_model("bayes.hsreg", match.call(), environment(), parent.frame())
 }
 
 #' @rdname hsreg
@@ -82,15 +82,16 @@ bayes.hsreg <- function(x, y = NULL, family = NULL, weights = NULL, offset = NUL
 submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, groups = NULL, ...,
                      strata = NULL, order = NULL, size = NULL, nfolds = NULL, foldid = NULL,
                      data = NULL, formula = NULL, subset = NULL, na.action = NULL) {
-  parameters <- c(drop_nulls(list(size = size, cv = nfolds)), list(...))
-  fit_model("submodel", match.call(), environment(), parent.frame(), parameters)
+  fit_model("submodel", match.call(), environment(), parent.frame(), list(size = size, cv = nfolds))
 }
 
 # Does the work of hsreg(), cv.hsreg(), bayes.hsreg() and submodel(). `fitter` is the name of that
 # function, `call_env` is the environment that holds its arguments, and `caller` is the environment
-# from which it was called. `parameters` are for the Python estimator.
-fit_model <- function(fitter, call, call_env, caller, parameters) {
-  study <- read_study(call_env, caller, identical(parameters[["missing"]], "impute"))
+# from which it was called. `parameters` are for the Python estimator, beside those in the dots.
+fit_model <- function(fitter, call, call_env, caller, parameters = list()) {
+  dots <- read_dots(call, call_env)
+  parameters <- c(parameters[!names(parameters) %in% names(dots)], dots)
+  study <- read_study(call, call_env, caller, identical(parameters[["missing"]], "impute"))
   check_random_intercepts(fitter, study$recipe)
   family <- family_of(study)
   if (identical(study$recipe$has_intercept, FALSE) && family$has_intercept) {
@@ -112,6 +113,7 @@ fit_study <- function(fitter, study, response, parameters) {
   per_row <- study$per_row
   has_trials <- !is.null(response$counts)
   if (has_trials) {
+    check_trials(response, per_row)
     doubled_rows <- rep(seq_along(response$trials), 2)
     x <- if (is.list(x)) lapply(x, take_rows, doubled_rows) else take_rows(x, doubled_rows)
     per_row <- lapply(per_row, take_rows, doubled_rows)
@@ -173,7 +175,7 @@ add_fitted_values <- function(fit, study, response) {
   fit$weights <- if (is.null(response$trials)) study$per_row$weights else response$trials
   fit$strata <- study$per_row$strata
   fit$na.action <- study$omitted
-  fit
+  if (family_of(fit)$has_intercept) fit else add_references(fit, study)
 }
 
 # Turns Python's results into a fit, with named coefficients and positions that count from one.
@@ -199,6 +201,7 @@ as_fit <- function(result, fitter, study) {
   factors <- if (is.list(study$x)) features[vapply(study$x, is_text, NA)] else character()
   fit[c("family", "features", "factors")] <- list(study$family, features, factors)
   fit$has_names <- !is.null(if (is.list(study$x)) names(study$x) else colnames(study$x))
+  fit$names_blank_levels <- study$names_blank_levels
   fit$recipe <- study$recipe
   structure(fit, class = c(fitter, "hsreg_fit"))
 }

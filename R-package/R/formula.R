@@ -154,9 +154,12 @@ dot_columns <- function(formula, data, reserved) {
   has_dot <- FALSE
   map_variables(formula[[3]], function(variable) {
     has_dot <<- has_dot || identical(variable, quote(.))
-    if (is_bar(variable)) reserved <<- c(reserved, all.vars(variable[[3]]))
-    if (call_name(checked_variable(variable)) %in% names(specials)) {
-      reserved <<- c(reserved, unlist(lapply(as.list(variable)[-1], reserved_columns)))
+    role <- specials[call_name(checked_variable(variable))]
+    if (!is.na(role)) {
+      parts <- as.list(variable)[-1]
+      if (is_bar(variable)) parts <- unlist(random_factors(parts[2]))
+      columns <- lapply(parts, reserved_columns, role, data, environment(formula))
+      reserved <<- c(reserved, unlist(columns))
     }
     variable
   })

@@ -2,13 +2,16 @@
 
 # Returns a matrix of shape (row, 3) with the columns fit, lwr and upr. With more than two classes
 # it returns an array of shape (row, class, 3).
-predict_intervals <- function(fit, newdata, type, per_row, interval, level) {
+predict_intervals <- function(fit, newdata, type, per_row, interval, level, reference) {
   check_interval(fit, newdata, type, interval)
   rows <- read_new_rows(fit, newdata, per_row, "offset")
   width <- max(ncol(fit$coefficients), 1)
   of <- if (interval == "prediction") "observation" else "mean"
-  bounds <- predict_complete_rows(fit, rows, "interval", 2 * width, level = level, of = of)
+  bounds <- predict_complete_rows(fit, rows, "interval", 2 * width,
+    level = level, of = of, reference = reference$for_python
+  )
   link <- predict_complete_rows(fit, rows, "linear_predictor", ncol(fit$coefficients))
+  link <- link - reference$link
   if (type == "link") bounds <- family_of(fit)$link(bounds)
   values <- c(from_link(fit, type, link), bounds)
   parts <- c("fit", "lwr", "upr")

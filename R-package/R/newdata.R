@@ -15,10 +15,27 @@ read_new_rows <- function(fit, newdata, per_row, roles) {
   rows$features <- fit$features[is_needed]
   if (!any(is_needed)) rows$x <- matrix(0, rows$count, 0)
   if (identical(per_row$groups, NA)) rows$per_row$groups <- NULL
+  rows$per_row <- dates_as_fitted(rows$per_row, fit$recipe)
   is_single <- vapply(rows$per_row, NROW, 0) == 1
   rows$per_row[is_single] <- lapply(rows$per_row[is_single], take_rows, rep(1, rows$count))
   check_row_counts(rows$per_row, rows$count)
   rows
+}
+
+# A formula's groups and strata were fitted as text. Dates that predict() is given in their place
+# must be text too, and would otherwise reach Python as numbers.
+dates_as_fitted <- function(per_row, recipe) {
+  as_text <- function(values) if (inherits(values, c("Date", "POSIXt"))) factor(values) else values
+  in_formula <- c(names(recipe$special), if (!is.null(recipe$random)) "groups")
+  for (role in intersect(in_formula, names(per_row))) {
+    values <- per_row[[role]]
+    per_row[[role]] <- if (is.data.frame(values)) {
+      replace(values, TRUE, lapply(values, as_text))
+    } else {
+      as_text(values)
+    }
+  }
+  per_row
 }
 
 # For each feature, whether new rows must have it. A submodel needs only the features that it chose,
@@ -33,8 +50,9 @@ needed_features <- function(fit) {
 new_rows_by_formula <- function(fit, data, per_row, roles, is_needed) {
   recipe <- current_recipe(fit$recipe)
   count <- count_rows(data, recipe)
-  per_row <- add_special_values(per_row, recipe, data, count, roles)
-  if (is.null(per_row$groups)) per_row$groups <- random_labels(recipe, data, count, is_new = TRUE)
+  # A value that predict() was given takes the place of the formula's.
+  per_row <- add_special_values(per_row, recipe, data, count, setdiff(roles, names(per_row)))
+  if (is.null(per_row$groups)) per_row$groups <- new_random_labels(recipe, data, count)
   for (role in setdiff(intersect(roles, names(recipe$arguments)), names(per_row))) {
     expression <- recipe$arguments[[role]]
     used <- variables_in(expression)
@@ -48,7 +66,9 @@ new_rows_by_formula <- function(fit, data, per_row, roles, is_needed) {
     is_needed <- is_needed[recipe$term_of %in% terms]
     recipe <- subset_recipe(recipe, seq_along(recipe$labels) %in% terms)
   }
-  x <- do.call(c, term_columns(recipe, read_variables(recipe, data, count)))
+  variables <- read_variables(recipe, data, count)
+  if (isTRUE(fit$names_blank_levels)) variables <- name_blank_levels(variables)
+  x <- do.call(c, term_columns(recipe, variables))
   if (length(x) != length(is_needed)) {
     stop(sprintf(
       "newdata gives %d columns for the fit's %d. Give each matrix in it the width that it had.",
@@ -79,7 +99,10 @@ new_rows_by_columns <- function(fit, x, per_row, is_needed) {
   if (!identical(positions, seq_along(feature_names(x)))) {
     x <- if (is.list(x)) x[positions] else x[, positions, drop = FALSE]
   }
-  if (is.list(x)) names(x) <- fit$features[is_needed]
+  if (is.list(x)) {
+    names(x) <- fit$features[is_needed]
+    if (isTRUE(fit$names_blank_levels)) x <- name_blank_levels(list(plain = x))$plain
+  }
   list(x = x, per_row = per_row, count = count)
 }
 

@@ -1,5 +1,17 @@
 # Converts the arguments in `...` to parameters of the Python estimators.
 
+# Evaluates the dots of a fitting function, whose environment is `call_env`. coxph()'s arguments for
+# subjects are refused first, since they name columns and could not be evaluated.
+read_dots <- function(call, call_env) {
+  for (name in intersect(c("cluster", "id"), names(call))) {
+    stop(sprintf(paste(
+      "There is no argument %s. Pass it as groups, which gives each group a random intercept.",
+      "Unlike the robust variance of coxph(), that changes the estimates."
+    ), name), call. = FALSE)
+  }
+  eval(quote(list(...)), call_env)
+}
+
 # Renames and converts the parameters for Python. The default seed is drawn from R's generator, so
 # that set.seed() fixes a fit.
 python_parameters <- function(parameters, features) {
@@ -11,8 +23,13 @@ python_parameters <- function(parameters, features) {
   if (is.null(parameters$random_state)) {
     parameters$random_state <- sample.int(.Machine$integer.max, 1)
   }
+  if (!is.null(names(parameters[["penalty_factor"]]))) {
+    parameters$penalty_factor <-
+      in_feature_order(parameters$penalty_factor, "penalty.factor", features, 1)
+  }
+  is_flag <- vapply(parameters, function(v) (isTRUE(v) || isFALSE(v)) && is.null(names(v)), NA)
   is_columns <- names(parameters) %in% c("unpenalized", "exposures") |
-    (names(parameters) == "curves" & !vapply(parameters, function(v) isTRUE(v) || isFALSE(v), NA))
+    (names(parameters) == "curves" & !is_flag)
   parameters[is_columns] <-
     Map(python_positions, parameters[is_columns], names(parameters)[is_columns], list(features))
   parameters[!is_columns] <- lapply(parameters[!is_columns], python_parameter)
@@ -20,8 +37,12 @@ python_parameters <- function(parameters, features) {
 }
 
 # Converts columns, given by name or by position from one, to a list of names or positions from
-# zero.
+# zero. A logical vector is matched by its names, if it has any.
 python_positions <- function(columns, name, features) {
+  if (is.logical(unlist(columns))) {
+    if (anyNA(columns)) stop(sprintf("%s holds NA. Give TRUE or FALSE.", name), call. = FALSE)
+    if (!is.null(names(columns))) columns <- which(in_feature_order(columns, name, features, FALSE))
+  }
   if (!is.numeric(columns)) {
     return(as.list(as.vector(columns)))
   }

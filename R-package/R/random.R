@@ -29,17 +29,31 @@ random_factors <- function(expressions) {
 }
 
 # A data frame of each row's group labels, with a column for each grouping factor, or NULL if there
-# is none. For new rows, a factor whose variables are absent is left out.
-random_labels <- function(recipe, data, n_rows, is_new = FALSE) {
-  factors <- recipe$random
-  is_present <- vapply(factors, function(parts) {
-    all(unlist(lapply(parts, all.vars)) %in% names(data))
-  }, NA)
-  if (is_new) factors <- factors[is_present]
-  labels <- lapply(factors, function(expressions) {
+# is none.
+random_labels <- function(recipe, data, n_rows) {
+  labels <- lapply(recipe$random, function(expressions) {
     combined_labels(evaluate_row_expressions(expressions, "groups", recipe, data, n_rows))
   })
   if (length(labels) > 0) as.data.frame(labels, optional = TRUE)
+}
+
+# The group labels of new rows. They must have the columns of the formula's random intercepts, since
+# known groups would otherwise pass for new ones.
+new_random_labels <- function(recipe, data, n_rows) {
+  used <- unlist(lapply(unlist(recipe$random), variables_in))
+  absent <- setdiff(intersect(used, recipe$from_data), names(data))
+  # Groups that the fit took from the workspace are those of its own rows.
+  is_outside <- vapply(recipe$random, function(parts) {
+    !any(unlist(lapply(parts, variables_in)) %in% names(data))
+  }, NA)
+  absent <- c(absent, names(recipe$random)[is_outside])
+  if (length(absent) > 0) {
+    stop(sprintf(paste(
+      "newdata has no column %s, which gives each row's group. Add it, or check its spelling.",
+      "For rows of new groups, pass groups = NA."
+    ), absent[1]), call. = FALSE)
+  }
+  random_labels(recipe, data, n_rows)
 }
 
 check_random_intercepts <- function(fitter, recipe) {

@@ -14,18 +14,43 @@ variables_in <- function(expression) {
   unique(unlist(lapply(as.list(parts), variables_in)))
 }
 
-# The columns that an argument's expression uses directly, which a formula's dot then leaves out. A
-# column still counts inside one of the functions `wrappers`, as in log(days), but not inside any
-# other calculation.
-reserved_columns <- function(expression,
-                             wrappers = c("factor", "as.factor", "interaction", "log")) {
-  if (call_name(expression) == "$") {
-    return(as.character(expression[[3]]))
-  }
+extractors <- c("$", "[[", "[")
+
+# The columns of `data` that are themselves the values of a role, which a formula's dot then leaves
+# out. A column still counts inside a function that only relabels or collects columns, and for the
+# offset inside log(), but not inside any other calculation.
+reserved_columns <- function(expression, role, data, environment) {
+  wrappers <- c(
+    "(", "I", "factor", "as.factor", "as.character", "interaction", "data.frame", "cbind",
+    if (role == "offset") "log"
+  )
   if (call_name(expression) %in% wrappers) {
-    return(unlist(lapply(as.list(expression)[-1], reserved_columns, wrappers)))
+    return(unlist(lapply(as.list(expression)[-1], reserved_columns, role, data, environment)))
   }
-  if (is.name(expression)) as.character(expression)
+  if (!call_name(expression) %in% extractors) {
+    return(if (is.name(expression)) as.character(expression))
+  }
+  # Only its values tell whether s$w is the column w of these data, or which column d[, 3] is.
+  values <- tryCatch(eval(expression, data, environment), error = function(error) NULL)
+  is_reserved <- logical(length(data))
+  for (part in if (is.data.frame(values)) values else list(values)) {
+    is_reserved <- is_reserved | vapply(data, identical, NA, part)
+  }
+  names(data)[is_reserved]
+}
+
+# Calls `signal`, which is stop() or warning(), if an argument that came out as NULL asked a data
+# frame for a column. R gives NULL for a misspelt one, which would pass for no argument.
+check_extracted_column <- function(expression, role, environment, signal) {
+  if (!call_name(expression) %in% extractors) {
+    return()
+  }
+  if (is.data.frame(tryCatch(eval(expression[[2]], environment), error = identity))) {
+    signal(sprintf(
+      "%s = %s is NULL, since %s has no such column. Check its spelling.",
+      role, deparse1(expression), deparse1(expression[[2]])
+    ), call. = FALSE)
+  }
 }
 
 # Evaluates the expression for one role in the data, and then in `environment`.
@@ -50,12 +75,19 @@ checked_row_values <- function(values, role) {
 # A factor with a level for each combination of the vectors in `parts`. Commas in their values are
 # escaped, so that no two combinations share a label.
 combined_labels <- function(parts) {
+  parts <- lapply(parts, spell_long_numbers)
   if (length(parts) == 1) {
     return(factor(parts[[1]]))
   }
   escaped <- lapply(parts, function(part) gsub("([\\\\,])", "\\\\\\1", as.character(part)))
   labels <- do.call(paste, c(escaped, sep = ", "))
   factor(replace(labels, incomplete_rows(parts), NA))
+}
+
+# Converts numbers of over 15 digits to text. as.character() would round them, and merge labels.
+spell_long_numbers <- function(values) {
+  is_long <- is.numeric(values) && any(abs(values) >= 1e15, na.rm = TRUE)
+  if (is_long) ifelse(is.na(values), NA, sprintf("%.17g", values)) else values
 }
 
 # Adds to `per_row` the values of the formula's offset(), strata() and cluster() terms, for the

@@ -3,25 +3,40 @@
 row_arguments <- c("weights", "offset", "groups", "strata", "order", "foldid", "subset")
 
 # Returns the study: the features `x`, the response `y`, the values `per_row`, the name of the
-# `family` and, after a formula, the `recipe`. It holds only the rows to fit. `call_env` is the
-# environment that holds the fitting function's arguments, and `caller` is the environment from
-# which that function was called. `imputes` says that Python will fill missing values in the
-# features.
-read_study <- function(call_env, caller, imputes) {
+# `family` and, after a formula, the `recipe`. It holds only the rows to fit. `call` is the fitting
+# function's matched call, `call_env` is the environment that holds its arguments, and `caller` is
+# the environment from which it was called. `imputes` says that Python will fill missing values in
+# the features.
+read_study <- function(call, call_env, caller, imputes) {
   arguments <- intersect(row_arguments, ls(call_env))
+  for (name in c("formula", "x")) {
+    if (is_formula_text(name, call_env)) {
+      call_env[[name]] <- stats::as.formula(call_env[[name]], caller)
+    }
+  }
   formula <- call_env$formula
   if (is.null(formula) && inherits(call_env$x, "formula")) formula <- call_env$x
+  expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
+  scopes <- lapply(arguments, function(name) {
+    argument_scope(expressions[[name]], call[[name]], formula, caller)
+  })
   study <- if (is.null(formula)) {
     matrix_study(call_env$x, call_env$y, mget(arguments, call_env))
   } else {
-    formula_study(formula, call_env, arguments, caller)
+    formula_study(formula, call_env, expressions, stats::setNames(scopes, arguments))
   }
-  study$family <- family_name(call_env$family, study$y)
+  for (k in which(vapply(study$per_row[arguments], is.null, NA))) {
+    check_extracted_column(expressions[[k]], arguments[k], scopes[[k]], warning)
+  }
   # glmnet::stratifySurv() stores the strata as an attribute of y.
   if (!is.null(attr(study$y, "strata"))) {
     study$per_row$strata <- attr(study$y, "strata")
   }
   study <- keep_chosen_rows(study, call_env$na.action, imputes)
+  study$family <- family_name(call_env$family, study$y, !is.null(study$per_row$strata))
+  # When gaps are imputed, a blank level is one of them.
+  study$names_blank_levels <- !imputes
+  if (!imputes) study$variables <- name_blank_levels(study$variables)
   if (is.null(formula)) {
     study$x <- if (study$is_frame) study$variables$plain else study$variables$plain[[1]]
     return(study)
@@ -33,6 +48,31 @@ read_study <- function(call_env, caller, imputes) {
   study$recipe$term_of <- rep(seq_along(blocks), lengths(blocks))
   study$x <- do.call(c, blocks)
   study
+}
+
+# Whether an argument is a formula that is written as a string.
+is_formula_text <- function(name, call_env) {
+  if (eval(call("missing", as.name(name)), call_env)) {
+    return(FALSE)
+  }
+  value <- call_env[[name]]
+  is.character(value) && length(value) == 1 && grepl("~", value, fixed = TRUE)
+}
+
+# The environment in which an argument's `expression` finds whatever is not in the data. That is the
+# caller's, if the expression is `written` in the call. A call shows ..1 for an argument that came
+# through another function's dots, and then the formula's environment comes first, as in lm(). A
+# variable that the first of the two lacks is taken from the other.
+argument_scope <- function(expression, written, formula, caller) {
+  if (is.null(formula)) {
+    return(caller)
+  }
+  is_forwarded <- is.name(written) && grepl("^\\.\\.[0-9]+$", as.character(written))
+  scopes <- c(caller, environment(formula))
+  if (is_forwarded) scopes <- rev(scopes)
+  absent <- Filter(function(name) !exists(name, scopes[[1]]), all.vars(expression))
+  found <- mget(absent, scopes[[length(scopes)]], ifnotfound = list(NULL), inherits = TRUE)
+  list2env(drop_nulls(found), parent = scopes[[1]])
 }
 
 # Begins a study from x and y, with all of their rows.
@@ -61,26 +101,26 @@ data_argument <- function(call_env) {
 # The unevaluated expression that the user passed for an argument.
 argument_expression <- function(name, call_env) eval(call("substitute", as.name(name)), call_env)
 
-# Begins a study from a formula and its data, with all of their rows. `arguments` names the per-row
-# arguments that the fitting function has.
-formula_study <- function(formula, call_env, arguments, caller) {
+# Begins a study from a formula and its data, with all of their rows. `expressions` has those of the
+# fitting function's per-row arguments, and `scopes` has the environment of each.
+formula_study <- function(formula, call_env, expressions, scopes) {
   data <- as_data(call_env[[data_argument(call_env)]])
   check_unique_names(data)
-  expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
   per_row <- Map(function(expression, role) {
     if (any(variables_in(expression) %in% names(data))) {
-      evaluate_row_values(expression, role, data, caller)
+      evaluate_row_values(expression, role, data, scopes[[role]])
     } else {
       checked_row_values(call_env[[role]], role)
     }
-  }, expressions, arguments)
-  reserved <- c(
-    reserved_columns(expressions$weights, wrappers = NULL),
-    unlist(lapply(expressions[setdiff(arguments, c("weights", "subset"))], reserved_columns))
-  )
+  }, expressions, names(expressions))
+  reserved <- unlist(lapply(setdiff(names(drop_nulls(per_row)), "subset"), function(role) {
+    reserved_columns(expressions[[role]], role, data, scopes[[role]])
+  }))
   recipe <- read_formula(formula, data, reserved)
   for_prediction <- expressions[intersect(c("offset", "strata"), names(drop_nulls(per_row)))]
-  recipe$arguments <- lapply(Filter(is.language, for_prediction), inline_constants, data, caller)
+  for_prediction <- Filter(is.language, for_prediction)
+  recipe$arguments <-
+    Map(inline_constants, for_prediction, list(data), scopes[names(for_prediction)])
   looked_up <- unlist(lapply(recipe$arguments, variables_in))
   recipe$from_data <- union(recipe$from_data, intersect(looked_up, names(data)))
   y <- evaluate_row_values(formula[[2]], "y", data, recipe$environment)

@@ -74,17 +74,18 @@ submodel(
 )
 }
 \arguments{
-\item{x}{A formula, or the features as a matrix, a sparse matrix or a data frame. A formula may
-add \code{offset()}, \code{strata()}, random intercepts such as \code{(1 | a) + (1 | b)} or \code{(1 | a/b)}, and
-\code{cluster()}. The last stands for \code{groups}, so it is a frailty,
-and not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
+\item{x}{A formula or its text, or the features as a matrix, a sparse matrix or a data frame. A
+formula may add \code{offset()}, \code{strata()}, random intercepts such as \code{(1 | a) + (1 | b)} or
+\code{(1 | a/b)}, and \code{cluster()}. The last stands for \code{groups}, so it is a frailty, and
+not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
 
 \item{y}{The response: numbers, classes or a \code{\link[survival:Surv]{survival::Surv()}}. For \code{"binomial"}, it may be
 \code{cbind(successes, failures)}, or proportions with their trials as \code{weights}. After a formula,
 the data.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"} or \code{"cox"}, or a family
-object with its usual link. By default it follows from the type of \code{y}; counts must ask for it.}
+object with its usual link. By default it follows from \code{y} in the fitted rows, and 0 and 1 with
+strata are matched sets. Counts must ask for it.}
 
 \item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
 columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets

@@ -17,7 +17,8 @@
   s = NULL,
   groups = NULL,
   interval = c("none", "confidence", "prediction"),
-  level = 0.95
+  level = 0.95,
+  reference = "zero"
 )
 }
 \arguments{
@@ -30,7 +31,7 @@ had \code{missing = "impute"}. A \code{\link[=submodel]{submodel()}} needs only 
 \item{type}{\code{"link"} is the linear predictor. \code{"response"} is the mean, the probability of the
 second of two classes or of each of several, or the hazard ratio. \code{"class"} is the likeliest
 class. \code{"survival"} is the probability of no event up to each of \code{times}. \code{"coefficients"}
-and \code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two, uncentred.}
+and \code{"nonzero"} are as in glmnet. coxph's \code{"lp"} and \code{"risk"} are the first two.}
 
 \item{...}{Not used.}
 
@@ -43,10 +44,16 @@ formula or the fit's own argument named is looked up in \code{newdata}.}
 
 \item{groups}{A label for each new row, or a data frame of several. A group that the fit saw adds
 its intercept. By default they are looked up in \code{newdata} for terms such as \code{(1 | g)}, and
-otherwise each row is in a new group. \code{NA} asks for new groups, as lme4's \code{re.form = NA} does.}
+otherwise each row is in a new group. \code{NA} asks for new groups. Their intercepts are averaged
+over, so for classes and counts it is not lme4's \code{re.form = NA}, which sets them to zero.}
 
 \item{interval, level}{As for \code{lm}: \code{"prediction"} is for a new observation, and \code{"confidence"}
 for its mean, which alone classes and survival have. \code{type} is then \code{"response"} by default.}
+
+\item{reference}{For a Cox model, the row whose hazard the others are compared with. \code{"zero"} is
+a row of zeros. \code{"sample"} is that of coxph and of \code{\link[=fitted]{fitted()}}: each numeric column at its mean,
+but indicators at zero and factors at their first level. \code{"mean"} is the average of the fitted
+rows. Or it is one row, in the form of \code{newdata}.}
 }
 \value{
 A vector named by the rows, or a matrix with a column for each class or time.

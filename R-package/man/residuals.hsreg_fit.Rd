@@ -4,6 +4,10 @@
 \alias{residuals.hsreg_fit}
 \alias{fitted.hsreg_fit}
 \alias{nobs.hsreg_fit}
+\alias{deviance.hsreg_fit}
+\alias{sigma.hsreg_fit}
+\alias{model.frame.hsreg_fit}
+\alias{df.residual.hsreg_fit}
 \title{A fit's rows}
 \usage{
 \method{residuals}{hsreg_fit}(object, type = NULL, ...)
@@ -11,9 +15,17 @@
 \method{fitted}{hsreg_fit}(object, ...)
 
 \method{nobs}{hsreg_fit}(object, ...)
+
+\method{deviance}{hsreg_fit}(object, ...)
+
+\method{sigma}{hsreg_fit}(object, ...)
+
+\method{model.frame}{hsreg_fit}(formula, ...)
+
+\method{df.residual}{hsreg_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=hsreg]{hsreg()}}, \code{\link[=cv.hsreg]{cv.hsreg()}}, \code{\link[=bayes.hsreg]{bayes.hsreg()}} or \code{\link[=submodel]{submodel()}}.}
+\item{object, formula}{A fit from \code{\link[=hsreg]{hsreg()}}, \code{\link[=cv.hsreg]{cv.hsreg()}}, \code{\link[=bayes.hsreg]{bayes.hsreg()}} or \code{\link[=submodel]{submodel()}}.}
 
 \item{type}{As for \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}} and \code{\link[survival:coxph]{survival::coxph()}}, with their defaults: \code{"response"} for
 \code{"gaussian"}, \code{"deviance"} for \code{"binomial"} and \code{"poisson"}, and \code{"martingale"} for \code{"cox"}.
@@ -23,8 +35,12 @@ classes have only \code{"response"}.}
 \item{...}{Not used.}
 }
 \value{
-\code{fitted()} has each row's mean or probabilities, or for \code{"cox"} its linear predictor.
-\code{nobs()} counts the rows of positive weight, or for \code{"cox"} their events.
+\code{fitted()} has each row's mean or probabilities, or for \code{"cox"} its linear predictor,
+centred as by coxph. \code{nobs()} counts the rows of positive weight, or for \code{"cox"} their events.
+\code{deviance()} is that of lm or glm at the fitted values, whatever noise or dispersion the fit
+found. \code{sigma()} is the noise's sd, or its scale if the fit found heavy tails. \code{model.frame()}
+and \code{df.residual()} are errors: a fit keeps no features, and selection has no fixed degrees of
+freedom.
 }
 \description{
 These describe the predictions of \code{\link[=predict.hsreg_fit]{predict.hsreg_fit()}} for the rows that were fitted. With

@@ -141,3 +141,83 @@ test_that("a submodel needs only the variables behind its terms", {
   fit <- chosen(y ~ a + site, data, size = 0)
   expect_equal(predict(fit, data["d"]), fitted(fit))
 })
+
+test_that("a dot leaves out a column by its values, however it is taken from the data", {
+  need_python()
+  rows <- data[c("y", "a", "days", "family")]
+  other <- data.frame(days = rev(rows$days))
+  name <- "family"
+  expect_equal(quick(y ~ . + (1 | family %/% 2), rows)$features, c("a", "days", "family"))
+  expect_equal(quick(y ~ . + (1 | factor(family)), rows)$features, c("a", "days"))
+  expect_equal(quick(y ~ ., rows, weights = other$days)$features, c("a", "days", "family"))
+  for (groups in alist(rows[["family"]], rows[[name]], rows[, 4], rows[name], factor(rows[[4]]))) {
+    expect_equal(eval(bquote(quick(y ~ ., rows, groups = .(groups))))$features, c("a", "days"))
+  }
+})
+
+test_that("subset and weights find a function's own variables, as in lm", {
+  need_python()
+  k <- 4
+  forward <- function(...) quick(...)
+  inside <- function(k) {
+    list(
+      lm(mpg ~ wt, mtcars, subset = cyl > k, weights = gear + k),
+      forward(mpg ~ wt, mtcars,
+        subset = cyl > k, weights = gear + k, unpenalized = 1, noise = "normal"
+      )
+    )
+  }
+  fits <- inside(6)
+  expect_equal(coef(fits[[2]]), coef(fits[[1]]))
+  with_formula <- function(formula, least) hsreg(formula, mtcars, subset = cyl > least, effort = 0.1)
+  expect_equal(nobs(with_formula(mpg ~ wt + qsec, 6)), 14)
+})
+
+test_that("text has R's order of levels, in main effects and interactions alike", {
+  need_python()
+  skip_if_not(capabilities("ICU"))
+  data$arm <- ifelse(data$ill == "ill", "Treated", "control")
+  icuSetCollate(locale = "en_US")
+  on.exit(icuSetCollate(locale = "ASCII"))
+  fit <- unshrunk(3, y ~ arm * a, data, noise = "normal")
+  reference <- lm(y ~ arm * a, data)
+  expect_same(coef(fit), unname(coef(reference)))
+  expect_equal(names(coef(fit))[c(2, 4)], c("arm=Treated", "armTreated:a"))
+})
+
+test_that("a level that is NA, blank or unused is as in lm", {
+  need_python()
+  text <- as.character(data$site)
+  forms <- list(
+    addNA(factor(replace(text, text == "north", NA))), factor(sub("north", "", text)),
+    sub("north", "", text), factor(text, c("south", levels(data$site)))
+  )
+  for (form in forms) {
+    data$g <- form
+    fit <- unshrunk(4, y ~ a * g, data, noise = "normal", na.action = na.omit)
+    expect_equal(predict(fit, data), fitted(lm(y ~ a * g, data)))
+    fit <- unshrunk(1, data["g"], data$y, noise = "normal")
+    expect_equal(predict(fit, data["g"]), fitted(lm(y ~ g, data)))
+  }
+})
+
+test_that("a formula may be text, and other packages' arguments get a remedy", {
+  need_python()
+  z <- data$b
+  fit <- hsreg("y ~ a + z", data, unpenalized = 1:2, noise = "normal", probabilities = FALSE)
+  expect_equal(coef(fit), coef(lm(y ~ a + z, data)))
+  expect_equal(update(fit, . ~ . + d)$features, c("a", "z", "d"))
+  expect_equal(quick(formula = "y ~ a", data)$features, "a")
+  expect_error(cv.hsreg(y ~ a, data, cluster = days), "Pass it as groups")
+  expect_error(quick(y ~ a + strata(ill), data), "(1 | g)", fixed = TRUE)
+  expect_error(quick(count ~ a, data, quasipoisson), "Use \"poisson\".*overdispersion")
+  expect_error(quick(ill ~ a, data, "quasibinomial"), "an id for each row")
+})
+
+test_that("predict()'s offset takes the place of the formula's", {
+  need_python()
+  formula <- count ~ a + offset(log(days))
+  fit <- unshrunk(1, formula, data, poisson, dispersion = 1)
+  expected <- predict(glm(formula, poisson, data), transform(data, days = 1))
+  expect_equal(predict(fit, data["a"], offset = 0), expected, tolerance = 1e-6)
+})

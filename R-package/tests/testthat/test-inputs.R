@@ -134,3 +134,17 @@ test_that("remedies are in R's words", {
   for (pattern in names(messages)) expect_match(messages[[pattern]], pattern)
   expect_false(any(grepl("pandas|scikit|sklearn|Polars|a dict|None|Horseshoe", messages)))
 })
+
+test_that("logical vectors and penalty factors go by their names", {
+  need_python()
+  fit <- quick(y ~ d + c, data, unpenalized = c(c = TRUE, d = FALSE), noise = "normal")
+  expect_equal(coef(fit)[-2], coef(lm(y ~ c, data)))
+  table <- as.data.frame(hsreg(y ~ a + b, data, exposures = c(b = TRUE, a = FALSE), effort = 0.1))
+  expect_equal(table$feature[table$role == "exposure"], "b")
+  expect_equal(python_parameters(list(curves = c(b = TRUE)), c("a", "b"))$curves, list(1L))
+  tuned <- function(...) cv.hsreg(x, data$y, foldid = rep(1:3, 40), n_levels = 4, ...)$cvm
+  expected <- tuned(penalty.factor = c(Inf, 1, 1, 0.5))
+  expect_equal(tuned(penalty.factor = c(d = 0.5, a = Inf)), expected)
+  expect_error(tuned(penalty.factor = c(e = 2)), "name \"e\"")
+  expect_error(quick(x, data$y, exposures = c(a = NA)), "holds NA")
+})

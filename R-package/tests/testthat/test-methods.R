@@ -180,3 +180,21 @@ test_that("curves are found, predicted and drawn", {
   plot(fit, which = "probability")
   expect_gt(graphics::par("usr")[2], 5)
 })
+
+test_that("sigma and deviance are lm's and glm's, and what a fit lacks is an error", {
+  need_python()
+  fit <- unshrunk(2, y ~ a + b, data, noise = "normal")
+  expect_equal(sigma(fit), sigma(lm(y ~ a + b, data)), tolerance = 0.02)
+  expect_error(model.frame(fit), "keeps no features")
+  expect_error(df.residual(fit), "no fixed degrees")
+  weighted <- unshrunk(1, y ~ a, data, weights = c + 1, noise = "normal")
+  expect_equal(deviance(weighted), deviance(lm(y ~ a, data, weights = c + 1)))
+  counts <- unshrunk(1, count ~ a, data, poisson, dispersion = 1)
+  expect_equal(deviance(counts), deviance(glm(count ~ a, poisson, data)))
+  expect_error(sigma(counts), "continuous response")
+  expect_equal(deviance(unshrunk(1, ill ~ a, data)), deviance(glm(ill ~ a, binomial, data)))
+  # One factor saturates the model, whose fitted probabilities are then the observed shares.
+  cells <- table(data$site, data$stage)
+  expected <- -2 * sum(cells * log(prop.table(cells, 1)))
+  expect_equal(deviance(unshrunk(1, stage ~ site, data)), expected, tolerance = 1e-4)
+})

@@ -17,7 +17,8 @@ test_that("random intercepts, nested or crossed, are lmer's", {
     )
     new <- predict(reference, oats, re.form = NA)
     expect_equal(predict(fit, oats, groups = NA), new, tolerance = 1e-4)
-    expect_equal(predict(fit, oats["nitro"]), new, tolerance = 1e-4)
+    expect_equal(predict(fit, oats["nitro"], groups = NA), new, tolerance = 1e-4)
+    expect_error(predict(fit, oats[c("nitro", "Block")]), "no column Variety.*groups = NA")
   }
   expect_named(quick(yield ~ . + (1 | Block / Variety), oats)$group_effects, c(
     "Block", "Block:Variety"
@@ -42,11 +43,45 @@ test_that("groups may be given as a frame, and to predict", {
 
 test_that("strata() of two classes is clogit's", {
   need_python()
-  fit <- unshrunk(2, case ~ spontaneous + induced + strata(stratum), infert, family = binomial)
+  fit <- unshrunk(2, case ~ spontaneous + induced + strata(stratum), infert)
   strata <- survival::strata
   reference <- survival::coxph(
     survival::Surv(rep(1, 248), case) ~ spontaneous + induced + strata(stratum), infert,
     method = "exact"
   )
   expect_equal(coef(fit)[-1], coef(reference), tolerance = 1e-5)
+})
+
+test_that("equal labels are one group, however R spells them", {
+  need_python()
+  data$y <- data$y + 2 * sin(data$family)
+  whole <- 100000L * data$family
+  forms <- list(whole, as.double(whole), factor(as.double(whole)), as.character(whole))
+  for (fitted_form in forms[1:3]) {
+    data$id <- fitted_form
+    fit <- quick(y ~ a + (1 | id) + (1 | id:ill), data)
+    given <- quick(y ~ a, data, groups = id)
+    for (form in forms) {
+      expect_equal(predict(fit, transform(data, id = form)), fitted(fit))
+      expect_equal(predict(given, data, groups = form), predict(given, data, groups = data$id))
+    }
+  }
+  data$id <- as.POSIXct("2020-01-01", "UTC") + 43200 * data$family
+  fit <- quick(y ~ a + (1 | id), data)
+  expect_equal(predict(fit, data[2, ]), fitted(fit)[2])
+  expect_equal(predict(fit, data, groups = data$id), fitted(fit))
+  expect_error(predict(fit, data, groups = data$idd), "data has no such column")
+  expect_warning(quick(y ~ a, data, groups = data$idd), "data has no such column")
+  size <- 2
+  fit <- quick(y ~ a + (1 | family %/% size), data)
+  expect_equal(predict(fit, data), fitted(fit))
+  expect_equal(nrow(quick(y ~ a + (1 | I(1e15 + family)), data)$group_effects[[1]]), 30)
+})
+
+test_that("a new group's count is the mean over groups, and not that of an intercept of zero", {
+  need_python()
+  data$count <- rpois(120, exp(1 + data$a / 2 + sin(data$family)))
+  fit <- quick(count ~ a + (1 | family), data, poisson)
+  at_zero <- coef(fit)[[1]] + coef(fit)[["a"]] * data$a
+  expect_true(all(predict(fit, data, groups = NA) > at_zero + 0.1))
 })

@@ -64,3 +64,30 @@ test_that("an ordered y gets a note", {
   expect_equal(fit$diagnostics$notes[[1]]$code, "ordered_classes")
   expect_false(any(grepl("order", quick(stage ~ a, data)$notes)))
 })
+
+test_that("the family follows the rows that are fitted, and two classes have log odds", {
+  need_python()
+  formula <- Species ~ Sepal.Length
+  reference <- predict(glm(formula, binomial, iris[51:150, ]), iris[51:53, ], se.fit = TRUE)
+  expected <- reference$fit + outer(reference$se.fit, c(0, -1.96, 1.96))
+  for (family in list(NULL, "multinomial")) {
+    fit <- hsreg(formula, iris, family,
+      subset = Species != "setosa", unpenalized = 1, replicates = "independent", random_state = 0
+    )
+    expect_equal(fit$family, c(family, "binomial")[1])
+    bounds <- predict(fit, iris[51:53, ], "link", interval = "confidence")
+    expect_lt(max(abs(bounds - expected)), 0.15)
+  }
+})
+
+test_that("counts of trials with order or strata are refused for the true reason", {
+  need_python()
+  formula <- cbind(hits, trials - hits) ~ a
+  expect_error(quick(formula, data, binomial, order = 1:120), "cannot be used with counts of trials")
+  expect_error(quick(formula, data, binomial, strata = site), "one trial in each row")
+  single <- quick(cbind(case, 1 - case) ~ induced + strata(stratum), infert, binomial,
+    unpenalized = 1
+  )
+  plain <- unshrunk(1, case ~ induced + strata(stratum), infert)
+  expect_equal(coef(single)[-1], coef(plain)[-1], tolerance = 1e-6)
+})

@@ -18,6 +18,7 @@ from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.submodel import Submodel
 from hsreg._from_r.classes import count_trials, weights_by_code
+from hsreg._from_r.labels import with_fitted_labels
 from hsreg._from_r.priors import prior_from_r
 from hsreg._from_r.reports import R_NOTES, methods_in_r, summary_in_r
 from hsreg._from_r.spelling import in_r
@@ -65,6 +66,10 @@ _RESULTS = {
     "order": "order_",
     "frequency": "frequency_",
 }
+_STRATA_REMEDY = (
+    "Strata are for survival times, or in hsreg() for matched sets of two classes. Otherwise write "
+    "(1 | g), or make them a factor and name it in unpenalized"
+)
 
 
 def run(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -76,6 +81,8 @@ def run(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
             inputs = from_r(arguments)
             if "model" in inputs:
                 inputs["model"] = pickle.loads(inputs["model"])
+                if inputs.keys() & {"groups", "strata"}:
+                    inputs = with_fitted_labels(inputs["model"], inputs)
             out = {"value": to_r(_TASKS[task](**inputs))}
         except Exception as error:
             out = {"error": {"message": in_r(str(error)), "class": type(error).__name__}}
@@ -118,7 +125,8 @@ def _fit(
     model = _estimator(way, family, parameters)
     estimator = getattr(model, "estimator", model)
     if refused := [name for name in inputs if name not in signature(estimator.fit).parameters]:
-        remedy = estimator._family.offset_remedy if refused[0] == "offset" else "Leave it out"
+        remedies = {"offset": estimator._family.offset_remedy, "strata": _STRATA_REMEDY}
+        remedy = remedies.get(refused[0], "Leave it out")
         raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". {remedy}.')
     model.fit(**inputs)
     linear = getattr(model, "_predictor", model)

@@ -5,13 +5,14 @@ as bytes.
 """
 
 import ctypes
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hsreg._input.frames import Table, text_column
+from hsreg._input.frames import Table, TextColumn, text_column
 
 _C_TYPES: dict[str, Any] = {"double": ctypes.c_double, "integer": ctypes.c_int}
 
@@ -37,13 +38,15 @@ def from_r(value: Any) -> Any:
             )
         case "table":
             names = np.array(parts["names"], object)
-            text = {
-                j: text_column(names[j], part["levels"], part["codes"], part["is_declared"])
-                for part in parts["text"]
-                for j in [part["place"]]
-            }
+            text = {part["place"]: _text(names[part["place"]], part) for part in parts["text"]}
             return Table(parts["numbers"], text, names)
     return parts
+
+
+def _text(name: str, part: dict[str, Any]) -> TextColumn:
+    """Return a text column with its levels in R's order, which depends on the locale."""
+    column = text_column(name, part["levels"], part["codes"], is_declared=True)
+    return replace(column, is_declared=part["is_declared"])
 
 
 def _view(vector: dict[str, Any]) -> NDArray[Any]:
