@@ -25,7 +25,8 @@
 #' }
 #' @method tidy hsreg_fit
 #' @exportS3Method generics::tidy hsreg_fit
-tidy.hsreg_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...,
+tidy.hsreg_fit <- function(x, conf.int = TRUE, # nolint: object_name_linter. It is an S3 method.
+                           conf.level = 0.95, exponentiate = FALSE, ...,
                            fdr = 0.1, per_sd = FALSE) {
   if (is.null(x[["probability"]]) && !per_sd) {
     table <- tidy_coefficients(x, conf.level)
@@ -42,7 +43,7 @@ tidy.hsreg_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate =
 #' @rdname tidy.hsreg_fit
 #' @method glance hsreg_fit
 #' @exportS3Method generics::glance hsreg_fit
-glance.hsreg_fit <- function(x, ..., fdr = 0.1) {
+glance.hsreg_fit <- function(x, ..., fdr = 0.1) { # nolint: object_name_linter. It is an S3 method.
   n_claimed <- NA_integer_
   if (!is.null(x[["probability"]])) {
     table <- as.data.frame(x, fdr = fdr)

@@ -91,7 +91,7 @@ submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, 
 fit_model <- function(fitter, call, call_env, caller, parameters = list()) {
   dots <- read_dots(call, call_env)
   parameters <- c(parameters[!names(parameters) %in% names(dots)], dots)
-  study <- read_study(call, call_env, caller, identical(parameters[["missing"]], "impute"))
+  study <- read_study(call_env, caller, identical(parameters[["missing"]], "impute"), call)
   check_random_intercepts(fitter, study$recipe)
   family <- family_of(study)
   if (identical(study$recipe$has_intercept, FALSE) && family$has_intercept) {

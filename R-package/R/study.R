@@ -7,15 +7,9 @@ row_arguments <- c("weights", "offset", "groups", "strata", "order", "foldid", "
 # function's matched call, `call_env` is the environment that holds its arguments, and `caller` is
 # the environment from which it was called. `imputes` says that Python will fill missing values in
 # the features.
-read_study <- function(call, call_env, caller, imputes) {
+read_study <- function(call_env, caller, imputes, call = NULL) {
   arguments <- intersect(row_arguments, ls(call_env))
-  for (name in c("formula", "x")) {
-    if (is_formula_text(name, call_env)) {
-      call_env[[name]] <- stats::as.formula(call_env[[name]], caller)
-    }
-  }
-  formula <- call_env$formula
-  if (is.null(formula) && inherits(call_env$x, "formula")) formula <- call_env$x
+  formula <- find_formula(call_env, caller)
   expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
   scopes <- lapply(arguments, function(name) {
     argument_scope(expressions[[name]], call[[name]], formula, caller)
@@ -48,6 +42,17 @@ read_study <- function(call, call_env, caller, imputes) {
   study$recipe$term_of <- rep(seq_along(blocks), lengths(blocks))
   study$x <- do.call(c, blocks)
   study
+}
+
+# The call's formula, or NULL if it has none. Text is replaced by its formula in `call_env` too,
+# from which the fit's call is made.
+find_formula <- function(call_env, caller) {
+  for (name in c("formula", "x")) {
+    if (is_formula_text(name, call_env)) {
+      call_env[[name]] <- stats::as.formula(call_env[[name]], caller)
+    }
+  }
+  if (is.null(call_env$formula) && inherits(call_env$x, "formula")) call_env$x else call_env$formula
 }
 
 # Whether an argument is a formula that is written as a string.

@@ -161,15 +161,15 @@ test_that("subset and weights find a function's own variables, as in lm", {
   forward <- function(...) quick(...)
   inside <- function(k) {
     list(
-      lm(mpg ~ wt, mtcars, subset = cyl > k, weights = gear + k),
+      lm(mpg ~ wt, mtcars, subset = cyl > k, weights = drat + k),
       forward(mpg ~ wt, mtcars,
-        subset = cyl > k, weights = gear + k, unpenalized = 1, noise = "normal"
+        subset = cyl > k, weights = drat + k, unpenalized = 1, noise = "normal"
       )
     )
   }
   fits <- inside(6)
   expect_equal(coef(fits[[2]]), coef(fits[[1]]))
-  with_formula <- function(formula, least) hsreg(formula, mtcars, subset = cyl > least, effort = 0.1)
+  with_formula <- function(formula, low) hsreg(formula, mtcars, subset = cyl > low, effort = 0.1)
   expect_equal(nobs(with_formula(mpg ~ wt + qsec, 6)), 14)
 })
 
@@ -216,8 +216,8 @@ test_that("a formula may be text, and other packages' arguments get a remedy", {
 
 test_that("predict()'s offset takes the place of the formula's", {
   need_python()
-  formula <- count ~ a + offset(log(days))
-  fit <- unshrunk(1, formula, data, poisson, dispersion = 1)
+  formula <- count ~ a + b + site + offset(log(days))
+  fit <- unshrunk(3, formula, data, poisson, dispersion = 1)
   expected <- predict(glm(formula, poisson, data), transform(data, days = 1))
-  expect_equal(predict(fit, data["a"], offset = 0), expected, tolerance = 1e-6)
+  expect_equal(predict(fit, data[features], offset = 0), expected, tolerance = 1e-6)
 })

@@ -83,7 +83,7 @@ test_that("the family follows the rows that are fitted, and two classes have log
 test_that("counts of trials with order or strata are refused for the true reason", {
   need_python()
   formula <- cbind(hits, trials - hits) ~ a
-  expect_error(quick(formula, data, binomial, order = 1:120), "cannot be used with counts of trials")
+  expect_error(quick(formula, data, binomial, order = 1:120), "order .* with counts of trials")
   expect_error(quick(formula, data, binomial, strata = site), "one trial in each row")
   single <- quick(cbind(case, 1 - case) ~ induced + strata(stratum), infert, binomial,
     unpenalized = 1
