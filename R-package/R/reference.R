@@ -9,11 +9,7 @@ read_reference <- function(fit, reference, type) {
     stop("Only a Cox model's hazard ratios have a reference. Leave it out.", call. = FALSE)
   }
   if (!is.character(reference)) {
-    rows <- read_new_rows(fit, reference, list(groups = NA), character())
-    if (rows$count != 1 || anyNA(rows$x, recursive = TRUE)) {
-      stop("reference must be one row, with no NA, in the form of newdata.", call. = FALSE)
-    }
-    return(reference_row(fit, rows$x))
+    return(reference_row(fit, read_reference_row(fit, reference)))
   }
   if (!isTRUE(reference %in% c("sample", "mean"))) {
     stop("reference must be \"zero\", \"sample\", \"mean\" or one row of data.", call. = FALSE)
@@ -25,6 +21,16 @@ read_reference <- function(fit, reference, type) {
     return(reference_row(fit, fit$means))
   }
   list(link = fit$mean_link, for_python = "mean")
+}
+
+# The features of a row that the user gave as the reference.
+read_reference_row <- function(fit, row) {
+  if (is.numeric(row) && is.null(dim(row))) row <- t(row)
+  rows <- read_new_rows(fit, row, list(groups = NA), character())
+  if (rows$count != 1 || anyNA(rows$x, recursive = TRUE)) {
+    stop("reference must be one row, with no NA, in the form of newdata.", call. = FALSE)
+  }
+  rows$x
 }
 
 # The result of read_reference() for a row `x` of the features that the fit needs.

@@ -47,21 +47,12 @@ read_study <- function(call_env, caller, imputes, call = NULL) {
 # The call's formula, or NULL if it has none. Text is replaced by its formula in `call_env` too,
 # from which the fit's call is made.
 find_formula <- function(call_env, caller) {
-  for (name in c("formula", "x")) {
-    if (is_formula_text(name, call_env)) {
-      call_env[[name]] <- stats::as.formula(call_env[[name]], caller)
-    }
-  }
-  if (is.null(call_env$formula) && inherits(call_env$x, "formula")) call_env$x else call_env$formula
-}
-
-# Whether an argument is a formula that is written as a string.
-is_formula_text <- function(name, call_env) {
-  if (eval(call("missing", as.name(name)), call_env)) {
-    return(FALSE)
-  }
+  name <- if (is.null(call_env$formula)) "x" else "formula"
   value <- call_env[[name]]
-  is.character(value) && length(value) == 1 && grepl("~", value, fixed = TRUE)
+  if (is.character(value) && length(value) == 1 && grepl("~", value, fixed = TRUE)) {
+    call_env[[name]] <- stats::as.formula(value, caller)
+  }
+  if (name == "formula" || inherits(call_env$x, "formula")) call_env[[name]]
 }
 
 # The environment in which an argument's `expression` finds whatever is not in the data. That is the

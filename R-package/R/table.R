@@ -44,6 +44,13 @@ python_blocks <- function(by, features) {
     if (sum(nzchar(unique(names(by)))) < max(length(by), 1)) {
       stop("by needs a name of its own for each set, as in list(a = c(1, 2)).", call. = FALSE)
     }
+    unknown <- setdiff(unlist(lapply(Filter(is_text, by), as.character)), features)
+    if (length(unknown) > 0) {
+      warning(sprintf(
+        "%d of the names in by are no features, and are left out: %s.",
+        length(unknown), toString(unknown, 100)
+      ), call. = FALSE)
+    }
     return(lapply(by, python_positions, "Each set of by", features))
   }
   if (!is.null(names(by))) by <- in_feature_order(by, "by", features, NA)
