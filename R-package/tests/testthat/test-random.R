@@ -85,3 +85,9 @@ test_that("a new group's count is the mean over groups, and not that of an inter
   at_zero <- coef(fit)[[1]] + coef(fit)[["a"]] * data$a
   expect_true(all(predict(fit, data, groups = NA) > at_zero + 0.1))
 })
+
+test_that("groups of which the fit saw none get a warning", {
+  need_python()
+  fit <- quick(y ~ a + (1 | family), data)
+  expect_warning(predict(fit, transform(data, family = family + 100)), "groups = NA")
+})

@@ -58,3 +58,22 @@ test_that("predict()'s strata take the place of the formula's", {
   found <- predict(fit, data.frame(a = 0.5), "survival", times = 1, strata = 100000L)
   expect_same(found, summary(curve, times = 1)$surv)
 })
+
+test_that("intervals against a reference are coxph's", {
+  need_python()
+  skip_if_not_installed("survival")
+  formula <- survival::Surv(time, event) ~ age + site
+  fit <- hsreg(formula, data, unpenalized = 1:2, random_state = 0)
+  reference <- survival::coxph(formula, data)
+  x <- model.matrix(reference)
+  rows <- list(sample = reference$means, mean = colMeans(x), row = x[7, ])
+  for (name in names(rows)) {
+    differences <- sweep(x[1:4, ], 2, rows[[name]])
+    errors <- sqrt(rowSums(differences %*% vcov(reference) * differences))
+    expected <- drop(differences %*% coef(reference)) + outer(errors, c(0, -1.96, 1.96))
+    bounds <- predict(fit, data[1:4, ], "lp",
+      interval = "confidence", reference = if (name == "row") data[7, ] else name
+    )
+    expect_lt(max(abs(bounds - expected)), 0.1)
+  }
+})

@@ -95,3 +95,35 @@ test_that("saved fits give their tables", {
     expect_match(methods_paragraph(case$fit), "80 observations")
   }
 })
+
+test_that("the second opinion is lm's, and passes through to tidy()", {
+  need_python()
+  skip_if_not_installed("broom")
+  fit <- hsreg(y ~ a + b + d + site, data, effort = 0.1)
+  tidied <- broom::tidy(fit)
+  full <- coef(lm(y ~ a + b + d + site, data))
+  expect_same(tidied$effect.full, unname(full[sub("=", "", tidied$term)]))
+  expect_true(all(c("p.alone", "p.full") %in% names(tidied)))
+})
+
+test_that("by takes labels or sets, by name or by position from one", {
+  need_python()
+  fit <- hsreg(y ~ c + d + a + site, data, effort = 0.2)
+  sets <- as.data.frame(fit, by = list(null = c("c", "d"), third = 3))
+  expect_equal(as.data.frame(fit, by = c("null", "null", "third", NA)), sets)
+  expect_equal(as.data.frame(fit, by = c(a = "third", d = "null", c = "null")), sets)
+  expected <- c(fit$probability[["a"]], sum(fit$probability[c("c", "d")]))
+  expect_equal(sets$expected_count, expected, tolerance = 1e-3)
+  expect_error(as.data.frame(fit, by = list(1, 2)), "a name of its own")
+  expect_warning(as.data.frame(fit, by = list(one = c("a", "typo"))), "left out: typo")
+  expect_error(as.data.frame(fit, by = 1:2), "2 labels for 4 features")
+})
+
+test_that("log Bayes factors have a row for each set and a named column for each feature", {
+  need_python()
+  fit <- hsreg(as.matrix(data[c("d", "a", "b")]), data$y, effort = 0.2)
+  factors <- log_bayes_factors(fit)
+  expect_equal(dimnames(factors), list(c("1", "2"), c("d", "a", "b")))
+  expect_equal(colnames(factors)[max.col(factors)], credible_sets(fit)$feature)
+  expect_equal(dim(log_bayes_factors(hsreg(days ~ a + b, data, effort = 0.1))), c(0, 2))
+})
