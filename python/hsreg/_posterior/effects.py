@@ -43,7 +43,9 @@ def conditional_effects(posterior: Posterior, contrasts: Contrasts, levels: Floa
     shape = posterior.family.n_outputs, len(contrasts.columns)
     quantiles, errors = np.full((*shape, len(levels)), np.nan), np.full(shape, np.nan)
     if (draws := posterior.draws) is not None:
-        is_known = np.isin(contrasts.columns, draws.columns[np.diff(draws.starts) >= _FEWEST_DRAWS])
+        # However short the chains, a feature that is likelier than not gets its effect.
+        fewest = min(_FEWEST_DRAWS, posterior.require_inclusion().supports.n_samples / 4)
+        is_known = np.isin(contrasts.columns, draws.columns[np.diff(draws.starts) >= fewest])
         is_known &= ~np.isin(contrasts.columns, [curve.column for curve in posterior.curves])
         for i in np.flatnonzero(is_known):
             values = draws.of(contrasts.columns[i])
