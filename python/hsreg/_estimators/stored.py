@@ -33,7 +33,7 @@ from hsreg._posterior.credible_sets import RareTerms, SampledSupports
 from hsreg._posterior.curves import Curve
 from hsreg._posterior.draws import CoefficientDraws, as_reported
 from hsreg._posterior.estimate import Estimate, SplineFit
-from hsreg._posterior.exposures import ExposureEffect
+from hsreg._posterior.exposures import ExposureEffect, GroupComparison
 from hsreg._posterior.posterior import Dependence, Inclusion, Noise, Optimisation, Posterior
 from hsreg._posterior.predictive import Predictive
 from hsreg._posterior.procedure import Procedure
@@ -59,6 +59,7 @@ _RECORDS: dict[str, type] = {
     "estimate": Estimate,
     "exposure effect": ExposureEffect,
     "factor": Factor,
+    "group comparison": GroupComparison,
     "group intercepts": GroupIntercepts,
     "imputer": RegressionImputer,
     "inclusion": Inclusion,

@@ -1,7 +1,7 @@
 """From validated data to the core's standardised problem, and from its fits to users' units."""
 
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,15 @@ from scipy import sparse
 from hsreg import _core
 from hsreg._data.cross_products import FactoredCrossProducts, SufficientStatistics, reduce_rows
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import bad_column_error
+from hsreg._input.matrices import bad_column_error, dense_columns
 from hsreg._input.names import Names
 from hsreg._model.families.base import Family
+from hsreg._model.separation import (
+    Roles,
+    constant_within_strata,
+    why_constant_within_strata,
+    why_separated,
+)
 from hsreg._model.splines import BASIS_SIZE, Splines
 from hsreg._model.unpenalized import unpenalized_columns
 from hsreg._util.memory import require_memory
@@ -56,9 +62,8 @@ class Model:
 
     @property
     def linear_only(self) -> EncodedColumns:
-        """The columns that have one slope, and so no curve: exposures, and those with a sign."""
-        signed = np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
-        return np.concatenate([signed, *self.exposures])
+        """The columns that have one slope, and so no curve: those with a sign."""
+        return np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
 
     @property
     def n_curve_columns(self) -> int:
@@ -159,10 +164,32 @@ class Problem:
             raise bad_column_error(rows.X, error.args[0], model.names) from None
 
     def _fit_unpenalized(self) -> _core.Fit:
-        solution, family = _core.fit_unpenalized_columns(self.core), self.model.family
-        if len(self.unpenalized.features) and family.can_separate and not solution.converged:
-            raise SeparationError(family.why_separated())
+        model, features = self.model, self.unpenalized.features
+        if len(shared := constant_within_strata(self.rows, model.family, features)):
+            raise SeparationError(why_constant_within_strata(self._roles, shared))
+        solution = _core.fit_unpenalized_columns(self.core)
+        if len(features) and model.family.can_separate and not solution.converged:
+            culprits = self._separating_columns()
+            raise SeparationError(why_separated(self.rows, model.family, self._roles, culprits))
         return solution.fit
+
+    @property
+    def _roles(self) -> Roles:
+        model = self.model
+        return Roles(model.names, model.unpenalized, model.exposures, model.centred_levels)
+
+    def _separating_columns(self) -> EncodedColumns:
+        """Return the unpenalised columns that have no finite fit even alone."""
+        model, found = self.model, []
+        if len(model.unpenalized) == 1:
+            return model.unpenalized
+        alone = Model(model.family, model.intercept, unpenalized=np.zeros(1, np.intp))
+        for column in model.unpenalized[:, None]:
+            try:
+                Problem(replace(self.rows, X=dense_columns(self.rows.X, column)), alone)
+            except SeparationError:
+                found.append(column[0])
+        return np.array(found, np.intp)
 
     def with_likelihood(self, likelihood: _core.Family, offset: Floats | None = None) -> "Problem":
         """Return the same columns under another likelihood, in the same units."""

@@ -38,6 +38,12 @@ def exposure_contrasts(effect: ExposureEffect, contrasts: Contrasts) -> Exposure
     return effect.mapped(lambda values: against_first_class(values @ matrix))
 
 
+def exposure_effects(exposure: ExposureEffect, contrasts: Contrasts, levels: Floats) -> Effects:
+    """Return quantiles of those of the `contrasts` that are the exposure's own."""
+    effect = exposure_contrasts(exposure, contrasts)
+    return Effects(effect.quantiles(levels), _end_error(effect.standard_errors, _EXPOSURE_DRAWS))
+
+
 def conditional_effects(posterior: Posterior, contrasts: Contrasts, levels: Floats) -> Effects:
     """Return quantiles of each contrast. A column with a claimed curve has no single effect."""
     shape = posterior.family.n_outputs, len(contrasts.columns)
@@ -56,12 +62,9 @@ def conditional_effects(posterior: Posterior, contrasts: Contrasts, levels: Floa
                 unit = np.abs(own).max() or 1.0
                 errors[k, i] = _end_error(unit * (own / unit).std(), len(own))
     for exposure in posterior.exposures:
-        effect, own = (
-            exposure_contrasts(exposure, contrasts),
-            np.isin(contrasts.columns, exposure.columns),
-        )
-        quantiles[:, own] = effect.quantiles(levels)
-        errors[:, own] = _end_error(effect.standard_errors, _EXPOSURE_DRAWS)
+        own = np.isin(contrasts.columns, exposure.columns)
+        effects = exposure_effects(exposure, contrasts, levels)
+        quantiles[:, own], errors[:, own] = effects.quantiles, effects.errors
     return Effects(quantiles, errors)
 
 

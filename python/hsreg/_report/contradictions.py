@@ -92,6 +92,9 @@ def _mean_effects(posterior: Posterior, contrasts: Contrasts) -> Floats:
     for exposure in posterior.exposures:
         own = np.isin(contrasts.columns, exposure.columns)
         out[:, own] = exposure_contrasts(exposure, contrasts).estimate
+        # The regression pools the groups and has only lines, so it is no check on such an effect.
+        if exposure.within or len(exposure.curved) or len(exposure.imputed):
+            out[:, own] = np.nan
     return np.where(posterior.claims(DEFAULT_FDR)[contrasts.inputs], out, np.nan)
 
 

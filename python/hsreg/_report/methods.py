@@ -6,6 +6,7 @@ from hsreg._input.names import listed
 from hsreg._posterior.claims import DEFAULT_FDR
 from hsreg._posterior.posterior import Posterior
 from hsreg._posterior.procedure import Procedure
+from hsreg._report.exposures import curved_covariates, groups_compared, input_names
 
 # A fit that was stored without its procedure still has these notes on what it set aside.
 _SET_ASIDE = ("copied_rows", "replicated_rows", "lone_columns", "skewed_noise", "widened")
@@ -207,7 +208,34 @@ def _exposures(posterior: Posterior) -> list[str]:
     names = listed(posterior.columns.names, posterior.exposure_columns)
     score = " and a propensity score" if posterior.exposures[0].has_propensity_score else ""
     covariates = _count(len(posterior.adjusted_for), "feature")
-    return [
+    sentences = [
         f"The effect of {names} was estimated without shrinkage after double selection (Belloni, "
         f"Chernozhukov and Hansen 2014), adjusting for {covariates}{score}."
     ]
+    first = posterior.exposures[0]
+    if len(curved := curved_covariates(first)):
+        sentences.append(
+            f"The adjustment for {input_names(posterior, curved)} was nonlinear, as chosen by "
+            "tests for curvature in the exposure and the outcome."
+        )
+    if len(first.imputed):
+        sentences.append(
+            f"Where {input_names(posterior, first.imputed)} was missing, the adjustment used its "
+            "level as imputed by regression, with a slope of its own."
+        )
+    if first.replaces_heavy_tails:
+        left_out = f", without {_count(first.n_gross_errors, 'row')} far beyond all others"
+        sentences.append(
+            "That regression was by least squares, for the effect on the mean"
+            f"{left_out if first.n_gross_errors else ''}."
+        )
+    for exposure in posterior.exposures:
+        name = input_names(posterior, exposure.columns)
+        if exposure.within:
+            sentences.append(
+                f"The exposure {name} was compared within {groups_compared(exposure)}, by giving "
+                "the groups' means of every column slopes of their own (Mundlak 1978)."
+            )
+        if np.isin(exposure.columns, exposure.curved).any():
+            sentences.append(f"The effect of {name} was curved, and we report its linear part.")
+    return sentences

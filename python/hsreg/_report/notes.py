@@ -94,7 +94,9 @@ def _on_claims(posterior: Posterior, estimator: str) -> list[Note]:
         notes.append(Note("associated", text))
     if n_claimed or len(posterior.unpenalized) == posterior.columns.n_input:
         return notes
-    return [_why_no_claim(posterior, has_background, n_associated, estimator), *notes]
+    why = _why_no_claim(posterior, has_background, n_associated, estimator)
+    # With an exposure, the question has its answer, and the other columns are only covariates.
+    return notes if posterior.exposures and why.code == "no_clear_signal" else [why, *notes]
 
 
 def _why_no_claim(
@@ -123,8 +125,9 @@ def _why_no_claim(
             "tell; select(fdr=0.3) has any that are worth following up."
         )
     else:
+        kind = "penalized feature" if len(posterior.unpenalized) else "feature"
         text = (
-            "No feature stands out from chance in this many samples. Faint signals may still help "
+            f"No {kind} stands out from chance in this many samples. Faint signals may still help "
             f"prediction: try average=True, or {submodel} to see whether a few do."
         )
         return Note("no_clear_signal", text)
@@ -155,7 +158,7 @@ def _on_probabilities(posterior: Posterior) -> list[Note]:
 
 def _on_empty_model(posterior: Posterior) -> list[Note]:
     is_selected = np.delete(posterior.support, posterior.unpenalized)
-    if not len(is_selected) or is_selected.any():
+    if not len(is_selected) or is_selected.any() or posterior.exposures:
         return []
     text = "No feature has enough evidence to be selected."
     if not posterior.estimate.is_average:

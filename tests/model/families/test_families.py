@@ -63,7 +63,7 @@ def test_separable_classes_give_finite_sensible_probabilities(kind):
     assert_array_equal(model.classes_, ["ill", "well"])
     assert log_loss(y[60:], model.predict_proba(X[60:])) < 0.25
     assert_allclose(special.expit(model.decision_function(X)), model.predict_proba(X)[:, 1])
-    with pytest.raises(ValueError, match="unpenalized columns separate"):
+    with pytest.raises(ValueError, match="x4, in `unpenalized`, separates"):
         fit(kind, X[:60], y[:60], unpenalized=[4])
 
 

@@ -13,12 +13,7 @@ from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.task import Task
 from hsreg._input.labels import check_row_order
-from hsreg._model.families.matched import (
-    Matched,
-    check_varies_within_sets,
-    in_matched_sets,
-    notes_on_matching,
-)
+from hsreg._model.families.matched import Matched, in_matched_sets, notes_on_matching
 from hsreg._model.families.multinomial import class_probabilities, log_class_probabilities
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
@@ -173,7 +168,6 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
                 "groups, order and class_weight out."
             )
         rows, notes = in_matched_sets(rows, arguments.strata)
-        check_varies_within_sets(rows, model.unpenalized, model.names)
         model = replace(model, family=Matched(), intercept=True)
         task = self._task(rows, model, arguments, NoiseRule(), tuple(notes))
         return replace(task, design=replace(task.design, is_matched=True))

@@ -34,9 +34,11 @@ def with_curves(
         columns = encoding.encoded_positions(estimator._positions("curves"))
         if len(refused := np.intersect1d(columns, model.linear_only)):
             raise ValueError(
-                f"curves names {listed(model.names, refused)}, but an exposure or a column with a "
-                "sign has one slope. Leave it out of one or the other."
+                f"curves names {listed(model.names, refused)}, but a column with a sign has one "
+                "slope. Leave it out of one or the other."
             )
+    # If an exposure could not bend, the curves of its correlates would stand in for its own.
+    columns = np.concatenate([columns, *model.exposures])
     columns = np.setdiff1d(columns, np.append(model.linear_only, model.excluded))
     columns = columns[can_be_curved(data.X, np.flatnonzero(data.weights), columns)]
     width = p + BASIS_SIZE * len(columns)
@@ -56,4 +58,4 @@ def with_curves(
         signs=None if model.signs is None else np.append(model.signs, 0.0 * extra),
         prior_weights=None if model.prior_weights is None else model.prior_weights[parents],
     )
-    return replace(data, X=X, unfilled=None), model
+    return replace(data, X=X), model

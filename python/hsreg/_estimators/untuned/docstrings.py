@@ -18,7 +18,8 @@ _PARTS = {
         Columns that are always in the model, with a flat prior.
     exposures : names, positions or mask, optional
         Columns whose effect is the question. They are never shrunk, and are adjusted for whatever
-        predicts them as well as for whatever predicts y.
+        predicts them as well as for whatever predicts y. One that varies within `groups` is
+        compared within them.
     curves : bool, names, positions or mask, default=False
         The columns that may act through a smooth curve, or True for all. Each is then out, linear
         or curved, and ``coef_`` holds the linear parts. A column of under ten values stays linear.

@@ -136,13 +136,6 @@ class Family(ABC):
         """Return the number of observations that the marginal likelihood counts."""
         return float(rows.weights.sum())
 
-    def why_separated(self) -> str:
-        """Return the error's text for unpenalised columns that have no finite fit."""
-        return (
-            "The unpenalized columns separate the outcomes, so their coefficients would be "
-            "infinite. Remove the column that does so from `unpenalized`."
-        )
-
     # The likelihood.
 
     def in_core_units(self, rows: Rows, has_intercept: bool) -> tuple[Rows, ResponseScale]:

@@ -56,12 +56,6 @@ class PartialLikelihood(OnlyMeanIntervals):
     def sample_size(self, rows: Rows) -> float:
         return float(rows.weights @ rows.y["event"])
 
-    def why_separated(self) -> str:
-        return (
-            f"{super().why_separated()} A column that is constant within strata has no "
-            "coefficient either."
-        )
-
     def mean(self, eta: Floats) -> Floats:
         return eta
 

@@ -11,13 +11,12 @@ from scipy.special import expit
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._input.groups import Grouping
-from hsreg._input.matrices import apply_coef, dense_block
-from hsreg._input.names import Names, listed
+from hsreg._input.matrices import apply_coef
 from hsreg._input.survival import SURVIVAL
 from hsreg._input.vectors import as_codes
 from hsreg._model.families.cox import PartialLikelihood
 from hsreg._util.notices import Note
-from hsreg._util.typing import EncodedColumns, Floats
+from hsreg._util.typing import Floats
 
 # This bounds a set's rows times the count of its rarer outcome. Beyond it the probability of that
 # count could underflow, and the set is large enough for an intercept of its own.
@@ -97,19 +96,6 @@ def in_matched_sets(rows: Rows, strata: ArrayLike) -> tuple[Rows, list[Note]]:
     )
     weights = rows.weights * (n_rarer[sets] > 0)
     return replace(rows, y=y, weights=weights), [Note("matched_sets", text)]
-
-
-def check_varies_within_sets(rows: Rows, columns: EncodedColumns, names: Names) -> None:
-    """Refuse unpenalised columns that differ only between the sets."""
-    used = np.flatnonzero(rows.weights)
-    _, first, sets = np.unique(rows.y["stratum"][used], return_index=True, return_inverse=True)
-    values = dense_block(rows.X, used, columns)
-    is_shared = (values == values[first][sets]).all(axis=0) & np.ptp(values, axis=0).astype(bool)
-    if is_shared.any():
-        raise ValueError(
-            f"{listed(names, columns[is_shared])} is constant within strata, and "
-            "so has no effect to estimate. Take it out of unpenalized and exposures."
-        )
 
 
 def notes_on_matching(rows: Rows, groups: tuple[Grouping, ...]) -> list[Note]:

@@ -140,7 +140,8 @@ def test_with_text_gaps_groups_and_an_exposure_that_a_curve_confounds():
     y += rng.normal(size=100)[family] + rng.normal(size=600)
     table.loc[::30, "a"] = np.nan
     model = HorseshoeRegression(exposures=["dose"], missing="impute")
-    assert model.fit(table, y, groups=family).credible_interval()[4, 0] > 0.4
+    low, high = model.fit(table, y, groups=family).credible_interval()[4]
+    assert low < 0.3 < high
     model.set_params(curves=True, feature_groups={"b": 0, "c": 0}).fit(table, y, groups=family)
     low, high = model.credible_interval()[4]
     assert low < 0.3 < high
@@ -180,7 +181,7 @@ def test_refusals():
     with pytest.raises(ValueError, match="dense array"):
         HorseshoeRegression(curves=True).fit_gram(X.T @ X, X.T @ y, y @ y, 700)
     with pytest.raises(ValueError, match="one slope"):
-        HorseshoeRegression(curves=[0], exposures=[0]).fit(X, y)
+        HorseshoeRegression(curves=[0], signs=1).fit(X, y)
     with pytest.raises(ValueError, match="not a column"):
         HorseshoeRegression(curves="auto").fit(X, y)
     with pytest.raises(ValueError, match="curves=True"):

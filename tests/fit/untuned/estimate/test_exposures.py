@@ -1,17 +1,22 @@
 """An exposure's effect, against the truth and the textbook's regressions."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.special import expit
 
 import hsreg
 from hsreg import HorseshoeRegression
+from hsreg._data.rows import Rows
+from hsreg._fit.untuned.checks.overlap import notes_on_residual_confounding
+from hsreg._model.families.gaussian import GAUSSIAN
+from hsreg._model.problem import Model
 from ordinary_cases import draw
 from ordinary_fits import fit_case
 from support import UNTUNED, family_of, literal
@@ -62,17 +67,35 @@ def test_it_is_the_regression_on_the_true_confounders(kind):
     assert "x1, x2" in printed(model, "Adjusted for")
 
 
-@pytest.mark.parametrize("name", ["exposure_weak", "exposure_wide", "exposure_dense"])
-def test_intervals_cover_where_unpenalized_ones_do_not_and_say_so(name):
-    covered = 0
-    for seed in range(10):
-        case = draw(name, seed)
-        low, high = fit_case(case).credible_interval()[0]
-        covered += low < 0.5 < high
-    assert covered >= 8
-    plain = HorseshoeRegression(unpenalized=[0]).fit(case.X, case.y)
-    assert "may_be_confounded" in codes(plain)
-    assert "exposures" in str(plain.summary())
+CONFOUNDED = ["exposure_weak", "exposure_wide", "exposure_dense"]
+
+
+def z_score(model, truth):
+    """Return the estimate's error over the standard error that its 95% interval implies."""
+    low, high = model.credible_interval()[0]
+    return ((low + high) / 2 - truth) / (high - low) * 3.92
+
+
+def test_errors_are_as_small_as_the_intervals_say():
+    # Intervals that covered 70% of the time would pass this in about one run of a hundred.
+    z = [z_score(fit_case(draw(name, seed)), 0.5) for name in CONFOUNDED for seed in range(12)]
+    assert np.sum(np.square(z)) < stats.chi2.isf(0.001, len(z))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", CONFOUNDED)
+def test_intervals_cover(name):
+    z = [z_score(fit_case(draw(name, seed)), 0.5) for seed in range(40)]
+    assert np.sum(np.abs(z) < 1.96) >= 35
+
+
+@pytest.mark.parametrize("name", ["exposure_weak", "exposure_wide"])
+def test_a_confounded_unpenalized_column_gets_the_advice(name):
+    cases = [draw(name, seed) for seed in range(6)]
+    fits = [HorseshoeRegression(unpenalized=[0]).fit(case.X, case.y) for case in cases]
+    advised = [model for model in fits if "may_be_confounded" in codes(model)]
+    assert len(advised) >= 4
+    assert "exposures" in str(advised[0].summary())
 
 
 def test_a_randomised_treatment_pays_little_and_gets_no_note():
@@ -108,6 +131,11 @@ def test_text_exposures_are_compared_with_their_first_level():
     table["sex"] = np.where(X[:, 3] + np.random.default_rng(1).normal(size=400) > 0, "m", "f")
     model = HorseshoeRegression(exposures=["arm", "sex"], noise="normal").fit(table, y)
     design = pd.get_dummies(table[["z0", "z1", "z2", "arm", "sex"]], drop_first=True, dtype=float)
+    # The middle level is likeliest at middling values of the confounders, so it bends in them.
+    for name in re.findall(r"z\d+", printed(model, "Adjusted for").partition("curves in")[2]):
+        ranks = table[name].rank(pct=True)
+        design = design.assign(**{f"{name}^{k}": ranks**k for k in range(1, 5)})
+        design[f"{name} squared"] = table[name] ** 2
     expected = sm.OLS(y, sm.add_constant(design)).fit()
     for label, name in [("arm=high vs none", "arm_high"), ("sex=m vs f", "sex_m")]:
         cells = printed(model, label).removeprefix(label).split()
@@ -192,8 +220,8 @@ def test_an_exposure_that_the_others_nearly_determine_warns(by_threshold):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_warning_of_too_many_confounders_marks_intervals_that_miss():
-    covers = {True: [], False: []}
+def test_with_too_many_confounders_most_intervals_cover_or_warn():
+    are_sound = []
     for seed in range(24):
         rng = np.random.default_rng(seed)
         X = rng.normal(size=(100, 500))
@@ -201,10 +229,48 @@ def test_the_warning_of_too_many_confounders_marks_intervals_that_miss():
         X[:, 0] += causes
         y = 0.5 * X[:, 0] + 0.2 * causes + rng.normal(size=100)
         model = HorseshoeRegression(exposures=[0], n_jobs=1).fit(X, y)
-        low, high = model.credible_interval()[0]
-        covers["exposure_unresolved" in codes(model)].append(low <= 0.5 <= high)
-    assert covers[True]
-    assert np.mean(covers[True]) < 0.5 < np.mean(covers[False])
+        are_sound.append(abs(z_score(model, 0.5)) < 1.96 or "exposure_unresolved" in codes(model))
+    assert np.mean(are_sound) >= 2 / 3
+
+
+@pytest.mark.parametrize("is_adjusted", [False, True])
+def test_the_warning_of_causes_that_the_adjustment_lacks(is_adjusted):
+    X, y = study(n=4000)
+    rows, model = Rows(X, y, np.ones(4000), np.zeros(4000)), Model(GAUSSIAN)
+    others = X[:, 1 : 2 + is_adjusted]  # Each of two causes has the variance of the noise.
+    notes = notes_on_residual_confounding(model, rows, np.array([0]), X[:, :1], others, np.ones(1))
+    assert [note.code for note in notes] == ([] if is_adjusted else ["exposure_unresolved"])
+
+
+def test_the_effect_is_on_the_mean_where_a_t_would_follow_the_quiet_rows():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.arange(2000) % 2, rng.normal(size=(2000, 3))])
+    is_volatile = rng.random(2000) < 0.2
+    y = is_volatile * 5 * X[:, 0] + (1 + 7 * is_volatile) * rng.normal(size=2000)
+    model = HorseshoeRegression(exposures=[0], noise="student").fit(X, y)
+    expected = sm.OLS(y, sm.add_constant(X[:, 0])).fit(cov_type="HC3")
+    assert_allclose(model.credible_interval()[0], expected.conf_int()[1], atol=expected.bse[1] / 3)
+    assert "by least squares" in str(model.summary())
+    assert "for the effect on the mean" in model.methods()
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(400) // 10])
+def test_errors_of_entry_are_left_out(groups):
+    X, y = study()
+    clean = HorseshoeRegression(exposures=[0]).fit(X, y, groups=groups).credible_interval()[0]
+    y[[3, 50, 200]] += [80, -300, 1e5]
+    model = HorseshoeRegression(exposures=[0]).fit(X, y, groups=groups)
+    assert_allclose(model.credible_interval()[0], clean, atol=np.ptp(clean) / 8)
+    assert "far beyond all others" in model.methods()
+
+
+@pytest.mark.parametrize("probabilities", [True, False])
+def test_a_clear_exposure_is_not_called_chance(probabilities):
+    X = np.random.default_rng(0).normal(size=(300, 6))
+    X, y = X[:, :5], X[:, 0] + X[:, 5]
+    model = HorseshoeRegression(exposures=[0], probabilities=probabilities).fit(X, y)
+    assert not {"no_clear_signal", "nothing_selected"} & set(codes(model))
+    assert "No feature stands" not in str(HorseshoeRegression(unpenalized=[0]).fit(X, y).summary())
 
 
 @pytest.mark.parametrize("free", [None, [1, 2]])

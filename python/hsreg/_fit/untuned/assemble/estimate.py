@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hsreg import _core
-from hsreg._fit.search import as_mode
+from hsreg._fit.search import Search, as_mode
 from hsreg._fit.untuned.assemble.random_effects import random_effects_of
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import non_zero
@@ -15,15 +15,16 @@ from hsreg._util.typing import Floats
 
 
 def estimate_of(
-    fit: OutcomeFit, coef: Floats, intercept: Any, sparse: Floats
+    fit: OutcomeFit, coef: Floats, intercept: Any, sparse: Floats, grouped: Search
 ) -> tuple[Estimate, NoiseDistribution | None]:
     """Return the estimate, and the noise within any groups that each counted as one observation.
 
     `coef` and `sparse` have an entry for each expanded column. The second is the best sparse model.
+    `grouped` has the variances of the random effects.
     """
     task, problem, p = fit.task, fit.search.problem, fit.search.problem.n_encoded
     family, encoded = task.model.family, np.arange(p)
-    random_effects, replicate_noise = random_effects_of(fit.search, fit.noise, coef, intercept)
+    random_effects, replicate_noise = random_effects_of(grouped, fit.noise, coef, intercept)
     _, centred, intercept = task.columns.centred_fit(family, encoded, coef[..., :p], intercept)
     selected, spline_fit = non_zero(task.columns.centred(encoded, sparse[..., :p])), None
     if (splines := problem.model.splines) is not None:

@@ -11,6 +11,7 @@ from hsreg._fit.untuned.assemble.draws import coefficient_draws
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
 from hsreg._fit.untuned.assemble.predictive import predictive_of
 from hsreg._fit.untuned.assemble.procedure import column_sds, procedure_of
+from hsreg._fit.untuned.assemble.random_effects import variances_beside
 from hsreg._fit.untuned.assemble.signals import signal_factors
 from hsreg._fit.untuned.assemble.support_prior import support_priors
 from hsreg._fit.untuned.checks.notes import notes_on_fit
@@ -25,9 +26,12 @@ from hsreg._util.typing import Floats
 def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Posterior:
     task, search, samples, problem = fit.task, fit.search, fit.samples, fit.search.problem
     coef, intercept, sparse = _predictor(fit, adjustment)
-    estimate, replicate_noise = estimate_of(fit, coef, intercept, sparse)
+    grouped = search
+    if adjustment is not None and adjustment.groups.factors:
+        grouped = variances_beside(search, fit.noise, coef, intercept)
+    estimate, replicate_noise = estimate_of(fit, coef, intercept, sparse, grouped)
     noise, notes = task.noise_rule.describe(search, fit.noise, estimate)
-    dependence = dependence_of(search, fit.noise, estimate.random_effects)
+    dependence = dependence_of(grouped, fit.noise, estimate.random_effects)
     notes += [
         *task.notes,
         *(adjustment.notes if adjustment else ()),

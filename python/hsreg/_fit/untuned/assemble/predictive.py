@@ -53,8 +53,9 @@ def predictive_of(
 
 
 def _mean_square(adjustment: Adjustment, coef: Floats) -> float:
-    """Return the mean square of a linear predictor over the rows, less any intercept's part."""
+    """Return the mean square of a linear predictor over the rows, less what intercepts take."""
     eta, weights = apply_coef(adjustment.rows.X, coef), adjustment.rows.weights
+    eta = adjustment.groups.within(eta)
     eta -= adjustment.model.intercept * np.average(eta, 0, weights)
     return float(np.mean(np.average(eta**2, 0, weights)))
 

@@ -15,6 +15,20 @@ from hsreg._posterior.random_effects import GroupIntercepts, RandomEffects
 from hsreg._util.typing import Floats
 
 
+def variances_beside(search: Search, noise: NoiseModel, coef: Floats, intercept: Any) -> Search:
+    """Return a search that only estimates the random effects' variances, beside these coefficients.
+
+    With an exposure's effect within groups, their intercepts must hold the rest of its slope.
+    """
+    model, rows = search.problem.model, noise.study.rows
+    no_columns = replace(rows, X=np.zeros((len(rows.y), 1)))
+    problem = Problem(no_columns, Model(model.family, model.intercept, condense=False))
+    likelihood = model.family.likelihood_like(search.best.family, problem.rows.y, rows.weights)
+    eta = problem.core_eta(apply_coef(rows.X, coef) + intercept, rows)
+    problem = problem.with_likelihood(likelihood, eta).with_dependence(noise.dependence)
+    return search_supports(problem, SearchSettings(), search.known_noise)
+
+
 def random_effects_of(
     search: Search, noise: NoiseModel, coef: Floats, intercept: Any
 ) -> tuple[RandomEffects, NoiseDistribution | None]:

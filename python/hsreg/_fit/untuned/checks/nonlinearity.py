@@ -4,14 +4,16 @@ import numpy as np
 from scipy.special import chdtri
 
 from hsreg._data.replicates import evenly_spaced
+from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.search.noise_model import NoiseModel
+from hsreg._input.matrices import apply_coef
 from hsreg._input.names import listed
 from hsreg._model.splines import BASIS_SIZE, can_be_curved, with_spline_bases
 from hsreg._util.notices import Note
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints, MatrixLike
 
-_MOST_ROWS, _MOST_COLUMNS = 1500, 500  # Every fit is checked, so the check reads no more.
+_MOST_ROWS, MOST_COLUMNS = 1500, 500  # Every fit is checked, so the check reads no more.
 _TEST_SIZE = 1e-3  # Over all the columns.
 # The spline test is the slow part, so it gets only a few columns, whose cheap z-score is beyond
 # what most straight columns give. A few names are enough to send the user to `curves`.
@@ -23,20 +25,15 @@ def notes_on_nonlinearity(search: Search, noise: NoiseModel) -> list[Note]:
     if not noise.has_rows or model.splines is not None or problem.y_is_constant:
         return []
     rows = noise.study.rows
-    if not isinstance(rows.X, np.ndarray) or problem.n_features > _MOST_COLUMNS:
+    if not isinstance(rows.X, np.ndarray) or problem.n_features > MOST_COLUMNS:
         return []
     used = np.flatnonzero(rows.weights)
     used = used[evenly_spaced(len(used), _MOST_ROWS)]
     values = np.asarray(rows.X if len(used) == len(rows.X) else rows.X[used], float)
-    if problem.is_condensed:
-        coef, intercept = problem.full_coef(search.best.penalized_fit)
-        residuals = (rows.y[used] - values @ coef - intercept) / problem.y_scale
-        scores = (rows.weights[used] * residuals)[None]
-    else:
-        scores = search.best.family.score(problem.core.eta(search.best.penalized_fit))
-        scores = scores.reshape(problem.n_outputs, -1)[:, used]
+    scores = outcome_scores(search, rows, used, values)
     z = _hinge_z_scores(values, scores)
-    z[np.append(model.linear_only, model.excluded)] = 0
+    # An exposure's curve has a test and a note of its own.
+    z[np.concatenate([model.linear_only, model.excluded, *model.exposures])] = 0
     suspects = np.argsort(-z, kind="stable")[: np.count_nonzero(z > _SUSPECT_Z)]
     if not len(suspects := suspects[can_be_curved(rows.X, used, suspects)][:_MOST_SUSPECTS]):
         return []
@@ -48,6 +45,17 @@ def notes_on_nonlinearity(search: Search, noise: NoiseModel) -> list[Note]:
         "lines can miss such an effect, or give it to a neighbour. Fit again with curves=True."
     )
     return [Note("bends", text)]
+
+
+def outcome_scores(search: Search, rows: Rows, used: Ints | slice, X: MatrixLike) -> Floats:
+    """Return the best mode's scores in the `used` rows, which X holds: shape (output, row)."""
+    problem = search.problem
+    if problem.is_condensed:
+        coef, intercept = problem.full_coef(search.best.penalized_fit)
+        residuals = (rows.y[used] - apply_coef(X, coef) - intercept) / problem.y_scale
+        return np.asarray(rows.weights[used] * residuals)[None]
+    scores = search.best.family.score(problem.core.eta(search.best.penalized_fit))
+    return scores.reshape(problem.n_outputs, -1)[:, used]
 
 
 def _hinge_z_scores(values: Floats, scores: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Whether an exposure's effect can be told from those of the columns that predict it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from sklearn.isotonic import isotonic_regression
 
@@ -44,48 +46,71 @@ def notes_on_residual_confounding(
     return [Note("exposure_unresolved", text, is_warning=True)]
 
 
-def notes_on_overlap(
+def check_identified(
     model: Model,
     rows: Rows,
     columns: EncodedColumns,
     exposed: Floats,
     others: Floats,
     covariates: ExpandedColumns,
-    propensity_scores: Floats,
-    noise_variances: Floats,
-) -> list[Note]:
-    """Warn if the `others` nearly determine one exposure, and refuse it if they do so exactly."""
-    # A background fits some of an exposure's noise, which is no sign that it is determined.
-    in_sample = _variances(exposed - propensity_scores, rows.weights)
-    optimism = max((noise_variances / in_sample.clip(1e-300)).max(), 1)
+) -> None:
+    """Refuse an exposure that is constant, or a combination of the `others`."""
     used = rows.weights > 0
-    exposed, weights = exposed[used], rows.weights[used]
-    fitted = regress_on(others[used], exposed, weights, model.intercept)[1]
-    notes = []
-    for j, values, fit in zip(columns.tolist(), exposed.T, fitted.T, strict=True):
+    for j, values in zip(columns.tolist(), exposed[used].T, strict=True):
         name = name_of(model.names, j)
         if not np.ptp(values) > 1e-14 * np.abs(values).max():
             raise ValueError(f"The exposure {name} is constant, so it has no effect to estimate.")
-        values = values - model.intercept * np.average(values, weights=weights)
-        values, fit = values / np.abs(values).max(), fit / np.abs(values).max()
-        total, linear = weights @ values**2, weights @ (values - fit) ** 2
-        if linear < _ROUNDING_SHARE * total:
+        if _fit(model, values, others[used], rows.weights[used])[2] < _ROUNDING_SHARE:
             suspects = np.setdiff1d(np.concatenate([covariates, *model.exposures]), columns)
             raise ValueError(
                 f"The exposure {name} is a combination of other columns, so its effect cannot be "
                 f"told from theirs. Drop those that restate it, among "
                 f"{listed(model.names, suspects)}."
             )
-        share = optimism * min(_isotonic_residual_squares(values, fit, weights), linear) / total
-        if share < _LEAST_RESIDUAL_SHARE:
+
+
+def _fit(
+    model: Model, values: Floats, others: Floats, weights: Floats
+) -> tuple[Floats, Floats, float]:
+    """Return the values at a unit sum of squares, their least-squares fit, and what it leaves."""
+    values = values - model.intercept * np.average(values, weights=weights)
+    values = values / (np.abs(values).max() or 1)
+    values /= np.sqrt(weights @ values**2) or 1
+    fit = regress_on(others, values[:, None], weights, model.intercept)[1][:, 0]
+    return values, fit, float(weights @ (values - fit) ** 2)
+
+
+def notes_on_overlap(
+    model: Model,
+    rows: Rows,
+    columns: EncodedColumns,
+    exposed: Floats,
+    others: Floats,
+    propensity_scores: Floats,
+    noise_variances: Floats,
+    within: Callable[[Floats], Floats],
+) -> list[Note]:
+    """Warn if the `others` nearly determine one exposure, in the part `within` any groups."""
+    # A background fits some of an exposure's noise, which is no sign that it is determined.
+    in_sample = _variances(exposed - propensity_scores, rows.weights)
+    optimism = max((noise_variances / in_sample.clip(1e-300)).max(), 1)
+    used = rows.weights > 0
+    weights, parts, other_parts = rows.weights[used], within(exposed)[used], within(others)[used]
+    for j, whole, part in zip(columns.tolist(), exposed[used].T, parts.T, strict=True):
+        linear = _fit(model, part, other_parts, weights)[2]
+        values, fit, _ = _fit(model, whole, others[used], weights)
+        variances = _variances(np.column_stack([part, whole]) / np.ptp(whole), weights)
+        share_within = float(variances[0] / variances[1])
+        by_steps = _isotonic_residual_squares(values, fit, weights) / max(share_within, 1e-300)
+        if (share := optimism * min(by_steps, linear)) < _LEAST_RESIDUAL_SHARE:
             text = (
-                f"The other columns nearly determine the exposure {name}: they explain "
-                f"{np.floor(100 * (1 - share)):.0f}% of its variance. Its effect rests on the "
-                "rest, and on the model's being linear. Drop columns that restate it or follow "
+                f"The other columns nearly determine the exposure {name_of(model.names, j)}: they "
+                f"explain {np.floor(100 * (1 - share)):.0f}% of its variance. Its effect rests on "
+                "the rest, and on the shape of theirs. Drop columns that restate it or follow "
                 "from it, or keep to the rows in which it could have gone either way."
             )
-            notes.append(Note("exposure_determined", text, is_warning=True))
-    return notes[:1]
+            return [Note("exposure_determined", text, is_warning=True)]
+    return []
 
 
 def _isotonic_residual_squares(values: Floats, fit: Floats, weights: Floats) -> float:

@@ -3,27 +3,46 @@
 A fit of y alone drops a confounder that moves y only a little, and gives its effect to the
 exposure. So each exposure gets a fit of its own, and y is then regressed on the exposures, the
 features of both fits, and the exposures' fitted values (Belloni, Chernozhukov and Hansen 2014;
-Hahn, Carvalho, Puelz and He 2018).
+Hahn, Carvalho, Puelz and He 2018). Confounders that bend get a curve, and an exposure that varies
+within groups is compared within them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hsreg._data.rows import Rows
 from hsreg._fit.least_squares import regress_on
-from hsreg._fit.untuned.checks.overlap import notes_on_overlap, notes_on_residual_confounding
-from hsreg._fit.untuned.estimate.plain_regression import adjusted_effects, crude_effects
+from hsreg._fit.untuned.checks.overlap import (
+    check_identified,
+    notes_on_overlap,
+    notes_on_residual_confounding,
+)
+from hsreg._fit.untuned.estimate.covariates import Covariates, covariates_of
+from hsreg._fit.untuned.estimate.plain_regression import (
+    adjusted_effects,
+    crude_effects,
+    search_again,
+    without_gross_errors,
+)
 from hsreg._fit.untuned.estimate.propensity import fit_propensity
+from hsreg._fit.untuned.estimate.within_groups import (
+    Groups,
+    groups_to_compare_within,
+    is_identified,
+    varying_factors,
+)
+from hsreg._fit.untuned.search.noise_model import NoiseModel, weighted_study
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import apply_coef, dense_columns
+from hsreg._input.names import listed, name_of
 from hsreg._model.problem import Model
 from hsreg._posterior.exposures import ExposureEffect
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import Note
 from hsreg._util.parallel import stage
-from hsreg._util.typing import Floats
+from hsreg._util.typing import EncodedColumns, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,8 @@ class Adjustment:
     dense_slopes: Floats
     rows: Rows
     model: Model
+    # The groups with random intercepts that any exposure was compared within.
+    groups: Groups
 
     def predictor(self, coef: Floats, intercept: Any, is_dense: bool) -> tuple[Floats, Any]:
         """Return a fit with the adjusted effects, whose confounders take what those give up."""
@@ -55,8 +76,8 @@ class Adjustment:
 
 
 def adjust_exposures(fit: OutcomeFit) -> Adjustment:
-    search, noise, problem = fit.search, fit.noise, fit.search.problem
-    model, rows = problem.model, noise.study.rows
+    problem, noise = fit.search.problem, without_gross_errors(fit.search, fit.noise)
+    model, rows = problem.model, fit.noise.study.rows
     columns = np.concatenate(model.exposures)
     exposed = dense_columns(rows.X, columns)
     is_fitted = np.isin(columns, problem.unpenalized.features)  # One level is implied by the rest.
@@ -70,50 +91,156 @@ def adjust_exposures(fit: OutcomeFit) -> Adjustment:
             dense_slopes[j], noise_variances[j] = propensity.coef, propensity.noise_variance
             shared_variances[j] = propensity.random_effect_variance
             confounders = np.union1d(confounders, propensity.likely)
-    covariates = np.union1d(confounders, search.features)
+    features = np.union1d(confounders, fit.search.features)
     if fit.samples is not None:
         is_likely = fit.samples.chains.probability[:: problem.n_outputs] > 0.5
-        covariates = np.union1d(covariates, np.flatnonzero(is_likely))
+        features = np.union1d(features, np.flatnonzero(is_likely))
+    selected = features[~np.isin(problem.parents[features], columns)]
 
-    width = (len(covariates) + 2 * len(columns) + 1) * problem.n_outputs**2
-    require_memory(40 * len(rows.y) * width, "Adjusting the exposures", "Lower max_features.")
-    scores = apply_coef(rows.X, dense_slopes)
-    others = np.hstack([dense_columns(rows.X, covariates), scores])
-    notes = notes_on_residual_confounding(
-        model,
-        rows,
-        columns[is_fitted],
-        exposed[:, is_fitted],
-        others,
-        (noise_variances + shared_variances)[is_fitted],
+    # Groups split each column in two.
+    width = (len(features) + 2 * len(columns) + 1) * (1 + noise.study.subjects.are_given)
+    require_memory(
+        40 * len(rows.y) * width * problem.n_outputs**2,
+        "Adjusting the exposures",
+        "Lower max_features.",
     )
+    scores = apply_coef(rows.X, dense_slopes)
+    lines = np.hstack([dense_columns(rows.X, selected), scores])
     spans = np.split(np.arange(len(columns)), np.cumsum([len(e) for e in model.exposures])[:-1])
+    comparisons, notes, is_checked = [], [], is_fitted.copy()
     for span in spans:
-        rest = np.hstack([np.delete(exposed, span, axis=1), others])
-        notes += notes_on_overlap(
-            model,
-            rows,
-            columns[span],
-            exposed[:, span],
-            rest,
-            covariates,
-            scores[:, span],
-            noise_variances[span],
-        )
+        rest = np.hstack([np.delete(exposed, span, axis=1), lines])
+        check_identified(model, rows, columns[span], exposed[:, span], rest, selected)
+        factors = varying_factors(noise.study, model, columns[span])
+        own = exposed[:, span[is_fitted[span]]]
+        groups = groups_to_compare_within(factors, noise.study.estimating_rows, model, own, rest)
+        if factors and not groups.factors:
+            notes += _notes_on_pooling(model, columns[span])
+            is_checked[span] = False  # With no noise within groups, its own fit has no variances.
+        comparisons.append(groups)
+    unexplained = (noise_variances + shared_variances)[is_checked]
+    notes += notes_on_residual_confounding(
+        model, rows, columns[is_checked], exposed[:, is_checked], lines, unexplained
+    )
+    distinct = {tuple(groups.factors): groups for groups in comparisons}
+    covariates = covariates_of(
+        fit,
+        features,
+        exposed[:, is_fitted],
+        lines,
+        [replace(groups, weights=rows.weights) for groups in distinct.values()],
+    )
+    for span, groups in zip(spans, comparisons, strict=True):
+        rest = np.hstack([np.delete(exposed, span, axis=1), lines, covariates.curves])
+        parts = exposed[:, span], rest, scores[:, span], noise_variances[span]
+        notes += notes_on_overlap(model, rows, columns[span], *parts, groups.within)
+    notes += _notes_on_bends(model, np.intersect1d(covariates.curved, columns))
 
-    joint = adjusted_effects(search, noise, exposed * is_fitted, others)
-    effects = [
-        ExposureEffect(
-            columns=columns[span],
-            estimate=joint.coef[:, span],
-            covariance_root=joint.covariance_root[..., span],
-            dof=float(joint.dof[span].min()),
-            unadjusted=crude_effects(search, noise, (exposed * is_fitted)[:, span]),
-            covariates=np.unique(problem.parents[covariates]),
-            has_propensity_score=bool(np.delete(dense_slopes, covariates, axis=1).any()),
-        )
-        for span in spans
-    ]
-    sparse_slopes, values = np.zeros_like(dense_slopes), dense_columns(rows.X, confounders)
-    sparse_slopes[:, confounders] = regress_on(values, exposed, rows.weights, model.intercept)[0].T
-    return Adjustment(effects, notes, sparse_slopes, dense_slopes, rows, model)
+    has_score = bool(np.delete(dense_slopes, selected, axis=1).any())
+    effects: dict[int, ExposureEffect] = {}
+    for key, groups in distinct.items():
+        places = [i for i, each in enumerate(comparisons) if tuple(each.factors) == key]
+        regression = _Comparison(fit, noise, groups, exposed, is_fitted, covariates, has_score)
+        effects |= zip(places, regression.effects([spans[i] for i in places]), strict=True)
+
+    modelled = fit.noise.study.subjects.factors()
+    factors = {i: c for each in comparisons for i, c in each.factors.items() if i in modelled}
+    groups, sparse_slopes = Groups(factors, rows.weights), np.zeros_like(dense_slopes)
+    values = groups.within(dense_columns(rows.X, confounders))
+    slopes = regress_on(values, groups.within(exposed), rows.weights, model.intercept)[0]
+    sparse_slopes[:, confounders] = slopes.T
+    in_order = [effects[i] for i in range(len(spans))]
+    return Adjustment(in_order, notes, sparse_slopes, dense_slopes, rows, model, groups)
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """One regression, for the exposures that are compared within the same groups or none."""
+
+    fit: OutcomeFit
+    noise: NoiseModel
+    groups: Groups
+    exposed: Floats  # The columns of every exposure.
+    is_fitted: Mask
+    covariates: Covariates
+    has_propensity_score: bool
+
+    def effects(self, spans: list[Ints]) -> list[ExposureEffect]:
+        """Return the effects of the exposures that have these columns of `exposed`."""
+        search, noise, model = self.fit.search, self._noise(), self.fit.search.problem.model
+        exposed, m = self.exposed * self.is_fitted, len(self.is_fitted)
+        columns = np.concatenate(model.exposures)
+        wanted, others = exposed, self.covariates.regressors
+        if self.groups.factors:
+            wanted = np.hstack(self.groups.split(exposed))
+            others = np.hstack(self.groups.split(others))
+        if self.groups.factors or search.has_heavy_tails:
+            own = np.concatenate(spans)
+            rest = np.hstack([np.delete(wanted, own, axis=1), others])
+            names = [name_of(model.names, j) for j in columns[own].tolist()]
+            search, noise = search_again(search, noise, wanted[:, own], rest, names)
+        joint = adjusted_effects(search, noise, wanted, others)
+        effects = []
+        for span in spans:
+            effect = ExposureEffect(
+                columns=columns[span],
+                estimate=joint.coef[:, span],
+                covariance_root=joint.covariance_root[..., span],
+                dof=float(joint.dof[span].min()),
+                unadjusted=crude_effects(search, noise, exposed[:, span]),
+                covariates=self.covariates.columns,
+                has_propensity_score=self.has_propensity_score,
+                curved=self.covariates.curved,
+                imputed=self.covariates.imputed,
+                within=self.groups.described(noise.study, exposed[:, span]),
+                replaces_heavy_tails=self.fit.search.has_heavy_tails,
+                n_gross_errors=len(noise.study.gross_errors)
+                - len(self.fit.noise.study.gross_errors),
+            )
+            means = m + span[self.is_fitted[span]]
+            if self.groups.factors and is_identified(
+                wanted[:, means],
+                np.hstack([np.delete(wanted, means, axis=1), others]),
+                self.groups.weights,
+                model.intercept,
+            ):
+                between = replace(
+                    effect,
+                    estimate=joint.coef[:, m + span],
+                    covariance_root=joint.covariance_root[..., m + span],
+                    dof=float(joint.dof[m + span].min()),
+                    within=(),
+                )
+                effect = replace(effect, between=between)
+            effects.append(effect)
+        return effects
+
+    def _noise(self) -> NoiseModel:
+        """Return the noise model, with random intercepts for any groups that each counted once."""
+        study = self.noise.study
+        if self.groups.factors.keys() <= study.subjects.factors().keys():
+            return self.noise
+        apart = replace(study.subjects, is_collapsed=False)
+        return replace(self.noise, data=weighted_study(apart, study.given, study.gross_errors))
+
+
+def _notes_on_pooling(model: Model, columns: EncodedColumns) -> list[Note]:
+    text = (
+        f"{listed(model.names, columns)} varies within the groups, but too little to be compared "
+        "within them, or only in step with other columns. So its effect also rests on the "
+        "differences between groups, and whatever else sets them apart can confound it."
+    )
+    return [Note("exposure_pooled", text)]
+
+
+def _notes_on_bends(model: Model, curved: EncodedColumns) -> list[Note]:
+    if not len(curved):
+        return []
+    text = (
+        f"The effect of {listed(model.names, curved)} bends, so its one slope is only an average "
+        "over these rows, and may be near zero for a U shape. For the effect at each dose, cut it "
+        "into levels and pass those as the exposure."
+    )
+    if model.splines is None:
+        text += " Its correlates can be claimed for its curve: fit again with curves=True."
+    return [Note("exposure_bends", text)]

@@ -1,6 +1,6 @@
-"""The textbook's regression on a few columns, under the noise model that a fit found."""
+"""The textbook's regression on a few columns, whose effects are on the mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,7 +11,10 @@ from hsreg._fit.refit import Design, jittered, refit
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.sample.sandwich import estimate_sd_factors
 from hsreg._fit.untuned.sample.variance_ratio import cluster_sums
-from hsreg._fit.untuned.search.noise_model import NoiseModel
+from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
+from hsreg._fit.untuned.search.outliers import residuals_of
+from hsreg._fit.untuned.search.skew import gross_errors
+from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, Ints
 
 # Where the data could be separable, a covariate's effect for one of its sds has a normal prior of
@@ -53,10 +56,6 @@ class _Regression:
         offset = np.zeros(len(columns)) if problem.is_condensed else np.tile(rows.offset, d)
         self.design = Design(columns, offset, ridge, np.zeros(len(ridge)))
         start = np.zeros((len(ridge), d))
-        if search.has_heavy_tails and not is_crude:  # A t has several modes.
-            start[:, 0] = np.linalg.lstsq(
-                columns, problem.core.eta(search.best.penalized_fit), 1e-7
-            )[0]
         first_output = np.pad(columns, ((0, (d - 1) * len(columns)), (0, 0)))
         information = first_output.T @ self.likelihood.hessian_times(
             self.design.eta(start), first_output
@@ -66,6 +65,45 @@ class _Regression:
         )
         self.scale = problem.y_scale / sds[:m]
         self.effects = family.contrasts @ self.coef[:m].T * self.scale
+
+
+def without_gross_errors(search: Search, noise: NoiseModel) -> NoiseModel:
+    """Leave out the rows that lie far beyond all others, which a t had only to discount.
+
+    A t weighs quiet rows above noisy ones, and so estimates another effect than the mean's wherever
+    the two differ. Least squares does not, but one error of entry could ruin it.
+    """
+    if not search.has_heavy_tails:
+        return noise
+    study = noise.study
+    found = gross_errors(residuals_of(search, study.rows), study.rows.weights)
+    left_out = np.union1d(study.gross_errors, found)
+    return replace(noise, data=weighted_study(study.subjects, study.given, left_out))
+
+
+def search_again(
+    search: Search, noise: NoiseModel, wanted: Floats, others: Floats, names: list[str]
+) -> tuple[Search, NoiseModel]:
+    """Estimate the noise's parameters beside these columns, under the family's own likelihood.
+
+    The `wanted` columns are those of exposures, which have these `names`.
+    """
+    study, model = noise.study, search.problem.model
+    # The core needs a column to select, even if there is no covariate.
+    X = np.column_stack([wanted, others, np.zeros(len(wanted))])
+    given = replace(study.given, X=np.where(study.given.weights[:, None] > 0, X, 0), unfilled=None)
+    noise = NoiseModel(weighted_study(study.subjects, given, study.gross_errors), noise.known_scale)
+    unpenalized = np.flatnonzero(wanted.any(axis=0))
+    model = Model(
+        model.family,
+        model.intercept,
+        unpenalized=unpenalized,
+        exposures=(unpenalized,),
+        names=[*names, *[""] * (X.shape[1] - len(names))],
+        condense=False,
+    )
+    settings = replace(search.settings, max_features=None, for_chains=False)
+    return search_under(noise, model, settings), noise
 
 
 def crude_effects(search: Search, noise: NoiseModel, wanted: Floats) -> Floats:
@@ -96,7 +134,7 @@ def adjusted_effects(
 
 
 def _information_share(likelihood: _core.Family, eta: Floats) -> float:
-    """Return the Fisher information over the curvature, which for a t is only an upper bound."""
+    """Return the Fisher information over the curvature, which may be only an upper bound."""
     return float(likelihood.information(eta).sum() / likelihood.curvature(eta).sum())
 
 
@@ -113,7 +151,7 @@ def _covariance_root(
     variance, dof = search.best.sigma**2, np.inf
     if problem.model.family.has_noise_scale and search.known_noise is None:
         dof = max(weights.sum() - np.linalg.matrix_rank(columns.T @ columns, hermitian=True), 1)
-        variance = variance if search.has_heavy_tails else 2 * likelihood.loss(eta) / dof
+        variance = 2 * likelihood.loss(eta) / dof
     covariance = influence.T @ likelihood.hessian_times(eta, influence)
     values, vectors = np.linalg.eigh(variance * _information_share(likelihood, eta) * covariance)
     root = (vectors * np.sqrt(values.clip(0))).T * (not problem.y_is_constant)

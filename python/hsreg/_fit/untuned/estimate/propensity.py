@@ -32,16 +32,17 @@ def fit_propensity(fit: OutcomeFit, exposure: Floats) -> Propensity:
     if not subjects.has_clusters and (strata := outcome_model.family.strata(rows.y)) is not None:
         design = replace(subjects.design, groups=as_groupings(strata, len(strata)))
         subjects = replace(subjects, design=design, cluster=strata)
-    rows, exposed = (
-        replace(rows, y=exposure, offset=np.zeros(len(exposure))),
-        outcome_model.exposures,
+    rows = replace(rows, y=exposure, offset=np.zeros(len(exposure)))
+    # These are the exposures' columns, with those of any splines of theirs.
+    exposed = np.flatnonzero(
+        np.isin(fit.search.problem.parents, np.concatenate(outcome_model.exposures))
     )
     model = replace(
         outcome_model,
         family=GAUSSIAN,
         exposures=(),
-        unpenalized=np.setdiff1d(outcome_model.unpenalized, np.concatenate(exposed)),
-        excluded=np.union1d(outcome_model.excluded, np.concatenate(exposed)),
+        unpenalized=np.setdiff1d(outcome_model.unpenalized, exposed),
+        excluded=np.union1d(outcome_model.excluded, exposed),
         signs=None,
         prior_weights=None,
         expected_terms=None,

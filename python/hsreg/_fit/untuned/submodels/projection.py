@@ -29,7 +29,7 @@ def projected(posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit) -> Poste
         predictive = _on_columns(predictive, fit.search.problem, coef, intercept, novelty_of(fit))
     return replace(
         posterior,
-        estimate=replace(estimate_of(fit, coef, intercept, coef)[0], is_average=False),
+        estimate=replace(estimate_of(fit, coef, intercept, coef, fit.search)[0], is_average=False),
         modes=(reported_mode(fit, chosen, 0.0),),
         predictive=predictive,
         curves=(),
