@@ -14,8 +14,18 @@
 
 namespace hsreg::bindings {
 
+// Crossed grouping factors can take long to analyse, and more memory than there is.
+inline std::shared_ptr<Family> make_correlated(std::shared_ptr<const Family> base,
+                                               Dependence dependence, py::handle check_size) {
+  dependence.check_factor_size = [check_size](Index entries) {
+    const py::gil_scoped_acquire gil;
+    check_size(entries);
+  };
+  return run_released([&] { return make_family<Correlated>(base, dependence); });
+}
+
 inline void bind_families(py::module_& module) {
-  module.def("correlated", make_family<Correlated, std::shared_ptr<const Family>, Dependence>);
+  module.def("correlated", make_correlated);
   module.def("gaussian", make_family<Gaussian, Vector, Vector>);
   module.def("binomial", make_family<Binomial, Vector, Vector>);
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);

@@ -16,6 +16,14 @@ inline const Vector& matching(const Family& family, const Vector& eta) {
   return eta;
 }
 
+// Binds a function of the linear predictor. With random effects it can be slow, so Ctrl-C stops it.
+template <class Result>
+auto at_eta(Result (Family::*method)(const Vector&) const) {
+  return [method](const Family& family, const Vector& eta) {
+    return run_released([&] { return (family.*method)(matching(family, eta)); });
+  };
+}
+
 inline py::dict parameters_of(const Family& family) {
   py::dict out;
   for (const FamilyParameter& parameter : family.parameters())
@@ -40,23 +48,15 @@ inline void bind_family_interface(py::module_& module) {
                              [](const Family& f) { return f.components().autocorrelation; })
       .def_property_readonly("is_correlated", &Family::is_correlated)
       .def("with_base", &Family::with_base)
-      .def("group_effects",
-           [](const Family& family, const Vector& eta) {
-             return family.group_effects(matching(family, eta));
-           })
+      .def("group_effects", at_eta(&Family::group_effects))
       .def("random_scores",
            [](const Family& family, const Vector& eta, Index count) {
              Random random(1);
-             return family.random_scores(matching(family, eta), count, random);
+             return run_released(
+                 [&] { return family.random_scores(matching(family, eta), count, random); });
            })
-      .def("with_effects",
-           [](const Family& family, const Vector& eta) {
-             return family.with_effects(matching(family, eta));
-           })
-      .def("information",
-           [](const Family& family, const Vector& eta) {
-             return family.information(matching(family, eta));
-           })
+      .def("with_effects", at_eta(&Family::with_effects))
+      .def("information", at_eta(&Family::information))
       .def("curvature",
            [](const Family& family, const Vector& eta) {
              return family.curvature(matching(family, eta)).weights;
@@ -68,11 +68,8 @@ inline void bind_family_interface(py::module_& module) {
              for (Index c = 0; c < v.cols(); ++c) v.col(c) = hessian.apply(v.col(c));
              return v;
            })
-      .def("loss", [](const Family& family,
-                      const Vector& eta) { return family.loss(matching(family, eta)); })
-      .def("score", [](const Family& family, const Vector& eta) {
-        return family.score(matching(family, eta));
-      });
+      .def("loss", at_eta(&Family::loss))
+      .def("score", at_eta(&Family::score));
   Struct<Timeline>(module, "Timeline")
       .field("previous", &Timeline::previous)
       .field("time_steps", &Timeline::time_steps);

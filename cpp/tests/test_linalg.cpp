@@ -44,6 +44,7 @@ TEST_CASE("A sparse factor solves, and inverts at the entries, whatever fills in
       return out;
     };
     const FactorPattern pattern(upper);
+    CHECK(count_factor_entries(upper) == length(pattern.below.rows));
     const SparseFactor factor(pattern, entries(a));
     const Inverse inverse = naive_inverse(a);
     const Vector v = random.normals(n), solved = naive_product(inverse.matrix, v);

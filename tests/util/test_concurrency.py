@@ -90,16 +90,18 @@ ENDLESS_CALLS = [
     f"hsreg.BayesianHorseshoeRegression({ENDLESS}, n_jobs=2).fit(X, y)",
     f"hsreg.sample_normal_means(y, {ENDLESS})",
     "hsreg.solvers.em(X, y, 1.0, start=X[0], tol=1e-300, max_iter=10**9)",
+    "hsreg.HorseshoeRegression().fit(*support.make_data(n=40_000, p=6), groups=crossed)",
 ]
 
 
 def test_ctrl_c_stops_a_run_that_would_never_end():
     # The timer's message shows that the GIL is released; the exit, that no worker is left running.
     process = python(f"""
-import signal, threading, hsreg, support
+import signal, threading, hsreg, numpy, support
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X, y = support.make_data(p=100)
 y = X.sum(axis=1) + y
+crossed = numpy.random.default_rng(0).integers(4000, size=(40_000, 2))
 for call in [lambda: {", lambda: ".join(ENDLESS_CALLS)}]:
     threading.Timer(0.5, print, ["running"], {{"flush": True}}).start()
     try:

@@ -73,6 +73,15 @@ def test_a_fit_beyond_the_limit_is_refused(monkeypatch):
         hsreg.HorseshoeClassifier(max_features=10).fit(*make_data("binomial", 8000, 1000))
 
 
+def test_crossed_groups_are_refused_and_as_many_nested_ones_are_not(monkeypatch):
+    monkeypatch.setattr("hsreg._util.memory._available_bytes", lambda: 80 * MB)
+    X, y = make_data("gaussian", 20_000, 6)
+    model, rows = hsreg.HorseshoeRegression(probabilities=False), np.arange(20_000)
+    with pytest.raises(MemoryError, match="Crossed columns of groups"):
+        model.fit(X, y, groups=np.random.default_rng(0).integers(2000, size=(20_000, 2)))
+    assert model.fit(X, y, groups=np.c_[rows // 5, rows // 10]).get_support().any()
+
+
 @pytest.mark.parametrize("n_jobs", [None, 3, -1])
 @pytest.mark.parametrize(
     "config", [{}, {"n_jobs": 2}, {"backend": "threading"}, {"backend": "threading", "n_jobs": 2}]

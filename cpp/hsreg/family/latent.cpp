@@ -40,6 +40,7 @@ Latent::Latent(const Dependence& dependence, Index rows, Index outputs)
     for (Index& l : indices) l = places[l];
   }
   lay_out(timeline);
+  if (dependence.check_factor_size) dependence.check_factor_size(count_factor_entries(upper_));
   factor_pattern_.emplace(upper_);
 
   for (Index l = 0; l < size(); ++l) diagonal_.push_back(upper_.starts[l + 1] - 1);

@@ -4,6 +4,8 @@
 // Where a row has several linear predictors, each has its own effects.
 #pragma once
 
+#include <functional>
+
 #include "hsreg/design/design.hpp"
 #include "hsreg/linalg/sparse_factor.hpp"
 #include "hsreg/util/random.hpp"
@@ -23,6 +25,9 @@ struct Dependence {
   Timeline timeline;  // This is empty if the rows have no order.
   // The log-likelihood by which a model with the effects must beat one without them.
   double min_gain = 0;
+  // If set, this is told the number of entries in the effects' Cholesky factor before any is
+  // stored. It may throw to refuse them.
+  std::function<void(Index)> check_factor_size = nullptr;
 };
 
 // The parameters of the effects' prior, at unit noise variance.

@@ -5,6 +5,7 @@
 #include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/linalg/products.hpp"
 #include "hsreg/linalg/vectors.hpp"
+#include "hsreg/util/monitor.hpp"
 
 namespace hsreg {
 namespace {
@@ -21,6 +22,7 @@ bool factor_in_place(Matrix& a) {
   for (Index first = 0; first < n; first += kPanel) {
     const Index width = std::min(kPanel, n - first);
     if (first > 0) {
+      Monitor::checkpoint();
       a.block(first, first, n - first, width) -= product(
           a.bottomLeftCorner(n - first, first), a.block(first, 0, width, first).transpose());
     }

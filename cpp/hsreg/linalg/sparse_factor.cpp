@@ -4,12 +4,19 @@
 
 #include "hsreg/linalg/cholesky.hpp"
 #include "hsreg/linalg/elementwise.hpp"
+#include "hsreg/util/monitor.hpp"
 
 namespace hsreg {
 namespace {
 
 // Rounding can leave the pivot of a nearly singular matrix at zero or below it.
 constexpr double kMinPivot = 1e-12;
+
+// A column's work is about the square of its entries. Most columns of a factor are too short to be
+// worth a look at the clock.
+void checkpoint_if_long(Index entries) {
+  if (entries > 64) Monitor::checkpoint();
+}
 
 // Returns the position of L's entry at this row and column. The position must not be before `from`.
 Index place_of(const FactorPattern& pattern, int row, Index column, Index from) {
@@ -34,6 +41,25 @@ Indices sparse_order(const Pattern& upper) {
   return out;
 }
 
+// Row l of L has an entry in each column on the paths of the elimination tree that lead from the
+// entries of A's row up to l.
+Index count_factor_entries(const Pattern& upper) {
+  std::vector<int> parent(upper.size(), -1), last_row(upper.size(), -1);
+  Index count = 0;
+  for (int l = 0; l < upper.size(); ++l) {
+    const Index before = count;
+    last_row[l] = l;
+    for (Index e = upper.starts[l]; e < upper.starts[l + 1]; ++e) {
+      for (int k = upper.rows[e]; last_row[k] != l; k = parent[k]) {
+        if (parent[k] < 0) parent[k] = l;
+        last_row[k] = l, ++count;
+      }
+    }
+    checkpoint_if_long(count - before);
+  }
+  return count;
+}
+
 // A column of L has the rows of A's column, and those of its children in the elimination tree.
 FactorPattern::FactorPattern(const Pattern& upper) : below{{0}, {}}, first_full(upper.size()) {
   const Index size = upper.size();
@@ -44,6 +70,7 @@ FactorPattern::FactorPattern(const Pattern& upper) : below{{0}, {}}, first_full(
   }
   for (Index l = 0; l < size; ++l) {
     std::vector<int> column_rows = std::move(columns[l]);
+    checkpoint_if_long(length(column_rows));
     std::sort(column_rows.begin(), column_rows.end());
     column_rows.erase(std::unique(column_rows.begin(), column_rows.end()), column_rows.end());
     require(length(below.rows) + length(column_rows) < std::numeric_limits<int>::max(),
@@ -74,6 +101,7 @@ SparseFactor::SparseFactor(const FactorPattern& pattern, const Vector& entries)
   scatter(entries, pattern.places, values_);
   Vector pivots = values_.tail(pattern.below.size());
   for (Index l = 0; l < pattern.first_full; ++l) {
+    checkpoint_if_long(starts[l + 1] - starts[l]);
     const double inverse = 1 / std::max(pivots[l], kMinPivot);
     for (Index e = starts[l], end = starts[l + 1]; e < end; ++e) {
       const Index k = rows[e];
@@ -137,6 +165,7 @@ Vector SparseFactor::inverse() const {
   auto diagonal = out.tail(size);
   diagonal = inverse_pivots_;
   for (Index l = size - 1; l >= 0; --l) {
+    checkpoint_if_long(starts[l + 1] - starts[l]);
     for (Index e = starts[l], end = starts[l + 1]; e < end; ++e) {
       const Index k = rows[e];
       double sum = std::exchange(sums[k], 0) + values_[e] * diagonal[k];

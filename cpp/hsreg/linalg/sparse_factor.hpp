@@ -21,6 +21,9 @@ struct Pattern {
 // Returns the position of each row of an upper triangle in a fill-reducing order.
 Indices sparse_order(const Pattern& upper);
 
+// Returns the number of entries of L below its diagonal, in memory that is linear in the size.
+Index count_factor_entries(const Pattern& upper);
+
 // The symbolic factorisation, which all matrices of one pattern share.
 struct FactorPattern {
   explicit FactorPattern(const Pattern& upper);

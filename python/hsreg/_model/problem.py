@@ -25,6 +25,8 @@ from hsreg._util.memory import require_memory
 from hsreg._util.typing import CoreColumns, EncodedColumns, ExpandedColumns, Floats, Ints
 
 _USUAL_SIZE = 25  # Few fits select more features, so memory is budgeted for this many.
+# A fit holds about a dozen factors at once, for its modes and for the steps of their variances.
+_BYTES_PER_FACTOR_ENTRY = 100
 _SMALLER_DATA = "Use fewer rows, or a sparse X if most of it is zero."
 
 
@@ -77,6 +79,16 @@ def condensed(data: Rows | SufficientStatistics, model: Model) -> Rows | Suffici
         require_memory(8 * p * (4096 + 4 * p), "Forming the cross-products", "Use fewer columns.")
         return reduce_rows(data.X, data.y - data.offset, data.weights, model.names)
     return data
+
+
+def _require_factor_memory(n_entries: int) -> None:
+    """Refuse random effects whose Cholesky factor, of so many entries, memory cannot hold."""
+    require_memory(
+        _BYTES_PER_FACTOR_ENTRY * n_entries,
+        "Fitting the random intercepts",
+        "Crossed columns of groups cost the square of the smaller one's number of groups. Merge "
+        "its groups into fewer, or leave that column out.",
+    )
 
 
 class Problem:
@@ -203,7 +215,8 @@ class Problem:
         if dependence is None:
             return self
         other = copy(self)
-        other.likelihood, other._independent = _core.correlated(self.likelihood, dependence), self
+        other.likelihood = _core.correlated(self.likelihood, dependence, _require_factor_memory)
+        other._independent = self
         other.core = _core.with_correlation(self.core, self.null, other.likelihood)
         return other
 
