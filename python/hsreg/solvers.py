@@ -19,7 +19,7 @@ from hsreg._data.rows import Rows
 from hsreg._fit.single_solvers import descend, lars_knots
 from hsreg._input.labels import check_row_order
 from hsreg._input.matrices import as_matrix
-from hsreg._input.vectors import as_penalty_factors
+from hsreg._input.structure import as_penalty_factors
 from hsreg._model.families.base import Family
 from hsreg._model.families.binomial import BINOMIAL
 from hsreg._model.families.gaussian import GAUSSIAN
@@ -194,7 +194,7 @@ def lars_path(
     """
     rows, problem = _plain_problem(X, y, GAUSSIAN)
     n, p = rows.X.shape
-    w = np.ones(p) if weights is None else as_penalty_factors(weights, p, "weights")
+    w = np.ones(p) if weights is None else as_penalty_factors(weights, None, p, "weights")
     cap = p if max_features is None else check_count(max_features, "max_features")
     require_memory(32 * p * min(n, cap), "The whole path", "Set max_features.")
     lambda_min = check_positive(lambda_min, "lambda_min", allow_zero=True)

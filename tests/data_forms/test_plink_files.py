@@ -170,3 +170,11 @@ def test_a_cached_pipeline_sees_a_rewritten_bed(tmp_path, is_read_again):
 def test_a_bim_whose_fields_have_moved_is_refused(tmp_path, line, message):
     with pytest.raises(ValueError, match=message):
         file_of(tmp_path / "study", line=line)
+
+
+def test_numbers_as_a_spreadsheet_writes_them(tmp_path):
+    X = file_of(tmp_path / "floats", line="10.0 rs{j} 0 {j}.0 A G\n")
+    assert set(X.variants["chromosome"]) == {"10"}
+    assert_array_equal(X.variants["position"], np.arange(1, 121))
+    with pytest.raises(ValueError, match=r"position 1\.500, which may have a thousands separator"):
+        file_of(tmp_path / "dotted", line="1 rs{j} 0 {j}.500 A G\n")

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ _OTHER_FORMATS = {
     ".bcf": "plink2 --bcf {stem}{suffix}",
     ".bgen": "plink2 --bgen {stem}{suffix} ref-first",
 }
+# A position with a thousands separator, such as 12.000, would be read as the number 12.
+_DOTTED_THOUSANDS = re.compile(r"^-?\d{1,3}\.\d{3}$", re.MULTILINE)
 _MIN_FIELDS = 5  # A .bim may lack the genetic distance, and a .fam the phenotype.
 
 
@@ -67,6 +70,13 @@ def _variant_table(path: Path) -> VariantTable:
         raise ValueError(
             f"The field before the alleles in {path} must be a position, with no header ({error})."
         ) from None
+    if dotted := _DOTTED_THOUSANDS.search("\n".join(position)):
+        raise ValueError(
+            f"{path} has the position {dotted[0]}, which may have a thousands separator or be in "
+            "megabases. Give positions as whole numbers of base pairs."
+        )
+    # A table that passed through a column of floats has 1.0 for chromosome 1.
+    chromosome = [label.removesuffix(".0") for label in chromosome]
     # A variant at a negative position is left out, so its name must not count as a duplicate.
     names = [
         name if base_pair >= 0 else "."

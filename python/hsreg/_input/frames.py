@@ -123,9 +123,8 @@ def _numeric_matrix(frame: Any) -> MatrixLike:
     is_plain = nw.dependencies.is_polars_dataframe(frame) and all(
         kind.startswith(("Float", "Int", "UInt")) and "128" not in kind for kind in kinds
     )
-    return as_matrix(
-        frame.to_numpy() if is_plain else frame, had_int8=bool(kinds & {"int8", "Int8"})
-    )
+    had_integers = any(kind.lower().startswith("int") for kind in kinds)
+    return as_matrix(frame.to_numpy() if is_plain else frame, had_integers)
 
 
 def _not_numeric(frame: Any) -> list[int]:
@@ -179,6 +178,14 @@ def _read_text(column: nw.Series[Any]) -> TextColumn:
     return text_column(column.name, list(code_of), codes, column.dtype in (nw.Categorical, nw.Enum))
 
 
+def _arrow_dictionary(column: nw.Series[Any]) -> nw.Series[Any] | None:
+    """Return the Arrow column inside a pandas series with the pyarrow backend, or else None."""
+    native = column.to_native()
+    if not hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):
+        return None
+    return nw.from_native(native.array.__arrow_array__(), series_only=True)
+
+
 def _declared_levels(column: nw.Series[Any]) -> list[Any]:
     """Return a categorical column's levels in order, and none for any other type.
 
@@ -187,6 +194,8 @@ def _declared_levels(column: nw.Series[Any]) -> list[Any]:
     """
     if column.dtype not in (nw.Categorical, nw.Enum):
         return []
+    if (arrow := _arrow_dictionary(column)) is not None:
+        column = arrow
     if nw.dependencies.is_pandas_series(column.to_native()) or nw.is_ordered_categorical(column):
         return column.cat.get_categories().to_list()
     return sorted(set(_non_missing(column)), key=lambda value: _level_text(value) or "")

@@ -52,7 +52,7 @@ class LazyMatrix(ABC):
         coef = np.asarray(coef, dtype=float)
         if coef.ndim not in (1, 2) or len(coef) != self.shape[1]:
             raise ValueError(f"X has shape {self.shape}, so it cannot multiply {coef.shape}.")
-        used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
+        used = np.flatnonzero(coef if coef.ndim == 1 else coef.any(axis=1))
         return self._times(used, coef[used])
 
 

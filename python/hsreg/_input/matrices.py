@@ -27,11 +27,11 @@ def is_dask(data: Any) -> bool:
     return hasattr(without_labels(data), "__dask_graph__")
 
 
-def as_matrix(X: MatrixLike, had_int8: bool = False) -> MatrixLike:
+def as_matrix(X: MatrixLike, had_integers: bool = False) -> MatrixLike:
     """Return X as an array, a CSC matrix or a `LazyMatrix`, with no copy if the core can read it.
 
-    `had_int8` says that some columns were int8 before they were joined to the others, so that they
-    may hold bed-reader's code for a missing call.
+    `had_integers` says that some columns were integers before they were joined to the others, so
+    that they may hold bed-reader's code for a missing call.
     """
     if isinstance(X, LazyMatrix):
         if not X.size:
@@ -58,8 +58,7 @@ def as_matrix(X: MatrixLike, had_int8: bool = False) -> MatrixLike:
         # This call raises scikit-learn's usual error for such an X.
         check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X")
     matrix = _as_csc(X) if sparse.issparse(X) else _as_dense(np.asarray(X))
-    if X.dtype.kind == "i" or had_int8:
-        warn_of_missing_calls(matrix)
+    warn_of_missing_calls(matrix, reads_all=X.dtype.kind == "i" or had_integers)
     return matrix
 
 

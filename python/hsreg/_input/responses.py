@@ -73,6 +73,8 @@ def notes_on_ordered_classes(y: Any, classes: NDArray[Any] | None) -> list[Note]
 
 def _is_ordered(y: Any) -> bool:
     """Return whether y is an ordered categorical, of any data frame library."""
+    if (arrow_type := getattr(getattr(y, "dtype", None), "pyarrow_dtype", None)) is not None:
+        return bool(getattr(arrow_type, "ordered", False))
     if (series := nw.from_native(y, pass_through=True, allow_series=True)) is not y:
         return isinstance(series, nw.Series) and nw.is_ordered_categorical(series)
     return bool(getattr(getattr(y, "dtype", None), "ordered", False))

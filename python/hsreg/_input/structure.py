@@ -108,6 +108,29 @@ def as_signs(signs: Any, names: Names, n_features: int) -> Floats:
     return values
 
 
+def as_penalty_factors(
+    values: Any, names: Names, n_features: int, argument: str = "penalty_factor"
+) -> Floats:
+    """Return a factor on each column's penalty, from zero to infinity, and 1 if a dict omits it."""
+    factors = np.ones(n_features)
+    is_dict = isinstance(values, Mapping)
+    named = named_positions(values, names, n_features, argument) if is_dict else None
+    try:
+        if named is None:
+            factors = np.asarray(values, dtype=float)
+        else:
+            factors[named[0]] = named[1]
+    except (TypeError, ValueError):
+        factors = np.empty(0)
+    if factors.shape != (n_features,) or not (factors >= 0).all():
+        raise ValueError(
+            f"{argument} must hold {n_features} numbers, one for each column, none negative or "
+            "NaN, or be a dict from column to number. Zero leaves a column unpenalized, and "
+            "infinity leaves it out."
+        )
+    return factors
+
+
 def as_prior_weights(prior_weights: Any, names: Names, n_features: int) -> Floats:
     """Return each column's relative prior odds of inclusion. A column that a dict omits has 1."""
     values = np.ones(n_features)

@@ -1,5 +1,6 @@
 """Checks of what comes with X: a value for each row or column, or a choice of columns."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Integral
 from typing import Any
@@ -100,17 +101,6 @@ def as_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats:
     return weights
 
 
-def as_penalty_factors(values: ArrayLike, n_features: int, name: str = "penalty_factor") -> Floats:
-    """Return a factor on each column's penalty, from zero to infinity, of shape (feature,)."""
-    factors = np.asarray(values, dtype=float)
-    if factors.shape != (n_features,) or not (factors >= 0).all():
-        raise ValueError(
-            f"{name} must hold {n_features} numbers, one for each column, none negative or NaN. "
-            "Zero leaves a column unpenalized, and infinity leaves it out."
-        )
-    return factors
-
-
 def as_codes(values: ArrayLike, name: str, n_rows: int) -> tuple[NDArray[Any], Ints]:
     """Return the sorted distinct labels, and each row's index among them. Any type will do."""
     column = as_column(values, name, n_rows)
@@ -169,9 +159,20 @@ def check_total_weight(total: float, n_weighted_rows: int) -> None:
 def as_positions(
     selection: Any, names: Names, n_features: int, argument: str = "unpenalized"
 ) -> Ints:
-    """Return the sorted positions of columns that are given by name, by position or as a mask."""
+    """Return the sorted positions of columns that are given by name, by position or as a mask.
+
+    A dict says True or False of each column that it names.
+    """
     if selection is None:
         return np.empty(0, dtype=np.intp)
+    if isinstance(selection, Mapping):
+        for key, flag in selection.items():
+            if not isinstance(flag, Integral | np.bool_) or flag not in (0, 1):
+                raise ValueError(
+                    f"{argument} has {flag!r} for {key!r}. Give True or False, or list the columns."
+                )
+        as_positions(list(selection), names, n_features, argument)  # This checks every name.
+        selection = [key for key, flag in selection.items() if flag]
     items = (
         list(selection)
         if np.iterable(selection) and not isinstance(selection, str)

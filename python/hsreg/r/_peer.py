@@ -12,7 +12,8 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
 from hsreg._fit.cross_validated.folds import make_folds
 from hsreg._input.matrices import check_finite
-from hsreg._input.vectors import as_penalty_factors, check_total_weight
+from hsreg._input.structure import as_penalty_factors
+from hsreg._input.vectors import check_total_weight
 from hsreg._posterior.training import Training
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints, MatrixLike, Seed
@@ -124,7 +125,7 @@ class RPeer(LinearModel):
         if "offset" in given:
             inputs["offset"] = rows.offset
         if self.penalty_factor is not None:
-            values = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+            values = as_penalty_factors(self.penalty_factor, self._names, self.n_features_in_)
             inputs["penalty_factor"] = self._encoding.expand(values)
         return inputs
 

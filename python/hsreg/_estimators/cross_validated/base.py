@@ -17,7 +17,7 @@ from hsreg._fit.cross_validated.cross_validation import PathFit, PathSettings, c
 from hsreg._fit.cross_validated.path import SMOOTHING
 from hsreg._fit.serial_correlation import notes_on_series
 from hsreg._input.matrices import apply_coef
-from hsreg._input.vectors import as_penalty_factors
+from hsreg._input.structure import as_penalty_factors
 from hsreg._model.problem import Model
 from hsreg._report.coefficients import intercept_details
 from hsreg._util.notices import Note, warn_of
@@ -56,7 +56,7 @@ class CrossValidated(LinearModel):
     ) -> None:
         factors = None
         if self.penalty_factor is not None:
-            given = as_penalty_factors(self.penalty_factor, self.n_features_in_)
+            given = as_penalty_factors(self.penalty_factor, self._names, self.n_features_in_)
             factors = self._encoding.expand(given)
         settings = PathSettings(
             cv=self.cv,

@@ -44,7 +44,7 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
     rule : "min" or "1se", default="min"
         Choose the point of least held-out error, or the one with the fewest features within one
         standard error of that.
-    penalty_factor : array of shape (n_features,), optional
+    penalty_factor : array of shape (n_features,) or dict, optional
         Factors on each feature's penalty. Zero leaves it unpenalised; infinity leaves it out.
     n_levels : int, default=40
         Penalty levels, evenly spaced in their logarithm. Unequal penalty factors add more, so that
