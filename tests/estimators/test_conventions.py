@@ -24,7 +24,9 @@ STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([quick(kind) for kind in WITH_ONE_COLUMN_OF_Y])
+@parametrize_with_checks(
+    [*map(quick, WITH_ONE_COLUMN_OF_Y), hsreg.HorseshoeRegression(curves=True, effort=0.1)]
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

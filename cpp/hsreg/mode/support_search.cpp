@@ -145,6 +145,13 @@ std::vector<Indices> SupportSearch::distant_modes(bool with_exclusions) {
   // This is the budget of multiplications for the cross-products of the pairs' first terms. They
   // take under a millisecond.
   constexpr double kPairWork = 3e6;
+  // A large support that fills the size cap, or nearly, leaves out many terms that are as good as
+  // its own. Countless supports are then about as likely, and a search for each of its terms would
+  // take memory cubic in the cap.
+  constexpr double kLargeSupport = 50, kNearlyFull = 0.98;
+  if (prior_.max_size() < problem_.n_terms &&
+      real(length(best_)) >= std::max(kLargeSupport, kNearlyFull * real(prior_.max_size())))
+    return {best()};
   const ScoredSupport start = support_of_terms(best_);
   const double per_term = real(set_.size()) * real(set_.size()) / real(candidates_.size()) *
                           (real(set_.design().rows()) + square(real(start.size() + 2)));

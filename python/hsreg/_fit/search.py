@@ -12,6 +12,9 @@ from hsreg._posterior.estimate import Mode
 from hsreg._util.arguments import check_choice, check_count, check_positive
 from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats, Watcher
 
+# A search that a large cap holds back may end a few terms short of it, after dropping the weakest.
+_NEARLY_FULL = 0.98
+
 
 @dataclass(frozen=True)
 class SearchSettings:
@@ -101,6 +104,12 @@ class Search:
     def features(self) -> ExpandedColumns:
         """The penalised features of the best mode."""
         return np.unique(self.problem.features_of(self.best.fit.columns))
+
+    @property
+    def binding_cap(self) -> int | None:
+        """The cap on the number of terms, if the best mode has reached it with others left out."""
+        cap, size = self.prior.max_size, len(np.unique(self.problem.terms[self.features]))
+        return cap if size >= _NEARLY_FULL * cap and cap < self.problem.core.n_terms else None
 
 
 def search_supports(

@@ -175,12 +175,7 @@ def _on_search(posterior: Posterior) -> list[Note]:
             "See modes_, or fit with probabilities=True."
         )
         notes.append(Note("close_runner_up", text))
-    if optimisation.binding_cap is not None:
-        text = (
-            f"The size cap of {optimisation.binding_cap} binds, so features may be missing. "
-            "Raise max_features, or add samples."
-        )
-        notes.append(Note("size_cap", text))
+    notes += notes_on_cap(optimisation.binding_cap)
     if not optimisation.converged:
         text = (
             f"The {optimisation.solver.upper()} solver stopped at max_iter={optimisation.max_iter} "
@@ -188,6 +183,16 @@ def _on_search(posterior: Posterior) -> list[Note]:
         )
         notes.append(Note("not_converged", text, is_warning=True))
     return notes
+
+
+def notes_on_cap(binding_cap: int | None) -> list[Note]:
+    if binding_cap is None:
+        return []
+    text = (
+        f"The size cap of {binding_cap} binds, so features may be missing. Raise max_features, or "
+        "add samples. To predict from very many effects, use an estimator with CV in its name."
+    )
+    return [Note("size_cap", text, is_warning=True)]
 
 
 def _difference(posterior: Posterior, other: Mode) -> str:

@@ -29,11 +29,12 @@ def submodel_summary(
     ranks[order] = np.arange(len(order))
     table = sparse_model_columns(posterior)
     how = ", fitted with probabilities=True" if posterior.inclusion is None else ""
+    baseline = "the unpenalized columns alone" if len(posterior.unpenalized) else "no feature"
     notes = [
         "These features predict well together. That is no claim that they are causes, or that no "
         f"others would do: for claims, see select() of the estimator{how}."
         if size
-        else "No feature improved on predicting without any. Pass size to see the best few anyway."
+        else f"No term improved on predicting with {baseline}. Pass size to see the best few."
     ]
     details = f"Its loss is above the average's by about {excess:.0%} of the noise."
     if folds is not None:
@@ -41,7 +42,7 @@ def submodel_summary(
         table["frequency"] = frequencies[inputs].round(2)
         details = (
             f"Cross-validated {posterior.family.loss_name} {losses[size]:.4g} (se "
-            f"{errors[size]:.2g}); with no feature, {losses[0]:.4g}."
+            f"{errors[size]:.2g}); with {baseline}, {losses[0]:.4g}."
         )
         if (frequencies[order] < _UNSTABLE).any():
             notes.append("Features of low frequency have stand-ins, which most folds took instead.")

@@ -14,7 +14,7 @@ from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.reading import as_copies, read_rows
 from hsreg._estimators.untuned.curves import asks_for_curves, with_curves
 from hsreg._estimators.untuned.settings_notes import notes_on_settings
-from hsreg._fit.search import SearchSettings
+from hsreg._fit.search import Search, SearchSettings
 from hsreg._fit.untuned.driver import fit_untuned
 from hsreg._fit.untuned.sample.chains import ChainSettings
 from hsreg._fit.untuned.search.rule import NoiseRule
@@ -34,7 +34,7 @@ from hsreg._posterior.posterior import Posterior
 from hsreg._report.blocks import block_table
 from hsreg._report.diagnostics import Diagnostics, diagnostics_of
 from hsreg._report.methods import methods_paragraph
-from hsreg._report.notes import warnings_of
+from hsreg._report.notes import notes_on_cap, warnings_of
 from hsreg._report.summary import summary_of, table_of
 from hsreg._util.arguments import check_choice, check_flag, check_fraction
 from hsreg._util.notices import Note, warn_of
@@ -76,6 +76,11 @@ class Untuned(LinearModel):
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = not asks_for_curves(self.curves)
+        return tags
 
     # From the user's arguments to a task.
 
@@ -145,10 +150,17 @@ class Untuned(LinearModel):
     def _run(self, task: Task) -> OutcomeFit:
         """Fit, keep the posterior and warn. A submodel goes on from what this returns."""
         watch = Stopwatch()
-        fit, posterior = fit_untuned(task, watch)
+        early: list[Note] = []
+
+        def warn_of_cap(search: Search) -> None:
+            # The chains are slowest at the cap, so the user hears of it before they start.
+            early.extend(notes_on_cap(search.binding_cap))
+            warn_of(early)
+
+        fit, posterior = fit_untuned(task, watch, warn_of_cap)
         self._keep(posterior)
         self._seconds = watch.seconds
-        warn_of(warnings_of(posterior))
+        warn_of(note for note in warnings_of(posterior) if note not in early)
         return fit
 
     def _fit(self, task: Task) -> Self:

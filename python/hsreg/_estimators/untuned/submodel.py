@@ -269,7 +269,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return hasattr(self, "_predictor")
 
     def __sklearn_tags__(self) -> Any:
-        return deepcopy(get_tags(self.estimator))
+        tags = deepcopy(get_tags(self.estimator))
+        tags.no_validation = True  # In new rows, the columns that were not chosen are never read.
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(self.__dict__)

@@ -1,6 +1,8 @@
 """The outline of the fit without tuning, from checked input to its posterior."""
 
-from hsreg._fit.search import polished
+from collections.abc import Callable
+
+from hsreg._fit.search import Search, polished
 from hsreg._fit.untuned.assemble.posterior import assemble_posterior
 from hsreg._fit.untuned.estimate.average import averaged
 from hsreg._fit.untuned.estimate.exposures import adjust_exposures
@@ -14,10 +16,12 @@ from hsreg._util.parallel import stage
 from hsreg._util.stopwatch import Stopwatch
 
 
-def fit_untuned(task: Task, watch: Stopwatch) -> tuple[OutcomeFit, Posterior]:
+def fit_untuned(
+    task: Task, watch: Stopwatch, after_search: Callable[[Search], None]
+) -> tuple[OutcomeFit, Posterior]:
     """Return the model of y, on which a submodel can build, and all that the user is told."""
     with stage("Searching"):
-        fit = fit_outcome(task, watch)
+        fit = fit_outcome(task, watch, after_search)
         adjustment = None
         if task.model.exposures:
             adjustment = adjust_exposures(fit)
@@ -27,12 +31,16 @@ def fit_untuned(task: Task, watch: Stopwatch) -> tuple[OutcomeFit, Posterior]:
     return fit, posterior
 
 
-def fit_outcome(task: Task, watch: Stopwatch) -> OutcomeFit:
+def fit_outcome(
+    task: Task, watch: Stopwatch, after_search: Callable[[Search], None] | None = None
+) -> OutcomeFit:
     data, model, sampling = task.data, task.model, task.sampling
     subjects = describe_study(data, model, task.design)
     # Tails and dependence show in the residuals of a search, so the noise model comes with one.
     noise, start = choose_noise(data, model, subjects, task.noise_rule, task.searching)
     watch.lap("search")
+    if after_search is not None:
+        after_search(start)
 
     samples = sample_posterior(start, noise, sampling) if sampling.probabilities else None
     watch.lap("chains")

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.base import clone
 from sklearn.model_selection import KFold
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hsreg
@@ -28,10 +28,32 @@ UNTUNED = {family: getattr(hsreg, kind.__name__[:-2]) for family, kind in TUNED.
     [Submodel(HorseshoeRegression(effort=0.1)), Submodel(hsreg.HorseshoeClassifier(effort=0.1))]
 )
 def test_scikit_learn_checks(estimator, check):
-    if check.func.__name__ == "check_estimators_nan_inf":
-        # A gap matters only in a chosen column, so all three must be chosen.
-        estimator = clone(estimator).set_params(size=3)
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", [HorseshoeRegression, hsreg.HorseshoeClassifier])
+@pytest.mark.parametrize(
+    "check",
+    [
+        "estimators_nan_inf",
+        "complex_data",
+        "dtype_object",
+        "estimators_empty_data_messages",
+        "fit1d",
+        "fit2d_predict1d",
+        "supervised_y_no_nan",
+    ],
+)
+def test_the_chosen_columns_are_validated(kind, check):
+    # The tags exempt a submodel from these checks, since a gap matters only in a chosen column.
+    getattr(estimator_checks, f"check_{check}")("Submodel", Submodel(kind(effort=0.1), size=3))
+
+
+def test_an_empty_submodel_with_curves_predicts():
+    X, y = make_data()
+    model = Submodel(HorseshoeRegression(curves=True, effort=0.1), size=0).fit(X, y)
+    assert np.allclose(model.predict(X), y.mean())
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -99,8 +99,7 @@ def _inclusion(fit: OutcomeFit, samples: Samples) -> Inclusion:
 
 
 def _optimisation(fit: OutcomeFit) -> Optimisation:
-    search, problem, cap = fit.search, fit.search.problem, fit.search.prior.max_size
-    size = len(np.unique(problem.terms[search.features]))
+    search = fit.search
     return Optimisation(
         solver=search.settings.solver,
         max_iter=search.settings.max_iter,
@@ -108,5 +107,5 @@ def _optimisation(fit: OutcomeFit) -> Optimisation:
         objective=fit.solution.objective,
         tau=search.tau,
         log_odds_to_null=search.log_odds_to_null,
-        binding_cap=cap if cap <= size and cap < problem.core.n_terms else None,
+        binding_cap=search.binding_cap,
     )
