@@ -165,9 +165,11 @@ def shares_cells(rows: Rows, observed: Floats, cluster: Ints) -> bool:
     if len(np.unique(y)) > (1 - _MIN_SHARE_OF_ROWS) * len(y):
         return False
     columns = evenly_spaced(rows.X.shape[1], _N_SAMPLED_COLUMNS)
-    tie_probability = _tie_probabilities(
-        dense_block(rows.X, used[evenly_spaced(len(used), 2 * _N_SAMPLED_COLUMNS)], columns)
-    )
+    sample = evenly_spaced(len(used), 2 * _N_SAMPLED_COLUMNS)
+    tie_probability = _tie_probabilities(dense_block(rows.X, used[sample], columns))
+    # A tie in a cell carries this much information, in nats, on which subject a row belongs to.
+    information = -np.log(tie_probability) * rows.X.shape[1] / len(columns)
+    in_y = -np.log(_tie_probabilities(y[sample, None])[0])
     # The rows are sorted by y, and then again by y and the column with the fewest ties, which makes
     # a subject's rows adjacent. Adjacent rows that do not tie show how alike different subjects
     # are.
@@ -179,14 +181,18 @@ def shares_cells(rows: Rows, observed: Floats, cluster: Ints) -> bool:
         if len(within) < _MIN_SHARE_OF_ROWS * len(y) or len(between) < _N_SAMPLED_COLUMNS:
             continue
         # Each run of tied rows gives one pair, or else many rows at one special value would decide.
-        within, mean_differences = within[np.diff(within, prepend=-2) > 1], []
+        within, differences = within[np.diff(within, prepend=-2) > 1], []
         for pairs in (within, between):
             pairs = pairs[evenly_spaced(len(pairs), _N_SAMPLED_ROWS)]
             a, b = (dense_block(rows.X, used[order[pairs + k]], columns) for k in (0, 1))
-            mean_differences.append(np.count_nonzero(a != b) / len(a))
+            differences.append((a != b).mean(axis=0))
+        # Among a few discrete columns, every row has others that share most of its cells by chance.
+        if in_y + information @ (1 - differences[0]) < np.log(len(y)) + _MIN_LOG_EXCESS:
+            continue
+        n_within, n_between = np.sum(differences, axis=1)
         # Pairs within a subject were chosen to tie in the sorting column, so it is discounted.
         n_sorting_columns = 0 if key is y else 1
-        if mean_differences[0] < _MAX_DIFFERENCE_RATIO * (mean_differences[1] - n_sorting_columns):
+        if n_within < _MAX_DIFFERENCE_RATIO * (n_between - n_sorting_columns):
             return True
     return False
 

@@ -20,6 +20,11 @@ _MIN_CORRELATION_PRODUCT = 0.1
 # y's autocorrelation must be this many standard errors. Every fit is tested, so false alarms must
 # be rare.
 _MIN_Z_SCORE = 4
+# Where only a few columns drift, the residuals' autocorrelation must be this many standard errors.
+_MIN_RESIDUAL_Z_SCORE = 3
+# A series rises and falls. A column by which rows were sorted, even within blocks, makes under this
+# share of its steps against its direction.
+_MAX_REVERSALS = 0.2
 
 
 def series_correlation(
@@ -56,11 +61,18 @@ def series_correlation(
     block = dense_block(rows.X, used, evenly_spaced(rows.X.shape[1], _MAX_COLUMNS))
     # If stretches of rows are sorted by y, the columns are autocorrelated only as far as they
     # follow y. So y's ranks are regressed out of them.
-    column_correlations = _autocorrelations(block, series, null_scores[used])
+    column_correlations = _autocorrelations(
+        block, series, _centred_ranks(null_scores[used], series)
+    )
     if not len(column_correlations):
         return None
     if y_correlation * column_correlations.mean() < _MIN_CORRELATION_PRODUCT:
-        return None
+        # Indicators and static columns dilute that mean, however much the other columns drift.
+        # Within groups, the sandwich check allows for a few columns that do.
+        some_drift = not are_groups and _shares_drift(
+            block, series, null_scores[used], scores[used], standard_error
+        )
+        return y_correlation if some_drift else None
     # Sorting by a column that matters leaves the residuals independent, and the other columns as
     # they were. So the residuals must be autocorrelated, or else most columns must be: many
     # unrelated series can fit one another and leave no trace in the residuals.
@@ -68,6 +80,30 @@ def series_correlation(
     in_residuals = (residual_correlations > _MIN_Z_SCORE * standard_error / 2).any()
     in_most_columns = np.count_nonzero(column_correlations > 0.5) > _MAX_COLUMNS / 2
     return y_correlation if in_residuals or in_most_columns else None
+
+
+def _shares_drift(
+    block: Floats, series: Ints, null_scores: Floats, scores: Floats, standard_error: float
+) -> bool:
+    """Return whether the residuals and some column both drift, beyond what sorting explains.
+
+    Sorting makes any smooth function of its keys look autocorrelated, in a correlated column and in
+    the residuals of a curved effect alike. So a cubic in each possible key is regressed out first.
+    """
+    if not (_autocorrelations(scores, series) > _MIN_RESIDUAL_Z_SCORE * standard_error).any():
+        return False
+    steps = np.diff(block, axis=0)
+    is_key = np.minimum((steps > 0).mean(axis=0), (steps < 0).mean(axis=0)) < _MAX_REVERSALS
+    keys = _centred_ranks(block[:, is_key], series) / len(block)
+    keys = np.hstack([keys, keys**2, keys**3])
+    given = np.hstack([keys, _centred_ranks(null_scores, series) / len(block)])
+    in_column = _autocorrelations(block[:, ~is_key], series, given).max(initial=0)
+    in_residuals = _autocorrelations(scores, series, keys).max(initial=0)
+    return bool(
+        in_column > _MIN_Z_SCORE * standard_error
+        and in_residuals > _MIN_RESIDUAL_Z_SCORE * standard_error
+        and in_column * in_residuals > _MIN_CORRELATION_PRODUCT
+    )
 
 
 def _is_sorted_by_y(observed: Floats) -> bool:
@@ -93,12 +129,12 @@ def _is_mostly_sorted_by_class(y: Floats) -> bool:
 def _autocorrelations(block: Floats, series: Ints, given: Floats | None = None) -> Floats:
     """Return the lag-one rank autocorrelation of each column that varies within a series.
 
-    `series` has each row's series, in increasing order. The ranks of `given`, of shape
-    (row, column), are first regressed out.
+    `series` has each row's series, in increasing order. The columns of `given`, of shape
+    (row, column), are first regressed out of the ranks.
     """
     ranks = _centred_ranks(block, series)
     if given is not None:
-        others = _centred_ranks(given, series)
+        others = _centred(given, series)
         ranks -= others @ np.linalg.lstsq(others, ranks)[0]
     squares = (ranks**2).sum(axis=0)
     products = (series[1:] == series[:-1]) @ (ranks[1:] * ranks[:-1])
@@ -107,7 +143,13 @@ def _autocorrelations(block: Floats, series: Ints, given: Floats | None = None) 
 
 def _centred_ranks(block: Floats, series: Ints) -> Floats:
     """Return twice the midranks of each column, centred within each series."""
-    ranks, sizes = np.empty(block.shape), np.bincount(series)
+    ranks = np.empty(block.shape)
     for column_ranks, values, ordered in zip(ranks.T, block.T, np.sort(block.T), strict=True):
         column_ranks[:] = ordered.searchsorted(values) + ordered.searchsorted(values, "right")
-    return ranks - (np.add.reduceat(ranks, np.cumsum(sizes) - sizes) / sizes[:, None])[series]
+    return _centred(ranks, series)
+
+
+def _centred(block: Floats, series: Ints) -> Floats:
+    """Return each column less its mean within each series."""
+    sizes = np.bincount(series)
+    return block - (np.add.reduceat(block, np.cumsum(sizes) - sizes) / sizes[:, None])[series]

@@ -55,6 +55,12 @@ def _on_unmodelled_series(fit: OutcomeFit) -> list[Note]:
     rows, subjects = fit.noise.study.rows, fit.noise.study.subjects
     coef, intercept = fit.search.problem.full_coef(fit.solution.fit)
     eta = ((apply_coef(rows.X, coef) + intercept).T + rows.offset).T
+    if len(subjects.factors()) > 1:
+        # Rows that are sorted by a second column of groups share its intercepts, which is no drift.
+        problem, contrasts = fit.search.problem, fit.task.model.family.contrasts
+        fixed = problem.core.eta(fit.solution.fit)
+        effects = (fit.search.best.family.with_effects(fixed) - fixed).reshape(-1, len(eta))
+        eta = eta + problem.y_scale * (contrasts @ effects).T.reshape(eta.shape)
     within_groups = subjects.are_given and not subjects.is_collapsed
     if subjects.design.accepts_times:
         remedy = "Pass the rows' times as order."

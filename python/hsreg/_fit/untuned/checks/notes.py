@@ -6,7 +6,10 @@ from hsreg import _core
 from hsreg._fit.training import notes_on_columns
 from hsreg._fit.untuned.checks.confounding import notes_on_confounding
 from hsreg._fit.untuned.checks.dependence import notes_on_dependence
+from hsreg._fit.untuned.checks.depth import notes_on_depth
+from hsreg._fit.untuned.checks.nesting import notes_on_nesting
 from hsreg._fit.untuned.checks.nonlinearity import notes_on_nonlinearity
+from hsreg._fit.untuned.checks.separation import notes_on_separation
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import non_zero
@@ -37,7 +40,9 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
         notes.append(Note("lone_columns", text))
     selected = non_zero(problem.full_coef(fit.solution.fit)[0])
     notes += notes_on_columns(problem, selected, _near_copies(search.twins, selected))
-    notes += notes_on_nonlinearity(search, fit.noise)
+    notes += notes_on_separation(fit) + notes_on_depth(fit)
+    # Intercepts that the model lacks pass for bends in the columns that are constant within them.
+    notes += notes_on_nesting(fit) or notes_on_nonlinearity(search, fit.noise)
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)
         notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)
