@@ -28,6 +28,7 @@ SECTIONS = (
     "real_speed",
     "prediction",
     "submodels",
+    "validation",
     "leukemia",
     "summaries",
     "genome",

@@ -21,6 +21,7 @@ FOLDERS = [
     "_means",
     "_report",
     "_estimators",
+    "_validation",
     "_from_r",
 ]
 CPP_FOLDERS = [

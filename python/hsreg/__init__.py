@@ -22,6 +22,8 @@ from hsreg._posterior.estimate import Mode
 from hsreg._report.diagnostics import Diagnostics
 from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
+from hsreg._validation.result import Validation
+from hsreg._validation.validate import validate
 
 __version__ = "0.5.0"
 
@@ -44,6 +46,7 @@ __all__ = [
     "Note",
     "Submodel",
     "Summary",
+    "Validation",
     "datasets",
     "normal_means",
     "plot",
@@ -53,6 +56,7 @@ __all__ = [
     "read_plink",
     "sample_normal_means",
     "solvers",
+    "validate",
 ]
 
 

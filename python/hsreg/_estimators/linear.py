@@ -81,6 +81,12 @@ class LinearModel(SelectorMixin, BaseEstimator):
     def _family_of(self, y: ArrayLike, weights: Floats) -> Family:
         return self._family
 
+    def _with_row_arguments(
+        self, family: Family, rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
+    ) -> tuple[Family, Rows]:
+        """Return the family and the rows that these arguments of `fit` call for."""
+        return family, rows
+
     def _class_factors(self, rows: Rows, classes: Any) -> Floats | None:
         """Return any factor that the estimator's own parameters put on each row's weight."""
         return None

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._fit.concordance import concordance
 from hsreg._input.label_matching import label_positions
 from hsreg._input.labels import check_row_order
 from hsreg._input.survival import as_days, as_survival, with_strata_and_entry
 from hsreg._input.vectors import as_codes, as_values, as_weights
 from hsreg._model.baseline_hazard import BaselineHazard
+from hsreg._model.concordance import concordance
 from hsreg._model.families.base import Family
 from hsreg._model.families.cox import Cox
 from hsreg._util.notices import warn
@@ -38,6 +38,11 @@ class SurvivalOutcome(LinearModel):
         """Return the rows with their strata and entry times in y, and the labels of the strata."""
         response, labels = with_strata_and_entry(rows.y, strata, entry)
         return replace(rows, y=response), labels
+
+    def _with_row_arguments(
+        self, family: Family, rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
+    ) -> tuple[Family, Rows]:
+        return family, self._with_risk_sets(rows, strata, entry)[0]
 
     def predict(self, X: MatrixLike) -> Floats:
         """The risk score ``X @ coef_``, a log hazard ratio: the higher, the sooner the event."""

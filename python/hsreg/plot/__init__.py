@@ -6,6 +6,7 @@ from hsreg.plot._inclusion import inclusion
 from hsreg.plot._priors import densities, penalties, shrinkage
 from hsreg.plot._submodel import submodel
 from hsreg.plot._survival import survival
+from hsreg.plot._validation import validation
 
 __all__ = [
     "coefficients",
@@ -21,4 +22,5 @@ __all__ = [
     "submodel",
     "survival",
     "trace",
+    "validation",
 ]

@@ -21,11 +21,18 @@ def survival(model: Any, X: MatrixLike, y: ArrayLike, n_groups: int = 3, ax: Axe
     require(model, "predict_survival_function", "a Cox model, such as HorseshoeCoxRegression")
     risk, count = model.predict(X), check_count(n_groups, "n_groups")
     check_row_order(X, y=y)
-    response, ordered = as_survival(y, len(risk)), np.sort(risk)
+    response, ax = as_survival(y, len(risk)), axes_for(ax)
+    draw_risk_groups(ax, risk, response["time"], response["event"], count)
+    return ax
+
+
+def draw_risk_groups(ax: Axes, risk: Floats, time: Floats, event: Floats, count: int) -> None:
+    """Draw a Kaplan-Meier curve for each of `count` groups of about equal size, by their risk."""
+    response = np.rec.fromarrays([time, event], [("time", float), ("event", float)])
+    ordered = np.sort(risk)
     # By mid-rank, so that a large block of ties does not swallow the rows on either side.
     ranks = (np.searchsorted(ordered, risk) + np.searchsorted(ordered, risk, side="right")) / 2
     present, groups = np.unique(ranks * count // len(risk), return_inverse=True)
-    ax = axes_for(ax)
     for group, name in enumerate(_group_names(len(present))):
         rows = response[groups == group]
         times, share = _kaplan_meier(rows)
@@ -35,7 +42,6 @@ def survival(model: Any, X: MatrixLike, y: ArrayLike, n_groups: int = 3, ax: Axe
         ax.plot(times[censored], share[censored], "|", color=f"C{group}", markersize=5)
     legend(ax)
     ax.set(xlabel="time", ylabel="share without an event", xlim=(0, None), ylim=(0, 1.03))
-    return ax
 
 
 def _group_names(count: int) -> list[str]:

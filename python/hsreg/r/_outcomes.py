@@ -23,10 +23,10 @@ from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
 from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
-from hsreg._fit.concordance import concordance
 from hsreg._fit.cross_validated.folds import over_folds
 from hsreg._input.labels import check_row_order
 from hsreg._input.survival import with_strata_and_entry
+from hsreg._model.concordance import concordance
 from hsreg._model.families.base import Family
 from hsreg._model.families.binomial import Binomial
 from hsreg._model.families.cox import Cox

@@ -13,6 +13,7 @@ from hsreg._estimators.untuned.docstrings import with_shared_entries
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.task import Task
 from hsreg._input.labels import check_row_order
+from hsreg._model.families.base import Family
 from hsreg._model.families.matched import Matched, in_matched_sets, notes_on_matching
 from hsreg._model.families.multinomial import class_probabilities, log_class_probabilities
 from hsreg._model.problem import Model
@@ -152,6 +153,13 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         With more than two classes, they are for each class's: shape (row, class, 2).
         """
         return self._predict_interval(X, level, of, groups)
+
+    def _with_row_arguments(
+        self, family: Family, rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None
+    ) -> tuple[Family, Rows]:
+        if strata is None or family.n_outputs > 1:  # The second is refused by `fit`.
+            return family, rows
+        return Matched(), in_matched_sets(rows, strata)[0]
 
     def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
         has_two_classes = model.family.n_outputs == 1

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.untuned.base import Untuned
-from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, over_folds
+from hsreg._fit.cross_validated.folds import Fold, held_out_loss, make_folds, over_folds, stretches
 from hsreg._fit.untuned.driver import fit_outcome
 from hsreg._fit.untuned.submodels.path import submodel_path, with_whole_columns
 from hsreg._fit.untuned.task import OutcomeFit
@@ -52,11 +52,10 @@ def cross_validate(
         raise ValueError("cv needs the rows in memory, not tall Dask data. Call X.compute().")
     subjects = fit.noise.study.subjects
     groups, times = subjects.cluster if subjects.are_given else None, subjects.design.times
-    if subjects.design.is_matched:
-        groups = family.strata(rows.y)
+    if (sets := family.inseparable_sets(rows.y)) is not None:
+        groups = sets
     if groups is None and times is not None and isinstance(cv, int | np.integer):
-        # Neighbours in time would give each other away, so each fold is one stretch.
-        groups = np.argsort(np.argsort(times, kind="stable")) * cv // len(times)
+        groups = stretches(times, int(cv))
     folds = make_folds(cv, rows, groups, family, estimator.random_state)
     tasks = [(estimator, inputs, rows.weights, fold, largest) for fold in folds]
     results = run_tasks(_in_fold, tasks, n_jobs, iterations=1, progress=None, label="Folds")

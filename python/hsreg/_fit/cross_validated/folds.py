@@ -33,7 +33,7 @@ def make_folds(
     cv: Any, rows: Rows, groups: ArrayLike | None, family: Family, random_state: Seed
 ) -> list[Fold]:
     """A number of folds keeps `groups` together, and also copies and near copies of a row."""
-    everyone, copies = np.arange(len(rows.y)), _copies(rows, family)
+    everyone, copies = np.arange(len(rows.y)), copies_of(rows, family)
     labels = None if groups is None else as_column(groups, "groups", len(everyone))
     if isinstance(cv, Integral):
         count, joined = check_count(cv, "cv", 2), _joined(labels, copies, rows.weights)
@@ -65,7 +65,7 @@ def make_folds(
     return folds
 
 
-def _copies(rows: Rows, family: Family) -> Ints:
+def copies_of(rows: Rows, family: Family) -> Ints:
     """For each row, the first of those that must stay with it."""
     found = find_replicates(rows, family.response_columns(rows.y))
     # In a few columns rows lie close together by chance, and a fit cannot memorise them anyway.
@@ -80,9 +80,22 @@ def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> Ints 
     leaders = np.arange(n) if groups is None else first_equal(as_codes(groups, "groups", n)[1])
     if (leaders == leaders[copies]).all():
         return None
-    links = sparse.coo_array((np.ones(n), (leaders, leaders[copies])), shape=(n, n))
-    joined: Ints = connected_components(links, directed=False)[1][leaders]
+    joined = linked([leaders, copies])
     return joined if len(np.unique(joined[weights > 0])) > 1 else None
+
+
+def linked(codes: list[Ints]) -> Ints:
+    """Return codes shared by the rows that any of these codings links, even indirectly."""
+    firsts, n = [first_equal(each) for each in codes], len(codes[0])
+    pairs = np.tile(firsts[0], len(codes)), np.concatenate(firsts)
+    links = sparse.coo_array((np.ones(len(pairs[0])), pairs), shape=(n, n))
+    components: Ints = connected_components(links, directed=False)[1]
+    return components[firsts[0]]
+
+
+def stretches(times: Floats, count: int) -> Ints:
+    """Return codes for stretches of time, since neighbours in time would give each other away."""
+    return np.argsort(np.argsort(times, kind="stable")) * count // len(times)
 
 
 def _warn_of_split_copies(folds: list[Fold], copies: Ints) -> None:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.metrics import r2_score
 
 from hsreg import _core
 from hsreg._data.rows import Rows
@@ -46,6 +47,8 @@ class Family(ABC):
     predictor_name: ClassVar[str]  # The scale of the linear predictor, such as "log odds".
     ratio_name: ClassVar[str | None] = None  # The name of exp(effect), if it has a meaning.
     observation_name: ClassVar[str] = "samples"  # The name of what `sample_size` counts.
+    discrimination_name: ClassVar[str] = "R squared"
+    discrimination_is_probability: ClassVar[bool] = False  # As an AUC or a concordance is.
     offset_remedy: ClassVar[str] = "Leave it out"  # The advice on an offset that is refused.
 
     # Whether the loss is quadratic in the linear predictor, so that cross-products suffice.
@@ -136,6 +139,10 @@ class Family(ABC):
         """Return the number of observations that the marginal likelihood counts."""
         return float(rows.weights.sum())
 
+    def inseparable_sets(self, y: NDArray[Any]) -> Ints | None:
+        """Return a code for each row, if rows with one code mean nothing apart from each other."""
+        return None
+
     # The likelihood.
 
     def in_core_units(self, rows: Rows, has_intercept: bool) -> tuple[Rows, ResponseScale]:
@@ -206,6 +213,16 @@ class Family(ABC):
     @abstractmethod
     def loss(self, y: NDArray[Any], eta: Floats, weights: Floats) -> Floats:
         """Return the weighted held-out loss, summed over rows, of each fit in eta (row, fit)."""
+
+    def discrimination(self, y: NDArray[Any], eta: Floats, weights: Floats) -> float:
+        """Return the measure `discrimination_name` of a linear predictor, or NaN if it has none."""
+        return float(r2_score(y, self.mean(eta), sample_weight=weights))
+
+    def observed_and_expected(
+        self, y: NDArray[Any], eta: Floats, weights: Floats
+    ) -> dict[str, Floats]:
+        """Return what a calibration plot compares by name, each of shape (row, outcome)."""
+        return {"observed": y[:, None], "expected": self.mean(eta)[:, None]}
 
     def marginal_slope(self, variance: Floats | float) -> Floats | float:
         """Return the factor on effects when random intercepts of this variance are averaged out."""

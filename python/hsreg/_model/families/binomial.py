@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
+from sklearn.metrics import roc_auc_score
 
 from hsreg import _core
 from hsreg._input.responses import as_two_classes
@@ -26,7 +27,8 @@ class Binomial(OnlyMeanIntervals):
     predictor_name = "log odds"
     ratio_name = "odds ratio"
     mean_name = "a class's probability"
-    has_classes = True
+    discrimination_name = "AUC"
+    has_classes = discrimination_is_probability = True
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, NDArray[Any]]:
         classes, is_second = as_two_classes(y, weights, caller)
@@ -57,6 +59,9 @@ class Binomial(OnlyMeanIntervals):
 
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return weights @ (np.logaddexp(0, eta) - y[:, None] * eta)
+
+    def discrimination(self, y: Floats, eta: Floats, weights: Floats) -> float:
+        return float(roc_auc_score(y, eta, sample_weight=weights)) if np.ptp(y) else np.nan
 
     def marginal_slope(self, variance: Floats | float) -> Floats | float:
         return 1 / np.sqrt(1 + variance * _PROBIT_SLOPE**2)

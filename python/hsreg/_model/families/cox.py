@@ -12,6 +12,7 @@ from hsreg._data.rows import Rows
 from hsreg._input.matrices import apply_coef
 from hsreg._input.survival import as_survival
 from hsreg._model.baseline_hazard import BaselineHazard, estimate_baseline_hazard
+from hsreg._model.concordance import concordance
 from hsreg._model.families.base import FEW_ROWS, GUMBEL_VARIANCE, OnlyMeanIntervals
 from hsreg._model.risk_sets import schoenfeld_residuals
 from hsreg._util.arguments import check_choice
@@ -22,6 +23,8 @@ class PartialLikelihood(OnlyMeanIntervals):
     """A family that compares rows within risk sets. y has the fields of `SURVIVAL`."""
 
     observation_name = "events"
+    discrimination_name = "concordance"
+    discrimination_is_probability = True
     ignores_intercept = True
     is_sum_over_rows = False
 
@@ -66,6 +69,19 @@ class PartialLikelihood(OnlyMeanIntervals):
         """Return twice the negative log partial likelihood. Pass all the rows of each risk set."""
         likelihood = self.likelihood(y, weights)
         return np.array([2 * likelihood.loss(column) for column in eta.T])
+
+    def discrimination(self, y: NDArray[Any], eta: Floats, weights: Floats) -> float:
+        try:
+            return concordance(y, eta, weights)
+        except ValueError:  # No pair of rows can be compared.
+            return np.nan
+
+    def observed_and_expected(
+        self, y: NDArray[Any], eta: Floats, weights: Floats
+    ) -> dict[str, Floats]:
+        """A row's score is its event less the expected number, which is its martingale residual."""
+        expected = y["event"] - self.likelihood(y, weights).score(eta) / weights
+        return {"observed": y["event"][:, None], "expected": expected[:, None], "time": y["time"]}
 
     def attenuation(self, omitted_variance: float) -> float:
         # Omitted effects add to the Gumbel noise in each row's log time.

@@ -16,7 +16,7 @@ from hsreg._input.survival import SURVIVAL
 from hsreg._input.vectors import as_codes
 from hsreg._model.families.cox import PartialLikelihood
 from hsreg._util.notices import Note
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Ints
 
 # This bounds a set's rows times the count of its rarer outcome. Beyond it the probability of that
 # count could underflow, and the set is large enough for an intercept of its own.
@@ -31,6 +31,12 @@ class Matched(PartialLikelihood):
     loss_name = "conditional deviance"
     predictor_name = "log odds"
     ratio_name = "odds ratio"
+
+    def inseparable_sets(self, y: NDArray[Any]) -> Ints:
+        return y["stratum"]
+
+    def mean(self, eta: Floats) -> Floats:
+        return expit(eta)
 
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         return _core.matched(y["event"], weights, y["stratum"])

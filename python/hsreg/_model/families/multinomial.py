@@ -35,7 +35,8 @@ class Multinomial(OnlyMeanIntervals):
     predictor_name = "the class's score"
     ratio_name = "odds ratio"  # This holds for the difference of two classes' effects.
     mean_name = "a class's probability"
-    has_classes = True
+    discrimination_name = "AUC"
+    has_classes = discrimination_is_probability = True
 
     @property
     def contrasts(self) -> Floats:
@@ -68,6 +69,21 @@ class Multinomial(OnlyMeanIntervals):
 
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return -weights @ log_softmax(eta, axis=-1)[np.arange(len(y)), :, y.astype(np.intp)]
+
+    def discrimination(self, y: Floats, eta: Floats, weights: Floats) -> float:
+        """Return the mean over the classes of each one's AUC against the rest."""
+        logs = log_softmax(eta, axis=1).T
+        return float(
+            np.mean(
+                [
+                    BINOMIAL.discrimination(1.0 * (y == k), each, weights)
+                    for k, each in enumerate(logs)
+                ]
+            )
+        )
+
+    def observed_and_expected(self, y: Floats, eta: Floats, weights: Floats) -> dict[str, Floats]:
+        return {"observed": np.eye(self.n_classes)[y.astype(np.intp)], "expected": self.mean(eta)}
 
     def marginal_slope(self, variance: Floats | float) -> Floats | float:
         # The log odds of two classes hold the difference of two random intercepts.

@@ -1,0 +1,1 @@
+"""Cross-validating a whole procedure, selection included, and the measures of its predictions."""
