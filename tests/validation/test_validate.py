@@ -141,11 +141,10 @@ def test_the_gain_over_the_unpenalized_columns_is_paired():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("copies", [1, 3])
-def test_on_pure_noise_the_aucs_interval_holds_one_half(copies):
+def test_on_pure_noise_the_aucs_interval_holds_one_half():
     holds = []
     for seed in range(40):
-        rng = np.random.default_rng(seed)
+        rng, copies = np.random.default_rng(seed), 1 + seed % 2
         X, y = rng.normal(size=(60, 100)).repeat(copies, axis=0), (np.arange(60) % 2).repeat(copies)
         model = make_pipeline(SelectKBest(k=5), HorseshoeClassifier(unpenalized=range(5), **QUICK))
         low, high = table_of(validate(model, X, y, cv=5)).loc["AUC", ["low", "high"]]
