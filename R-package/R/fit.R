@@ -120,16 +120,21 @@ fit_study <- function(fitter, study, response, parameters) {
     per_row$weights <- response$counts
   }
   if (!is.null(per_row$foldid)) parameters$cv <- unname(per_row$foldid)
-  inputs <- python_columns(per_row[names(per_row) != "foldid"])
-  names(inputs)[names(inputs) == "weights"] <- "sample_weight"
   run_task("fit",
     way = fitter, family = study$family,
     parameters = python_parameters(parameters, feature_names(x)),
-    inputs = c(list(X = python_table(x), y = response$y, entry = response$entry), inputs),
+    inputs = python_inputs(x, response, per_row),
     classes = response$classes, has_trials = has_trials,
     note_codes = python_text(note_codes(study, response)),
     fits_groups = !is.null(study$recipe$random)
   )
+}
+
+# The arguments of the Python estimator's fit().
+python_inputs <- function(x, response, per_row) {
+  inputs <- python_columns(per_row[names(per_row) != "foldid"])
+  names(inputs)[names(inputs) == "weights"] <- "sample_weight"
+  c(list(X = python_table(x), y = response$y, entry = response$entry), inputs)
 }
 
 # The codes of the notes that depend on R's own types. Python's module of reports has their text.

@@ -22,6 +22,7 @@ from hsreg._from_r.labels import with_fitted_labels
 from hsreg._from_r.priors import prior_from_r
 from hsreg._from_r.reports import R_NOTES, methods_in_r, summary_in_r
 from hsreg._from_r.spelling import in_r
+from hsreg._from_r.validation import validate_in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
 from hsreg._model.families.base import OnlyMeanIntervals
@@ -201,6 +202,7 @@ def _credible_sets(model: Any, level: float) -> list[dict[str, Any]]:
 _TASKS: dict[str, Any] = {
     "fit": _fit,
     "call": _call,
+    "validate": validate_in_r,
     "summary": summary_in_r,
     "methods": methods_in_r,
     "linear_predictor": _linear_predictor,

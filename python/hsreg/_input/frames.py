@@ -54,6 +54,20 @@ class Table:
     def shape(self) -> tuple[int, int]:
         return self.numbers.shape[0], self.numbers.shape[1] + len(self.text)
 
+    def rows(self, rows: Ints) -> "Table":
+        text = {
+            j: text_column(column.name, column.levels, column.codes[rows], is_declared=True)
+            for j, column in self.text.items()
+        }
+        return Table(self.numbers[rows], text, self.column_names)
+
+    def columns(self, columns: Ints) -> "Table":
+        numeric = np.delete(np.arange(self.shape[1]), list(self.text))
+        numbers = self.numbers[:, np.searchsorted(numeric, columns[np.isin(columns, numeric)])]
+        text = {k: self.text[j] for k, j in enumerate(columns.tolist()) if j in self.text}
+        names = None if self.column_names is None else self.column_names[columns]
+        return Table(numbers, text, names)
+
 
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:
     """Split X into its numeric and text columns.

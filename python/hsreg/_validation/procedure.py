@@ -15,6 +15,7 @@ from hsreg._data.genotypes import Genotypes
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.submodel import Submodel
+from hsreg._input.frames import Table
 from hsreg._input.names import name_of
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Floats, Ints, MatrixLike
@@ -83,7 +84,7 @@ class Procedure:
         # The arguments name their steps, which a pipeline refuses under metadata routing.
         with config_context(enable_metadata_routing=False):
             passed |= {prefix + name: value for name, value in own.items()}
-            fitted = clone(self._estimator).fit(rows_of(X, train), y_train, **passed)
+            fitted = self._for_rows(train, n).fit(rows_of(X, train), y_train, **passed)
             step, inputs = fitted, X
             if isinstance(fitted, Pipeline):
                 step = fitted[self._position]
@@ -103,6 +104,14 @@ class Procedure:
             )
         return FoldFit(eta, baseline, chosen)
 
+    def _for_rows(self, train: Ints, n_rows: int) -> Any:
+        """Return an unfitted copy. If its own `cv` has a label for each row, it keeps `train`'s."""
+        estimator, inner = clone(self._estimator), getattr(self.step, "cv", None)
+        if hasattr(inner, "__len__") and len(inner) == n_rows and np.ndim(next(iter(inner))) == 0:
+            step = estimator[self._position] if isinstance(estimator, Pipeline) else estimator
+            step.set_params(cv=rows_of(inner, train))
+        return estimator
+
     def _unpenalized_model(self, n_columns: int) -> Untuned:
         kind = next(
             k for k in Untuned.__subclasses__() if k._family.name == self.linear._family.name
@@ -119,6 +128,8 @@ def rows_of(values: Any, rows: Ints) -> Any:
     """Return some rows of anything that `fit` takes, in the same form."""
     if isinstance(values, Mapping):
         return {name: rows_of(column, rows) for name, column in values.items()}
+    if isinstance(values, Table):
+        return values.rows(rows)
     return values[rows] if isinstance(values, Genotypes) else _safe_indexing(values, rows)
 
 
@@ -128,6 +139,8 @@ def _if_per_row(value: Any, rows: Ints, n_rows: int) -> Any:
 
 
 def _columns_of(X: MatrixLike, columns: Ints) -> MatrixLike:
+    if isinstance(X, Table):
+        return X.columns(columns)
     return X[:, columns] if isinstance(X, Genotypes) else _safe_indexing(X, columns, axis=1)
 
 

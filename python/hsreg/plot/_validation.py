@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import roc_curve
 
 from hsreg._util.arguments import import_optional
-from hsreg._util.typing import Floats, Ints
+from hsreg._util.typing import Floats
+from hsreg._validation.curves import calibration_points, roc_points
 from hsreg._validation.result import Validation
 from hsreg.plot._axes import Axes, legend, literal
 from hsreg.plot._survival import draw_risk_groups
-
-_ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 20, 3, 10  # Deciles are customary, if rows allow.
 
 
 def validation(result: Validation, ax: Any = None) -> Any:
@@ -42,7 +40,7 @@ def validation(result: Validation, ax: Any = None) -> Any:
         )
         _diagonal(axes[0], data["expected"].mean())
         axes[0].set(xlabel="held-out prediction", ylabel="observed")
-    _calibration(axes[1], data, labels)
+    _calibration(axes[1], data)
     what = "share" if result.classes is not None else "events per row" if "time" in data else "mean"
     axes[1].set(xlabel=f"predicted {what}", ylabel=f"observed {what}")
     for own, row in zip(axes, (0, 2), strict=True):
@@ -56,31 +54,16 @@ def _diagonal(ax: Axes, through: float) -> None:
 
 
 def _roc(ax: Axes, data: dict[str, Floats], labels: list[str | None]) -> None:
-    for k, label in enumerate(labels):
-        curve = roc_curve(
-            data["observed"][:, k], data["expected"][:, k], sample_weight=data["weights"]
-        )
-        ax.plot(*curve[:2], f"C{k}", gid=label)
+    for k, (curve, label) in enumerate(zip(roc_points(data), labels, strict=True)):
+        ax.plot(curve["false_positive"], curve["true_positive"], f"C{k}", gid=label)
     _diagonal(ax, 0.5)
     ax.set(xlabel="false positive rate", ylabel="true positive rate")
     if len(labels) > 1:
         legend(ax, title="against the rest")
 
 
-def _calibration(ax: Axes, data: dict[str, Floats], labels: list[str | None]) -> None:
-    weights = data["weights"]
-    n_bins = int(np.clip(len(weights) // _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS))
-    for k in range(len(labels)):
-        observed, expected = data["observed"][:, k], data["expected"][:, k]
-        bins = _bins(data["eta"][:, k] if len(labels) == 1 else expected, n_bins)
-        shares = weights / np.bincount(bins, weights)[bins]
-        x, y = (np.bincount(bins, shares * values) for values in (expected, observed))
-        errors = np.sqrt(np.bincount(bins, (shares * (observed - expected)) ** 2))
-        ax.errorbar(x, y, 2 * errors, fmt="o-", color=f"C{k}", markersize=4, linewidth=1)
+def _calibration(ax: Axes, data: dict[str, Floats]) -> None:
+    for k, points in enumerate(calibration_points(data)):
+        x, y, margins = points["predicted"], points["observed"], 2 * points["error"]
+        ax.errorbar(x, y, margins, fmt="o-", color=f"C{k}", markersize=4, linewidth=1)
     _diagonal(ax, data["expected"].mean())
-
-
-def _bins(values: Floats, count: int) -> Ints:
-    """Return codes of bins of about equal size. Equal values stay together."""
-    edges = np.quantile(values, np.arange(1, count) / count)
-    return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
