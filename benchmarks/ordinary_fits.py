@@ -11,7 +11,7 @@ from ordinary_cases import Case
 
 def fit_case(case: Case) -> Any:
     model = BY_OUTCOME[case.outcome](n_jobs=1, **case.options)
-    if case.exposure and "exposures" in model.get_params():
+    if case.exposure and model.unpenalized and "exposures" in model.get_params():
         model.set_params(exposures=model.unpenalized, unpenalized=None)
     design, takes = dict(case.fit_options), signature(model.fit).parameters
     if "order" in design and "order" not in takes:

@@ -27,6 +27,7 @@ GAINS = {
     "false sets": -1,
     "power": 1,
     "coverage": 1,
+    "warned": 1,
     "F1": 1,
     "test loss": -1,
     "time": -1,

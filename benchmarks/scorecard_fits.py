@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+import classic_cases
 import families
 import hard_cases
 import hsreg
@@ -70,15 +71,25 @@ def _test_loss(family: str, model: Any, X: np.ndarray, y: np.ndarray) -> float:
     return float(-np.log(chances.clip(1e-6)).mean())
 
 
+def _against_truth(case: ordinary_cases.Case, model: Any) -> Scores:
+    found = ordinary_cases.score(case, model.select(FDR), model.credible_interval())
+    return {"false share": found["false"], "power": found["power"], "coverage": found["coverage"]}
+
+
 def _ordinary(name: str, seed: int) -> Scores:
     case = ordinary_cases.draw(name, seed)
     model, seconds = _timed(fit_case, case)
-    found = ordinary_cases.score(case, model.select(FDR), model.credible_interval())
-    return {
-        "false share": found["false"],
-        "power": found["power"],
-        "coverage": found["coverage"],
-    } | seconds
+    return _against_truth(case, model) | seconds
+
+
+def _classic(name: str, seed: int) -> Scores:
+    """Where no column matters, the false share is whether there is any claim."""
+    case = classic_cases.draw(name, seed)
+    model, seconds = _timed(fit_case, case)
+    scores = _against_truth(case, model) | seconds
+    if code := classic_cases.NEEDED_NOTES.get(name):
+        scores["warned"] = any(note.code == code for note in model.diagnostics_.notes)
+    return scores
 
 
 def _study(name: str, signals: bool, seed: int) -> Scores:
@@ -156,6 +167,8 @@ def jobs(has_data: bool) -> Iterator[Job]:
     for name in ordinary_cases.CASES:
         if has_data or name not in ordinary_cases.NEED_DATA:
             yield "ordinary", name, 20, partial(_ordinary, name)
+    for name in classic_cases.CASES:
+        yield "classic", name, 20, partial(_classic, name)
     for suite, cases, scores in (("study", study_cases, _study), ("hard", hard_cases, _hard)):
         for name, signals in product(cases.CASES, (True, False)):
             yield suite, name + ", no signal" * (not signals), 10, partial(scores, name, signals)
