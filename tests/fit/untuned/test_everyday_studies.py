@@ -14,6 +14,7 @@ import hsreg
 import ordinary_cases
 import scenarios
 from hsreg import HorseshoeClassifier, HorseshoeRegression
+from hsreg._fit.untuned.sample.probabilities import Probabilities
 from ordinary_fits import fit_case
 
 
@@ -39,17 +40,26 @@ def test_tables_have_the_textbooks_power(name):
     assert ours["false"] <= 0.11
 
 
-def test_a_background_that_takes_effects_is_named_with_its_remedy():
-    n_named = 0
+def test_correlated_markers_are_found_or_the_remedy_is_named():
     for seed in range(8):
         case = ordinary_cases.draw("markers_40", seed)
-        least = ordinary_cases.textbook(case)[0][case.effects != 0].mean() - 0.2
+        is_true = case.effects != 0
+        least = ordinary_cases.textbook(case)[0][is_true].mean() - 0.2
         model = fit_case(case)
-        if "background_or_effects" in notes(model):
-            n_named += 1
-            model.set_params(background=False).fit(case.X, case.y)
-        assert model.select(0.1)[case.effects != 0].mean() >= least
-    assert n_named
+        assert model.select(0.1)[is_true].mean() >= least or "background_or_effects" in notes(model)
+        assert (
+            model.set_params(background=False).fit(case.X, case.y).select(0.1)[is_true].mean()
+            >= least
+        )
+
+
+def test_a_true_background_in_a_tall_table_is_named_with_its_remedy():
+    rng = np.random.default_rng(0)
+    batch = rng.normal(size=300)
+    X, y = batch[:, None] + rng.normal(size=(300, 60)), rng.normal(batch)
+    model = HorseshoeRegression().fit(X, y)
+    assert "background=False" in notes(model)["background_or_effects"]
+    assert "background_or_effects" not in notes(model.set_params(background=False).fit(X, y))
 
 
 @pytest.mark.parametrize(
@@ -111,21 +121,30 @@ def test_a_true_likelihood_is_not_widened():
 @pytest.mark.parametrize("name", ["table_16", "table_survival", "table_binary"])
 def test_every_claim_is_in_the_coefficients(name):
     for seed in range(4):
-        model = fit_case(ordinary_cases.draw(name, seed))
+        model = fit_case(case := ordinary_cases.draw(name, seed))
+        assert model.select(0.1)[case.effects != 0].mean() >= 0.4
         assert model.coef_.ravel()[model.select(0.1)].all()
         assert (np.diff([mode.log_evidence for mode in model.modes_]) <= 1e-6).all()
 
 
 def test_claims_among_correlated_columns_are_in_the_coefficients():
-    mended = 0
+    n_claims = []
     for seed in range(20):
         X, y, _, _ = scenarios.simulate(scenarios.Scenario(100, 60, 10, "ar", 0.7, 2), seed)
         model = HorseshoeRegression().fit(X, y)
         assert model.coef_[model.select(0.1)].all()
-        mended += (
-            not HorseshoeRegression(probabilities=False).fit(X, y).coef_[model.select(0.1)].all()
-        )
-    assert mended
+        n_claims.append(model.select(0.1).sum())
+    assert np.mean(n_claims) >= 2
+
+
+def test_a_likely_feature_is_put_in_the_coefficients_where_the_search_lacks_it(monkeypatch):
+    rng = np.random.default_rng(0)
+    X, noise = rng.normal(size=(200, 500)), rng.normal(size=200)
+    noise -= X[:, 1] * (X[:, 1] @ noise) / (X[:, 1] @ X[:, 1])
+    y = X[:, 0] + 3 * X[:, 1] / 200**0.5 + noise  # A z-score of 3 is too little among so many.
+    assert not HorseshoeRegression().fit(X, y).coef_[1]
+    monkeypatch.setattr(Probabilities, "likely_features", lambda *_: np.array([0, 1]))
+    assert HorseshoeRegression().fit(X, y).coef_[:2].all()
 
 
 @pytest.mark.parametrize("classes", [0, 2, 3])
