@@ -15,7 +15,7 @@ from hsreg._input.vectors import as_codes, as_values, as_weights
 from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.concordance import concordance
 from hsreg._model.families.base import Family
-from hsreg._model.families.cox import Cox
+from hsreg._model.families.cox import Cox, check_comparable
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
@@ -37,7 +37,9 @@ class SurvivalOutcome(LinearModel):
     ) -> tuple[Rows, NDArray[Any] | None]:
         """Return the rows with their strata and entry times in y, and the labels of the strata."""
         response, labels = with_strata_and_entry(rows.y, strata, entry)
-        return replace(rows, y=response), labels
+        rows = replace(rows, y=response)
+        check_comparable(rows, has_strata=labels is not None)
+        return rows, labels
 
     def _with_row_arguments(
         self, family: Family, rows: Rows, strata: ArrayLike | None, entry: ArrayLike | None

@@ -30,6 +30,35 @@ _CENSORING_NAME = re.compile(
 # These names may mean either an event or censoring. Plain "cens" is accepted, since R's data sets
 # mark an event by it, but the longer forms are used both ways.
 _AMBIGUOUS_NAME = re.compile(r"censor(?!ed)|cens[^o]|.cens$")
+# Times that agree to half the digits of a double are tied, as they are in R's coxph.
+_TIE_TOLERANCE = np.finfo(float).eps ** 0.5
+# A difference of two dates has the rounding error of the dates, however small it is itself. This
+# share of the median time covers dates that are thousands of times as large.
+_LEAST_TIE_TOLERANCE = 1e-12
+
+
+def rounding_errors(times: Floats) -> Floats:
+    """Return how far rounding may have moved each of some distinct, finite times.
+
+    The tolerance follows each time's own size, so times that span many orders of magnitude stay
+    apart. It is bounded by their range, so that times with a distant origin do too.
+    """
+    if not len(times):
+        return times
+    sizes = np.abs(times)
+    relative = _TIE_TOLERANCE * np.minimum(sizes, np.ptp(times))
+    return np.asarray(relative + _LEAST_TIE_TOLERANCE * np.median(sizes))
+
+
+def _with_ties_restored(times: Floats) -> Floats:
+    """Give times that differ only by rounding error the least of their values, or else zero."""
+    out, is_finite = times.copy(), np.isfinite(times)
+    distinct, places = np.unique(times[is_finite], return_inverse=True)
+    errors = rounding_errors(distinct)
+    distinct[np.abs(distinct) <= errors] = 0
+    is_new = np.diff(distinct, prepend=-np.inf) > errors
+    out[is_finite] = distinct[is_new][np.cumsum(is_new) - 1][places]
+    return out
 
 
 def as_days(values: ArrayLike, name: str, n_rows: int) -> Floats:
@@ -68,7 +97,7 @@ def as_survival(y: Any, n_rows: int) -> NDArray[Any]:
         )
     response = np.zeros(n_rows, SURVIVAL)
     response["event"] = values[event]
-    response["time"] = values[1 - event]
+    response["time"] = _with_ties_restored(values[1 - event])
     response["entry"] = -np.inf
     if len(negative := np.flatnonzero(response["time"] < 0)):
         raise ValueError(
@@ -89,6 +118,7 @@ def with_strata_and_entry(
         labels, response["stratum"] = as_codes(strata, "strata", len(response))
     if entry is not None:
         starts = as_days(entry, "entry", len(response))
+        response["time"], starts = _with_ties_restored(np.array([response["time"], starts]))
         # An entry of zero means "from the start", so that a row whose time is zero is still at
         # risk.
         response["entry"] = np.where(starts == 0, -np.inf, starts)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hsreg._input.survival import rounding_errors
+from hsreg._model.risk_sets import RiskSets
 from hsreg._util.immutable import Immutable
 from hsreg._util.typing import Floats, Ints
 
@@ -22,9 +24,7 @@ class BaselineHazard(Immutable):
     def survival(self, risk: Floats, times: Floats, strata: Ints) -> Floats:
         """Return the probability of no event up to each of `times`, of shape (row, time)."""
         steps = zip(self.times, self.hazards, strict=True)
-        hazard = np.array(
-            [np.append(0, h)[np.searchsorted(t, times, side="right")] for t, h in steps]
-        )
+        hazard = np.array([np.append(0, h)[_n_reached(t, times)] for t, h in steps])
         return np.exp(-hazard[strata] * self._ratios(risk)[:, None])
 
     def curves(self, risk: Floats, strata: Ints) -> NDArray[Any]:
@@ -51,7 +51,7 @@ class SurvivalCurve:
         return np.exp(-self.hazards * self.hazard_ratio)
 
     def __call__(self, times: ArrayLike) -> Floats:
-        return np.append(1, self.y)[np.searchsorted(self.x, times, side="right")]
+        return np.append(1, self.y)[_n_reached(self.x, times)]
 
 
 def estimate_baseline_hazard(
@@ -59,31 +59,17 @@ def estimate_baseline_hazard(
 ) -> BaselineHazard:
     """Return Breslow's estimator, with Efron's correction for ties if that is asked for."""
     centre = float(np.average(risk, weights=weights))
-    order = np.argsort(y["stratum"], kind="stable")
-    strata = np.split(order, np.flatnonzero(np.diff(y["stratum"][order])) + 1)
-    steps = [_cumulative_hazard(y[i], risk[i] - centre, weights[i], is_efron) for i in strata]
-    return BaselineHazard(centre, [t for t, _ in steps], [hazard for _, hazard in steps], labels)
+    risk_sets = RiskSets(y, weights, risk - centre, is_efron)
+    events, times, hazards = y[risk_sets.events], [], []
+    starts = np.searchsorted(events["stratum"], np.unique(y["stratum"])[1:])
+    strata = np.split(events["time"], starts), np.split(risk_sets.hazard_steps, starts)
+    for own_times, steps in zip(*strata, strict=True):
+        is_last_of_tie = np.diff(own_times, append=np.inf) > 0
+        times.append(own_times[is_last_of_tie])
+        hazards.append(steps.cumsum()[is_last_of_tie])
+    return BaselineHazard(centre, times, hazards, labels)
 
 
-def _cumulative_hazard(
-    y: NDArray[Any], eta: Floats, weights: Floats, is_efron: bool
-) -> tuple[Floats, Floats]:
-    """Return one stratum's event times, and the cumulative hazard there at an eta of zero."""
-    used = weights > 0
-    y, weights, risk = y[used], weights[used], weights[used] * np.exp(eta[used])
-    events = np.flatnonzero(y["event"])
-    events = events[np.argsort(y["time"][events], kind="stable")]
-    times, first, time_index, n_tied = np.unique(
-        y["time"][events], return_index=True, return_inverse=True, return_counts=True
-    )
-
-    def risk_at_or_after(field: str) -> Floats:
-        totals = np.bincount(np.searchsorted(times, y[field], side="right"), risk, len(times) + 1)
-        return np.cumsum(totals[::-1], dtype=float)[::-1][1:]
-
-    at_risk = (risk_at_or_after("time") - risk_at_or_after("entry"))[time_index]
-    if is_efron:  # Each of the tied events takes a further fraction of their risk from the set.
-        fraction = (np.arange(len(events)) - first[time_index]) / n_tied[time_index]
-        at_risk -= fraction * np.bincount(time_index, risk[events])[time_index]
-    steps = np.bincount(time_index, 1 / at_risk) * np.bincount(time_index, weights[events])
-    return times, np.cumsum(steps / n_tied)
+def _n_reached(event_times: Floats, times: ArrayLike) -> Ints:
+    """Return how many of the event times are at or before each time, to within rounding error."""
+    return np.searchsorted(event_times - rounding_errors(event_times), times, side="right")

@@ -38,6 +38,8 @@ class Predictive(Immutable):
     undetected_variance: float = 0.0
     # The noise of a further replicate in a known group, where each group counted as one row.
     replicate_noise: NoiseDistribution | None = None
+    # The average training row in the expanded columns, if the model has no intercept of its own.
+    column_means: Floats | None = None
 
     @property
     def draws(self) -> sparse.csr_array:
@@ -59,6 +61,23 @@ class Predictive(Immutable):
         """Return this for rows that have only these columns, which hold all the used ones."""
         features = np.searchsorted(columns, self.features)
         return replace(self, coef=self.coef[:, columns], features=features)
+
+    def relative_to(self, row: Floats, is_observed: bool = False) -> "Predictive":
+        """Return this for a linear predictor less its value at a row of the expanded columns.
+
+        A row that `is_observed` has its own part of whatever the draws leave out.
+        """
+        slopes, n_rows = self.draws[:, :-1], 1 + is_observed
+        draws = sparse.hstack([slopes, -(slopes @ row[self.features])[:, None]], format="csr")
+        return replace(
+            self,
+            intercept=-self.coef @ row,
+            indptr=draws.indptr,
+            indices=draws.indices,
+            data=draws.data,
+            constant_variance=n_rows * self.constant_variance,
+            undetected_variance=n_rows * self.undetected_variance,
+        )
 
     def means(self, X: MatrixLike) -> Floats:
         """Return the linear predictor's posterior mean, of shape (row, class)."""

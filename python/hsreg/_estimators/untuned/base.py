@@ -31,6 +31,7 @@ from hsreg._posterior import intervals
 from hsreg._posterior.credible_sets import CredibleSet
 from hsreg._posterior.estimate import Estimate
 from hsreg._posterior.posterior import Posterior
+from hsreg._posterior.predictive import Predictive
 from hsreg._report.blocks import block_table
 from hsreg._report.diagnostics import Diagnostics, diagnostics_of
 from hsreg._report.methods import methods_paragraph
@@ -316,11 +317,17 @@ class Untuned(LinearModel):
         return methods_paragraph(self._fitted)
 
     def _predict_interval(
-        self, X: MatrixLike, level: float, of: str, groups: Any, offset: ArrayLike | None = None
+        self,
+        X: MatrixLike,
+        level: float,
+        of: str,
+        groups: Any,
+        offset: ArrayLike | None = None,
+        predictive: Predictive | None = None,
     ) -> Floats:
         family, levels = self._fitted.family, intervals.tail_levels(level)
         is_observation = family.wants_observation(of)
-        predictive = intervals.require_predictive(self._posterior)
+        predictive = predictive or intervals.require_predictive(self._posterior)
         rows, columns = self._rows_to_predict(X, predictive.is_used)
         if columns is not None:
             predictive = predictive.restricted_to(columns)

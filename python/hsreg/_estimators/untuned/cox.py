@@ -9,6 +9,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators.survival import SurvivalOutcome, concordance_of
 from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
+from hsreg._estimators.untuned.reference import relative_predictive
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.task import Task
 from hsreg._model.problem import Model
@@ -145,13 +146,22 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         return out
 
     def predict_interval(
-        self, X: MatrixLike, level: float = 0.95, *, of: str = "mean", groups: Any = None
+        self,
+        X: MatrixLike,
+        level: float = 0.95,
+        *,
+        of: str = "mean",
+        groups: Any = None,
+        reference: Any = None,
     ) -> Floats:
-        """Central intervals for the relative hazard ``exp(predict(X))``: shape (row, 2).
+        """Central intervals for each row's hazard over that of a reference: shape (row, 2).
 
-        It is relative to a row of zeros. To compare two rows, pass their difference.
+        `reference` is one row in the form of X, or "mean" for the average of the training rows. It
+        belongs to an average group. By default the intervals are for ``exp(predict(X))``, which is
+        relative to a row of zeros.
         """
-        return self._predict_interval(X, level, of, groups)
+        predictive = relative_predictive(self, reference)
+        return self._predict_interval(X, level, of, groups, predictive=predictive)
 
     def _task_of_rows(self, rows: Rows, model: Model, arguments: RowArguments) -> Task:
         rows, labels = self._with_risk_sets(rows, arguments.strata, arguments.entry)

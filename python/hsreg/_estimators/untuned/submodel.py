@@ -192,9 +192,12 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         of: str | None = None,
         offset: ArrayLike | None = None,
         groups: Any = None,
+        reference: Any = None,
     ) -> Floats:
         """As the estimator's, from the chosen features alone, and wider for what they leave out."""
-        given = self._given("predict_interval", of=of, offset=offset, groups=groups)
+        given = self._given(
+            "predict_interval", of=of, offset=offset, groups=groups, reference=reference
+        )
         return self._fitted.predict_interval(X, level, **given)
 
     @available_if(_has("predict_proba"))

@@ -13,6 +13,7 @@ from hsreg._data.rows import Rows
 from hsreg._input.vectors import as_vector
 from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.noise_distribution import NoiseDistribution
+from hsreg._model.risk_sets import RiskSets
 from hsreg._util.arguments import check_choice
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints, MatrixLike
@@ -189,6 +190,10 @@ class Family(ABC):
         parts = self.likelihood(rows.y, rows.weights).score(eta)[:, None] * columns
         d = self.n_outputs
         return parts if d == 1 else np.asarray(parts.reshape(d, len(rows.y), -1).sum(axis=0))
+
+    def risk_sets(self, y: NDArray[Any], weights: Floats, eta: Floats) -> RiskSets | None:
+        """Return the risk sets at a linear predictor, if rows are compared at a series of times."""
+        return None
 
     def pearson_dispersion(self, y: Floats, eta: Floats, weights: Floats, dof: float) -> float:
         """Return Pearson's statistic at the core's linear predictor, over `dof`."""

@@ -14,7 +14,7 @@ from hsreg._input.survival import as_survival
 from hsreg._model.baseline_hazard import BaselineHazard, estimate_baseline_hazard
 from hsreg._model.concordance import concordance
 from hsreg._model.families.base import FEW_ROWS, GUMBEL_VARIANCE, OnlyMeanIntervals
-from hsreg._model.risk_sets import schoenfeld_residuals
+from hsreg._model.risk_sets import RiskSets, can_be_compared
 from hsreg._util.arguments import check_choice
 from hsreg._util.typing import Floats, Ints
 
@@ -112,8 +112,12 @@ class Cox(PartialLikelihood):
 
     def score_residuals(self, rows: Rows, eta: Floats, columns: Floats, weighted: Floats) -> Floats:
         """These are Lin and Wei's (1989). A row's part while it is at risk is minus `weighted`."""
-        is_efron = self.ties == "efron"
-        return schoenfeld_residuals(rows.y, rows.weights, eta, columns, is_efron) - weighted
+        risk_sets, out = self.risk_sets(rows.y, rows.weights, eta), -weighted
+        out[risk_sets.events] += risk_sets.schoenfeld_residuals(columns)
+        return out
+
+    def risk_sets(self, y: NDArray[Any], weights: Floats, eta: Floats) -> RiskSets:
+        return RiskSets(y, weights, eta - eta[weights > 0].max(), self.ties == "efron")
 
     def baseline_hazard(
         self, rows: Rows, coef: Floats, effects: Floats | float, labels: NDArray[Any] | None
@@ -123,3 +127,19 @@ class Cox(PartialLikelihood):
 
     def interval_scale(self, eta: Floats) -> Floats:
         return np.exp(eta)
+
+
+def check_comparable(rows: Rows, has_strata: bool) -> None:
+    """Refuse times whose partial likelihood says nothing of any column."""
+    if can_be_compared(rows.y, rows.weights):
+        return
+    remedy = "Check the times, and any times of entry."
+    if has_strata:
+        remedy = (
+            "Rows are compared only within strata, so each needs several subjects. Pass fewer "
+            "strata, or pass a subject's label as groups."
+        )
+    raise ValueError(
+        "No event is outlived by another row that was at risk with it, so there is nothing to "
+        f"compare. {remedy}"
+    )

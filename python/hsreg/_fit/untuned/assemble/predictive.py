@@ -9,7 +9,9 @@ from hsreg._fit.untuned.estimate.exposures import Adjustment
 from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import apply_coef
+from hsreg._input.lazy import LazyMatrix, block_slices
+from hsreg._input.matrices import apply_coef, dense_columns
+from hsreg._input.missing_values import observed_means
 from hsreg._model.noise_distribution import NoiseDistribution
 from hsreg._model.problem import Problem
 from hsreg._posterior.posterior import Noise
@@ -49,7 +51,18 @@ def predictive_of(
         noise=fit.task.noise_rule.of_new_rows(fit.start, fit.noise, described, noise_variance),
         undetected_variance=0.0 if problem.y_is_constant else draws.undetected_background_variance,
         replicate_noise=replicate_noise,
+        column_means=_column_means(fit) if problem.model.family.ignores_intercept else None,
     )
+
+
+def _column_means(fit: OutcomeFit) -> Floats:
+    """Return the mean of each expanded column, under the weights that the user passed."""
+    X, weights = fit.noise.study.given.X, fit.noise.study.given.weights
+    if not isinstance(X, LazyMatrix):
+        return observed_means(X, weights)
+    columns = np.arange(X.shape[1])
+    blocks = (dense_columns(X, columns[part]) for part in block_slices(len(columns), len(weights)))
+    return np.concatenate([weights @ block for block in blocks]) / weights.sum()
 
 
 def _mean_square(adjustment: Adjustment, coef: Floats) -> float:

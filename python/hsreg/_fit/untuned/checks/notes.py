@@ -9,6 +9,7 @@ from hsreg._fit.untuned.checks.dependence import notes_on_dependence
 from hsreg._fit.untuned.checks.depth import notes_on_depth
 from hsreg._fit.untuned.checks.nesting import notes_on_nesting
 from hsreg._fit.untuned.checks.nonlinearity import notes_on_nonlinearity
+from hsreg._fit.untuned.checks.proportional_hazards import notes_on_proportional_hazards
 from hsreg._fit.untuned.checks.separation import notes_on_separation
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._fit.untuned.task import OutcomeFit
@@ -43,6 +44,7 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
     notes += notes_on_separation(fit) + notes_on_depth(fit)
     # Intercepts that the model lacks pass for bends in the columns that are constant within them.
     notes += notes_on_nesting(fit) or notes_on_nonlinearity(search, fit.noise)
+    notes += notes_on_proportional_hazards(fit)
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)
         notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)

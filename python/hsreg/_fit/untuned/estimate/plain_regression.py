@@ -126,7 +126,11 @@ def adjusted_effects(
     rows = problem.in_core_units(noise.study.rows)
     importance = fit.rows.weights / np.where(rows.weights > 0, rows.weights, 1)
     of_wanted = (np.arange(d)[:, None] * columns.shape[1] + np.arange(m)).ravel()
-    influence = np.tile(importance, d)[:, None] * (stacked @ inverse[:, of_wanted])
+    influence, origin = stacked @ inverse[:, of_wanted], np.zeros(1)
+    risk_sets = problem.model.family.risk_sets(rows.y, fit.rows.weights, eta)
+    if risk_sets is not None:  # A weight multiplies a row's distance from its risk sets' means.
+        origin = risk_sets.means_by_row(influence)
+    influence = origin + np.tile(importance, d)[:, None] * (influence - origin)
     likelihood = problem.likelihood_like(search.best.family, rows)
     root, dof = _covariance_root(search, noise, likelihood, eta, influence, columns)
     root = (problem.model.family.contrasts @ root.reshape(-1, d, m)).swapaxes(0, 1)

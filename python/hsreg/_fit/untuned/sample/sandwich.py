@@ -5,7 +5,7 @@ sandwich formula, which needs neither, finds more variance, intervals widen and 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtri_exp
@@ -31,6 +31,7 @@ from hsreg._util.typing import ExpandedColumns, Floats
 _WORTH_CHECKING = 0.1  # A feature of a lower probability is in no claim, and the check only lowers.
 _BLOCK_ENTRIES = BLOCK_ENTRIES // 8  # About eight arrays of a block's size are held at once.
 _NEARLY_CERTAIN = 1 - 1e-3  # The chains cannot resolve the odds of a higher probability.
+_STEP = 1e-3  # The random effects are linear in a change of this size in the linear predictor.
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,7 @@ def estimate_sd_factors(
             block = ScoreBlock(
                 influence[:, [j]], weighted[:, [j]], score, score, weights, curvature, simulated
             )
+            block = _centred(block, search, likelihood, eta, clusters)
             found = estimate_ratios([block].__iter__, alone, clusters, sigma)
             posterior = ratio_posterior(found.ratios, found.dof, alone.is_member)[0]
             out[j] = max(out[j], sd_factors(posterior)[0])
@@ -171,6 +173,27 @@ def _clusters_to_check(search: Search, noise: NoiseModel) -> list[Clusters]:
 
 def _simulated_scores(likelihood: _core.Family, eta: Floats, clusters: Clusters) -> Floats | None:
     return None if clusters.are_independent else likelihood.random_scores(eta, N_SIMULATIONS)
+
+
+def _centred(
+    block: ScoreBlock, search: Search, likelihood: _core.Family, eta: Floats, clusters: Clusters
+) -> ScoreBlock:
+    """Return the block with any risk sets that its scores must be measured from.
+
+    A strong effect makes a column's mean drift from one risk set to the next, and a group's plain
+    score would count that drift as noise. Where simulated scores give the scale, they hold the same
+    drift, and so the block is left alone.
+    """
+    family, y = search.problem.model.family, search.problem.rows.y
+    if family.is_sum_over_rows or not clusters.are_independent:
+        return block
+    fitted = likelihood.with_effects(eta)
+    if (risk_sets := family.risk_sets(y, block.weights, fitted)) is None:
+        return block
+    # The baseline follows only that part of a column which the random effects do not absorb.
+    steps = _STEP / np.abs(block.columns).max(axis=0).clip(1e-300)
+    moved = [likelihood.with_effects(eta + change) for change in (steps * block.columns).T]
+    return replace(block, centring=(risk_sets, (np.array(moved) - fitted).T / steps))
 
 
 def _score_blocks(
@@ -213,5 +236,6 @@ def _score_blocks(
 
     if is_clustered or len(rows.y) * len(features) <= _BLOCK_ENTRIES:
         only = block(slice(None), dense_columns(rows.X, features))
+        only = _centred(only, search, likelihood, eta, clusters) if is_clustered else only
         return lambda: iter([only])
     return lambda: (block(*each) for each in row_blocks(rows.X, features, _BLOCK_ENTRIES))

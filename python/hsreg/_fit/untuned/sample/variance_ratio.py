@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri, softmax
 
 from hsreg._fit.least_squares import RIDGE, Residualiser
 from hsreg._fit.untuned.study.subjects import Clusters
+from hsreg._model.risk_sets import RiskSets
 from hsreg._posterior.credible_sets import MIN_PURITY
 from hsreg._util.typing import Floats, Ints, Mask
 
@@ -36,6 +37,8 @@ class ScoreBlock:
     weights: Floats
     curvature: Floats  # The Hessian's diagonal.
     simulated: Floats | None = None  # Scores drawn from the model, if clusters are not independent.
+    # Any risk sets whose means a row's score is measured from, with the columns to take means of.
+    centring: tuple[RiskSets, Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,12 @@ def _sandwich_sums(
         scores, leverages = columns * block.score[:, None], columns**2 * block.curvature[:, None]
     else:
         codes, copies = np.resize(clusters.codes, len(columns)), np.ones((1, 1))
-        scores = cluster_sums(codes, columns * block.score[:, None])
-        leverages = cluster_sums(codes, columns * (block.weighted @ contrasts))
+        scores, leverages = columns * block.score[:, None], columns * (block.weighted @ contrasts)
+        if block.centring is not None:
+            risk_sets, within = block.centring
+            in_scores, in_leverages = risk_sets.parts_of_means(within @ contrasts)
+            scores, leverages = scores - in_scores, leverages - in_leverages
+        scores, leverages = cluster_sums(codes, scores), cluster_sums(codes, leverages)
     squares = (scores - leverages * total_scores) ** 2
     if block.simulated is None:
         # As in HC2, the column's own fit has taken a cluster's leverage from its squared score.
