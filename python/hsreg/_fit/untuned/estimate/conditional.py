@@ -41,7 +41,9 @@ class ConditionalTests:
         self.widths = np.bincount(self._terms[self._terms >= 0], minlength=problem.n_features)
         self._information = problem.core.squared_norms * (best.information / problem.n_samples)
         signals = np.flatnonzero(np.isin(self._terms, np.append(leads, others)))
-        free = np.kron(np.eye(d), problem.unpenalized_matrix)
+        # An intercept that the likelihood ignores has only rounding error for its information.
+        n_ignored = int(problem.has_intercept_column and problem.model.family.ignores_intercept)
+        free = np.kron(np.eye(d), problem.unpenalized_matrix[:, n_ignored:])
         regressors = np.hstack([free, self._dense(signals)])
         weighted = best.family.hessian_times(self._eta, regressors)
         fitted = self._eta - np.tile(problem.rows.offset, d)
