@@ -234,3 +234,15 @@ def test_coef_holds_every_feature_that_is_likelier_than_not(name):
     for seed in range(10):
         model = fit_case(draw(name, seed))
         assert model.coef_.ravel()[model.inclusion_probability_ > 0.5].all()
+
+
+def test_a_summary_with_claims_never_says_that_it_has_none():
+    n_with_looser_claims = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(100, 10))
+        model = HorseshoeRegression().fit(X, 0.3 * X[:, 0] + rng.normal(size=100))
+        says_none = re.search("too little evidence|stands out", str(model.summary(fdr=0.45)))
+        assert bool(says_none) != model.select(fdr=0.45).any()
+        n_with_looser_claims += model.select(fdr=0.45).any() and not model.select().any()
+    assert n_with_looser_claims

@@ -313,8 +313,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
         if offset is None and self._training.has_offset:
             warn(
                 "The model was fitted with an offset, but is used without one, as if every "
-                "exposure were 1. Pass offset, or offset=0 for rates. In cross-validation, enable "
-                "scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
+                "time at risk were 1. Pass offset, or offset=0 for rates. In cross-validation, "
+                "enable scikit-learn's metadata routing and leave `scoring` out: its scorers, and "
                 "cross_val_predict, drop the offset."
             )
         if offset is None:

@@ -83,7 +83,7 @@ class CountOutcome(RegressorMixin, LinearModel):
     __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        """The expected count for each row of X. With ``offset=0`` it is that of unit exposure."""
+        """The expected count for each row of X. With ``offset=0`` it is per unit of time."""
         return self._family.mean(self._linear_predictor(X, offset))
 
     def score(

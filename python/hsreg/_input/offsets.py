@@ -1,4 +1,4 @@
-"""Detecting an offset that holds the exposure itself, where its logarithm belongs."""
+"""Detecting an offset that holds the time at risk itself, where its logarithm belongs."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -11,7 +11,7 @@ _MAX_LOG_RATE_RANGE = 30
 # An offset is doubted only if its deviance is over this many times that of its logarithm. A correct
 # offset that varies little fits about as well as its logarithm, and either may win by chance.
 _MIN_DEVIANCE_RATIO = 2
-_REMEDY = "offset is added to the log rate: pass numpy.log(exposure), not the exposure itself."
+_REMEDY = "offset is added to the log rate: pass numpy.log(exposure), the log of the time at risk."
 
 
 def notes_on_offset(counts: Floats, offset: Floats, weights: Floats) -> list[Note]:

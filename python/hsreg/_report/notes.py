@@ -17,10 +17,10 @@ _NOTABLE_BACKGROUND = 0.05  # A background with less of the variance changes few
 _FAR_MORE = 5  # A signal's neighbours seldom make this many associated columns for each claim.
 
 
-def all_notes(posterior: Posterior, estimator: str) -> tuple[Note, ...]:
+def all_notes(posterior: Posterior, estimator: str, fdr: float = DEFAULT_FDR) -> tuple[Note, ...]:
     """Return the notes on the input, then those on the results, then those on the fit."""
     if posterior.draws is not None:
-        notes = _on_claims(posterior, estimator) + _on_search(posterior)
+        notes = _on_claims(posterior, estimator, fdr) + _on_search(posterior)
     else:  # A summary then prints the best sparse model, and the notes speak of that.
         notes = [] if posterior.inclusion is None else _on_probabilities(posterior)
         notes += _on_empty_model(posterior) + _on_search(posterior)
@@ -53,9 +53,9 @@ def _associated_beyond_claims(posterior: Posterior, n_claimed: int) -> int:
     return count if 2 * n_claimed <= n_selected or count > _FAR_MORE * n_claimed else 0
 
 
-def _on_claims(posterior: Posterior, estimator: str) -> list[Note]:
+def _on_claims(posterior: Posterior, estimator: str, fdr: float) -> list[Note]:
     inclusion, notes = posterior.require_inclusion(), []
-    n_claimed = int(np.delete(posterior.claims(DEFAULT_FDR), posterior.unpenalized).sum())
+    n_claimed = int(np.delete(posterior.claims(fdr), posterior.unpenalized).sum())
     n_associated, share = (
         _associated_beyond_claims(posterior, n_claimed),
         inclusion.background_share,

@@ -38,10 +38,8 @@ def table_of(
 
 def summary_of(posterior: Posterior, estimator: str, fdr: float, level: float) -> Summary:
     """Return a summary that prints the table's leading rows, and holds the best sparse model's."""
-    frame, notes = (
-        sparse_model_columns(posterior),
-        [n.text for n in all_notes(posterior, estimator)],
-    )
+    frame = sparse_model_columns(posterior)
+    notes = [note.text for note in all_notes(posterior, estimator, fdr)]
     blocks = exposure_blocks(posterior, level)
     if posterior.inclusion is not None:
         probability = posterior.columns.encoding.expand(posterior.inclusion.probability)

@@ -127,7 +127,7 @@ class HorseshoePoissonRegressionCV(CountOutcome, CrossValidated):
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to counts. `offset` is added to the log rate: pass the log of the exposure.
+        """Fit to counts. `offset` is added to the log rate: pass the log of the time at risk.
 
         Rows with the same value of `groups` are held out together.
         """

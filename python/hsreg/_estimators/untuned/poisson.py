@@ -90,7 +90,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         groups: ArrayLike | None = None,
         order: ArrayLike | None = None,
     ) -> Self:
-        """Fit to counts. `offset` is added to the log rate: pass the log of the exposure.
+        """Fit to counts. `offset` is added to the log rate: pass the log of the time at risk.
 
         Rows with the same value of `groups` share a random intercept; it may have several columns.
         `order` has each row's time, and adds a level that drifts, within any groups.
@@ -100,7 +100,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None) -> Floats:
         """The expected count for each row of X: in its group if the fit saw that, or a new one.
 
-        With ``offset=0`` it is that of unit exposure.
+        With ``offset=0`` it is per unit of time.
         """
         return self._family.mean(self._linear_predictor(X, offset, groups))
 
