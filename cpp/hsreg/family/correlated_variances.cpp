@@ -152,8 +152,13 @@ std::shared_ptr<const Family> Correlated::fit_parameters(
   const Vector variances = expansion.row_variances.size() > 0
                                ? expansion.row_variances
                                : latent().row_variances(expansion.local->system.covariances());
-  const FittedDegreesOfFreedom with_effects_dof{
+  FittedDegreesOfFreedom with_effects_dof{
       fitted_dof.count + variances.dot(expansion.local->hessian.weights), {}};
+  if (const Vector gradient = out->log_det_gradient(expansion.fitted); gradient.size() > 0) {
+    with_effects_dof.effect_variances = variances;
+    with_effects_dof.score_gradient =
+        latent().expand(expansion.local->solve(latent().sums(gradient)));
+  }
   const auto base = base_->fit_parameters(expansion.fitted, with_effects_dof);
   return base ? out->with_base(base) : out;
 }

@@ -61,15 +61,20 @@ double Counts::loss(const Vector& eta) const {
   return half_deviance(rate_of(eta), dispersion_) + constant_;
 }
 
-Vector Counts::score(const Vector& eta) const {
-  const Array mean = rate_of(eta);
-  return weights.array() * (y.array() - mean) / (1 + dispersion_ * mean);
+Vector Counts::scores(const Array& mean, double dispersion) const {
+  return weights.array() * (y.array() - mean) / (1 + dispersion * mean);
 }
 
+Vector Counts::curvatures(const Array& mean, double dispersion) const {
+  const Array variance_ratio = 1 + dispersion * mean;
+  return weights.array() *
+         (mean / variance_ratio * (1 + dispersion * y.array()) / variance_ratio).max(1e-12);
+}
+
+Vector Counts::score(const Vector& eta) const { return scores(rate_of(eta), dispersion_); }
+
 Curvature Counts::curvature(const Vector& eta) const {
-  const Array mean = rate_of(eta), variance_ratio = 1 + dispersion_ * mean;
-  return {weights.array() *
-          (mean / variance_ratio * (1 + dispersion_ * y.array()) / variance_ratio).max(1e-12)};
+  return {curvatures(rate_of(eta), dispersion_)};
 }
 
 Vector Counts::curvature_gradient(const Vector& eta, const Vector& v) const {
@@ -91,15 +96,21 @@ Vector Counts::information(const Vector& eta) const {
 
 // Maximises the adjusted profile likelihood, in which each fitted coefficient costs half the log of
 // its information (Cox and Reid 1987). Without the adjustment, features that fit the excess
-// variance would hide it.
+// variance would hide it. Latent effects cost their part of Laplace's approximation, here replaced
+// by a function that has its gradient at the present dispersion.
 std::shared_ptr<const Family> Counts::fit_parameters(
     const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const {
   if (!estimate_) return nullptr;
   const Array mean = rate_of(eta);
+  const Vector& variances = fitted_dof.effect_variances;
+  const double n_effects = variances.size() > 0 ? variances.dot(curvatures(mean, dispersion_)) : 0;
   const auto cost = [&](double dispersion) {
     const double information = weights.dot((mean / (1 + dispersion * mean)).matrix());
-    return half_deviance(mean, dispersion) + saturated_loss(dispersion) +
-           fitted_dof.count / 2 * std::log(information);
+    const double adjusted = half_deviance(mean, dispersion) + saturated_loss(dispersion) +
+                            (fitted_dof.count - n_effects) / 2 * std::log(information);
+    if (!(n_effects > 0)) return adjusted;
+    return adjusted + n_effects / 2 * std::log(variances.dot(curvatures(mean, dispersion))) +
+           fitted_dof.score_gradient.dot(scores(mean, dispersion));
   };
   const double lower_bound = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
   const double dispersion = std::exp(golden_minimum(std::log(lower_bound), std::log(1e3), 0.05,

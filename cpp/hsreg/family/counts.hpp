@@ -34,6 +34,8 @@ class Counts final : public Family {
     return weights.dot(half_deviances(mean, dispersion).matrix());
   }
   double saturated_loss(double dispersion) const;
+  Vector scores(const Array& mean, double dispersion) const;
+  Vector curvatures(const Array& mean, double dispersion) const;
 
   double dispersion_, constant_;
   bool estimate_;

@@ -17,6 +17,11 @@ struct FittedDegreesOfFreedom {
   // Returns a matrix B, with a row for each entry of eta, such that the fitted eta has the
   // covariance B B' at unit noise variance.
   std::function<Matrix()> directions;
+  // These are empty unless eta holds latent effects, whose effective number is then part of
+  // `count`. Laplace's method adds half a log determinant to the loss. Its gradient in the rows'
+  // curvatures is half of `effect_variances`, and in their scores, which move the effects, it is
+  // `score_gradient`.
+  Vector effect_variances{}, score_gradient{};
 };
 
 // One of a family's own parameters, such as a scale or a dispersion.
