@@ -199,12 +199,15 @@ std::vector<Matrix> Correlated::group_effects(const Vector& eta) const {
 
 // Noise and effects are drawn, and the effects are then estimated again. Noise that is not normal
 // is drawn as the rows' own scores with random signs (a wild bootstrap), which has the right
-// variances in any family.
+// variances in any family. A weight above one stands for so many rows, each with its own sign.
 Matrix Correlated::random_scores(const Vector& eta, Index count, Random& random) const {
   const ConditionalMode at = solve(eta, kLooseTolerance);
   const auto local = local_at(at.eta);
   Vector sizes = is_quadratic() ? weights.cwiseSqrt() : at.score;
-  if (!is_quadratic()) sizes /= std::sqrt(information_fraction(local->hessian.weights));
+  if (!is_quadratic()) {
+    sizes.array() /= weights.array().max(1.0).sqrt().replicate(outputs(), 1);
+    sizes /= std::sqrt(information_fraction(local->hessian.weights));
+  }
   Matrix out(eta.size(), count);
   for (Index c = 0; c < count; ++c) {
     const Array normals = random.normals(y.size()),
