@@ -1,6 +1,8 @@
 """What a fit did with its data, as far as a paper's methods section must say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from hsreg._util.immutable import Immutable
 from hsreg._util.typing import InputColumns
@@ -27,3 +29,6 @@ class Procedure(Immutable):
     expected_terms: float | None
     has_background: bool  # Whether the model allowed for one.
     is_widened: bool  # Whether the sandwich check widened any interval.
+    n_influential: int = 0  # The rows that were left out, since an effect rested on each.
+    influenced_columns: InputColumns = field(default_factory=lambda: np.empty(0, np.intp))
+    has_shared_dispersion: bool = False  # Whether it came from the regression on all columns.

@@ -52,7 +52,7 @@ def _noise(posterior: Posterior) -> list[str]:
     if np.isfinite(noise.tail_df):
         shape = "Student's t" if noise.skew in (None, 1) else "a two-piece Student's t"
         sentences = [f"The noise was {shape} with {noise.tail_df:g} degrees of freedom."]
-        n_left_out = 0 if procedure is None else procedure.n_gross_errors
+        n_left_out = 0 if procedure is None else procedure.n_gross_errors + procedure.n_influential
         if noise.outliers is not None and (count := int(noise.outliers.sum()) - n_left_out):
             sentences.append(f"It discounted {_count(count, 'outlying row')}.")
         return sentences
@@ -66,6 +66,12 @@ def _noise(posterior: Posterior) -> list[str]:
         return ["The noise was normal."]
     if known is not None:
         return [f"The dispersion was fixed at {known**2:.4g}."]
+    if procedure is not None and procedure.has_shared_dispersion:
+        return [
+            f"The likelihood was {noise.likelihood}, with an overdispersion of "
+            f"{noise.overdispersion:.2g}: one standard error above its estimate from the "
+            "regression on all features."
+        ]
     if noise.overdispersion:
         return [
             f"The outcome was overdispersed, so its likelihood was {noise.likelihood}, with an "
@@ -123,6 +129,12 @@ def _rows(posterior: Posterior, procedure: Procedure) -> list[str]:
     if count := procedure.n_gross_errors:
         sentences.append(
             f"{_count(count, 'row')} with a residual far beyond all others {_were(count)} left out."
+        )
+    if count := procedure.n_influential:
+        sentences.append(
+            f"{_count(count, 'row')} {_were(count)} left out, since an effect rested on "
+            f"{'it' if count == 1 else 'each'} alone "
+            f"({listed(posterior.columns.names, procedure.influenced_columns)})."
         )
     if merged := procedure.n_merged:
         sentences.append(

@@ -53,7 +53,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     noise_df_ : float
         Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
     outliers_ : ndarray of bool, shape (n_samples,)
-        The rows that heavy tails discount: those over four robust sd from the fit. It is
+        The rows that were left out, and those over four robust sd from a t's fit. It is
         empty after a fit to cross-products.
     {attributes}
 

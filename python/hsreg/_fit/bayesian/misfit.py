@@ -8,6 +8,7 @@ from hsreg._fit.untuned.search.continuous import ContinuousNoise
 from hsreg._fit.untuned.search.outliers import has_two_values
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.study.subjects import StudyDesign, describe_study
+from hsreg._input.names import listed_rows
 from hsreg._model.problem import Model
 
 _NOTABLE_EXCESS = 1.15
@@ -47,5 +48,11 @@ def _doubts(
             "The noise has heavy tails or outliers, but the sampler takes it as normal, so it can "
             f"miss features or be sure of false ones. Transform y, or use {remedy}, which allows "
             "for this and names the outliers."
+        )
+    if len(influential := noise.study.subjects.influential_rows):
+        doubts.append(
+            "An effect rests on each of these rows alone, and the sampler cannot tell it from an "
+            f"outlier there: {listed_rows(influential)}. Check them, or use {remedy}, which leaves "
+            "them out."
         )
     return doubts

@@ -158,8 +158,10 @@ class Family(ABC):
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         """Return the plainest likelihood of a y in the core's units, for independent rows."""
 
-    def dispersed_likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family | None:
-        """Return a likelihood that also estimates a dispersion, if the plainest one does not."""
+    def dispersed_likelihood(
+        self, y: NDArray[Any], weights: Floats, overdispersion: float | None = None
+    ) -> _core.Family | None:
+        """Return any likelihood with an overdispersion, which it estimates unless it is given."""
         return None
 
     def starting_likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family | None:

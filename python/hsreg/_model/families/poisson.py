@@ -65,8 +65,10 @@ class Poisson(Family):
     def likelihood(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, 0.0, False)
 
-    def dispersed_likelihood(self, y: Floats, weights: Floats) -> _core.Family:
-        return _core.counts(y, weights, 0.0, True)
+    def dispersed_likelihood(
+        self, y: Floats, weights: Floats, overdispersion: float | None = None
+    ) -> _core.Family:
+        return _core.counts(y, weights, overdispersion or 0.0, overdispersion is None)
 
     def starting_likelihood(self, y: Floats, weights: Floats) -> _core.Family:
         # When counts span orders of magnitude, a few rows rule the scores at the null fit.

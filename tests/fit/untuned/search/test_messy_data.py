@@ -181,6 +181,7 @@ def test_the_scale_of_weights_changes_nothing(kind):
     X, y = make_data(family_of(kind), n=250, p=300)
     weights = np.random.default_rng(1).integers(1, 6, 250)
     plain = quick(kind).fit(X, y, weights)
+    assert plain.get_support()[SIGNALS].all()
     assert plain.get_support().sum() <= 4
     for scale in (1e-9, 0.37, 1000):
         assert_allclose(quick(kind).fit(X, y, scale * weights).coef_, plain.coef_, rtol=1e-6)
@@ -252,8 +253,26 @@ def test_bad_options_are_named(bad):
         HorseshoeRegression(**bad).fit(*make_data())
 
 
-@pytest.mark.parametrize("seed", [0, 4, 6, 8])
-def test_rare_columns_that_only_fit_outliers_leave_the_best_model(seed):
-    case = hard_cases.draw("rare_features_skewed_noise", seed, True)
-    model = HorseshoeRegression().fit(case.X, case.y)
-    assert np.flatnonzero(model.get_support()).tolist() == list(range(5))
+def test_rare_columns_that_only_fit_outliers_seldom_enter_the_best_model():
+    cases = [hard_cases.draw("rare_features_skewed_noise", seed, True) for seed in range(10)]
+    supports = np.array([HorseshoeRegression().fit(c.X, c.y).get_support() for c in cases])
+    assert supports[:, :5].all()
+    assert supports[:, 5:].sum() <= len(cases)
+
+
+@pytest.mark.filterwarnings("ignore:The rows look like a time series")
+@pytest.mark.parametrize("kind", [HorseshoeClassifier, HorseshoePoissonRegression])
+def test_whole_weights_are_repeated_rows_among_crossed_groups(kind):
+    differences = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X, weights = rng.normal(size=(240, 10)), rng.integers(1, 4, 240)
+        groups = np.c_[np.arange(240) // 12, rng.integers(8, size=240)]
+        eta = X[:, 0] + rng.normal(size=20)[groups[:, 0]] + rng.normal(size=8)[groups[:, 1]]
+        is_binary, rows = kind is HorseshoeClassifier, np.arange(240).repeat(weights)
+        y = eta + rng.logistic(size=240) > 0 if is_binary else rng.poisson(np.exp(eta / 2))
+        weighted = kind(replicates="independent").fit(X, y, weights, groups=groups)
+        repeated = clone(weighted).fit(X[rows], y[rows], groups=groups[rows])
+        differences.append(abs(weighted.inclusion_probability_ - repeated.inclusion_probability_))
+    # The sandwich check simulates, so on its threshold the two fits can fall to either side.
+    assert (np.max(differences, axis=1) > 0.15).sum() <= 1

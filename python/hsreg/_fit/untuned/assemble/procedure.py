@@ -46,6 +46,9 @@ def procedure_of(fit: OutcomeFit) -> Procedure:
         expected_terms=model.expected_terms,
         has_background=bool(task.sampling.background),
         is_widened=inflation is not None,
+        n_influential=0 if subjects is None else len(subjects.influential_rows),
+        influenced_columns=as_input(np.unique(problem.parents[noise.influenced_terms])),
+        has_shared_dispersion=noise.overdispersion is not None,
     )
 
 

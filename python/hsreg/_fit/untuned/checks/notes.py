@@ -14,7 +14,7 @@ from hsreg._fit.untuned.checks.separation import notes_on_separation
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import non_zero
-from hsreg._input.names import Names, listed, name_of
+from hsreg._input.names import Names, listed, listed_rows, name_of
 from hsreg._posterior.posterior import Dependence
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Mask
@@ -33,12 +33,7 @@ _CAUSES = {
 def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
     search, problem, names = fit.search, fit.search.problem, fit.task.model.names
     notes = notes_on_dependence(fit, dependence)
-    if len(lone := fit.noise.lone_columns):
-        text = (
-            "Left out, since each rests on one row and cannot be told from an outlier there: "
-            f"{listed(names, lone)}."
-        )
-        notes.append(Note("lone_columns", text))
+    notes += _on_influence(fit)
     selected = non_zero(problem.full_coef(fit.solution.fit)[0])
     notes += notes_on_columns(problem, selected, _near_copies(search.twins, selected))
     notes += notes_on_separation(fit) + notes_on_depth(fit)
@@ -79,6 +74,24 @@ def _on_groups(fit: OutcomeFit, probability: Floats) -> list[Note]:
         "group matters, fit without feature_groups and pass the same labels to table(by=)."
     )
     return [Note("unlikely_groups", text)]
+
+
+def _on_influence(fit: OutcomeFit) -> list[Note]:
+    noise, names, sentences = fit.noise, fit.task.model.names, []
+    if len(noise.lone_columns):
+        sentences.append(
+            "Left out, since each rests on one row and cannot be told from an outlier there: "
+            f"{listed(names, noise.lone_columns)}."
+        )
+    if len(features := np.unique(fit.search.problem.parents[noise.influenced_terms])):
+        subjects = noise.study.subjects
+        rows, labels = subjects.with_copies(subjects.influential_rows), subjects.design.row_labels
+        sentences.append(
+            "The effect of each of these features rested on one row, which may be an outlier: "
+            f"{listed(names, features)}. So these rows were left out: "
+            f"{listed_rows(rows) if labels is None else listed(labels, rows)}."
+        )
+    return [Note("lone_columns", " ".join(sentences))] if sentences else []
 
 
 def _on_inflation(inflation: VarianceInflation | None, names: Names) -> list[Note]:

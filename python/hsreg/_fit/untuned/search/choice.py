@@ -1,4 +1,4 @@
-"""Choosing the noise model: how the rows depend on each other, and then its tails.
+"""Choosing the noise model: how the rows depend on each other, its tails, and what to leave out.
 
 A likelihood that understates the noise makes the search buy features to explain the misfit. So the
 search runs under the plainest noise model, and again whenever its residuals call for another.
@@ -11,11 +11,13 @@ import numpy as np
 from hsreg._data.cross_products import SufficientStatistics
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search, SearchSettings
+from hsreg._fit.untuned.search.influence import constant_without, influence_on
 from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.study.subjects import Subjects
 from hsreg._model.problem import Model, SeparationError, TooFewSamples
 from hsreg._util.memory import require_memory
+from hsreg._util.typing import ExpandedColumns
 
 # Below this, a random intercept weighs differences within groups at most a third more than usual.
 _NOTABLE_CORRELATION = 0.25
@@ -39,9 +41,43 @@ def choose_noise(
     rows = _in_column_order(data, model)
     # Cross-products hold one set of weights, and the estimates may need a second.
     model = replace(model, condense=subjects.are_independent_rows)
+    noise, search = _choose_dependence(rows, model, subjects, rule, settings, np.empty(0, np.intp))
+    while rule.allows_for_outliers:
+        influence = influence_on(search, noise.study.rows)
+        lone, influenced = noise.lone_columns, noise.influenced_terms
+        # A term that is selected again without its row does not rest on one, whatever its next
+        # row's leverage. So a column of doses that rise tenfold loses only the highest.
+        is_lone = influence.is_lone & ~np.isin(influence.terms, influenced)
+        if not is_lone.any():
+            break
+        try:
+            # To leave out a rare indicator's row would only cut off the noise's tail.
+            constant = constant_without(search, noise.study.rows, influence.rows[is_lone])
+            is_lone &= ~np.isin(influence.terms, constant)
+            left_out = np.union1d(subjects.influential_rows, influence.rows[is_lone])
+            subjects, lone = (
+                replace(subjects, influential_rows=left_out),
+                np.union1d(lone, constant),
+            )
+            noise, search = _choose_dependence(rows, model, subjects, rule, settings, lone)
+        except (SeparationError, TooFewSamples):  # No model can be fitted without those rows.
+            break
+        noise = replace(noise, influenced_terms=np.union1d(influenced, influence.terms[is_lone]))
+    return noise, search
+
+
+def _choose_dependence(
+    rows: Rows,
+    model: Model,
+    subjects: Subjects,
+    rule: NoiseRule,
+    settings: SearchSettings,
+    lone_columns: ExpandedColumns,
+) -> tuple[NoiseModel, Search]:
+    """Take clusters as one observation each, as random intercepts, or as independent rows."""
 
     def noise_of(subjects: Subjects) -> NoiseModel:
-        return NoiseModel(weighted_study(subjects, rows), rule.known_scale)
+        return NoiseModel(weighted_study(subjects, rows), rule.known_scale, lone_columns)
 
     if subjects.has_few_replicates:
         subjects = subjects.collapsed()

@@ -9,7 +9,6 @@ from hsreg import _core
 from hsreg._fit.search import Search, SearchSettings, search_supports
 from hsreg._fit.untuned.search import outliers, skew
 from hsreg._fit.untuned.search.continuous_notes import notes_on_noise
-from hsreg._fit.untuned.search.lone_columns import search_without_lone_columns
 from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._input.matrices import dense_columns
@@ -30,14 +29,18 @@ _STARTING_DF = 6  # The lightest tails that a t may have.
 class ContinuousNoise(NoiseRule):
     tails: str = "normal"  # Or "student", or "auto" to let the marginal likelihood choose.
 
+    @property
+    def allows_for_outliers(self) -> bool:
+        return super().allows_for_outliers and self.tails != "normal"
+
     def search(
         self, noise: NoiseModel, model: Model, settings: SearchSettings
     ) -> tuple[NoiseModel, Search]:
         is_forced = self.tails == "student"
         may_choose = self.tails == "auto" and not outliers.has_two_values(noise.study.given)
+        normal = search_under(noise, model, settings)
         if self.known_scale is not None or not (is_forced or may_choose):
-            return super().search(noise, model, settings)
-        noise, normal = search_without_lone_columns(noise, model, settings)
+            return noise, normal
         rows = noise.study.rows
         if normal.problem.y_is_constant:
             return noise, normal
@@ -61,7 +64,7 @@ class ContinuousNoise(NoiseRule):
         if not len(gross := skew.gross_errors(residuals, weights)):
             return noise, normal
         study = weighted_study(noise.study.subjects, noise.study.given, gross)
-        return search_without_lone_columns(NoiseModel(study, is_skewed=True), model, settings)
+        return super().search(replace(noise, data=study), model, settings)
 
     def describe(
         self, search: Search, noise: NoiseModel, estimate: Estimate
@@ -69,8 +72,12 @@ class ContinuousNoise(NoiseRule):
         is_outlier, notes = np.zeros(0, bool), []
         if noise.has_rows:
             is_outlier = outliers.outlying_rows(search, noise.study.given)
-            is_outlier[noise.study.gross_errors] = True
+            subjects = noise.study.subjects
+            influential = subjects.with_copies(subjects.influential_rows)
+            is_outlier[subjects.with_copies(noise.study.gross_errors)] = True
+            is_outlier[influential] = False  # They have a note of their own.
             notes = notes_on_noise(search, noise, is_outlier)
+            is_outlier[influential] = True
         scale = np.hypot(self.known_scale or search.noise_scale, search.level_variance**0.5)
         described = super().describe(search, noise, estimate)[0]
         return replace(described, scale=float(scale), outliers=is_outlier), notes

@@ -33,9 +33,10 @@ class Study:
 
 def weighted_study(subjects: Subjects, given: Rows, gross_errors: Ints | None = None) -> Study:
     gross_errors = np.empty(0, np.intp) if gross_errors is None else gross_errors
-    evidence, class_factors = subjects.weights().copy(), subjects.design.class_factors
+    evidence, class_factors = subjects.weights(), subjects.design.class_factors
     importance = given.weights * (1 if class_factors is None else class_factors)
-    evidence[gross_errors] = importance[gross_errors] = 0
+    left_out = subjects.with_copies(np.append(gross_errors, subjects.influential_rows))
+    evidence[left_out] = importance[left_out] = 0
     importance = importance / importance.max()
     importance *= evidence.sum() / importance.sum()
     differs = np.abs(importance - evidence).max() > 1e-12 * evidence.max()
@@ -55,9 +56,12 @@ class NoiseModel:
 
     data: Study | SufficientStatistics
     known_scale: float | None = None  # The noise's sd, or the root of a dispersion.
-    # The columns that were left out, since each has nearly all its variance in one row.
+    # The columns that were left out, since they vary only in rows on which an effect rested.
     lone_columns: ExpandedColumns = field(default_factory=lambda: np.empty(0, np.intp))
     is_skewed: bool = False  # Whether the residuals have one long tail.
+    # The terms that rested on the subjects' `influential_rows`, by their first columns.
+    influenced_terms: ExpandedColumns = field(default_factory=lambda: np.empty(0, np.intp))
+    overdispersion: float | None = None  # That of every support. By default each has its own.
 
     @property
     def has_rows(self) -> bool:
@@ -96,7 +100,8 @@ def search_under(
         modes = plain_modes(problem.with_likelihood(simpler), settings.cap(problem), quick=True)[0]
         starts = [modes[0].fit]
     scale = None if noise.known_scale is None else noise.known_scale / problem.y_scale
-    if scale is None and (dispersed := model.family.dispersed_likelihood(y, weights)) is not None:
+    dispersed = model.family.dispersed_likelihood(y, weights, noise.overdispersion)
+    if scale is None and dispersed is not None:
         problem = problem.with_likelihood(dispersed)
     problem = problem.with_dependence(noise.dependence)
     return search_supports(problem, settings, scale, starts, quick)

@@ -5,7 +5,7 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
-from hsreg._fit.untuned.search.lone_columns import marginal_leverages
+from hsreg._fit.untuned.search.influence import influence_on
 from hsreg._input.matrices import apply_coef
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Mask
@@ -56,9 +56,9 @@ def may_have_outliers(search: Search, rows: Rows) -> bool:
     if _has_excess_kurtosis(residuals_of(search, rows), rows.weights):
         return True
     few = min(_FEW_ROWS, rows.weights.sum() / 8)
-    # The inverse of the sum of squared leverages is the number of rows on which a column rests.
-    blocks = marginal_leverages(rows, search.features)
-    return any((few * (rows.weights @ block**2) > 1).any() for block in blocks)
+    influence = influence_on(search, rows)
+    # A term that rests on a single row needs no t, since that row will be left out.
+    return bool(((influence.n_rows < few) & ~influence.is_lone).any())
 
 
 def _has_excess_kurtosis(values: Floats, weights: Floats) -> bool:

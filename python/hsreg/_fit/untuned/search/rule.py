@@ -19,6 +19,11 @@ class NoiseRule:
 
     known_scale: float | None = None  # The noise's sd, or the root of a dispersion.
 
+    @property
+    def allows_for_outliers(self) -> bool:
+        """Whether a row may be an outlier. If the user states the noise, every row is believed."""
+        return self.known_scale is None
+
     def search(
         self, noise: NoiseModel, model: Model, settings: SearchSettings
     ) -> tuple[NoiseModel, Search]:

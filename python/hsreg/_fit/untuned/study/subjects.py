@@ -1,6 +1,6 @@
 """Which rows belong to one subject, and how much evidence each row carries."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -56,6 +56,9 @@ class Subjects:
     has_unclear_weights: bool = False  # Whether weights taken as counts could be a survey's.
     # Whether each cluster counts as one observation, as it does at a correlation of one.
     is_collapsed: bool = False
+    first_copy: Ints | None = None  # The row into which each was merged, if any were.
+    # The rows that were left out, since a selected term rested on each.
+    influential_rows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
 
     @property
     def are_given(self) -> bool:
@@ -115,6 +118,10 @@ class Subjects:
             for codes in columns
         ]
 
+    def with_copies(self, rows: Ints) -> Ints:
+        """Return these rows and all that were merged into them."""
+        return rows if self.first_copy is None else np.flatnonzero(np.isin(self.first_copy, rows))
+
     def collapsed(self) -> "Subjects":
         """Return these subjects with each cluster counted as one observation."""
         return replace(self, is_collapsed=True)
@@ -135,7 +142,8 @@ class Subjects:
         No observation counts more than once, which keeps every score's variance within what the
         likelihood claims. One of less than average importance counts in proportion.
         """
-        shares = self.counts
+        shares = self.counts.copy()
+        shares[self.influential_rows] = 0
         if self.is_collapsed:
             shares = shares / np.maximum(np.bincount(self.cluster, shares)[self.cluster], 1)
         if not self.has_uneven_importance:
@@ -209,4 +217,5 @@ def _find_subjects(rows: Rows, response: Floats, design: StudyDesign) -> Subject
         return Subjects(design, counts, importance, cluster, has_unclear_weights=bool(is_unclear))
     merged = np.where(np.bincount(copy, counts, n) > 0, 1.0, 0.0)
     importance = np.bincount(copy, counts * importance, n).astype(float)
-    return Subjects(design, merged, importance, cluster, float(counts.sum() - merged.sum()))
+    n_merged = float(counts.sum() - merged.sum())
+    return Subjects(design, merged, importance, cluster, n_merged, first_copy=copy)
