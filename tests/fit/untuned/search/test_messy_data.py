@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 import hard_cases
 import hsreg
-from hsreg import HorseshoeClassifier, HorseshoePoissonRegression, HorseshoeRegression
+from hsreg import HorseshoeClassifier, HorseshoePoissonRegression, HorseshoeRegression, _core
 from support import SIGNALS, UNTUNED, family_of, make_data, quick, takes
 
 KINDS = dict(zip(("continuous", "binary", "counts"), UNTUNED[:3], strict=True))
@@ -264,7 +264,7 @@ def test_rare_columns_that_only_fit_outliers_seldom_enter_the_best_model():
 @pytest.mark.parametrize("kind", [HorseshoeClassifier, HorseshoePoissonRegression])
 def test_whole_weights_are_repeated_rows_among_crossed_groups(kind):
     differences = []
-    for seed in range(5):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         X, weights = rng.normal(size=(240, 10)), rng.integers(1, 4, 240)
         groups = np.c_[np.arange(240) // 12, rng.integers(8, size=240)]
@@ -275,4 +275,12 @@ def test_whole_weights_are_repeated_rows_among_crossed_groups(kind):
         repeated = clone(weighted).fit(X[rows], y[rows], groups=groups[rows])
         differences.append(abs(weighted.inclusion_probability_ - repeated.inclusion_probability_))
     # The sandwich check simulates, so on its threshold the two fits can fall to either side.
-    assert (np.max(differences, axis=1) > 0.15).sum() <= 1
+    assert np.median(np.max(differences, axis=1)) < 0.1
+
+
+def test_a_whole_weight_is_simulated_as_so_many_rows():
+    y, weights = np.tile([0.0, 1], 10), np.arange(1.0, 21)
+    dependence = _core.Dependence(factors=[np.arange(20) // 5], min_gain=0)
+    family = _core.correlated(_core.binomial(y, weights), dependence, lambda entries: None)
+    scores = family.random_scores(np.zeros(20), 3)
+    assert_allclose((scores**2).mean(axis=1), weights / 4)  # The binomial's variance.
