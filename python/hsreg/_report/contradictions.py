@@ -22,8 +22,9 @@ _MOST_NAMED = 3
 
 def notes_on_contradiction(posterior: Posterior) -> list[Note]:
     opinion = posterior.second_opinion
-    # The full regression has no curves, and so is the wrong one where the fit claims any.
-    if opinion is None or opinion.effect_full is None or posterior.curves:
+    # The full regression has no curves and no drifting level, so it is no check on a fit with them.
+    is_misspecified = posterior.curves or posterior.dependence.serial_correlation
+    if opinion is None or opinion.effect_full is None or is_misspecified:
         return []
     full, errors, dof = opinion.effect_full, opinion.cautious_error, opinion.cautious_dof
     assert errors is not None and dof is not None and opinion.p_full is not None

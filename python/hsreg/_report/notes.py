@@ -190,7 +190,7 @@ def notes_on_cap(binding_cap: int | None) -> list[Note]:
         return []
     text = (
         f"The size cap of {binding_cap} binds, so features may be missing. Raise max_features, or "
-        "add samples. To predict from very many effects, use an estimator with CV in its name."
+        "add samples."
     )
     return [Note("size_cap", text, is_warning=True)]
 

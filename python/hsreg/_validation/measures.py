@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from hsreg import _core
+from hsreg._fit.newton import information_of
 from hsreg._fit.refit import Design, jittered, refit
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Floats, Ints
@@ -101,19 +101,18 @@ def calibration_slope(data: HeldOut, eta: Floats) -> Measure:
     zeros = np.zeros(columns.shape[1])
     design, start = Design(columns, np.tile(data.offset, d), zeros, zeros), zeros[:, None]
 
-    def information(likelihood: _core.Family, coef: Floats) -> Floats:
-        return columns.T @ likelihood.hessian_times(design.eta(coef), columns)
-
     whole = family.likelihood(y, data.weights)
-    coef = refit(whole, design, start, at_zero := information(whole, start), _TOLERANCE)
-    if information(whole, coef)[0, 0] < _LEAST_INFORMATION * at_zero[0, 0]:
+    at_zero = information_of(whole, design.eta(start), columns)
+    coef = refit(whole, design, start, at_zero, _TOLERANCE)
+    eta_at_fit = design.eta(coef)
+    if information_of(whole, eta_at_fit, columns)[0, 0] < _LEAST_INFORMATION * at_zero[0, 0]:
         return undefined
 
     def at(rows: Ints) -> float:
         """One Newton step from the whole fit is enough when few rows are left out."""
         likelihood = family.likelihood(y, data.weights * np.bincount(rows, minlength=n))
-        score = likelihood.score(design.eta(coef)) @ columns
-        step = np.linalg.solve(jittered(information(likelihood, coef)), score)
+        score = likelihood.score(eta_at_fit) @ columns
+        step = np.linalg.solve(jittered(information_of(likelihood, eta_at_fit, columns)), score)
         return float((coef[0, 0] + step[0]) * unit / sd)
 
     return Measure("calibration slope", *_jackknifed(at, data.clusters))

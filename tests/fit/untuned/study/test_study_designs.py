@@ -52,9 +52,11 @@ def test_crossed_factors_in_every_family(outcome):
     assert "for the 30 of item" in " ".join(str(model.summary()).split())
     assert model.diagnostics_.group_sd[1] > model.diagnostics_.group_sd[0] > 0.2
     effects = np.array(list(model.group_effects_["item"].values())).reshape(30, 2, -1)[..., -1]
-    errors = effects[:, 0] - own[1]
+    # The intercepts are given the coefficients, and an item's column may have one by chance.
+    intercepts = effects[:, 0] + X[:30, 2:] @ model.coef_.reshape(-1, 10)[-1, 2:]
+    errors = intercepts - own[1]
     assert np.mean(np.abs(errors - errors.mean()) < 2.5 * effects[:, 1]) > 0.85
-    assert np.corrcoef(effects[:, 0], own[1])[0, 1] > 0.8
+    assert np.corrcoef(intercepts, own[1])[0, 1] > 0.8
 
 
 def test_every_form_of_several_factors():
@@ -63,7 +65,8 @@ def test_every_form_of_several_factors():
     expected = model.fit(X, y, groups=groups).predict(X, groups=groups)
     assert_allclose(model.predict(X, groups=groups[["item", "person"]]), expected)
     partly = model.predict(X, groups=groups[["item"]])
-    assert_allclose(partly, model.predict(X, groups=groups.assign(person=-1)))
+    with pytest.warns(UserWarning, match=r"No label in groups\['person'\]"):
+        assert_allclose(partly, model.predict(X, groups=groups.assign(person=-1)))
     with pytest.raises(ValueError, match="1 column, but the fit's had 2"):
         model.predict(X, groups=groups["item"])
     with pytest.raises(ValueError, match="has the columns"):
@@ -104,13 +107,16 @@ def test_a_seen_group_is_predicted_better_and_a_new_one_as_before(outcome, is_su
     X, y, groups = X[600:], y[600:], groups[600:]
     method = "predict_proba" if outcome in ("binary", "classes") else "predict"
     seen, new = (getattr(model, method)(X, groups=g) for g in (groups.astype(str), None))
-    assert_allclose(getattr(model, method)(X, groups=groups + 100), new)
-    assert_allclose(model.predict_interval(X, groups=groups + 100), model.predict_interval(X))
+    with pytest.warns(UserWarning, match="No label in groups"):
+        assert_allclose(getattr(model, method)(X, groups=groups + 100), new)
+        assert_allclose(model.predict_interval(X, groups=groups + 100), model.predict_interval(X))
     if outcome == "survival":
         has_died, is_known = y[:, 0] < 0.5, (y[:, 0] >= 0.5) | (y[:, 1] > 0)
         alive = [model.predict_survival_function(X, [0.5], groups=g) for g in (groups, None)]
         errors = [np.mean((1 - s[:, 0] - has_died)[is_known] ** 2) for s in alive]
-        assert_allclose(model.predict_survival_function(X, [0.5], groups=groups + 100), alive[1])
+        with pytest.warns(UserWarning, match="No label in groups"):
+            unseen = model.predict_survival_function(X, [0.5], groups=groups + 100)
+        assert_allclose(unseen, alive[1])
     else:
         target = np.eye(seen.shape[1])[y] if seen.ndim == 2 else y
         errors = [np.mean((each - target) ** 2) for each in (seen, new)]

@@ -91,7 +91,9 @@ def full_regression(fit: OutcomeFit) -> FullRegression | None:
         return out[:, : len(wanted)]
 
     # Maximum likelihood overstates effects by about the coefficients' share of the information.
-    errors *= 1 + family.can_separate * len(basis) / scale
+    # Replicates that the fit counts once add none.
+    independent = scale * min(problem.rows.weights.sum() / counts.sum(), 1)
+    errors *= 1 + family.can_separate * len(basis) / independent
     # Several columns of groups each give a test, and the most cautious one counts.
     units = response.scale / sds
     return FullRegression(
