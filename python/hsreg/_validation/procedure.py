@@ -106,7 +106,7 @@ class Procedure:
 
     def _for_rows(self, train: Ints, n_rows: int) -> Any:
         """Return an unfitted copy. If its own `cv` has a label for each row, it keeps `train`'s."""
-        estimator, inner = clone(self._estimator), getattr(self.step, "cv", None)
+        estimator, inner = clone(self._estimator), getattr(self.step, "cv", ())
         if hasattr(inner, "__len__") and len(inner) == n_rows and np.ndim(next(iter(inner))) == 0:
             step = estimator[self._position] if isinstance(estimator, Pipeline) else estimator
             step.set_params(cv=rows_of(inner, train))

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 from scipy.special import expit
+from sklearn.base import clone
 
 import hsreg
 import scenarios
@@ -44,7 +45,8 @@ def fit_and_likelihood(family, X, y, **options):
         return hsreg.HorseshoeClassifier(**options).fit(X, y), getattr(stated_model, family)(y)
     dispersion = 1 if family == "poisson" else "auto"
     model = hsreg.HorseshoePoissonRegression(dispersion=dispersion, **options).fit(X, y)
-    return model, stated_model.counts(y, model.diagnostics_.overdispersion, model.predict(X))
+    mode = clone(model).set_params(probabilities=False, average=False).fit(X, y)
+    return model, stated_model.counts(y, mode.diagnostics_.overdispersion, mode.predict(X))
 
 
 def rare_columns(family, rng):

@@ -101,7 +101,12 @@ def test_an_outcome_of_the_outer_groups_counts_each_once():
 @every_outcome
 @pytest.mark.parametrize("is_submodel", [False, True])
 def test_a_seen_group_is_predicted_better_and_a_new_one_as_before(outcome, is_submodel):
-    X, y, groups = clustered(outcome, n_groups=30, n=900, sd=1)
+    assert np.mean([seen_over_new_error(outcome, is_submodel, seed) for seed in range(3)]) < 0.92
+
+
+def seen_over_new_error(outcome, is_submodel, seed):
+    """Also check that unseen labels are predicted as no labels are, and the intervals."""
+    X, y, groups = clustered(outcome, n_groups=30, n=900, sd=1, seed=seed)
     model = hsreg.Submodel(KINDS[outcome](), size=1) if is_submodel else KINDS[outcome]()
     model = pickle.loads(pickle.dumps(model.fit(X[:600], y[:600], groups=groups[:600])))
     X, y, groups = X[600:], y[600:], groups[600:]
@@ -120,11 +125,11 @@ def test_a_seen_group_is_predicted_better_and_a_new_one_as_before(outcome, is_su
     else:
         target = np.eye(seen.shape[1])[y] if seen.ndim == 2 else y
         errors = [np.mean((each - target) ** 2) for each in (seen, new)]
-    assert errors[0] < 0.92 * errors[1]
     if outcome == "continuous":
         low, high = model.predict_interval(X, 0.9, groups=groups).T
         assert 0.86 < np.mean((low < y) & (y < high)) < 0.97
         assert np.mean(high - low) < 0.9 * np.diff(model.predict_interval(X, 0.9)).mean()
+    return errors[0] / errors[1]
 
 
 def test_groups_need_a_fit_that_had_them():
