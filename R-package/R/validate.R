@@ -1,7 +1,7 @@
 #' How well a fit's whole procedure predicts
 #'
-#' Repeats the fit, selection included, in each fold, and measures the held-out predictions. It gives
-#' the AUC, R squared or concordance, the loss and the calibration slope, each with a 95% interval.
+#' Repeats the fit, selection included, in each fold, and measures the held-out predictions. It
+#' gives the AUC, R squared or concordance, the loss and the calibration slope, with 95% intervals.
 #' With `unpenalized` features it also gives the gain over those alone. Groups, matched sets and
 #' copies of a row stay in one fold.
 #'
@@ -121,8 +121,8 @@ draw_risk_groups <- function(options, held_out) {
   )
   groups <- sort(unique(third))
   for (k in groups) {
-    times <- survival::Surv(held_out$time, c(held_out$observed))[third == k]
-    graphics::lines(survival::survfit(times ~ 1), conf.int = FALSE, mark.time = TRUE, col = k)
+    curve <- survival::survfit(survival::Surv(held_out$time, c(held_out$observed))[third == k] ~ 1)
+    graphics::lines(curve, conf.int = FALSE, mark.time = TRUE, col = k)
   }
   labels <- paste(c("lowest", "middle", "highest")[groups], "risk")
   graphics::legend("bottomleft", labels, col = groups, lty = 1, bty = "n")

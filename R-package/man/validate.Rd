@@ -31,8 +31,8 @@ each row's held-out mean, probability or log relative hazard, and \code{folds} h
 \code{frequency} is the share of folds that chose each feature.
 }
 \description{
-Repeats the fit, selection included, in each fold, and measures the held-out predictions. It gives
-the AUC, R squared or concordance, the loss and the calibration slope, each with a 95\% interval.
+Repeats the fit, selection included, in each fold, and measures the held-out predictions. It
+gives the AUC, R squared or concordance, the loss and the calibration slope, with 95\% intervals.
 With \code{unpenalized} features it also gives the gain over those alone. Groups, matched sets and
 copies of a row stay in one fold.
 }
