@@ -292,6 +292,12 @@ class Problem:
         """Convert the user's rows, which may have other weights than this problem's."""
         return self.model.family.reweighted(self.rows, rows, self._response_scale)
 
+    def unpenalized_matrix(self) -> Floats:
+        """Return the core's unpenalised columns, with any column of ones first."""
+        wanted, names = self.model.unpenalized, self.model.names
+        matrix = unpenalized_columns(self.rows, wanted, self.has_intercept_column, names)[1]
+        return matrix[:, int(self.has_intercept_column and self.model.family.ignores_intercept) :]
+
     def features_of(self, columns: CoreColumns) -> ExpandedColumns:
         """Return the feature behind each of the core's columns."""
         return columns // self.n_outputs

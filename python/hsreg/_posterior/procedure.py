@@ -32,3 +32,4 @@ class Procedure(Immutable):
     n_influential: int = 0  # The rows that were left out, since an effect rested on each.
     influenced_columns: InputColumns = field(default_factory=lambda: np.empty(0, np.intp))
     has_shared_dispersion: bool = False  # Whether it came from the regression on all columns.
+    ridge_weight: float = 0.0  # The share of the average's linear predictor that is a ridge's.

@@ -20,7 +20,7 @@ def methods_paragraph(posterior: Posterior) -> str:
     else:
         sentences += _rows(posterior, procedure)
     sentences += _random_effects(posterior) + _inference(posterior) + _exposures(posterior)
-    return " ".join(sentences)
+    return " ".join(sentences + _mixing(posterior))
 
 
 def _count(number: float, noun: str) -> str:
@@ -212,6 +212,15 @@ def _inference(posterior: Posterior) -> list[str]:
             "central 95% credible interval."
         )
     return sentences
+
+
+def _mixing(posterior: Posterior) -> list[str]:
+    if (procedure := posterior.procedure) is None or not procedure.ridge_weight:
+        return []
+    return [
+        f"For prediction, the posterior mean was mixed with {posterior.family.ridge_name}, whose "
+        f"weight of {procedure.ridge_weight:.2g} was learned from leave-one-out predictions."
+    ]
 
 
 def _exposures(posterior: Posterior) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hsreg._input.names import listed
 from hsreg._posterior.posterior import Posterior
 from hsreg._report.summary import sparse_model_columns
 from hsreg._util.notices import Note
@@ -20,6 +21,7 @@ def submodel_summary(
     size: int,
     excess: float,
     folds: tuple[Floats, Floats, Floats] | None,
+    substitutes: dict[int, InputColumns] | None,
     of_average: Iterable[Note],
 ) -> Summary:
     """`folds` has the held-out loss and its error at each size, and each column's frequency."""
@@ -48,6 +50,13 @@ def submodel_summary(
             notes.append("Features of low frequency have stand-ins, which most folds took instead.")
     else:
         notes.append("Pass cv=5 for an honest loss, and to see how stable the choice is.")
+    if substitutes is not None and size:
+        names = posterior.columns.names
+        table["substitutes"] = [listed(names, substitutes.get(j, ())) for j in inputs.tolist()]
+        notes.append(
+            "A substitute in one feature's place would change the loss by less than its standard "
+            "error. The closest few are named, if there are any."
+        )
     if posterior.exposures:
         notes.append(
             "These coefficients predict. The exposures' adjusted effects are in the summary of the "

@@ -19,7 +19,7 @@ from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.submodel_folds import cross_validate
 from hsreg._fit.cross_validated.folds import over_folds
 from hsreg._fit.untuned.submodels.path import submodel_path, with_whole_columns
-from hsreg._fit.untuned.submodels.projection import chosen_columns, projected
+from hsreg._fit.untuned.submodels.projection import chosen_columns, projected, substitute_columns
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._posterior.posterior import Posterior
 from hsreg._report.submodel import submodel_summary
@@ -148,6 +148,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         posterior = projected(average._posterior, fit, path.at(size))
         self._predictor = _predictor(average, fit, posterior)
         self.order_ = chosen_columns(posterior, fit, path.at(size))
+        self._substitutes = substitute_columns(posterior, fit, path.at(size))
         for name in ("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_"):
             if hasattr(self._predictor, name):
                 setattr(self, name, getattr(self._predictor, name))
@@ -256,13 +257,18 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return self._fitted._chosen_columns().unencoded(X)
 
     def summary(self) -> Summary:
-        """The chosen features in order, with their coefficients and how often folds chose them."""
+        """The chosen features in order, with their coefficients and their substitutes.
+
+        A substitute changes the loss by less than its standard error. With `cv`, the table also
+        says how often the folds chose each feature.
+        """
         check_is_fitted(self)
         folds = (self.cv_mean_, self.cv_se_, self.frequency_) if hasattr(self, "cv_mean_") else None
         size, notes = self.size_, self.estimator_.diagnostics_.notes
         posterior, name = self._predictor._posterior, type(self._predictor).__name__
+        substitutes = getattr(self, "_substitutes", None)  # Earlier releases stored none.
         return submodel_summary(
-            posterior, name, self.order_, size, self._excess[size], folds, notes
+            posterior, name, self.order_, size, self._excess[size], folds, substitutes, notes
         )
 
     def _get_support_mask(self) -> Mask:

@@ -6,11 +6,12 @@ from hsreg._fit.search import Search, polished
 from hsreg._fit.untuned.assemble.posterior import assemble_posterior
 from hsreg._fit.untuned.estimate.average import averaged
 from hsreg._fit.untuned.estimate.exposures import adjust_exposures
+from hsreg._fit.untuned.estimate.mixing import mixed_with_ridge
 from hsreg._fit.untuned.estimate.modes import solve_best_mode, with_mean_intercept
 from hsreg._fit.untuned.sample.samples import required_and_barred, sample_posterior
 from hsreg._fit.untuned.search.choice import choose_noise
 from hsreg._fit.untuned.study.subjects import describe_study
-from hsreg._fit.untuned.task import OutcomeFit, Task
+from hsreg._fit.untuned.task import Mixing, OutcomeFit, Task
 from hsreg._posterior.posterior import Posterior
 from hsreg._util.parallel import stage
 from hsreg._util.stopwatch import Stopwatch
@@ -49,6 +50,9 @@ def fit_outcome(
     search, solution = solve_best_mode(polished(start, required, barred), noise, required)
     peaks = [solution.fit, *(mode.penalized_fit for mode in search.modes[1:])]
     modes = [with_mean_intercept(search, noise, peak) for peak in peaks]
-    estimate = averaged(start, noise, samples, sampling) if sampling.average else modes[0]
+    estimate, mixing = modes[0], Mixing()
+    if sampling.average:
+        average, chains = averaged(start, noise, samples, sampling)
+        estimate, mixing = mixed_with_ridge(task, start, noise, average, chains)
     watch.lap("estimates")
-    return OutcomeFit(task, noise, start, search, samples, solution, modes, estimate)
+    return OutcomeFit(task, noise, start, search, samples, solution, modes, estimate, mixing)

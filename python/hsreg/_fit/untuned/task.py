@@ -37,6 +37,16 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Mixing:
+    """How the average was mixed with a ridge, which for classes is a linear discriminant."""
+
+    weight: float = 0.0  # The ridge's share of the linear predictor.
+    posterior_mean: _core.Fit | None = None  # The average before it was mixed.
+    ridge: _core.Fit | None = None  # Unlike the average, it does not depend on the seed.
+    notes: tuple[Note, ...] = ()  # Why there was none.
+
+
+@dataclass(frozen=True)
 class OutcomeFit:
     """The model of y, in the core's units. Unlike the posterior, it holds the data."""
 
@@ -48,3 +58,4 @@ class OutcomeFit:
     solution: _core.Solution  # The best mode, solved under the user's weights.
     modes: list[_core.Fit]  # The coefficients of each of the search's modes.
     estimate: _core.Fit  # The best mode, or the posterior mean if the user asked for it.
+    mixing: Mixing

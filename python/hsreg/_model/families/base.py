@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_softmax
 from sklearn.metrics import r2_score
 
 from hsreg import _core
@@ -50,6 +51,8 @@ class Family(ABC):
     observation_name: ClassVar[str] = "samples"  # The name of what `sample_size` counts.
     discrimination_name: ClassVar[str] = "R squared"
     discrimination_is_probability: ClassVar[bool] = False  # As an AUC or a concordance is.
+    # The least-squares fit with which the average is mixed for prediction, if that helps.
+    ridge_name: ClassVar[str | None] = None
     offset_remedy: ClassVar[str] = "Leave it out"  # The advice on an offset that is refused.
 
     # Whether the loss is quadratic in the linear predictor, so that cross-products suffice.
@@ -80,6 +83,15 @@ class Family(ABC):
     def n_outputs(self) -> int:
         """The number of linear predictors that the core fits for each row."""
         return int(self.contrasts.shape[1])
+
+    @property
+    def class_statistics(self) -> Floats | None:
+        """Each class's sufficient statistic, of shape (class, output), if each row is one class.
+
+        Its product with the core's linear predictor is the class's log probability, up to a
+        constant.
+        """
+        return None
 
     @property
     def description(self) -> str:
@@ -157,6 +169,22 @@ class Family(ABC):
     @abstractmethod
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         """Return the plainest likelihood of a y in the core's units, for independent rows."""
+
+    def row_likelihoods(
+        self, y: NDArray[Any], eta: Floats, scores: Floats, errors: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return each row's log likelihood in each draw, and its mean score (row, output).
+
+        A draw is the core's linear predictor `eta`, of shape (row, output), plus one of `errors`,
+        of shape (output, row, draw). `scores` are those at `eta`, and every row has unit weight. A
+        family needs this only if it has a `ridge_name`.
+        """
+        if (statistics := self.class_statistics) is None:
+            raise NotImplementedError(f"The {self.name} family has no likelihood for one row.")
+        classes = y.astype(np.intp)
+        logs = log_softmax(np.tensordot(statistics, eta.T[:, :, None] + errors, 1), axis=0)
+        expected = np.exp(logs).mean(axis=2).T @ statistics
+        return logs[classes, np.arange(len(y))], statistics[classes] - expected
 
     def dispersed_likelihood(
         self, y: NDArray[Any], weights: Floats, overdispersion: float | None = None

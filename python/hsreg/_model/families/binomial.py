@@ -27,8 +27,13 @@ class Binomial(OnlyMeanIntervals):
     predictor_name = "log odds"
     ratio_name = "odds ratio"
     mean_name = "a class's probability"
+    ridge_name = "a ridge-penalized linear discriminant"
     discrimination_name = "AUC"
     has_classes = discrimination_is_probability = True
+
+    @property
+    def class_statistics(self) -> Floats:
+        return np.array([[0.0], [1.0]])
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, NDArray[Any]]:
         classes, is_second = as_two_classes(y, weights, caller)

@@ -98,6 +98,7 @@ class Cox(PartialLikelihood):
     predictor_name = "log hazard"
     ratio_name = "hazard ratio"
     mean_name = "the relative hazard"
+    ridge_name = "a ridge regression of the martingale residuals"
 
     def __post_init__(self) -> None:
         check_choice(self.ties, "ties", ("efron", "breslow"))
@@ -105,6 +106,14 @@ class Cox(PartialLikelihood):
     @property
     def description(self) -> str:
         return f"{self.model_name} ({self.ties.title()}'s method for ties)"
+
+    def row_likelihoods(
+        self, y: NDArray[Any], eta: Floats, scores: Floats, errors: Floats
+    ) -> tuple[Floats, Floats]:
+        # With the baseline hazard held fixed, a row's event is a Poisson count.
+        events = y["event"][:, None]
+        expected = (events - scores).clip(0) * np.exp(errors[0])
+        return events * errors[0] - expected, events - expected.mean(axis=1, keepdims=True)
 
     def likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family:
         is_efron = self.ties == "efron"

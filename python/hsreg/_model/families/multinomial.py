@@ -35,12 +35,17 @@ class Multinomial(OnlyMeanIntervals):
     predictor_name = "the class's score"
     ratio_name = "odds ratio"  # This holds for the difference of two classes' effects.
     mean_name = "a class's probability"
+    ridge_name = "a ridge-penalized linear discriminant"
     discrimination_name = "AUC"
     has_classes = discrimination_is_probability = True
 
     @property
     def contrasts(self) -> Floats:
         return np.asarray(_helmert(self.n_classes).T)
+
+    @property
+    def class_statistics(self) -> Floats:
+        return self.contrasts
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, NDArray[Any]]:
         classes, codes = as_classes(y, weights)

@@ -49,6 +49,7 @@ def procedure_of(fit: OutcomeFit) -> Procedure:
         n_influential=0 if subjects is None else len(subjects.influential_rows),
         influenced_columns=as_input(np.unique(problem.parents[noise.influenced_terms])),
         has_shared_dispersion=noise.overdispersion is not None,
+        ridge_weight=fit.mixing.weight,
     )
 
 

@@ -40,6 +40,7 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
     # Intercepts that the model lacks pass for bends in the columns that are constant within them.
     notes += notes_on_nesting(fit) or notes_on_nonlinearity(search, fit.noise)
     notes += notes_on_proportional_hazards(fit)
+    notes += fit.mixing.notes
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)
         notes += notes_on_confounding(search) + _on_chains(fit.samples.chains)

@@ -13,13 +13,13 @@ from hsreg._util.parallel import stage
 
 def averaged(
     search: Search, noise: NoiseModel, samples: Samples | None, settings: ChainSettings
-) -> _core.Fit:
-    """Return the whole posterior mean. It needs new chains unless the samples had its model."""
+) -> tuple[_core.Fit, _core.Inclusion]:
+    """Return the whole posterior mean, and its chains: the samples' own if they had its model."""
     chains = None if samples is None else samples.chains
     if chains is None or chains.background_is_skipped or chains.background_is_sampled:
         with stage("Averaging"):
             chains = run_chains(search, settings, for_claims=False)
-    return with_mean_intercept(search, noise, _reweighted(search, noise, chains))
+    return with_mean_intercept(search, noise, _reweighted(search, noise, chains)), chains
 
 
 def mean_of_samples(search: Search, noise: NoiseModel, samples: Samples) -> _core.Fit:

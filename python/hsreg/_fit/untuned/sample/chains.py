@@ -47,7 +47,8 @@ def run_chains(search: Search, settings: ChainSettings, for_claims: bool) -> _co
         may_skip_background=is_auto and for_claims,
         makes_claims=settings.caps_background,
         wants_outside_mean=bool(settings.average),
-        wants_draws=for_claims,
+        # The draws give the held-out predictions by which the average is mixed with a ridge.
+        wants_draws=for_claims or problem.model.family.ridge_name is not None,
         wants_unpenalized_draws=for_claims and len(problem.unpenalized.features) > 0,
         effort=float(settings.effort),
         distant=search.distant,

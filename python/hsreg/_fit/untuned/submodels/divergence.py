@@ -8,12 +8,14 @@ import numpy as np
 
 from hsreg import _core
 from hsreg._fit.refit import Design, refit
+from hsreg._fit.untuned.submodels.target import Target
 from hsreg._input.matrices import dense_columns
-from hsreg._model.problem import Problem
 from hsreg._util.memory import require_memory
-from hsreg._util.typing import Floats
 
 _TOLERANCE = 1e-5  # In standard errors.
+# Probabilities near zero and one would let a submodel separate the training rows with effects of
+# any size. So after mixing, a standardised effect has this prior sd around the average's.
+_PRIOR_SD = 2.5
 
 
 class Divergence:
@@ -23,26 +25,18 @@ class Divergence:
     Kullback-Leibler divergence, and for survival the same summed over the observed risk sets.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        likelihood: _core.Family,
-        weights: Floats,
-        average: _core.Fit,
-        novelty: float,
-        group_variance: float,
-    ) -> None:
-        self._problem, self._likelihood = problem, likelihood
-        self._shares = weights / weights.sum()
-        # Predictions are averaged over the random intercepts, which may flatten the effects.
-        self._slope = float(problem.model.family.marginal_slope(group_variance))
+    def __init__(self, target: Target) -> None:
+        problem, likelihood, average = target.problem, target.likelihood, target.average
+        self._problem, self._likelihood, self._slope = problem, likelihood, target.slope
+        self._shares = target.weights / target.weights.sum()
         self._eta = self._slope * problem.core.eta(average)
         self._loss, self._score = likelihood.loss(self._eta), likelihood.score(self._eta)
-        self._information = likelihood.information(self._eta).sum() / problem.n_outputs
-        self._ridge = novelty * self._information
+        self._information, self._ridge = target.information, target.novelty * target.information
+        self._prior_precision = target.is_mixed / _PRIOR_SD**2
         self._average = np.zeros(problem.n_features * problem.n_outputs)
         self._average[average.columns] = self._slope * average.coef
-        self._offset, self._unpenalized = _offset_and_unpenalized(problem, len(average.unpenalized))
+        self._offset = np.tile(problem.rows.offset, problem.n_outputs)
+        self._unpenalized = problem.unpenalized_matrix()
 
     def closest(self, proposal: _core.Fit) -> tuple[_core.Fit, float]:
         """Return the closest fit on the proposal's columns, and twice its penalised divergence."""
@@ -75,19 +69,6 @@ class Divergence:
         return Design(
             np.hstack([self._unpenalized, block]),
             self._offset,
-            np.repeat([0, self._ridge], [n_unpenalized, len(features)]),
+            np.repeat([0, self._ridge + self._prior_precision], [n_unpenalized, len(features)]),
             np.append(np.zeros(n_unpenalized), signs[features]),
         )
-
-
-def _offset_and_unpenalized(problem: Problem, n_coefficients: int) -> tuple[Floats, Floats]:
-    """Return the core's offset and unpenalised columns. It has a coefficient for each output."""
-
-    def eta(free: Floats) -> Floats:
-        return problem.core.eta(
-            _core.Fit(columns=np.empty(0, np.intp), coef=free[:0], unpenalized=free)
-        )
-
-    offset, units = eta(np.zeros(n_coefficients)), np.eye(n_coefficients)[:: problem.n_outputs]
-    columns = [(eta(unit) - offset)[: problem.n_rows] for unit in units]
-    return offset, np.reshape(columns, (-1, problem.n_rows)).T

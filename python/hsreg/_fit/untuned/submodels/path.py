@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hsreg import _core
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.submodels.divergence import Divergence
+from hsreg._fit.untuned.submodels.target import target_of
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import dense_block
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats
 
@@ -17,10 +16,8 @@ _LARGEST_SIZE = 200  # Nobody measures more as "a few", unless they ask for it.
 # A submodel is close enough once it adds this share to the noise's variance, or once a further term
 # would change its predictions by less than a standard error.
 _CLOSE_SHARE = 0.05
-_NOVELTY_ROWS, _NOVELTY_COLUMNS = (
-    256,
-    1024,
-)  # These give it within a tenth, in a millisecond or two.
+# A term that follows the seed must lower the deviance by this much, which is Akaike's cost of one.
+_COST_OF_EXCHANGE = 2
 
 
 @dataclass(frozen=True)
@@ -68,60 +65,38 @@ def with_whole_columns(fit: OutcomeFit) -> OutcomeFit:
 
 def submodel_path(fit: OutcomeFit, largest: int | None) -> SubmodelPath:
     """Add terms up to `largest`, or else until further ones stop helping."""
-    problem, reweighted = fit.search.problem.independent, fit.noise.reweighted
-    rows = problem.rows if reweighted is None else problem.in_core_units(reweighted)
-    likelihood, novelty = problem.model.family.likelihood(rows.y, rows.weights), novelty_of(fit)
-    size, noise_variance = _FIRST_SIZE if largest is None else largest, _noise_variance(fit)
+    problem, target = fit.search.problem.independent, target_of(fit)
+    size = _FIRST_SIZE if largest is None else largest
+    divergence = None if problem.model.family.is_quadratic else Divergence(target)
     while True:
-        proposed = _core.project_fit(problem.core, likelihood, fit.estimate, novelty, size)
+        proposed = target.proposals(fit.estimate, size)
         fits, distances = proposed.fits, proposed.distances
-        if not problem.model.family.is_quadratic:
-            group_variance = float(fit.search.variances.sum())
-            divergence = Divergence(
-                problem, likelihood, rows.weights, fit.estimate, novelty, group_variance
-            )
+        if divergence is not None:
             refits = [divergence.closest(proposal) for proposal in fits]
             fits, distances = [each for each, _ in refits], np.array([d for _, d in refits])
-        excess = distances / noise_variance / problem.dof
+        distances = distances / target.noise_variance
         # One poor proposal must not end the search, so a term is idle only if both measures agree.
-        gains = -np.diff([distances, proposed.distances]).min(axis=0) / noise_variance
-        if (suffices := (excess[:-1] < _CLOSE_SHARE) | (gains < 1)).any():
-            return SubmodelPath(fits, excess, int(suffices.argmax()))
-        if len(fits) <= size or size >= _LARGEST_SIZE:
-            return SubmodelPath(fits, excess, len(fits) - 1)
-        if largest is not None:
-            return SubmodelPath(fits, excess, None)
+        gains = -np.diff([distances, proposed.distances / target.noise_variance]).min(axis=0)
+        sufficient = None
+        if (suffices := (distances[:-1] < _CLOSE_SHARE * problem.dof) | (gains < 1)).any():
+            sufficient = int(suffices.argmax())
+        elif len(fits) <= size or size >= _LARGEST_SIZE:
+            sufficient = len(fits) - 1
+        if sufficient is not None or largest is not None:
+            break
         size = min(2 * size, _LARGEST_SIZE)
+    if divergence is not None and (ridge := fit.mixing.ridge) is not None:
+        # Among submodels that are about as close, the chains' noise would choose. The ridge
+        # has none, so its own terms are kept unless the average's are clearly closer.
+        for k, proposal in enumerate(target.proposals(ridge, size).fits[: len(fits)]):
+            if n_exchanged := _n_terms_beyond(problem, proposal, fits[k]):
+                refit, distance = divergence.closest(proposal)
+                if distance < distances[k] + _COST_OF_EXCHANGE * n_exchanged:
+                    fits[k], distances[k] = refit, distance
+    return SubmodelPath(fits, distances / problem.dof, sufficient)
 
 
-def _noise_variance(fit: OutcomeFit) -> float:
-    """Return the noise's variance in the core's units, and never quite zero."""
-    best = fit.search.best
-    # A t with few degrees of freedom has no variance, but a normal of this one is as informative.
-    of_tails = 1 + 2 / (best.family.tail_df + 1)
-    return max((best.sigma * best.family.scale) ** 2 * of_tails, 1e-300)
-
-
-def novelty_of(fit: OutcomeFit) -> float:
-    """Return the share of a new row's variance that lies outside the span of the training rows.
-
-    The training rows say nothing of how columns agree there, so they are taken as independent.
-    Its part in the distance stands for the sampling error of the rows' cross-products, and falls
-    as that does once the rows are too many to use.
-    """
-    problem = fit.search.problem
-    if problem.is_condensed:
-        return 0.0
-    used, subjects = np.flatnonzero(problem.rows.weights), fit.noise.study.subjects
-    if subjects.is_collapsed:
-        used = used[np.unique(subjects.cluster[used], return_index=True)[1]]
-    columns = np.flatnonzero(problem.inverse_scale[: problem.n_encoded])
-    if len(columns) < min(len(used), _NOVELTY_ROWS):
-        return 0.0
-    columns = columns[evenly_spaced(len(columns), _NOVELTY_COLUMNS)]
-    block = dense_block(problem.rows.X, used[evenly_spaced(len(used), _NOVELTY_ROWS)], columns)
-    block = (block - block.mean(axis=0)) * problem.inverse_scale[columns]
-    # The constant lets the other rows' span hold the intercept. A row's residual on the others has
-    # the squared norm 1 / its entry of the inverse.
-    kernel = block @ block.T / len(columns) + 1e3 + 1e-9 * np.eye(len(block))
-    return float(np.median(1 / np.diag(np.linalg.inv(kernel))).clip(0)) * len(block) / len(used)
+def _n_terms_beyond(problem: Problem, fit: _core.Fit, other: _core.Fit) -> int:
+    """Return the number of the first fit's terms that the other lacks."""
+    own, others = (problem.terms[problem.features_of(each.columns)] for each in (fit, other))
+    return len(np.setdiff1d(own, others))

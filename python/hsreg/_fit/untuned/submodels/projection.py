@@ -9,7 +9,8 @@ from hsreg import _core
 from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.least_squares import regress_on
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
-from hsreg._fit.untuned.submodels.path import novelty_of
+from hsreg._fit.untuned.submodels.substitutes import substitutes_of
+from hsreg._fit.untuned.submodels.target import novelty_of, target_of
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import apply_coef, dense_block
 from hsreg._model.problem import Problem
@@ -42,6 +43,17 @@ def chosen_columns(posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit) -> 
     encoded = problem.parents[problem.features_of(chosen.columns)]
     order = posterior.columns.encoding.input_positions(np.array([*dict.fromkeys(encoded)], np.intp))
     return order[posterior.support[order]]  # A sign may have held one at zero.
+
+
+def substitute_columns(
+    posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit
+) -> dict[int, InputColumns]:
+    """Return the substitutes of each of a submodel's penalised columns, by positions in X."""
+    parents, as_input = fit.search.problem.parents, posterior.columns.encoding.input_positions
+    return {
+        int(as_input(parents[[member]])[0]): as_input(parents[others])
+        for member, others in substitutes_of(target_of(fit), chosen).items()
+    }
 
 
 def _on_columns(
