@@ -292,11 +292,11 @@ class Problem:
         """Convert the user's rows, which may have other weights than this problem's."""
         return self.model.family.reweighted(self.rows, rows, self._response_scale)
 
-    def unpenalized_matrix(self) -> Floats:
-        """Return the core's unpenalised columns, with any column of ones first."""
-        wanted, names = self.model.unpenalized, self.model.names
-        matrix = unpenalized_columns(self.rows, wanted, self.has_intercept_column, names)[1]
-        return matrix[:, int(self.has_intercept_column and self.model.family.ignores_intercept) :]
+    @property
+    def unpenalized_design(self) -> Floats:
+        """The columns that a fit's `unpenalized` multiplies. An ignored intercept is not one."""
+        n_ignored = int(self.has_intercept_column and self.model.family.ignores_intercept)
+        return self.unpenalized_matrix[:, n_ignored:]
 
     def features_of(self, columns: CoreColumns) -> ExpandedColumns:
         """Return the feature behind each of the core's columns."""

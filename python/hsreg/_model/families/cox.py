@@ -110,7 +110,7 @@ class Cox(PartialLikelihood):
     def row_likelihoods(
         self, y: NDArray[Any], eta: Floats, scores: Floats, errors: Floats
     ) -> tuple[Floats, Floats]:
-        # With the baseline hazard held fixed, a row's event is a Poisson count.
+        # The errors are relative to the risk sets, so a row's event is a Poisson count.
         events = y["event"][:, None]
         expected = (events - scores).clip(0) * np.exp(errors[0])
         return events * errors[0] - expected, events - expected.mean(axis=1, keepdims=True)

@@ -80,7 +80,8 @@ def test_every_family_finds_its_size_and_pickles(family, cv):
     )
     assert sorted(model.order_[:3]) == SIGNALS
     assert model.size_ == model.get_support().sum() <= 4
-    offset = {name: extras[name] for name in extras if name == "offset"}
+    X, y, extras = outcome(family, 3000, 30)  # A dense average flatters its training rows.
+    X, y, offset = X[300:], y[300:], {k: v[300:] for k, v in extras.items() if k == "offset"}
     assert model.score(X, y, **offset) > model.estimator_.score(X, y, **offset) - 0.03
     assert "no claim" in str(model.summary())
     if cv:

@@ -77,6 +77,7 @@ def test_it_is_the_weighted_glm_of_the_averages_predictions(family):
     rng = np.random.default_rng(1)
     (X, y, extras), weights = draw(family, 400, 12, rng), rng.integers(0, 4, 400)
     estimator = KINDS[family](unpenalized=[0], signs={1: 1}, replicates="independent", **QUICK)
+    estimator.set_params(background=False)  # A submodel of a mixed average also has a weak prior.
     model = Submodel(estimator, size=2).fit(X, y, weights, **extras)
     average, kept = model.estimator_, model.get_support()
     target = average.predict(X, **extras) if extras else average.predict_proba(X)[:, 1]

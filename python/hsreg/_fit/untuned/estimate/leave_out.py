@@ -80,22 +80,41 @@ def held_out_shift(problem: Problem, chains: _core.Inclusion, left_out: LeftOut)
     so the choice of features is undone too. What the draws lack has one variance in every row, and
     moves by that times the subject's score.
     """
-    draws, rows, family = _Draws(problem, chains), left_out.rows, problem.model.family
+    draws, rows, family = (
+        _Draws(problem, chains.draws.predictor),
+        left_out.rows,
+        problem.model.family,
+    )
     y, mean = problem.rows.y[rows], by_row(problem, chains.mean, rows)
     weights = (problem.rows.weights[rows] * left_out.shares)[:, None]
     shift, scores = (
         np.empty_like(mean),
         unit_scores(problem, chains.mean, problem.rows.weights)[rows],
     )
+    relative = None
+    if not family.is_sum_over_rows:
+        relative = _relative(
+            family.likelihood(y, problem.rows.weights[rows]), mean, draws.errors(rows)
+        )
     for places in left_out.by_size:
         size = places.shape[1]
         for part in block_slices(len(places), size * draws.count * mean.shape[1], _DRAW_ENTRIES):
             own = places[part].ravel()
-            errors = draws.errors(rows[own])
+            errors = draws.errors(rows[own]) if relative is None else relative[:, own]
             logs, scores[own] = family.row_likelihoods(y[own], mean[own], scores[own], errors)
             importance = _truncated(-(weights[own] * logs).reshape(-1, size, draws.count).sum(1))
             shift[own] = np.einsum("ors,rs->ro", errors, importance.repeat(size, axis=0))
     return shift - chains.draws.predictor.other_variance * left_out.totals(weights * scores)
+
+
+def _relative(likelihood: _core.Family, eta: Floats, errors: Floats) -> Floats:
+    """Return each row's errors less those of the rows with which the likelihood compares it.
+
+    The baseline hazard takes up whatever a risk set shares, and the Hessian subtracts just that.
+    """
+    information = likelihood.information(eta.ravel("F"))[:, None]
+    products = likelihood.hessian_times(eta.ravel("F"), errors.reshape(len(information), -1))
+    return np.asarray(products / np.where(information > 0, information, 1)).reshape(errors.shape)
 
 
 def _truncated(log_ratios: Floats) -> Floats:
@@ -110,8 +129,7 @@ def _truncated(log_ratios: Floats) -> Floats:
 class _Draws:
     """The chains' draws of the coefficients, as a matrix that multiplies rows of X."""
 
-    def __init__(self, problem: Problem, chains: _core.Inclusion) -> None:
-        draws = chains.draws.predictor
+    def __init__(self, problem: Problem, draws: _core.PredictorDraws) -> None:
         self._problem, self.count = problem, len(draws.starts) - 1
         features, outputs = np.divmod(draws.columns, d := problem.n_outputs)
         self._features, places = np.unique(features, return_inverse=True)
@@ -119,20 +137,13 @@ class _Draws:
         shape = d * self.count, len(self._features)
         self._coef = sparse.csr_array((draws.values, (by_output, places)), shape)
         self._unpenalized = draws.unpenalized.reshape(len(draws.unpenalized) // d, d * self.count)
-        self._unpenalized_matrix = problem.unpenalized_matrix()
-        self._levels = np.zeros(d * self.count)
-        if problem.model.family.ignores_intercept:
-            # A draw's baseline takes up its mean over the rows, weighted by their information.
-            shares = problem.likelihood.information(problem.core.eta(chains.mean))[:, None]
-            shares /= shares.sum()
-            self._levels += self._coef @ problem.core.cross(shares)[self._features, 0]
-            self._levels += (shares.T @ self._unpenalized_matrix @ self._unpenalized)[0]
+        self._unpenalized_matrix = problem.unpenalized_design
 
     def errors(self, rows: Ints) -> Floats:
         """Return the linear predictor's draws less their mean, of shape (output, row, draw)."""
         problem, features = self._problem, self._features
         block = dense_block(problem.rows.X, rows, features) - problem.shift[features]
         eta = (self._coef @ (block * problem.inverse_scale[features]).T).T
-        eta = eta + self._unpenalized_matrix[rows] @ self._unpenalized - self._levels
+        eta = eta + self._unpenalized_matrix[rows] @ self._unpenalized
         eta = np.ascontiguousarray(eta.reshape(len(rows), -1, self.count).swapaxes(0, 1))
         return np.asarray(eta - eta.mean(axis=2, keepdims=True))

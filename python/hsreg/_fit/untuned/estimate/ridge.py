@@ -43,7 +43,7 @@ class RidgeRegression:
         # The ridge has an intercept, even if the family's likelihood ignores one.
         self._n_extra = int(problem.model.family.ignores_intercept)
         ones = np.ones((problem.n_rows, self._n_extra))
-        self._free = self._root * np.hstack([ones, problem.unpenalized_matrix()])
+        self._free = self._root * np.hstack([ones, problem.unpenalized_design])
         self._basis = np.linalg.qr(self._free)[0]
         self._is_wide = len(columns) > len(self._used)
         self._loadings = self._cross(self._basis)

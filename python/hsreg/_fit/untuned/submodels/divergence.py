@@ -36,7 +36,7 @@ class Divergence:
         self._average = np.zeros(problem.n_features * problem.n_outputs)
         self._average[average.columns] = self._slope * average.coef
         self._offset = np.tile(problem.rows.offset, problem.n_outputs)
-        self._unpenalized = problem.unpenalized_matrix()
+        self._unpenalized = problem.unpenalized_design
 
     def closest(self, proposal: _core.Fit) -> tuple[_core.Fit, float]:
         """Return the closest fit on the proposal's columns, and twice its penalised divergence."""

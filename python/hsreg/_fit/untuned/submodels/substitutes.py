@@ -57,7 +57,7 @@ class _LocalLoss:
         self._score = self._likelihood.score(self._eta) - self._likelihood.score(whole)
         self._ridge = target.novelty * target.information
         self._average = _dense(problem, target.average)
-        features, free = problem.features_of(chosen.columns), problem.unpenalized_matrix()
+        features, free = problem.features_of(chosen.columns), problem.unpenalized_design
         features, self.n_unpenalized = features[:: problem.n_outputs], free.shape[1]
         self._design = np.hstack([free, _standardised(problem, features)])
         self._start = np.append(chosen.unpenalized, chosen.coef)
@@ -108,7 +108,7 @@ def _screened(target: Target, features: ExpandedColumns) -> dict[int, ExpandedCo
     """Return for each member the terms that best replace it in least squares on the average."""
     problem = target.problem
     terms, d, root = problem.terms, problem.n_outputs, np.sqrt(problem.rows.weights)[:, None]
-    design = root * np.hstack([problem.unpenalized_matrix(), _standardised(problem, features)])
+    design = root * np.hstack([problem.unpenalized_design, _standardised(problem, features)])
     basis = linalg.orth(design)
     eta = root * (problem.core.eta(target.average).reshape(d, -1).T - problem.rows.offset[:, None])
     coordinates, design = basis.T @ eta, basis.T @ design
