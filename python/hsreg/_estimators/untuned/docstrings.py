@@ -47,8 +47,8 @@ _PARTS = {
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.
     average : bool, default=False
-        Whether ``coef_`` is the dense posterior mean, for prediction. `get_support` stays the
-        best sparse model.
+        Whether ``coef_`` is the dense posterior mean, for prediction. For classes and survival it
+        is mixed with a ridge, by a learned weight. `get_support` stays the best sparse model.
     effort : float, default=1.0
         Multiplies the length of the chains behind the probabilities and the average.
     solver : "em" or "lla", default="em"

@@ -88,3 +88,15 @@ def test_every_family_names_copies_and_near_copies(outcome):
     assert named == {frozenset(["a", "a2"]), frozenset(["b", "b2"])}
     del model._substitutes  # As an earlier release stored it.
     assert "substitute" not in str(model.summary())
+
+
+def test_a_mixed_average_keeps_its_curve_in_a_submodel():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 6))
+    X[:, 5] = X[:, 1] + 0.01 * rng.normal(size=300)
+    y = X[:, 0] + 2 * X[:, 1] ** 2 - 2 > rng.logistic(size=300)
+    model = Submodel(HorseshoeClassifier(curves=True, effort=0.2), size=2).fit(X, y)
+    assert "discriminant" in model.estimator_.methods()
+    assert model.score(X, y) > 0.75
+    named = {frozenset([name, other]) for name, other in substitutes(model).items() if other}
+    assert named <= {frozenset(["x1", "x5"])}

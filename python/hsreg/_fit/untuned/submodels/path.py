@@ -9,7 +9,7 @@ from hsreg._fit.untuned.submodels.divergence import Divergence
 from hsreg._fit.untuned.submodels.target import target_of
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._model.problem import Problem
-from hsreg._util.typing import Floats
+from hsreg._util.typing import Floats, Mask
 
 _FIRST_SIZE = 12  # Most answers are smaller, and the sizes double until one is found.
 _LARGEST_SIZE = 200  # Nobody measures more as "a few", unless they ask for it.
@@ -50,17 +50,23 @@ def with_whole_columns(fit: OutcomeFit) -> OutcomeFit:
         excluded=np.union1d(problem.model.excluded, np.flatnonzero(~is_kept)),
         merge_copies=False,
     )
-    kept, unpenalized = is_kept[features], estimate.unpenalized.copy()
-    if problem.has_intercept_column and not model.family.ignores_intercept:
+    mixing = fit.mixing
+    if mixing.posterior_mean is not None:
+        mixing = replace(mixing, posterior_mean=_only(problem, mixing.posterior_mean, is_kept))
+    search = replace(fit.search, problem=Problem(fit.noise.study.rows, model))
+    return replace(fit, estimate=_only(problem, estimate, is_kept), search=search, mixing=mixing)
+
+
+def _only(problem: Problem, fit: _core.Fit, is_kept: Mask) -> _core.Fit:
+    """Return a fit without the curves whose basis columns are not kept."""
+    features = problem.features_of(fit.columns)
+    kept, unpenalized = is_kept[features], fit.unpenalized.copy()
+    if problem.has_intercept_column and not problem.model.family.ignores_intercept:
         # A basis has a mean of zero, but not once the core has shifted it, so the intercept takes
         # over the mean of those that are left out.
-        means = -(problem.shift * problem.inverse_scale)[features] * estimate.coef
-        np.add.at(unpenalized, estimate.columns[~kept] % problem.n_outputs, means[~kept])
-    estimate = _core.Fit(
-        columns=estimate.columns[kept], coef=estimate.coef[kept], unpenalized=unpenalized
-    )
-    search = replace(fit.search, problem=Problem(fit.noise.study.rows, model))
-    return replace(fit, estimate=estimate, search=search)
+        means = -(problem.shift * problem.inverse_scale)[features] * fit.coef
+        np.add.at(unpenalized, fit.columns[~kept] % problem.n_outputs, means[~kept])
+    return _core.Fit(columns=fit.columns[kept], coef=fit.coef[kept], unpenalized=unpenalized)
 
 
 def submodel_path(fit: OutcomeFit, largest: int | None) -> SubmodelPath:
