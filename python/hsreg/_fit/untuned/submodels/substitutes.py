@@ -27,7 +27,8 @@ def substitutes_of(target: Target, chosen: _core.Fit) -> dict[int, ExpandedColum
     features, terms = problem.features_of(chosen.columns[:: problem.n_outputs]), problem.terms
     if not len(features):
         return {}
-    loss, first_copy, out = _LocalLoss(target, chosen), problem.first_copy, {}
+    loss, first_copy = _LocalLoss(target, chosen), problem.first_copy
+    out: dict[int, ExpandedColumns] = {}
     for member, candidates in _screened(target, features).items():
         is_kept = np.append(np.ones(loss.n_unpenalized, bool), terms[features] != member)
         most = _RESTORED_SHARE * loss.swap(is_kept, features[:0])[0]
