@@ -91,9 +91,11 @@ def submodel_path(fit: OutcomeFit, largest: int | None) -> SubmodelPath:
         if sufficient is not None or largest is not None:
             break
         size = min(2 * size, _LARGEST_SIZE)
-    if divergence is not None and (ridge := fit.mixing.ridge) is not None:
+    ridge = fit.mixing.ridge
+    if divergence is not None and ridge is not None and problem.model.family.has_classes:
         # Among submodels that are about as close, the chains' noise would choose. The ridge
-        # has none, so its own terms are kept unless the average's are clearly closer.
+        # has none, so its own terms are kept unless the average's are clearly closer. That takes a
+        # discriminant: a ridge on martingale residuals chooses worse terms than the average does.
         for k, proposal in enumerate(target.proposals(ridge, size).fits[: len(fits)]):
             if n_exchanged := _n_terms_beyond(problem, proposal, fits[k]):
                 refit, distance = divergence.closest(proposal)
