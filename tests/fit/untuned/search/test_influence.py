@@ -34,7 +34,7 @@ def linked_markers(seed, n=60):
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csc_array])
-def test_partial_leverage_is_what_a_column_adds_to_the_hat_matrix(form, monkeypatch):
+def test_leverage_is_what_a_column_adds_to_the_hat_matrix(form, monkeypatch):
     monkeypatch.setattr("hsreg._fit.untuned.search.influence._BLOCK_ENTRIES", 50)
     rng = np.random.default_rng(0)
     X, weights = 100 + rng.lognormal(size=(80, 4)), rng.uniform(0.2, 1, 80)
@@ -47,10 +47,20 @@ def test_partial_leverage_is_what_a_column_adds_to_the_hat_matrix(form, monkeypa
         basis = np.linalg.qr(np.sqrt(weights)[:, None] * sm.add_constant(columns))[0]
         return (basis**2).sum(axis=1)
 
-    added = np.array([hat(X) - hat(np.delete(X, j, axis=1)) for j in range(3)])
+    partial = [hat(X) - hat(np.delete(X, j, axis=1)) for j in range(3)]
+    added = np.maximum(partial, [hat(X[:, j]) - weights / weights.sum() for j in range(3)])
     influence = influence_on(search, rows)
     assert_array_equal(influence.rows, added.argmax(axis=1))
     assert_allclose(influence.leverages, added.max(axis=1), rtol=1e-5)
+
+
+def test_a_column_of_one_row_cannot_hide_behind_a_rare_one():
+    """Together they would fit two wild rows, and neither has a high partial leverage."""
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(100, 20)), rng.normal(size=100)
+        X[:, 0], X[:, 1], y[:2] = np.arange(100) < 3, np.arange(100) == 2, 12
+        assert not HorseshoeRegression().fit(X, y).select()[1]
 
 
 def test_two_columns_cannot_share_an_outlier():

@@ -2,7 +2,8 @@
 
 A row's partial leverage for a column is its share of the sum of squares that the model's other
 columns leave in that column. For a term of several columns, it is here the row's share of the
-term's fitted values, less what the other terms explain of those.
+term's fitted values, less what the other terms explain of those. Its marginal leverage is that
+share before the others are fitted. A term rests on a row if either is near one.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from hsreg._input.matrices import dense_block, row_blocks
 from hsreg._model.problem import Problem
 from hsreg._util.typing import ExpandedColumns, Floats, Ints, Mask
 
-_LONE_LEVERAGE = 0.85  # Two rows cannot both have this partial leverage.
+_LONE_LEVERAGE = 0.85  # Two rows cannot both have this leverage.
 _BLOCK_ENTRIES = BLOCK_ENTRIES // 4  # About four arrays of a block's size are held at once.
 
 
@@ -27,7 +28,7 @@ class Influence:
     """Each field has an entry for each penalised term of the best mode."""
 
     terms: ExpandedColumns  # Its first column.
-    rows: Ints  # The row with the highest partial leverage.
+    rows: Ints  # The row with the highest partial or marginal leverage.
     leverages: Floats  # That leverage. Of a row with a weight above one, it is each unit's.
     n_rows: Floats  # The number of equally influential rows that would be as concentrated.
 
@@ -41,12 +42,12 @@ def influence_on(search: Search, rows: Rows) -> Influence:
     terms = np.unique(problem.terms[search.features])
     highest_rows, highest = np.zeros(len(terms), np.intp), np.zeros(len(terms))
     concentration = np.zeros(len(terms))
-    for part, shares in _shares(search, rows, terms) if len(terms) else ():
-        leverages = np.minimum(rows.weights[part], 1)[:, None] * shares
+    for part, (partial, marginal) in _shares(search, rows, terms) if len(terms) else ():
+        leverages = np.minimum(rows.weights[part], 1)[:, None] * np.maximum(partial, marginal)
         is_higher = (peaks := leverages.max(axis=0)) > highest
         highest_rows[is_higher] = part.start + leverages[:, is_higher].argmax(axis=0)
         highest = np.maximum(highest, peaks)
-        concentration += rows.weights[part] @ shares**2
+        concentration += rows.weights[part] @ partial**2
     return Influence(terms, highest_rows, highest, 1 / concentration.clip(1e-300))
 
 
@@ -62,7 +63,10 @@ def constant_without(search: Search, rows: Rows, left_out: Ints) -> ExpandedColu
 
 
 def _shares(search: Search, rows: Rows, terms: ExpandedColumns) -> Iterator[tuple[slice, Floats]]:
-    """Yield blocks of rows with their shares per unit of weight, of shape (row, term)."""
+    """Yield blocks of rows with their partial and marginal shares per unit of weight.
+
+    The shares have the shape (2, row, term).
+    """
     problem, weights = search.problem, rows.weights
     features = np.concatenate([search.features, problem.unpenalized.features])
     scales = np.append(problem.inverse_scale[search.features], 1 / problem.unpenalized.scale)
@@ -86,8 +90,9 @@ def _shares(search: Search, rows: Rows, terms: ExpandedColumns) -> Iterator[tupl
     contrasts = Residualiser(gram).partial_contrasts(labels)
     # These have the shape (class, column, term). A family without classes has one.
     coef = np.atleast_2d(problem.full_coef(search.best.fit)[0])[:, features] / scales
-    directions = contrasts @ (coef[:, :, None] / problem.y_scale * (labels[:, None] == terms))
-    totals = np.sum(directions * (gram @ directions), axis=(0, 1))
+    own = coef[:, :, None] / problem.y_scale * (labels[:, None] == terms)
+    directions = np.array([contrasts @ own, own])
+    totals = np.sum(directions * (gram @ directions), axis=(1, 2), keepdims=True)
     directions /= np.sqrt(np.where(totals > 0, totals, np.inf))
     for part, values in blocks():
-        yield part, np.sum(((values - means) @ directions) ** 2, axis=0)
+        yield part, np.sum(((values - means) @ directions) ** 2, axis=1)
