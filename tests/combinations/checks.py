@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 from xml.etree import ElementTree
+from zlib import crc32
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
+import hsreg
 from combinations.studies import FIRST_NULL, Study, draw
 
 
@@ -159,6 +161,16 @@ def intervals_for_rows_are_finite_and_ordered(fit):
     bounds = fit.means_with_intervals[1]
     assert np.isfinite(bounds).all()
     assert (bounds[..., 0] <= bounds[..., 1]).all()
+
+
+@invariant(lambda study: crc32(str(study).encode()) % 8 == 0)  # It costs three more fits.
+def validation_finds_the_strong_signals(fit):
+    study = fit.study
+    arguments = study.fit_arguments | study.row_arguments
+    result = hsreg.validate(study.estimator(), study.X, study.y, cv=3, **arguments)
+    assert_prints(table := result.summary())
+    chance = 0 if table["measure"][0] == "R squared" else 0.5
+    assert chance < table["value"][0] <= table["high"][0] <= 1, table
 
 
 @plausible()

@@ -37,6 +37,7 @@ class Measure:
     value: float
     replicates: Floats  # Its value without each block of clusters.
     is_probability: bool = False
+    limits: tuple[float, float] = (-np.inf, np.inf)  # The values that it can take.
 
     def less(self, other: "Measure", name: str) -> "Measure":
         """Return the paired difference."""
@@ -54,7 +55,9 @@ class Measure:
         variance = inflation * (count - 1) * replicates.var()
         t = stdtrit(count - 1, (1 + level) / 2)
         if not self.is_probability:
-            return self.value - t * np.sqrt(variance), self.value + t * np.sqrt(variance)
+            margin = t * np.sqrt(variance)
+            low, high = np.clip([self.value - margin, self.value + margin], *self.limits)
+            return float(low), float(high)
         spread = self.value * (1 - self.value)
         size = spread / variance if min(spread, variance) > 1e-20 else fallback_size
         centre = (self.value + t**2 / (2 * size)) / (1 + t**2 / size)
@@ -70,9 +73,8 @@ def discrimination(data: HeldOut, eta: Floats) -> Measure:
         return family.discrimination(data.y[rows], whole[rows], data.weights[rows])
 
     value, replicates = _jackknifed(at, data.clusters)
-    return Measure(
-        family.discrimination_name, value, replicates, family.discrimination_is_probability
-    )
+    name, is_probability = family.discrimination_name, family.discrimination_is_probability
+    return Measure(name, value, replicates, is_probability, limits=(-np.inf, 1))
 
 
 def mean_loss(data: HeldOut, eta: Floats) -> Measure:
@@ -82,7 +84,7 @@ def mean_loss(data: HeldOut, eta: Floats) -> Measure:
         weights = data.weights[rows]
         return float(data.family.loss(data.y[rows], whole[rows], weights)[0] / weights.sum())
 
-    return Measure(data.family.loss_name, *_jackknifed(at, data.clusters))
+    return Measure(data.family.loss_name, *_jackknifed(at, data.clusters), limits=(0, np.inf))
 
 
 def calibration_slope(data: HeldOut, eta: Floats) -> Measure:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -145,12 +146,7 @@ def _gains(data: HeldOut, found: list[Measure], baseline: Floats) -> list[Measur
     (ours, our_loss), theirs = found[:2], measures.discrimination(data, baseline)
     their_loss = measures.mean_loss(data, baseline)
     return [
-        Measure(
-            f"{theirs.name} of the unpenalized alone",
-            theirs.value,
-            theirs.replicates,
-            theirs.is_probability,
-        ),
+        replace(theirs, name=f"{theirs.name} of the unpenalized alone"),
         ours.less(theirs, f"gain in {ours.name}"),
         their_loss.less(our_loss, f"gain in {our_loss.name}"),
     ]
