@@ -25,13 +25,13 @@ def calibration_points(held_out: dict[str, Floats]) -> list[dict[str, Floats]]:
     for observed, expected in zip(held_out["observed"].T, held_out["expected"].T, strict=True):
         bins = _bins(held_out["eta"][:, 0] if n_outcomes == 1 else expected, n_bins)
         shares = weights / np.bincount(bins, weights)[bins]
-        points.append(
-            {
-                "predicted": np.bincount(bins, shares * expected),
-                "observed": np.bincount(bins, shares * observed),
-                "error": np.sqrt(np.bincount(bins, (shares * (observed - expected)) ** 2)),
-            }
-        )
+        columns = {
+            "predicted": np.bincount(bins, shares * expected),
+            "observed": np.bincount(bins, shares * observed),
+            "error": np.sqrt(np.bincount(bins, (shares * (observed - expected)) ** 2)),
+        }
+        order = np.argsort(columns["predicted"])  # Expected events also follow the time at risk.
+        points.append({name: values[order] for name, values in columns.items()})
     return points
 
 
