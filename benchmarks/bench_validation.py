@@ -21,15 +21,17 @@ CASES = {
 def run(report: Report) -> None:
     rows = []
     for name, (effect, copies) in CASES.items():
-        row = {"Data": name}
         for title, average in (("Best sparse model", False), ("Average", True)):
             model = hsreg.HorseshoeClassifier(average=average, probabilities=False, n_jobs=1)
-            row[title] = f"{np.mean([_covers(model, effect, copies, seed) for seed in SEEDS]):.2f}"
-        rows.append(row)
-    report.table("The share of 95% intervals that hold the AUC on new rows:", rows)
+            low, high, truth = np.array([_study(model, effect, copies, s) for s in SEEDS]).T
+            truths = {"The procedure's AUC": truth.mean(), "That study's fit's AUC": truth}
+            shares = {key: np.mean((low <= auc) & (auc <= high)) for key, auc in truths.items()}
+            rows.append({"Data": name, "Model": title} | {k: f"{v:.2f}" for k, v in shares.items()})
+    report.table("The share of 95% intervals that hold:", rows)
 
 
-def _covers(model: hsreg.HorseshoeClassifier, effect: float, copies: int, seed: int) -> bool:
+def _study(model: hsreg.HorseshoeClassifier, effect: float, copies: int, seed: int) -> list[float]:
+    """Return the interval's bounds, and the AUC on new rows of a fit to the whole study."""
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(N + N_NEW, P))
     y = rng.random(len(X)) < expit(effect * X[:, :3].sum(axis=1))
@@ -38,4 +40,4 @@ def _covers(model: hsreg.HorseshoeClassifier, effect: float, copies: int, seed: 
     if effect:
         fitted = clone(model).fit(X[training], y[training])
         truth = roc_auc_score(y[N:], fitted.decision_function(X[N:]))
-    return bool(table["low"][0] <= truth <= table["high"][0])
+    return [table["low"][0], table["high"][0], truth]
