@@ -239,3 +239,21 @@ def test_refusals():
         validate(HorseshoeRegression(), X, y, cv=RepeatedKFold(n_splits=2, n_repeats=2))
     with pytest.raises(ValueError, match="groups"):
         validate(HorseshoeRegression(), X, y, groups=np.arange(7))
+
+
+def test_a_note_says_when_only_some_folds_select_anything():
+    n_noted = 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(60, 50))
+        model = hsreg.HorseshoeRegression(probabilities=False)
+        y = 0.5 * X[:, 0] + rng.normal(size=60)
+        result = hsreg.validate(model, X, y, cv=5)
+        selects = {
+            model.fit(X[rows], y[rows]).get_support().any()
+            for rows in result.folds != np.arange(5)[:, None]
+        }
+        is_noted = "barely detectable" in " ".join(result.summary().notes)
+        assert is_noted == (len(selects) == 2)
+        n_noted += is_noted
+    assert n_noted

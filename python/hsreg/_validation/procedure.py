@@ -32,6 +32,7 @@ class FoldFit:
     eta: Floats  # Shape (row,), or with more than two classes (row, class).
     baseline_eta: Floats | None  # That of the unpenalised columns alone, if there are any.
     chosen: list[str]
+    is_empty: bool  # Whether it chose no penalised feature.
 
 
 class Procedure:
@@ -102,7 +103,7 @@ class Procedure:
             baseline = _linear_predictor(
                 alone.fit(rows_of(inputs, train), y_train, **usable), inputs
             )
-        return FoldFit(eta, baseline, chosen)
+        return FoldFit(eta, baseline, chosen, not np.delete(linear.get_support(), columns).any())
 
     def _for_rows(self, train: Ints, n_rows: int) -> Any:
         """Return an unfitted copy. If its own `cv` has a label for each row, it keeps `train`'s."""

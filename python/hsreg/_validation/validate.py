@@ -91,7 +91,7 @@ def validate(
         study.classes,
         _title(procedure, study, data),
         _table(found, inflation, data),
-        _notes(found, has_features),
+        (*_notes_on_empty_folds(fits), *_notes(found, has_features)),
         {"weights": data.weights, "eta": whole.reshape(len(used), -1)}
         | family.observed_and_expected(data.y, whole, data.weights),
     )
@@ -168,6 +168,16 @@ def _title(procedure: Procedure, study: Study, data: HeldOut) -> str:
     clusters = f" in {n_clusters:,} independent sets" if n_clusters < len(data.y) else ""
     return (
         f"Validation of {name}: {len(data.y):,} held-out rows{clusters}, {len(study.folds)} folds"
+    )
+
+
+def _notes_on_empty_folds(fits: list[FoldFit]) -> tuple[str, ...]:
+    if not 0 < (count := sum(fit.is_empty for fit in fits)) < len(fits):
+        return ()
+    return (
+        f"In {count} of the {len(fits)} folds no feature was selected. Any signals are barely "
+        "detectable, so a fit to all the rows may predict better than these intervals allow. "
+        "More folds come closer to that fit.",
     )
 
 
