@@ -82,12 +82,16 @@ class SampledSupports(Immutable):
             sparse.vstack([included, others], "csr"),
         )
 
+    def _coverage(self, terms: Ints | Mask) -> float:
+        """Return the share of the draws that hold any of these terms."""
+        covered = np.bitwise_or.reduce(self.included[terms], initial=0)
+        return int(np.bitwise_count(covered).sum()) / self.n_samples
+
     def has_shared_signal(self, level: float) -> bool:
         """Return whether a leading term or one of its proxies is in with this probability."""
         for term in range(min(len(self.included), _LEADING_TERMS)):
             block = self.pairs[:, (self.pairs == term).any(axis=0)].ravel()
-            covered = np.bitwise_or.reduce(self.included[np.unique(block)], initial=0)
-            if _count(covered) >= level * self.n_samples:
+            if self._coverage(np.unique(block)) >= level:
                 return True
         return False
 
@@ -100,17 +104,18 @@ class SampledSupports(Immutable):
         correlation = np.eye(count)
         correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
         is_proxy, is_unassigned = correlation > MIN_PURITY, np.ones(count, bool)
-        probabilities = np.bitwise_count(self.included).sum(axis=1) / self.n_samples
+        sizes = np.bitwise_count(self.included).sum(axis=1)
+        probabilities = sizes / self.n_samples
         # Python's integers serve as sets of draws and of terms, and are far quicker than arrays.
         draws, proxies = list(map(_as_integer, self.included)), _as_sets(is_proxy)
         unassigned, within_reach = (1 << count) - 1, is_proxy @ probabilities
         # A proxy that mostly occurs beside the set may be a second signal with a set of its own, so
         # the first pass skips it. Those that get none may complete a set in the second pass.
-        for takes_any, seed in product((False, True), range(count)):
+        for least_gains, seed in product((((sizes + 1) // 2).tolist(), [0] * count), range(count)):
             if not is_unassigned[seed] or within_reach[seed] < level - 1e-9:
                 continue
             members, covered = _grow(
-                seed, level * self.n_samples, draws, proxies, unassigned, takes_any
+                seed, level * self.n_samples, draws, proxies, unassigned, least_gains
             )
             if (probability := covered / self.n_samples) >= level:
                 is_unassigned[members] = False
@@ -119,22 +124,33 @@ class SampledSupports(Immutable):
                 columns = [self.columns[self.starts[t] : self.starts[t + 1]] for t in members]
                 purity = float(correlation[np.ix_(members, members)].min())
                 yield np.concatenate(columns), probability, purity
+                # Among many proxies, every further seed would fail only after a long search.
+                if len(members) > 1 and self._coverage(is_unassigned) < level:
+                    return
 
 
 def _grow(
-    seed: int, enough: float, draws: list[int], proxies: list[int], unassigned: int, takes_any: bool
+    seed: int,
+    enough: float,
+    draws: list[int],
+    proxies: list[int],
+    unassigned: int,
+    least_gains: list[int],
 ) -> tuple[list[int], int]:
-    """Return the terms of the set that starts from `seed`, and how many draws hold one of them."""
+    """Return the terms of the set that starts from `seed`, and how many draws hold one of them.
+
+    Each proxy of all the members joins in its turn, if it adds at least its least gain in draws.
+    """
     members, covered, candidates = [seed], draws[seed], (proxies[seed] & unassigned) ^ (1 << seed)
     count = covered.bit_count()
     while candidates and count < enough:
-        term = (candidates ^ (candidates - 1)).bit_length() - 1
-        candidates &= candidates - 1
+        lowest_bit = candidates & -candidates
+        candidates ^= lowest_bit
+        term = lowest_bit.bit_length() - 1
         joined = covered | draws[term]
-        gain = joined.bit_count() - count
-        if takes_any or 2 * gain >= draws[term].bit_count():
+        if (size := joined.bit_count()) - count >= least_gains[term]:
             members.append(term)
-            covered, count, candidates = joined, count + gain, candidates & proxies[term]
+            covered, count, candidates = joined, size, candidates & proxies[term]
     return sorted(members), count
 
 
@@ -144,7 +160,3 @@ def _as_sets(masks: Mask) -> list[int]:
 
 def _as_integer(bits: NDArray[np.uint8]) -> int:
     return int.from_bytes(bits.tobytes(), "little")
-
-
-def _count(bits: NDArray[np.uint8]) -> int:
-    return int(np.bitwise_count(bits).sum())
