@@ -11,6 +11,6 @@ class Stopwatch:
         self._last = perf_counter()
 
     def lap(self, stage: str) -> None:
-        """Record the time since the last lap, or since the start, as that of `stage`."""
+        """Add the time since the last lap, or since the start, to that of `stage`."""
         before, self._last = self._last, perf_counter()
-        self.seconds[stage] = self._last - before
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + self._last - before

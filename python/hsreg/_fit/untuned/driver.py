@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from hsreg._fit.search import Search, polished
 from hsreg._fit.untuned.assemble.posterior import assemble_posterior
 from hsreg._fit.untuned.estimate.average import averaged
@@ -9,7 +11,7 @@ from hsreg._fit.untuned.estimate.exposures import adjust_exposures
 from hsreg._fit.untuned.estimate.mixing import mixed_with_ridge
 from hsreg._fit.untuned.estimate.modes import solve_best_mode, with_mean_intercept
 from hsreg._fit.untuned.sample.samples import required_and_barred, sample_posterior
-from hsreg._fit.untuned.search.choice import choose_noise
+from hsreg._fit.untuned.search.choice import choose_noise, without_influential_rows
 from hsreg._fit.untuned.study.subjects import describe_study
 from hsreg._fit.untuned.task import Mixing, OutcomeFit, Task
 from hsreg._posterior.posterior import Posterior
@@ -43,11 +45,23 @@ def fit_outcome(
     if after_search is not None:
         after_search(start)
 
-    samples = sample_posterior(start, noise, sampling) if sampling.probabilities else None
-    watch.lap("chains")
+    while True:
+        samples = sample_posterior(start, noise, sampling) if sampling.probabilities else None
+        watch.lap("chains")
+        required, barred = required_and_barred(start, noise, samples)
+        search = polished(start, required, barred)
+        # Polishing can promote another support, whose terms may each rest on one row too.
+        if subjects is None or np.array_equal(search.features, start.features):
+            break
+        again = without_influential_rows(
+            noise, search, model, subjects, task.noise_rule, task.searching
+        )
+        if again is None:
+            break
+        noise, start = again
+        watch.lap("search")
 
-    required, barred = required_and_barred(start, noise, samples)
-    search, solution = solve_best_mode(polished(start, required, barred), noise, required)
+    search, solution = solve_best_mode(search, noise, required)
     peaks = [solution.fit, *(mode.penalized_fit for mode in search.modes[1:])]
     modes = [with_mean_intercept(search, noise, peak) for peak in peaks]
     estimate, mixing = modes[0], Mixing()

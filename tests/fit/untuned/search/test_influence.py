@@ -63,6 +63,20 @@ def test_a_column_of_one_row_cannot_hide_behind_a_rare_one():
         assert not HorseshoeRegression().fit(X, y).select()[1]
 
 
+def test_a_column_that_only_the_chains_favour_cannot_rest_on_one_row():
+    """Most columns matter, so the chains take a weak one that the search's best support lacks."""
+    n_noted = 0
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        X = np.c_[np.arange(60) == 0, rng.normal(size=(60, 7))]
+        y = X[:, 1:5].sum(axis=1) + np.append(2.7, rng.normal(size=59))
+        model = HorseshoeRegression(effort=0.3).fit(X, y)
+        assert not model.get_support()[0]
+        assert model.inclusion_probability_[0] <= 0.5
+        n_noted += "lone_columns" in notes(model)
+    assert n_noted >= 3
+
+
 def test_two_columns_cannot_share_an_outlier():
     fits = [HorseshoeRegression().fit(*linked_markers(seed)) for seed in range(10)]
     assert sum(fit.select().any() for fit in fits) <= 1

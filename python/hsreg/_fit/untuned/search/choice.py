@@ -23,7 +23,7 @@ from hsreg._util.typing import ExpandedColumns
 _NOTABLE_CORRELATION = 0.25
 # These log odds favour a random intercept if the user gave the groups, and else count against it.
 _DESIGN_LOG_ODDS = 2
-_SMALL_COPY_BYTES = 2**25
+_SMALL_COPY_BYTES = 2**25  # A copy of 32 MB burdens no machine's memory.
 
 
 def choose_noise(
@@ -38,13 +38,28 @@ def choose_noise(
         noise = NoiseModel(data, rule.known_scale)
         return noise, search_under(noise, model, settings)
     assert subjects is not None
-    rows = _in_column_order(data, model)
-    # Cross-products hold one set of weights, and the estimates may need a second.
-    model = replace(model, condense=subjects.are_independent_rows)
-    noise, search = _choose_dependence(rows, model, subjects, rule, settings, np.empty(0, np.intp))
+    rows, none = _in_column_order(data, model), np.empty(0, np.intp)
+    found = _choose_dependence(rows, model, subjects, rule, settings, none)
+    return without_influential_rows(*found, model, subjects, rule, settings) or found
+
+
+def without_influential_rows(
+    noise: NoiseModel,
+    search: Search,
+    model: Model,
+    subjects: Subjects,
+    rule: NoiseRule,
+    settings: SearchSettings,
+) -> tuple[NoiseModel, Search] | None:
+    """Leave out the rows on which a term of the best mode rests. Return None if there are none.
+
+    Such a row may be what called for heavy tails or a random intercept, so the noise is chosen
+    afresh, from the `subjects` as they were before any choice.
+    """
+    found = None
     while rule.allows_for_outliers:
-        influence = influence_on(search, noise.study.rows)
-        lone, influenced = noise.lone_columns, noise.influenced_terms
+        study, influenced = noise.study, noise.influenced_terms
+        influence = influence_on(search, study.rows)
         # A term that is selected again without its row does not rest on one, whatever its next
         # row's leverage. So a column of doses that rise tenfold loses only the highest.
         is_lone = influence.is_lone & ~np.isin(influence.terms, influenced)
@@ -52,18 +67,17 @@ def choose_noise(
             break
         try:
             # To leave out a rare indicator's row would only cut off the noise's tail.
-            constant = constant_without(search, noise.study.rows, influence.rows[is_lone])
+            constant = constant_without(search, study.rows, influence.rows[is_lone])
             is_lone &= ~np.isin(influence.terms, constant)
-            left_out = np.union1d(subjects.influential_rows, influence.rows[is_lone])
-            subjects, lone = (
-                replace(subjects, influential_rows=left_out),
-                np.union1d(lone, constant),
-            )
-            noise, search = _choose_dependence(rows, model, subjects, rule, settings, lone)
+            left_out = np.union1d(study.subjects.influential_rows, influence.rows[is_lone])
+            fewer = replace(subjects, influential_rows=left_out)
+            lone = np.union1d(noise.lone_columns, constant)
+            noise, search = _choose_dependence(study.given, model, fewer, rule, settings, lone)
         except (SeparationError, TooFewSamples):  # No model can be fitted without those rows.
             break
         noise = replace(noise, influenced_terms=np.union1d(influenced, influence.terms[is_lone]))
-    return noise, search
+        found = noise, search
+    return found
 
 
 def _choose_dependence(
@@ -75,6 +89,8 @@ def _choose_dependence(
     lone_columns: ExpandedColumns,
 ) -> tuple[NoiseModel, Search]:
     """Take clusters as one observation each, as random intercepts, or as independent rows."""
+    # Cross-products hold one set of weights, and the estimates may need a second.
+    model = replace(model, condense=subjects.are_independent_rows)
 
     def noise_of(subjects: Subjects) -> NoiseModel:
         return NoiseModel(weighted_study(subjects, rows), rule.known_scale, lone_columns)
