@@ -238,7 +238,7 @@ def test_the_average_shares_among_unrelated_supports_that_fit_alike():
     assert min(coef[0], coef[2]) > 0.2
 
 
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", range(3))
 def test_probabilities_are_finite_when_the_features_fit_exactly(seed):
     rng = np.random.default_rng(seed)
     X, y = rng.normal(size=(40, 150)).repeat(3, axis=0), rng.normal(size=40).repeat(3)

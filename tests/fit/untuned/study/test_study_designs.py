@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from scipy.special import softmax
 
 import hsreg
 from dependent_rows import KINDS, clustered, every_outcome, respond
@@ -101,12 +102,42 @@ def test_an_outcome_of_the_outer_groups_counts_each_once():
 @every_outcome
 @pytest.mark.parametrize("is_submodel", [False, True])
 def test_a_seen_group_is_predicted_better_and_a_new_one_as_before(outcome, is_submodel):
-    assert np.mean([seen_over_new_error(outcome, is_submodel, seed) for seed in range(3)]) < 0.92
+    studies = [clustered(outcome, n_groups=30, n=900, sd=1, seed=seed) for seed in range(5)]
+    ours = np.array([seen_over_new_error(outcome, is_submodel, *each) for each in studies])
+    exact = np.array([exact_seen_over_new_error(outcome, *each) for each in studies])
+    assert np.median(ours - exact) < 0.05  # A few large counts can rule the error of one study.
+    assert ours.mean() < 0.92
 
 
-def seen_over_new_error(outcome, is_submodel, seed):
+def squared_error(outcome, y, predicted):
+    """Return the mean squared error. For survival, it is that of an event by the time 0.5."""
+    if outcome == "survival":
+        has_died, is_known = y[:, 0] < 0.5, (y[:, 0] >= 0.5) | (y[:, 1] > 0)
+        return np.mean((predicted - has_died)[is_known] ** 2)
+    return np.mean((predicted - (np.eye(predicted.shape[1])[y] if predicted.ndim == 2 else y)) ** 2)
+
+
+def exact_seen_over_new_error(outcome, X, y, groups):
+    """Integrate each group's intercept over its posterior, given the true parameters."""
+    grid = np.linspace(-5, 5, 201)
+    eta = (X[:, :2] @ [0.7, -0.7])[:, None] + grid
+    if outcome == "survival":
+        means, logs = -np.expm1(-0.5 * np.exp(eta)), y[:, 1:] * eta - y[:, :1] * np.exp(eta)
+    elif outcome == "counts":
+        means, logs = np.exp(eta), y[:, None] * eta - np.exp(eta)
+    elif outcome == "continuous":
+        means, logs = eta, -((y[:, None] - eta) ** 2) / 2
+    else:
+        means = softmax(eta[..., None] * ([0, 1] if outcome == "binary" else [-1, 0, 1]), axis=2)
+        logs = np.log(means[np.arange(900), :, y])
+    evidence = (groups[600:, None] == groups[:600]) @ logs[:600]
+    posteriors = softmax(np.array([evidence, 0 * evidence]) - grid**2 / 2, axis=2)
+    seen, new = np.einsum("pig,ig...->pi...", posteriors, means[600:])
+    return squared_error(outcome, y[600:], seen) / squared_error(outcome, y[600:], new)
+
+
+def seen_over_new_error(outcome, is_submodel, X, y, groups):
     """Also check that unseen labels are predicted as no labels are, and the intervals."""
-    X, y, groups = clustered(outcome, n_groups=30, n=900, sd=1, seed=seed)
     model = hsreg.Submodel(KINDS[outcome](), size=1) if is_submodel else KINDS[outcome]()
     model = pickle.loads(pickle.dumps(model.fit(X[:600], y[:600], groups=groups[:600])))
     X, y, groups = X[600:], y[600:], groups[600:]
@@ -116,20 +147,16 @@ def seen_over_new_error(outcome, is_submodel, seed):
         assert_allclose(getattr(model, method)(X, groups=groups + 100), new)
         assert_allclose(model.predict_interval(X, groups=groups + 100), model.predict_interval(X))
     if outcome == "survival":
-        has_died, is_known = y[:, 0] < 0.5, (y[:, 0] >= 0.5) | (y[:, 1] > 0)
         alive = [model.predict_survival_function(X, [0.5], groups=g) for g in (groups, None)]
-        errors = [np.mean((1 - s[:, 0] - has_died)[is_known] ** 2) for s in alive]
+        seen, new = (1 - each[:, 0] for each in alive)
         with pytest.warns(UserWarning, match="No label in groups"):
             unseen = model.predict_survival_function(X, [0.5], groups=groups + 100)
         assert_allclose(unseen, alive[1])
-    else:
-        target = np.eye(seen.shape[1])[y] if seen.ndim == 2 else y
-        errors = [np.mean((each - target) ** 2) for each in (seen, new)]
     if outcome == "continuous":
         low, high = model.predict_interval(X, 0.9, groups=groups).T
         assert 0.86 < np.mean((low < y) & (y < high)) < 0.97
         assert np.mean(high - low) < 0.9 * np.diff(model.predict_interval(X, 0.9)).mean()
-    return errors[0] / errors[1]
+    return squared_error(outcome, y, seen) / squared_error(outcome, y, new)
 
 
 def test_groups_need_a_fit_that_had_them():

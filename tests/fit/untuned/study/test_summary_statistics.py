@@ -80,7 +80,7 @@ def test_a_panel_with_far_fewer_people_than_variants():
 def test_variants_that_only_the_panel_cannot_tell_apart_get_no_set():
     """As rare ones with a single carrier. In the study they are unrelated."""
     fits = []
-    for seed in (0, 3, 6):
+    for seed in range(0, 9, 3):  # Every third study has one causal variant.
         X, y, causal, R = study(seed, 2000, 0.02, n_reference=100)
         rare = np.random.default_rng(seed).random((2000, 12)) < 0.01
         z, R = z_scores(np.hstack([X, rare]), y), block_diag(R, *[np.ones((2, 2))] * 6)
