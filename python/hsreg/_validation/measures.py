@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from hsreg._fit.newton import information_of
-from hsreg._fit.refit import Design, jittered, refit
+from hsreg._fit.newton import information_of, maximise
+from hsreg._fit.refit import jittered
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Floats, Ints
 
 _MOST_BLOCKS = 64  # More clusters are left out in blocks. So many give an error within a tenth.
-_TOLERANCE = 1e-6  # Of the calibration slope, in standard errors.
 # If the slope's fit leaves less of the information, the outcomes are separated and it is infinite.
 _LEAST_INFORMATION = 1e-4
 
@@ -100,22 +99,20 @@ def calibration_slope(data: HeldOut, eta: Floats) -> Measure:
     y = (data.y - np.mean(data.y)) / unit if family.has_noise_scale else data.y
     intercepts = block_diag(*[np.ones((n, int(not family.ignores_intercept)))] * d)
     columns = np.column_stack([predictor.ravel("F") / sd, intercepts])
-    zeros = np.zeros(columns.shape[1])
-    design, start = Design(columns, np.tile(data.offset, d), zeros, zeros), zeros[:, None]
 
-    whole = family.likelihood(y, data.weights)
-    at_zero = information_of(whole, design.eta(start), columns)
-    coef = refit(whole, design, start, at_zero, _TOLERANCE)
-    eta_at_fit = design.eta(coef)
-    if information_of(whole, eta_at_fit, columns)[0, 0] < _LEAST_INFORMATION * at_zero[0, 0]:
+    whole, offset = family.likelihood(y, data.weights), np.tile(data.offset, d)
+    at_zero = information_of(whole, offset, columns)
+    if (fit := maximise(whole, columns, offset, offset, at_zero, family.is_quadratic)) is None:
+        return undefined
+    if information_of(whole, fit.eta, columns)[0, 0] < _LEAST_INFORMATION * at_zero[0, 0]:
         return undefined
 
     def at(rows: Ints) -> float:
         """One Newton step from the whole fit is enough when few rows are left out."""
         likelihood = family.likelihood(y, data.weights * np.bincount(rows, minlength=n))
-        score = likelihood.score(eta_at_fit) @ columns
-        step = np.linalg.solve(jittered(information_of(likelihood, eta_at_fit, columns)), score)
-        return float((coef[0, 0] + step[0]) * unit / sd)
+        score = likelihood.score(fit.eta) @ columns
+        step = np.linalg.solve(jittered(information_of(likelihood, fit.eta, columns)), score)
+        return float((fit.coef[0] + step[0]) * unit / sd)
 
     return Measure("calibration slope", *_jackknifed(at, data.clusters))
 
