@@ -5,9 +5,11 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
+from scipy.stats import rankdata
 
 from hsreg._fit.least_squares import Residualiser, regress_on
-from hsreg._fit.refit import Design, refit
+from hsreg._fit.ranks import midranks
+from hsreg._fit.refit import Design, jittered, refit
 from hsreg._model.families.binomial import BINOMIAL
 from hsreg._model.families.gaussian import GAUSSIAN
 from hsreg._model.families.poisson import POISSON
@@ -42,6 +44,19 @@ def test_residuals_are_those_of_weighted_least_squares_at_any_scale():
     fitted = regress_on(columns, targets, weights, has_intercept=True)[1][:, 1]
     mean = np.average(targets[:, 1], weights=weights)
     assert_allclose(fitted + mean, expected.fittedvalues, atol=1e-7)
+
+
+def test_a_nearly_collinear_column_keeps_its_variance():
+    X = np.random.default_rng(0).normal(size=(200, 2)) @ [[1, 1], [0, 1e-4]]
+    assert_allclose(np.linalg.inv(jittered(X.T @ X)), np.linalg.inv(X.T @ X), rtol=0.05)
+
+
+def test_midranks_are_the_ranks_of_repeated_values():
+    rng = np.random.default_rng(0)
+    values, counts = rng.integers(8, size=(3, 20)).astype(float), rng.integers(1, 4, 20)
+    expected = (rankdata(values.repeat(counts, axis=1), axis=1) - 0.5) / counts.sum()
+    assert_allclose(midranks(values, counts).repeat(counts, axis=1), expected)
+    assert_allclose(midranks(values[0], counts).repeat(counts), expected[0])
 
 
 def test_each_term_is_residualised_on_the_other_terms():

@@ -5,7 +5,8 @@ import numpy as np
 from hsreg._util.typing import Floats, Ints
 
 # This share of each column's sum of squares is added to it, since columns may be collinear: the
-# levels of a text column add up to the intercept.
+# levels of a text column add up to the intercept. Residuals cancel the inverse's large entries, so
+# they err by the machine's precision over this share, and by the share. This value evens the two.
 RIDGE = 1e-8
 
 
@@ -45,6 +46,18 @@ def regress_on(
     centred = targets - np.average(targets, 0, weights) if has_intercept else targets
     slopes = Residualiser(weighted.T @ design).slopes(weighted.T @ centred)
     return slopes / sds[:, None], design @ slopes
+
+
+def unit_regression(
+    values: Floats, others: Floats, weights: Floats, has_intercept: bool
+) -> tuple[Floats, Floats, float]:
+    """Return one column at a unit sum of squares, its fit on the `others`, and what that leaves.
+
+    A constant column is zero, and leaves nothing.
+    """
+    unit = standardised(values[:, None], weights, has_intercept)[0] / np.sqrt(weights.sum())
+    fitted = regress_on(others, unit, weights, has_intercept)[1][:, 0]
+    return unit[:, 0], fitted, float(weights @ (unit[:, 0] - fitted) ** 2)
 
 
 def standardised(columns: Floats, weights: Floats, centre: bool) -> tuple[Floats, Floats]:

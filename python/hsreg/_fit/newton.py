@@ -20,7 +20,8 @@ _MOST_HALVINGS = 30
 _ROUNDING = 1e-13  # The relative error of a loss or of an entry of the information.
 # A step's gain over the last one's. Near a finite maximum it is far less than the second.
 _QUICK_PROGRESS, _SLOW_PROGRESS = 0.01, 0.2
-# A column is a combination of others if they leave less than this share of its information.
+# A column is a combination of others if they leave less than this share of its information. It is
+# then dropped. A ridge, as in `refit`, would give estimates of effects that are not identified.
 _COLLINEAR = 1e-9
 
 

@@ -8,7 +8,9 @@ from scipy import linalg, optimize
 from hsreg import _core
 from hsreg._util.typing import Floats, Mask
 
-_JITTER = 1e-10  # This share of each column's information is added, since columns may be collinear.
+# This share of each column's information is added, since columns may be collinear. It is less than
+# the residualiser's `RIDGE`, which would understate the error of a nearly collinear exposure.
+_JITTER = 1e-10
 
 
 @dataclass(frozen=True)

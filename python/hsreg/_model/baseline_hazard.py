@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hsreg._input.survival import rounding_errors
-from hsreg._model.risk_sets import RiskSets
+from hsreg._model.risk_sets import LARGEST_LOG_RATIO, RiskSets
 from hsreg._util.immutable import Immutable
 from hsreg._util.typing import Floats, Ints
 
@@ -35,7 +35,7 @@ class BaselineHazard(Immutable):
         )
 
     def _ratios(self, risk: Floats) -> Floats:
-        return np.exp(np.minimum(risk - self.centre, 300))
+        return np.exp(np.minimum(risk - self.centre, LARGEST_LOG_RATIO))
 
 
 @dataclass(frozen=True, eq=False)

@@ -298,6 +298,13 @@ class Problem:
         n_ignored = int(self.has_intercept_column and self.model.family.ignores_intercept)
         return self.unpenalized_matrix[:, n_ignored:]
 
+    def standardised(self, features: ExpandedColumns, weights: Floats) -> Floats:
+        """Return these penalised columns as the core sees them, but zero where `weights` is."""
+        block = np.subtract(dense_columns(self.rows.X, features), self.shift[features], order="F")
+        block[weights == 0] = 0
+        block *= self.inverse_scale[features]
+        return block
+
     def features_of(self, columns: CoreColumns) -> ExpandedColumns:
         """Return the feature behind each of the core's columns."""
         return columns // self.n_outputs

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hsreg._util.typing import Floats, Ints
 
-_LARGEST_LOG_RATIO = 300  # Hazard ratios are kept within this, so that their products are finite.
+LARGEST_LOG_RATIO = 300  # Hazard ratios are kept within this, so that their products are finite.
 
 
 class RiskSets:
@@ -21,7 +21,7 @@ class RiskSets:
 
     def __init__(self, y: NDArray[Any], weights: Floats, eta: Floats, is_efron: bool) -> None:
         self._n_rows = len(y)
-        self._hazards = weights * np.exp(eta.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
+        self._hazards = weights * np.exp(eta.clip(-LARGEST_LOG_RATIO, LARGEST_LOG_RATIO))
         exits, entries = _ordered_keys(y)
         events = np.flatnonzero((y["event"] > 0) & (weights > 0))
         self.events: Ints = events[np.argsort(exits[events], kind="stable")]  # Their rows.

@@ -12,7 +12,7 @@ from hsreg._util.parallel import run_tasks
 from hsreg._util.typing import Floats, Watcher
 
 Draws = dict[str, Floats]
-_BATCH_VALUES = 2**20
+_BATCH_VALUES = 2**20  # A chain hands over about 8 MB of draws at a time.
 
 
 class Chain(Protocol):

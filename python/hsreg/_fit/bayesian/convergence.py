@@ -10,7 +10,7 @@ from scipy import fft, special, stats
 
 from hsreg._util.typing import Floats, Ints
 
-_LEAST_DRAWS = 8
+LEAST_DRAWS = 8  # Each half of a chain then has two pairs of autocorrelations.
 _TAILS = 0.05, 0.95
 
 
@@ -39,7 +39,7 @@ def tail_ess(draws: Floats) -> Floats:
 def _varying(draws: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Some quantities at a time, with their draws as (quantity, chain, draw)."""
     n_chains, n_draws, _ = draws.shape
-    if n_draws < _LEAST_DRAWS:
+    if n_draws < LEAST_DRAWS:
         return
     varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)
     width = max(1, 2**20 // (n_chains * n_draws))

@@ -11,6 +11,7 @@ from hsreg._fit.untuned.study.subjects import StudyDesign, describe_study
 from hsreg._input.names import listed_rows
 from hsreg._model.problem import Model
 
+# Counting this many times too many rows narrows an interval by 7%. Less is not worth a warning.
 _NOTABLE_EXCESS = 1.15
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from hsreg._fit.bayesian.chains import Draws, Sample
-from hsreg._fit.bayesian.convergence import ess_and_rhat, tail_ess
+from hsreg._fit.bayesian.convergence import LEAST_DRAWS, ess_and_rhat, tail_ess
 from hsreg._input.names import Names, listed
 from hsreg._posterior.intervals import tail_levels
 from hsreg._util.arguments import import_optional
@@ -18,7 +18,7 @@ from hsreg._util.typing import Floats, Ints, Mask
 SELECTION_LFSR = 0.025
 _LARGEST_RHAT = 1.05
 _LEAST_ESS = 100
-_N_SUSPECTS = 25
+_N_SUSPECTS = 25  # Each sign of trouble sends this many unselected features to the exact R-hat.
 
 
 def selection(lfsr: Floats, unpenalized: Ints) -> Mask:
@@ -71,7 +71,7 @@ def posterior_table(
 def mixing_trouble(table: dict[str, Any], n_draws: int) -> list[str]:
     """A note if the table's diagnostics are bad."""
     remedy = "Raise n_draws and n_warmup; if R-hat stays high, the chains are in different modes."
-    if n_draws < 8:
+    if n_draws < LEAST_DRAWS:
         return [f"{n_draws} draws a chain are too few to judge the sampling. Raise n_draws."]
     bad = (table["rhat"] > _LARGEST_RHAT) | (table["ess"] < _LEAST_ESS)
     if not bad.any():

@@ -21,10 +21,10 @@ from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads, n_local_workers, stage
 from hsreg._util.typing import Floats, Seed
 
-_MARGIN = 3  # levels
-_FIRST_STOP = 1.8  # in units of the noise level
-_MANY = 30  # columns in the lasso at the noise level
-_SMALL_BYTES = 2**25
+_MARGIN = 3  # A best point that is this many levels from the end of a path is clear of it.
+_FIRST_STOP = 1.8  # A costly path first goes down to this multiple of the noise level.
+_MANY = 30  # A path is costly if the lasso at the noise level may hold this many columns.
+_SMALL_BYTES = 2**25  # A copy of 32 MB burdens no machine's memory.
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from hsreg._util.arguments import check_count
 from hsreg._util.notices import warn
 from hsreg._util.typing import Floats, Ints, Seed
 
+# In fewer columns, rows lie close together by chance, and a fit cannot memorise them anyway.
+_FEWEST_COLUMNS_FOR_NEAR_COPIES = 20
 _LONE_CLASS = "One class has 1 sample, but cross-validation needs two of each class."
 
 
@@ -68,8 +70,7 @@ def make_folds(
 def copies_of(rows: Rows, family: Family) -> Ints:
     """For each row, the first of those that must stay with it."""
     found = find_replicates(rows, family.response_columns(rows.y))
-    # In a few columns rows lie close together by chance, and a fit cannot memorise them anyway.
-    return found.copy if rows.X.shape[1] < 20 else found.cluster
+    return found.copy if rows.X.shape[1] < _FEWEST_COLUMNS_FOR_NEAR_COPIES else found.cluster
 
 
 def _joined(groups: NDArray[Any] | None, copies: Ints, weights: Floats) -> Ints | None:

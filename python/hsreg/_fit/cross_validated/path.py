@@ -89,9 +89,8 @@ def find_mode(
         cap = min(cap, distinct // 2) if distinct <= problem.n_features else cap
     (mode,), information, _ = plain_modes(problem, cap, quick=quick, watcher=watcher)
     noise = mode.sigma * np.sqrt(information * problem.n_outputs) / problem.n_samples
-    return Bookmark(
-        _plain(mode.penalized_fit)
-    ), noise * problem.y_scale * problem.core.typical_scale
+    level = noise * problem.y_scale * problem.core.typical_scale
+    return Bookmark(_plain(mode.penalized_fit)), level
 
 
 def fit_path(

@@ -54,7 +54,7 @@ def _log_factors(chi_squares: Floats, widths: Ints) -> NDArray[np.float32]:
 def _with_proxies(supports: SampledSupports, leaders: ExpandedColumns, sets: list[Ints]) -> Ints:
     """Return the sets' terms, and those that are correlated enough to join one."""
     terms = leaders[supports.columns[supports.starts[:-1]]]
-    is_member = np.isin(terms, leaders[np.concatenate(sets)])
+    is_member = np.bincount(leaders[np.concatenate(sets)], minlength=len(leaders))[terms] > 0
     is_member[supports.pairs[::-1][is_member[supports.pairs]]] = True
     return terms[is_member]
 
@@ -66,6 +66,8 @@ def _signals_without_a_set(
     rows = np.full(max(supports.columns.max(), selected.max(initial=0)) + 1, -1)
     rows[supports.columns] = np.arange(len(supports.included)).repeat(np.diff(supports.starts))
     selected = np.setdiff1d(selected[rows[selected] >= 0], np.concatenate(sets))
+    if not len(selected):
+        return selected
     draws = supports.included[rows[selected]]
     covered = np.array([np.bitwise_or.reduce(supports.included[rows[each]]) for each in sets])
     beside = np.bitwise_count(draws[:, None] & covered).sum(axis=2).min(axis=1)

@@ -51,10 +51,8 @@ def notes_on_confounding(search: Search) -> list[Note]:
 def _partial_residuals(search: Search, tested: EncodedColumns) -> Floats:
     """Return each tested column's residuals on the rest of the model, at an arbitrary scale."""
     problem, rows, unpenalized = search.problem, search.problem.rows, search.problem.unpenalized
-    members, is_centred = (
-        np.append(unpenalized.features, search.features),
-        problem.has_intercept_column,
-    )
+    members = np.append(unpenalized.features, search.features)
+    is_centred = problem.has_intercept_column
     shift = np.append(unpenalized.shift, problem.shift[search.features])
     factors = np.append(1 / unpenalized.scale, problem.inverse_scale[search.features])
     gram, sums = np.zeros((len(members), len(members))), np.zeros(len(members))

@@ -25,7 +25,7 @@ _USUAL_WORK, _WORK_PER_ROW_AND_FEATURE = 2.1e7, 600
 # A unit-variance column with this variance of its coefficient, times the number of rows, is seen
 # only by rows that are fitted perfectly. Its estimate is infinite.
 _SEPARATED = 1e8
-_PERFECT_FIT = 1e-13  # Residuals with a smaller mean square are rounding errors.
+PERFECT_FIT = 1e-13  # Residuals with a smaller mean square are rounding errors.
 # A fit passes through the only row or two clusters that a coefficient rests on. Their residuals
 # then vanish, and so does its robust variance, which falls under this share of the model's.
 _FEWEST_UNITS, _VANISHED = 3, 0.25
@@ -167,12 +167,12 @@ class _Sandwich:
         dispersion, used = 1.0, counts > 0
         if family.is_quadratic:  # This is HC3, which is the jackknife.
             left = 1 - rows.weights * np.einsum("ij,ij->i", influence, columns) * self._row_factors
-            self._jackknife = np.divide(1, left**2, np.zeros(n), where=left**2 > _PERFECT_FIT)
+            self._jackknife = np.divide(1, left**2, np.zeros(n), where=left**2 > PERFECT_FIT)
             dispersion = 2 * likelihood.loss(found.eta) / self._dof
         elif family.has_dispersion:
             parts = rows.y[used], found.eta[used], rows.weights[used]
             dispersion = family.pearson_dispersion(*parts, self._dof)
-        self._has_residuals = dispersion > _PERFECT_FIT
+        self._has_residuals = dispersion > PERFECT_FIT
         self._variances = variances * (dispersion if family.has_noise_scale else max(dispersion, 1))
 
     def test(self, estimates: Floats, clusters: Ints | None) -> tuple[Floats, Floats, Floats]:

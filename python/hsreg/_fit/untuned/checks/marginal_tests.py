@@ -13,6 +13,7 @@ from hsreg import _core
 from hsreg._data.cross_products import FactoredCrossProducts
 from hsreg._fit import newton
 from hsreg._fit.least_squares import standardised
+from hsreg._fit.untuned.checks.full_regression import PERFECT_FIT
 from hsreg._fit.untuned.estimate.plain_regression import between_share
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.lazy import block_slices
@@ -26,7 +27,6 @@ _BLOCK_ENTRIES = 2**16  # A block of this size stays in the processor's cache.
 _LARGEST_TERM = 2**24  # A text column whose indicators have more entries gets no test.
 # A direction with less than this share of a typical column's information cannot be tested.
 _SPANNED = 1e-9
-_PERFECT_FIT = 1e-13  # Residuals with a smaller mean square are rounding errors.
 
 
 def p_values_alone(fit: OutcomeFit) -> Floats:
@@ -45,7 +45,7 @@ def p_values_alone(fit: OutcomeFit) -> Floats:
         out[owners[single]] = _test_columns(fit, null, first[single])
     for j in np.unique(owners[is_usable & (widths[owners] > 1)]):
         if len(null.eta) * widths[j] * problem.n_outputs <= _LARGEST_TERM:
-            levels = _core_columns(fit, first[owners == j])
+            levels = problem.standardised(first[owners == j], problem.rows.weights)
             out[j] = null.p_values(*null.statistics(*null.moments(levels, levels.shape[1])))[0]
     for j in np.unique(owners[unpenalized]):
         out[j] = _test_unpenalized(fit, null, np.flatnonzero(owners[unpenalized] == j))
@@ -121,7 +121,7 @@ class _NullFit:
 
     def p_values(self, statistics: Floats, ranks: Ints) -> Floats:
         out = np.full(len(ranks), np.nan)
-        is_tested = (ranks > 0) & (self.dispersion > _PERFECT_FIT)
+        is_tested = (ranks > 0) & (self.dispersion > PERFECT_FIT)
         is_tested &= (ranks < self.dof) | (not self._has_noise_scale)
         squares, ranks = statistics[is_tested] / self.dispersion, ranks[is_tested]
         if self._has_noise_scale:
@@ -170,15 +170,6 @@ def _null_fit(fit: OutcomeFit) -> _NullFit:
     return _NullFit(fit, likelihood, columns, problem.core.eta(null))
 
 
-def _core_columns(fit: OutcomeFit, features: EncodedColumns) -> Floats:
-    """Return these penalised columns as the core sees them."""
-    problem = fit.search.problem
-    block = np.subtract(dense_columns(problem.rows.X, features), problem.shift[features], order="F")
-    block[problem.rows.weights == 0] = 0
-    block *= problem.inverse_scale[features]
-    return block
-
-
 def _n_affordable(fit: OutcomeFit) -> int:
     """Return the number of columns that may be multiplied by the Hessian."""
     problem, X = fit.search.problem, fit.search.problem.rows.X
@@ -197,7 +188,8 @@ def _test_columns(fit: OutcomeFit, null: _NullFit, features: EncodedColumns) -> 
 
     def moments(places: Ints) -> tuple[Floats, Floats]:
         parts = block_slices(len(places), n * d * d, max(_BLOCK_ENTRIES, 8 * n))
-        found = [null.moments(_core_columns(fit, features[places[part]])) for part in parts]
+        blocks = (problem.standardised(features[places[p]], problem.rows.weights) for p in parts)
+        found = [null.moments(block) for block in blocks]
         return np.concatenate([s for s, _ in found]), np.concatenate([v for _, v in found])
 
     # The ratio is the same for every column if the rows are independent and of equal curvature.
@@ -241,7 +233,7 @@ def _test_unpenalized(fit: OutcomeFit, null: _NullFit, own: Ints) -> float:
 
 def _wald_test(fit: OutcomeFit, null: _NullFit, is_own: Mask, offset: Floats) -> float:
     """Return Wald's p-value, which needs no refit. Under normal noise it is the exact F-test's."""
-    if null.dispersion <= _PERFECT_FIT:
+    if null.dispersion <= PERFECT_FIT:
         return np.nan
     problem, rank = fit.search.problem, int(is_own.sum())
     coef = null.coefficients(offset)[is_own]

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.isotonic import isotonic_regression
 
 from hsreg._data.rows import Rows
-from hsreg._fit.least_squares import regress_on
+from hsreg._fit.least_squares import regress_on, unit_regression
 from hsreg._input.names import listed, name_of
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
@@ -60,24 +60,14 @@ def check_identified(
         name = name_of(model.names, j)
         if not np.ptp(values) > 1e-14 * np.abs(values).max():
             raise ValueError(f"The exposure {name} is constant, so it has no effect to estimate.")
-        if _fit(model, values, others[used], rows.weights[used])[2] < _ROUNDING_SHARE:
+        left = unit_regression(values, others[used], rows.weights[used], model.intercept)[2]
+        if left < _ROUNDING_SHARE:
             suspects = np.setdiff1d(np.concatenate([covariates, *model.exposures]), columns)
             raise ValueError(
                 f"The exposure {name} is a combination of other columns, so its effect cannot be "
                 f"told from theirs. Drop those that restate it, among "
                 f"{listed(model.names, suspects)}."
             )
-
-
-def _fit(
-    model: Model, values: Floats, others: Floats, weights: Floats
-) -> tuple[Floats, Floats, float]:
-    """Return the values at a unit sum of squares, their least-squares fit, and what it leaves."""
-    values = values - model.intercept * np.average(values, weights=weights)
-    values = values / (np.abs(values).max() or 1)
-    values /= np.sqrt(weights @ values**2) or 1
-    fit = regress_on(others, values[:, None], weights, model.intercept)[1][:, 0]
-    return values, fit, float(weights @ (values - fit) ** 2)
 
 
 def notes_on_overlap(
@@ -97,8 +87,8 @@ def notes_on_overlap(
     used = rows.weights > 0
     weights, parts, other_parts = rows.weights[used], within(exposed)[used], within(others)[used]
     for j, whole, part in zip(columns.tolist(), exposed[used].T, parts.T, strict=True):
-        linear = _fit(model, part, other_parts, weights)[2]
-        values, fit, _ = _fit(model, whole, others[used], weights)
+        linear = unit_regression(part, other_parts, weights, model.intercept)[2]
+        values, fit, _ = unit_regression(whole, others[used], weights, model.intercept)
         variances = _variances(np.column_stack([part, whole]) / np.ptp(whole), weights)
         share_within = float(variances[0] / variances[1])
         by_steps = _isotonic_residual_squares(values, fit, weights) / max(share_within, 1e-300)

@@ -51,7 +51,7 @@ def notes_on_proportional_hazards(fit: OutcomeFit) -> list[Note]:
 
 
 def kaplan_meier_times(y: NDArray[Any], weights: Floats, events: Ints) -> Floats:
-    """Return the share of all rows with an event before each event, a scale with no outliers."""
+    """Return one less the Kaplan-Meier estimate just before each event, which has no outliers."""
     pooled = y.copy()
     pooled["stratum"] = 0
     risk_sets = RiskSets(pooled, weights, np.zeros(len(y)), is_efron=False)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from hsreg._fit.least_squares import regress_on, standardised
+from hsreg._fit.ranks import midranks
 from hsreg._fit.untuned.estimate.within_groups import Groups
 from hsreg._fit.untuned.sample.variance_ratio import cluster_sums
 from hsreg._input.lazy import block_slices
@@ -122,7 +123,7 @@ def _curves(values: Floats, weights: Floats) -> Floats:
     """Return shape (column, basis function, row). A column of few values has some that are zero."""
     lines, shares = standardised(values, weights, centre=True)[0].T, weights / weights.sum()
     basis = np.empty((len(lines), CURVE_SIZE, len(weights)))
-    basis[:, 0], basis[:, 1] = lines**2, 2 * _midranks(lines, shares) - 1
+    basis[:, 0], basis[:, 1] = lines**2, 2 * midranks(lines, weights) - 1
     basis[:, 0] /= np.sqrt(basis[:, 0] ** 2 @ shares).clip(1)[:, None]
     for degree in range(2, CURVE_SIZE):
         basis[:, degree] = basis[:, degree - 1] * basis[:, 1]
@@ -130,18 +131,6 @@ def _curves(values: Floats, weights: Floats) -> Floats:
     basis -= basis @ (shares * lines)[..., None] * lines[:, None]
     roots = _inverse_roots((basis * shares) @ basis.swapaxes(1, 2))
     return np.asarray(roots.swapaxes(1, 2) @ basis)
-
-
-def _midranks(values: Floats, shares: Floats) -> Floats:
-    """Return the share of the weight below each value in its row, with half of its ties'."""
-    order = np.argsort(values, axis=1)
-    ordered, above = np.take_along_axis(values, order, 1), np.cumsum(shares[order], axis=1)
-    is_edge = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
-    low = np.maximum.accumulate(np.where(is_edge[:, :-1], above - shares[order], 0), axis=1)
-    high = np.minimum.accumulate(np.where(is_edge[:, 1:], above, 1)[:, ::-1], axis=1)[:, ::-1]
-    out = np.empty_like(ordered)
-    np.put_along_axis(out, order, (low + high) / 2, 1)
-    return out
 
 
 def _inverse_roots(covariances: Floats) -> Floats:

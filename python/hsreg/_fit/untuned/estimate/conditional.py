@@ -7,9 +7,9 @@ X gives them for least squares. Otherwise it ranks the terms, and the leading on
 import numpy as np
 
 from hsreg._fit.least_squares import RIDGE
+from hsreg._fit.newton import by_output
 from hsreg._fit.search import Search
 from hsreg._input.lazy import block_slices
-from hsreg._input.matrices import dense_columns
 from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats
 
 # Beyond this many products of a column with a signal, the pass would cost over a few percent of the
@@ -41,9 +41,7 @@ class ConditionalTests:
         self.widths = np.bincount(self._terms[self._terms >= 0], minlength=problem.n_features)
         self._information = problem.core.squared_norms * (best.information / problem.n_samples)
         signals = np.flatnonzero(np.isin(self._terms, np.append(leads, others)))
-        # An intercept that the likelihood ignores has only rounding error for its information.
-        n_ignored = int(problem.has_intercept_column and problem.model.family.ignores_intercept)
-        free = np.kron(np.eye(d), problem.unpenalized_matrix[:, n_ignored:])
+        free = by_output(problem.unpenalized_design, d)
         regressors = np.hstack([free, self._dense(signals)])
         weighted = best.family.hessian_times(self._eta, regressors)
         fitted = self._eta - np.tile(problem.rows.offset, d)
@@ -57,9 +55,14 @@ class ConditionalTests:
         self._residual, self._n_free = target - self._directions @ response, free.shape[1]
         # For each lead, the directions that it alone explains. Zeros pad the narrower leads.
         self._own = np.zeros((1 + len(leads), len(signals), self.widths[leads].max()))
-        for own, lead in zip(self._own[1:], leads, strict=True):
-            rows = basis[self._n_free :, self._n_free :][self._terms[signals] == lead]
-            own[:, : len(rows)] = np.linalg.qr(rows.T)[0]
+        of_signals, is_own = (
+            basis[self._n_free :, self._n_free :],
+            leads[:, None] == self._terms[signals],
+        )
+        for width in set(self.widths[leads].tolist()):
+            same = np.flatnonzero(self.widths[leads] == width)
+            rows = of_signals[np.nonzero(is_own[same])[1].reshape(len(same), width)]
+            self._own[1 + same, :, :width] = np.linalg.qr(rows.mT)[0]
         self._response = response[self._n_free :] @ self._own
 
     def chi_squares(self, needed: ExpandedColumns) -> tuple[Floats, ExpandedColumns, Floats]:
@@ -161,9 +164,7 @@ class ConditionalTests:
         """Return these columns as the core sees them, with a block of rows for each output."""
         problem = self._problem
         features, outputs = np.divmod(columns, problem.n_outputs)
-        values = dense_columns(problem.rows.X, features) - problem.shift[features]
-        values[problem.rows.weights == 0] = 0
-        values *= problem.inverse_scale[features]
+        values = problem.standardised(features, problem.rows.weights)
         if problem.n_outputs == 1:
             return values
         return np.vstack([values * (outputs == k) for k in range(problem.n_outputs)])

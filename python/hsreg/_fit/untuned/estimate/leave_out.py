@@ -80,18 +80,12 @@ def held_out_shift(problem: Problem, chains: _core.Inclusion, left_out: LeftOut)
     so the choice of features is undone too. What the draws lack has one variance in every row, and
     moves by that times the subject's score.
     """
-    draws, rows, family = (
-        _Draws(problem, chains.draws.predictor),
-        left_out.rows,
-        problem.model.family,
-    )
+    draws, rows = _Draws(problem, chains.draws.predictor), left_out.rows
+    family = problem.model.family
     y, mean = problem.rows.y[rows], by_row(problem, chains.mean, rows)
     weights = (problem.rows.weights[rows] * left_out.shares)[:, None]
-    shift, scores = (
-        np.empty_like(mean),
-        unit_scores(problem, chains.mean, problem.rows.weights)[rows],
-    )
-    relative = None
+    scores = unit_scores(problem, chains.mean, problem.rows.weights)[rows]
+    shift, relative = np.empty_like(mean), None
     if not family.is_sum_over_rows:
         relative = _relative(
             family.likelihood(y, problem.rows.weights[rows]), mean, draws.errors(rows)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from hsreg import _core
 from hsreg._fit.least_squares import standardised
+from hsreg._fit.newton import by_output, information_of
 from hsreg._fit.refit import Design, jittered, refit
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.sample.sandwich import estimate_sd_factors
@@ -21,9 +21,8 @@ from hsreg._util.typing import Floats, Ints
 # this sd. It is the core's widest slab, and already allows a ratio of 20.
 _WIDEST_SD = 3
 _TOLERANCE = 1e-7  # In standard errors.
-_BETWEEN_GROUPS = (
-    0.99  # A column with this share of its variance between groups is constant within.
-)
+# A column with this share of its variance between groups is constant within them.
+_BETWEEN_GROUPS = 0.99
 
 
 @dataclass(frozen=True)
@@ -118,15 +117,14 @@ def adjusted_effects(
     problem, d, m = search.problem, search.problem.n_outputs, wanted.shape[1]
     fit = _Regression(search, noise, wanted, others, is_crude=False)
     columns, eta = fit.design.columns, fit.design.eta(fit.coef)
-    stacked = block_diag(*[columns] * d)
-    information = stacked.T @ fit.likelihood.hessian_times(eta, stacked)
+    information = information_of(fit.likelihood, eta, columns)
     inverse = np.linalg.inv(jittered(information + np.diag(np.tile(fit.design.ridge, d))))
     inverse /= _information_share(fit.likelihood, eta)
     # An estimate's error is the sum of the rows' scores times their influence.
     rows = problem.in_core_units(noise.study.rows)
     importance = fit.rows.weights / np.where(rows.weights > 0, rows.weights, 1)
     of_wanted = (np.arange(d)[:, None] * columns.shape[1] + np.arange(m)).ravel()
-    influence, origin = stacked @ inverse[:, of_wanted], np.zeros(1)
+    influence, origin = by_output(columns, d) @ inverse[:, of_wanted], np.zeros(1)
     risk_sets = problem.model.family.risk_sets(rows.y, fit.rows.weights, eta)
     if risk_sets is not None:  # A weight multiplies a row's distance from its risk sets' means.
         origin = risk_sets.means_by_row(influence)

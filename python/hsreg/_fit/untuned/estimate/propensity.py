@@ -12,6 +12,7 @@ from hsreg._model.families.gaussian import GAUSSIAN
 from hsreg._util.typing import ExpandedColumns, Floats
 
 _EFFORT = 0.25  # A mean needs this share of the chains' length that each probability does.
+# Unless the background is this probable, columns that are this surely out leave the fitted values.
 _NEARLY_CERTAIN = 0.9
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from hsreg._data.rows import Rows
-from hsreg._fit.least_squares import regress_on
+from hsreg._fit.least_squares import unit_regression
 from hsreg._fit.untuned.sample.variance_ratio import cluster_sums
 from hsreg._fit.untuned.search.noise_model import Study
 from hsreg._input.groups import is_nested
@@ -117,14 +117,8 @@ def groups_to_compare_within(
 def is_identified(wanted: Floats, others: Floats, weights: Floats, has_intercept: bool) -> bool:
     """Return whether no `wanted` column is a combination of the rest of them and the `others`."""
     for j, column in enumerate(wanted.T):
-        values = np.where(weights > 0, column - has_intercept * column[weights.argmax()], 0)
-        if not values.any():
-            return False
-        values = values / np.abs(values).max()
-        values -= has_intercept * np.average(values, weights=weights)
         rest = np.hstack([np.delete(wanted, j, axis=1), others])
-        residuals = values - regress_on(rest, values[:, None], weights, has_intercept)[1][:, 0]
-        if weights @ residuals**2 <= _ROUNDING_SD**2 * (weights @ values**2):
+        if unit_regression(column, rest, weights, has_intercept)[2] <= _ROUNDING_SD**2:
             return False
     return True
 

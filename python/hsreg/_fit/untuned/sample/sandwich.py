@@ -6,6 +6,7 @@ sandwich formula, which needs neither, finds more variance, intervals widen and 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtri_exp
@@ -109,10 +110,8 @@ def _inflation(
         np.append(np.ones(n_intercepts, bool), is_unpenalized),
     )
     blocks = _score_blocks(search, noise, features, n_intercepts, clusters)
-    found, own = (
-        estimate_ratios(blocks, checked, clusters, search.best.sigma),
-        slice(n_intercepts, None),
-    )
+    found = estimate_ratios(blocks, checked, clusters, search.best.sigma)
+    own = slice(n_intercepts, None)
     posterior, is_clear = ratio_posterior(found.ratios[own], found.dof[own], is_member)
     if not (is_clear or noise.is_skewed):
         return None
@@ -158,7 +157,7 @@ def estimate_sd_factors(
                 influence[:, [j]], weighted[:, [j]], score, score, weights, curvature, simulated
             )
             block = _centred(block, search, likelihood, eta, clusters)
-            found = estimate_ratios([block].__iter__, alone, clusters, sigma)
+            found = estimate_ratios(partial(iter, [block]), alone, clusters, sigma)
             posterior = ratio_posterior(found.ratios, found.dof, alone.is_member)[0]
             out[j] = max(out[j], sd_factors(posterior)[0])
     return out

@@ -130,7 +130,8 @@ def _sandwich_sums(
 def cluster_sums(codes: Ints, values: Floats) -> Floats:
     """Return the sums of the rows of `values` by their codes."""
     n = len(codes)
-    return np.asarray(sparse.csr_array((np.ones(n), (codes, np.arange(n)))) @ values)
+    indicators = sparse.csc_array((np.ones(n), codes, np.arange(n + 1)), (codes.max() + 1, n))
+    return np.asarray(indicators @ values)
 
 
 def _partial_contrasts(gram: Floats, checked: CheckedColumns) -> Floats:

@@ -6,6 +6,7 @@ A t follows the noise's peak. Under skew, that moves as the mean does only if th
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
+from hsreg._fit.ranks import midranks
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.search.outliers import weighted_quantile
 from hsreg._util.typing import Floats, Ints
@@ -18,16 +19,9 @@ _ISOLATED = 3
 _TEST_SIZE = 0.01  # The rate of false alarms of each test for heteroscedasticity.
 
 
-def _ranks(values: Floats, weights: Floats) -> Floats:
-    """Return the share of the weight below each value, with half of that which ties with it."""
-    places = np.unique(values, return_inverse=True)[1]
-    totals = np.bincount(places, weights)
-    return (np.cumsum(totals) - totals / 2)[places] / weights.sum()
-
-
 def is_skewed(residuals: Floats, weights: Floats) -> bool:
     """Apply a signed-rank test that stresses the largest residuals, whatever their sizes."""
-    ranks = _ranks(np.abs(residuals), weights) ** 3
+    ranks = midranks(np.abs(residuals), weights) ** 3
     statistic = weights * ranks @ np.sign(residuals)
     return bool(abs(statistic) > _CLEAR_SKEW_Z * (weights @ ranks**2) ** 0.5)
 
@@ -47,8 +41,9 @@ def likeliest_skew_ratio(residuals: Floats, weights: Floats, df: float) -> float
         tails = (df + 1) * np.log(np.hypot(1, sizes / scale / np.sqrt(df)))
         return float(-weights @ (tails + np.log(scale * (skew + 1 / skew))))
 
-    best = max(_SKEW_RATIOS, key=log_likelihood)
-    return best if log_likelihood(best) > log_likelihood(1.0) + _SKEW_LOG_LIKELIHOOD else 1.0
+    values = [log_likelihood(skew) for skew in _SKEW_RATIOS]
+    is_clear = max(values) > log_likelihood(1.0) + _SKEW_LOG_LIKELIHOOD
+    return _SKEW_RATIOS[np.argmax(values)] if is_clear else 1.0
 
 
 def gross_errors(residuals: Floats, weights: Floats) -> Ints:
@@ -64,7 +59,7 @@ def gross_errors(residuals: Floats, weights: Floats) -> Ints:
 
 def _spread_scores(residuals: Floats, weights: Floats) -> Floats:
     """Return rank scores, whose product with a unit column is a z-score if the variance is even."""
-    ranks = _ranks(np.abs(residuals), weights) - 0.5
+    ranks = midranks(np.abs(residuals), weights) - 0.5
     return weights * ranks / np.sqrt(weights @ ranks**2 / weights.sum() + 1e-300)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from hsreg import _core
 from hsreg._fit.refit import Design, refit
 from hsreg._fit.untuned.submodels.target import Target
-from hsreg._input.matrices import dense_columns
 from hsreg._util.memory import require_memory
 
 _TOLERANCE = 1e-5  # In standard errors.
@@ -63,8 +62,7 @@ class Divergence:
         features = problem.features_of(fit.columns[:: problem.n_outputs])
         width = n_unpenalized + len(features)
         require_memory(24 * n * width, "Refitting a submodel", "Lower size.")
-        block = dense_columns(problem.rows.X, features) - problem.shift[features]
-        block *= problem.inverse_scale[features]
+        block = problem.standardised(features, self._shares)
         signs = np.zeros(problem.n_features) if problem.model.signs is None else problem.model.signs
         return Design(
             np.hstack([self._unpenalized, block]),

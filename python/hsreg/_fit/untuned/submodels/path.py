@@ -16,7 +16,7 @@ _LARGEST_SIZE = 200  # Nobody measures more as "a few", unless they ask for it.
 # A submodel is close enough once it adds this share to the noise's variance, or once a further term
 # would change its predictions by less than a standard error.
 _CLOSE_SHARE = 0.05
-# A term that follows the seed must lower the deviance by this much, which is Akaike's cost of one.
+# To displace one of the ridge's terms, the average's must lower the deviance by Akaike's cost.
 _COST_OF_EXCHANGE = 2
 
 

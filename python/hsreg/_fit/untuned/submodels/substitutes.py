@@ -6,7 +6,6 @@ from scipy import linalg
 from hsreg import _core
 from hsreg._fit.refit import jittered
 from hsreg._fit.untuned.submodels.target import Target
-from hsreg._input.matrices import dense_columns
 from hsreg._model.problem import Problem
 from hsreg._util.typing import ExpandedColumns, Floats, Mask
 
@@ -54,13 +53,14 @@ class _LocalLoss:
     def __init__(self, target: Target, chosen: _core.Fit) -> None:
         problem, self._likelihood = target.problem, target.likelihood
         self._problem, self._noise_variance = problem, target.noise_variance
+        self._weights = target.weights
         self._eta, whole = problem.core.eta(chosen), problem.core.eta(target.average)
         self._score = self._likelihood.score(self._eta) - self._likelihood.score(whole)
         self._ridge = target.novelty * target.information
         self._average = _dense(problem, target.average)
         features, free = problem.features_of(chosen.columns), problem.unpenalized_design
         features, self.n_unpenalized = features[:: problem.n_outputs], free.shape[1]
-        self._design = np.hstack([free, _standardised(problem, features)])
+        self._design = np.hstack([free, problem.standardised(features, self._weights)])
         self._start = np.append(chosen.unpenalized, chosen.coef)
         self._hessian, self._linear = self._expansion(self._design, self._design)
         own = np.arange(len(chosen.unpenalized), len(self._start))
@@ -74,7 +74,7 @@ class _LocalLoss:
         The rise is infinite if an added column would take the wrong sign.
         """
         problem, size = self._problem, len(self._start)
-        block = _standardised(problem, added)
+        block = problem.standardised(added, self._weights)
         products, linear = self._expansion(block, np.hstack([self._design, block]))
         products[:, size:] += self._ridge * np.eye(len(linear))
         hessian = np.vstack([np.hstack([self._hessian, products[:, :size].T]), products])
@@ -109,7 +109,8 @@ def _screened(target: Target, features: ExpandedColumns) -> dict[int, ExpandedCo
     """Return for each member the terms that best replace it in least squares on the average."""
     problem = target.problem
     terms, d, root = problem.terms, problem.n_outputs, np.sqrt(problem.rows.weights)[:, None]
-    design = root * np.hstack([problem.unpenalized_design, _standardised(problem, features)])
+    members = problem.standardised(features, problem.rows.weights)
+    design = root * np.hstack([problem.unpenalized_design, members])
     basis = linalg.orth(design)
     eta = root * (problem.core.eta(target.average).reshape(d, -1).T - problem.rows.offset[:, None])
     coordinates, design = basis.T @ eta, basis.T @ design
@@ -135,11 +136,6 @@ def _cross(problem: Problem, vectors: Floats) -> Floats:
     """Return the products of the standardised features with vectors of shape (row, vector)."""
     d = problem.n_outputs
     return problem.core.cross(np.tile(vectors, (d, 1)))[::d]
-
-
-def _standardised(problem: Problem, features: ExpandedColumns) -> Floats:
-    block = dense_columns(problem.rows.X, features) - problem.shift[features]
-    return np.asarray(block * problem.inverse_scale[features])
 
 
 def _dense(problem: Problem, fit: _core.Fit) -> Floats:

@@ -24,9 +24,9 @@ class Target:
     average: _core.Fit
     likelihood: _core.Family
     weights: Floats  # Those of the estimates, which the likelihood has too.
-    slope: float  # Predictions are averaged over any random intercepts, which flattens effects so.
+    slope: float  # The factor on effects when predictions are averaged over random intercepts.
     noise_variance: float
-    novelty: float
+    novelty: float  # As `novelty_of` defines it.
     # A column's information at the posterior mean. Mixed with a ridge, the average may be
     # sure of every training row, and so have none. A submodel at a new row is not that sure.
     information: float
