@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 
+import joblib
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -202,6 +203,8 @@ def test_forms_of_x_and_threads_give_the_same_predictions(tmp_path):
     expected = validate(model, X, y, cv=3).predictions
     for form in (
         sparse.csr_array(X),
+        sparse.coo_matrix(X),
+        sparse.dok_array(X),
         pl.DataFrame(X),
         X.tolist(),
         hsreg.read_plink(tmp_path / "study"),
@@ -209,6 +212,32 @@ def test_forms_of_x_and_threads_give_the_same_predictions(tmp_path):
         assert_allclose(
             validate(model.set_params(n_jobs=2), form, y, cv=3).predictions, expected, atol=1e-6
         )
+
+
+def test_folds_run_in_other_processes():
+    X, y = make_data()
+    model = HorseshoeRegression(probabilities=False, n_jobs=2)
+    with joblib.parallel_config("loky"):
+        result = validate(model, X, y, cv=2)
+    assert_allclose(result.predictions, validate(model, X, y, cv=2).predictions)
+
+
+@pytest.mark.parametrize("steps", [(), ("passthrough",), (StandardScaler(),)])
+def test_features_have_the_labels_that_a_fit_shows(steps):
+    rng, X, eta = study(p=3)
+    frame, y = pd.DataFrame(X, columns=[420, 410, 400]), eta + rng.normal(size=200)
+    model = make_pipeline(*steps, HorseshoeRegression(**QUICK))
+    result = validate(model, frame, y, cv=2)
+    assert list(result.features) == ["420", "410", "400"]
+    assert_array_equal(result.frequency[:2], 1)
+
+
+def test_columns_of_one_name_are_counted_apart():
+    rng, X, eta = study(p=3)
+    frame, y = pd.DataFrame(X, columns=["TP53", "TP53", "MYC"]), eta + rng.normal(size=200)
+    result = validate(HorseshoeRegression(**QUICK), frame, y, cv=2)
+    assert list(result.features) == ["TP53:1", "TP53:2", "MYC"]
+    assert_array_equal(result.frequency[:2], 1)
 
 
 def test_rows_that_are_never_held_out_have_no_prediction():

@@ -24,6 +24,24 @@ test_that("a fold's predictions are those of a fit without it", {
   expect_equal(result$folds, folds)
 })
 
+test_that("a factor's gaps are the same level in a fold as in its held-out rows", {
+  need_python()
+  d <- study()
+  d$site[d$site == "east"] <- NA
+  folds <- rep(1:3, 40)
+  fit <- hsreg(y ~ a + b + site, d, missing = "impute", probabilities = FALSE)
+  expect_silent(result <- validate(fit, foldid = folds))
+  expected <- predict(update(fit, subset = folds != 2), d[folds == 2, ])
+  expect_equal(result$predictions[folds == 2], expected)
+})
+
+test_that("columns of one name each have a frequency", {
+  need_python()
+  d <- study()
+  fit <- hsreg(cbind(gene = d$a, gene = d$b), d$y, probabilities = FALSE)
+  expect_equal(validate(fit, nfolds = 2)$frequency, c(gene = 1, gene = 1))
+})
+
 test_that("every kind of fit is validated and drawn", {
   need_python()
   skip_if_not_installed("survival")

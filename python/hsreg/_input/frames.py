@@ -175,10 +175,12 @@ def _non_missing(column: nw.Series[Any]) -> list[Any]:
 
 
 def _level_text(value: Any) -> str | None:
-    """Return a value's text as a level, without padding, or None if it is blank or NaN.
+    """Return a value's text as a level, without padding, or None if it is blank or missing.
 
     A whole float is written as an integer, so that 1 and 1.0 are one level.
     """
+    if value is None:
+        return None
     if isinstance(value, float | np.floating):
         return None if np.isnan(value) else str(int(value) if value.is_integer() else value)
     return unicodedata.normalize("NFC", str(value)).strip() or None

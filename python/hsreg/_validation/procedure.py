@@ -12,11 +12,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from hsreg._data.genotypes import Genotypes
+from hsreg._data.variants import distinct_names
 from hsreg._estimators.linear import LinearModel
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.submodel import Submodel
 from hsreg._input.frames import Table
-from hsreg._input.names import name_of
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
@@ -91,10 +91,11 @@ class Procedure:
                 step = fitted[self._position]
                 if self._position:
                     inputs = fitted[: self._position].transform(X)
-                    names = _names_after(fitted[: self._position], X)
+                    names = _names_after(fitted[: self._position], names, np.shape(inputs)[1])
             linear = getattr(step, "_predictor", step)
             eta = _linear_predictor(linear, inputs) if self._is_last else _link(fitted, X, family)
-        chosen = [name_of(names, j) for j in linear.get_support(indices=True).tolist()]
+        names = distinct_names(names)
+        chosen = [names[j] for j in linear.get_support(indices=True).tolist()]
         baseline = None
         if len(columns := linear._wanted_unpenalized()):
             inputs = _columns_of(inputs, columns)
@@ -145,18 +146,17 @@ def _columns_of(X: MatrixLike, columns: Ints) -> MatrixLike:
     return X[:, columns] if isinstance(X, Genotypes) else _safe_indexing(X, columns, axis=1)
 
 
-def _names_after(transformers: Pipeline, X: MatrixLike) -> Any:
+def _names_after(transformers: Pipeline, names: list[str], n_outputs: int) -> list[str]:
     """Return the names of the transformed columns, which are numbered if a step gives none."""
-    if all(hasattr(step, "get_feature_names_out") for _, step in transformers.steps):
-        return transformers.get_feature_names_out()
-    return [
-        f"transformed {j}" for j in range(transformers.transform(rows_of(X, np.r_[0])).shape[1])
-    ]
+    steps = [step for _, step in transformers.steps if step not in (None, "passthrough")]
+    if all(hasattr(step, "get_feature_names_out") for step in steps):
+        return list(map(str, transformers.get_feature_names_out(names)))
+    return [f"transformed {j}" for j in range(n_outputs)]
 
 
 def _linear_predictor(model: LinearModel, X: MatrixLike) -> Floats:
     """Return the linear predictor for new groups and a zero offset."""
-    if hasattr(model, "decision_function"):  # A sampler's averages over its draws.
+    if hasattr(model, "decision_function"):  # A Bayesian classifier averages over its draws here.
         return np.asarray(model.decision_function(X))
     return model._linear_predictor(X, 0.0)
 

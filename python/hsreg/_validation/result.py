@@ -24,7 +24,8 @@ class Validation(PicklesByPublicName):
     folds : ndarray of int, shape (n_samples,)
         The fold that held out each row, or -1.
     features : ndarray of str
-        The names of X's columns, and then those of any columns that a pipeline made.
+        The names of X's columns, and then those of any columns that a pipeline made. A name
+        that is repeated is followed by a colon and its column's position, counted from one.
     frequency : ndarray
         For each of those, the share of the folds that chose it.
     classes : ndarray or None

@@ -12,9 +12,9 @@ from hsreg._fit.cross_validated.folds import Fold, copies_of, linked, make_folds
 from hsreg._input.encoding import learn_encoding
 from hsreg._input.frames import read_table
 from hsreg._input.groups import as_groupings
-from hsreg._input.labels import check_row_order, column_names
+from hsreg._input.labels import check_row_order, column_names, non_text_labels
 from hsreg._input.matrices import is_dask
-from hsreg._input.names import name_of, row_number
+from hsreg._input.names import Names, name_of, row_number
 from hsreg._input.order import as_times
 from hsreg._input.vectors import as_weights, check_weighted_rows
 from hsreg._model.families.base import Family
@@ -39,7 +39,7 @@ def read_study(
         raise ValueError("validate needs the rows in memory. Call X.compute().")
     per_row = {name: arguments.get(name) for name in ROW_ARGUMENTS}
     check_row_order(X, y=y, cv=cv, **per_row)
-    table, linear, given_names = read_table(X), procedure.linear, column_names(X)
+    table, linear, given_names = read_table(X), procedure.linear, _names_of(X)
     n = table.numbers.shape[0]
     weights = as_weights(per_row["sample_weight"], n)
     check_weighted_rows(int(np.count_nonzero(weights)))
@@ -67,6 +67,13 @@ def read_study(
         clusters = copies if groups is None else groups
     names = [name_of(given_names, j) for j in range(table.shape[1])]
     return Study(family, rows, classes, names, folds, clusters)
+
+
+def _names_of(X: MatrixLike) -> Names:
+    """Return the names that a fit gives X's columns. Labels that count from zero are no names."""
+    labels = non_text_labels(X)
+    is_default = labels is None or np.array_equal(labels, np.arange(len(labels)))
+    return column_names(X) if is_default else labels
 
 
 def _whole_groups(codes: list[Ints]) -> Ints | None:

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from hsreg._data.variants import distinct_names
 from hsreg._fit.cross_validated.folds import Fold
+from hsreg._model.families.base import Family
 from hsreg._util.notices import warn
 from hsreg._util.parallel import core_threads, run_tasks
 from hsreg._util.typing import Floats, Ints, MatrixLike, Watcher
@@ -58,6 +61,8 @@ def validate(
     procedure = Procedure(estimator)
     arguments = procedure.own_arguments(fit_params)
     X = X if hasattr(X, "shape") else np.asarray(X)
+    if sparse.issparse(X) and X.format != "csc":  # Not every format can give a fold's rows.
+        X = X.tocsr()
     study = read_study(procedure, X, y, cv, arguments)
     fits = _fit_folds(procedure, X, y, arguments, study)
 
@@ -81,7 +86,7 @@ def validate(
     whole = measures.with_offset(eta, data.offset)
     predictions = np.full((len(folds), *eta.shape[1:]), np.nan)
     predictions[used] = family.mean(whole)
-    counts = Counter(dict.fromkeys(study.names, 0))
+    counts = Counter(dict.fromkeys(distinct_names(study.names), 0))
     counts.update(name for fit in fits for name in fit.chosen)
     return Validation(
         predictions,
@@ -118,11 +123,12 @@ def _fit_fold(
     y: Any,
     arguments: dict[str, Any],
     fold: Fold,
-    family: Any,
+    family: Family,
     names: list[str],
-    watcher: Watcher,
+    watcher: Watcher | None,
 ) -> FoldFit:
-    watcher(0)
+    if watcher is not None:
+        watcher(0)
     return procedure.fit_fold(X, y, arguments, fold.train, family, names)
 
 
