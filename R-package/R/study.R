@@ -11,13 +11,15 @@ read_study <- function(call_env, caller, imputes, call = NULL) {
   arguments <- intersect(row_arguments, ls(call_env))
   formula <- find_formula(call_env, caller)
   expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
-  scopes <- lapply(arguments, function(name) {
-    argument_scope(expressions[[name]], call[[name]], formula, caller)
-  })
+  data <- if (!is.null(formula)) as_data(call_env[[data_argument(call_env)]])
+  is_forwarded <- vapply(arguments, function(name) is_dots_element(call[[name]]), NA)
+  scopes <- Map(function(expression, role) {
+    argument_scope(expression, role, is_forwarded[[role]], formula, data, caller)
+  }, expressions, arguments)
   study <- if (is.null(formula)) {
     matrix_study(call_env$x, call_env$y, mget(arguments, call_env))
   } else {
-    formula_study(formula, call_env, expressions, stats::setNames(scopes, arguments))
+    formula_study(formula, data, call_env, expressions, scopes, is_forwarded)
   }
   for (k in which(vapply(study$per_row[arguments], is.null, NA))) {
     check_extracted_column(expressions[[k]], arguments[k], scopes[[k]], warning)
@@ -55,20 +57,54 @@ find_formula <- function(call_env, caller) {
   if (name == "formula" || inherits(call_env$x, "formula")) call_env[[name]]
 }
 
-# The environment in which an argument's `expression` finds whatever is not in the data. That is the
-# caller's, if the expression is `written` in the call. A call shows ..1 for an argument that came
-# through another function's dots, and then the formula's environment comes first, as in lm(). A
-# variable that the first of the two lacks is taken from the other.
-argument_scope <- function(expression, written, formula, caller) {
-  if (is.null(formula)) {
-    return(caller)
+# Whether an argument is written as ..1, which is how a call shows one from another function's dots.
+is_dots_element <- function(written) {
+  is.name(written) && grepl("^\\.\\.[0-9]+$", as.character(written))
+}
+
+# The environment in which an argument's `expression` finds whatever is not in the data. As in lm(),
+# variables come from the formula's environment. Unlike there, those of the calling function come
+# first, with a warning if that changes a value. If the argument `is_forwarded` through dots, the
+# caller did not write it, and supplies only what the formula's environment lacks.
+argument_scope <- function(expression, role, is_forwarded, formula, data, caller) {
+  home <- environment(formula)
+  if (is.null(formula) || is.null(home)) home <- caller
+  names <- setdiff(as.character(variables_in(expression)), names(data))
+  if (is_forwarded) {
+    absent <- Filter(function(name) !exists(name, home), names)
+    found <- mget(absent, caller, ifnotfound = list(NULL), inherits = TRUE)
+    return(list2env(drop_nulls(found), parent = home))
   }
-  is_forwarded <- is.name(written) && grepl("^\\.\\.[0-9]+$", as.character(written))
-  scopes <- c(caller, environment(formula))
-  if (is_forwarded) scopes <- rev(scopes)
-  absent <- Filter(function(name) !exists(name, scopes[[1]]), all.vars(expression))
-  found <- mget(absent, scopes[[length(scopes)]], ifnotfound = list(NULL), inherits = TRUE)
-  list2env(drop_nulls(found), parent = scopes[[1]])
+  own <- intersect(names, private_names(caller, home))
+  shadowed <- values_of(own, home)
+  for (name in names(shadowed)) {
+    if (!identical(mget(name, caller, inherits = TRUE), shadowed[name])) {
+      warning(sprintf(paste(
+        "%s uses the calling function's %s, but lm() would use another %2$s, which the formula's",
+        "environment has. Rename one of them, or write the formula inside the function."
+      ), role, name), call. = FALSE)
+    }
+  }
+  from_home <- setdiff(intersect(names, private_names(home, caller)), own)
+  list2env(values_of(from_home, home), parent = caller)
+}
+
+# A named list of the variables among `names` that an environment can find, without any functions.
+values_of <- function(names, environment) {
+  values <- mget(names, environment, ifnotfound = list(NULL), inherits = TRUE)
+  drop_nulls(Filter(Negate(is.function), values))
+}
+
+# The names in an environment and in those that enclose it, up to the first that encloses `other`.
+private_names <- function(environment, other) {
+  if (encloses(environment, other)) {
+    return(character())
+  }
+  c(names(environment), private_names(parent.env(environment), other))
+}
+
+encloses <- function(outer, inner) {
+  identical(outer, inner) || (!identical(inner, emptyenv()) && encloses(outer, parent.env(inner)))
 }
 
 # Begins a study from x and y, with all of their rows.
@@ -98,12 +134,14 @@ data_argument <- function(call_env) {
 argument_expression <- function(name, call_env) eval(call("substitute", as.name(name)), call_env)
 
 # Begins a study from a formula and its data, with all of their rows. `expressions` has those of the
-# fitting function's per-row arguments, and `scopes` has the environment of each.
-formula_study <- function(formula, call_env, expressions, scopes) {
-  data <- as_data(call_env[[data_argument(call_env)]])
+# fitting function's per-row arguments, and `scopes` has the environment of each. An argument is
+# left for R to evaluate, unless it uses a column, or is written in the call and uses a variable
+# that its scope has taken from the formula's environment.
+formula_study <- function(formula, data, call_env, expressions, scopes, is_forwarded) {
   check_unique_names(data)
   per_row <- Map(function(expression, role) {
-    if (any(variables_in(expression) %in% names(data))) {
+    supplied <- c(names(data), if (!is_forwarded[[role]]) names(scopes[[role]]))
+    if (any(variables_in(expression) %in% supplied)) {
       evaluate_row_values(expression, role, data, scopes[[role]])
     } else {
       checked_row_values(call_env[[role]], role)
@@ -140,8 +178,8 @@ formula_study <- function(formula, call_env, expressions, scopes) {
 # evaluated again for new rows, when the caller's environment may no longer exist.
 inline_constants <- function(expression, data, caller) {
   names <- setdiff(as.character(variables_in(expression)), names(data))
-  values <- mget(names, caller, ifnotfound = list(NULL), inherits = TRUE)
-  constants <- Filter(function(value) is.atomic(value) && length(value) == 1, values)
+  is_constant <- function(value) is.atomic(value) && length(value) == 1
+  constants <- Filter(is_constant, values_of(names, caller))
   do.call(substitute, list(expression, constants))
 }
 

@@ -173,6 +173,40 @@ test_that("subset and weights find a function's own variables, as in lm", {
   expect_equal(nobs(with_formula(mpg ~ wt + qsec, 6)), 14)
 })
 
+test_that("a direct call finds the variables of the formula's environment, as lm does", {
+  need_python()
+  made_inside <- function(k) {
+    is_kept <- mtcars$cyl > k
+    list(
+      hsreg(mpg ~ wt, mtcars, subset = cyl > k, probabilities = FALSE),
+      hsreg(mpg ~ wt, mtcars, subset = is_kept, probabilities = FALSE),
+      lm(mpg ~ wt, mtcars, subset = cyl > k)
+    )
+  }
+  k <- 4
+  fits <- made_inside(6)
+  expected <- names(fitted(update(fits[[3]], . ~ . + qsec)))
+  for (fit in fits[1:2]) {
+    expect_silent(changed <- update(fit, . ~ . + qsec))
+    expect_named(fitted(changed), expected)
+    expect_named(validate(fit, nfolds = 2)$predictions, expected)
+  }
+})
+
+test_that("a function's own variable is used, with a warning where lm would take another", {
+  need_python()
+  fit_with <- function(formula, k, weights = NULL) {
+    hsreg(formula, mtcars, subset = cyl > k, weights = weights, probabilities = FALSE)
+  }
+  k <- 4
+  expect_warning(fit <- fit_with(mpg ~ wt, 6), "calling function's k, but lm")
+  expect_equal(nobs(fit), sum(mtcars$cyl > 6))
+  expect_silent(fit <- fit_with(mpg ~ wt, 4, mtcars$drat))
+  expect_equal(fit$weights, mtcars$drat[mtcars$cyl > 4])
+  optional <- function(w) hsreg(mpg ~ wt, mtcars, weights = if (!missing(w)) w, effort = 0.1)
+  expect_equal(nobs(optional()), 32)
+})
+
 test_that("text has R's order of levels, in main effects and interactions alike", {
   need_python()
   skip_if_not(capabilities("ICU"))
