@@ -29,7 +29,8 @@ from hsreg._util.pickling import reduce_by_public_name
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Mask, MatrixLike
 
-_FURTHER_SIZES = 8  # Cross-validation scores so many more, to show where the loss levels off.
+# Cross-validation scores at least this many larger sizes, to show where the loss levels off.
+_FURTHER_SIZES = 8
 
 
 def _has(method: str) -> Callable[["Submodel"], bool]:
@@ -136,7 +137,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         average = clone(self.estimator).set_params(average=True)
         fit = with_whole_columns(average._run(average._read(**inputs)))
         path = submodel_path(fit, size)
-        size = min(path.sufficient_size or 0 if size is None else size, len(path.fits) - 1)
+        if size is None:
+            size = path.sufficient_size or 0
+        size = min(size, len(path.fits) - 1)
         if self.cv is not None:
             path = submodel_path(fit, size + max(_FURTHER_SIZES, size // 2))
             largest = len(path.fits) - 1
@@ -253,7 +256,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return float(self._fitted.score(X, y, **given))
 
     def transform(self, X: MatrixLike) -> MatrixLike:
-        """The chosen columns of X, as they are."""
+        """The chosen columns of X, as they are. X may take any form that `predict` accepts."""
         return self._fitted._chosen_columns().unencoded(X)
 
     def summary(self) -> Summary:

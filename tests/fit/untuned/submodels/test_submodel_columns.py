@@ -140,6 +140,14 @@ def test_it_predicts_from_what_it_transforms():
     assert_allclose(model.predict(chosen.iloc[:, ::-1]), X @ model.coef_ + model.intercept_)
 
 
+def test_an_array_of_the_chosen_columns_is_transformed_to_itself():
+    """scikit-learn's check of transformers wants an error if that is one column short of X."""
+    model = submodel(3).fit(X, Y)
+    assert_array_equal(model.transform(X[:, [1, 3, 5]]), X[:, [1, 3, 5]])
+    with pytest.raises(ValueError, match="or just the 3 that it chose"):
+        model.transform(X[:, :-1])
+
+
 @pytest.mark.parametrize("form", FRAMES)
 def test_no_column_at_all_gives_the_mean(form):
     assert_allclose(submodel(0).fit(FRAME, Y).predict(FRAMES[form](FRAME)), np.full(150, Y.mean()))
