@@ -8,7 +8,7 @@ import numpy as np
 
 from hsreg._input.labels import check_column_order, row_labels
 from hsreg._input.names import Names, positions_by_name
-from hsreg._input.vectors import as_positions
+from hsreg._input.vectors import position_of
 from hsreg._util.typing import Floats, Ints
 
 
@@ -48,13 +48,7 @@ def named_positions(
     if (named := _by_name(values, names)) is None:
         return None
     by_name = positions_by_name(names)
-    positions = [
-        by_name[key]
-        if by_name.get(key, -1) >= 0
-        else int(as_positions([key], names, n_features, argument)[0])
-        for key in named
-    ]
-    return positions, list(named.values())
+    return [position_of(key, by_name, n_features, argument) for key in named], list(named.values())
 
 
 def as_terms(feature_groups: Any, names: Names, n_features: int) -> Ints:

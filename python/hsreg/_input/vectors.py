@@ -181,27 +181,29 @@ def as_positions(
     if len(items) == n_features and all(isinstance(item, bool | np.bool_) for item in items):
         return np.flatnonzero(items)
     by_name = positions_by_name(names)
-    positions = set()
-    for item in items:
-        if isinstance(item, str) and item in by_name:
-            if by_name[item] < 0:
-                raise ValueError(
-                    f"{argument} names {item!r}, but several columns of X have that name. Rename "
-                    "them, or give positions."
-                )
-            positions.add(by_name[item])
-        elif isinstance(item, str):
-            hint = "Check its spelling." if by_name else "X has no column names: give positions."
-            raise ValueError(f"{argument} names {item!r}, which is not a column of X. {hint}")
-        elif (
-            isinstance(item, Integral)
-            and not isinstance(item, bool)
-            and -n_features <= int(item) < n_features
-        ):
-            positions.add(int(item) % n_features)
-        else:
-            raise ValueError(
-                f"{argument} holds {item!r}. Give column names, positions below {n_features}, "
-                f"or a mask of {n_features} booleans."
-            )
+    positions = {position_of(item, by_name, n_features, argument) for item in items}
     return np.array(sorted(positions), dtype=np.intp)
+
+
+def position_of(column: Any, by_name: dict[str, int], n_features: int, argument: str) -> int:
+    """Return the position of a column that is given by name or by position.
+
+    `by_name` is the result of `positions_by_name`, and errors call the column's source `argument`.
+    """
+    if isinstance(column, str):
+        if column not in by_name:
+            hint = "Check its spelling." if by_name else "X has no column names: give positions."
+            raise ValueError(f"{argument} names {column!r}, which is not a column of X. {hint}")
+        if by_name[column] < 0:
+            raise ValueError(
+                f"{argument} names {column!r}, but several columns of X have that name. Rename "
+                "them, or give positions."
+            )
+        return by_name[column]
+    is_integer = isinstance(column, Integral) and not isinstance(column, bool)
+    if not is_integer or not -n_features <= int(column) < n_features:
+        raise ValueError(
+            f"{argument} holds {column!r}. Give column names, positions below {n_features}, "
+            f"or a mask of {n_features} booleans."
+        )
+    return int(column) % n_features
