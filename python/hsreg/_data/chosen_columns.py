@@ -1,7 +1,7 @@
 """Reading new rows for a submodel, which uses only some of the columns that it was fitted to."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -67,7 +67,7 @@ class ChosenColumns:
         if isinstance(values, LazyMatrix):
             return dense_columns(values, positions)
         if isinstance(X, Table):
-            return _part_of_table(X, positions)
+            return X.columns(positions)
         if nw.dependencies.is_pandas_dataframe(X):
             return X.iloc[:, positions]
         # Arrow's names may repeat, so it selects by position itself.
@@ -182,15 +182,3 @@ def _as_indexable(X: MatrixLike) -> MatrixLike:
     if is_dask(X) or getattr(X, "ndim", 0) != 2:
         return as_matrix(X)
     return X.tocsc() if sparse.issparse(X) and X.format != "csr" else X
-
-
-def _part_of_table(table: Table, positions: Ints) -> Table:
-    """Return the table of the columns at these positions."""
-    numeric = [j for j in positions.tolist() if j not in table.text]
-    among_numbers = np.array(numeric, np.intp) - np.searchsorted(sorted(table.text), numeric)
-    return replace(
-        table,
-        numbers=table.numbers[:, among_numbers],
-        text={k: table.text[j] for k, j in enumerate(positions.tolist()) if j in table.text},
-        column_names=_take_if_present(table.column_names, positions),
-    )

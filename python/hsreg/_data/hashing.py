@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hsreg._input.lazy import BLOCK_ENTRIES
 from hsreg._input.matrices import dense_block
 from hsreg._util.typing import Ints, MatrixLike
 
 Keys = NDArray[np.uint64]
-_BLOCK_ENTRIES = 2**22
 
 
 def hash_cells(values: NDArray[np.floating], columns: NDArray[np.integer] | int) -> Keys:
@@ -57,9 +57,9 @@ def first_equal_rows(X: MatrixLike, rows: Ints) -> Ints:
     start, p = 0, X.shape[1]
     density = max(X.nnz / X.shape[0], 1) / p if sparse.issparse(X) else 1
     while len(tied) and start < p:
-        stop = min(
-            p, start + int(min(4 / density + 4 * start, 1 + _BLOCK_ENTRIES / len(tied) / density))
-        )
+        # The first pass reads about four entries of a row, and each later one five times as far.
+        width = min(4 / density + 4 * start, 1 + BLOCK_ENTRIES / len(tied) / density)
+        stop = min(p, start + int(width))
         keys += row_keys(X, start, stop, rows[tied])
         same = first_equal(keys)
         first[tied] = tied[same]

@@ -25,6 +25,8 @@ _MIN_RESIDUAL_Z_SCORE = 3
 # A series rises and falls. A column by which rows were sorted, even within blocks, makes under this
 # share of its steps against its direction.
 _MAX_REVERSALS = 0.2
+# A column's ranks have a sum of squares of at least two if it varies, so less is rounding error.
+_ROUNDING = 1e-6
 
 
 def series_correlation(
@@ -138,11 +140,15 @@ def _autocorrelations(block: Floats, series: Ints, given: Floats | None = None) 
         ranks -= others @ np.linalg.lstsq(others, ranks)[0]
     squares = (ranks**2).sum(axis=0)
     products = (series[1:] == series[:-1]) @ (ranks[1:] * ranks[:-1])
-    return products[squares > 1e-6] / squares[squares > 1e-6]
+    varies = squares > _ROUNDING
+    return products[varies] / squares[varies]
 
 
 def _centred_ranks(block: Floats, series: Ints) -> Floats:
-    """Return twice the midranks of each column, centred within each series."""
+    """Return twice the midranks of each column, centred within each series.
+
+    Every fit ranks y, and on a hundred rows SciPy's rankdata takes four times as long.
+    """
     ranks = np.empty(block.shape)
     for column_ranks, values, ordered in zip(ranks.T, block.T, np.sort(block.T), strict=True):
         column_ranks[:] = ordered.searchsorted(values) + ordered.searchsorted(values, "right")

@@ -1,4 +1,4 @@
-"""A fitted sparse linear predictor, ours or R's: feature names, new rows, selection, pickling."""
+"""The base of hsreg's estimators and of R's peers: names, new rows, selection and pickling."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -274,9 +274,9 @@ class LinearModel(SelectorMixin, BaseEstimator):
         spline_fit, p = self._estimate.spline_fit, self.coef_.shape[-1]
         if not self._needs_only_support:
             rows = self._new_rows(X, is_used if np.ndim(is_used) == 0 else np.asarray(is_used)[:p])
-            return rows if spline_fit is None else self._expanded(
-                rows, spline_fit, np.arange(p)
-            ), None
+            if spline_fit is not None:
+                rows = self._expanded(rows, spline_fit, np.arange(p))
+            return rows, None
         chosen = self._chosen_columns()
         rows, kept = chosen.encoded(X), self._encoding.encoded_positions(chosen.kept)
         if spline_fit is None:

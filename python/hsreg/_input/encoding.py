@@ -19,14 +19,15 @@ from hsreg._util.typing import Floats, Ints, MatrixLike
 
 @dataclass(frozen=True)
 class Factor:
-    """A text column. A row of any other level has `shares` for indicators: the average effect."""
+    """How one text column is encoded as indicators."""
 
-    levels: list[str | None]  # those with an indicator; None stands for a gap
-    shares: Floats  # of the weight, in each of them
-    reference: list[str | None]  # the first of two levels, which the second's indicator implies
-    lone: list[str | None]  # those of one row
+    levels: list[str | None]  # The levels that have an indicator. None stands for a missing value.
+    shares: Floats  # Each of those levels' share of the total weight.
+    reference: list[str | None]  # The first of just two levels, which needs no indicator, or empty.
+    lone: list[str | None]  # The levels that only one row has, and that get no indicator.
 
     def indicators(self, column: TextColumn) -> Floats:
+        """Return shape (row, level). A lone or unseen level gets `shares`, the average effect."""
         places = {level: place for place, level in enumerate([*self.levels, *self.reference])}
         by_level = np.tile(self.shares, (len(column.levels), 1))
         for row, level in zip(by_level, column.levels, strict=True):
@@ -58,29 +59,30 @@ def _level_name(column: Any, level: str | None) -> str:
 
 @dataclass(frozen=True)
 class Encoding:
-    """What a fit learnt of X's columns. The default changes nothing. Pickled by field name."""
+    """What a fit learnt of X's columns.
 
-    factors: dict[int, Factor] = field(default_factory=dict)  # by position in X
-    owners: Ints | None = None  # for each encoded column, its position in X; None without factors
-    means: Floats | None = (
-        None  # for each encoded column, from which a gap is filled; None to refuse gaps
-    )
-    labels: NDArray[Any] | None = None  # X's column labels, if they are not text
+    The default changes nothing. It is pickled by field name, so the fields must keep their names.
+    """
+
+    factors: dict[int, Factor] = field(default_factory=dict)  # The keys are positions in X.
+    owners: Ints | None = None  # Each encoded column's position in X, or None without factors.
+    means: Floats | None = None  # Each encoded column's mean, or None if gaps are refused.
+    labels: NDArray[Any] | None = None  # X's column labels, if they are not text.
     notes: tuple[Note, ...] = ()
-    alleles: NDArray[Any] | None = None  # the one that each column counts, if X was a PLINK file
+    alleles: NDArray[Any] | None = None  # The allele that each column counts, from a PLINK file.
     other_alleles: NDArray[Any] | None = None
     chromosomes: NDArray[Any] | None = None
     positions: Ints | None = None  # In base pairs.
-    filling: RegressionImputer | None = None  # None fills every gap with its mean
-    call_means: Floats | None = None  # what filled the missing calls of those in the fit
+    filling: RegressionImputer | None = None  # Without it, a gap gets its column's mean.
+    call_means: Floats | None = None  # The values that replaced each used variant's missing calls.
     covariance: Covariance | None = None  # It gives the errors of imputed values.
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
-        """From a value for each column of X to one for each encoded column."""
+        """Return a value for each encoded column, given one for each column of X."""
         return np.asarray(values) if self.owners is None else np.asarray(values)[self.owners]
 
     def largest(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The other way: for each column of X, the largest value among its encoded columns."""
+        """Return, for each column of X, the largest value among its encoded columns."""
         if self.owners is None:
             return values
         return np.maximum.reduceat(values, np.flatnonzero(np.diff(self.owners, prepend=-1)))
@@ -89,13 +91,13 @@ class Encoding:
         return columns if self.owners is None else np.flatnonzero(np.isin(self.owners, columns))
 
     def input_positions(self, encoded: Ints) -> Ints:
-        """Each once, in order of first appearance."""
+        """Return the columns of X behind these encoded ones, in order of first appearance."""
         if self.owners is None:
             return encoded
         return np.array(list(dict.fromkeys(self.owners[encoded].tolist())), dtype=np.intp)
 
     def span(self, j: int) -> slice:
-        """The encoded columns of a factor."""
+        """Return the encoded columns of the factor at position j of X."""
         assert self.owners is not None
         return slice(*np.searchsorted(self.owners, [j, j + 1]).tolist())
 
@@ -114,7 +116,7 @@ class Encoding:
         return encoded
 
     def with_indicators(self, table: Table) -> MatrixLike:
-        """The encoded columns, with any gaps among the numbers still open."""
+        """Return the encoded columns, with any gaps among the numbers still open."""
         if self.owners is None:
             return table.numbers
         numbers, shape = table.numbers, (table.numbers.shape[0], len(self.owners))
@@ -183,7 +185,7 @@ def _refuse_gaps(column: TextColumn) -> None:
 def learn_encoding(
     table: Table, weights: Floats, names: Names, impute: bool, has_intercept: bool
 ) -> tuple[Encoding, MatrixLike, MatrixLike | None]:
-    """The encoding, the matrix to fit, and the same with its gaps open if it had any."""
+    """Return the encoding, the matrix to fit, and the same with its gaps open if it had any."""
     factors = {j: _learn_factor(c, weights, has_intercept) for j, c in table.text.items()}
     encoding = Encoding()
     if factors:
@@ -208,7 +210,7 @@ def learn_encoding(
 def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[Note, ...]:
     lone = [_level_name(name_of(names, j), level) for j, f in factors.items() for level in f.lone]
     note = f"Levels of one row get their column's average effect: {listed(lone, range(len(lone)))}."
-    return (Note("lone_levels", note),) * bool(lone)
+    return (Note("lone_levels", note),) if lone else ()
 
 
 def _about_gaps(counts: Ints, table: Table, names: Names) -> list[Note]:

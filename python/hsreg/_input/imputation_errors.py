@@ -14,7 +14,7 @@ from hsreg._input.lazy import block_slices
 from hsreg._input.matrices import dense_block
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
-_MOST_ROWS = 5000  # So many put a variance within a few percent.
+_MOST_ROWS = 5000  # This many rows estimate a variance to within a few percent.
 # The covariance of more columns than _MOST_DIRECTIONS is that of a random projection of the rows,
 # which puts an sd within about 4%. Fewer directions keep a wide fit's root to _MOST_ENTRIES, but
 # never fewer than put an sd within about 9%.
@@ -45,12 +45,8 @@ def fit_covariance(
     """Estimate the covariance that the columns would have if none of their values were missing."""
     p, rows = filled.shape[1], np.flatnonzero(weights)
     rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-    shares, scales, observed, parts = (
-        weights[rows] / weights[rows].sum(),
-        np.ones(p),
-        np.ones(p),
-        [],
-    )
+    shares = weights[rows] / weights[rows].sum()
+    scales, observed, parts = np.ones(p), np.ones(p), []
     sketch = None
     if p > _MOST_DIRECTIONS:
         size = int(np.clip(_MOST_ENTRIES // p, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))

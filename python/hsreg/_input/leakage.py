@@ -10,6 +10,12 @@ from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 _MIN_ROWS = 20  # With fewer rows, a column may be monotone in y by chance.
+# A last y is taken for a total only among more values than this that are not zero. Among a few
+# small counts, the last is often the sum of the others by chance.
+_MIN_SUMMANDS = 10
+_TOTAL_TOLERANCE = 1e-6  # A total may differ by this share of itself, as in single precision.
+_MAX_CLASSES = 100  # A y of whole numbers from zero may code classes if it stays below this.
+_MIN_MEAN_RUN = 10  # Shorter runs of equal values may be a subject's rows, and no sign of sorting.
 
 
 def notes_on_leaks(X: MatrixLike, observed: Floats, names: Names) -> list[Note]:
@@ -47,8 +53,9 @@ def notes_on_leaks(X: MatrixLike, observed: Floats, names: Names) -> list[Note]:
 
 
 def _ends_in_a_total(y: Floats) -> bool:
-    """Return whether the last value is the sum of the others, among over ten that are not zero."""
-    return bool(np.count_nonzero(y) > 10 and abs(y[:-1].sum() - y[-1]) < 1e-6 * abs(y[-1]))
+    """Return whether the last value is the sum of the others, and enough of them are not zero."""
+    is_sum = abs(y[:-1].sum() - y[-1]) < _TOTAL_TOLERANCE * abs(y[-1])
+    return bool(is_sum and np.count_nonzero(y) > _MIN_SUMMANDS)
 
 
 def _leakable_vectors(observed: Floats) -> list[Floats]:
@@ -58,18 +65,18 @@ def _leakable_vectors(observed: Floats) -> list[Floats]:
     """
     vectors, y = list(observed.T), observed[:, 0]
     # If y codes several classes, a one-hot copy of it in X includes the last class's indicator.
-    if len(vectors) == 1 and y.min() == 0 and 1 < y.max() < 100 and (y % 1 == 0).all():
+    if len(vectors) == 1 and y.min() == 0 and 1 < y.max() < _MAX_CLASSES and (y % 1 == 0).all():
         vectors.append((y == y.max()) * 1.0)
     return [vector for vector in vectors if np.count_nonzero(vector != vector.min()) > 2]
 
 
 def is_sorted(y: Floats) -> bool:
-    """Return whether y is monotone, or is grouped by value in runs that average ten or more."""
+    """Return whether y is monotone, or is grouped by value in long runs."""
     steps = np.diff(y)
     if (steps >= 0).all() or (steps <= 0).all():
         return True
     n_runs = np.count_nonzero(steps) + 1
-    return bool(10 * n_runs <= len(y) and n_runs == len(np.unique(y)))
+    return bool(_MIN_MEAN_RUN * n_runs <= len(y) and n_runs == len(np.unique(y)))
 
 
 def _is_row_number(block: Floats) -> Mask:

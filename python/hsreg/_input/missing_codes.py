@@ -14,7 +14,7 @@ from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
 # Surveys, SPSS, Stata and PLINK write these for "missing", "refused" and "does not apply".
-_CODES = np.array(
+_CODES = np.sort(
     [-9, -8, -7]
     + [
         sign * code
@@ -92,7 +92,7 @@ def _codes_in_matrix(X: MatrixLike, used: Ints) -> list[tuple[int, float, Ints]]
 def _is_code(values: NDArray[Any]) -> Mask:
     """Return which values equal a code in single precision, which is how many files hold 999.9."""
     with np.errstate(over="ignore"):
-        singles, codes = values.astype(np.float32), np.sort(_CODES).astype(np.float32)
+        singles, codes = values.astype(np.float32), _CODES.astype(np.float32)
     return np.asarray(codes[np.searchsorted(codes[:-1], singles)] == singles)
 
 

@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from hsreg._input.column_chunks import ColumnChunks
+from hsreg._input.lazy import block_slices
 from hsreg._input.matrices import dense_columns
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
+# Blocks are smaller than usual, since several temporary arrays of their size are held at once.
 _BLOCK_ENTRIES = 2**20
 
 
@@ -22,8 +24,8 @@ def count_missing(X: MatrixLike) -> Ints:
         return X.count_missing()
     if sparse.issparse(X):
         return np.diff(np.searchsorted(np.flatnonzero(np.isnan(X.data)), X.indptr))
-    step = max(1, _BLOCK_ENTRIES // X.shape[1])
-    return np.asarray(sum(np.isnan(X[i : i + step]).sum(axis=0) for i in range(0, len(X), step)))
+    blocks = block_slices(len(X), X.shape[1], _BLOCK_ENTRIES)
+    return np.asarray(sum(np.isnan(X[rows]).sum(axis=0) for rows in blocks))
 
 
 def observed_means(X: MatrixLike, weights: Floats) -> Floats:
@@ -33,9 +35,9 @@ def observed_means(X: MatrixLike, weights: Floats) -> Floats:
     with np.errstate(all="ignore"):
         total = weights @ X if sparse.issparse(X) else np.einsum("i,ij->j", weights, X)
         means, used = total / weights.sum(), weights > 0
-        incomplete, step = np.flatnonzero(np.isnan(means)), max(1, _BLOCK_ENTRIES // len(weights))
-        for start in range(0, len(incomplete), step):
-            block = dense_columns(X, part := incomplete[start : start + step])[used]
+        incomplete = np.flatnonzero(np.isnan(means))
+        for places in block_slices(len(incomplete), len(weights), _BLOCK_ENTRIES):
+            block = dense_columns(X, part := incomplete[places])[used]
             # Deviations from an observed value make the mean of a constant column exact.
             origin, is_observed = np.fmax.reduce(block), ~np.isnan(block)
             deviations = np.where(is_observed, block - origin, 0)

@@ -29,12 +29,11 @@ def printed_inputs(
 ) -> tuple[InputColumns, InputColumns, InputColumns]:
     """Return the claimed columns, the unpenalised ones and the runners-up that are printed."""
     ranked, probability = ranked_inputs(posterior, fdr), posterior.require_inclusion().probability
-    is_unpenalized, is_claimed = (
-        np.isin(ranked, posterior.unpenalized),
-        posterior.claims(fdr)[ranked],
-    )
+    is_unpenalized = np.isin(ranked, posterior.unpenalized)
+    is_claimed = posterior.claims(fdr)[ranked]
     claimed, others = ranked[is_claimed & ~is_unpenalized], ranked[~is_claimed]
-    # Each likelier than not is in ``coef_``. With no claim, the likeliest still lead the table.
+    # Every feature with a probability over one half is printed, since ``coef_`` has it. Without a
+    # claim, the likeliest features are printed however unlikely they are.
     count = max(_MOST_RUNNERS_UP, np.count_nonzero(probability[others] > 0.5))
     others = others[: min(count, _MOST_CLAIMS)]
     if len(claimed) or posterior.exposures:

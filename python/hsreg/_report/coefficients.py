@@ -9,6 +9,7 @@ from hsreg._model.families.base import Family
 from hsreg._posterior.columns import Columns
 from hsreg._posterior.estimate import Estimate
 from hsreg._posterior.training import Training
+from hsreg._report.numbers import MAX_EXPONENT
 
 
 def coefficient_columns(
@@ -26,8 +27,8 @@ def coefficient_columns(
         table["coef"] = coef[0]
     else:
         table |= {f"coef {label}": row for label, row in zip(classes, coef, strict=True)}
-    if estimate.baseline is not None:  # Without an intercept to add, the ratio is the whole story.
-        table[str(family.ratio_name)] = np.exp(np.minimum(coef[0], 700))
+    if estimate.baseline is not None:  # A Cox model's coefficients are read as hazard ratios.
+        table[str(family.ratio_name)] = np.exp(np.minimum(coef[0], MAX_EXPONENT))
     if estimate.spline_fit is not None:
         table["curved"] = np.isin(support, estimate.spline_fit.selected)
     if len(training.unpenalized):

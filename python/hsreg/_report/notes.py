@@ -56,11 +56,8 @@ def _associated_beyond_claims(posterior: Posterior, n_claimed: int) -> int:
 def _on_claims(posterior: Posterior, estimator: str, fdr: float) -> list[Note]:
     inclusion, notes = posterior.require_inclusion(), []
     n_claimed = int(np.delete(posterior.claims(fdr), posterior.unpenalized).sum())
-    n_associated, share = (
-        _associated_beyond_claims(posterior, n_claimed),
-        inclusion.background_share,
-    )
-    probability = inclusion.background_probability
+    n_associated = _associated_beyond_claims(posterior, n_claimed)
+    share, probability = inclusion.background_share, inclusion.background_probability
     # Fits stored without the background's probability go by the best mode's evidence.
     is_certain = _has_signal(posterior) if probability is None else probability > _NEARLY_CERTAIN
     if has_background := share > _NOTABLE_BACKGROUND and is_certain:

@@ -5,6 +5,7 @@ import numpy as np
 from hsreg._util.typing import Floats
 
 MISSING = "-"
+MAX_EXPONENT = 700  # The exponential of a number over 709 overflows a double.
 _MOST_DIGITS = 6  # An estimate with hardly any error still gets no more significant digits.
 
 
@@ -28,7 +29,7 @@ def format_ratio(log: float, error: float) -> str:
     if np.isnan(log):
         return MISSING
     digits = max(2, -np.floor(np.log10(error))) if error > 0 else _MOST_DIGITS
-    ratio = np.exp(np.clip(log, -700, 700))
+    ratio = np.exp(np.clip(log, -MAX_EXPONENT, MAX_EXPONENT))
     return format_estimate(ratio, 2 * 10.0 ** (np.floor(np.log10(ratio)) + 1 - digits))
 
 

@@ -8,7 +8,7 @@ from hsreg._posterior.intervals import tail_levels
 from hsreg._util.arguments import import_optional
 from hsreg.plot._axes import Axes, axes_for, legend, literal, require
 
-_ACROSS = 3
+_ACROSS = 3  # This many panels fit side by side on a page.
 
 
 def curves(model: Any, ax: Axes = None, *, level: float = 0.95) -> Axes:
@@ -54,9 +54,8 @@ def _new_axes(count: int) -> Any:
     across = 2 if count == 4 else min(count, _ACROSS)
     down = -(-count // across)
     size = (1 + 3 * across, 0.4 + 2.6 * down)
-    axes = pyplot.subplots(down, across, figsize=size, squeeze=False, layout="constrained")[
-        1
-    ].ravel()
+    _, grid = pyplot.subplots(down, across, figsize=size, squeeze=False, layout="constrained")
+    axes = grid.ravel()
     for spare in axes[count:]:
         spare.remove()
     return axes[:count]

@@ -26,11 +26,8 @@ def inclusion(model: Any, ax: Axes = None) -> Axes:
     If no probability is above one half, the vertical axis ends near the highest.
     """
     require(model, "credible_sets", "an untuned estimator, such as HorseshoeRegression")
-    sets, probability, posterior = (
-        model.credible_sets(),
-        model.inclusion_probability_,
-        model._posterior,
-    )
+    sets, probability = model.credible_sets(), model.inclusion_probability_
+    posterior = model._posterior
     ax, is_other = axes_for(ax), np.ones(len(probability), bool)
     places, unpenalized = place_columns(ax, posterior), posterior.unpenalized
     is_other[unpenalized] = False

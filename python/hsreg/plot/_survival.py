@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import stats
 
 from hsreg._input.labels import check_row_order
 from hsreg._input.survival import as_survival
@@ -28,17 +29,16 @@ def survival(model: Any, X: MatrixLike, y: ArrayLike, n_groups: int = 3, ax: Axe
 
 def draw_risk_groups(ax: Axes, risk: Floats, time: Floats, event: Floats, count: int) -> None:
     """Draw a Kaplan-Meier curve for each of `count` groups of about equal size, by their risk."""
-    response = np.rec.fromarrays([time, event], [("time", float), ("event", float)])
-    ordered = np.sort(risk)
     # By mid-rank, so that a large block of ties does not swallow the rows on either side.
-    ranks = (np.searchsorted(ordered, risk) + np.searchsorted(ordered, risk, side="right")) / 2
+    ranks = stats.rankdata(risk) - 0.5
     present, groups = np.unique(ranks * count // len(risk), return_inverse=True)
     for group, name in enumerate(_group_names(len(present))):
-        rows = response[groups == group]
-        times, share = _kaplan_meier(rows)
-        label = f"{name}: {len(rows)} rows, {rows['event'].sum():.0f} events"
+        own_times, is_censored = time[groups == group], event[groups == group] == 0
+        curve = stats.ecdf(stats.CensoredData.right_censored(own_times, is_censored)).sf
+        times, share = curve.quantiles, curve.probabilities
+        label = f"{name}: {len(own_times)} rows, {np.count_nonzero(~is_censored)} events"
         ax.step(np.append(0, times), np.append(1, share), where="post", c=f"C{group}", gid=label)
-        censored = np.isin(times, rows["time"][rows["event"] == 0])
+        censored = np.isin(times, own_times[is_censored])
         ax.plot(times[censored], share[censored], "|", color=f"C{group}", markersize=5)
     legend(ax)
     ax.set(xlabel="time", ylabel="share without an event", xlim=(0, None), ylim=(0, 1.03))
@@ -49,9 +49,3 @@ def _group_names(count: int) -> list[str]:
         return ["all"]
     between = ["middle risk"] if count == 3 else [f"group {k}" for k in range(2, count)]
     return ["lowest risk", *between, "highest risk"]
-
-
-def _kaplan_meier(rows: NDArray[Any]) -> tuple[Floats, Floats]:
-    times, slots, counts = np.unique(rows["time"], return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(counts[::-1])[::-1]
-    return times, np.cumprod(1 - np.bincount(slots, rows["event"]) / at_risk, dtype=float)

@@ -14,9 +14,18 @@ from hsreg._estimators.summaries import selects_nothing, summary_of
 from hsreg._fit.bayesian import posterior
 from hsreg._fit.bayesian.chains import Schedule
 from hsreg._fit.bayesian.sampling import PosteriorFit, SamplerSettings
+from hsreg._input.lazy import block_slices
 from hsreg._model.shrinkage.named import PriorLike, as_prior
 from hsreg._util.summary import Summary
 from hsreg._util.typing import Floats, Mask, MatrixLike, Seed
+
+
+def normal_scores(count: int, seed: int) -> Floats:
+    """Return evenly spaced quantiles of the standard normal, in a shuffle that `seed` fixes.
+
+    As noise, they give the same answer at every call, with less error than random draws.
+    """
+    return np.asarray(ndtri((np.random.default_rng(seed).permutation(count) + 0.5) / count))
 
 
 class Bayesian(LinearModel):
@@ -104,13 +113,11 @@ class Bayesian(LinearModel):
         coef = posterior.stored(self.draws_, "coef").reshape(-1, rows.shape[1]).T
         # SciPy would otherwise copy the draws into this order for every block.
         coef = coef if isinstance(rows, np.ndarray) else np.ascontiguousarray(coef)
-        intercept, step = self.draws_["intercept"].ravel(), max(1, 2**22 // max(coef.shape))
-        errors = ndtri(
-            (np.random.default_rng(1).permutation(len(intercept)) + 0.5) / len(intercept)
-        )
+        intercept = self.draws_["intercept"].ravel()
+        errors = normal_scores(len(intercept), seed=1)  # An observation's noise has another seed.
         blocks = (
-            rows[i : i + step] @ coef + intercept + sds[i : i + step] * errors
-            for i in range(0, rows.shape[0], step)
+            rows[part] @ coef + intercept + sds[part] * errors
+            for part in block_slices(rows.shape[0], max(coef.shape))
         )
         return np.concatenate([reduce(block) for block in blocks])
 

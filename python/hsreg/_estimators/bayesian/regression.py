@@ -4,10 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
-from hsreg._estimators.bayesian.base import Bayesian
+from hsreg._estimators.bayesian.base import Bayesian, normal_scores
 from hsreg._estimators.outcomes import ContinuousOutcome
 from hsreg._estimators.reading import read_copies
 from hsreg._fit.bayesian.misfit import doubts_about_regression
@@ -163,9 +162,7 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
         """
         check_is_fitted(self)
         sigma = self.draws_["sigma"].ravel() * self._family.wants_observation(of)
-        # Evenly spread noise, in a fixed shuffle: the same answer at every call, with less error.
-        shares = (np.random.default_rng(0).permutation(len(sigma)) + 0.5) / len(sigma)
-        noise = sigma * ndtri(shares)
+        noise = sigma * normal_scores(len(sigma), seed=0)
         return self._over_draws(
             X, lambda eta: np.quantile(eta + noise, tail_levels(level), axis=1).T, draws_gaps=True
         )

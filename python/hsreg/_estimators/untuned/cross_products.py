@@ -40,9 +40,8 @@ def read_gram(
     matrix = _as_dense(XtX)
     model = start_without_rows(estimator, XtX, matrix.shape[1])
     yty = check_positive(yty, "yty", allow_zero=True)
-    return from_gram(
-        matrix, Xty, yty, check_positive(n_samples, "n_samples"), X_mean, y_mean
-    ), model
+    n_samples = check_positive(n_samples, "n_samples")
+    return from_gram(matrix, Xty, yty, n_samples, X_mean, y_mean), model
 
 
 def read_summaries(

@@ -9,10 +9,12 @@ from hsreg._input.structure import named_positions
 from hsreg._model.problem import Model
 from hsreg._util.notices import Note
 
-# Weights by name are either a few factors beside 1, or a table on its own scale that has holes.
-# A dict that names most columns is a table, and its holes matter once 1 is this far off its scale.
-_OFF_SCALE = 10
-_NO_FACTOR = 1e-3  # Below this, even a few weights are a table: for "out", a user writes 0.
+# A column that a dict of prior weights omits gets the weight 1. If the dict names most columns, the
+# omission is probably a mistake, and it matters once their median is this many times off 1.
+_MAX_RATIO_TO_ONE = 10
+# Even a few weights below this are on a scale of their own, since a user who wants a column out
+# writes 0.
+_MIN_RELATIVE_WEIGHT = 1e-3
 
 
 def notes_on_settings(estimator: Any, model: Model) -> tuple[Note, ...]:
@@ -32,7 +34,8 @@ def _on_prior_weights(given: Any, names: Names, n_features: int, unpenalized: An
     if not len(unnamed) or not (positive := [float(value) for value in values if value > 0]):
         return []
     typical, is_most = float(np.median(positive)), len(places) > len(unnamed)
-    if typical >= _NO_FACTOR and not (is_most and max(typical, 1 / typical) > _OFF_SCALE):
+    is_far_from_one = max(typical, 1 / typical) > _MAX_RATIO_TO_ONE
+    if typical >= _MIN_RELATIVE_WEIGHT and not (is_most and is_far_from_one):
         return []
     text = (
         f"prior_weights leaves out {len(unnamed):,} of the columns, which get the weight 1 where "
