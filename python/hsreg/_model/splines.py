@@ -68,8 +68,14 @@ def _count_distinct(ordered: Floats) -> Ints:
     return np.asarray(1 + np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1))
 
 
-def _knots(ordered: Floats) -> Floats:
-    knots = ordered[:, np.rint(_KNOT_QUANTILES * (ordered.shape[1] - 1)).astype(np.intp)]
+def _knots(values: Floats, ordered: Floats, weights: Floats) -> Floats:
+    """Return the knots of each row of `values`. A whole weight counts as that many copies."""
+    if (weights == 1).all() or (weights % 1).any():
+        knots = ordered[:, np.rint(_KNOT_QUANTILES * (len(weights) - 1)).astype(np.intp)]
+    else:
+        ranks, totals = np.rint(_KNOT_QUANTILES * (weights.sum() - 1)), weights[values.argsort()]
+        places = [np.searchsorted(row, ranks, side="right") for row in totals.cumsum(axis=1)]
+        knots = np.take_along_axis(ordered, np.array(places), axis=1)
     # Where knots coincide, as in a column of mostly zeros, the distinct values give them.
     for j in np.flatnonzero((np.diff(knots) == 0).any(axis=1)):
         knots[j] = np.quantile(np.unique(ordered[j]), _KNOT_QUANTILES)
@@ -106,7 +112,8 @@ def with_spline_bases(
     for part in block_slices(count, n, _CACHED_ENTRIES):
         values = out[columns[part]].astype(float, copy=False)
         ordered = np.sort(values[:, used])
-        splines.ends[part], splines.knots[part] = ordered[:, [0, -1]], _knots(ordered)
+        splines.ends[part] = ordered[:, [0, -1]]
+        splines.knots[part] = _knots(values[:, used], ordered, weights[used])
         block = splines.subset(part)
         maps[part] = _core.spline_maps(block.in_core, values.T, shares).T.reshape(block.maps.shape)
         bases[part] = block.basis(values)

@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import KFold
 from sklearn.utils import estimator_checks
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import (
+    check_sample_weight_equivalence_on_dense_data,
+    parametrize_with_checks,
+)
 
 import hsreg
 import scenarios
@@ -29,6 +32,13 @@ UNTUNED = {family: getattr(hsreg, kind.__name__[:-2]) for family, kind in TUNED.
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_with_curves_whole_weights_equal_repeated_rows(family):
+    model = Submodel(UNTUNED[family](curves=True, effort=0.1))
+    check_sample_weight_equivalence_on_dense_data("Submodel", model)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
