@@ -97,7 +97,7 @@ class Summary(PicklesByPublicName, dict[str, NDArray[Any]]):
 
 
 def _filled(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, _LINE_WIDTH, subsequent_indent=indent)
+    return textwrap.fill(text, _LINE_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _aligned(cells: Cells, left: set[str]) -> list[str]:
