@@ -11,6 +11,7 @@
 #include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/student.hpp"
+#include "hsreg/family/trials.hpp"
 
 namespace hsreg::bindings {
 
@@ -24,10 +25,18 @@ inline std::shared_ptr<Family> make_correlated(std::shared_ptr<const Family> bas
   return run_released([&] { return make_family<Correlated>(base, dependence); });
 }
 
+inline double beta_binomial_loss(const Family& family, const Vector& eta) {
+  const auto* trials = dynamic_cast<const Trials*>(&family);
+  require(trials != nullptr, "the family has no trials");
+  return trials->beta_binomial_loss(matching(family, eta));
+}
+
 inline void bind_families(py::module_& module) {
   module.def("correlated", make_correlated);
   module.def("gaussian", make_family<Gaussian, Vector, Vector>);
   module.def("binomial", make_family<Binomial, Vector, Vector>);
+  module.def("trials", make_family<Trials, Vector, Vector, Vector, double, bool>);
+  module.def("beta_binomial_loss", beta_binomial_loss);
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
   module.def("student", make_family<Student, Vector, Vector, double, double, double, double>);
   module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);

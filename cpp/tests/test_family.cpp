@@ -6,6 +6,7 @@
 #include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
 #include "hsreg/family/student.hpp"
+#include "hsreg/family/trials.hpp"
 #include "support.hpp"
 
 namespace hsreg::testing {
@@ -31,6 +32,8 @@ TEST_CASE("Every family's derivatives are those of its loss") {
   const Vector three = (3 * Random(4).uniforms(n)).floor(), two = three.cwiseMin(1.0);
   check_derivatives(Gaussian(three, weights));
   check_derivatives(Binomial(two, weights));
+  for (const double correlation : {0.0, 0.3})
+    check_derivatives(Trials(three, weights, 2 * three + Vector::Ones(n), correlation, false));
   check_derivatives(Counts(three, weights, 0, false));
   check_derivatives(Counts(three, weights, 0.7, false));
   check_derivatives(Student(three, weights, 3, 0.8, 0.1), false);

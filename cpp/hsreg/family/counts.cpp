@@ -3,7 +3,6 @@
 #include <map>
 
 #include "hsreg/linalg/elementwise.hpp"
-#include "hsreg/util/minimise.hpp"
 #include "hsreg/util/special.hpp"
 
 namespace hsreg {
@@ -22,10 +21,8 @@ double stirling_remainder(double x) {
 }  // namespace
 
 Counts::Counts(Vector counts, Vector row_weights, double dispersion, bool estimate)
-    : Family(std::move(counts), std::move(row_weights)),
-      dispersion_(dispersion),
-      constant_(saturated_loss(dispersion)),
-      estimate_(estimate) {}
+    : Overdispersed(std::move(counts), std::move(row_weights), dispersion, estimate),
+      constant_(saturated_loss(dispersion)) {}
 
 Array Counts::half_deviances(const Array& mean, double dispersion) const {
   const auto count = y.array();
@@ -44,7 +41,7 @@ double Counts::saturated_loss(double dispersion) const {
   const auto of = [&](double count) {
     return at_zero - stirling_remainder(count + size) + std::log1p(count * dispersion);
   };
-  double sum = kPoissonMargin, weight_by_count[kSmall] = {};
+  double sum = kPlainMargin, weight_by_count[kSmall] = {};
   for (Index i = 0; i < y.size(); ++i) {
     if (y[i] < kSmall && y[i] == std::floor(y[i])) {
       weight_by_count[static_cast<Index>(y[i])] += weights[i];
@@ -94,28 +91,12 @@ Vector Counts::information(const Vector& eta) const {
   return weights.array() * mean / (1 + dispersion_ * mean);
 }
 
-// Maximises the adjusted profile likelihood, in which each fitted coefficient costs half the log of
-// its information (Cox and Reid 1987). Without the adjustment, features that fit the excess
-// variance would hide it. Latent effects cost their part of Laplace's approximation, here replaced
-// by a function that has its gradient at the present dispersion.
 std::shared_ptr<const Family> Counts::fit_parameters(
     const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const {
   if (!estimate_) return nullptr;
-  const Array mean = rate_of(eta);
-  const Vector& variances = fitted_dof.effect_variances;
-  const double n_effects = variances.size() > 0 ? variances.dot(curvatures(mean, dispersion_)) : 0;
-  const auto cost = [&](double dispersion) {
-    const double information = weights.dot((mean / (1 + dispersion * mean)).matrix());
-    const double adjusted = half_deviance(mean, dispersion) + saturated_loss(dispersion) +
-                            (fitted_dof.count - n_effects) / 2 * std::log(information);
-    if (!(n_effects > 0)) return adjusted;
-    return adjusted + n_effects / 2 * std::log(variances.dot(curvatures(mean, dispersion))) +
-           fitted_dof.score_gradient.dot(scores(mean, dispersion));
-  };
-  const double lower_bound = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
-  const double dispersion = std::exp(golden_minimum(std::log(lower_bound), std::log(1e3), 0.05,
-                                                    [&](double x) { return cost(std::exp(x)); }));
-  return std::make_shared<Counts>(y, weights, cost(dispersion) < cost(0) ? dispersion : 0, true);
+  const double lowest = 1e-3 / (1 + (weights.array() > 0).select(y, 0).maxCoeff());
+  const double dispersion = best_dispersion(rate_of(eta), fitted_dof, lowest, 1e3);
+  return std::make_shared<Counts>(y, weights, dispersion, true);
 }
 
 }  // namespace hsreg

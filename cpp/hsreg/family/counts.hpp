@@ -2,13 +2,12 @@
 // dispersion of zero, and otherwise negative binomial.
 #pragma once
 
-#include "hsreg/family/family.hpp"
+#include "hsreg/family/overdispersed.hpp"
 
 namespace hsreg {
 
-class Counts final : public Family {
+class Counts final : public Overdispersed {
  public:
-  // If `estimate` is true, `fit_parameters` estimates the dispersion.
   Counts(Vector y, Vector weights, double dispersion, bool estimate);
 
   double loss(const Vector& eta) const override;
@@ -20,25 +19,24 @@ class Counts final : public Family {
   Vector information(const Vector& eta) const override;
   std::shared_ptr<const Family> fit_parameters(
       const Vector& eta, const FittedDegreesOfFreedom& fitted_dof) const override;
-  std::vector<FamilyParameter> parameters() const override {
-    return {{"overdispersion", dispersion_, 1e-2}};
-  }
 
  private:
-  // The log-likelihood by which a negative binomial must beat the Poisson.
-  static constexpr double kPoissonMargin = 2;
-
   // The loss is half the deviance plus a constant that depends on the dispersion.
   Array half_deviances(const Array& mean, double dispersion) const;
   double half_deviance(const Array& mean, double dispersion) const {
     return weights.dot(half_deviances(mean, dispersion).matrix());
   }
   double saturated_loss(double dispersion) const;
-  Vector scores(const Array& mean, double dispersion) const;
-  Vector curvatures(const Array& mean, double dispersion) const;
+  double dispersion_loss(const Array& mean, double dispersion) const override {
+    return half_deviance(mean, dispersion) + saturated_loss(dispersion);
+  }
+  double total_information(const Array& mean, double dispersion) const override {
+    return weights.dot((mean / (1 + dispersion * mean)).matrix());
+  }
+  Vector scores(const Array& mean, double dispersion) const override;
+  Vector curvatures(const Array& mean, double dispersion) const override;
 
-  double dispersion_, constant_;
-  bool estimate_;
+  double constant_;
 };
 
 }  // namespace hsreg
