@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 from scipy import sparse
+from scipy.special import expit
 
 import hsreg
 
@@ -69,6 +70,12 @@ class Study:
 
 def _classes(eta, rng):
     return rng.gumbel(np.outer(eta, [-1, 0, 1])).argmax(axis=1)
+
+
+def _successes(eta, trials, rng):
+    """Half of the studies have beta-binomial counts, with a correlation of 0.1 within rows."""
+    mean = expit(eta)
+    return rng.binomial(trials, pick(rng, mean, rng.beta(9 * mean, 9 * (1 - mean))))
 
 
 def _lifetimes(eta, rng):
@@ -129,6 +136,8 @@ def draw(seed: int) -> Study:
             study.features.append(change.__name__)
     study.X = FORMS[form](study.columns)
     study.y = OUTCOMES[family][1](study.eta + study.row_arguments.get("offset", 0), rng)
+    if (trials := study.fit_arguments.get("trials")) is not None:
+        study.y = _successes(study.eta, trials, rng)
     return study
 
 
@@ -142,6 +151,11 @@ def matched_sets(study, rng):
 
 def _is_unmatched(study):
     return not study.has("matched_sets")
+
+
+@feature(0.5, lambda study: study.family == "binary" and _is_unmatched(study))
+def trials(study, rng):
+    study.fit_arguments["trials"] = rng.integers(pick(rng, 5, 100), size=study.n)
 
 
 def _can_get_groups(study):

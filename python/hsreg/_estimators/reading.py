@@ -17,6 +17,7 @@ from hsreg._input.names import name_of
 from hsreg._input.offsets import notes_on_offset
 from hsreg._input.responses import notes_on_ordered_classes
 from hsreg._input.structure import as_signs, as_terms
+from hsreg._input.trials import with_trials
 from hsreg._input.vectors import as_weights, check_total_weight, check_weighted_rows
 from hsreg._model.families.base import Family
 from hsreg._model.problem import Model
@@ -43,13 +44,14 @@ def read_rows(
     estimator._begin_fit(X, table.shape[1])
     weights = as_weights(sample_weight, matrix.shape[0])
     check_weighted_rows(int(np.count_nonzero(weights)))
+    y = with_trials(y, per_row.get("trials"), len(weights))
     family = estimator._family_of(y, weights)
     rows, classes = family.read(matrix, y, weights, offset, f"{type(estimator).__name__}()")
     rows = estimator._encode(table, rows)
     model, observed = _model_of(estimator, family), family.observed_columns(rows.y)
     notes = (
         *notes_on_leaks(rows.X, observed, model.names),
-        *notes_on_missing_codes(rows.X, observed, weights, model.names, classes),
+        *notes_on_missing_codes(rows.X, observed, rows.weights, model.names, classes),
         *notes_on_ordered_classes(y, classes),
         *([] if offset is None else notes_on_offset(rows.y, rows.offset, weights)),
         *estimator._encoding.notes,

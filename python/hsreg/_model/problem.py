@@ -25,6 +25,7 @@ from hsreg._util.memory import require_memory
 from hsreg._util.typing import CoreColumns, EncodedColumns, ExpandedColumns, Floats, Ints
 
 _USUAL_SIZE = 25  # Few fits select more features, so memory is budgeted for this many.
+_MOST_TERMS = 500  # The search stops here unless it is told otherwise.
 # A fit holds about a dozen factors at once, for its modes and for the steps of their variances.
 _BYTES_PER_FACTOR_ENTRY = 100
 _SMALLER_DATA = "Use fewer rows, or a sparse X if most of it is zero."
@@ -143,6 +144,8 @@ class Problem:
         size = self.n_samples if self.is_condensed else family.sample_size(self.rows)
         fits_intercept = self.model.intercept and not family.ignores_intercept
         dof = size - n_unpenalized - fits_intercept
+        if family.can_be_saturated and dof > -1e-9:
+            return max(dof, 1.0)
         if dof < 1 - 1e-9:
             intercept = "the intercept and " if fits_intercept else ""
             raise TooFewSamples(
@@ -259,7 +262,9 @@ class Problem:
     @property
     def default_cap(self) -> int:
         """The most features that the mode search selects unless told otherwise."""
-        return min(int(self.dof / 2 + 1e-9), self.core.n_terms, 500)
+        if self.model.family.can_be_saturated and self.core.n_terms <= min(self.dof, _MOST_TERMS):
+            return self.core.n_terms
+        return min(int(self.dof / 2 + 1e-9), self.core.n_terms, _MOST_TERMS)
 
     def require_working_memory(self, max_size: int) -> None:
         """Refuse a mode search that memory cannot hold. Its screened columns take the most."""

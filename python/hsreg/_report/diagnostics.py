@@ -28,7 +28,8 @@ class Diagnostics(PicklesByPublicName):
         The right half of Student's t is this many times as wide as its scale, and the left half as
         many times narrower. It is one for symmetric noise and for other outcomes.
     overdispersion : float
-        A count's variance is mean + overdispersion * mean^2. It is zero for other outcomes.
+        A count's variance is mean + overdispersion * mean^2. With `trials`, it is the correlation
+        between two trials of one row. It is zero for other outcomes.
     probability_error : ndarray of shape (n_features,)
         The Monte Carlo standard error of each inclusion probability, from four chains.
     n_sweeps : int

@@ -66,16 +66,17 @@ def _noise(posterior: Posterior) -> list[str]:
         return ["The noise was normal."]
     if known is not None:
         return [f"The dispersion was fixed at {known**2:.4g}."]
+    parameter = posterior.family.overdispersion_name
     if procedure is not None and procedure.has_shared_dispersion:
         return [
-            f"The likelihood was {noise.likelihood}, with an overdispersion of "
+            f"The likelihood was {noise.likelihood}, with {parameter} of "
             f"{noise.overdispersion:.2g}: one standard error above its estimate from the "
             "regression on all features."
         ]
     if noise.overdispersion:
         return [
-            f"The outcome was overdispersed, so its likelihood was {noise.likelihood}, with an "
-            f"overdispersion of {noise.overdispersion:.2g}."
+            f"The outcome was overdispersed, so its likelihood was {noise.likelihood}, with "
+            f"{parameter} of {noise.overdispersion:.2g}."
         ]
     return []
 

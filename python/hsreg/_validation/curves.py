@@ -9,9 +9,17 @@ _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 20, 3, 10  # Deciles are customary, if
 
 
 def roc_points(held_out: dict[str, Floats]) -> list[dict[str, Floats]]:
-    """Return the false and true positive rates of each class against the rest."""
+    """Return the false and true positive rates of each class against the rest.
+
+    What a row observed is the share of its weight that is in the class.
+    """
+    weights = held_out["weights"]
     curves = [
-        roc_curve(observed, expected, sample_weight=held_out["weights"])
+        roc_curve(
+            np.repeat([1, 0], len(weights)),
+            np.tile(expected, 2),
+            sample_weight=np.append(weights * observed, weights * (1 - observed)),
+        )
         for observed, expected in zip(held_out["observed"].T, held_out["expected"].T, strict=True)
     ]
     return [{"false_positive": curve[0], "true_positive": curve[1]} for curve in curves]

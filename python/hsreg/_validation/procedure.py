@@ -20,7 +20,7 @@ from hsreg._input.frames import Table
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
-ROW_ARGUMENTS = ("sample_weight", "groups", "order", "offset", "strata", "entry")
+ROW_ARGUMENTS = ("sample_weight", "groups", "order", "offset", "strata", "entry", "trials")
 # The model of the unpenalised columns alone takes these parameters from the estimator.
 _SHARED_PARAMETERS = ("fit_intercept", "missing", "ties", "class_weight", "replicates")
 
@@ -65,6 +65,11 @@ class Procedure:
             # Any estimator's folds can keep the groups together.
             if not (is_other_steps or name == "groups" or self.takes(name) or value is None):
                 raise TypeError(f"{type(self.linear).__name__} takes no {name}. Leave it out.")
+        if plain.get("trials") is not None and not self._is_last:
+            raise ValueError(
+                "The pipeline's later steps would take the counts of successes for classes. With "
+                "trials, make hsreg's estimator the last step."
+            )
         return {name: value for name, value in plain.items() if value is not None}
 
     def fit_fold(

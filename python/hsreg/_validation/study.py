@@ -16,6 +16,7 @@ from hsreg._input.labels import check_row_order, column_names, non_text_labels
 from hsreg._input.matrices import is_dask
 from hsreg._input.names import Names, name_of, row_number
 from hsreg._input.order import as_times
+from hsreg._input.trials import with_trials
 from hsreg._input.vectors import as_weights, check_weighted_rows
 from hsreg._model.families.base import Family
 from hsreg._util.typing import Ints, MatrixLike
@@ -43,6 +44,7 @@ def read_study(
     n = table.numbers.shape[0]
     weights = as_weights(per_row["sample_weight"], n)
     check_weighted_rows(int(np.count_nonzero(weights)))
+    y = with_trials(y, per_row["trials"], n)
     family = linear._family_of(y, weights)
     rows, classes = family.read(table.numbers, y, weights, per_row["offset"], "validate()")
     family, rows = linear._with_row_arguments(family, rows, per_row["strata"], per_row["entry"])

@@ -88,7 +88,8 @@ class Untuned(LinearModel):
     def _read(self, X: MatrixLike, y: ArrayLike, sample_weight: Any = None, **per_row: Any) -> Task:
         """Check the arguments of `fit`, and learn X's names and encoding."""
         rows, model, classes = read_rows(self, X, y, sample_weight, **per_row)
-        per_row.pop("offset", None)
+        for name in ("offset", "trials"):  # The rows hold these now.
+            per_row.pop(name, None)
         per_row["groups"] = as_groupings(per_row.get("groups"), len(rows.y))
         labels = row_labels(y) if row_labels(X) is None else row_labels(X)
         arguments = RowArguments(**per_row, classes=classes, row_labels=labels)

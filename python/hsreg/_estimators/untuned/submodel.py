@@ -95,7 +95,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     __reduce_ex__ = reduce_by_public_name
     # A fit or a score that drops these is wrong, so routing sends them without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
-        ("offset", "strata", "entry"), True
+        ("offset", "strata", "entry", "trials"), True
     )
     # Groups that are routed to a splitter or a fit reach the score only if it asks for them.
     __metadata_request__score = __metadata_request__fit | {"groups": False}
@@ -119,6 +119,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         offset: ArrayLike | None = None,
         strata: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
     ) -> Self:
         """Fit to whatever the estimator's own ``fit`` takes."""
         for stale in [name for name in vars(self) if name.endswith("_") or name == "_predictor"]:
@@ -133,6 +134,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             offset=offset,
             strata=strata,
             entry=entry,
+            trials=trials,
         )
         average = clone(self.estimator).set_params(average=True)
         fit = with_whole_columns(average._run(average._read(**inputs)))
@@ -240,6 +242,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         strata: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         groups: Any = None,
+        trials: ArrayLike | None = None,
     ) -> float:
         """As the estimator's: R squared, accuracy or concordance."""
         # Routing sends the strata of matched sets here too, though accuracy has no use for them.
@@ -252,6 +255,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             strata=strata,
             entry=entry,
             groups=groups,
+            trials=trials,
         )
         return float(self._fitted.score(X, y, **given))
 

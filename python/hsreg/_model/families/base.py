@@ -53,6 +53,7 @@ class Family(ABC):
     discrimination_is_probability: ClassVar[bool] = False  # As an AUC or a concordance is.
     # The least-squares fit with which the average is mixed for prediction, if that helps.
     ridge_name: ClassVar[str | None] = None
+    overdispersion_name: ClassVar[str] = "an overdispersion"  # As a paper names that parameter.
     offset_remedy: ClassVar[str] = "Leave it out"  # The advice on an offset that is refused.
 
     # Whether the loss is quadratic in the linear predictor, so that cross-products suffice.
@@ -69,6 +70,8 @@ class Family(ABC):
     has_classes: ClassVar[bool] = False
     # Whether the maximum likelihood estimate can be infinite.
     can_separate: ClassVar[bool] = True
+    # Whether there may be an unpenalised coefficient for every row, as in a two-by-two table.
+    can_be_saturated: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -192,6 +195,14 @@ class Family(ABC):
         """Return any likelihood with an overdispersion, which it estimates unless it is given."""
         return None
 
+    def dispersion_loss(self, likelihood: _core.Family, eta: Floats) -> float:
+        """Return the loss by which the results of `dispersed_likelihood` are compared."""
+        return likelihood.loss(eta)
+
+    def precision_weights(self, y: NDArray[Any], fitted: _core.Family) -> Floats | float:
+        """Return factors on the rows' weights, where the plainest likelihood overrates some."""
+        return 1.0
+
     def starting_likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family | None:
         """Return a simpler likelihood whose best support is a further start for the search."""
         return None
@@ -233,6 +244,10 @@ class Family(ABC):
         self, pearson: float, fitted: _core.Family, assumed: float | None
     ) -> list[Note]:
         """Compare Pearson's dispersion with the one that the user `assumed`, or else with one."""
+        return []
+
+    def notes_on_shared_dispersion(self, overdispersion: float) -> list[Note]:
+        """Say that every support took its overdispersion from the regression on all columns."""
         return []
 
     # The link and predictions.

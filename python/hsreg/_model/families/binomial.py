@@ -18,18 +18,39 @@ from hsreg._util.typing import Floats, Ints
 _PROBIT_SLOPE = 16 * np.sqrt(3) / (15 * np.pi)
 
 
-class Binomial(OnlyMeanIntervals):
+class Logistic(OnlyMeanIntervals):
+    """The logit link, for single outcomes or for counts of them."""
+
+    predictor_name = "log odds"
+    ratio_name = "odds ratio"
+    discrimination_name = "AUC"
+    discrimination_is_probability = True
+    offset_remedy = "Make it a column of the data, and name that in unpenalized"
+
+    def mean(self, eta: Floats) -> Floats:
+        return expit(eta)
+
+    def link(self, prediction: Floats) -> Floats:
+        first, second = np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN)).T
+        return second - first
+
+    def marginal_slope(self, variance: Floats | float) -> Floats | float:
+        return 1 / np.sqrt(1 + variance * _PROBIT_SLOPE**2)
+
+    def attenuation(self, omitted_variance: float) -> float:
+        # Omitted effects add to the latent noise, which is the difference of two Gumbel variables.
+        return float((1 + omitted_variance / (2 * GUMBEL_VARIANCE)) ** -0.5)
+
+
+class Binomial(Logistic):
     """y is one for the second class, and zero for the first."""
 
     name = "binomial"
     model_name = "logistic regression"
     loss_name = "log loss"
-    predictor_name = "log odds"
-    ratio_name = "odds ratio"
     mean_name = "a class's probability"
     ridge_name = "a ridge-penalized linear discriminant"
-    discrimination_name = "AUC"
-    has_classes = discrimination_is_probability = True
+    has_classes = True
 
     @property
     def class_statistics(self) -> Floats:
@@ -55,25 +76,11 @@ class Binomial(OnlyMeanIntervals):
     def likelihood(self, y: Floats, weights: Floats) -> _core.Family:
         return _core.binomial(y, weights)
 
-    def mean(self, eta: Floats) -> Floats:
-        return expit(eta)
-
-    def link(self, prediction: Floats) -> Floats:
-        first, second = np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN)).T
-        return second - first
-
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         return weights @ (np.logaddexp(0, eta) - y[:, None] * eta)
 
     def discrimination(self, y: Floats, eta: Floats, weights: Floats) -> float:
         return float(roc_auc_score(y, eta, sample_weight=weights)) if np.ptp(y) else np.nan
-
-    def marginal_slope(self, variance: Floats | float) -> Floats | float:
-        return 1 / np.sqrt(1 + variance * _PROBIT_SLOPE**2)
-
-    def attenuation(self, omitted_variance: float) -> float:
-        # Omitted effects add to the latent noise, which is the difference of two Gumbel variables.
-        return float((1 + omitted_variance / (2 * GUMBEL_VARIANCE)) ** -0.5)
 
 
 BINOMIAL = Binomial()

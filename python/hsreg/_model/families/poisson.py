@@ -11,23 +11,22 @@ from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._input.names import row_number
 from hsreg._input.vectors import as_vector
-from hsreg._model.families.base import FEW_ROWS, SMALLEST_MEAN, Family, ResponseScale
+from hsreg._model.families.base import FEW_ROWS, SMALLEST_MEAN, ResponseScale
+from hsreg._model.families.overdispersed import Overdispersed
 from hsreg._model.noise_distribution import NoiseDistribution
-from hsreg._util.notices import Note
 from hsreg._util.typing import Floats, Ints
 
-_NOTABLE_EXCESS = 1.3  # This much more dispersion than assumed turns a z-score of 3.5 into 4.
 # Beyond this sd of a log rate, the gamma distribution with the same moments piles up at zero.
 _LARGEST_LOG_RATE_SD = 2
 
 
-class Poisson(Family):
+class Poisson(Overdispersed):
     name = "poisson"
     model_name = "log-linear regression for counts"
     loss_name = "mean deviance"
     predictor_name = "log rate"
     ratio_name = "rate ratio"
-    has_dispersion = True
+    plain_name, dispersed_name = "Poisson", "negative binomial"
 
     def _encode(self, y: ArrayLike, weights: Floats, caller: str) -> tuple[Floats, None]:
         counts = self.read_encoded(y, len(weights))
@@ -77,27 +76,12 @@ class Poisson(Family):
     def likelihood_like(self, fitted: _core.Family, y: Floats, weights: Floats) -> _core.Family:
         return _core.counts(y, weights, fitted.overdispersion, False)
 
-    def likelihood_name(self, fitted: _core.Family) -> str:
-        return "negative binomial" if fitted.overdispersion > 0 else "poisson"
-
     def pearson_dispersion(self, y: Floats, eta: Floats, weights: Floats, dof: float) -> float:
         mean = np.maximum(np.exp(eta), SMALLEST_MEAN)
         return float(weights @ ((y - mean) ** 2 / mean) / dof)
 
-    def notes_on_dispersion(
-        self, pearson: float, fitted: _core.Family, assumed: float | None
-    ) -> list[Note]:
-        excess = fitted.overdispersion
-        if excess == 0 or (assumed is not None and pearson < _NOTABLE_EXCESS * assumed):
-            return []
-        finding = f"The counts vary {pearson:.1f} times as much as a Poisson model allows"
-        if assumed is not None:
-            text = f"{finding}, which breeds false positives. Set dispersion='auto'."
-            return [Note("dispersion_too_low", text, is_warning=True)]
-        text = (
-            f"{finding}, so the fit is negative binomial, with variance mean + {excess:.2g} mean^2."
-        )
-        return [Note("overdispersed", text)]
+    def variance_formula(self, overdispersion: float) -> str:
+        return f"mean + {overdispersion:.2g} mean^2"
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)

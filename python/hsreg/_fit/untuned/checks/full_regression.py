@@ -56,6 +56,7 @@ def full_regression(fit: OutcomeFit) -> FullRegression | None:
     if spare < max(_FEWEST_SPARE, _SPARE_SHARE * d * k) or not _is_affordable(fit, k):
         return None
     weights = counts * (subjects.importance / subjects.importance.max())
+    weights *= family.precision_weights(given.y, fit.search.best.family)
     weights *= counts.sum() / weights.sum()
     rows, response = family.in_core_units(replace(given, weights=weights), model.intercept)
     columns, sds = _design(rows, wanted, model.intercept, has_intercept)

@@ -28,9 +28,11 @@ def mixed_with_ridge(
     """Return the average, mixed with the family's ridge if it has one that can serve."""
     problem, family = search.problem.independent, task.model.family
     if family.ridge_name is None:
-        # The user of a classifier expects a mixture, whatever its likelihood.
+        # The user of a classifier expects a mixture. But counts of trials seldom separate the
+        # classes, so like other outcomes with a dispersion they have no need of one.
+        is_expected = task.classes is not None and not family.has_dispersion
         reason = f"{family.model_name} has none"
-        return average, Mixing() if task.classes is None else _unmixed("a ridge", reason)
+        return average, _unmixed("a ridge", reason) if is_expected else Mixing()
     columns = _unconstrained_columns(problem)
     if (obstacle := _obstacle(task, search, chains, columns)) is not None:
         return average, _unmixed(family.ridge_name, obstacle)

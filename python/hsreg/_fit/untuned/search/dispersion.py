@@ -27,10 +27,10 @@ _STEP = 1.5  # Each dispersion that is tried is this many times lower than the o
 _MOST_STEPS = 40
 _NEGLIGIBLE_GAIN = 0.01
 _ONE_STANDARD_ERROR = 0.5  # The log-likelihood falls by this much at that distance from its peak.
-_SHARED = (
-    "In so small a table, many effects could pass for dispersion. So the variance, mean + {:.2g} "
-    "mean^2, is a cautious estimate from the regression on all columns. If the counts are known "
-    "to be Poisson, dispersion=1 gives narrower intervals."
+_FEW_DOF = 4  # With fewer, Pearson's test misses even a fourfold variance in over 40% of fits.
+_UNCHECKED = (
+    "Too few rows are left beside the effects to show any overdispersion, so the fit assumes that "
+    "there is none. If each row pools several sites, litters or batches, give each its own row."
 )
 
 
@@ -62,7 +62,9 @@ class DispersedNoise(NoiseRule):
         pearson = family.pearson_dispersion(rows.y[used], eta[used], rows.weights[used], dof)
         notes = family.notes_on_dispersion(pearson, fitted, assumed)
         if noise.overdispersion is not None:
-            notes = [Note("overdispersed", _SHARED.format(noise.overdispersion))]
+            notes = family.notes_on_shared_dispersion(noise.overdispersion)
+        elif family.can_be_saturated and dof < _FEW_DOF and not (assumed or fitted.overdispersion):
+            notes = [Note("dispersion_unchecked", _UNCHECKED)]
         return replace(described, pearson_dispersion=pearson), notes
 
 
@@ -111,7 +113,8 @@ def _overdispersion_of_full_regression(
         core = problem.with_likelihood(likelihood).core
         eta = core.eta(_core.fit_ridge(core, start, _FLAT_SD).fit)
         information = basis.T @ (likelihood.information(eta)[:, None] * basis)
-        return float(likelihood.loss(eta) + np.linalg.slogdet(information)[1] / 2)
+        loss = problem.model.family.dispersion_loss(likelihood, eta)
+        return float(loss + np.linalg.slogdet(information)[1] / 2)
 
     losses = {own: adjusted_loss(own)}
     for lower in (own / _STEP ** np.arange(1, _MOST_STEPS)).tolist():
