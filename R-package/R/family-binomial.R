@@ -7,10 +7,7 @@ binomial_family <- function() {
     inverse_link = stats::plogis,
     scale_name = "log odds",
     ratio_name = "odds ratio",
-    glm_families = list(stats::binomial("logit")),
-    remedies = c(
-      "^quasibinomial" = "For extra spread, use \"binomial\" with (1 | id), and an id for each row."
-    ),
+    glm_families = list(stats::binomial("logit"), stats::quasibinomial("logit")),
     is_default_for = function(y, has_strata) {
       # Numbers with strata can only be the cases and controls of matched sets.
       is_matched <- has_strata && is.numeric(y) && NCOL(y) == 1 && all(y %in% c(0, 1, NA))
@@ -59,9 +56,8 @@ count_rounding_tolerance <- 1e-6
 # The names of the two classes when y counts trials.
 trial_classes <- c("failure", "success")
 
-# Reads successes out of trials. Each of the n rows is fitted twice, first as a success and then as
-# a failure, so Python's `y` and its weights `counts` have length 2n. `trials` and the `observed`
-# proportions have length n. `has_several_trials` says whether any row has more than one.
+# Reads successes out of trials, as glm() does. Beside proportions the weights are the `trials`, and
+# beside two columns they stay `row_weights`. The `prior_weights` are the product of the two.
 read_trials <- function(y, weights) {
   if (NCOL(y) == 1 && is.null(weights)) {
     stop(paste(
@@ -82,29 +78,15 @@ read_trials <- function(y, weights) {
   if (any(abs(unweighted - round(unweighted)) > count_warning_tolerance)) {
     warning("Some numbers of successes or failures are not whole. Check them.", call. = FALSE)
   }
-  is_whole <- abs(counts - round(counts)) < count_rounding_tolerance
-  counts[is_whole] <- round(counts[is_whole])
-  trials <- rowSums(counts)
+  is_whole <- abs(unweighted - round(unweighted)) < count_rounding_tolerance
+  unweighted[is_whole] <- round(unweighted[is_whole])
+  trials <- unname(rowSums(unweighted))
+  successes <- unname(unweighted[, 1])
+  row_weights <- if (NCOL(y) == 2) weights
   list(
-    y = python_array(rep(1:0, each = nrow(counts))), classes = python_text(trial_classes),
-    counts = as.vector(counts), trials = trials,
-    has_several_trials = any(rowSums(unweighted) > 1 + count_rounding_tolerance),
-    observed = counts[, 1] / pmax(trials, 1e-300) # A row with no trials gets zero, and not NaN.
+    y = python_column(successes), classes = python_text(trial_classes),
+    trials = trials, row_weights = row_weights,
+    prior_weights = trials * if (is.null(row_weights)) 1 else as.vector(row_weights),
+    observed = successes / pmax(trials, 1e-300) # A row with no trials gets zero, and not NaN.
   )
-}
-
-# Stops if counts of trials come with an argument that needs a single outcome in each row.
-check_trials <- function(response, per_row) {
-  if (!is.null(per_row$strata) && response$has_several_trials) {
-    stop(paste(
-      "Matched sets need one trial in each row, but y counts several. Give each trial its own row,",
-      "or for a few large strata make them a factor and name it in unpenalized."
-    ), call. = FALSE)
-  }
-  if (!is.null(per_row$order)) {
-    stop(paste(
-      "order needs one outcome at each time, and cannot be used with counts of trials. Add a trend",
-      "such as splines::ns(time, 4) and (1 | time), or for single trials give y as 0 and 1."
-    ), call. = FALSE)
-  }
 }

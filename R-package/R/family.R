@@ -29,7 +29,7 @@ families <- function() {
 # deviance: A function(fit) that returns the deviance of the fitted rows.
 # read_response: A function(y, weights) that checks the response. It returns a list of `y`, which
 #   is sent to Python, and `observed`, which the fit keeps. The list may add the `classes` and
-#   whether their factor `is_ordered`, the `counts` and `trials` of read_trials(), or `entry` times.
+#   whether their factor `is_ordered`, the `trials` and weights of read_trials(), or `entry` times.
 # has_intercept: FALSE if the likelihood does not depend on an intercept, so that none is reported.
 # fitted_type: The type of prediction that fitted() returns.
 # is_observation: A function(fit) that says which of the fitted rows nobs() may count.

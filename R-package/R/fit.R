@@ -18,11 +18,12 @@
 #'   `(1 | a/b)`, and `cluster()`. The last stands for `groups`, so it is a frailty, and
 #'   not the robust variance of [survival::coxph()].
 #' @param y The response: numbers, classes or a [survival::Surv()]. For `"binomial"`, it may be
-#'   `cbind(successes, failures)`, or proportions with their trials as `weights`. After a formula,
-#'   the data.
+#'   `cbind(successes, failures)`, or proportions with their trials as `weights`. `hsreg()` and
+#'   `submodel()` then estimate any overdispersion, unless `dispersion = 1`. After a formula, the
+#'   data.
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
 #'   object with its usual link. By default it follows from `y` in the fitted rows, and 0 and 1 with
-#'   strata are matched sets. Counts must ask for it.
+#'   strata are matched sets. Counts must ask for it. `quasibinomial()` is the same as `"binomial"`.
 #' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
 #'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets
 #'   in `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
@@ -106,25 +107,16 @@ fit_model <- function(fitter, call, call_env, caller, parameters = list()) {
   add_fitted_values(fit, study, response)
 }
 
-# Sends a study to Python, and returns the list of results. With counts of trials, every row is sent
-# twice: see read_trials().
+# Sends a study to Python, and returns the list of results.
 fit_study <- function(fitter, study, response, parameters) {
   x <- study$x
   per_row <- study$per_row
-  has_trials <- !is.null(response$counts)
-  if (has_trials) {
-    check_trials(response, per_row)
-    doubled_rows <- rep(seq_along(response$trials), 2)
-    x <- if (is.list(x)) lapply(x, take_rows, doubled_rows) else take_rows(x, doubled_rows)
-    per_row <- lapply(per_row, take_rows, doubled_rows)
-    per_row$weights <- response$counts
-  }
   if (!is.null(per_row$foldid)) parameters$cv <- unname(per_row$foldid)
   run_task("fit",
     way = fitter, family = study$family,
     parameters = python_parameters(parameters, feature_names(x)),
     inputs = python_inputs(x, response, per_row),
-    classes = response$classes, has_trials = has_trials,
+    classes = response$classes,
     note_codes = python_text(note_codes(study, response)),
     fits_groups = !is.null(study$recipe$random)
   )
@@ -132,6 +124,10 @@ fit_study <- function(fitter, study, response, parameters) {
 
 # The arguments of the Python estimator's fit().
 python_inputs <- function(x, response, per_row) {
+  if (!is.null(response$trials)) {
+    per_row$weights <- response$row_weights
+    per_row$trials <- response$trials
+  }
   inputs <- python_columns(per_row[names(per_row) != "foldid"])
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
   c(list(X = python_table(x), y = response$y, entry = response$entry), inputs)
@@ -173,11 +169,10 @@ formula_call <- function(call, call_env) {
 
 # Adds the components that fitted() and residuals() need, under the names that glm() gives them.
 add_fitted_values <- function(fit, study, response) {
-  link <- take_rows(fit$linear.predictors, seq_len(NROW(study$y)))
-  fit$linear.predictors <- with_names(link, study$row_names, fit$classes)
+  fit$linear.predictors <- with_names(fit$linear.predictors, study$row_names, fit$classes)
   fit$fitted.values <- from_link(fit, family_of(fit)$fitted_type, fit$linear.predictors)
   fit$y <- response$observed
-  fit$weights <- if (is.null(response$trials)) study$per_row$weights else response$trials
+  fit$weights <- if (is.null(response$trials)) study$per_row$weights else response$prior_weights
   fit$strata <- study$per_row$strata
   fit$na.action <- study$omitted
   if (family_of(fit)$has_intercept) fit else add_references(fit, study)

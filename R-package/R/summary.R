@@ -69,8 +69,7 @@ as.data.frame.summary.hsreg_fit <- function(x, row.names = NULL, optional = FALS
 #' @export
 methods_paragraph <- function(fit) {
   if (!inherits(fit, "hsreg")) stop("This needs a fit from hsreg().", call. = FALSE)
-  has_trials <- identical(fit$classes, trial_classes) && !is.null(fit[["weights"]])
-  paragraph <- run_task("methods", model = fit$model, has_trials = has_trials)
+  paragraph <- run_task("methods", model = fit$model)
   # Python never saw the rows that na.action dropped.
   n_omitted <- length(fit[["na.action"]])
   if (n_omitted == 0) {

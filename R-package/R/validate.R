@@ -33,9 +33,6 @@ validate <- function(fit, nfolds = 10, foldid = NULL) {
   }
   study <- study_of(fit, parent.frame())
   response <- family_of(study)$read_response(study$y, study$per_row$weights)
-  if (!is.null(response$counts)) {
-    stop("validate() takes no counts of trials. Fit with a row for each trial.", call. = FALSE)
-  }
   is_same <- isTRUE(all.equal(response$observed, fit$y, check.attributes = FALSE))
   if (!is_same || !identical(feature_names(study$x), fit$features)) {
     stop("The data of the fit's call have changed since it was made. Fit again.", call. = FALSE)

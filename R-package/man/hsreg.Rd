@@ -80,12 +80,13 @@ formula may add \code{offset()}, \code{strata()}, random intercepts such as \cod
 not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
 
 \item{y}{The response: numbers, classes or a \code{\link[survival:Surv]{survival::Surv()}}. For \code{"binomial"}, it may be
-\code{cbind(successes, failures)}, or proportions with their trials as \code{weights}. After a formula,
-the data.}
+\code{cbind(successes, failures)}, or proportions with their trials as \code{weights}. \code{hsreg()} and
+\code{submodel()} then estimate any overdispersion, unless \code{dispersion = 1}. After a formula, the
+data.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"} or \code{"cox"}, or a family
 object with its usual link. By default it follows from \code{y} in the fitted rows, and 0 and 1 with
-strata are matched sets. Counts must ask for it.}
+strata are matched sets. Counts must ask for it. \code{quasibinomial()} is the same as \code{"binomial"}.}
 
 \item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
 columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets

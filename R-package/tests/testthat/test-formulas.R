@@ -245,7 +245,7 @@ test_that("a formula may be text, and other packages' arguments get a remedy", {
   expect_error(cv.hsreg(y ~ a, data, cluster = days), "Pass it as groups")
   expect_error(quick(y ~ a + strata(ill), data), "(1 | g)", fixed = TRUE)
   expect_error(quick(count ~ a, data, quasipoisson), "Use \"poisson\".*overdispersion")
-  expect_error(quick(ill ~ a, data, "quasibinomial"), "an id for each row")
+  expect_error(quick(ill ~ a, data, "quasibinomial"), "must be one of")
 })
 
 test_that("predict()'s offset takes the place of the formula's", {

@@ -80,10 +80,52 @@ test_that("the family follows the rows that are fitted, and two classes have log
   }
 })
 
-test_that("counts of trials with order or strata are refused for the true reason", {
+test_that("overdispersed counts get the estimates and the errors of quasibinomial", {
+  need_python()
+  set.seed(2)
+  data$passes <- rbinom(120, 80, plogis(0.5 * data$a + rnorm(120, sd = 0.6)))
+  formula <- cbind(passes, 80 - passes) ~ a + b
+  reference <- glm(formula, quasibinomial, data)
+  fit <- hsreg(formula, data, quasibinomial, unpenalized = 1:2, random_state = 1)
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+  expect_equal(fit$dispersion, summary(reference)$dispersion, tolerance = 1e-4)
+  widths <- function(bounds) diff(bounds["a", ])[[1]]
+  expect_equal(widths(confint(fit)) / widths(confint.default(reference)), 1, tolerance = 0.15)
+  expect_match(methods_paragraph(fit), "out of trials.* 120 observations.*quasi-binomial")
+  expect_warning(cv.hsreg(formula, data, binomial, n_levels = 3), "Use hsreg()", fixed = TRUE)
+})
+
+test_that("weights and class weights multiply the counts of trials", {
   need_python()
   formula <- cbind(hits, trials - hits) ~ a
-  expect_error(quick(formula, data, binomial, order = 1:120), "order .* with counts of trials")
+  reference <- glm(formula, binomial, data, weights = days)
+  fit <- quick(formula, data, binomial, days, unpenalized = 1)
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+  expect_equal(deviance(fit), deviance(reference), tolerance = 1e-6)
+  expect_warning(
+    fit <- quick(formula, data, binomial, unpenalized = 1, class_weight = c(success = 3)),
+    "every trial counts as independent"
+  )
+  reference <- glm(cbind(3 * hits, trials - hits) ~ a, binomial, data)
+  expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
+})
+
+test_that("counts of trials are validated by rows", {
+  need_python()
+  formula <- cbind(hits, trials - hits) ~ a + d
+  result <- validate(hsreg(formula, data, binomial, probabilities = FALSE), nfolds = 3)
+  held_out <- data$trials > 0
+  shares <- (data$hits / data$trials)[held_out]
+  deviances <- binomial()$dev.resids(shares, result$predictions[held_out], data$trials[held_out])
+  expect_equal(result$measures$value[2], mean(deviances))
+  tuned <- cv.hsreg(formula, data, binomial, n_levels = 3)
+  expect_error(validate(tuned), "only from hsreg() or submodel()", fixed = TRUE)
+})
+
+test_that("counts of trials take an order, and strata only with one trial in each row", {
+  need_python()
+  formula <- cbind(hits, trials - hits) ~ a
+  expect_named(quick(formula, data, binomial, order = 1:120)$support, "a")
   expect_error(quick(formula, data, binomial, strata = site), "one trial in each row")
   single <- quick(cbind(case, 1 - case) ~ induced + strata(stratum), infert, binomial,
     unpenalized = 1

@@ -24,8 +24,11 @@ test_that("the table is Python's, and the summary prints what it exports", {
 test_that("tidy() has glm's ratios against the first level, also for an ordered factor", {
   need_python()
   skip_if_not_installed("broom")
-  fit <- hsreg(cbind(ncases, ncontrols) ~ alcgp + tobgp, esoph, binomial,
-    unpenalized = 1:2, random_state = 0
+  expect_warning( # Age is left out, so the counts are overdispersed.
+    fit <- hsreg(cbind(ncases, ncontrols) ~ alcgp + tobgp, esoph, binomial,
+      unpenalized = 1:2, dispersion = 1, random_state = 0
+    ),
+    "times as much as a binomial model allows"
   )
   plain <- list(alcgp = contr.treatment, tobgp = contr.treatment)
   reference <- glm(cbind(ncases, ncontrols) ~ alcgp + tobgp, binomial, esoph, contrasts = plain)
@@ -36,7 +39,7 @@ test_that("tidy() has glm's ratios against the first level, also for an ordered 
   expect_lt(max(abs(found - expected)), 0.1)
   expect_false("conf.low" %in% names(broom::tidy(fit, conf.int = FALSE)))
   expect_equal(unlist(broom::glance(fit)[c("nobs", "n.claimed")]), c(nobs = 88, n.claimed = 0))
-  expect_match(methods_paragraph(fit), "975 observations.*Each binomial trial")
+  expect_match(methods_paragraph(fit), "out of trials.* 88 observations.*fixed at 1")
   expect_false(grepl("weight", methods_paragraph(fit)))
 })
 

@@ -72,6 +72,5 @@ test_that("validate() refuses what it would measure wrongly", {
   fit <- hsreg(y ~ a + b, d)
   d$y <- rev(d$y)
   expect_error(validate(fit), "have changed")
-  expect_error(validate(hsreg(cbind(c, 3 - c) ~ a, d, "binomial")), "a row for each trial")
   expect_error(validate(y ~ a), "needs a fit")
 })

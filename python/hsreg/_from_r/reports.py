@@ -1,6 +1,5 @@
-"""A fit's summary and its methods paragraph, as R prints them."""
+"""A fit's summary, as R prints it."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -47,19 +46,3 @@ def _block_in_r(block: Block) -> Block:
         name: [in_r(cell) if cell == "see table()" else cell for cell in cells]
         for name, cells in block.items()
     }
-
-
-def methods_in_r(model: Any, has_trials: bool) -> str:
-    """Return the methods paragraph.
-
-    Counts of trials are fitted as weighted rows of successes and of failures. The user gave no
-    such rows, so the sentences about them are replaced.
-    """
-    text: str = model.methods()
-    if not has_trials:
-        return text
-    text = re.sub(r" [\d,]+ rows? of weight zero (was|were) left out\.", "", text)
-    return text.replace(
-        "A row's weight counted as that many observations.",
-        "Each binomial trial counted as one observation.",
-    )

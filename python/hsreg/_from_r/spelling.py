@@ -22,6 +22,8 @@ _REMEDIES: dict[str, Any] = {
     ),
     r"Convert it, or tell read_csv .*? in Polars\)": "Convert it, or give read.csv() the file's "
     "dec and na.strings",
+    r"make them a categorical column": "make them a factor",
+    r"or pass trials if y counts successes": "or give y as cbind(successes, failures)",
     r"give the column a categorical type": "make the column a factor",
     r", for instance with sklearn\S+ or pandas\.get_dummies": " with model.matrix()",
     r"\bpandas\.to_datetime\b": "as.Date()",

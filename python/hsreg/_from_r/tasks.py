@@ -17,11 +17,12 @@ from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.submodel import Submodel
-from hsreg._from_r.classes import count_trials, weights_by_code
+from hsreg._from_r.classes import weights_by_code
 from hsreg._from_r.labels import with_fitted_labels
 from hsreg._from_r.priors import prior_from_r
-from hsreg._from_r.reports import R_NOTES, methods_in_r, summary_in_r
+from hsreg._from_r.reports import R_NOTES, summary_in_r
 from hsreg._from_r.spelling import in_r
+from hsreg._from_r.trials import fit_single_outcomes, needs_single_outcomes, warn_of_overdispersion
 from hsreg._from_r.validation import validate_in_r
 from hsreg._from_r.values import from_r, to_r
 from hsreg._input.names import rows_counted_from
@@ -114,22 +115,23 @@ def _fit(
     family: str,
     parameters: Any,
     inputs: dict[str, Any],
-    has_trials: bool,
     note_codes: list[str],  # of the notes that only R can know to give
     classes: list[str] | None = None,
     fits_groups: bool = False,  # whether fitted values have their intercepts, as lme4's do
 ) -> dict[str, Any]:
     if classes is not None and "class_weight" in parameters:
         parameters["class_weight"] = weights_by_code(parameters["class_weight"], classes)
-    if has_trials:
-        count_trials(way, parameters, inputs)
     model = _estimator(way, family, parameters)
     estimator = getattr(model, "estimator", model)
-    if refused := [name for name in inputs if name not in signature(estimator.fit).parameters]:
+    taken = {*signature(estimator.fit).parameters, "trials"}
+    if refused := [name for name in inputs if name not in taken]:
         remedies = {"offset": estimator._family.offset_remedy, "strata": _STRATA_REMEDY}
         remedy = remedies.get(refused[0], "Leave it out")
         raise TypeError(f'{way}() takes no {refused[0]} for family "{family}". {remedy}.')
-    model.fit(**inputs)
+    if is_doubled := needs_single_outcomes(estimator, inputs):
+        fit_single_outcomes(model, inputs)
+    else:
+        model.fit(**inputs)
     linear = getattr(model, "_predictor", model)
     if classes is not None:  # y came as its factor's codes, to keep their order
         linear._rename_classes(np.array(classes, object)[model.classes_])
@@ -143,6 +145,8 @@ def _fit(
     with warnings.catch_warnings(action="ignore"):  # the fit has said all there is of these rows
         groups = inputs["groups"] if fits_groups else None
         link = _linear_predictor(model, inputs["X"], inputs.get("offset"), groups)
+    if is_doubled:
+        warn_of_overdispersion(model, inputs, link)
     if linear._estimate.spline_fit is not None:
         results["curves"] = [
             vars(curve) | {"feature": linear._name(curve.column)}
@@ -204,7 +208,7 @@ _TASKS: dict[str, Any] = {
     "call": _call,
     "validate": validate_in_r,
     "summary": summary_in_r,
-    "methods": methods_in_r,
+    "methods": lambda model: model.methods(),
     "linear_predictor": _linear_predictor,
     "interval": _interval,
     "credible_sets": _credible_sets,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hsreg._from_r.spelling import in_r
+from hsreg._from_r.trials import needs_single_outcomes
 from hsreg._validation.curves import calibration_points, roc_points
 from hsreg._validation.validate import validate
 
@@ -14,6 +15,11 @@ def validate_in_r(
     model: Any, inputs: dict[str, Any], cv: Any, classes: list[str] | None = None
 ) -> dict[str, Any]:
     """Validate a fit's estimator on `inputs`. With `classes`, y has positions among them."""
+    if needs_single_outcomes(getattr(model, "estimator", model), inputs):
+        raise ValueError(
+            "validate() takes counts of trials only from hsreg() or submodel(), without "
+            "class_weight. Fit with one of those."
+        )
     result = validate(model, cv=cv, **inputs)
     if classes is not None:
         result = replace(result, classes=np.array(classes, object)[result.classes])
