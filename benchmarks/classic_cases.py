@@ -1,16 +1,18 @@
 """Simulations in the shape of classic data sets, each with that data's usual analysis.
 
 `draw(name, seed)` gives one case, and `reference(name, case)` the claims and 95% intervals of that
-analysis. Cases are scored by `ordinary_cases.score`.
+analysis. Cases are scored by `ordinary_cases.score`. With `trials`, y counts successes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations, product
 from zlib import crc32
 
 import numpy as np
 import statsmodels.api as sm
 from scipy import stats
+from scipy.special import expit
 
 from ordinary_cases import Case, Random, columns, events, lifetimes, sparse, textbook
 
@@ -129,6 +131,13 @@ def factorial(rng: Random) -> Case:
     return Case(X, X @ effects + 4.4 * rng.randn(16), effects)
 
 
+def districts(rng: Random, sd: float) -> Case:
+    """Passes out of 500 pupils in 300 districts. `sd` is that of a district's own log odds."""
+    X, effects = columns(rng, 300, 12, 0.3), sparse(12, [0, 3, 6, 9], [0.3, -0.3, 0.2, -0.2])
+    passes = rng.binomial(500, expit(X @ effects + sd * rng.randn(300)))
+    return Case(X, passes, effects, "binary", fit_options={"trials": np.full(300, 500)})
+
+
 CASES: dict[str, Callable[[Random], Case]] = {
     "loglinear": loglinear,
     "one_wild_row": one_wild_row,
@@ -138,6 +147,8 @@ CASES: dict[str, Callable[[Random], Case]] = {
     "nodes": nodes,
     "monthly": monthly,
     "factorial": factorial,
+    "districts": partial(districts, sd=0.35),
+    "districts_binomial": partial(districts, sd=0),
 }
 # The note that a fit needs, where the case withholds a part of its design.
 NEEDED_NOTES = {"monthly": "series"}
@@ -167,6 +178,9 @@ def reference(name: str, case: Case) -> tuple[np.ndarray, np.ndarray] | None:
         fit = sm.PHReg(y["time"], np.c_[X, np.log1p(X[:, 1])], y["event"]).fit()
     elif name == "monthly":
         fit = sm.tsa.SARIMAX(y, design, order=(1, 0, 1)).fit(disp=False, cov_type="oim")
+    elif "trials" in case.fit_options:  # quasi-binomial
+        trials = case.fit_options["trials"]
+        fit = sm.GLM(y / trials, design, sm.families.Binomial(), var_weights=trials).fit(scale="X2")
     else:
         return textbook(case)
     return stats.false_discovery_control(np.nan_to_num(fit.pvalues[:p], nan=1)) <= 0.1, np.asarray(

@@ -14,6 +14,10 @@ def fit_case(case: Case) -> Any:
     if case.exposure and model.unpenalized and "exposures" in model.get_params():
         model.set_params(exposures=model.unpenalized, unpenalized=None)
     design, takes = dict(case.fit_options), signature(model.fit).parameters
+    if "trials" in design and "trials" not in takes:  # This was the manual's recipe.
+        counts = np.append(case.y, design["trials"] - case.y)
+        model.set_params(replicates="independent")
+        return model.fit(np.vstack([case.X] * 2), np.repeat([1, 0], len(case.y)), counts)
     if "order" in design and "order" not in takes:
         design = {"groups": case.clusters}
     if (
