@@ -76,14 +76,13 @@ class ClassOutcome(ClassifierMixin, LinearModel):
         return float(super().score(X, y, sample_weight))
 
 
-class CountOutcome(RegressorMixin, LinearModel):
-    _family = POISSON
+class LogLinkOutcome(RegressorMixin, LinearModel):
     # A fit or a score that drops the offset is wrong, so routing sends it without being asked.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"offset": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"offset": True}
 
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        """The expected count for each row of X. With ``offset=0`` it is per unit of time."""
+        """The expected y for each row of X. With ``offset=0`` it is per unit of time or size."""
         return self._family.mean(self._linear_predictor(X, offset))
 
     def score(
@@ -93,7 +92,7 @@ class CountOutcome(RegressorMixin, LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """R squared of the expected counts. Pass the `offset` of these rows if the fit had one."""
+        """R squared of the predictions. Pass the `offset` of these rows if the fit had one."""
         check_row_order(X, y=y, sample_weight=sample_weight)
         return float(r2_score(y, self.predict(X, offset), sample_weight=sample_weight))
 
@@ -101,3 +100,7 @@ class CountOutcome(RegressorMixin, LinearModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
+
+
+class CountOutcome(LogLinkOutcome):
+    _family = POISSON

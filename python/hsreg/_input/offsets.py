@@ -11,7 +11,10 @@ _MAX_LOG_RATE_RANGE = 30
 # An offset is doubted only if its deviance is over this many times that of its logarithm. A correct
 # offset that varies little fits about as well as its logarithm, and either may win by chance.
 _MIN_DEVIANCE_RATIO = 2
-_REMEDY = "offset is added to the log rate: pass numpy.log(exposure), the log of the time at risk."
+_REMEDY = (
+    "offset is added to the log of the mean: pass numpy.log(exposure), the log of the time at risk "
+    "or of the size."
+)
 
 
 def notes_on_offset(counts: Floats, offset: Floats, weights: Floats) -> list[Note]:
@@ -26,8 +29,7 @@ def notes_on_offset(counts: Floats, offset: Floats, weights: Floats) -> list[Not
     log_rates = np.log(counts[is_positive]) - at_positive
     if min(np.ptp(at_positive), np.ptp(log_rates)) > _MAX_LOG_RATE_RANGE:
         raise ValueError(
-            f"{span}, so it sets the rows' expected counts e^{np.ptp(at_positive):.0f} times "
-            f"apart. {_REMEDY}"
+            f"{span}, so it sets the rows' means e^{np.ptp(at_positive):.0f} times apart. {_REMEDY}"
         )
     used = weights > 0
     counts, offset, weights = counts[used], offset[used], weights[used]
@@ -38,7 +40,7 @@ def notes_on_offset(counts: Floats, offset: Floats, weights: Floats) -> list[Not
         counts, logs, weights
     ):
         return []
-    text = f"{span}, and the counts follow its logarithm far better than itself. {_REMEDY}"
+    text = f"{span}, and y follows its logarithm far better than itself. {_REMEDY}"
     return [Note("offset_not_logged", text, is_warning=True)]
 
 

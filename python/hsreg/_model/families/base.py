@@ -119,7 +119,7 @@ class Family(ABC):
 
     def _read_offset(self, offset: ArrayLike, n_rows: int) -> Floats:
         raise ValueError(
-            f"The {self.name} family has no offset. Only the Poisson family takes an offset. "
+            f"The {self.name} family has no offset. Only a family with a log link takes one. "
             "Leave it out."
         )
 
@@ -313,6 +313,22 @@ class Family(ABC):
         ``variances * unit**2``.
         """
         raise NotImplementedError(f"The {self.name} family predicts no number.")
+
+
+class LogLink(Family):
+    """A family whose effects multiply the mean, and whose offset is the logarithm of a size."""
+
+    def _read_offset(self, offset: ArrayLike, n_rows: int) -> Floats:
+        return as_vector(offset, "offset", n_rows)
+
+    def mean(self, eta: Floats) -> Floats:
+        return np.exp(eta)
+
+    def link(self, prediction: Floats) -> Floats:
+        return np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN))
+
+    def marginal(self, eta: Floats, variance: Floats | float) -> Floats:
+        return eta + variance / 2
 
 
 class OnlyMeanIntervals(Family):

@@ -11,7 +11,7 @@ from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._input.names import row_number
 from hsreg._input.vectors import as_vector
-from hsreg._model.families.base import FEW_ROWS, SMALLEST_MEAN, ResponseScale
+from hsreg._model.families.base import FEW_ROWS, SMALLEST_MEAN, LogLink, ResponseScale
 from hsreg._model.families.overdispersed import Overdispersed
 from hsreg._model.noise_distribution import NoiseDistribution
 from hsreg._util.typing import Floats, Ints
@@ -20,7 +20,7 @@ from hsreg._util.typing import Floats, Ints
 _LARGEST_LOG_RATE_SD = 2
 
 
-class Poisson(Overdispersed):
+class Poisson(LogLink, Overdispersed):
     name = "poisson"
     model_name = "log-linear regression for counts"
     loss_name = "mean deviance"
@@ -33,9 +33,6 @@ class Poisson(Overdispersed):
         if weights.any() and weights @ counts == 0:
             raise ValueError("Every count in y is zero, so there is no rate to model.")
         return counts, None
-
-    def _read_offset(self, offset: ArrayLike, n_rows: int) -> Floats:
-        return as_vector(offset, "offset", n_rows)
 
     def read_encoded(self, y: ArrayLike, n_rows: int) -> Floats:
         counts = as_vector(y, "y", n_rows)
@@ -83,19 +80,10 @@ class Poisson(Overdispersed):
     def variance_formula(self, overdispersion: float) -> str:
         return f"mean + {overdispersion:.2g} mean^2"
 
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(eta)
-
-    def link(self, prediction: Floats) -> Floats:
-        return np.log(np.maximum(np.asarray(prediction, float), SMALLEST_MEAN))
-
     def loss(self, y: Floats, eta: Floats, weights: Floats) -> Floats:
         # The cap gives a wild prediction a huge loss that is still finite.
         counts, eta = y[:, None], np.minimum(eta, 300)
         return 2 * weights @ (xlogy(counts, counts) - counts * eta - counts + np.exp(eta))
-
-    def marginal(self, eta: Floats, variance: Floats | float) -> Floats:
-        return eta + variance / 2
 
     def observation_quantiles(
         self, eta: Floats, variances: Floats, noise: NoiseDistribution, unit: float, levels: Floats
