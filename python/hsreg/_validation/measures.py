@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
+from hsreg._data.rows import Rows
 from hsreg._fit.newton import information_of, maximise
 from hsreg._fit.refit import jittered
 from hsreg._model.families.base import Family
@@ -94,13 +95,14 @@ def calibration_slope(data: HeldOut, eta: Floats) -> Measure:
     undefined = Measure("calibration slope", np.nan, np.empty(0))
     if not (sd := float(np.hypot.reduce(predictor.ravel()) / np.sqrt(n))):
         return undefined
-    # A continuous y is measured in the predictor's own sd, which leaves the slope as it is.
-    unit = sd if family.has_noise_scale else 1.0
-    y = (data.y - np.mean(data.y)) / unit if family.has_noise_scale else data.y
+    # In the core's units, a fit of zeros is a fair start whatever the unit of y.
+    given = Rows(predictor, data.y, data.weights, data.offset)
+    in_core_units, response = family.in_core_units(given, has_intercept=True)
+    y, unit = in_core_units.y, response.scale
     intercepts = block_diag(*[np.ones((n, int(not family.ignores_intercept)))] * d)
     columns = np.column_stack([predictor.ravel("F") / sd, intercepts])
 
-    whole, offset = family.likelihood(y, data.weights), np.tile(data.offset, d)
+    whole, offset = family.likelihood(y, data.weights), np.tile(in_core_units.offset, d)
     at_zero = information_of(whole, offset, columns)
     if (fit := maximise(whole, columns, offset, offset, at_zero, family.is_quadratic)) is None:
         return undefined

@@ -62,6 +62,8 @@ class Family(ABC):
     has_noise_scale: ClassVar[bool] = False
     # Whether a row's variance is free, and is not fixed by its mean.
     has_dispersion: ClassVar[bool] = False
+    # A smaller estimate of the dispersion is raised to this, as underdispersed counts' is.
+    least_dispersion: ClassVar[float] = 1.0
     # Whether adding a constant to the linear predictor leaves the likelihood unchanged.
     ignores_intercept: ClassVar[bool] = False
     # Whether the loss is a sum over rows, so that any rows can be scored alone.
@@ -211,6 +213,13 @@ class Family(ABC):
         self, fitted: _core.Family, y: NDArray[Any], weights: Floats
     ) -> _core.Family:
         """Return the likelihood of independent rows with the shape parameters of a fitted one."""
+        return self.likelihood(y, weights)
+
+    def divergence_likelihood(self, y: NDArray[Any], weights: Floats, eta: Floats) -> _core.Family:
+        """Return a likelihood whose loss, less its tangent at `eta`, is the divergence from there.
+
+        Under a canonical link the tangent cancels y, so the plain likelihood serves.
+        """
         return self.likelihood(y, weights)
 
     def likelihood_name(self, fitted: _core.Family) -> str:

@@ -18,6 +18,7 @@ class Gaussian(Family):
     predictor_name = "y"
     offset_remedy = "Subtract it from y"
     is_quadratic = has_noise_scale = has_dispersion = True
+    least_dispersion = 0.0
     can_separate = False
 
     def in_core_units(self, rows: Rows, has_intercept: bool) -> tuple[Rows, ResponseScale]:

@@ -97,4 +97,4 @@ def _of_collapsed_groups(
         places[i]: replace(each, means=each.means + (shift if i == 0 else 0), is_part_of_noise=True)
         for i, each in _intercepts(search, apart, core_eta).items()
     }
-    return found, NoiseDistribution(search.best.sigma * within.y_scale / problem.y_scale)
+    return found, NoiseDistribution(search.noise_scale / problem.y_scale)

@@ -174,7 +174,7 @@ class _Sandwich:
             parts = rows.y[used], found.eta[used], rows.weights[used]
             dispersion = family.pearson_dispersion(*parts, self._dof)
         self._has_residuals = dispersion > PERFECT_FIT
-        self._variances = variances * (dispersion if family.has_noise_scale else max(dispersion, 1))
+        self._variances = variances * max(dispersion, family.least_dispersion)
 
     def test(self, estimates: Floats, clusters: Ints | None) -> tuple[Floats, Floats, Floats]:
         """Return the p-values, and the cautious errors with their degrees of freedom."""

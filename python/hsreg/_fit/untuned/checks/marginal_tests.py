@@ -79,7 +79,7 @@ class _NullFit:
         elif self._expected is not None and fit.noise.known_scale is None:
             # The features that are left out add to the dispersion that the whole model has.
             pearson = score**2 / self._expected.clip(1e-300)
-            self.dispersion = max(pearson.sum() / self.dof, 1.0)
+            self.dispersion = max(pearson.sum() / self.dof, family.least_dispersion)
 
     def _hessian_times(self, values: Floats) -> Floats:
         if self._expected is None:

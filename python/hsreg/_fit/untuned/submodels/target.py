@@ -53,9 +53,9 @@ def target_of(fit: OutcomeFit) -> Target:
     problem, reweighted = fit.search.problem.independent, fit.noise.reweighted
     rows = problem.rows if reweighted is None else problem.in_core_units(reweighted)
     family, unmixed = problem.model.family, fit.mixing.posterior_mean
-    likelihood = family.likelihood(rows.y, rows.weights)
     slope = float(family.marginal_slope(float(fit.search.variances.sum())))
     eta = slope * problem.core.eta(unmixed or fit.estimate)
+    likelihood = family.divergence_likelihood(rows.y, rows.weights, eta)
     return Target(
         problem=problem,
         average=fit.estimate,
