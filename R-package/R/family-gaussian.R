@@ -7,7 +7,6 @@ gaussian_family <- function() {
     inverse_link = identity,
     scale_name = "y",
     glm_families = list(stats::gaussian("identity")),
-    is_default_for = function(y, has_strata) TRUE,
     residuals = function(fit, type) {
       # The default is that of lm(), and not the deviance residuals of glm().
       type <- match.arg(type, c("response", "deviance", "pearson", "working"))

@@ -1,16 +1,13 @@
 # The registry of outcome families, and the interface that each one fills in. All that differs
 # between families is in the files family-*.R, so other code never tests a family's name.
 
-# The families, in the order in which error messages list them. To add one, write its file and
-# give it a line here.
+# The families, in alphabetical order. Each is made by a function <name>_family() that takes no
+# arguments, so writing its file registers it.
 families <- function() {
-  list(
-    gaussian_family(),
-    binomial_family(),
-    multinomial_family(),
-    poisson_family(),
-    cox_family()
-  )
+  namespace <- environment(families)
+  names <- sort(ls(namespace, pattern = "_family$", sorted = FALSE), method = "radix")
+  makers <- Filter(function(f) is.null(formals(f)), mget(names, namespace))
+  lapply(unname(makers), function(make) make())
 }
 
 # Describes an outcome family. The defaults suit a generalised linear model of a numeric response.
@@ -25,7 +22,7 @@ families <- function() {
 # glm_families: A list of the family objects of stats, such as poisson("log"), that select it.
 # remedies: Advice for a user who names a related family that hsreg lacks, by a pattern for it.
 # is_default_for: A function(y, has_strata) that says whether the fitted rows imply this family when
-#   the user names none.
+#   the user names none. At most one family may say so, and if none does, y is continuous.
 # deviance: A function(fit) that returns the deviance of the fitted rows.
 # read_response: A function(y, weights) that checks the response. It returns a list of `y`, which
 #   is sent to Python, and `observed`, which the fit keeps. The list may add the `classes` and
@@ -64,9 +61,8 @@ family_of <- function(object) {
 # family object of stats, a function that returns such an object, or NULL.
 family_name <- function(family, y, has_strata = FALSE) {
   if (is.null(family)) {
-    # The search runs backwards, since the first family accepts any y and is the last resort.
-    is_default <- function(candidate) candidate$is_default_for(y, has_strata)
-    return(Find(is_default, families(), right = TRUE)$name)
+    implied <- Find(function(candidate) candidate$is_default_for(y, has_strata), families())
+    return(if (is.null(implied)) gaussian_family()$name else implied$name)
   }
   if (is.function(family)) family <- family()
   if (inherits(family, "family")) family <- name_for_glm_family(family)

@@ -48,6 +48,7 @@ _NAMES: dict[str, Any] = {
     r"^Fold (\d+)": lambda found: f"Fold {int(found[1]) + 1}",
     r"\bHorseshoeRegression\b(?!:)": 'family = "gaussian"',
     r"\b(Bayesian)?HorseshoeClassifier\b(?!:)": 'family = "binomial"',
+    r"\bHorseshoe(\w+)Regression\b(?!:)": lambda found: f'family = "{found[1].lower()}"',
     r"Submodel of \w+:": "submodel:",
     r"^Bayesian\w+:": "bayes.hsreg:",
     r"^Horseshoe\w+CV:": "cv.hsreg:",

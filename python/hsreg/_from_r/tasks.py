@@ -94,7 +94,8 @@ def run(task: str, arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _estimator(way: str, family: str, parameters: dict[str, Any]) -> Any:
     if family not in _ESTIMATORS[way]:
-        raise ValueError(f'{way}() has no family "{family}". Use hsreg() or cv.hsreg().')
+        others = [f"{each}()" for each in ("hsreg", "cv.hsreg") if family in _ESTIMATORS[each]]
+        raise ValueError(f'{way}() has no family "{family}". Use {" or ".join(others)}.')
     kind, outer = _ESTIMATORS[way][family], {}
     if way == "submodel":
         outer = {name: parameters.pop(name) for name in ("size", "cv") if name in parameters}
