@@ -40,6 +40,15 @@ class NoiseDistribution(Immutable):
         return np.hypot(sds, noise_sd)[:, None] * np.column_stack(columns)
 
 
+def tabulated(residuals: Floats, levels: Floats) -> Floats:
+    """Return quantiles at `NORMAL_SCORES`, from sorted residuals and the probability below each."""
+    scores = ndtri(levels.clip(1e-9, 1 - 1e-9))
+    # Beyond the rows, each tail keeps its mean slope from the median.
+    inner = NORMAL_SCORES.clip(min(scores[0], -1), max(scores[-1], 1))
+    median, values = np.interp(0, scores, residuals), np.interp(inner, scores, residuals)
+    return values + (NORMAL_SCORES - inner) * (values - median) / np.where(inner, inner, 1)
+
+
 def _sum_quantiles(noise: Floats, sd: float, levels: Floats) -> Floats:
     """Return quantiles of tabulated `noise` plus an independent normal of this sd."""
     weights = softmax(-(NORMAL_SCORES**2) / 2)

@@ -205,6 +205,12 @@ class Family(ABC):
         """Return factors on the rows' weights, where the plainest likelihood overrates some."""
         return 1.0
 
+    def retempered(
+        self, fitted: _core.Family, y: NDArray[Any], weights: Floats
+    ) -> _core.Family | None:
+        """Return another likelihood, if a fitted one misjudged the evidence between supports."""
+        return None
+
     def starting_likelihood(self, y: NDArray[Any], weights: Floats) -> _core.Family | None:
         """Return a simpler likelihood whose best support is a further start for the search."""
         return None
@@ -257,6 +263,10 @@ class Family(ABC):
 
     def notes_on_shared_dispersion(self, overdispersion: float) -> list[Note]:
         """Say that every support took its overdispersion from the regression on all columns."""
+        return []
+
+    def notes_on_residuals(self, y: Floats, eta: Floats, weights: Floats) -> list[Note]:
+        """Return what to say of a quasi-likelihood's residuals at the core's linear predictor."""
         return []
 
     # The link and predictions.

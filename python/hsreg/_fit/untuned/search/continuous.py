@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from hsreg import _core
 from hsreg._fit.search import Search, SearchSettings, search_supports
@@ -12,7 +11,7 @@ from hsreg._fit.untuned.search.continuous_notes import notes_on_noise
 from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._input.matrices import dense_columns
-from hsreg._model.noise_distribution import NORMAL_SCORES, NoiseDistribution
+from hsreg._model.noise_distribution import NoiseDistribution, tabulated
 from hsreg._model.problem import Model
 from hsreg._posterior.estimate import Estimate
 from hsreg._posterior.posterior import Noise
@@ -151,8 +150,4 @@ def _residual_quantiles(search: Search, noise: NoiseModel, variance: float) -> F
         residuals /= np.sqrt(max(1 - len(search.features) / search.problem.dof, 0.25))
     else:
         residuals *= np.sqrt(variance / (shares @ residuals**2 + 1e-300))
-    scores = ndtri((np.cumsum(shares) - shares / 2).clip(1e-9, 1 - 1e-9))
-    # Beyond the rows, each tail keeps its mean slope from the median.
-    inner = NORMAL_SCORES.clip(min(scores[0], -1), max(scores[-1], 1))
-    median, values = np.interp(0, scores, residuals), np.interp(inner, scores, residuals)
-    return values + (NORMAL_SCORES - inner) * (values - median) / np.where(inner, inner, 1)
+    return tabulated(residuals, np.cumsum(shares) - shares / 2)
