@@ -247,6 +247,10 @@ class Family(ABC):
         d = self.n_outputs
         return parts if d == 1 else np.asarray(parts.reshape(d, len(rows.y), -1).sum(axis=0))
 
+    def score_variances(self, fitted: _core.Family, eta: Floats) -> Floats:
+        """Return the variances against which the sandwich check measures single rows' scores."""
+        return fitted.curvature(eta)
+
     def risk_sets(self, y: NDArray[Any], weights: Floats, eta: Floats) -> RiskSets | None:
         """Return the risk sets at a linear predictor, if rows are compared at a series of times."""
         return None

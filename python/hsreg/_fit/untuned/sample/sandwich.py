@@ -147,14 +147,15 @@ def estimate_sd_factors(
     out = np.ones(influence.shape[1])
     if not (kinds := _clusters_to_check(search, noise)):
         return out
-    score, curvature = likelihood.score(eta), likelihood.curvature(eta)
+    score = likelihood.score(eta)
+    variances = search.problem.model.family.score_variances(likelihood, eta)
     weighted, weights = likelihood.hessian_times(eta, influence), noise.study.rows.weights
     alone = CheckedColumns(np.zeros(1, np.intp), np.ones(1, bool), np.ones(1, bool))
     for clusters in kinds:
         simulated = _simulated_scores(likelihood, eta, clusters)
         for j in range(len(out)):
             block = ScoreBlock(
-                influence[:, [j]], weighted[:, [j]], score, score, weights, curvature, simulated
+                influence[:, [j]], weighted[:, [j]], score, score, weights, variances, simulated
             )
             block = _centred(block, search, likelihood, eta, clusters)
             found = estimate_ratios(partial(iter, [block]), alone, clusters, sigma)
@@ -207,11 +208,12 @@ def _score_blocks(
     likelihood, d, is_clustered = best.family, problem.n_outputs, clusters.codes is not None
     if problem.is_condensed:
         residuals = linear_residuals(problem, best.fit, rows) / problem.y_scale
-        curvature, score = rows.weights, rows.weights * residuals
+        curvature, variances, score = rows.weights, rows.weights, rows.weights * residuals
         target = rows.weights * (rows.y - rows.y[rows.weights.argmax()]) / problem.y_scale
     else:
         eta = problem.core.eta(best.fit)
         curvature, score = likelihood.curvature(eta), likelihood.score(eta)
+        variances = problem.model.family.score_variances(likelihood, eta)
         fitted = eta - np.tile(problem.rows.offset, d)
         target = likelihood.hessian_times(eta, fitted[:, None])[:, 0] + score
     # Measuring from one row keeps a large mean from swamping the cross-products.
@@ -230,7 +232,7 @@ def _score_blocks(
         else:
             weighted, simulated = curvature[part, None] * columns, None
         return ScoreBlock(
-            columns, weighted, score[part], target[part], weights, curvature[part], simulated
+            columns, weighted, score[part], target[part], weights, variances[part], simulated
         )
 
     if is_clustered or len(rows.y) * len(features) <= _BLOCK_ENTRIES:

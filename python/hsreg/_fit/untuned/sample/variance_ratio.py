@@ -35,7 +35,7 @@ class ScoreBlock:
     score: Floats
     target: Floats  # The Hessian times the linear predictor, plus the score.
     weights: Floats
-    curvature: Floats  # The Hessian's diagonal.
+    variances: Floats  # Those of the rows' scores under the model, at unit noise variance.
     simulated: Floats | None = None  # Scores drawn from the model, if clusters are not independent.
     # Any risk sets whose means a row's score is measured from, with the columns to take means of.
     centring: tuple[RiskSets, Floats] | None = None
@@ -75,7 +75,7 @@ def estimate_ratios(
         products = products + block.target @ block.columns
         scores = scores + block.score @ block.columns
         if are_rows:
-            w, h = block.weights, block.curvature
+            w, h = block.weights, block.variances
             pearson = block.score**2 / (w * h + 1e-300)  # The squared Pearson residuals.
             moments += h @ pearson, h.sum(), w @ pearson**2, w.sum(), w @ pearson
     # Single rows are measured against their own mean square, and clusters against the model.
@@ -104,7 +104,7 @@ def _sandwich_sums(
     columns = block.columns @ contrasts
     if clusters.codes is None:
         copies = np.maximum(block.weights, 1)[:, None]
-        scores, leverages = columns * block.score[:, None], columns**2 * block.curvature[:, None]
+        scores, leverages = columns * block.score[:, None], columns**2 * block.variances[:, None]
     else:
         codes, copies = np.resize(clusters.codes, len(columns)), np.ones((1, 1))
         scores, leverages = columns * block.score[:, None], columns * (block.weighted @ contrasts)
