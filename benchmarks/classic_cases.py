@@ -14,7 +14,7 @@ import statsmodels.api as sm
 from scipy import stats
 from scipy.special import expit
 
-from ordinary_cases import Case, Random, columns, events, lifetimes, sparse, textbook
+from ordinary_cases import FOUR, SIGNS, Case, Random, columns, events, lifetimes, sparse, textbook
 
 # Berkeley's admissions (Bickel, Hammel and O'Connell 1975), by department, sex and outcome.
 ADMISSIONS = np.array(
@@ -138,6 +138,20 @@ def districts(rng: Random, sd: float) -> Case:
     return Case(X, passes, effects, "binary", fit_options={"trials": np.full(300, 500)})
 
 
+def claims_paid(rng: Random, unit: float) -> Case:
+    """Positive amounts whose sd is in proportion to a mean that effects multiply."""
+    X, effects = columns(rng, 400, 20, 0.3), sparse(20, FOUR, 0.2 * SIGNS)
+    return Case(X, unit * np.exp(X @ effects) * rng.gamma(1.5, 1 / 1.5, 400), effects, "amounts")
+
+
+def claims_paid_lognormal(rng: Random) -> Case:
+    """As `claims_paid`, with lognormal noise of the same mean and variance."""
+    X, effects = columns(rng, 400, 20, 0.3), sparse(20, FOUR, 0.2 * SIGNS)
+    variance = np.log1p(1 / 1.5)
+    noise = rng.lognormal(-variance / 2, np.sqrt(variance), 400)
+    return Case(X, 1500 * np.exp(X @ effects) * noise, effects, "amounts")
+
+
 CASES: dict[str, Callable[[Random], Case]] = {
     "loglinear": loglinear,
     "one_wild_row": one_wild_row,
@@ -149,6 +163,9 @@ CASES: dict[str, Callable[[Random], Case]] = {
     "factorial": factorial,
     "districts": partial(districts, sd=0.35),
     "districts_binomial": partial(districts, sd=0),
+    "claims_paid": partial(claims_paid, unit=1500),
+    "claims_paid_in_millions": partial(claims_paid, unit=0.0015),
+    "claims_paid_lognormal": claims_paid_lognormal,
 }
 # The note that a fit needs, where the case withholds a part of its design.
 NEEDED_NOTES = {"monthly": "series"}
@@ -181,6 +198,8 @@ def reference(name: str, case: Case) -> tuple[np.ndarray, np.ndarray] | None:
     elif "trials" in case.fit_options:  # quasi-binomial
         trials = case.fit_options["trials"]
         fit = sm.GLM(y / trials, design, sm.families.Binomial(), var_weights=trials).fit(scale="X2")
+    elif case.outcome == "amounts":
+        fit = sm.GLM(y, design, sm.families.Gamma(sm.families.links.Log())).fit()
     else:
         return textbook(case)
     return stats.false_discovery_control(np.nan_to_num(fit.pvalues[:p], nan=1)) <= 0.1, np.asarray(

@@ -25,6 +25,9 @@ BY_OUTCOME = {
     "counts": hsreg.HorseshoePoissonRegression,
     "survival": hsreg.HorseshoeCoxRegression,
 }
+# In a release that lacks this estimator, the scorecard counts its cases as failures.
+if hasattr(hsreg, "HorseshoeGammaRegression"):
+    BY_OUTCOME["amounts"] = hsreg.HorseshoeGammaRegression
 N_TEST, _CLASSES = 5000, 3
 
 

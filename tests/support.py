@@ -16,6 +16,7 @@ UNTUNED = [
     hsreg.HorseshoeClassifier,
     hsreg.HorseshoePoissonRegression,
     hsreg.HorseshoeCoxRegression,
+    hsreg.HorseshoeGammaRegression,
 ]
 DETERMINISTIC = [*UNTUNED, hsreg.HorseshoeRegressionCV, hsreg.HorseshoeClassifierCV]
 BAYESIAN = [hsreg.BayesianHorseshoeRegression, hsreg.BayesianHorseshoeClassifier]
@@ -25,7 +26,7 @@ SIGNALS = [0, 1, 2]
 
 
 def family_of(kind):
-    words = {"Classifier": "binomial", "Poisson": "poisson", "Cox": "cox"}
+    words = {"Classifier": "binomial", "Poisson": "poisson", "Cox": "cox", "Gamma": "gamma"}
     return next((family for word, family in words.items() if word in kind.__name__), "gaussian")
 
 
@@ -63,6 +64,8 @@ def respond(X, family, rng):
     if family == "cox":
         onset, end = rng.exponential(np.exp(-eta / 2)), rng.exponential(6, len(X))
         return np.column_stack([np.minimum(onset, end), onset < end])
+    if family == "gamma":
+        return rng.gamma(4, 25 * np.exp(eta / 4))
     return rng.poisson(np.exp(1 + eta / 4)) if family == "poisson" else rng.normal(eta + 1)
 
 

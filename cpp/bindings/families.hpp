@@ -7,6 +7,7 @@
 #include "hsreg/family/correlated.hpp"
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
+#include "hsreg/family/gamma.hpp"
 #include "hsreg/family/gaussian.hpp"
 #include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
@@ -38,6 +39,7 @@ inline void bind_families(py::module_& module) {
   module.def("trials", make_family<Trials, Vector, Vector, Vector, double, bool>);
   module.def("beta_binomial_loss", beta_binomial_loss);
   module.def("counts", make_family<Counts, Vector, Vector, double, bool>);
+  module.def("gamma", make_family<Gamma, Vector, Vector, double, double, bool>);
   module.def("student", make_family<Student, Vector, Vector, double, double, double, double>);
   module.def("multinomial", make_family<Multinomial, Vector, Vector, Matrix>);
   module.def("matched", make_family<Matched, Vector, Vector, Indices>);

@@ -2,6 +2,7 @@
 #include "hsreg/family/correlated.hpp"
 #include "hsreg/family/counts.hpp"
 #include "hsreg/family/cox.hpp"
+#include "hsreg/family/gamma.hpp"
 #include "hsreg/family/gaussian.hpp"
 #include "hsreg/family/matched.hpp"
 #include "hsreg/family/multinomial.hpp"
@@ -36,6 +37,7 @@ TEST_CASE("Every family's derivatives are those of its loss") {
     check_derivatives(Trials(three, weights, 2 * three + Vector::Ones(n), correlation, false));
   check_derivatives(Counts(three, weights, 0, false));
   check_derivatives(Counts(three, weights, 0.7, false));
+  check_derivatives(Gamma(three.array() + 0.2, weights, 0.7, 1.5, true));
   check_derivatives(Student(three, weights, 3, 0.8, 0.1), false);
   check_derivatives(Student(three, weights, 3, 0.8, 0.1, 2), false);
   Matrix contrasts(3, 2);
@@ -107,6 +109,7 @@ TEST_CASE("The score of correlated rows has the change in their determinant") {
   for (const auto& base : std::vector<std::shared_ptr<const Family>>{
            std::make_shared<Binomial>(three.cwiseMin(1.0), ones),
            std::make_shared<Counts>(3 * three, ones, 0.1, false),
+           std::make_shared<Gamma>(noisy.array().exp(), ones, 0.5, 1, false),
            std::make_shared<Multinomial>(three, ones, contrasts)}) {
     const Vector null = Vector::Zero(n * base->outputs());
     const auto family =

@@ -12,6 +12,7 @@ from hsreg._estimators.cross_validated.poisson import HorseshoePoissonRegression
 from hsreg._estimators.cross_validated.regression import HorseshoeRegressionCV
 from hsreg._estimators.untuned.classifier import HorseshoeClassifier
 from hsreg._estimators.untuned.cox import HorseshoeCoxRegression
+from hsreg._estimators.untuned.gamma import HorseshoeGammaRegression
 from hsreg._estimators.untuned.poisson import HorseshoePoissonRegression
 from hsreg._estimators.untuned.regression import HorseshoeRegression
 from hsreg._estimators.untuned.submodel import Submodel
@@ -36,6 +37,7 @@ __all__ = [
     "HorseshoeClassifierCV",
     "HorseshoeCoxRegression",
     "HorseshoeCoxRegressionCV",
+    "HorseshoeGammaRegression",
     "HorseshoePoissonRegression",
     "HorseshoePoissonRegressionCV",
     "HorseshoeRegression",

@@ -217,7 +217,14 @@ def predictions_are_inside_their_intervals(fit):
     assert inside >= 0.9, inside
 
 
-@plausible(lambda study: has_intervals_for_rows(study) and study.family in ("normal", "counts"))
+@invariant(lambda study: has_intervals_for_rows(study) and study.family == "amounts")
+def intervals_for_amounts_are_positive(fit):
+    assert (fit.model.predict_interval(fit.study.X, 0.999, **fit.study.row_arguments) > 0).all()
+
+
+@plausible(
+    lambda study: has_intervals_for_rows(study) and study.family in ("normal", "counts", "amounts")
+)
 def observations_are_covered(fit):
     study = fit.study
     low, high = fit.model.predict_interval(study.X, **study.row_arguments).T

@@ -93,6 +93,7 @@ OUTCOMES = {
     "binary": (hsreg.HorseshoeClassifier, lambda eta, rng: 1 * (rng.logistic(eta) > 0)),
     "classes": (hsreg.HorseshoeClassifier, _classes),
     "counts": (hsreg.HorseshoePoissonRegression, lambda eta, rng: rng.poisson(np.exp(eta))),
+    "amounts": (hsreg.HorseshoeGammaRegression, lambda eta, rng: rng.gamma(2, 750 * np.exp(eta))),
     "cox": (hsreg.HorseshoeCoxRegression, _lifetimes),
 }
 # For each form of X, how to make it from a dict of columns.
@@ -201,7 +202,7 @@ def strata(study, rng):
     study.fit_arguments["strata"] = np.arange(study.n) // 90
 
 
-@feature(when=lambda study: study.family == "counts")
+@feature(when=lambda study: study.family in ("counts", "amounts"))
 def offset(study, rng):
     study.row_arguments["offset"] = rng.uniform(-1, 1, study.n)
 

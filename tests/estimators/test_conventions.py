@@ -27,7 +27,13 @@ STORED = sorted((ROOT / "tests/data").glob("format*.pickle"))
 @parametrize_with_checks(
     [*map(quick, WITH_ONE_COLUMN_OF_Y), hsreg.HorseshoeRegression(curves=True, effort=0.1)]
 )
-def test_scikit_learn_checks(estimator, check):
+def test_scikit_learn_checks(estimator, check, monkeypatch):
+    if family_of(type(estimator)) == "gamma" and "transformer" in check.func.__name__:
+        # These checks pass a y of zeros and ones, though the estimator's tags ask for a positive y.
+        fit = type(estimator).fit
+        monkeypatch.setattr(
+            type(estimator), "fit", lambda self, X, y: fit(self, X, np.add(1, np.asarray(y)))
+        )
     check(estimator)
 
 

@@ -228,6 +228,6 @@ def test_two_or_three_rows(kind, seed, n, p):
         return
     if family_of(kind) == "cox":
         y = np.column_stack([1 + np.arange(n), np.ones(n)])
-    model = fit(kind, X, y)
+    model = fit(kind, X, y + (family_of(kind) == "gamma"))
     assert np.isfinite(model.predict(X)).all()
     assert model.get_support().sum() < n

@@ -80,7 +80,9 @@ def test_forms_of_x(kind, form):
     if not hasattr(model, "draws_") or kind is hsreg.BayesianHorseshoeRegression:
         eta = X @ model.coef_.ravel() + model.intercept_
         assert_allclose(
-            predict(given), np.exp(eta) if family_of(kind) == "poisson" else eta, atol=1e-9
+            predict(given),
+            np.exp(eta) if family_of(kind) in ("poisson", "gamma") else eta,
+            atol=1e-9,
         )
     else:
         assert np.corrcoef(predict(given), clean.decision_function(X))[0, 1] > 0.99

@@ -63,7 +63,9 @@ def test_names_and_signatures_are_kept(release, name, present):
         assert_accepts_the_same_calls(name, signature or [], new["members"][member] or [])
 
 
-@pytest.mark.parametrize("kind", released.KINDS)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in released.KINDS if any(kind.__name__ in each for each in ATTRIBUTES)]
+)
 def test_fitted_attributes_are_kept(kind):
     model = released.fit_on_frame(kind)
     assert lost_attributes(model) == []

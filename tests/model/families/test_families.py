@@ -15,7 +15,9 @@ CLASSIFIERS = [HorseshoeClassifier, HorseshoeClassifierCV, hsreg.BayesianHorsesh
 
 
 @pytest.mark.filterwarnings("ignore:The counts vary")
-@pytest.mark.parametrize("kind", [kind for kind in DETERMINISTIC if family_of(kind) != "cox"])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in DETERMINISTIC if family_of(kind) not in ("cox", "gamma")]
+)
 def test_all_unpenalized_is_the_maximum_likelihood(kind):
     family = family_of(kind)
     X, y, weights, _ = glm_problem("poisson" if family == "gaussian" else family)

@@ -35,6 +35,8 @@ def study(family="gaussian", n=400, p=30, seed=0):
     if family == "cox":
         onset, end = rng.exponential(np.exp(-eta)), rng.exponential(2, n)
         return X, np.column_stack([np.minimum(onset, end), onset < end])
+    if family == "gamma":
+        return X, rng.gamma(4, np.exp(eta))
     draws = {"binomial": rng.binomial(1, expit(eta)), "poisson": rng.poisson(np.exp(eta))}
     return X, draws.get(family, eta + rng.normal(size=n))
 
@@ -43,6 +45,8 @@ def textbook(family, X, y):
     if family == "cox":
         return sm.PHReg(y[:, 0], X, y[:, 1]).fit()
     X = sm.add_constant(X, prepend=False)
+    if family == "gamma":
+        return sm.GLM(y, X, sm.families.Gamma(sm.families.links.Log())).fit()
     return {"gaussian": sm.OLS, "binomial": sm.Logit, "poisson": sm.Poisson}[family](y, X).fit()
 
 

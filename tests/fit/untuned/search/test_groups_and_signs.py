@@ -12,6 +12,8 @@ every_family = pytest.mark.parametrize("kind", UNTUNED)
 
 
 def scores(family, y, eta):
+    if family == "gamma":
+        return y / np.exp(eta) - 1
     if family != "cox":
         return y - {"gaussian": np.array, "binomial": expit, "poisson": np.exp}[family](eta)
     (time, event), risk = y.T, np.exp(eta)
@@ -39,6 +41,7 @@ def test_scattered_collinear_groups_enter_together_at_a_mode(kind):
     assert sorted(sorted(s.indices) for s in model.credible_sets()) == [[0, 1, 700, 1499], [2]]
     assert pd.Series(model.inclusion_probability_).groupby(labels).nunique().max() == 1
     sigma, sd, coef = getattr(model, "sigma_", 1), X.std(axis=0), model.coef_.ravel()
+    sigma = np.sqrt(model.dispersion_) if family_of(kind) == "gamma" else sigma
     pull = (X.T @ scores(family_of(kind), y, X @ coef + model.intercept_) / sd / sigma**2)[
         labels == 0
     ]
