@@ -21,14 +21,15 @@
 #'   `cbind(successes, failures)`, or proportions with their trials as `weights`. `hsreg()` and
 #'   `submodel()` then estimate any overdispersion, unless `dispersion = 1`. After a formula, the
 #'   data.
-#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"` or `"cox"`, or a family
-#'   object with its usual link. By default it follows from `y` in the fitted rows, and 0 and 1 with
-#'   strata are matched sets. Counts must ask for it. `quasibinomial()` is the same as `"binomial"`.
+#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"`, `"gamma"` or `"cox"`, or
+#'   a family object with its usual link, which for amounts is `Gamma("log")`. By default it follows
+#'   from `y` in the fitted rows, and 0 and 1 with strata are matched sets. Counts and amounts must
+#'   ask for it. `quasibinomial()` is the same as `"binomial"`.
 #' @param weights,offset,groups,strata,order A value for each row. After a formula they may use
-#'   columns of the data. `offset` is for `"poisson"` and `strata` for `"cox"` or for matched sets
-#'   in `"binomial"`. `groups` may be a data frame of several factors. Rows of one group
-#'   share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`. `order`
-#'   has each row's time, for a level that drifts.
+#'   columns of the data. `offset` is for `"poisson"` and `"gamma"`, and `strata` for `"cox"` or for
+#'   matched sets in `"binomial"`. `groups` may be a data frame of several factors. Rows of one
+#'   group share a random intercept, or in `cv.hsreg()` a fold; `bayes.hsreg()` takes no `groups`.
+#'   `order` has each row's time, for a level that drifts.
 #' @param ... Parameters of the Python estimator, such as `exposures`, `unpenalized` and `curves`
 #'   (names, or positions from one; `curves = TRUE` is for all),
 #'   `missing`, `feature_groups`, `signs`, `prior_weights`, `class_weight`, `average`,

@@ -6,9 +6,9 @@
 #'
 #' @param object,formula A fit from [hsreg()], [cv.hsreg()], [bayes.hsreg()] or [submodel()].
 #' @param type As for [lm()], [glm()] and [survival::coxph()], with their defaults: `"response"` for
-#'   `"gaussian"`, `"deviance"` for `"binomial"` and `"poisson"`, and `"martingale"` for `"cox"`.
-#'   The first three also have `"pearson"` and `"working"`, and `"cox"` has `"deviance"`. Several
-#'   classes have only `"response"`.
+#'   `"gaussian"`, `"deviance"` for `"binomial"`, `"poisson"` and `"gamma"`, and `"martingale"` for
+#'   `"cox"`. The first four also have `"pearson"` and `"working"`, and `"cox"` has `"deviance"`.
+#'   Several classes have only `"response"`.
 #' @param ... Not used.
 #' @return `fitted()` has each row's mean or probabilities, or for `"cox"` its linear predictor,
 #'   centred as by coxph. `nobs()` counts the rows of positive weight, or for `"cox"` their events.

@@ -84,15 +84,16 @@ not the robust variance of \code{\link[survival:coxph]{survival::coxph()}}.}
 \code{submodel()} then estimate any overdispersion, unless \code{dispersion = 1}. After a formula, the
 data.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"} or \code{"cox"}, or a family
-object with its usual link. By default it follows from \code{y} in the fitted rows, and 0 and 1 with
-strata are matched sets. Counts must ask for it. \code{quasibinomial()} is the same as \code{"binomial"}.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"gamma"} or \code{"cox"}, or
+a family object with its usual link, which for amounts is \code{Gamma("log")}. By default it follows
+from \code{y} in the fitted rows, and 0 and 1 with strata are matched sets. Counts and amounts must
+ask for it. \code{quasibinomial()} is the same as \code{"binomial"}.}
 
 \item{weights, offset, groups, strata, order}{A value for each row. After a formula they may use
-columns of the data. \code{offset} is for \code{"poisson"} and \code{strata} for \code{"cox"} or for matched sets
-in \code{"binomial"}. \code{groups} may be a data frame of several factors. Rows of one group
-share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}. \code{order}
-has each row's time, for a level that drifts.}
+columns of the data. \code{offset} is for \code{"poisson"} and \code{"gamma"}, and \code{strata} for \code{"cox"} or for
+matched sets in \code{"binomial"}. \code{groups} may be a data frame of several factors. Rows of one
+group share a random intercept, or in \code{cv.hsreg()} a fold; \code{bayes.hsreg()} takes no \code{groups}.
+\code{order} has each row's time, for a level that drifts.}
 
 \item{...}{Parameters of the Python estimator, such as \code{exposures}, \code{unpenalized} and \code{curves}
 (names, or positions from one; \code{curves = TRUE} is for all),

@@ -28,9 +28,9 @@
 \item{object, formula}{A fit from \code{\link[=hsreg]{hsreg()}}, \code{\link[=cv.hsreg]{cv.hsreg()}}, \code{\link[=bayes.hsreg]{bayes.hsreg()}} or \code{\link[=submodel]{submodel()}}.}
 
 \item{type}{As for \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}} and \code{\link[survival:coxph]{survival::coxph()}}, with their defaults: \code{"response"} for
-\code{"gaussian"}, \code{"deviance"} for \code{"binomial"} and \code{"poisson"}, and \code{"martingale"} for \code{"cox"}.
-The first three also have \code{"pearson"} and \code{"working"}, and \code{"cox"} has \code{"deviance"}. Several
-classes have only \code{"response"}.}
+\code{"gaussian"}, \code{"deviance"} for \code{"binomial"}, \code{"poisson"} and \code{"gamma"}, and \code{"martingale"} for
+\code{"cox"}. The first four also have \code{"pearson"} and \code{"working"}, and \code{"cox"} has \code{"deviance"}.
+Several classes have only \code{"response"}.}
 
 \item{...}{Not used.}
 }

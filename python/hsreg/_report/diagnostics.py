@@ -22,8 +22,8 @@ class Diagnostics(PicklesByPublicName):
     notes : tuple of Note
         What ``summary()`` prints below its table, each with a stable ``code``.
     likelihood : str
-        "normal", "student", "binomial", "multinomial", "poisson", "negative binomial", "cox" or
-        "conditional logistic".
+        "normal", "student", "binomial", "multinomial", "poisson", "negative binomial", "gamma",
+        "cox" or "conditional logistic".
     skew : float
         The right half of Student's t is this many times as wide as its scale, and the left half as
         many times narrower. It is one for symmetric noise and for other outcomes.

@@ -57,8 +57,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : an untuned estimator
-        `HorseshoeRegression`, `HorseshoeClassifier`, `HorseshoePoissonRegression` or
-        `HorseshoeCoxRegression`. Its groups, signs and unpenalised columns hold here too.
+        Such as `HorseshoeRegression` or `HorseshoeClassifier`: any with neither CV nor Bayesian in
+        its name. Its groups, signs and unpenalised columns hold here too.
     size : int, optional
         The number of terms: a text column or a group is one, and unpenalised columns are extra. By
         default, the size at which further terms stop helping.

@@ -72,6 +72,7 @@ def _on_spread(search: Search, rows: Rows) -> list[Note]:
         return []
     text = (
         "y is positive, and its spread grows with its level. If effects multiply y rather than "
-        "add to it, a fit to log(y) will be sharper, and its effects are log ratios."
+        "add to it, HorseshoeGammaRegression will be sharper, and gives ratios of means. A fit to "
+        "log(y) gives ratios of geometric means."
     )
     return [Note("try_log", text)]
