@@ -170,6 +170,8 @@ def test_one_extreme_amount_is_named():
     y[7] *= 1000
     with pytest.warns(UserWarning, match=r"y at row 7 is \d+ times .* log\(y\)"):
         assert "extreme_amount" in codes(HorseshoeGammaRegression().fit(X, y))
+    with warnings.catch_warnings(action="error"):
+        assert "extreme_amount" in codes(HorseshoeGammaRegression(unpenalized=[0]).fit(X[:, :1], y))
     y[7] /= 1000
     y[:10] *= 20
     assert "long_tail" in codes(HorseshoeGammaRegression().fit(X, y))

@@ -40,6 +40,8 @@ class QuasiLikelihoodNoise(NoiseRule):
         described, problem = super().describe(search, noise, estimate)[0], search.problem
         rows = problem.rows
         notes = problem.model.family.notes_on_residuals(rows.y, _fitted(search), rows.weights)
+        if not problem.core.n_terms:  # No feature can be hidden, as in `validate`'s baseline.
+            notes = [replace(note, is_warning=False) for note in notes]
         return replace(described, pearson_dispersion=search.noise_scale**2), notes
 
     def of_new_rows(
