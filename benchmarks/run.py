@@ -29,6 +29,7 @@ SECTIONS = (
     "prediction",
     "submodels",
     "validation",
+    "scan",
     "leukemia",
     "summaries",
     "genome",

@@ -22,6 +22,7 @@ FOLDERS = [
     "_report",
     "_estimators",
     "_validation",
+    "_scan",
     "_from_r",
 ]
 CPP_FOLDERS = [

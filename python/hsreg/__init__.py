@@ -21,6 +21,8 @@ from hsreg._means.sampler import NormalMeansDraws, sample_normal_means
 from hsreg._posterior.credible_sets import CredibleSet
 from hsreg._posterior.estimate import Mode
 from hsreg._report.diagnostics import Diagnostics
+from hsreg._scan.result import Scan
+from hsreg._scan.scan import scan
 from hsreg._util.notices import Note
 from hsreg._util.summary import Summary
 from hsreg._validation.result import Validation
@@ -46,6 +48,7 @@ __all__ = [
     "NormalMeans",
     "NormalMeansDraws",
     "Note",
+    "Scan",
     "Submodel",
     "Summary",
     "Validation",
@@ -57,6 +60,7 @@ __all__ = [
     "r",
     "read_plink",
     "sample_normal_means",
+    "scan",
     "solvers",
     "validate",
 ]

@@ -45,11 +45,11 @@ class SupportPrior(Immutable):
         # Blocks with the same weights have the same key, and are computed once.
         keys = counts @ np.random.default_rng(0).random(len(totals))
         _, distinct, places = np.unique(keys, return_index=True, return_inverse=True)
-        sizes = self._size_probabilities(len(terms))
+        sizes = self.size_probabilities(len(terms))
         none = _avoidance(counts[distinct], totals, np.bincount(classes, weights) / totals, sizes)
         return np.where(keys > 0, none[places].clip(0, 1), 1)
 
-    def _size_probabilities(self, p: int) -> Floats:
+    def size_probabilities(self, p: int) -> Floats:
         k = np.arange(p + 1)
         log_terms = np.append(0, np.cumsum(np.log((p - k[:-1]) / (p - k[:-1] / 2))))
         log_ratio = np.log(_DEFAULT_RATIO)

@@ -2,13 +2,17 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType
 
 from sklearn.exceptions import ConvergenceWarning
 
 from hsreg._util.pickling import PicklesByPublicName
+
+_diverted: ContextVar[list[str] | None] = ContextVar("diverted", default=None)
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,20 @@ def warn_of(notes: Iterable[Note]) -> None:
             warn(note.text, ConvergenceWarning if is_unfinished else UserWarning)
 
 
+@contextmanager
+def diverted_warnings() -> Iterator[list[str]]:
+    """Collect the texts of hsreg's own warnings in place of raising them. It is safe in threads."""
+    token = _diverted.set(texts := list[str]())
+    try:
+        yield texts
+    finally:
+        _diverted.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    if (texts := _diverted.get()) is not None:
+        texts.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("hsreg."):

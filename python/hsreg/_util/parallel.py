@@ -183,16 +183,18 @@ def run_tasks(
     arguments: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
     *,
-    iterations: int = 0,
+    iterations: int | Sequence[int] = 0,
     progress: bool | None = False,
     label: str = "Sampling",
 ) -> list[Result]:
     """Return ``function(*args, watcher)`` for each of `arguments`, on joblib's active backend.
 
-    Each task runs `iterations` iterations. With ``progress=None`` a bar appears on long runs only.
+    Each task runs `iterations` iterations, or its own number of them. With ``progress=None`` a bar
+    appears on long runs only.
     """
     check_n_jobs(n_jobs)
-    bar = _progress_bar(iterations * len(arguments), progress, label)
+    counts = iterations if isinstance(iterations, Sequence) else [iterations] * len(arguments)
+    bar = _progress_bar(sum(counts), progress, label)
     stop = threading.Event()
     watchers: list[Watcher] = [_TaskWatcher(bar, stop) for _ in arguments]
     tasks = [joblib.delayed(function)(*a, w) for a, w in zip(arguments, watchers, strict=True)]
@@ -201,8 +203,8 @@ def run_tasks(
         has_generator = get_active_backend(prefer="threads")[0].supports_return_generator
         return_as = "generator" if has_generator else "list"
         finished = joblib.Parallel(n_jobs, prefer="threads", return_as=return_as)(tasks)
-        for watcher, result in zip(watchers, finished, strict=True):
-            watcher(iterations)
+        for watcher, count, result in zip(watchers, counts, finished, strict=True):
+            watcher(count)
             results.append(result)
     finally:
         stop.set()

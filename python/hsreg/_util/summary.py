@@ -14,7 +14,7 @@ from hsreg._util.pickling import PicklesByPublicName
 _MOST_PRINTED_ROWS = 60
 _LINE_WIDTH = 96
 # The printed columns that hold words, and so are flush left.
-_WORD_COLUMNS = {"feature", "features", "class", "exposure", "odds of", "measure"}
+_WORD_COLUMNS = {"feature", "features", "class", "exposure", "odds of", "measure", "response"}
 
 Cells: TypeAlias = dict[str, list[str]]  # A table as it is printed, by column.
 Block: TypeAlias = str | Cells  # A paragraph or a table.

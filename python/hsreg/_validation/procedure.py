@@ -103,7 +103,7 @@ class Procedure:
         chosen = [names[j] for j in linear.get_support(indices=True).tolist()]
         baseline = None
         if len(columns := linear._wanted_unpenalized()):
-            inputs = _columns_of(inputs, columns)
+            inputs = columns_of(inputs, columns)
             alone = self._unpenalized_model(len(columns))
             usable = {k: v for k, v in own.items() if k in signature(alone.fit).parameters}
             baseline = _linear_predictor(
@@ -145,7 +145,7 @@ def _if_per_row(value: Any, rows: Ints, n_rows: int) -> Any:
     return rows_of(value, rows) if is_per_row else value
 
 
-def _columns_of(X: MatrixLike, columns: Ints) -> MatrixLike:
+def columns_of(X: MatrixLike, columns: Ints) -> MatrixLike:
     if isinstance(X, Table):
         return X.columns(columns)
     return X[:, columns] if isinstance(X, Genotypes) else _safe_indexing(X, columns, axis=1)

@@ -21,7 +21,7 @@ from hsreg._util.typing import Floats
 
 # Tails or a skew must win by this log Bayes factor, so that clean data give the normal fit.
 _SIMPLER_LOG_ODDS = 2
-_STARTING_DF = 6  # The lightest tails that a t may have.
+STARTING_DF = 6  # The lightest tails that a t may have.
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _under_student(
 ) -> Search:
     problem, rows = start.problem.independent, start.problem.rows
     floor = outliers.smallest_scale(rows)
-    student = _core.student(rows.y, rows.weights, _STARTING_DF, 1, floor, skew_ratio)
+    student = _core.student(rows.y, rows.weights, STARTING_DF, 1, floor, skew_ratio)
     robust = problem.with_likelihood(student).with_dependence(noise.dependence)
     return search_supports(robust, start.settings, starts=[start.best.fit], quick=quick)
 

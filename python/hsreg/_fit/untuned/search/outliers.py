@@ -53,7 +53,7 @@ def outlying_rows(search: Search, rows: Rows) -> Mask:
 
 def may_have_outliers(search: Search, rows: Rows) -> bool:
     """Return whether a search under Student's t could win. Saying no only saves its time."""
-    if _has_excess_kurtosis(residuals_of(search, rows), rows.weights):
+    if has_excess_kurtosis(residuals_of(search, rows), rows.weights):
         return True
     few = min(_FEW_ROWS, rows.weights.sum() / 8)
     influence = influence_on(search, rows)
@@ -61,7 +61,7 @@ def may_have_outliers(search: Search, rows: Rows) -> bool:
     return bool(((influence.n_rows < few) & ~influence.is_lone).any())
 
 
-def _has_excess_kurtosis(values: Floats, weights: Floats) -> bool:
+def has_excess_kurtosis(values: Floats, weights: Floats) -> bool:
     """Return whether the kurtosis is over a normal's by two standard errors, and by a half."""
     values, weights, n = values[weights > 0], weights[weights > 0], weights.sum()
     values = values - weights @ values / n

@@ -1,0 +1,1 @@
+"""The statistics of a scan: its screen, and the evidence within and across its responses."""

@@ -1,0 +1,1 @@
+"""Fitting many responses to one X."""
