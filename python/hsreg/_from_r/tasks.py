@@ -21,6 +21,7 @@ from hsreg._from_r.classes import weights_by_code
 from hsreg._from_r.labels import with_fitted_labels
 from hsreg._from_r.priors import prior_from_r
 from hsreg._from_r.reports import R_NOTES, summary_in_r
+from hsreg._from_r.scan import scan_in_r, scan_summary_in_r
 from hsreg._from_r.spelling import in_r
 from hsreg._from_r.trials import fit_single_outcomes, needs_single_outcomes, warn_of_overdispersion
 from hsreg._from_r.validation import validate_in_r
@@ -167,6 +168,11 @@ def _fit(
     }
 
 
+def _scan(family: str, parameters: dict[str, Any], **arguments: Any) -> dict[str, Any]:
+    n_jobs = parameters.pop("n_jobs", None)
+    return scan_in_r(_estimator("hsreg", family, parameters), n_jobs=n_jobs, **arguments)
+
+
 def _group_table(group: GroupIntercepts) -> dict[str, Any]:
     labels = [f"{v:.15g}" if isinstance(v, float) else v for v in group.labels.tolist()]
     return {
@@ -208,6 +214,8 @@ _TASKS: dict[str, Any] = {
     "fit": _fit,
     "call": _call,
     "validate": validate_in_r,
+    "scan": _scan,
+    "scan_summary": scan_summary_in_r,
     "summary": summary_in_r,
     "methods": lambda model: model.methods(),
     "linear_predictor": _linear_predictor,

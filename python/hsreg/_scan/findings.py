@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hsreg._fit.scan.evidence import log_bayes_factor
+from hsreg._fit.scan.evidence import log_bayes_factors
 from hsreg._fit.scan.screen import Window
 from hsreg._input.labels import row_labels
 from hsreg._input.names import name_of, rows_counted_from
@@ -28,7 +28,8 @@ class Findings:
     status: str  # "screened out", "fitted" or "failed".
     n_rows: int  # Those in which it is not missing.
     log_bayes_factor: float = np.nan  # For any signal against none.
-    # The best sparse model's penalised columns, or else the one with the largest z-score.
+    without_background: float = np.nan  # The same, if the model had no background.
+    # The best sparse model's penalised columns, or else its likeliest one.
     signals: InputColumns = field(default_factory=lambda: np.empty(0, np.intp))
     lead: str = ""  # The name of its likeliest feature.
     n_claims: int = 0
@@ -56,7 +57,7 @@ def scan_batch(
         else:
             evidence, lead = float(verdicts.log_bayes_factor[i]), owners[verdicts.lead[[i]]]
             name = name_of(study.names, lead[0])
-            out.append(Findings("screened out", int(n_rows[i]), evidence, lead, name))
+            out.append(Findings("screened out", int(n_rows[i]), evidence, evidence, lead, name))
     return out
 
 
@@ -66,10 +67,9 @@ def _fit(study: Study, y: Any, window: Window) -> Findings:
     try:
         with diverted_warnings() as warned:
             model = study.fit(y, window)
-        if np.isnan(evidence := log_bayes_factor(model._posterior)):
-            raise ValueError("No penalised column varies in its rows. Widen its window.")
+        evidence = log_bayes_factors(model._posterior)
     except Exception as error:
-        text = _with_hint(str(error) or type(error).__name__, is_renumbered)
+        text = _with_hint(f"Not fitted. {str(error) or type(error).__name__}", is_renumbered)
         return Findings("failed", n_rows, notes=(Note("fit_failed", text, is_warning=True),))
     posterior = model._posterior
     notes = all_notes(posterior, type(model).__name__)
@@ -90,7 +90,7 @@ def _fit(study: Study, y: Any, window: Window) -> Findings:
     return Findings(
         "fitted",
         n_rows,
-        evidence,
+        *evidence,
         in_X[signals if len(signals) else [lead]],
         name_of(study.names, in_X[lead]),
         int(np.count_nonzero(posterior.claims(DEFAULT_FDR) & is_penalized)),

@@ -37,6 +37,7 @@ class Scan(PicklesByPublicName):
     notes: tuple[Note, ...]
     _note_owners: Ints  # The response of each note.
     _by_response: dict[str, NDArray[Any]]  # The summary's other columns.
+    _without_background: Floats  # The log Bayes factors, if the fits had no background.
     _rows: dict[str, NDArray[Any]]  # The fits' own columns of the table.
     _row_owners: Ints  # The response of each of those rows.
     _setting: dict[str, Any]  # The fields of a `Setting`. A pickle names no private class.
@@ -47,8 +48,7 @@ class Scan(PicklesByPublicName):
         It is a mask with an entry for each response. Up to a rate of one half, each is more likely
         to have a signal than not. Its own data must favour one too, however many others have one.
         """
-        logs = self._by_response["log_bayes_factor"]
-        return _selected(self.probability, logs, check_fraction(fdr, "fdr"))
+        return _selected(self.probability, self._log_bayes_factors, check_fraction(fdr, "fdr"))
 
     def table(self, *, fdr: float = 0.1) -> Summary:
         """The leading rows of every fit's own table, with the likeliest responses first.
@@ -84,9 +84,11 @@ class Scan(PicklesByPublicName):
         }
         order, setting = self._order(), Setting(**self._setting)
         columns = {name: values[order] for name, values in (columns | self._by_response).items()}
+        alone = self._by_response["log_bayes_factor_alone"]
         notes = [
             *report.notes_on_selection(columns, fdr),
-            *report.notes_on_factors(setting, self._lost_to_factors(fdr)),
+            *report.notes_on_background(self._lost(self._without_background, alone, fdr)),
+            *report.notes_on_factors(setting, self._lost(alone, self._log_bayes_factors, fdr)),
             *report.notes_on_screen(setting),
             *(note.text for note in self._grouped_notes()),
         ]
@@ -94,20 +96,23 @@ class Scan(PicklesByPublicName):
         out._blocks = report.summary_blocks(columns, setting, fdr)
         return out
 
+    @property
+    def _log_bayes_factors(self) -> Floats:
+        return self._by_response["log_bayes_factor"]
+
     def _order(self) -> Ints:
-        return np.argsort(-self._by_response["log_bayes_factor"], kind="stable")
+        return np.argsort(-self._log_bayes_factors, kind="stable")
 
     def _title(self) -> str:
         return report.title(Setting(**self._setting), len(self.responses))
 
-    def _lost_to_factors(self, fdr: float) -> NDArray[Any]:
-        """Return the responses that would be selected but for the shared factors."""
-        if not self._setting["n_factors"]:
+    def _lost(self, before: Floats, after: Floats, fdr: float) -> NDArray[Any]:
+        """Return the responses that lose their selection because their log Bayes factor fell."""
+        if not (has_fallen := before > after).any():
             return self.responses[:0]
-        alone = self._by_response["log_bayes_factor_alone"]
-        is_lost = _selected(_probabilities(alone), alone, fdr) & ~self.select(fdr)
-        order = np.argsort(-alone, kind="stable")
-        return self.responses[order[is_lost[order]]]
+        was_in, is_in = (_selected(_probabilities(each), each, fdr) for each in (before, after))
+        order = np.argsort(-before, kind="stable")
+        return self.responses[order[(has_fallen & was_in & ~is_in)[order]]]
 
     def _grouped_notes(self) -> list[Note]:
         ranks = np.argsort(self._order())
@@ -162,6 +167,7 @@ def assemble_scan(
         tuple(notes),
         places.repeat([len(each.notes) for each in findings]),
         by_response,
+        np.array([each.without_background for each in findings]),
         _stacked([table for table in tables if table]),
         places.repeat([len(table.get("feature", ())) for table in tables]),
         vars(setting),

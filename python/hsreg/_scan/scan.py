@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from joblib.parallel import get_active_backend
 
+from hsreg._fit.scan.screen import Screen
 from hsreg._fit.scan.shared_factors import FEWEST_SHARING, shared_factors
 from hsreg._input.lazy import BLOCK_ENTRIES, block_slices
 from hsreg._input.names import row_number
@@ -98,11 +99,21 @@ def scan(
         )
     alone = np.array([each.log_bayes_factor for each in findings])
     adjusted, n_factors = alone, None
-    if study.screen is not None and estimator.background:
+    if study.screen is not None:
         with stage("Looking for shared factors"):
-            adjusted, n_factors = _given_shared_factors(study, responses, windows, findings, alone)
+            factors = _find_factors(study.screen, responses, findings, alone)
+            n_factors = None if factors is None else factors.shape[1]
+            if factors is not None and n_factors and estimator.background:
+                adjusted = _given_factors(study, responses, windows, alone, factors)
 
-    setting = Setting(type(estimator).__name__, X.shape[0], widths, obstacle, n_factors)
+    setting = Setting(
+        type(estimator).__name__,
+        X.shape[0],
+        widths,
+        obstacle,
+        n_factors,
+        bool(estimator.background),
+    )
     result = assemble_scan(responses.names, findings, adjusted, setting)
     warn_of(result._warnings())
     return result
@@ -111,9 +122,7 @@ def scan(
 def _scan_batches(
     study: Study, responses: Responses, windows: list[Any], n_jobs: int | None
 ) -> list[Findings]:
-    count = len(windows)
-    size = max(1, min(_LARGEST_BATCH, count // _FEWEST_BATCHES, BLOCK_ENTRIES // responses.n_rows))
-    parts = block_slices(count, 1, size)
+    parts = block_slices(len(windows), 1, _batch_size(responses))
     tasks = [(study, responses.subset(part), windows[part], row_number(0)) for part in parts]
     backend, configured = get_active_backend(prefer="threads")
     if n_jobs is None and configured is None and backend.default_n_jobs == 1:
@@ -125,26 +134,32 @@ def _scan_batches(
     return [each for batch in batches for each in batch]
 
 
-def _given_shared_factors(
-    study: Study, responses: Responses, windows: list[Any], findings: list[Findings], alone: Floats
-) -> tuple[Floats, int | None]:
-    """Return the lesser of each response's evidence alone and beside the factors, and their count.
-
-    The count is None if the responses are too few to show a factor.
-    """
-    screen, known = study.screen, np.flatnonzero(~np.isnan(alone))
-    assert screen is not None
-    if len(known) <= FEWEST_SHARING:
-        return alone, None
+def _find_factors(
+    screen: Screen, responses: Responses, findings: list[Findings], alone: Floats
+) -> Floats | None:
+    """Return the shared factors, of shape (row, factor), or None if too few responses could tell."""
+    if len(known := np.flatnonzero(~np.isnan(alone))) < 3 * FEWEST_SHARING:
+        return None  # With normal loadings, a third of the responses effectively carry a factor.
     count = min(_MOST_SAMPLED, max(10 * FEWEST_SHARING, BLOCK_ENTRIES // responses.n_rows))
     sample = np.sort(known[np.argsort(-alone[known], kind="stable")[:count]])
     signals = [screen.encoding.encoded_positions(findings[i].signals) for i in sample]
-    factors = shared_factors(*screen.residuals(responses.subset(sample).numbers(), signals))
+    return shared_factors(*screen.residuals(responses.subset(sample).numbers(), signals))
 
+
+def _given_factors(
+    study: Study, responses: Responses, windows: list[Any], alone: Floats, factors: Floats
+) -> Floats:
+    """Return the lesser of each response's log Bayes factors alone and beside the factors."""
+    assert study.screen is not None
     adjusted, favoured = alone.copy(), np.flatnonzero(alone > 0)
-    for part in block_slices(len(favoured) if factors.size else 0, 1, _LARGEST_BATCH):
+    for part in block_slices(len(favoured), 1, _batch_size(responses)):
         places = favoured[part]
-        columns_of_each = [study.window(windows[i], responses.names[i]) for i in places]
-        beside = screen.verdicts(responses.subset(places).numbers(), columns_of_each, factors)
+        columns = [study.window(windows[i], responses.names[i]) for i in places]
+        beside = study.screen.verdicts(responses.subset(places).numbers(), columns, factors)
         adjusted[places] = np.fmin(alone[places], beside.log_bayes_factor)
-    return adjusted, factors.shape[1]
+    return adjusted
+
+
+def _batch_size(responses: Responses) -> int:
+    share, room = len(responses.names) // _FEWEST_BATCHES, BLOCK_ENTRIES // responses.n_rows
+    return max(1, min(_LARGEST_BATCH, share, room))

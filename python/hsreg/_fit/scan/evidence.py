@@ -12,8 +12,8 @@ from hsreg._util.typing import EncodedColumns, InputColumns, Ints
 _TAIL = 0.1
 
 
-def log_bayes_factor(posterior: Posterior) -> float:
-    """Return the posterior log odds that some term is in, less the prior's. NaN if none could be.
+def log_bayes_factors(posterior: Posterior) -> tuple[float, float]:
+    """Return the fit's log Bayes factor, and what it would be without any background.
 
     The chains give the probability of the empty support only to one in a few hundred. So it is
     also derived from the probability of a likelier support and the odds between the two, as in
@@ -23,13 +23,15 @@ def log_bayes_factor(posterior: Posterior) -> float:
     counts = [len(np.setdiff1d(terms, prior.absent)) for prior in inclusion.priors]
     sizes = [each.size_probabilities(p) for each, p in zip(inclusion.priors, counts, strict=True)]
     if (prior_of_none := float(np.prod([each[0] for each in sizes]))) == 1:
-        return np.nan
+        raise ValueError("No penalised column can be selected in its rows. Widen its window.")
+    if not inclusion.supports.n_samples:
+        raise ValueError("It is constant. Leave it out.")
     draws = _Supports(posterior, terms)
     no_terms = np.empty(0, np.intp)
     n_empty = draws.count(no_terms)
 
     best = draws.terms_of(posterior.modes[0].support)
-    derived = draws.log_probability(best) - (posterior.optimisation.log_odds_to_null or 0.0)
+    plain = derived = draws.log_probability(best) - (posterior.optimisation.log_odds_to_null or 0.0)
     # The modes' evidence allows for no background and no widening. The effects' draws do, but are
     # less precise.
     is_widened = posterior.procedure is not None and posterior.procedure.is_widened
@@ -43,9 +45,11 @@ def log_bayes_factor(posterior: Posterior) -> float:
     # An approximation may not put the empty support far above its share of the draws.
     counted = draws.log_probability(no_terms)
     log_none = np.clip(derived, counted if n_empty else -np.inf, counted + np.log(2))
-    log_none = min(log_none, -1 / draws.n_draws)
-    log_prior_odds = np.log1p(-prior_of_none) - np.log(prior_of_none)
-    return float(np.log(-np.expm1(log_none)) - log_none - log_prior_odds)
+    if is_widened or not doubt:
+        plain = log_none
+    logs = np.minimum([log_none, min(plain, log_none)], -1 / draws.n_draws)
+    logs = np.log(-np.expm1(logs)) - logs - np.log(1 / prior_of_none - 1)
+    return float(logs[0]), float(logs[1])
 
 
 def _penalised_terms(posterior: Posterior) -> InputColumns:

@@ -31,7 +31,7 @@ class Evidence:
 
     log_bayes_factor: Floats  # For any signal against none. It is NaN if y has nothing to explain.
     with_pairs: Floats  # The same, with the supports that are a pair of correlated columns.
-    lead: Ints  # The column with the largest z-score.
+    lead: Ints  # The column that was fitted first.
 
 
 class ForwardSelection:
@@ -68,7 +68,7 @@ class ForwardSelection:
             return Evidence(unknown, unknown, np.zeros(count, np.intp))
         products, norms = self._cross(residuals), np.tile(self._norms, (count, 1))
         rss, fitted = np.ones((count, 1)), list[Floats]()
-        totals, largest, leads, of_pairs = [], [], [], np.full(count, -np.inf)
+        totals, of_leads, leads, of_pairs = [], [], [], np.full(count, -np.inf)
         for step in range(self._n_steps + 1):
             is_free = norms > SPANNED * self._norms
             is_free &= self._norms > 0
@@ -76,12 +76,12 @@ class ForwardSelection:
             squared_z = -self._dof * np.log1p(-np.minimum(shares, 1 - SPANNED))
             factors = self._bayes_factors(squared_z, is_free)
             totals.append(factors.sum(axis=1))
-            if step == 0:
-                of_pairs = self._of_pairs(np.copysign(np.sqrt(squared_z), products))
             if step == self._n_steps:
                 break
-            largest.append(factors.max(axis=1))
             leads.append(squared_z.argmax(axis=1))
+            if step == 0:
+                of_pairs, leads[0] = self._search_pairs(np.copysign(np.sqrt(squared_z), products))
+            of_leads.append(_single_factors(squared_z[np.arange(count), leads[-1]]))
             direction = self._covariates.residuals(dense_columns(self._problem.rows.X, leads[-1]))
             for earlier in fitted:
                 direction -= earlier * (earlier * direction).sum(axis=0)
@@ -91,7 +91,7 @@ class ForwardSelection:
             norms -= loadings**2
             rss = np.maximum(rss - along**2, SPANNED)
         # A lead stands for its proxies too: for all the evidence that goes when it is fitted.
-        signals = np.maximum(-np.diff(totals, axis=0), largest)
+        signals = np.maximum(-np.diff(totals, axis=0), of_leads)
         others = totals[-1] / max(p - self._n_steps, 1)
         logs = np.where(residuals.any(axis=0), self._over_supports(signals, others), np.nan)
         with np.errstate(invalid="ignore"):
@@ -107,7 +107,7 @@ class ForwardSelection:
         if len(self._widths) < len(self._by_term):
             squared_z = np.add.reduceat(squared_z, self._term_starts, axis=1)
             is_free = np.logical_or.reduceat(is_free, self._term_starts, axis=1)
-        factors = _single_factors().take((squared_z * _TABLE_POINTS).astype(np.intp), mode="clip")
+        factors = _single_factors(squared_z)
         if (is_wide := self._widths > 1).any():
             widths = np.tile(self._widths[is_wide], len(factors))
             logs = _core.term_log_bayes_factors(squared_z[:, is_wide].ravel(), widths)
@@ -133,22 +133,36 @@ class ForwardSelection:
         powers = np.minimum(others, 1) ** counts[:, None]
         return np.log((symmetric * (weights @ powers)).sum(axis=0).clip(1e-300))
 
-    def _of_pairs(self, z: Floats) -> Floats:
-        """Return the log of what the pairs add to the Bayes factor. z is (response, column)."""
-        out = np.full(len(z), -np.inf)
+    def _search_pairs(self, z: Floats) -> tuple[Floats, Ints]:
+        """Return the log of what the pairs add to the Bayes factor, and the column to start from.
+
+        z has shape (response, column). The start is the best single column, unless a pair is a more
+        probable support.
+        """
+        of_pairs, starts = np.full(len(z), -np.inf), np.abs(z).argmax(axis=1)
         for i, own in enumerate(z if len(self._log_priors) > 2 else ()):
             chi_squares = self._pairs.chi_squares(own)
             # Single columns of noise reach this value, so a lesser pair adds next to nothing.
-            large = chi_squares[chi_squares > 2 * np.log(len(self._widths))].astype(float)
-            if len(large):
-                logs = _core.term_log_bayes_factors(large, np.full(len(large), 2))
-                out[i] = np.logaddexp.reduce(logs) + self._log_priors[2]
-        return out
+            if not len(large := np.flatnonzero(chi_squares > 2 * np.log(len(self._widths)))):
+                continue
+            logs = _core.term_log_bayes_factors(
+                chi_squares[large].astype(float), np.full(len(large), 2)
+            )
+            logs += self._log_priors[2]
+            of_pairs[i], best = np.logaddexp.reduce(logs), large[logs.argmax()]
+            if logs.max() > np.log(_single_factors(own[starts[[i]]] ** 2)[0]) + self._log_priors[1]:
+                members = np.array([self._pairs.first[best], self._pairs.second[best]])
+                starts[i] = members[np.abs(own[members]).argmax()]
+        return of_pairs, starts
+
+
+def _single_factors(squared_z: Floats) -> Floats:
+    """Return the Bayes factors of single columns. A table is many times faster than the core."""
+    return _factor_table().take((squared_z * _TABLE_POINTS).astype(np.intp), mode="clip")
 
 
 @cache
-def _single_factors() -> Floats:
-    """Tabulate one column's Bayes factor against its squared z-score, for speed."""
+def _factor_table() -> Floats:
     squared_z = (np.arange(2 * _MOST_LOG_FACTOR * _TABLE_POINTS) + 0.5) / _TABLE_POINTS
     return np.exp(_core.term_log_bayes_factors(squared_z, np.ones(len(squared_z), np.intp)))
 

@@ -26,6 +26,8 @@ from hsreg._util.typing import EncodedColumns, Floats, InputColumns, Ints, Mask
 _BLOCK_ENTRIES = BLOCK_ENTRIES // 8  # About eight arrays of a block's size are held at once.
 # With fewer rows beyond the covariates, z-scores are far from normal, and a fit costs little.
 _FEWEST_SPARE_ROWS = 12
+# A t's score test errs by about a tenth of a squared z-score of 20, and so by this log factor.
+_SCORE_TEST_ERROR = 1.0
 
 Window = InputColumns | None  # A response's sorted columns, unpenalised ones included, or all.
 
@@ -36,7 +38,7 @@ class Verdicts:
 
     needs_fit: Mask
     log_bayes_factor: Floats  # For any signal against none, or NaN if it is unknown.
-    lead: EncodedColumns  # The column with the largest z-score, or minus one.
+    lead: EncodedColumns  # The likeliest column, or minus one.
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,11 @@ class Screen:
             logs, highest = normal.log_bayes_factor.copy(), normal.with_pairs.copy()
             is_heavy = self._may_be_heavy(problem, Y[:, places], covariates.unweighted(residuals))
             if is_heavy.any():  # The fit may take either likelihood, so either can call for it.
-                scores = [_student_scores(problem, Y[:, i], factors) for i in places[is_heavy]]
+                fits = [_student_scores(problem, Y[:, i], factors) for i in places[is_heavy]]
+                scores, errors = zip(*fits, strict=True)
                 student = forward.evidence(covariates.residuals(np.transpose(scores)))
                 logs[is_heavy] = student.log_bayes_factor
-                highest[is_heavy] = np.maximum(highest[is_heavy], student.with_pairs)
+                highest[is_heavy] = np.maximum(highest[is_heavy], student.with_pairs + errors)
             # A claim or a credible set needs the empty model to be less probable than the false
             # discovery rate, and a selected response needs a Bayes factor over one.
             none = forward.prior_of_none
@@ -167,10 +170,11 @@ def _restricted(model: Model, columns: EncodedColumns) -> Model:
     return replace(model, unpenalized=np.searchsorted(columns, model.unpenalized), terms=terms)
 
 
-def _student_scores(problem: Problem, y: Floats, factors: Floats | None) -> Floats:
-    """Return the rows' scores under a t, fitted with the covariates alone and perhaps skewed.
+def _student_scores(problem: Problem, y: Floats, factors: Floats | None) -> tuple[Floats, float]:
+    """Return the rows' scores under a t that is fitted to the covariates alone, and may be skewed.
 
-    A column's z-score against them is the score test of its effect under that t.
+    A column's z-score against them is the score test of its effect. The second result is how far
+    that may understate a log Bayes factor.
     """
     weights, covariates = problem.rows.weights, problem.unpenalized_matrix
     covariates = covariates if factors is None else np.hstack([covariates, factors])
@@ -189,4 +193,8 @@ def _student_scores(problem: Problem, y: Floats, factors: Floats | None) -> Floa
     residuals = y - null.core.eta(mode.fit)
     if skew.is_skewed(residuals, weights):
         mode = fitted(skew.likeliest_skew_ratio(residuals, weights, mode.family.tail_df), mode.fit)
-    return mode.family.score(null.core.eta(mode.fit)) / np.where(weights > 0, weights, 1)
+    scores = mode.family.score(null.core.eta(mode.fit)) / np.where(weights > 0, weights, 1)
+    # Under a t of infinite variance, the score says little of the likelihood ratio. A fit may leave
+    # gross errors out, and its notes should name them.
+    is_regular = mode.family.tail_df > 2 and not len(skew.gross_errors(residuals, weights))
+    return scores, _SCORE_TEST_ERROR if is_regular else np.inf
