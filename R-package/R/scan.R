@@ -129,16 +129,18 @@ python_windows <- function(windows, responses, features) {
       length(responses)
     ), call. = FALSE)
   }
-  unname(Map(function(window, response) {
-    if (is.null(window)) window <- seq_along(features)
-    name <- sprintf("The window of %s", response)
-    columns <- unlist(python_positions(window, name, features))
-    if (is.logical(columns) && length(columns) != length(features)) {
-      stop(sprintf("%s needs a logical for each feature.", name), call. = FALSE)
-    }
-    if (is.logical(columns)) columns <- which(columns) - 1L
-    if (is.character(columns)) python_text(columns) else python_array(as.integer(columns))
-  }, windows[places], responses))
+  unname(Map(python_window, windows[places], paste("The window of", responses), list(features)))
+}
+
+# Converts one window. `name` is for the error messages.
+python_window <- function(window, name, features) {
+  if (is.null(window)) window <- seq_along(features)
+  columns <- unlist(python_positions(window, name, features))
+  if (is.logical(columns) && length(columns) != length(features)) {
+    stop(sprintf("%s needs a logical for each feature.", name), call. = FALSE)
+  }
+  if (is.logical(columns)) columns <- which(columns) - 1L
+  if (is.character(columns)) python_text(columns) else python_array(as.integer(columns))
 }
 
 #' @rdname hsreg_scan

@@ -173,6 +173,23 @@ def validation_finds_the_strong_signals(fit):
     assert chance < table["value"][0] <= table["high"][0] <= 1, table
 
 
+@invariant(lambda study: has_probabilities(study) and crc32(str(study).encode()) % 4 == 1)
+def a_scan_has_the_fit_alone(fit):
+    """The second response is the first in another order, with a window that lacks x0."""
+    study, model = fit.study, fit.whole
+    shuffled = np.asarray(study.y)[np.random.default_rng(0).permutation(study.n)]
+    arguments = study.fit_arguments | study.row_arguments
+    responses, windows = {"y": study.y, "noise": shuffled}, [None, slice(1, None)]
+    result = hsreg.scan(clone(model), study.X, responses, windows=windows, **arguments)
+    assert_prints(result.summary())
+    assert_prints(table := result.table())
+    assert result.probability[0] > 0.99, result.probability
+    assert 0 <= result.probability[1] <= 1, result.notes
+    is_first, names = table["response"] == "y", list(study.columns)
+    columns = [names.index(name) for name in table["feature"][is_first]]
+    assert_allclose(table["probability"][is_first], model.inclusion_probability_[columns])
+
+
 @plausible()
 def strong_signals_are_in_the_support(fit):
     assert fit.model.get_support()[:2].all()

@@ -1,5 +1,4 @@
-scan_study <- function() {
-  d <- study()
+scan_study <- function(d) {
   y <- cbind(main = d$y, other = d$d + rnorm(120), matrix(rnorm(120 * 4), 120))
   y[1:5, "other"] <- NA
   list(d = d, y = y)
@@ -7,7 +6,7 @@ scan_study <- function() {
 
 test_that("a scanned response has the fit that it has alone", {
   need_python()
-  s <- scan_study()
+  s <- scan_study(study())
   result <- hsreg_scan(s$d[features], s$y, unpenalized = "c", random_state = 3)
   expect_named(result$probability, c("main", "other", paste0("y", 3:6)))
   responses <- summary(result, fdr = 0.01)$table
@@ -27,7 +26,7 @@ test_that("a scanned response has the fit that it has alone", {
 
 test_that("windows count from one, and a failure is reported", {
   need_python()
-  s <- scan_study()
+  s <- scan_study(study())
   x <- as.matrix(s$d[c("a", "b", "c", "d")])
   y <- data.frame(s$y[, 1:2], again = s$d$y, all = s$d$y, id = paste0("s", 1:120))
   windows <- list(other = 3:4, main = c("b", "c"), again = 1:4 == 1, id = 1:2, all = NULL)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hsreg._from_r.spelling import in_r
+from hsreg._scan.responses import check_shape
 from hsreg._scan.result import Scan
 from hsreg._scan.scan import scan
 
@@ -24,6 +25,8 @@ def scan_in_r(
 ) -> dict[str, Any]:
     """`inputs["Y"]` is a matrix or a list of responses, and `names` has the name of each."""
     Y = inputs.pop("Y")
+    if not isinstance(Y, list):
+        check_shape(Y.shape, inputs["X"].shape[0])
     named = dict(zip(names, Y if isinstance(Y, list) else Y.T, strict=True))
     result = scan(estimator, Y=named, n_jobs=n_jobs, **inputs)
     notes = {

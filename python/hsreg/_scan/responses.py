@@ -88,7 +88,7 @@ def read_responses(Y: Any, X: MatrixLike) -> Responses:
                 )
     else:
         labels, values = column_labels(Y), _with_shape(without_labels(Y))
-        _check_shape(values.shape, n)
+        check_shape(values.shape, n)
         if labels is None or (hasattr(labels, "dtype") and is_default_index(labels)):
             labels = [f"y{i}" for i in range(values.shape[1])]
     if not len(labels):
@@ -111,7 +111,7 @@ def _with_shape(values: Any) -> Any:
     return values if is_labelled and hasattr(values, "shape") else np.asarray(values)
 
 
-def _check_shape(shape: tuple[int, ...], n_rows: int) -> None:
+def check_shape(shape: tuple[int, ...], n_rows: int) -> None:
     if len(shape) != 2:
         raise ValueError(
             f"Y has shape {shape}, but needs a column for each response. For one response, call "

@@ -137,7 +137,7 @@ def _scan_batches(
 def _find_factors(
     screen: Screen, responses: Responses, findings: list[Findings], alone: Floats
 ) -> Floats | None:
-    """Return the shared factors, of shape (row, factor), or None if too few responses could tell."""
+    """Return the shared factors, of shape (row, factor), or None if responses are too few."""
     if len(known := np.flatnonzero(~np.isnan(alone))) < 3 * FEWEST_SHARING:
         return None  # With normal loadings, a third of the responses effectively carry a factor.
     count = min(_MOST_SAMPLED, max(10 * FEWEST_SHARING, BLOCK_ENTRIES // responses.n_rows))

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from hsreg import _core
 from hsreg._posterior.posterior import Posterior
-from hsreg._util.typing import EncodedColumns, InputColumns, Ints
+from hsreg._util.typing import EncodedColumns, Floats, InputColumns, Ints
 
 # The spread of an effect is read between these quantiles of its draws. Those further out come from
 # draws that share the effect with a proxy.
@@ -36,15 +36,13 @@ def log_bayes_factors(posterior: Posterior) -> tuple[float, float]:
     # less precise.
     is_widened = posterior.procedure is not None and posterior.procedure.is_widened
     doubt = 1.0 if is_widened else inclusion.background_probability or 0.0
-    if doubt > 0 and n_empty < draws.n_draws and len(sizes[0]) > 1:
-        lead = draws.likeliest()
-        log_odds = _log_factor_from_draws(posterior, draws.columns_of(lead))
-        log_odds += np.log(sizes[0][1] / sizes[0][0] / counts[0])
-        derived = np.logaddexp(derived, np.log(doubt) + draws.log_probability(lead) - log_odds)
+    if doubt > 0 and len(best) and not posterior.curves:  # A curve has no draws.
+        from_draws = _from_effects(posterior, draws, best, sizes[0], counts[0])
+        derived = np.logaddexp(derived, np.log(doubt) + from_draws)
 
-    # An approximation may not put the empty support far above its share of the draws.
-    counted = draws.log_probability(no_terms)
-    log_none = np.clip(derived, counted if n_empty else -np.inf, counted + np.log(2))
+    # An approximation may exceed the count of empty draws by two of its Poisson sds at most.
+    counted, slack = draws.log_probability(no_terms), np.log1p(2 / np.sqrt(max(n_empty, 1)))
+    log_none = np.clip(derived, counted if n_empty else -np.inf, counted + slack)
     if is_widened or not doubt:
         plain = log_none
     logs = np.minimum([log_none, min(plain, log_none)], -1 / draws.n_draws)
@@ -77,11 +75,8 @@ class _Supports:
     def terms_of(self, columns: EncodedColumns) -> Ints:
         return np.unique(self._terms[np.isin(self._columns, columns)])
 
-    def columns_of(self, terms: Ints) -> EncodedColumns:
-        return self._columns[np.isin(self._terms, terms)]
-
-    def likeliest(self) -> Ints:
-        return np.array([np.diff(self._included.indptr).argmax()])
+    def columns_of(self, term: int) -> EncodedColumns:
+        return self._columns[self._terms == term]
 
     def count(self, terms: Ints) -> int:
         """Return the number of draws that have these terms and no other."""
@@ -97,13 +92,31 @@ class _Supports:
         return float(np.log(share) + (len(terms) + 1) * self._log_no_other)
 
 
-def _log_factor_from_draws(posterior: Posterior, columns: EncodedColumns) -> float:
+def _from_effects(
+    posterior: Posterior, draws: _Supports, terms: Ints, sizes: Floats, n_terms: int
+) -> float:
+    """Return the log probability of the empty support, from its odds against the leading `terms`.
+
+    `sizes` has the prior probability of each size. Any number of the terms gives an estimate. That
+    of a support which was never drawn is too high, so the least counts.
+    """
+    factors = np.array([_log_factor(posterior, draws.columns_of(term)) for term in terms.tolist()])
+    order = np.argsort(-factors)[: len(sizes) - 1]
+    k = np.arange(1, len(order) + 1)
+    log_priors = np.log(sizes[k] / sizes[0]) - np.cumsum(np.log((n_terms - k + 1) / k))
+    log_probabilities = [draws.log_probability(terms[order[:count]]) for count in k]
+    return float(np.min(log_probabilities - np.cumsum(factors[order]) - log_priors, initial=0))
+
+
+def _log_factor(posterior: Posterior, columns: EncodedColumns) -> float:
     """Return a term's log Bayes factor from how far its draws lie from zero (Savage-Dickey)."""
     assert posterior.draws is not None
-    squared_z = 0.0
-    for column in columns.tolist():
-        if (values := posterior.draws.of(column)).shape[1] > 1:
-            low, middle, high = np.quantile(values, [_TAIL, 0.5, 1 - _TAIL], axis=1)
-            z = 2 * ndtri(_TAIL) * middle / np.where(high > low, high - low, np.inf)
-            squared_z = max(squared_z, float((z**2).max()))
-    return float(_core.term_log_bayes_factors(np.array([squared_z]), np.ones(1, np.intp))[0])
+    values = np.hstack(list(posterior.draws.of_levels(columns)))  # This is (draw, coefficient).
+    if len(values) <= 2 * values.shape[1]:  # So few draws would lie in a plane.
+        return 0.0
+    values = values / np.abs(values).max(axis=0).clip(1e-300)
+    # The draws are measured along the direction in which they lie furthest from zero.
+    direction, _, rank, _ = np.linalg.lstsq(values, np.ones(len(values)), rcond=1e-8)
+    low, middle, high = np.quantile(values @ direction, [_TAIL, 0.5, 1 - _TAIL])
+    z = 2 * ndtri(_TAIL) * middle / (high - low) if high > low else 0.0
+    return float(_core.term_log_bayes_factors(np.array([z**2]), np.array([max(rank, 1)]))[0])

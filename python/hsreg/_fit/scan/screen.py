@@ -121,6 +121,8 @@ class Screen:
             rows, model = replace(self.rows, weights=weights), self.model
             columns = np.arange(rows.X.shape[1])
             if (window := windows[places[0]]) is not None:
+                if not len(window):
+                    continue
                 columns = self.encoding.encoded_positions(window)
                 rows, model = replace(rows, X=rows.X[:, columns]), _restricted(model, columns)
             if np.count_nonzero(weights) < len(model.unpenalized) + _FEWEST_SPARE_ROWS:
@@ -171,7 +173,7 @@ def _restricted(model: Model, columns: EncodedColumns) -> Model:
 
 
 def _student_scores(problem: Problem, y: Floats, factors: Floats | None) -> tuple[Floats, float]:
-    """Return the rows' scores under a t that is fitted to the covariates alone, and may be skewed.
+    """Return the rows' scores under a t that is fitted to the covariates alone.
 
     A column's z-score against them is the score test of its effect. The second result is how far
     that may understate a log Bayes factor.
@@ -184,17 +186,12 @@ def _student_scores(problem: Problem, y: Floats, factors: Floats | None) -> tupl
     null = Problem(replace(problem.rows, X=X, y=y), model)
     y, floor = null.rows.y, outliers.smallest_scale(null.rows)
 
-    def fitted(skew_ratio: float, start: _core.Fit) -> _core.Mode:
-        student = _core.student(y, weights, STARTING_DF, 1, floor, skew_ratio)
-        core = null.with_likelihood(student).core
-        return _core.refit_mode(core, null.null, _core.Prior(max_size=0), start)
-
-    mode = fitted(1, null.null)
-    residuals = y - null.core.eta(mode.fit)
-    if skew.is_skewed(residuals, weights):
-        mode = fitted(skew.likeliest_skew_ratio(residuals, weights, mode.family.tail_df), mode.fit)
-    scores = mode.family.score(null.core.eta(mode.fit)) / np.where(weights > 0, weights, 1)
-    # Under a t of infinite variance, the score says little of the likelihood ratio. A fit may leave
-    # gross errors out, and its notes should name them.
-    is_regular = mode.family.tail_df > 2 and not len(skew.gross_errors(residuals, weights))
+    student = null.with_likelihood(_core.student(y, weights, STARTING_DF, 1, floor, 1))
+    mode = _core.refit_mode(student.core, null.null, _core.Prior(max_size=0), null.null)
+    eta, df = null.core.eta(mode.fit), mode.family.tail_df
+    # Under an infinite variance or a steep short side, the score says little of the likelihood
+    # ratio. A fit may also leave gross errors out, and its notes should name them.
+    is_regular = df > 2 and not len(skew.gross_errors(y - eta, weights))
+    is_regular = is_regular and skew.likeliest_skew_ratio(y - eta, weights, df) == 1
+    scores = mode.family.score(eta) / np.where(weights > 0, weights, 1)
     return scores, _SCORE_TEST_ERROR if is_regular else np.inf
