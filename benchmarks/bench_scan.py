@@ -151,6 +151,10 @@ def _errors(report: Report, locus: np.ndarray, lct: np.ndarray) -> None:
         "A hidden batch, and no signal": lambda seed: _hidden_batch(locus, count, seed, 0),
         "Signals in four fifths": lambda seed: _responses(locus, count // 4, seed, 0.8),
         "The lactase locus": lambda seed: _responses(lct, count, seed),
+        "The same, with `background=False`": lambda seed: (
+            *_responses(lct, count, seed)[:3],
+            {"background": False},
+        ),
     }
     rows = []
     for name, draw in cases.items():

@@ -77,7 +77,9 @@ def _fit(study: Study, y: Any, window: Window) -> Findings:
     notes += tuple(Note("input_warning", text, is_warning=True) for text in others)
     is_renumbered &= row_labels(study.X) is None and row_labels(y) is None
     notes = tuple(Note(n.code, _with_hint(n.text, is_renumbered), n.is_warning) for n in notes)
-    in_X = np.arange(study.X.shape[1]) if window is None else window
+    in_X, names = window, study.names
+    if in_X is None:
+        in_X, names = np.arange(posterior.columns.n_input), posterior.columns.names
     is_penalized = ~np.isin(np.arange(len(in_X)), posterior.unpenalized)
     probability = np.where(is_penalized, posterior.require_inclusion().probability, -1)
     lead, signals = probability.argmax(), np.flatnonzero(posterior.support & is_penalized)
@@ -86,16 +88,16 @@ def _fit(study: Study, y: Any, window: Window) -> Findings:
     is_kept[np.concatenate([posterior.exposure_columns, [lead], *sets])] = True
     order = ranked_inputs(posterior, DEFAULT_FDR)
     table = feature_table(posterior, DEFAULT_LEVEL, DEFAULT_FDR, inputs=order[is_kept[order]])
-    names = [name_of(study.names, j) for j in in_X[table.inputs].tolist()]
+    features = [name_of(names, j) for j in in_X[table.inputs].tolist()]
     return Findings(
         "fitted",
         n_rows,
         *evidence,
         in_X[signals if len(signals) else [lead]],
-        name_of(study.names, in_X[lead]),
+        name_of(names, in_X[lead]),
         int(np.count_nonzero(posterior.claims(DEFAULT_FDR) & is_penalized)),
         len(sets),
-        table.columns | {"feature": np.array(names, object)},
+        table.columns | {"feature": np.array(features, object)},
         notes,
     )
 

@@ -118,7 +118,7 @@ def check_shape(shape: tuple[int, ...], n_rows: int) -> None:
             "the estimator's fit. For survival, pass a dict from each response's name to its y."
         )
     if shape[0] != n_rows:
-        remedy = "Give it a row for each, with NaN for any missing value."
+        remedy = "Give it a row for each, with NaN for gaps, and none for titles or totals."
         if shape[1] == n_rows:
             remedy = "If its rows are the responses, transpose it."
         raise ValueError(f"Y has {shape[0]} rows, but X has {n_rows}. {remedy}")

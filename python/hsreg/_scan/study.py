@@ -104,10 +104,11 @@ def read_study(
     estimator: Untuned, X: MatrixLike, arguments: dict[str, Any], has_windows: bool
 ) -> Study:
     check_row_order(X, **arguments)
-    table, probe = read_table(X), clone(estimator)
-    probe._begin_fit(X, p := table.shape[1])
+    is_labelled = isinstance(X, Genotypes) or nw.dependencies.is_into_dataframe(X)
+    table, probe = None if is_labelled else read_table(X), clone(estimator)
+    probe._begin_fit(X, p := X.shape[1])
     names = probe._names
-    if not isinstance(X, Genotypes) and not nw.dependencies.is_into_dataframe(X):
+    if table is not None:
         # Each fit would convert these again. A window's columns keep the names that they have in X.
         has_names = has_windows or column_labels(X) is not None
         labels = np.array([name_of(names, j) for j in range(p)], object) if has_names else None

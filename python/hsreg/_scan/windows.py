@@ -68,7 +68,7 @@ class ColumnFinder:
         # Wide data have many long windows, which the general reader would take too long over.
         if hasattr(window, "__len__") and not isinstance(window, str | Mapping | set):
             values = np.asarray(window)
-            if values.dtype.kind == "b" and values.shape == (p,):
+            if not values.size or (values.dtype.kind == "b" and values.shape == (p,)):
                 return np.flatnonzero(values)
             if values.dtype.kind in "OUT" and values.ndim == 1:
                 values = np.array([self._by_name.get(name, -1) for name in map(str, window)], int)

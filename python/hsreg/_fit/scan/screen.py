@@ -93,16 +93,14 @@ class Screen:
             first[:, places] = covariates.unweighted(residuals)
             for own, i in zip(residuals.T, places, strict=True):
                 columns = covariates.residuals(dense_columns(self.rows.X, signals[i]))
-                own -= (
-                    columns
-                    @ Residualiser(columns.T @ columns).slopes(columns.T @ own[:, None])[:, 0]
-                )
+                slopes = Residualiser(columns.T @ columns).slopes(columns.T @ own[:, None])
+                own -= columns @ slopes[:, 0]
             second[:, places] = covariates.unweighted(residuals)
         return first, second
 
     @property
     def _covariates(self) -> InputColumns:
-        """The smallest window that holds the unpenalised columns. None may be empty."""
+        """A window of the unpenalised columns, and of the first so that it is never empty."""
         return np.union1d(self.encoding.input_positions(self.model.unpenalized), [0])
 
     def _problems(
@@ -125,7 +123,7 @@ class Screen:
                     continue
                 columns = self.encoding.encoded_positions(window)
                 rows, model = replace(rows, X=rows.X[:, columns]), _restricted(model, columns)
-            if np.count_nonzero(weights) < len(model.unpenalized) + _FEWEST_SPARE_ROWS:
+            if np.minimum(weights, 1).sum() < len(model.unpenalized) + _FEWEST_SPARE_ROWS:
                 continue
             problem = Problem(rows, model)
             for part in block_slices(len(places), max(rows.X.shape), _BLOCK_ENTRIES):
@@ -136,7 +134,8 @@ class Screen:
         weights, out = problem.rows.weights, np.zeros(Y.shape[1], bool)
         residuals = np.nan_to_num(residuals)
         for i in np.flatnonzero(residuals.any(axis=0)) if self.tails != "normal" else ():
-            out[i] = self.tails == "student" or (
+            is_forced = self.tails == "student" and np.ptp(Y[weights > 0, i]) > 0
+            out[i] = is_forced or (
                 outliers.has_excess_kurtosis(residuals[:, i], weights)
                 and not outliers.has_two_values(replace(problem.rows, y=Y[:, i]))
             )

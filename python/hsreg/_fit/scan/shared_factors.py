@@ -29,7 +29,7 @@ def shared_factors(with_signals: Floats, without_signals: Floats) -> Floats:
         np.inf
     )  # Such a response is an exact function of its columns.
     noise /= lengths
-    count = min(np.count_nonzero(is_observed.any(axis=1)) // _ROWS_PER_FACTOR, noise.shape[1])
+    count = min(int(is_observed.any(axis=1).sum()) // _ROWS_PER_FACTOR, noise.shape[1])
     if not count or noise.shape[1] < FEWEST_SHARING:
         return noise[:, :0]
     values, loadings = _leading(noise, count)
