@@ -140,7 +140,7 @@ def why_unscreened(study: Study) -> str | None:
     """Return what the screen does not allow for, if the estimator or its arguments have any."""
     estimator = study.estimator
     if not estimator._family.is_quadratic:
-        return "an outcome that is not continuous"
+        return estimator._family.model_name
     defaults, given = signature(type(estimator)).parameters, estimator.get_params()
     others = [
         k

@@ -23,7 +23,9 @@ def log_bayes_factors(posterior: Posterior) -> tuple[float, float]:
     counts = [len(np.setdiff1d(terms, prior.absent)) for prior in inclusion.priors]
     sizes = [each.size_probabilities(p) for each, p in zip(inclusion.priors, counts, strict=True)]
     if (prior_of_none := float(np.prod([each[0] for each in sizes]))) == 1:
-        raise ValueError("No penalised column can be selected in its rows. Widen its window.")
+        raise ValueError(
+            "No column could be selected. Check its window, its gaps, unpenalized and max_features."
+        )
     if not inclusion.supports.n_samples:
         raise ValueError("It is constant. Leave it out.")
     draws = _Supports(posterior, terms)
