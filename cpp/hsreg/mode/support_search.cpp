@@ -140,18 +140,26 @@ void SupportSearch::local_search_with_pair(ScoredSupport& scored, Index first_te
   if (scored.score() > best_score_ - 2 * kOccamWindow) local_search(scored);
 }
 
+// A search without one member costs about m k^2 multiplications, for m candidates and k members. If
+// that is too slow for all of them, those that a swap replaces at the least loss are taken. Only a
+// few distant modes are kept, and those members are the likeliest to give them.
+Indices SupportSearch::members_to_exclude(ScoredSupport scored) const {
+  constexpr double kExclusionWork = 2e8;  // This takes a few hundredths of a second.
+  Indices places = first_indices(scored.size());
+  const double each = real(set_.size()) * square(real(length(scored.support().columns())));
+  if (each * real(scored.size()) <= kExclusionWork) return places;
+  const std::vector<Move> swaps = scored.best_swaps();
+  std::stable_sort(places.begin(), places.end(),
+                   [&](Index a, Index b) { return swaps[a].score > swaps[b].score + kMinGain; });
+  places.resize(std::lround(kExclusionWork / each));
+  return places;
+}
+
 std::vector<Indices> SupportSearch::distant_modes(bool with_exclusions) {
   constexpr Index kMaxDistantModes = 5;
   // This is the budget of multiplications for the cross-products of the pairs' first terms. They
   // take under a millisecond.
   constexpr double kPairWork = 3e6;
-  // A large support that fills the size cap, or nearly, leaves out many terms that are as good as
-  // its own. Countless supports are then about as likely, and a search for each of its terms would
-  // take memory cubic in the cap.
-  constexpr double kLargeSupport = 50, kNearlyFull = 0.98;
-  if (prior_.max_size() < problem_.n_terms &&
-      real(length(best_)) >= std::max(kLargeSupport, kNearlyFull * real(prior_.max_size())))
-    return {best()};
   const ScoredSupport start = support_of_terms(best_);
   const double per_term = real(set_.size()) * real(set_.size()) / real(candidates_.size()) *
                           (real(set_.design().rows()) + square(real(start.size() + 2)));
@@ -163,7 +171,7 @@ std::vector<Indices> SupportSearch::distant_modes(bool with_exclusions) {
   };
   ScoredSupport trial = start;
   search_from(trial);
-  for (Index place = 0; with_exclusions && place < start.size(); ++place) {
+  for (const Index place : with_exclusions ? members_to_exclude(start) : Indices()) {
     trial = start;
     trial.apply({place, {}}), trial.forbid(start.support().members()[place].term);
     search_from(trial);
@@ -250,15 +258,18 @@ void SupportSearch::swap_until_stable(ScoredSupport& scored) {
 }
 
 void SupportSearch::add_past_optimum(ScoredSupport& scored) {
+  // Beside many terms, the prior makes the best few of pure noise nearly worth adding. So the
+  // search looks ahead by at least a quarter of the support.
+  const Index patience = std::max(patience_, scored.size() / 4);
   double highest = scored.score();
-  for (Index idle = 0; idle < patience_ && has_room(scored); ++idle) {
+  for (Index idle = 0; idle < patience && has_room(scored); ++idle) {
     const Move move = scored.best_add();
     if (!move) break;
     scored.apply(move);
     if (scored.score() > highest) highest = scored.score(), idle = -1;
   }
   scored.optimise_scales();
-  loss_per_extra_term_ = (best_score_ - scored.score()) / real(patience_);
+  loss_per_extra_term_ = (best_score_ - scored.score()) / real(patience);
 }
 
 void SupportSearch::eliminate_backward(ScoredSupport& scored) {

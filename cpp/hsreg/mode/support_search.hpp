@@ -49,7 +49,7 @@ class SupportSearch {
   void beam_search(Index width);
 
   // Looks for optima that no short sequence of single moves reaches, by adding pairs of terms. If
-  // `with_exclusions` is true, it also excludes each member of the best support in turn, and then
+  // `with_exclusions` is true, it also excludes members of the best support in turn, and then
   // all of them. Returns the distinct optima within Occam's window, best first.
   std::vector<Indices> distant_modes(bool with_exclusions);
 
@@ -85,6 +85,9 @@ class SupportSearch {
   // result is near enough to the best support.
   void local_search_with_pair(ScoredSupport& scored, Index first_terms);
 
+  // Returns the places of the members that `distant_modes` excludes in turn.
+  Indices members_to_exclude(ScoredSupport scored) const;
+
   // Swaps terms at a fixed size until no swap helps.
   void swap_until_stable(ScoredSupport& scored);
 
@@ -100,7 +103,7 @@ class SupportSearch {
   const SupportPrior& prior_;
   Candidates candidates_;
   const Evidence& evidence_;
-  // The number of terms that are added past an optimum. They have about 16 columns in all.
+  // The fewest terms that are added past an optimum. They have about 16 columns in all.
   Index patience_;
   std::map<Indices, double> seen_;
   std::set<Indices> escaped_from_;
