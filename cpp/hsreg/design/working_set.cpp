@@ -39,8 +39,18 @@ Vector WorkingSet::column(Index i) const {
   return design_->times({features_[i]}, Vector::Ones(1));
 }
 
+// Columns that are asked for one at a time each read the whole set from memory. Once they have cost
+// as much as one matrix product for all of them would, that product is made.
 const Vector& WorkingSet::gram(Index i) {
+  constexpr Index kInCache = 1 << 17;  // This many entries take 1 MB, a common L2 cache.
+  // Beyond the cache, a product is six times as fast for each column, and symmetry halves its work.
+  constexpr Index kProductSpeedUp = 12;
   Vector& cached = gram_[i];
+  if (cached.size() < size() && packed_.size() > kInCache && size() <= packed_.rows()) {
+    Index n_known = 0;
+    for (const Vector& column : gram_) n_known += column.size() == size();
+    if (n_known * kProductSpeedUp >= size()) complete_gram();
+  }
   if (const Index known = cached.size(); known < size()) {
     cached.conservativeResize(size());
     cached.tail(size() - known) = cross_from(known, design_->dual(column(i)));
@@ -76,7 +86,10 @@ void WorkingSet::complete_gram() {
   Index known = m;
   for (const Vector& cached : gram_) known = std::min(known, cached.size() > 0 ? cached.size() : m);
   for (Index i = 0; i < known; ++i) known = gram_[i].size() > 0 ? known : i;
-  for (Vector& cached : gram_) cached.conservativeResize(m);
+  // A column that is complete keeps its address, which a support may hold.
+  for (Vector& cached : gram_) {
+    if (cached.size() < m) cached.conservativeResize(m);
+  }
   for_each_block(m - known, batch_width(), design_->columns().threads, [&](Index begin, Index end) {
     Indices part = first_indices(end - begin);
     for (Index& i : part) i += known + begin;
@@ -91,6 +104,11 @@ void WorkingSet::complete_gram() {
 }
 
 Matrix WorkingSet::products_with(Index first, Index count, const Indices& members) const {
+  const bool is_run = members.back() - members.front() + 1 == length(members) &&
+                      std::is_sorted(members.begin(), members.end());
+  if (is_packed() && is_run && !design_->is_coupled())
+    return cross_product(packed_.middleCols(first, count),
+                         packed_.middleCols(members.front(), length(members)));
   const Matrix duals = design_->duals(columns_at(members));
   if (is_packed()) return cross_product(packed_.middleCols(first, count), duals);
   return design_->cross(Indices(&features_[first], &features_[first] + count), duals);
@@ -145,7 +163,7 @@ Vector WorkingSet::cross_from(Index first, const Vector& v) const {
   const Index count = size() - first;
   if (!is_packed()) return design_->cross(features_.data() + first, count, v);
   Vector out(count);
-  const Index block = std::max<Index>(8, (1 << 19) / v.size());
+  const Index block = std::max<Index>(8, (1 << 17) / v.size());
   for_each_block(count, block, design_->columns().threads, [&](Index begin, Index end) {
     out.segment(begin, end - begin) =
         transposed_times(packed_.middleCols(first + begin, end - begin), v);
