@@ -1,14 +1,28 @@
 #include "hsreg/inclusion/approximation.hpp"
 
 namespace hsreg {
+namespace {
+
+// Whether the likelihood is not quadratic, but has so much information that it may be all but so.
+bool may_be_nearly_quadratic(const Problem& problem, const Mode& mode) {
+  // With less, the quartic term alone is a few hundredths of a nat for an effect at the slab
+  // threshold, even in a normal column.
+  constexpr double kMinInformation = 500;
+  return !mode.family->is_quadratic() && !mode.family->downweights_outliers() &&
+         problem.signs.size() == 0 && mode.information >= kMinInformation;
+}
+
+}  // namespace
 
 GaussianApproximation::GaussianApproximation(const Problem& problem, const SupportPrior& prior,
                                              const Mode& mode, std::optional<double> noise)
     : problem_(problem),
       prior_(prior),
       family_(mode.family),
+      is_uncorrected_(may_be_nearly_quadratic(problem, mode)),
       centre_(problem.eta(problem.checked(mode.fit))),
-      quadratic_(problem.approximate(*family_, centre_)),
+      quadratic_(is_uncorrected_ ? problem.linearise(*family_, centre_, family_->curvature(centre_))
+                                 : problem.approximate(*family_, centre_)),
       evidence_(problem, quadratic_->total, family_->is_quadratic() ? noise : noise.value_or(1),
                 mode.information) {
   set_.emplace(quadratic_->design, quadratic_->y);
@@ -16,7 +30,7 @@ GaussianApproximation::GaussianApproximation(const Problem& problem, const Suppo
 
 void GaussianApproximation::add_background(BackgroundSettings settings) {
   background_settings_ = std::move(settings);
-  background_.emplace(problem_, *quadratic_, background_settings_, evidence_.information());
+  background_.emplace(problem_, *quadratic_, *set_, background_settings_, evidence_.information());
   coordinates_.resize(0, 0);
 }
 
@@ -36,8 +50,8 @@ bool GaussianApproximation::recentre(const ChainTotals& totals) {
   // If the chains have dropped terms that fitted the groups' means, the variance of the random
   // intercepts at the mode is too small.
   const auto wider = family_->with_larger_variance(centre);
-  if (wider) family_ = wider;
-  if (family_->is_quadratic() && !wider) return false;
+  if (wider) family_ = wider, require_correction();
+  if ((family_->is_quadratic() || is_uncorrected_) && !wider) return false;
   centre_ = centre;
   const Indices features = set_->features();
   quadratic_.emplace(problem_.approximate(*family_, centre_));
@@ -82,7 +96,7 @@ Fit GaussianApproximation::mean(const ChainTotals& totals, bool with_background)
   }
   Fit out = Fit{first_indices(coef.size()), coef, {}}.without_zeros();
   out.unpenalized = quadratic_->unpenalized_coef(problem_.columns.times(out.columns, out.coef));
-  if (correction_)
+  if (correction())
     out.unpenalized +=
         quadratic_->design.unpenalized_coef(totals.unpenalized_shift / totals.sweeps);
   return out;

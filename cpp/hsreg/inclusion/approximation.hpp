@@ -30,7 +30,14 @@ class GaussianApproximation {
   // changes.
   void prepare();
   const SupportPosterior& posterior() const { return *posterior_; }
-  const Correction* correction() const { return correction_ ? &*correction_ : nullptr; }
+  // Returns the correction that the chains apply, or null if they need none.
+  const Correction* correction() const {
+    return correction_ && !is_uncorrected_ ? &*correction_ : nullptr;
+  }
+  // Returns the correction that the chains leave out, or null if there is none such. With much
+  // data it is left out until `require_correction` is called.
+  const Correction* omitted_correction() const { return is_uncorrected_ ? &*correction_ : nullptr; }
+  void require_correction() { is_uncorrected_ = false; }
 
   // Returns the posterior mean of the working set's coefficients. If `with_background` is true, it
   // adds the background's small effects on all columns.
@@ -45,6 +52,7 @@ class GaussianApproximation {
   const Problem& problem_;
   const SupportPrior& prior_;
   std::shared_ptr<const Family> family_;
+  bool is_uncorrected_;
   Vector centre_;
   std::optional<Quadratic> quadratic_;
   Evidence evidence_;

@@ -88,6 +88,17 @@ Matrix products_between(const Design& design, const Indices& left, const Indices
   return out;
 }
 
+// Returns Z[:, columns]' C Z[:, columns], from the working set if it has them all.
+Matrix gram_of(WorkingSet& set, const Indices& columns) {
+  if (!std::all_of(columns.begin(), columns.end(), [&](Index j) { return set.contains(j); }))
+    return products_between(set.design(), columns, columns);
+  set.complete_gram();
+  const Indices positions = set.positions_of(columns);
+  Matrix out(length(columns), length(columns));
+  for (Index c = 0; c < out.cols(); ++c) out.col(c) = take(set.gram(positions[c]), positions);
+  return out;
+}
+
 struct ScoreStatistic {
   // How far a residual's squared products with the columns exceed their null mean, in sds.
   double z;
@@ -221,7 +232,7 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
   return {can_skip, even_share(problem, settings, mode.information, observed)};
 }
 
-Background::Background(const Problem& problem, const Quadratic& quadratic,
+Background::Background(const Problem& problem, const Quadratic& quadratic, WorkingSet& set,
                        const BackgroundSettings& settings, double information)
     : design_(&quadratic.design),
       basis_(settings.basis),
@@ -229,8 +240,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic,
              (problem.n_samples * real(problem.family->outputs()))),
       wide_(length(basis_) > design_->rows()) {
   const Spectrum spectrum =
-      wide_ ? kernel_spectrum(settings.solve)
-            : settings.solve(products_between(*design_, basis_, basis_) / scale_);
+      wide_ ? kernel_spectrum(settings.solve) : settings.solve(gram_of(set, basis_) / scale_);
   Indices kept;
   for (Index l = 0; l < spectrum.values.size(); ++l) {
     if (spectrum.values[l] > 1e-9 * spectrum.values.maxCoeff()) kept.push_back(l);

@@ -66,9 +66,10 @@ class Background {
     Array h;
   };
 
-  // `quadratic` must outlive this. `information` is the squared norm of a typical column.
-  Background(const Problem& problem, const Quadratic& quadratic, const BackgroundSettings& settings,
-             double information);
+  // `quadratic` must outlive this. `set` is a working set on it, whose cross-products are used if
+  // it holds the whole basis. `information` is the squared norm of a typical column.
+  Background(const Problem& problem, const Quadratic& quadratic, WorkingSet& set,
+             const BackgroundSettings& settings, double information);
 
   // Returns the strengths that the prior allows. The first is no background.
   const std::vector<Strength>& prior() const { return prior_; }

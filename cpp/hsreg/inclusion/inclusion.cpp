@@ -4,6 +4,7 @@
 
 #include "hsreg/inclusion/batch_means.hpp"
 #include "hsreg/inclusion/outside.hpp"
+#include "hsreg/inclusion/quadratic_check.hpp"
 #include "hsreg/inclusion/starts.hpp"
 
 namespace hsreg {
@@ -46,6 +47,7 @@ class SupportSampler {
     add_background_if_needed(elimination.strong, solve, out);
     approximation_.prepare();
     modes_ = known_modes(approximation_, prior_, distant_, elimination);
+    if (turns_to_correction()) modes_ = known_modes(approximation_, prior_, distant_, elimination);
     warm_up();
     sample();
     report(out);
@@ -58,7 +60,7 @@ class SupportSampler {
     Inclusion out;
     out.probability.setZero(problem_.cols()), out.error = out.probability, out.mean = mode_.fit;
     if (!settings_.wants_draws) return out;
-    approximation_.prepare();
+    approximation_.require_correction(), approximation_.prepare();
     target_.emplace(
         ChainTarget{approximation_.posterior(), approximation_.correction(), {}, {}, {}, 3});
     for (Index c = 0; c < kChains; ++c) add_chain({});
@@ -108,6 +110,15 @@ class SupportSampler {
     approximation_.add_background(std::move(background));
   }
 
+  // Applies a correction that was left out, if its weights matter. Returns whether it did so.
+  bool turns_to_correction() {
+    const Correction* omitted = approximation_.omitted_correction();
+    if (!omitted || is_negligible(*omitted, approximation_.posterior(), modes_, seeds_))
+      return false;
+    approximation_.require_correction();
+    return true;
+  }
+
   // The warm-up is a few short runs. After each, the working set and the quadratic approximation
   // adapt to where the chains have been.
   void warm_up() {
@@ -138,6 +149,7 @@ class SupportSampler {
       for (State& mode : modes_) {
         if (mode.strength >= count) mode.strength = 0;
       }
+      turns_to_correction();
     }
     target_->swap_rates = swap_rates(approximation_.posterior().candidates(), probabilities);
     for (SupportChain& chain : chains_) chain.end_warm_up(probabilities);

@@ -5,20 +5,37 @@
 namespace hsreg {
 namespace {
 
-// A state's log posterior under the quadratic approximation, and that log posterior with the
-// correction taken at the coefficients' mean.
-struct LogPosteriors {
-  double quadratic, exact;
-};
+// Returns the correction's log weight at the mean of a state's coefficients.
+double log_weight_at_mean(const Correction& correction, const SupportPosterior& posterior,
+                          const Conditional& conditional) {
+  const Deviates none{Array::Zero(posterior.candidates().zy.size()),
+                      Array::Zero(correction.n_unpenalized())};
+  return correction.draw(conditional, none).log_weight;
+}
 
-LogPosteriors log_posteriors_of(const GaussianApproximation& approximation, const State& state) {
+// Returns that log weight for a state, or zero if the chains have no correction.
+double log_weight_at_mean(const GaussianApproximation& approximation, const State& state) {
+  const SupportPosterior& posterior = approximation.posterior();
+  const Correction* correction = approximation.correction();
+  return correction ? log_weight_at_mean(*correction, posterior, posterior.conditional(state, true))
+                    : 0;
+}
+
+// Returns a state's log posterior, with the correction taken at the coefficients' mean.
+double log_posterior_of(const GaussianApproximation& approximation, const State& state) {
   const Conditional conditional = approximation.posterior().conditional(state, false);
   const Correction* correction = approximation.correction();
-  if (!correction) return {conditional.log_density, conditional.log_density};
-  const Deviates none{Array::Zero(approximation.posterior().candidates().zy.size()),
-                      Array::Zero(correction->n_unpenalized())};
-  return {conditional.log_density,
-          conditional.log_density + correction->draw(conditional, none).log_weight};
+  return conditional.log_density +
+         (correction ? log_weight_at_mean(*correction, approximation.posterior(), conditional) : 0);
+}
+
+// Returns the log odds of a support against the same without one member, under the quadratic.
+double log_odds_of_member(const SupportPosterior& posterior, const Support& support, Index place) {
+  const Member member = support.members()[place];
+  const double from_urn =
+      support.scale_counts().probability_given_others(member.scale_index, member.scale_index);
+  return std::log(posterior.prior_odds(member, support.counts_without(place)) * from_urn) -
+         posterior.evidence().log_bayes_factor(support.rss(), support.removing(place));
 }
 
 // Returns the most probable state that has one of these supports, and a strength from
@@ -32,7 +49,7 @@ State most_probable_state(const GaussianApproximation& approximation,
     for (Index strength = first_strength; strength < approximation.posterior().n_strengths();
          ++strength) {
       const State state{supports[s], strength};
-      if (const double density = log_posteriors_of(approximation, state).exact; density > highest)
+      if (const double density = log_posterior_of(approximation, state); density > highest)
         highest = density, best = state;
     }
   }
@@ -130,16 +147,16 @@ ChainTarget target_of(const GaussianApproximation& approximation, const std::vec
   out.offsets.setZero(n_terms);
   std::vector<char> is_checked(n_terms), is_sticky(n_terms);
   for (const State& mode : modes) {
-    std::optional<LogPosteriors> with;
+    const AtStrength at_strength = out.posterior.at_strength(mode.strength);
+    const Support support(at_strength.candidates, at_strength.slab_grid, mode.members);
+    const double log_weight = log_weight_at_mean(approximation, mode);
     for (Index place = 0; place < length(mode.members); ++place) {
       const Index term = mode.members[place].term;
       if (std::exchange(is_checked[term], true)) continue;
       State rest = mode;
       rest.members.erase(rest.members.begin() + place);
-      if (!with) with = log_posteriors_of(approximation, mode);
-      const LogPosteriors without = log_posteriors_of(approximation, rest);
-      const double exact = with->exact - without.exact;
-      const double proposed = with->quadratic - without.quadratic;
+      const double proposed = log_odds_of_member(out.posterior, support, place);
+      const double exact = proposed + log_weight - log_weight_at_mean(approximation, rest);
       is_sticky[term] = exact > kStickyLogOdds;
       // A nearly certain term gets no offset, since once a proxy has replaced it, it must be able
       // to leave and to come back.
