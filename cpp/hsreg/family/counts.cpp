@@ -8,9 +8,10 @@
 namespace hsreg {
 namespace {
 
-// Returns exp(eta). The bounds keep a wild trial step finite, so that the line search can reject
-// it.
-Array rate_of(const Vector& eta) { return exps(eta.array().min(300.0).max(-600.0)); }
+// Returns eta within bounds that keep a wild trial step's rate finite, so that the line search can
+// reject it.
+Array log_rate_of(const Vector& eta) { return eta.array().min(300.0).max(-600.0); }
+Array rate_of(const Vector& eta) { return exps(log_rate_of(eta)); }
 
 // Returns log Gamma(x + 1) less Stirling's leading terms, x log x - x.
 double stirling_remainder(double x) {
@@ -18,44 +19,61 @@ double stirling_remainder(double x) {
   return x > 0 ? log_gamma(x + 1) - x * std::log(x) + x : 0;
 }
 
+// Returns the weighted sum of f(count), for a function that is zero at zero.
+template <class Function>
+double sum_over_counts(const Vector& counts, const Vector& weights, Function f) {
+  // Whole counts below this are tabulated, to save logarithms.
+  constexpr Index kSmall = 64;
+  double sum = 0, weight_by_count[kSmall] = {};
+  for (Index i = 0; i < counts.size(); ++i) {
+    if (counts[i] < kSmall && counts[i] == real(static_cast<Index>(counts[i]))) {
+      weight_by_count[static_cast<Index>(counts[i])] += weights[i];
+    } else {
+      sum += weights[i] * f(counts[i]);
+    }
+  }
+  for (Index count = 1; count < kSmall; ++count)
+    sum += weight_by_count[count] > 0 ? weight_by_count[count] * f(real(count)) : 0;
+  return sum;
+}
+
 }  // namespace
 
 Counts::Counts(Vector counts, Vector row_weights, double dispersion, bool estimate)
     : Overdispersed(std::move(counts), std::move(row_weights), dispersion, estimate),
+      log_counts_(logs(y.array().max(1e-300))),
       constant_(saturated_loss(dispersion)) {}
 
-Array Counts::half_deviances(const Array& mean, double dispersion) const {
+Array Counts::half_deviances(const Vector& eta) const {
   const auto count = y.array();
-  const Array log_ratio_part = count * (logs(count.max(1e-300)) - logs(mean));
-  if (dispersion == 0) return log_ratio_part + mean - count;
-  const Array excess = logs_of_one_plus(dispersion * mean) - logs_of_one_plus(dispersion * count);
-  return log_ratio_part + (count + 1 / dispersion) * excess;
+  const Array log_mean = log_rate_of(eta), mean = exps(log_mean);
+  if (dispersion_ == 0) return count * (log_counts_ - log_mean) + mean - count;
+  const Array excess = logs_of_one_plus(dispersion_ * mean) - logs_of_one_plus(dispersion_ * count);
+  return count * (log_counts_ - log_mean) + (count + 1 / dispersion_) * excess;
+}
+
+// This is the loss without its terms in log(count / mean), so it takes one logarithm for each row.
+double Counts::dispersion_loss(const Array& mean, double dispersion) const {
+  if (dispersion == 0) return weights.dot((mean - y.array()).matrix());
+  const double size = 1 / dispersion;
+  const auto at_count = [&](double count) {
+    return (count + size) * std::log1p(dispersion * count);
+  };
+  return weights.dot(((y.array() + size) * logs_of_one_plus(dispersion * mean)).matrix()) -
+         sum_over_counts(y, weights, at_count) + saturated_loss(dispersion);
 }
 
 // Returns the loss of the saturated model, less that of the saturated Poisson model.
 double Counts::saturated_loss(double dispersion) const {
   if (dispersion == 0) return 0;
-  // Whole counts below this are tabulated, to save logarithms.
-  constexpr Index kSmall = 64;
   const double size = 1 / dispersion, at_zero = stirling_remainder(size);
-  const auto of = [&](double count) {
-    return at_zero - stirling_remainder(count + size) + std::log1p(count * dispersion);
-  };
-  double sum = kPlainMargin, weight_by_count[kSmall] = {};
-  for (Index i = 0; i < y.size(); ++i) {
-    if (y[i] < kSmall && y[i] == std::floor(y[i])) {
-      weight_by_count[static_cast<Index>(y[i])] += weights[i];
-    } else {
-      sum += weights[i] * of(y[i]);
-    }
-  }
-  for (Index count = 1; count < kSmall; ++count)
-    sum += weight_by_count[count] > 0 ? weight_by_count[count] * of(real(count)) : 0;
-  return sum;
+  return kPlainMargin + sum_over_counts(y, weights, [&](double count) {
+           return at_zero - stirling_remainder(count + size) + std::log1p(count * dispersion);
+         });
 }
 
 double Counts::loss(const Vector& eta) const {
-  return half_deviance(rate_of(eta), dispersion_) + constant_;
+  return weights.dot(half_deviances(eta).matrix()) + constant_;
 }
 
 Vector Counts::scores(const Array& mean, double dispersion) const {
@@ -82,7 +100,7 @@ Vector Counts::curvature_gradient(const Vector& eta, const Vector& v) const {
 Curvature Counts::proposal_curvature(const Vector& eta) const {
   const Array mean = rate_of(eta);
   const Array lower_bound = ((y.array() - mean) / (1 + dispersion_ * mean)).square() /
-                            (2 * half_deviances(mean, dispersion_)).max(1e-3);
+                            (2 * half_deviances(eta)).max(1e-3);
   return {curvature(eta).weights.array().max(weights.array() * lower_bound)};
 }
 

@@ -22,20 +22,16 @@ class Counts final : public Overdispersed {
 
  private:
   // The loss is half the deviance plus a constant that depends on the dispersion.
-  Array half_deviances(const Array& mean, double dispersion) const;
-  double half_deviance(const Array& mean, double dispersion) const {
-    return weights.dot(half_deviances(mean, dispersion).matrix());
-  }
+  Array half_deviances(const Vector& eta) const;
   double saturated_loss(double dispersion) const;
-  double dispersion_loss(const Array& mean, double dispersion) const override {
-    return half_deviance(mean, dispersion) + saturated_loss(dispersion);
-  }
+  double dispersion_loss(const Array& mean, double dispersion) const override;
   double total_information(const Array& mean, double dispersion) const override {
     return weights.dot((mean / (1 + dispersion * mean)).matrix());
   }
   Vector scores(const Array& mean, double dispersion) const override;
   Vector curvatures(const Array& mean, double dispersion) const override;
 
+  Array log_counts_;
   double constant_;
 };
 

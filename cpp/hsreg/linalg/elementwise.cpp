@@ -33,10 +33,11 @@ Array logs(Array x) {
 // The rounding error of u = 1 + x cancels in log(u) / (u - 1).
 Array logs_of_one_plus(Array x) {
   const Array rounded = logs(1 + x);
+  double* values = x.data();
+#pragma omp simd
   for (Index i = 0; i < x.size(); ++i) {
-    if (const double representable = (1 + x[i]) - 1;
-        representable != 0 && representable < kInfinity)
-      x[i] *= rounded[i] / representable;
+    const double representable = (1 + values[i]) - 1, ratio = rounded.data()[i] / representable;
+    values[i] *= (representable != 0) & (representable < kInfinity) ? ratio : 1;
   }
   return x;
 }
