@@ -114,7 +114,7 @@ def _sampled_columns(X: MatrixLike, rows: Ints, max_columns: int) -> Floats:
     columns = evenly_spaced(X.shape[1], max_columns)
     if 2 * len(rows) < X.shape[0] or not isinstance(X, np.ndarray):
         return dense_block(X, rows, columns)
-    block = dense_columns(X, columns)
+    block = np.array(X, float) if len(columns) == X.shape[1] else dense_columns(X, columns)
     return block if len(rows) == len(block) else block[rows]
 
 
@@ -272,7 +272,9 @@ def _standardised(X: MatrixLike, rows: Ints) -> NDArray[np.float32] | None:
             if np.count_nonzero(block) >= 9 * len(rows):
                 block -= block.mean(axis=0)
                 scale = 1 / np.sqrt(np.einsum("ij,ij->j", block, block))
-                return (block * scale)[:, np.isfinite(scale) & (scale > 0)].astype(np.float32)
+                out = np.multiply(block, scale, out=np.empty_like(block, np.float32))
+                out[:, ~(np.isfinite(scale) & (scale > 0))] = 0
+                return out
     return None
 
 
@@ -289,7 +291,9 @@ def _near_copies(X: MatrixLike, rows: Ints) -> Ints:
 
     def distances(part: Ints) -> NDArray[np.float32]:
         """Return the squared distances from these rows to all, with infinity to themselves."""
-        out = squares[part, None] + squares - 2 * Z[part] @ Z.T
+        out = (-2 * Z[part]) @ Z.T
+        out += squares
+        out += squares[part, None]
         out[np.arange(len(part)), part] = np.inf
         return out
 

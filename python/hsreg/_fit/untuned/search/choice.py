@@ -15,6 +15,7 @@ from hsreg._fit.untuned.search.influence import constant_without, influence_on
 from hsreg._fit.untuned.search.noise_model import NoiseModel, search_under, weighted_study
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.study.subjects import Subjects
+from hsreg._input.lazy import block_slices
 from hsreg._model.problem import Model, SeparationError, TooFewSamples
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import ExpandedColumns
@@ -24,6 +25,9 @@ _NOTABLE_CORRELATION = 0.25
 # These log odds favour a random intercept if the user gave the groups, and else count against it.
 _DESIGN_LOG_ODDS = 2
 _SMALL_COPY_BYTES = 2**25  # A copy of 32 MB burdens no machine's memory.
+_FEW_COLUMNS = 200  # The search's working set holds its own copies of this many columns anyway.
+# A block that is copied takes 1 MB, a common L2 cache, but has enough rows to fill its cache lines.
+_CACHED_ENTRIES, _CACHED_ROWS = 2**17, 64
 
 
 def choose_noise(
@@ -136,11 +140,21 @@ def _if_better(
 
 
 def _in_column_order(rows: Rows, model: Model) -> Rows:
-    """Newton's steps read a few columns many times, which repays a small copy in column order."""
-    X = rows.X
+    """Return the rows with X in column order, where a copy is small or is repaid.
+
+    Newton's steps read a few columns many times, and several classes read them for each class.
+    """
+    X, family = rows.X, model.family
     if not isinstance(X, np.ndarray) or X.strides[0] == X.itemsize:
         return rows
-    if (X.nbytes > _SMALL_COPY_BYTES or X.itemsize == 1) and model.family.n_outputs == 1:
+    is_narrow = X.shape[1] <= _FEW_COLUMNS and not family.is_quadratic
+    if family.n_outputs == 1 and (
+        X.itemsize == 1 or not (is_narrow or X.nbytes <= _SMALL_COPY_BYTES)
+    ):
         return rows
     require_memory(X.nbytes, "Copying X into column order", "Store X in Fortran order.")
-    return replace(rows, X=np.asfortranarray(X))
+    copy = np.empty(X.shape, X.dtype, order="F")
+    # NumPy would read the whole of X for each column, whereas a block of rows stays in the cache.
+    for part in block_slices(len(X), X.shape[1], max(_CACHED_ENTRIES, _CACHED_ROWS * X.shape[1])):
+        copy[part] = X[part]
+    return replace(rows, X=copy)
