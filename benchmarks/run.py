@@ -34,6 +34,7 @@ SECTIONS = (
     "summaries",
     "genome",
     "scale",
+    "large",
     "sampling",
     "calibration",
     "means",

@@ -83,6 +83,32 @@ def group(family, rng):
     return X, respond(family, X @ [0.2, 0.15, 0, 0.25, 0], rng), np.array([0, 0, 0, 1, 2])
 
 
+def with_z_score(column, residual, z, eta_weights):
+    """Return a column whose score statistic is about z, so that its probability is in doubt."""
+    wanted = z * np.sqrt(eta_weights @ column**2)
+    return column + (wanted - column @ residual) * residual / (residual @ residual)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("rare_outcome", [None, "high", "low"])
+def test_tall_data_keep_the_correction_where_a_rare_column_needs_it(family, rare_outcome):
+    """The quadratic overrates two unexpected events, and underrates a run without any."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 3))
+    eta = 0.3 * X[:, 0] - 1
+    mean = expit(eta) if family == "binomial" else np.exp(eta)
+    y = rng.binomial(1, mean) if family == "binomial" else rng.poisson(mean)
+    X[:, 1] = with_z_score(X[:, 1], y - mean, 2.3, mean * (1 - mean * (family == "binomial")))
+    if rare_outcome:
+        marked = np.argsort(mean - y)[:2] if rare_outcome == "high" else np.flatnonzero(y == 0)[:14]
+        X[:, 2] = np.isin(range(len(y)), marked)
+    model, likelihood = fit_and_likelihood(family, X, y, expected_features=1, effort=8)
+    expected = stated_model.posterior(X, likelihood, ratio=ratio_with_mean(1, 3), count=128)[0]
+    assert 0.1 < expected[1] < 0.9
+    assert_allclose(model.inclusion_probability_, expected, atol=0.05 if rare_outcome else 0.02)
+
+
 @every_family
 @pytest.mark.parametrize("case", [rare_columns, near_separation, large_effect, rival_modes, group])
 def test_hard_small_problems(case, family):
