@@ -6,18 +6,14 @@
 
 namespace hsreg::bindings {
 
-// SciPy's LAPACK is many times faster at an eigendecomposition than Eigen, and costs nothing to
-// compile.
-inline Spectrum spectrum_of(const Matrix& lower) {
-  const py::gil_scoped_acquire gil;
-  const py::tuple parts = py::module_::import("scipy.linalg")
-                              .attr("eigh")(lower, "driver"_a = "evd", "overwrite_a"_a = true);
-  return {parts[0].cast<Vector>(), parts[1].cast<Matrix>()};
-}
-
-inline Inclusion sample(const Problem& problem, const Mode& mode,
-                        const InclusionSettings& settings) {
-  return sample_supports(problem, mode, settings, spectrum_of);
+// `solve` returns the eigenvalues and eigenvectors of a symmetric matrix, given its lower triangle.
+inline Inclusion sample(const Problem& problem, const Mode& mode, const InclusionSettings& settings,
+                        const py::function& solve) {
+  return sample_supports(problem, mode, settings, [&solve](const Matrix& lower) -> Spectrum {
+    const py::gil_scoped_acquire gil;
+    const py::tuple parts = solve(lower);
+    return {parts[0].cast<Vector>(), parts[1].cast<Matrix>()};
+  });
 }
 
 inline void bind_inclusion(py::module_& module) {

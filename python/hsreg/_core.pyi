@@ -241,7 +241,13 @@ class Inclusion:
     starts: Ints
 
 def sample_supports(
-    problem: Problem, mode: Mode, settings: InclusionSettings, /, *, watcher: Watcher | None = ...
+    problem: Problem,
+    mode: Mode,
+    settings: InclusionSettings,
+    solve: Callable[[Floats], tuple[Floats, Floats]],
+    /,
+    *,
+    watcher: Watcher | None = ...,
 ) -> Inclusion: ...
 def term_log_bayes_factors(squared_z: Floats, widths: Ints, /) -> Floats: ...
 def log_inclusion_odds(

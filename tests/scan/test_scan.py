@@ -17,6 +17,7 @@ from sklearn.base import clone
 
 import hsreg
 from fresh import two_workers
+from hsreg._fit import spectra
 from hsreg._scan import study as study_module
 from hsreg._util import parallel
 from plink_files import make_calls, write_plink
@@ -53,6 +54,16 @@ def test_a_response_gets_its_own_fit_in_every_form(form):
     assert not hasattr(model, "coef_")
     y = Y[9:, 1].astype(np.float32 if form is np.float32 else float)
     assert_is_the_fit_alone(result, result.responses[1], model.fit(form(X[9:]), y))
+
+
+def test_responses_share_the_backgrounds_decomposition(monkeypatch):
+    X, Y = data(p=120)
+    calls, eigh = [], spectra.eigh
+    monkeypatch.setattr(spectra, "eigh", lambda *a, **k: calls.append(1) or eigh(*a, **k))
+    result = hsreg.scan(MODEL, X, Y[:, :2], n_jobs=1)
+    assert len(calls) == 1
+    assert_is_the_fit_alone(result, "y1", clone(MODEL).fit(X, Y[:, 1]))
+    assert len(calls) == 2
 
 
 def test_windows_take_their_part_of_each_parameter():

@@ -1,7 +1,7 @@
 """What all the responses of a scan share. It goes to each worker once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from inspect import signature
 from typing import Any
 
@@ -13,6 +13,7 @@ from sklearn.base import clone
 from hsreg._data.genotypes import Genotypes
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.scan.screen import Screen, Window, prepare_screen
+from hsreg._fit.spectra import LastSpectrum
 from hsreg._input.frames import Table, read_table
 from hsreg._input.labels import check_row_order, column_labels
 from hsreg._input.lazy import BLOCK_ENTRIES
@@ -43,6 +44,8 @@ class Study:
     per_column: dict[str, NDArray[Any]]  # The parameters of which a window takes its part.
     always: InputColumns  # The unpenalised columns and the exposures, which are in every window.
     screen: Screen | None = None
+    # Under normal noise, responses with the same rows and columns have the same background.
+    spectrum: LastSpectrum = field(default_factory=LastSpectrum)
 
     def __sizeof__(self) -> int:
         """joblib's Dask backend sends an argument once only if it says that it is large."""
@@ -69,7 +72,8 @@ class Study:
             arguments = {
                 name: _at_rows(each, rows, len(is_gap)) for name, each in arguments.items()
             }
-        fitted: Untuned = model.fit(X, y, **arguments)
+        with self.spectrum.in_use():
+            fitted: Untuned = model.fit(X, y, **arguments)
         return fitted
 
 
