@@ -126,9 +126,9 @@ Curvature Cox::curvature(const Vector& eta) const {
       }};
 }
 
-// The curvature is raised as if each event were a Poisson count of one. Like the loss, the added
-// part is invariant to a constant in eta. Otherwise the columns' means would look like a hidden
-// factor.
+// The curvature is raised as if each event were a Poisson count of one. The added part measures an
+// event from the mean of its risk set, as the loss does. Otherwise a column's mean, or its
+// differences between strata, would pass for information.
 Curvature Cox::proposal_curvature(const Vector& eta) const {
   const Curvature exact = curvature(eta);
   Vector extra = Vector::Zero(y.size());
@@ -138,9 +138,19 @@ Curvature Cox::proposal_curvature(const Vector& eta) const {
     const double deviance = std::max(2 * (expected - 1 - std::log(expected)), 1e-8);
     extra[i] = weights[i] * std::max(0.0, square(1 - expected) / deviance - expected);
   }
-  return {exact.weights + extra, [times = exact.times, extra](const Vector& v) -> Vector {
-            const double mean = extra.dot(v) / (extra.sum() + 1e-300);
-            return times(v) + Vector(extra.array() * (v.array() - mean));
+  const Array risk = risks(eta);
+  const Sums totals = sums(risk);
+  const Array at_risk = totals.at_risk.max(totals.events).max(1e-300);
+  return {exact.weights + extra,
+          [this, times = exact.times, extra, risk, at_risk](const Vector& v) {
+            const Array means = sums(risk * v.array()).at_risk / at_risk;
+            Vector out = times(v);
+            Sums by_slot{Array::Zero(means.size()), Array::Zero(means.size())};
+            for (Index i = 0; i < y.size(); ++i) {
+              const double pull = extra[i] * (v[i] - means[closes_[i]]);
+              out[i] += pull, by_slot.at_risk[closes_[i]] += pull / at_risk[closes_[i]];
+            }
+            return Vector(out.array() - risk * sums_transposed(by_slot));
           }};
 }
 

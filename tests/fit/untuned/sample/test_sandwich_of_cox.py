@@ -38,6 +38,21 @@ def test_groups_that_carry_nothing_change_nothing(design):
     assert np.mean(ratios) == pytest.approx(1, abs=0.25)
 
 
+def test_a_column_that_differs_between_strata_gets_the_interval_of_coxph(need_r):
+    need_r("survival")
+    ratios, strata = [], np.arange(200) // 70
+    code = """strata <- survival::strata
+        diff(c(confint(survival::coxph(survival::Surv(y[, 1], y[, 2]) ~ x[, 1] + strata(c(s))))))"""
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(200, 6))
+        y = lifetimes(rng, X[:, 0] / 2)
+        X[:, 0] += 8 * strata
+        model = HorseshoeCoxRegression().fit(X, y, strata=strata)
+        ratios.append(width(model) / in_r(code, x=X, y=y, s=strata).item())
+    assert np.mean(ratios) == pytest.approx(1, abs=0.1)
+
+
 def test_slopes_that_vary_between_groups_get_the_clustered_error_of_coxph(need_r):
     need_r("survival")
     ratios = []
