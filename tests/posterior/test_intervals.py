@@ -117,6 +117,14 @@ def test_an_empty_answer_has_a_next_step():
         assert "Submodel" in str(model.summary())
 
 
+def test_exact_copies_are_not_taken_for_too_little_evidence():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 6))
+    model = HorseshoeRegression().fit(np.c_[X, X[:, 0]], X[:, 0] + rng.normal(size=200))
+    (text,) = (note.text for note in model.diagnostics_.notes if note.code == "nothing_claimed")
+    assert "stand in for each other" in text
+
+
 @pytest.mark.parametrize(("value", "expected"), [(2.0, [0, 0, 2]), (-2.0, [-2, 0, 0])])
 def test_a_single_draw_reaches_only_its_own_tail(value, expected):
     assert_array_equal(

@@ -130,3 +130,9 @@ test_that("log Bayes factors have a row for each set and a named column for each
   expect_equal(colnames(factors)[max.col(factors)], credible_sets(fit)$feature)
   expect_equal(dim(log_bayes_factors(hsreg(days ~ a + b, data, effort = 0.1))), c(0, 2))
 })
+
+test_that("a column that has the name of a Python argument keeps it in print", {
+  need_python()
+  fit <- cv.hsreg(y ~ sample_weight + b, transform(data, sample_weight = a), nfolds = 3)
+  expect_output(print(summary(fit)), "sample_weight")
+})

@@ -96,7 +96,8 @@ def start_without_rows(
     if getattr(estimator, "missing", "error") != "error":
         raise ValueError(
             "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
-            "Dask data. Fill them first, as with X.fillna(X.mean()), and leave `missing` out."
+            "Dask data. Fill them first or drop those rows, and leave `missing` out. A gap that is "
+            "filled with its column's mean can get the column's correlates claimed."
         )
     estimator._begin_fit(X, n_columns)
     if names is not None:

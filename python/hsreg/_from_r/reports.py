@@ -29,12 +29,13 @@ def summary_in_r(model: Any, note_codes: list[str], **options: float) -> dict[st
     summary = model.summary(**options)
     own_notes = [R_NOTES[code].text for code in note_codes if code in R_NOTES]
     summary.notes = [in_r(text) for text in [*own_notes, *summary.notes]]
-    if summary._blocks is None:
-        text = in_r(str(summary))
-    else:  # Each block is translated before its lines are wrapped and its columns aligned.
-        summary.title = in_r(summary.title)
+    # Each part is translated before its lines are wrapped, and the table's names stay the user's.
+    summary.title = in_r(summary.title)
+    if summary._body is not None:
+        summary._body = in_r(summary._body)
+    if summary._blocks is not None:
         summary._blocks = [_block_in_r(block) for block in summary._blocks]
-        text = str(summary)
+    text = str(summary)
     return {"text": text, "table": dict(summary), "notes": np.array(summary.notes, object)}
 
 

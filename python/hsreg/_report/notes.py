@@ -103,9 +103,11 @@ def _why_no_claim(
     probability = np.delete(inclusion.probability, posterior.unpenalized)
     submodel = f"hsreg.Submodel({estimator}(), cv=5)"
     has_signal = _has_signal(posterior)
-    # Proxies share a credible set, or else far outnumber the features that the model needs.
-    if inclusion.supports.has_shared_signal(_NEARLY_CERTAIN) or (
-        has_signal and not has_background and n_associated > 2 * max(1, probability.sum())
+    # Proxies or copies share a signal, or else far outnumber the features that the model needs.
+    if (
+        inclusion.supports.has_shared_signal(_NEARLY_CERTAIN)
+        or (has_signal and not has_background and n_associated > 2 * max(1, probability.sum()))
+        or any(len(found.indices) > 1 for found in posterior.credible_sets(_NEARLY_CERTAIN))
     ):
         cause = (
             "The features do predict y, but they can stand in for each other, so no single one is "
