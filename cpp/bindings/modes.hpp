@@ -32,6 +32,7 @@ inline void bind_search(py::module_& module) {
   Struct<Prior>(module, "Prior")
       .field("max_size", &Prior::max_size)
       .field("expected_terms", &Prior::expected_terms)
+      .field("second_ratio", &Prior::second_ratio)
       .field("weights", &Prior::weights);
   Struct<SearchSettings>(module, "SearchSettings")
       .field("prior", &SearchSettings::prior)

@@ -133,8 +133,9 @@ SupportPrior::SupportPrior(const Problem& problem, const Prior& prior)
       weights_[j] = weights_[problem.terms.leader(j)];
     }
     const bool has_expected_size = kind == kLinear && prior.expected_terms;
-    const double ratio =
-        has_expected_size ? ratio_with_mean(*prior.expected_terms, n) : kDefaultRatio;
+    const double usual =
+        kind == kCurve ? prior.second_ratio.value_or(kDefaultRatio) : kDefaultRatio;
+    const double ratio = has_expected_size ? ratio_with_mean(*prior.expected_terms, n) : usual;
     const Index largest =
         std::min<Index>(max_terms, has_equal_weights_ ? std::lround(n) : length(term_weights));
     const std::vector<double> means = has_equal_weights_
