@@ -1,7 +1,7 @@
 """Reading new rows for a submodel, which uses only some of the columns that it was fitted to."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -48,6 +48,8 @@ class ChosenColumns:
 
     def unencoded(self, X: MatrixLike) -> MatrixLike:
         """Return the chosen columns unchanged: a frame if the fit had text, or else a matrix."""
+        if self.encoding.formula is not None:  # A term has no other form.
+            return self.encoded(X)
         part = self._select_from(X)
         if self.encoding.factors and nw.dependencies.is_into_dataframe(X):
             return part
@@ -57,6 +59,8 @@ class ChosenColumns:
 
     def _select_from(self, X: MatrixLike) -> MatrixLike:
         """Return the chosen columns in X's own form, or as an array if X is not in memory."""
+        if self.encoding.formula is not None and not isinstance(X, Table):
+            return self.encoding.formula.table(X, self.kept)
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         values = X if is_frame else _as_indexable(X)
         positions = self._positions_in(X, np.shape(values)[1])
@@ -151,9 +155,16 @@ class ChosenColumns:
         encoded, factors = whole.encoded_positions(kept), whole.factors
         factors = {position: factors[j] for position, j in enumerate(kept.tolist()) if j in factors}
         owners = np.searchsorted(kept, whole.expand(np.arange(self.n_features))[encoded])
+        positions = {j: position for position, j in enumerate(kept.tolist())}
+        terms = {
+            positions[j]: replace(term, margins=np.searchsorted(kept, term.margins))
+            for j, term in whole.terms.items()
+            if j in positions
+        }
         return Encoding(
             factors=factors,
-            owners=owners if factors else None,
+            terms=terms,
+            owners=owners if factors or terms else None,
             means=_take_if_present(whole.means, encoded),
             alleles=_take_if_present(whole.alleles, kept),
             other_alleles=_take_if_present(whole.other_alleles, kept),

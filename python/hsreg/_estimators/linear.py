@@ -16,6 +16,7 @@ from hsreg._data.rows import Rows
 from hsreg._estimators import stored
 from hsreg._input.column_chunks import is_wide
 from hsreg._input.encoding import Encoding, learn_encoding
+from hsreg._input.formula import Formula, learn_formula
 from hsreg._input.frames import Table, read_table
 from hsreg._input.groups import as_groupings
 from hsreg._input.imputation_errors import fit_covariance
@@ -27,7 +28,7 @@ from hsreg._input.labels import (
     non_text_labels,
 )
 from hsreg._input.matrices import apply_coef, check_finite, dense_columns, is_dask, non_zero
-from hsreg._input.names import Names
+from hsreg._input.names import Names, listed
 from hsreg._input.structure import check_per_column
 from hsreg._input.vectors import as_positions, as_vector
 from hsreg._model.baseline_hazard import BaselineHazard
@@ -91,6 +92,24 @@ class LinearModel(SelectorMixin, BaseEstimator):
         """Return any factor that the estimator's own parameters put on each row's weight."""
         return None
 
+    def _table_to_fit(self, X: MatrixLike) -> tuple[Table, Formula | None]:
+        """Return X's columns, or the terms of any formula with what new rows need of it."""
+        if (text := getattr(self, "formula", None)) is None:
+            return read_table(X), None
+        ignores_intercept = self._family.ignores_intercept
+        return learn_formula(text, X, bool(self.fit_intercept), ignores_intercept)[::-1]
+
+    def _features_of(self, X: MatrixLike) -> MatrixLike:
+        """Return new rows as they are, or as the terms of the fit's formula."""
+        formula = self._encoding.formula
+        return X if formula is None or isinstance(X, Table) else formula.table(X)
+
+    @property
+    def _has_intercept(self) -> bool:
+        formula = self._encoding.formula
+        wanted = bool(getattr(self, "fit_intercept", True))
+        return wanted if formula is None else formula.has_intercept
+
     def _begin_fit(self, X: MatrixLike, n_columns: int) -> None:
         # A fit that fails must not leave old coefficients beside new feature names.
         for stale in ("coef_", "feature_names_in_", "_file"):
@@ -109,17 +128,18 @@ class LinearModel(SelectorMixin, BaseEstimator):
             self._file = X  # It is held until the fit knows which variants' means to keep.
         check_per_column(vars(self), column_labels(X), self._names)
 
-    def _encode(self, table: Table, rows: Rows) -> Rows:
+    def _encode(self, table: Table, rows: Rows, row_sizes: Floats | float = 1.0) -> Rows:
         """After `_begin_fit`, learn the encoding. Return `rows` with X encoded and imputed."""
         missing = check_choice(getattr(self, "missing", "error"), "missing", ("error", "impute"))
-        has_intercept = bool(getattr(self, "fit_intercept", True))
         encoding, matrix, unfilled = learn_encoding(
-            table, rows.weights, self._names, missing == "impute", has_intercept
+            table, rows.weights, self._names, missing == "impute", self._has_intercept, row_sizes
         )
         if encoding.means is not None and hasattr(self, "predict_interval"):
-            covariance = fit_covariance(matrix, unfilled, rows.weights, encoding.filling)
+            seen = encoding.without_interactions
+            gapped = None if unfilled is None else seen(unfilled)
+            covariance = fit_covariance(seen(matrix), gapped, rows.weights, encoding.filling)
             encoding = replace(encoding, covariance=covariance)
-        labels = ("labels", "alleles", "other_alleles", "chromosomes", "positions")
+        labels = ("labels", "alleles", "other_alleles", "chromosomes", "positions", "formula")
         self._encoding = replace(
             encoding, **{name: getattr(self._encoding, name) for name in labels}
         )
@@ -157,14 +177,25 @@ class LinearModel(SelectorMixin, BaseEstimator):
     def _positions(self, parameter: str) -> InputColumns:
         """Return the columns of X that a parameter lists, if the estimator has it."""
         given = getattr(self, parameter, None)
-        return as_positions(given, self._names, self.n_features_in_, parameter)
+        try:
+            return as_positions(given, self._names, self.n_features_in_, parameter)
+        except ValueError as error:
+            if self._encoding.formula is None:
+                raise
+            terms = listed(self._names, range(self.n_features_in_))
+            raise ValueError(f"{error} With a formula, name its terms: {terms}.") from None
+
+    def _wanted_exposures(self) -> InputColumns:
+        """An exposure's effect cannot be read without its interactions, so those are too."""
+        return self._encoding.with_holders(self._positions("exposures"))
 
     def _wanted_unpenalized(self) -> InputColumns:
-        return np.union1d(self._positions("unpenalized"), self._positions("exposures"))
+        named = np.union1d(self._positions("unpenalized"), self._wanted_exposures())
+        return np.sort(self._encoding.with_margins(named))
 
     def _centres_levels(self) -> bool:
         """Return whether a text column's levels are measured from their average."""
-        return bool(self._encoding.factors and self.fit_intercept)
+        return bool(self._encoding.factors and self._has_intercept)
 
     def _columns(self, terms: EncodedColumns | None = None) -> Columns:
         centres = self._centres_levels()
@@ -226,7 +257,7 @@ class LinearModel(SelectorMixin, BaseEstimator):
     def _new_rows(self, X: MatrixLike, is_used: Mask | bool = False) -> MatrixLike:
         """Return new rows encoded. `is_used` marks any columns read beside those of ``coef_``."""
         check_is_fitted(self)
-        encoding = self._encoding
+        encoding, X = self._encoding, self._features_of(X)
         is_frame = isinstance(X, Table) or nw.dependencies.is_into_dataframe(X)
         if isinstance(X, Genotypes) and not encoding.factors:
             names = getattr(self, "feature_names_in_", None)
@@ -250,9 +281,14 @@ class LinearModel(SelectorMixin, BaseEstimator):
         return ChosenColumns(kept, self.n_features_in_, labels, self._encoding)
 
     def transform(self, X: MatrixLike) -> MatrixLike:
-        """The selected columns of X, as they are: a frame if the fit had text columns."""
+        """The selected columns of X, as they are: a frame if the fit had text columns.
+
+        With a formula, they are the numeric columns that ``coef_`` has for the selected terms.
+        """
         check_is_fitted(self)
         kept = self.get_support(indices=True)
+        if self._encoding.formula is not None:
+            return self._new_rows(X)[:, self._encoding.encoded_positions(kept)]
         if self._encoding.factors and nw.dependencies.is_into_dataframe(X):
             self._check_columns(X)
             if nw.dependencies.is_pandas_dataframe(X):
@@ -265,6 +301,13 @@ class LinearModel(SelectorMixin, BaseEstimator):
             return super().transform(X)
         self._check_columns(X)
         return np.asarray(X)[:, kept]
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
+        """The names of the columns that `transform` gives."""
+        if self._encoding.formula is None:
+            return np.asarray(super().get_feature_names_out(input_features))
+        kept = self._encoding.encoded_positions(self.get_support(indices=True))
+        return np.array(list(map(self._name, kept.tolist())), object)
 
     def _rows_to_predict(
         self, X: MatrixLike, is_used: Mask | bool = False
@@ -305,7 +348,8 @@ class LinearModel(SelectorMixin, BaseEstimator):
             if encoding.means is not None and len(chosen.kept):
                 unfilled = chosen.unfilled(X)
         elif encoding.means is not None:
-            unfilled = encoding.with_indicators(read_table(X, list(encoding.factors)))
+            table = read_table(self._features_of(X), list(encoding.factors))
+            unfilled = encoding.with_indicators(table)
         return imputation_variance(encoding, rows, unfilled, coef)
 
     def _offsets(self, X: MatrixLike, offset: ArrayLike | None, n_rows: int) -> Floats:

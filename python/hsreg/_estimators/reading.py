@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hsreg._data.hashing import first_equal
 from hsreg._data.rows import Rows
 from hsreg._estimators.linear import LinearModel
-from hsreg._input.frames import read_table
+from hsreg._input.formula_variables import NEEDS_ROWS
 from hsreg._input.labels import check_row_order
 from hsreg._input.leakage import notes_on_leaks
 from hsreg._input.missing_codes import notes_on_missing_codes
@@ -38,16 +38,17 @@ def read_rows(
 
     `per_row` has fit's other arguments, for their labels to be checked.
     """
-    table = read_table(X)
+    table, formula = estimator._table_to_fit(X)
     matrix = table.numbers
     check_row_order(X, y=y, sample_weight=sample_weight, offset=offset, **per_row)
-    estimator._begin_fit(X, table.shape[1])
+    estimator._begin_fit(X if formula is None else table, table.shape[1])
+    estimator._encoding = replace(estimator._encoding, formula=formula)
     weights = as_weights(sample_weight, matrix.shape[0])
     check_weighted_rows(int(np.count_nonzero(weights)))
     y = with_trials(y, per_row.get("trials"), len(weights))
     family = estimator._family_of(y, weights)
     rows, classes = family.read(matrix, y, weights, offset, f"{type(estimator).__name__}()")
-    rows = estimator._encode(table, rows)
+    rows = estimator._encode(table, rows, family.row_sizes(rows.y))
     model, observed = _model_of(estimator, family), family.observed_columns(rows.y)
     notes = (
         *notes_on_leaks(rows.X, observed, model.names),
@@ -93,6 +94,8 @@ def start_without_rows(
     estimator: LinearModel, X: MatrixLike, n_columns: int, names: NDArray[Any] | None = None
 ) -> Model:
     """Start a fit on data with X's columns, under other `names` if given."""
+    if getattr(estimator, "formula", None) is not None:
+        raise ValueError(NEEDS_ROWS)
     if getattr(estimator, "missing", "error") != "error":
         raise ValueError(
             "Gaps can be filled only in rows that are in memory, not in cross-products or tall "
@@ -115,17 +118,17 @@ def _model_of(estimator: LinearModel, family: Family) -> Model:
     """Translate the parameters, which name X's columns, to a model of the encoded columns."""
     names, p, encoding = estimator._names, estimator.n_features_in_, estimator._encoding
     unpenalized = encoding.encoded_positions(estimator._wanted_unpenalized())
-    exposures = estimator._positions("exposures")[:, None]
+    exposures = estimator._wanted_exposures()[:, None]
     terms = signs = None
     groups = getattr(estimator, "feature_groups", None)
-    if estimator._selects_terms and (groups is not None or encoding.factors):
+    if estimator._selects_terms and (groups is not None or encoding.owners is not None):
         terms = encoding.expand(as_terms(groups, names, p))
         terms[unpenalized] = p + unpenalized
         terms = first_equal(terms)
     if (given := getattr(estimator, "signs", None)) is not None:
         signs = _penalised_signs(given, family, unpenalized, _encoded_signs(estimator, given))
     intercept, standardize = (
-        check_flag(estimator.fit_intercept, "fit_intercept"),
+        check_flag(estimator.fit_intercept, "fit_intercept") and estimator._has_intercept,
         check_flag(estimator.standardize, "standardize"),
     )
     centred = list(encoding.factors) if estimator._centres_levels() else []
@@ -137,6 +140,7 @@ def _model_of(estimator: LinearModel, family: Family) -> Model:
         exposures=tuple(encoding.encoded_positions(each) for each in exposures),
         centred_levels=tuple(np.r_[encoding.span(j)] for j in centred),
         names=encoding.names(names),
+        formula_columns=encoding.columns_of(sorted(encoding.terms)),
         terms=terms,
         signs=signs,
     )
@@ -153,7 +157,15 @@ def _encoded_signs(estimator: LinearModel, given: Any) -> Floats:
             f"signs constrains the text column {name_of(estimator._names, signed[0])!r}, whose "
             "levels have no direction. Give it the sign 0, or recode it as numbers."
         )
-    signs[text] = 0
+    signs[text], terms = 0, estimator._encoding.terms
+    wide = [j for j, term in terms.items() if len(term.names) > 1]
+    if not np.iterable(given):
+        signs[[*wide, *estimator._wanted_unpenalized()]] = 0
+    if signed := [j for j in [*estimator._encoding.margins.tolist(), *wide] if signs[j]]:
+        raise ValueError(
+            f"signs constrains {name_of(estimator._names, signed[0])!r}, which has no single "
+            "slope: it is part of an interaction, or has several columns. Give it the sign 0."
+        )
     return estimator._encoding.expand(signs)
 
 

@@ -20,9 +20,12 @@ from typing import Any
 import numpy as np
 
 from hsreg._input.encoding import Encoding, Factor
+from hsreg._input.formula import Formula
+from hsreg._input.formula_variables import Variable
 from hsreg._input.imputation import RegressionImputer
 from hsreg._input.imputation_errors import Covariance
 from hsreg._input.matrices import non_zero
+from hsreg._input.terms import FormulaTerm
 from hsreg._model.baseline_hazard import BaselineHazard
 from hsreg._model.families.base import FAMILIES, Family
 from hsreg._model.noise_distribution import NoiseDistribution
@@ -59,6 +62,9 @@ _RECORDS: dict[str, type] = {
     "estimate": Estimate,
     "exposure effect": ExposureEffect,
     "factor": Factor,
+    "formula": Formula,
+    "formula term": FormulaTerm,
+    "formula variable": Variable,
     "group comparison": GroupComparison,
     "group intercepts": GroupIntercepts,
     "imputer": RegressionImputer,

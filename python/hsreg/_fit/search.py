@@ -172,6 +172,7 @@ def _prior(problem: Problem, max_size: int) -> _core.Prior:
     return _core.Prior(
         max_size=max_size,
         expected_terms=problem.model.expected_terms,
+        second_ratio=problem.model.second_ratio,
         weights=np.empty(0) if weights is None else weights,
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hsreg._input.frames import Table, TextColumn, text_column
+from hsreg._input.frames import Table, TermColumns, TextColumn, text_column
 
 _C_TYPES: dict[str, Any] = {"double": ctypes.c_double, "integer": ctypes.c_int}
 
@@ -39,7 +39,8 @@ def from_r(value: Any) -> Any:
         case "table":
             names = np.array(parts["names"], object)
             text = {part["place"]: _text(names[part["place"]], part) for part in parts["text"]}
-            return Table(parts["numbers"], text, names)
+            terms = {part.pop("place"): TermColumns(**part) for part in parts.get("terms", ())}
+            return Table(parts["numbers"], text, names, terms)
     return parts
 
 

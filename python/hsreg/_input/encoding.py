@@ -1,5 +1,6 @@
 """From the user's columns to those that have a coefficient, and back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from hsreg._input.formula import Formula
 from hsreg._input.frames import Table, TextColumn, check_categories
 from hsreg._input.imputation import RegressionImputer, fit_imputer, imputed
 from hsreg._input.imputation_errors import Covariance
 from hsreg._input.missing_values import can_hold_nan, count_missing, observed_means
 from hsreg._input.names import Names, listed, name_of, row_number
+from hsreg._input.terms import FormulaTerm, formula_terms
 from hsreg._util.memory import require_memory
 from hsreg._util.notices import Note, warn
 from hsreg._util.typing import Floats, Ints, MatrixLike
@@ -65,7 +68,7 @@ class Encoding:
     """
 
     factors: dict[int, Factor] = field(default_factory=dict)  # The keys are positions in X.
-    owners: Ints | None = None  # Each encoded column's position in X, or None without factors.
+    owners: Ints | None = None  # Each encoded column's position in X, or None if they agree.
     means: Floats | None = None  # Each encoded column's mean, or None if gaps are refused.
     labels: NDArray[Any] | None = None  # X's column labels, if they are not text.
     notes: tuple[Note, ...] = ()
@@ -76,6 +79,9 @@ class Encoding:
     filling: RegressionImputer | None = None  # Without it, a gap gets its column's mean.
     call_means: Floats | None = None  # The values that replaced each used variant's missing calls.
     covariance: Covariance | None = None  # It gives the errors of imputed values.
+    # The interactions and bases of a formula, by their positions in X and lowest order first.
+    terms: dict[int, FormulaTerm] = field(default_factory=dict)
+    formula: Formula | None = None  # It makes X, a column for each term, from the user's columns.
 
     def expand(self, values: ArrayLike) -> NDArray[Any]:
         """Return a value for each encoded column, given one for each column of X."""
@@ -97,12 +103,40 @@ class Encoding:
         return np.array(list(dict.fromkeys(self.owners[encoded].tolist())), dtype=np.intp)
 
     def span(self, j: int) -> slice:
-        """Return the encoded columns of the factor at position j of X."""
+        """Return the encoded columns of the factor or the formula's term at position j of X."""
         assert self.owners is not None
         return slice(*np.searchsorted(self.owners, [j, j + 1]).tolist())
 
+    def columns_of(self, columns: Iterable[int]) -> Ints:
+        """Return what `encoded_positions` does, but more quickly for a few columns among many."""
+        spans = map(self.span, columns)
+        return np.array([k for span in spans for k in range(span.start, span.stop)], np.intp)
+
+    @property
+    def margins(self) -> Ints:
+        """The columns of X that are margins of an interaction."""
+        held = (term.margins for term in self.terms.values())
+        return np.unique(np.concatenate([np.empty(0, np.intp), *held]))
+
+    def with_margins(self, columns: Ints) -> Ints:
+        """Return each of these columns of X once, with an interaction's margins before it."""
+        found = (
+            k
+            for j in columns.tolist()
+            for k in (*(self.terms[j].margins.tolist() if j in self.terms else ()), j)
+        )
+        return np.array(list(dict.fromkeys(found)), np.intp) if self.terms else columns
+
+    def with_holders(self, columns: Ints) -> Ints:
+        """Return these columns of X, and then the other interactions of which any is a margin."""
+        given = set(columns.tolist())
+        holders = [j for j, term in self.terms.items() if given.intersection(term.margins.tolist())]
+        return np.array([*columns, *(j for j in holders if j not in given)], np.intp)
+
     def name(self, names: Names, encoded: int) -> str:
         j = encoded if self.owners is None else int(self.owners[encoded])
+        if j in self.terms:
+            return self.terms[j].names[encoded - self.span(j).start]
         if j not in self.factors:
             return name_of(names, j)
         return _level_name(name_of(names, j), self.factors[j].levels[encoded - self.span(j).start])
@@ -113,6 +147,8 @@ class Encoding:
         encoded = [name_of(names, j) for j in self.owners.tolist()]
         for j, factor in self.factors.items():
             encoded[self.span(j)] = [_level_name(name_of(names, j), v) for v in factor.levels]
+        for j, term in self.terms.items():
+            encoded[self.span(j)] = term.names
         return encoded
 
     def with_indicators(self, table: Table) -> MatrixLike:
@@ -120,7 +156,7 @@ class Encoding:
         if self.owners is None:
             return table.numbers
         numbers, shape = table.numbers, (table.numbers.shape[0], len(self.owners))
-        is_text = np.isin(self.owners, list(self.factors))
+        is_text = np.isin(self.owners, [*self.factors, *self.terms])
         blocks = ((j, factor.indicators(table.text[j])) for j, factor in self.factors.items())
         if sparse.issparse(numbers):
             joined = sparse.hstack([numbers, *(sparse.csc_array(b) for _, b in blocks)], "csc")
@@ -130,7 +166,45 @@ class Encoding:
         matrix[:, ~is_text] = numbers
         for j, block in blocks:
             matrix[:, self.span(j)] = block
+        for j, term in self.terms.items():
+            if (width := table.terms[j].values.shape[1]) != len(term.names):
+                raise ValueError(
+                    f"{name_of(table.column_names, j)} has {width} columns, but had "
+                    f"{len(term.names)} in the fit. Give its variables the form that they had."
+                )
+            matrix[:, self.span(j)] = table.terms[j].values
         return matrix
+
+    @property
+    def _interactions(self) -> Ints:
+        """The encoded columns of the terms that have margins."""
+        return self.columns_of(j for j, term in self.terms.items() if len(term.margins))
+
+    def without_interactions(self, matrix: MatrixLike) -> MatrixLike:
+        """Return the encoded columns with zeros for the interactions, as the imputer sees them.
+
+        A product that was imputed apart from its factors would depend on where they are centred.
+        """
+        if not len(interactions := self._interactions):
+            return matrix
+        out = matrix.copy(order="F")
+        out[:, interactions] = 0
+        return out
+
+    def _imputed(self, matrix: MatrixLike) -> MatrixLike:
+        """Fill every gap but those of the interactions."""
+        assert self.means is not None
+        out = imputed(self.without_interactions(matrix), self.means, self.filling)
+        if len(interactions := self._interactions):
+            out[:, interactions] = matrix[:, interactions]
+        return out
+
+    def _fill_interaction(self, matrix: Floats, j: int) -> None:
+        """Fill a term's gaps in place, by its regression on its margins."""
+        term, own = self.terms[j], matrix[:, self.span(j)]
+        if len(rows := np.flatnonzero(np.isnan(own).any(axis=1))):
+            margins = matrix[np.ix_(rows, self.columns_of(term.margins))]
+            own[rows] = term.intercepts + margins @ term.slopes
 
     def apply(self, table: Table) -> MatrixLike:
         """Encode and fill new rows."""
@@ -147,7 +221,9 @@ class Encoding:
             )
         matrix = self.with_indicators(table)
         if self.means is not None and can_hold_nan(matrix) and count_missing(matrix).any():
-            return imputed(matrix, self.means, self.filling)
+            matrix = self._imputed(matrix)
+            for j in self.terms:
+                self._fill_interaction(matrix, j)
         return matrix
 
     def centred(self, features: Ints, coef: Floats) -> tuple[Ints, Floats, Any]:
@@ -183,28 +259,59 @@ def _refuse_gaps(column: TextColumn) -> None:
 
 
 def learn_encoding(
-    table: Table, weights: Floats, names: Names, impute: bool, has_intercept: bool
+    table: Table,
+    weights: Floats,
+    names: Names,
+    impute: bool,
+    has_intercept: bool,
+    row_sizes: Floats | float = 1.0,
 ) -> tuple[Encoding, MatrixLike, MatrixLike | None]:
-    """Return the encoding, the matrix to fit, and the same with its gaps open if it had any."""
+    """Return the encoding, the matrix to fit, and the same with its gaps open if it had any.
+
+    An interaction is regressed on its margins with each row counted `row_sizes` times as well.
+    """
     factors = {j: _learn_factor(c, weights, has_intercept) for j, c in table.text.items()}
-    encoding = Encoding()
-    if factors:
-        widths = np.ones(table.numbers.shape[1] + len(factors), np.intp)
+    encoding, terms = Encoding(), formula_terms(table)
+    if factors or terms:
+        widths = np.ones(table.shape[1], np.intp)
+        widths[list(terms)] = [len(term.names) for term in terms.values()]
         widths[list(factors)] = [len(factor.levels) for factor in factors.values()]
         owners = np.repeat(np.arange(len(widths)), widths)
-        encoding = Encoding(factors, owners, notes=_about_lone_levels(factors, names))
+        encoding = Encoding(factors, owners, notes=_about_lone_levels(factors, names), terms=terms)
     matrix = encoding.with_indicators(table)
     if not impute or not can_hold_nan(matrix):
         for column in table.text.values():
             _refuse_gaps(column)
+        _regress_terms(encoding, matrix, weights * row_sizes, has_intercept)
         return encoding, matrix, None
-    counts, means = count_missing(matrix), observed_means(matrix, weights)
+    seen = encoding.without_interactions(matrix)
+    counts, means = count_missing(seen), observed_means(seen, weights)
     notes = (*_about_gaps(encoding.largest(counts), table, names), *encoding.notes)
-    filling = fit_imputer(matrix, weights, means)
+    filling = fit_imputer(seen, weights, means)
     encoding = replace(encoding, means=means, filling=filling, notes=notes)
-    if not counts.any():
-        return encoding, matrix, None
-    return encoding, imputed(matrix, means, filling), matrix
+    has_gaps = counts.any() or (bool(terms) and np.isnan(matrix).any())
+    filled = encoding._imputed(matrix) if has_gaps else matrix
+    _regress_terms(encoding, filled, weights * row_sizes, has_intercept)
+    return encoding, filled, matrix if has_gaps else None
+
+
+def _regress_terms(
+    encoding: Encoding, matrix: Floats, weights: Floats, has_intercept: bool
+) -> None:
+    """Give each of a new encoding's terms its regression, and fill its gaps if those are wanted."""
+    for j, term in encoding.terms.items():
+        columns = encoding.columns_of(term.margins)
+        margins = matrix[:, columns]
+        for k in encoding.terms.keys() & term.margins.tolist():  # Aliased columns take no slope.
+            margins[:, np.isin(columns, encoding.columns_of([k])[encoding.terms[k].is_aliased])] = 0
+        term = term.regressed(matrix[:, encoding.span(j)], margins, weights, has_intercept)
+        if has_intercept and encoding.factors.keys() & term.margins.tolist():
+            # Slopes on levels are measured from their average, as coefficients are.
+            _, slopes, average = encoding.centred(columns, term.slopes.T)
+            term = replace(term, slopes=slopes.T, intercepts=term.intercepts + average)
+        encoding.terms[j] = term
+        if encoding.means is not None:
+            encoding._fill_interaction(matrix, j)
 
 
 def _about_lone_levels(factors: dict[int, Factor], names: Names) -> tuple[Note, ...]:

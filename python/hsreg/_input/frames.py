@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hsreg._input.matrices import as_matrix
 from hsreg._input.names import Names, name_of
-from hsreg._util.typing import Ints, MatrixLike
+from hsreg._util.typing import Floats, Ints, MatrixLike
 
 # A text column with more levels than this is taken for an identifier.
 _MAX_LEVELS = 500
@@ -42,31 +42,45 @@ class TextColumn:
 
 
 @dataclass(frozen=True)
+class TermColumns:
+    """The columns of a formula's interaction or basis, which together are one feature."""
+
+    values: Floats  # Shape (row, column).
+    # Only a fit needs the rest. `FormulaTerm` describes the names and the levels.
+    names: list[str] = field(default_factory=list)
+    levels: list[str] = field(default_factory=list)
+    variables: list[str] = field(default_factory=list)  # Each is named as its main effect would be.
+
+
+@dataclass(frozen=True)
 class Table:
     """The user's X, split into a numeric matrix and its text columns."""
 
-    numbers: MatrixLike  # The columns that are not in `text`, in their order.
+    numbers: MatrixLike  # The columns that are not in `text` or `terms`, in their order.
     text: dict[int, TextColumn] = field(default_factory=dict)  # The keys are positions in X.
     # It is set only if the caller built the table, as R does.
     column_names: NDArray[Any] | None = None
+    terms: dict[int, TermColumns] = field(default_factory=dict)  # The keys are positions in X.
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.numbers.shape[0], self.numbers.shape[1] + len(self.text)
+        return self.numbers.shape[0], self.numbers.shape[1] + len(self.text) + len(self.terms)
 
     def rows(self, rows: Ints) -> "Table":
         text = {
             j: text_column(column.name, column.levels, column.codes[rows], is_declared=True)
             for j, column in self.text.items()
         }
-        return Table(self.numbers[rows], text, self.column_names)
+        terms = {j: replace(term, values=term.values[rows]) for j, term in self.terms.items()}
+        return Table(self.numbers[rows], text, self.column_names, terms)
 
     def columns(self, columns: Ints) -> "Table":
-        numeric = np.delete(np.arange(self.shape[1]), list(self.text))
+        numeric = np.delete(np.arange(self.shape[1]), [*self.text, *self.terms])
         numbers = self.numbers[:, np.searchsorted(numeric, columns[np.isin(columns, numeric)])]
         text = {k: self.text[j] for k, j in enumerate(columns.tolist()) if j in self.text}
         names = None if self.column_names is None else self.column_names[columns]
-        return Table(numbers, text, names)
+        terms = {k: self.terms[j] for k, j in enumerate(columns.tolist()) if j in self.terms}
+        return Table(numbers, text, names, terms)
 
 
 def read_table(X: Any, text_columns: list[int] | None = None) -> Table:

@@ -55,18 +55,25 @@ class Model:
     # The columns of each text column whose levels are reported from their average.
     centred_levels: tuple[EncodedColumns, ...] = ()
     names: Names = None
+    # The columns of a formula's interactions and bases.
+    formula_columns: EncodedColumns = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     terms: ExpandedColumns | None = None  # The first of the columns that enter and leave together.
     signs: Floats | None = None  # The sign that a coefficient must have, or 0 for either.
     prior_weights: Floats | None = None  # The relative prior odds of inclusion.
     expected_terms: float | None = None  # The prior mean of the number of included terms.
     splines: Splines | None = None  # Their basis columns follow the encoded columns.
+    # The last so many encoded columns are interactions, which share the prior that curves have.
+    n_interaction_columns: int = 0
+    second_ratio: float | None = None  # That prior's r in equation (1), unless it is the default.
+    is_saturated: bool = False  # Whether one interaction and its margins can fit every row exactly.
     condense: bool = True  # Whether tall data may be reduced to cross-products.
     merge_copies: bool = False  # Whether to fit only the first of columns that are proportional.
 
     @property
     def linear_only(self) -> EncodedColumns:
-        """The columns that have one slope, and so no curve: those with a sign."""
-        return np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
+        """The columns that have one slope, and so no curve: those with a sign, and a formula's."""
+        signed = np.flatnonzero(np.zeros(0) if self.signs is None else self.signs)
+        return np.union1d(signed, self.formula_columns)
 
     @property
     def n_curve_columns(self) -> int:
@@ -170,7 +177,7 @@ class Problem:
             labels=np.empty(0, np.intp) if model.terms is None else model.terms,
             signs=np.empty(0) if model.signs is None else model.signs,
             excluded=np.append(model.unpenalized, model.excluded),
-            n_curve_columns=model.n_curve_columns,
+            n_curve_columns=self.n_features - self.n_linear,
             threads=threads,
         )
         try:
@@ -236,6 +243,11 @@ class Problem:
     def n_encoded(self) -> int:
         """The number of encoded columns, which come before the splines' basis columns."""
         return int(self.n_features - self.model.n_curve_columns)
+
+    @property
+    def n_linear(self) -> int:
+        """The number of features before the interactions and curves, which have a prior apart."""
+        return self.n_encoded - self.model.n_interaction_columns
 
     @property
     def parents(self) -> EncodedColumns:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hsreg._input.encoding import Encoding
 from hsreg._input.lazy import BLOCK_ENTRIES, block_slices
 from hsreg._posterior.credible_sets import SampledSupports
 from hsreg._posterior.posterior import Posterior
@@ -38,10 +39,23 @@ def block_probabilities(posterior: Posterior, members: sparse.csr_array) -> Bloc
     any_in = _probability_of_any(inclusion.supports, firsts[owners], probability, members)
     blank, prior = np.where(np.diff(members.indptr), 0, np.nan), None
     if inclusion.priors:
-        none = [each.probability_of_none(members, firsts[penalized]) for each in inclusion.priors]
+        holders = _with_holders(members, encoding, firsts)
+        none = [each.probability_of_none(holders, firsts[penalized]) for each in inclusion.priors]
         prior = 1 - np.prod(none, axis=0) + blank
     any_in = any_in.clip(largest, np.minimum(expected, 1))
     return BlockProbabilities(any_in + blank, prior, expected + blank)
+
+
+def _with_holders(
+    members: sparse.csr_array, encoding: Encoding, firsts: InputColumns
+) -> sparse.csr_array:
+    """Return the blocks with the interactions that would bring any of their terms in."""
+    if not encoding.terms:
+        return members
+    held = np.concatenate([term.margins for term in encoding.terms.values()])
+    holders = np.repeat(list(encoding.terms), [len(t.margins) for t in encoding.terms.values()])
+    brings_in = _indicators(firsts[held], firsts[holders], (len(firsts), len(firsts)))
+    return (members + members @ brings_in).sign()
 
 
 def _probability_of_any(

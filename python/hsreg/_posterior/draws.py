@@ -79,20 +79,30 @@ def _with_centred_levels(draws: CoefficientDraws, columns: Columns) -> Coefficie
     return CoefficientDraws(np.array(order), starts, np.hstack([parts[c] for c in order]))
 
 
-def spike_and_slab_quantiles(draws: Floats, probability: float, levels: Floats) -> Floats:
-    """Return quantiles of a coefficient that has these draws with this probability, or is zero."""
+def spike_and_slab_quantiles(
+    draws: Floats, probability: float, levels: Floats, is_margin: bool = False
+) -> Floats:
+    """Return quantiles of a coefficient that has these draws with this probability, or is zero.
+
+    The draws of a margin are not smoothed. With its interaction and without, they may have quite
+    different spreads, which one kernel would blur.
+    """
     if not len(draws) or not (unit := np.abs(draws).max()):
         return np.zeros(len(levels))
     mean, sd = (draws / unit).mean() * unit, (draws / unit).std() * unit
     if not sd:
         return np.where(probability > (1 - levels if mean > 0 else levels), mean, 0.0)
-    grid, cdf = _smoothed_cdf((draws - mean) / sd)
+    grid, cdf = (_empirical_cdf if is_margin else _smoothed_cdf)((draws - mean) / sd)
     below_zero = probability * np.interp(-mean / sd, grid, cdf, 0, 1)
     is_zero = (levels > below_zero) & (levels <= below_zero + 1 - probability)
     slab_levels = np.where(levels > below_zero, levels - (1 - probability), levels) / probability
     out = np.where(is_zero, 0, mean + sd * np.interp(slab_levels, cdf, grid))
     # The kernel may not carry a coefficient across zero if no draw is there, as under signs.
     return np.clip(out, 0 if draws.min() >= 0 else -np.inf, 0 if draws.max() <= 0 else np.inf)
+
+
+def _empirical_cdf(standardised: Floats) -> tuple[Floats, Floats]:
+    return np.sort(standardised), (np.arange(len(standardised)) + 0.5) / len(standardised)
 
 
 def _smoothed_cdf(standardised: Floats) -> tuple[Floats, Floats]:

@@ -53,14 +53,18 @@ def conditional_effects(posterior: Posterior, contrasts: Contrasts, levels: Floa
         fewest = min(_FEWEST_DRAWS, posterior.require_inclusion().supports.n_samples / 4)
         is_known = np.isin(contrasts.columns, draws.columns[np.diff(draws.starts) >= fewest])
         is_known &= ~np.isin(contrasts.columns, [curve.column for curve in posterior.curves])
+        is_margin = np.isin(contrasts.inputs, posterior.columns.encoding.margins)
         for i in np.flatnonzero(is_known):
             values = draws.of(contrasts.columns[i])
             if contrasts.references[i] >= 0:
                 values = values - draws.of(contrasts.references[i])
             for k, own in enumerate(against_first_class(values)):
-                quantiles[k, i] = spike_and_slab_quantiles(own, 1.0, levels)
+                quantiles[k, i] = spike_and_slab_quantiles(own, 1.0, levels, is_margin[i])
                 unit = np.abs(own).max() or 1.0
-                errors[k, i] = _end_error(unit * (own / unit).std(), len(own))
+                sd = unit * (own / unit).std()
+                if is_margin[i]:  # A few draws with an interaction may lie far from the rest.
+                    sd = min(sd, np.ptp(np.quantile(own, [0.025, 0.975])) / 4)
+                errors[k, i] = _end_error(sd, len(own))
     for exposure in posterior.exposures:
         own = np.isin(contrasts.columns, exposure.columns)
         effects = exposure_effects(exposure, contrasts, levels)

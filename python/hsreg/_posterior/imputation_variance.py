@@ -25,9 +25,29 @@ def imputation_variance(
     `rows` are encoded, imputed and expanded, and `coef` has the shape (class, expanded column).
     `unfilled` has the encoded rows before their imputation, if there was any.
     """
+    coef = _through_interactions(encoding, coef)
     variance = _of_levels(encoding, rows, coef) + _of_calls(encoding, rows, coef)
     if unfilled is not None and can_hold_nan(unfilled):
-        variance += _of_numbers(encoding, rows, unfilled, coef)
+        variance += _of_numbers(encoding, rows, encoding.without_interactions(unfilled), coef)
+        variance += _of_interactions(encoding, unfilled, coef)
+    return variance
+
+
+def _through_interactions(encoding: Encoding, coef: Floats) -> Floats:
+    """An unknown margin also acts through the interactions that are predicted from it."""
+    coef = coef.copy() if encoding.terms else coef
+    for j, term in reversed(encoding.terms.items()):
+        coef[:, encoding.columns_of(term.margins)] += coef[:, encoding.span(j)] @ term.slopes.T
+    return coef
+
+
+def _of_interactions(encoding: Encoding, unfilled: MatrixLike, coef: Floats) -> Floats:
+    """An interaction with a gap varies about its regression on its margins."""
+    variance = np.zeros(unfilled.shape[0])
+    for j, term in encoding.terms.items():
+        if len(term.margins):
+            is_gap = np.isnan(unfilled[:, encoding.span(j)]).any(axis=1)
+            variance[is_gap] += ((coef[:, encoding.span(j)] @ term.root.T) ** 2).sum()
     return variance
 
 

@@ -48,9 +48,10 @@ def coefficient_quantiles(
     wanted = np.flatnonzero(probability >= np.minimum(levels, 1 - levels).min())
     if inputs is not None:
         wanted = np.intersect1d(wanted, columns.encoding.encoded_positions(inputs))
-    for column in wanted.tolist():
-        for row, values in enumerate(draws.of(column)):
-            out[row, column] = spike_and_slab_quantiles(values, probability[column], levels)
+    is_margin = np.isin(wanted, columns.encoding.encoded_positions(columns.encoding.margins))
+    for column, is_held in zip(wanted.tolist(), is_margin.tolist(), strict=True):
+        for row, own in enumerate(draws.of(column)):
+            out[row, column] = spike_and_slab_quantiles(own, probability[column], levels, is_held)
     for effect in posterior.exposures:
         out[:, effect.columns] = effect.quantiles(levels)
     return out

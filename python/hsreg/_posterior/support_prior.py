@@ -20,12 +20,13 @@ _LEAST_RESOLVED = 1e-6
 
 @dataclass(frozen=True)
 class SupportPrior(Immutable):
-    """The prior on the linear terms, or that on the curves."""
+    """The prior on the linear terms, or that on the interactions and curves."""
 
     max_size: int
     absent: InputColumns  # The columns that have no term of this kind which could be selected.
     weights: Floats | None = None  # The weight of each input column's term, unless all are equal.
     expected_terms: float | None = None
+    ratio: float | None = None  # This is r in equation (1), if it was set directly.
 
     def probability_of_none(self, members: sparse.csr_array, firsts: InputColumns) -> Floats:
         """Return the probability that no term of each block is in.
@@ -52,7 +53,7 @@ class SupportPrior(Immutable):
     def size_probabilities(self, p: int) -> Floats:
         k = np.arange(p + 1)
         log_terms = np.append(0, np.cumsum(np.log((p - k[:-1]) / (p - k[:-1] / 2))))
-        log_ratio = np.log(_DEFAULT_RATIO)
+        log_ratio = np.log(self.ratio or _DEFAULT_RATIO)
         if (expected := self.expected_terms) is not None:
             # Constant columns may have left fewer terms than were expected.
             mean = np.clip(expected, _NEGLIGIBLE, p - 1e-6)

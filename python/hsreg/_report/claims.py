@@ -110,6 +110,11 @@ def _legend(posterior: Posterior, table: Table) -> str:
         f"An effect is the change in {scale} for one {step}, given that the feature is in the "
         "model; the probability says how likely that is."
     )
+    if np.isin(table.inputs, posterior.columns.encoding.margins).any():
+        text += (
+            " A main effect is in whenever its interaction is, and is then the effect where the "
+            "other variable is zero or at its reference level."
+        )
     if _has_values(table, "p_alone"):
         covariates = (
             "with only the unpenalized columns" if len(posterior.unpenalized) else "by itself"
@@ -172,9 +177,10 @@ def _whole_feature(posterior: Posterior, row: dict[str, str]) -> dict[str, str]:
 def _range(posterior: Posterior, table: Table, level: float) -> dict[str, str]:
     """Return the cells that stand for all the levels of one text column."""
     values, error = table.columns, float(np.nanmax(table.effect_errors, initial=0))
-    ends = values["effect"].min(), values["effect"].max()
+    ends = np.fmin.reduce(values["effect"]), np.fmax.reduce(values["effect"])
     label = f"{values['feature'][0]} ({len(set(values['level']))} levels"
-    label += f" vs {values['reference'][0]})" if values["reference"][0] else ")"
+    reference = values["reference"][0] if "reference" in values else ""
+    label += f" vs {reference})" if reference else ")"
     cells = {
         "feature": label,
         "effect": " .. ".join(format_estimate(end, error) for end in ends),

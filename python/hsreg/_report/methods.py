@@ -88,6 +88,15 @@ def _columns(posterior: Posterior) -> list[str]:
         sentences.append(f"The model always held {listed(columns.names, covariates)}.")
     if columns.encoding.factors:
         sentences.append("The levels of a categorical feature were selected together.")
+    if columns.encoding.formula is not None:
+        sentences.append(f"The features were the terms of {columns.encoding.formula.text.strip()}.")
+    if columns.encoding.terms:
+        sentences.append("The columns of one term of the formula were selected together.")
+    if len(columns.encoding.margins):
+        sentences.append(
+            "A model with an interaction held its main effects, and each order of interaction had "
+            "its own share of the prior."
+        )
     if "gaps_filled" in codes:
         method = "their means" if columns.encoding.filling is None else "regression on the others"
         sentences.append(f"Missing values of numeric features were imputed once, by {method}.")

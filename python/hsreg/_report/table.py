@@ -93,7 +93,8 @@ def feature_table(
                     ("ratio_low", "low"),
                     ("ratio_high", "high"),
                 ):
-                    table[name] = np.exp(table[log])
+                    ratios = np.exp(table[log])
+                    table[name] = np.where(np.isinf(ratios), np.nan, ratios)  # It has overflowed.
     if (opinion := posterior.second_opinion) is not None:
         table["p_alone"] = opinion.p_alone[row_inputs]
         for name, values, scale in (
@@ -121,6 +122,9 @@ def contrast_labels(posterior: Posterior, contrasts: Contrasts) -> dict[str, NDA
         levels[i] = _level_label(factor.levels[contrasts.columns[i] - first])
         if factor.reference or contrasts.references[i] >= 0:
             references[i] = _level_label((factor.reference or factor.levels)[0])
+    for i in np.flatnonzero(np.isin(contrasts.inputs, list(encoding.terms))):
+        j = int(contrasts.inputs[i])
+        levels[i] = encoding.terms[j].levels[contrasts.columns[i] - encoding.span(j).start]
     labels = {"feature": features, "level": levels}
     return labels | {"reference": references} if encoding.factors else labels
 
@@ -166,14 +170,21 @@ def _roles(posterior: Posterior) -> NDArray[Any]:
 
 
 def _sds(posterior: Posterior, contrasts: Contrasts) -> Floats:
-    """Return the sd of each contrast's column, or one for a level, whose step is its own unit."""
+    """Return the sd of each contrast's column, or one for a level, whose step is its own unit.
+
+    An interaction has the product of the sds of its numeric main effects.
+    """
     if posterior.column_sds is None:
         raise ValueError(
             "per_sd needs the columns' sds, which the release that stored this fit did not keep. "
             "Fit again."
         )
-    is_level = np.isin(contrasts.inputs, list(posterior.columns.encoding.factors))
-    return np.where(is_level, 1.0, posterior.column_sds[contrasts.columns])
+    encoding = posterior.columns.encoding
+    sds = encoding.largest(posterior.column_sds).copy()
+    sds[[*encoding.factors, *encoding.terms]] = 1
+    products = [sds[term.margins].prod() for term in encoding.terms.values()]
+    sds[list(encoding.terms)] = products
+    return np.asarray(sds[contrasts.inputs])
 
 
 def first_rows(table: Table) -> Ints:

@@ -108,6 +108,16 @@ def read_study(
     estimator: Untuned, X: MatrixLike, arguments: dict[str, Any], has_windows: bool
 ) -> Study:
     check_row_order(X, **arguments)
+    if estimator.formula is not None:
+        if has_windows:
+            raise ValueError(
+                "A formula has the same terms for every response, so it takes no windows. Leave "
+                "one of them out."
+            )
+        terms = estimator._table_to_fit(X)[0]
+        names = terms.column_names
+        finder = ColumnFinder(names, terms.shape[1])
+        return Study(clone(estimator), X, names, arguments, finder, {}, np.empty(0, np.intp))
     is_labelled = isinstance(X, Genotypes) or nw.dependencies.is_into_dataframe(X)
     table, probe = None if is_labelled else read_table(X), clone(estimator)
     probe._begin_fit(X, p := X.shape[1])
@@ -131,7 +141,7 @@ def used_columns(
     study: Study, responses: Responses, windows: list[Any]
 ) -> tuple[Mask, tuple[int, int]]:
     """Check every window. Return which columns are in any, and the least and the most in one."""
-    p = study.X.shape[1]
+    p = study.X.shape[1] if study.names is None else len(study.names)
     is_used, widths = np.zeros(p, bool), np.full(len(windows), p)
     for i, (given, name) in enumerate(zip(windows, responses.names, strict=True)):
         if (window := study.window(given, name)) is not None:

@@ -52,6 +52,7 @@ class Procedure:
                 "validate needs one of hsreg's own estimators, a Submodel, or a pipeline that "
                 f"holds one; got {estimator!r}. For R's estimators, see hsreg.r.compare."
             )
+        self.is_first = self._position == 0
         self._is_last = self._position == len(steps) - 1
 
     def takes(self, argument: str) -> bool:
@@ -99,12 +100,12 @@ class Procedure:
                     names = _names_after(fitted[: self._position], names, np.shape(inputs)[1])
             linear = getattr(step, "_predictor", step)
             eta = _linear_predictor(linear, inputs) if self._is_last else _link(fitted, X, family)
-        names = distinct_names(names)
+        names = distinct_names(names if linear._encoding.formula is None else list(linear._names))
         chosen = [names[j] for j in linear.get_support(indices=True).tolist()]
         baseline = None
         if len(columns := linear._wanted_unpenalized()):
-            inputs = columns_of(inputs, columns)
-            alone = self._unpenalized_model(len(columns))
+            inputs = columns_of(linear._features_of(inputs), columns)
+            alone = self._unpenalized_model(len(columns), linear._has_intercept)
             usable = {k: v for k, v in own.items() if k in signature(alone.fit).parameters}
             baseline = _linear_predictor(
                 alone.fit(rows_of(inputs, train), y_train, **usable), inputs
@@ -119,11 +120,12 @@ class Procedure:
             step.set_params(cv=rows_of(inner, train))
         return estimator
 
-    def _unpenalized_model(self, n_columns: int) -> Untuned:
+    def _unpenalized_model(self, n_columns: int, has_intercept: bool) -> Untuned:
         kind = next(
             k for k in Untuned.__subclasses__() if k._family.name == self.linear._family.name
         )
-        given, known = self.linear.get_params(), signature(kind).parameters
+        given = self.linear.get_params() | {"fit_intercept": has_intercept}
+        known = signature(kind).parameters
         shared = {
             name: given[name] for name in _SHARED_PARAMETERS if name in given and name in known
         }

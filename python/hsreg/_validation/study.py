@@ -40,7 +40,9 @@ def read_study(
         raise ValueError("validate needs the rows in memory. Call X.compute().")
     per_row = {name: arguments.get(name) for name in ROW_ARGUMENTS}
     check_row_order(X, y=y, cv=cv, **per_row)
-    table, linear, given_names = read_table(X), procedure.linear, _names_of(X)
+    linear = procedure.linear
+    table, formula = linear._table_to_fit(X) if procedure.is_first else (read_table(X), None)
+    given_names = _names_of(X if formula is None else table)
     n = table.numbers.shape[0]
     weights = as_weights(per_row["sample_weight"], n)
     check_weighted_rows(int(np.count_nonzero(weights)))

@@ -27,6 +27,7 @@ from hsreg._input.structure import as_prior_weights
 from hsreg._model.families.base import Family
 from hsreg._model.priors import with_prior
 from hsreg._model.problem import Model
+from hsreg._model.term_basis import in_term_basis
 from hsreg._posterior import intervals
 from hsreg._posterior.credible_sets import CredibleSet
 from hsreg._posterior.estimate import Estimate
@@ -59,6 +60,7 @@ class RowArguments:
 class Untuned(LinearModel):
     # Groups that are routed to a splitter or a fit reach the score only if it asks for them.
     __metadata_request__score: ClassVar[dict[str, bool]] = {"groups": False}
+    formula: str | None
     exposures: Any
     curves: Any
     prior_weights: Any
@@ -80,7 +82,7 @@ class Untuned(LinearModel):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = not asks_for_curves(self.curves)
+        tags.input_tags.sparse = self.formula is None and not asks_for_curves(self.curves)
         return tags
 
     # From the user's arguments to a task.
@@ -130,6 +132,9 @@ class Untuned(LinearModel):
         model = with_prior(model, columns.n_encoded, weights, self.expected_features)
         if asks_for_curves(self.curves):
             data, model = with_curves(self, self.curves, data, model)
+        has_prior_weights, basis = model.prior_weights is not None, None
+        if self._encoding.terms and isinstance(data, Rows):
+            data, model, basis = in_term_basis(data, model, self._encoding, self._names)
         for_chains = sampling.probabilities or sampling.average
         searching = SearchSettings(
             self.solver, self.max_features, self.max_iter, self.tol, self.n_jobs, for_chains
@@ -143,8 +148,10 @@ class Untuned(LinearModel):
             searching,
             sampling,
             classes,
-            fits_intercept=bool(self.fit_intercept),
+            fits_intercept=self._has_intercept,
             notes=notes,
+            has_prior_weights=has_prior_weights,
+            basis=basis,
         )
 
     # From a task to the fitted attributes.

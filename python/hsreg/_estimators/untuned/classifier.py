@@ -78,6 +78,7 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
         *,
         fit_intercept: bool = True,
         standardize: bool = True,
+        formula: str | None = None,
         unpenalized: Any = None,
         exposures: Any = None,
         curves: Any = False,

@@ -51,6 +51,7 @@ class HorseshoeCoxRegression(SurvivalOutcome, Untuned):
         self,
         *,
         standardize: bool = True,
+        formula: str | None = None,
         unpenalized: Any = None,
         exposures: Any = None,
         curves: Any = False,

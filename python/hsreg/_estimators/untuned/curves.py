@@ -35,7 +35,8 @@ def with_curves(
         if len(refused := np.intersect1d(columns, model.linear_only)):
             raise ValueError(
                 f"curves names {listed(model.names, refused)}, but a column with a sign has one "
-                "slope. Leave it out of one or the other."
+                "slope, as has each of an interaction's or a basis's. Leave it out of one or the "
+                "other."
             )
     # If an exposure could not bend, the curves of its correlates would stand in for its own.
     columns = np.concatenate([columns, *model.exposures])

@@ -14,6 +14,10 @@ _PARTS = {
     standardize : bool, default=True
         Whether the penalty applies to columns scaled to unit variance (unit mean square without
         an intercept). Coefficients are reported in the units of X either way.
+    formula : str, optional
+        The right-hand side of a formula in X's columns, such as ``"site * dose + log(age)"``. Its
+        terms are then the features: ``feature_names_in_`` lists them, and the other parameters name
+        them. An interaction is selected whole, with its main effects. It needs ``hsreg[formula]``.
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     exposures : names, positions or mask, optional

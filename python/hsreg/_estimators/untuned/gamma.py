@@ -56,6 +56,7 @@ class HorseshoeGammaRegression(LogLinkOutcome, Untuned):
         *,
         fit_intercept: bool = True,
         standardize: bool = True,
+        formula: str | None = None,
         unpenalized: Any = None,
         exposures: Any = None,
         curves: Any = False,

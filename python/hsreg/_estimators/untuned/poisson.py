@@ -58,6 +58,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         *,
         fit_intercept: bool = True,
         standardize: bool = True,
+        formula: str | None = None,
         unpenalized: Any = None,
         exposures: Any = None,
         curves: Any = False,

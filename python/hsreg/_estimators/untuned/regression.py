@@ -74,6 +74,7 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
         *,
         fit_intercept: bool = True,
         standardize: bool = True,
+        formula: str | None = None,
         unpenalized: Any = None,
         exposures: Any = None,
         curves: Any = False,

@@ -60,8 +60,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         Such as `HorseshoeRegression` or `HorseshoeClassifier`: any with neither CV nor Bayesian in
         its name. Its groups, signs and unpenalised columns hold here too.
     size : int, optional
-        The number of terms: a text column or a group is one, and unpenalised columns are extra. By
-        default, the size at which further terms stop helping.
+        The number of terms: a text column or a group is one, and unpenalised columns are extra. So
+        are main effects that only come with an interaction. By default, the size at which further
+        terms stop helping.
     cv : int, splitter, iterable of splits or fold labels, optional
         Repeats the whole procedure in each fold, and then decides the size unless that is given. A
         number of folds keeps groups and replicates together, and with ``order``, stretches of time.
@@ -260,8 +261,15 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         return float(self._fitted.score(X, y, **given))
 
     def transform(self, X: MatrixLike) -> MatrixLike:
-        """The chosen columns of X, as they are. X may take any form that `predict` accepts."""
+        """The chosen columns of X, as they are. X may take any form that `predict` accepts.
+
+        With a formula, they are the numeric columns of the chosen terms.
+        """
         return self._fitted._chosen_columns().unencoded(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
+        """The names of the columns that `transform` gives."""
+        return self._fitted.get_feature_names_out(input_features)
 
     def summary(self) -> Summary:
         """The chosen features in order, with their coefficients and their substitutes.

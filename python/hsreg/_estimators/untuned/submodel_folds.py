@@ -92,5 +92,6 @@ def _in_fold(
         return family.marginal(np.stack(etas, axis=1), group_variance)
 
     losses = held_out_loss(replace(rows, weights=scoring_weights), fold, family, predict)
-    as_input = task.columns.encoding.input_positions
-    return losses, [as_input(np.unique(problem.parents[part[0]])) for part in parts]
+    encoding = task.columns.encoding
+    chosen = (encoding.input_positions(np.unique(problem.parents[part[0]])) for part in parts)
+    return losses, list(map(encoding.with_margins, chosen))

@@ -38,7 +38,8 @@ def log_bayes_factors(posterior: Posterior) -> tuple[float, float]:
     # less precise.
     is_widened = posterior.procedure is not None and posterior.procedure.is_widened
     doubt = 1.0 if is_widened else inclusion.background_probability or 0.0
-    if doubt > 0 and len(best) and not posterior.curves:  # A curve has no draws.
+    # A curve has no draws, and a formula's are not in the basis that has the prior.
+    if doubt > 0 and len(best) and not (posterior.curves or posterior.columns.encoding.terms):
         from_draws = _from_effects(posterior, draws, best, sizes[0], counts[0])
         derived = np.logaddexp(derived, np.log(doubt) + from_draws)
 

@@ -9,7 +9,7 @@ from hsreg._fit.untuned.assemble.posterior import assemble_posterior
 from hsreg._fit.untuned.estimate.average import averaged
 from hsreg._fit.untuned.estimate.exposures import adjust_exposures
 from hsreg._fit.untuned.estimate.mixing import mixed_with_ridge
-from hsreg._fit.untuned.estimate.modes import solve_best_mode, with_mean_intercept
+from hsreg._fit.untuned.estimate.modes import best_modes, solve_best_mode
 from hsreg._fit.untuned.sample.samples import required_and_barred, sample_posterior
 from hsreg._fit.untuned.search.choice import choose_noise, without_influential_rows
 from hsreg._fit.untuned.study.subjects import describe_study
@@ -38,7 +38,7 @@ def fit_outcome(
     task: Task, watch: Stopwatch, after_search: Callable[[Search], None] | None = None
 ) -> OutcomeFit:
     data, model, sampling = task.data, task.model, task.sampling
-    subjects = describe_study(data, model, task.design)
+    subjects = describe_study(data, model, task.design, task.basis)
     # Tails and dependence show in the residuals of a search, so the noise model comes with one.
     noise, start = choose_noise(data, model, subjects, task.noise_rule, task.searching)
     watch.lap("search")
@@ -46,7 +46,9 @@ def fit_outcome(
         after_search(start)
 
     while True:
-        samples = sample_posterior(start, noise, sampling) if sampling.probabilities else None
+        samples = None
+        if sampling.probabilities:
+            samples = sample_posterior(start, noise, sampling, task.basis)
         watch.lap("chains")
         required, barred = required_and_barred(start, noise, samples)
         search = polished(start, required, barred)
@@ -62,8 +64,7 @@ def fit_outcome(
         watch.lap("search")
 
     search, solution = solve_best_mode(search, noise, required)
-    peaks = [solution.fit, *(mode.penalized_fit for mode in search.modes[1:])]
-    modes = [with_mean_intercept(search, noise, peak) for peak in peaks]
+    modes = best_modes(search, noise, solution, samples, task.basis)
     estimate, mixing = modes[0], Mixing()
     if sampling.average:
         average, chains = averaged(start, noise, samples, sampling)

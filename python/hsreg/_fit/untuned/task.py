@@ -15,6 +15,7 @@ from hsreg._fit.untuned.search.noise_model import NoiseModel
 from hsreg._fit.untuned.search.rule import NoiseRule
 from hsreg._fit.untuned.study.subjects import StudyDesign
 from hsreg._model.problem import Model
+from hsreg._model.term_basis import TermBasis
 from hsreg._posterior.columns import Columns
 from hsreg._util.notices import Note
 
@@ -34,6 +35,8 @@ class Task:
     strata_labels: NDArray[Any] | None = None
     fits_intercept: bool = True  # Whether to report one. Matched sets centre their columns anyway.
     notes: tuple[Note, ...] = ()  # On the input and the settings.
+    has_prior_weights: bool = False  # Whether the user gave any. A formula adds its own.
+    basis: TermBasis | None = None  # How `data` holds a formula's interactions and bases, if any.
 
 
 @dataclass(frozen=True)

@@ -153,6 +153,10 @@ class Family(ABC):
         """Complete "The fold has ..." if this subset of a valid y cannot be fitted."""
         return "fewer than two samples" if len(y) < 2 else None
 
+    def row_sizes(self, y: NDArray[Any]) -> Floats:
+        """Return the number of observations that each row's y pools."""
+        return np.ones(len(y))
+
     def sample_size(self, rows: Rows) -> float:
         """Return the number of observations that the marginal likelihood counts."""
         return float(rows.weights.sum())

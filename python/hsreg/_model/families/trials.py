@@ -42,6 +42,9 @@ class Trials(Overdispersed, Logistic):
     def read_encoded(self, y: ArrayLike, n_rows: int) -> NDArray[Any]:
         return np.asarray(y)
 
+    def row_sizes(self, y: NDArray[Any]) -> Floats:
+        return np.asarray(y["trials"], float)
+
     def observed_columns(self, y: NDArray[Any]) -> Floats:
         return _proportions(y)[:, None]
 

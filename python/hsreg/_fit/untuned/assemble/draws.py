@@ -3,6 +3,9 @@
 import numpy as np
 
 from hsreg import _core
+from hsreg._fit.untuned.assemble.formula_coding import recoded_draws
+from hsreg._fit.untuned.estimate.margins import Draws, draws_with_margins, with_margins
+from hsreg._fit.untuned.estimate.modes import weighted_likelihood
 from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import dense_columns
@@ -21,18 +24,22 @@ def coefficient_draws(fit: OutcomeFit, samples: Samples, coef: Floats) -> Coeffi
     def coef_of(core_fit: _core.Fit) -> Floats:
         return problem.full_coef(core_fit)[0]
 
+    search, basis = fit.search, fit.task.basis
+    draws: Draws = samples.chains.draws
+    weighted, unweighted = fit.solution.fit, search.best.penalized_fit
+    if basis is not None:
+        draws = draws_with_margins(search, basis, draws)
+        weighted = with_margins(search, basis, weighted_likelihood(search, fit.noise), weighted)
+        unweighted = with_margins(search, basis, search.best.family, unweighted)
     # The user's weights and the exposures' adjustment move the draws as they move the estimate.
-    shift = (coef_of(fit.solution.fit) - coef_of(fit.search.best.penalized_fit)) + (
-        coef - coef_of(fit.estimate)
-    )
-    raw = _in_user_units(problem, samples.chains.draws, np.atleast_2d(shift))
+    shift = (coef_of(weighted) - coef_of(unweighted)) + (coef - coef_of(fit.estimate))
+    raw = _in_user_units(problem, draws, np.atleast_2d(shift))
     sd_factors = None if samples.inflation is None else samples.inflation.sd_factors
-    return as_reported(raw, fit.task.columns, sd_factors, problem.model.signs)
+    reported = as_reported(raw, fit.task.columns, sd_factors, problem.model.signs)
+    return recoded_draws(fit.task, reported, draws.starts, problem.features_of(draws.columns))
 
 
-def _in_user_units(
-    problem: Problem, draws: _core.CoefficientDraws, shift: Floats
-) -> CoefficientDraws:
+def _in_user_units(problem: Problem, draws: Draws, shift: Floats) -> CoefficientDraws:
     """`shift`, of shape (class, expanded column), is added to each column's draws."""
     d, unpenalized = problem.n_outputs, problem.unpenalized
     columns = problem.features_of(draws.columns[::d])

@@ -6,6 +6,7 @@ import numpy as np
 
 from hsreg import _core
 from hsreg._fit.search import Search, as_mode
+from hsreg._fit.untuned.assemble.formula_coding import recoded_mode
 from hsreg._fit.untuned.assemble.random_effects import random_effects_of
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import non_zero
@@ -59,4 +60,5 @@ def reported_mode(fit: OutcomeFit, coefficients: _core.Fit, log_evidence: float)
     mode = as_mode(problem, coefficients, log_evidence)
     is_encoded = mode.support < problem.n_encoded
     parts = mode.support[is_encoded], mode.coef[..., is_encoded], mode.intercept
-    return Mode(*fit.task.columns.centred_fit(problem.model.family, *parts), log_evidence)
+    mode = Mode(*fit.task.columns.centred_fit(problem.model.family, *parts), log_evidence)
+    return recoded_mode(fit.task, mode)

@@ -9,6 +9,11 @@ from hsreg._fit.untuned.assemble.curves import claimed_curves
 from hsreg._fit.untuned.assemble.dependence import dependence_of
 from hsreg._fit.untuned.assemble.draws import coefficient_draws
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
+from hsreg._fit.untuned.assemble.formula_coding import (
+    recoded_estimate,
+    recoded_exposures,
+    recoded_predictive,
+)
 from hsreg._fit.untuned.assemble.predictive import predictive_of
 from hsreg._fit.untuned.assemble.procedure import column_sds, procedure_of
 from hsreg._fit.untuned.assemble.random_effects import variances_beside
@@ -44,12 +49,13 @@ def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Poster
         predictive = predictive_of(fit, samples, adjustment, noise, replicate_noise)
         sds = column_sds(problem, np.union1d(draws.columns, task.model.unpenalized))
     n_samples = fit.noise.study.subjects.n_observations if fit.noise.has_rows else None
+    exposures = tuple(e.centred(task.columns) for e in adjustment.effects) if adjustment else ()
     return Posterior(
         family=task.model.family,
         classes=task.classes,
         columns=task.columns,
         training=training_of(problem, notes, n_samples),
-        estimate=estimate,
+        estimate=recoded_estimate(task, estimate),
         modes=tuple(
             reported_mode(fit, coefficients, mode.log_evidence - search.best.log_evidence)
             for coefficients, mode in zip(fit.modes, search.modes, strict=True)
@@ -59,8 +65,8 @@ def assemble_posterior(fit: OutcomeFit, adjustment: Adjustment | None) -> Poster
         dependence=dependence,
         inclusion=inclusion,
         draws=draws,
-        predictive=predictive,
-        exposures=tuple(e.centred(task.columns) for e in adjustment.effects) if adjustment else (),
+        predictive=predictive and recoded_predictive(task, predictive),
+        exposures=recoded_exposures(task, exposures),
         curves=claimed_curves(fit, coef, estimate, predictive),
         second_opinion=None if samples is None else second_opinion_on(fit),
         procedure=procedure_of(fit),

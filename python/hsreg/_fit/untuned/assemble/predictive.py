@@ -6,6 +6,7 @@ from scipy import sparse
 from hsreg import _core
 from hsreg._fit.untuned.estimate.average import mean_of_samples
 from hsreg._fit.untuned.estimate.exposures import Adjustment
+from hsreg._fit.untuned.estimate.margins import Draws, draws_with_margins
 from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._fit.untuned.task import OutcomeFit
@@ -30,6 +31,13 @@ def predictive_of(
     is_average = fit.task.sampling.average
     mean = fit.estimate if is_average else mean_of_samples(fit.start, fit.noise, samples)
     coef, intercept = problem.full_coef(mean)
+    completed: Draws = draws
+    if fit.task.basis is not None:
+        # The margins move the mean as they move the draws.
+        old_coef, old_intercept = problem.full_coef(_mean_of(draws))
+        completed = draws_with_margins(fit.search, fit.task.basis, draws)
+        new_coef, new_intercept = problem.full_coef(_mean_of(completed))
+        coef, intercept = coef + (new_coef - old_coef), intercept + (new_intercept - old_intercept)
     noise_variance = 0.0 if problem.y_is_constant else draws.noise_variance
     constant_variance = draws.other_variance
     if problem.intercept_is_implicit:
@@ -38,7 +46,7 @@ def predictive_of(
         # The truth may lie with the fit before or after it, so their distance adds to the variance.
         before, (coef, intercept) = coef, adjustment.predictor(coef, intercept, is_dense=True)
         constant_variance += _mean_square(adjustment, (coef - before) / problem.y_scale)
-    features, matrix = _draws_in_units_of_x(problem, draws, samples.inflation)
+    features, matrix = _draws_in_units_of_x(problem, completed, samples.inflation)
     return Predictive(
         coef=np.atleast_2d(coef),
         intercept=np.atleast_1d(intercept),
@@ -53,6 +61,12 @@ def predictive_of(
         replicate_noise=replicate_noise,
         column_means=_column_means(fit) if problem.model.family.ignores_intercept else None,
     )
+
+
+def _mean_of(draws: Draws) -> _core.Fit:
+    columns, places = np.unique(draws.columns, return_inverse=True)
+    coef = np.bincount(places, draws.values, len(columns)) / (len(draws.starts) - 1)
+    return _core.Fit(columns=columns, coef=coef, unpenalized=draws.unpenalized.mean(axis=1))
 
 
 def _column_means(fit: OutcomeFit) -> Floats:
@@ -74,7 +88,7 @@ def _mean_square(adjustment: Adjustment, coef: Floats) -> float:
 
 
 def _draws_in_units_of_x(
-    problem: Problem, draws: _core.PredictorDraws, inflation: VarianceInflation | None
+    problem: Problem, draws: Draws, inflation: VarianceInflation | None
 ) -> tuple[ExpandedColumns, sparse.csr_array]:
     """Return the features that any draw uses, and the draws in X's units. y stays standardised.
 

@@ -42,7 +42,7 @@ def procedure_of(fit: OutcomeFit) -> Procedure:
         n_excluded=len(as_input(model.excluded[model.excluded < p])),
         has_feature_groups=bool((inputs[terms] != inputs).any()),
         has_signs=model.signs is not None,
-        has_prior_weights=model.prior_weights is not None,
+        has_prior_weights=task.has_prior_weights,
         expected_terms=model.expected_terms,
         has_background=bool(task.sampling.background),
         is_widened=inflation is not None,
@@ -64,4 +64,5 @@ def column_sds(problem: Problem, needed: EncodedColumns) -> Floats:
         block = dense_columns(rows.X, missing[part])
         measured = standardised(block, rows.weights, centre=not problem.is_condensed)[1]
         sds[missing[part]] = measured * np.sqrt(rows.weights.sum() / problem.n_samples)
+    sds[problem.model.formula_columns] = np.nan  # They were fitted in another basis.
     return np.where(np.isinf(sds), 0, sds)

@@ -1,5 +1,7 @@
 """The record of the prior on supports that the chains used."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hsreg._fit.untuned.task import OutcomeFit
@@ -8,7 +10,7 @@ from hsreg._util.typing import ExpandedColumns
 
 
 def support_priors(fit: OutcomeFit) -> tuple[SupportPrior, ...]:
-    """Return the prior on the linear terms, and then any on the curves."""
+    """Return the prior on the linear terms, and then any on the interactions and curves."""
     problem, encoding = fit.search.problem, fit.task.columns.encoding
     model, p, cap = problem.model, problem.n_encoded, fit.search.prior.max_size
     is_usable = problem.inverse_scale[problem.first_copy] > 0
@@ -23,7 +25,8 @@ def support_priors(fit: OutcomeFit) -> tuple[SupportPrior, ...]:
         absent = np.flatnonzero(encoding.largest(widths) == 0)
         return SupportPrior(cap, absent, weights, expected_terms)
 
-    lines = prior_on(np.arange(p), model.expected_terms)
-    if p == problem.n_features:
+    lines = prior_on(np.arange(problem.n_linear), model.expected_terms)
+    if problem.n_linear == problem.n_features:
         return (lines,)
-    return lines, prior_on(np.arange(p, problem.n_features), None)
+    others = prior_on(np.arange(problem.n_linear, problem.n_features), None)
+    return lines, replace(others, ratio=model.second_ratio)

@@ -52,6 +52,7 @@ def full_regression(fit: OutcomeFit) -> FullRegression | None:
     # Without its first level, a text column's coefficients are the table's contrasts.
     wanted, counts = fit.task.columns.contrasts().columns, subjects.counts
     k, given = len(wanted) + has_intercept, fit.noise.study.given
+    given = given if fit.task.basis is None else replace(given, X=fit.task.basis.columns)
     spare = family.sample_size(replace(given, weights=counts)) - d * k
     if spare < max(_FEWEST_SPARE, _SPARE_SHARE * d * k) or not _is_affordable(fit, k):
         return None

@@ -49,6 +49,11 @@ def p_values_alone(fit: OutcomeFit) -> Floats:
             out[j] = null.p_values(*null.statistics(*null.moments(levels, levels.shape[1])))[0]
     for j in np.unique(owners[unpenalized]):
         out[j] = _test_unpenalized(fit, null, np.flatnonzero(owners[unpenalized] == j))
+    # Without its margins beside it, an interaction's test would be one of them too.
+    is_free = columns.encoding.largest(np.isin(np.arange(len(owners)), problem.model.unpenalized))
+    out[[j for j, term in columns.encoding.terms.items() if not is_free[term.margins].all()]] = (
+        np.nan
+    )
     return out
 
 

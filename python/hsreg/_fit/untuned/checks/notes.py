@@ -7,6 +7,7 @@ from hsreg._fit.training import notes_on_columns
 from hsreg._fit.untuned.checks.confounding import notes_on_confounding
 from hsreg._fit.untuned.checks.dependence import notes_on_dependence
 from hsreg._fit.untuned.checks.depth import notes_on_depth
+from hsreg._fit.untuned.checks.formula import notes_on_formula
 from hsreg._fit.untuned.checks.nesting import notes_on_nesting
 from hsreg._fit.untuned.checks.nonlinearity import notes_on_nonlinearity
 from hsreg._fit.untuned.checks.proportional_hazards import notes_on_proportional_hazards
@@ -40,6 +41,7 @@ def notes_on_fit(fit: OutcomeFit, dependence: Dependence) -> list[Note]:
     # Intercepts that the model lacks pass for bends in the columns that are constant within them.
     notes += notes_on_nesting(fit) or notes_on_nonlinearity(search, fit.noise)
     notes += notes_on_proportional_hazards(fit)
+    notes += notes_on_formula(fit)
     notes += fit.mixing.notes
     if fit.samples is not None:
         notes += _on_inflation(fit.samples.inflation, names)

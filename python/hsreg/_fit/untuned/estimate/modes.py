@@ -7,8 +7,11 @@ import numpy as np
 from hsreg import _core
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
+from hsreg._fit.untuned.estimate.margins import with_margins
+from hsreg._fit.untuned.sample.samples import Samples
 from hsreg._fit.untuned.search.noise_model import NoiseModel
 from hsreg._fit.untuned.search.skew import gross_errors
+from hsreg._model.term_basis import TermBasis
 from hsreg._util.typing import ExpandedColumns, Floats
 
 _TAU_FACTORS = 3.0 ** np.arange(8)  # At the last of these, the penalty has hardly any slope.
@@ -33,8 +36,7 @@ def solve_best_mode(
     for tau in best.tau * _TAU_FACTORS:
         solution = reweighted = solved(best.family, tau)
         if noise.reweighted is not None:
-            rows = problem.in_core_units(noise.reweighted)
-            reweighted = solved(problem.likelihood_like(best.family, rows), tau)
+            reweighted = solved(weighted_likelihood(search, noise), tau)
         kept = problem.features_of(reweighted.fit.columns[reweighted.fit.coef != 0])
         if np.isin(required, kept).all():
             break
@@ -48,6 +50,32 @@ def solve_best_mode(
         information=best.information,
     )
     return replace(search, modes=[best, *search.modes[1:]]), reweighted
+
+
+def best_modes(
+    search: Search,
+    noise: NoiseModel,
+    solution: _core.Solution,
+    samples: Samples | None,
+    basis: TermBasis | None,
+) -> list[_core.Fit]:
+    """Return the coefficients of each of the search's modes, with any interaction's margins."""
+    peaks = [solution.fit, *(mode.penalized_fit for mode in search.modes[1:])]
+    if basis is not None:
+        likely = None if samples is None else samples.probabilities.of_columns > 0.5
+        peaks = [
+            with_margins(search, basis, weighted_likelihood(search, noise), peaks[0], likely),
+            *(with_margins(search, basis, search.best.family, peak) for peak in peaks[1:]),
+        ]
+    return [with_mean_intercept(search, noise, peak) for peak in peaks]
+
+
+def weighted_likelihood(search: Search, noise: NoiseModel) -> _core.Family:
+    """Return the best mode's likelihood under the user's weights."""
+    problem, fitted = search.problem, search.best.family
+    if noise.reweighted is None:
+        return fitted
+    return problem.likelihood_like(fitted, problem.in_core_units(noise.reweighted))
 
 
 def with_mean_intercept(search: Search, noise: NoiseModel, fit: _core.Fit) -> _core.Fit:

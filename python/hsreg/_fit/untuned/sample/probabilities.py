@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsreg import _core
+from hsreg._fit.untuned.sample.margins import MarginTally
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation
 from hsreg._model.problem import Problem
 from hsreg._model.splines import BASIS_SIZE
+from hsreg._model.term_basis import TermBasis
 from hsreg._posterior.claims import DEFAULT_FDR, claimed
 from hsreg._util.typing import ExpandedColumns, Floats, Mask
 
@@ -18,7 +20,8 @@ class Probabilities:
 
     of_features: Floats  # For each expanded column, that its term is in.
     error: Floats  # The Monte Carlo standard error of each of those.
-    of_columns: Floats  # For each encoded column, that it acts as a line or through a curve.
+    of_own_parts: Floats  # For each encoded column, that it acts as a line or through a curve.
+    of_columns: Floats  # That it does so, or is a margin of an interaction that is in.
 
     def of_curves(self, problem: Problem) -> Floats:
         """Return, for each encoded column, the probability that its effect is curved."""
@@ -34,7 +37,7 @@ class Probabilities:
 
     def likely_features(self, problem: Problem) -> ExpandedColumns:
         """Return the penalised features of the median probability model, with those over 0.5."""
-        return self._behind(problem, self.of_columns > 0.5)
+        return self._behind(problem, self.of_own_parts > 0.5)
 
     def _behind(self, problem: Problem, columns: Mask) -> ExpandedColumns:
         """Return the features through which these encoded columns act: a line, a curve, or both."""
@@ -47,7 +50,7 @@ class Probabilities:
 class ChainTally:
     """The chains' estimates by feature, under the model's own variances."""
 
-    def __init__(self, problem: Problem, chains: _core.Inclusion) -> None:
+    def __init__(self, problem: Problem, chains: _core.Inclusion, basis: TermBasis | None) -> None:
         self._problem, model, first = problem, problem.model, problem.first_copy
         leaders = problem.terms[first]
         of_terms = np.zeros((2, problem.n_features))
@@ -62,7 +65,22 @@ class ChainTally:
         through_curves = np.bincount(
             self.leaders, self._without_line * self.probability, problem.n_features
         )
-        self.of_leaders: Floats = of_terms[0] + through_curves
+        # These pair each leader with a draw that holds it.
+        self.members = self.leaders[problem.features_of(chains.members)]
+        self.draws = np.arange(len(chains.starts) - 1).repeat(np.diff(chains.starts))
+        self._margins = None
+        if basis is not None:
+            self._margins = MarginTally(basis.margins, self.leaders, self.members, self.draws)
+            self.members, self.draws = self._margins.members, self._margins.draws
+            self._error = self._margins.errors(self.probability, self._error)
+        self.of_leaders: Floats = self.with_holders(of_terms[0] + through_curves)
+
+    def with_holders(self, probability: Floats) -> Floats:
+        """Return the probabilities with a margin counted as in whenever its interaction is."""
+        if self._margins is None:
+            return probability
+        p = self._problem.n_encoded
+        return np.append(self._margins.closed(probability[:p]), probability[p:])
 
     def probabilities(self, inflation: VarianceInflation | None) -> Probabilities:
         """Return the probabilities, lowered where the sandwich check found too small a variance."""
@@ -70,7 +88,8 @@ class ChainTally:
         if inflation is not None:
             probability = inflation.lowered(self.probability)
             error = error * probability / self.probability.clip(1e-300)
-        return Probabilities(probability, error, self._of_columns(probability))
+        own = self._of_columns(probability)
+        return Probabilities(probability, error, own, self.with_holders(own))
 
     def _of_columns(self, probability: Floats) -> Floats:
         problem, p = self._problem, self._problem.n_encoded

@@ -11,6 +11,7 @@ from hsreg._fit.untuned.sample.probabilities import ChainTally, Probabilities
 from hsreg._fit.untuned.sample.sandwich import VarianceInflation, check_variances
 from hsreg._fit.untuned.sample.supports import sampled_supports
 from hsreg._fit.untuned.search.noise_model import NoiseModel
+from hsreg._model.term_basis import TermBasis
 from hsreg._posterior.credible_sets import SampledSupports
 from hsreg._util.parallel import stage
 from hsreg._util.typing import ExpandedColumns
@@ -25,12 +26,14 @@ class Samples:
     claims: ExpandedColumns  # The penalised features behind the claims at the default rate.
 
 
-def sample_posterior(search: Search, noise: NoiseModel, settings: ChainSettings) -> Samples:
+def sample_posterior(
+    search: Search, noise: NoiseModel, settings: ChainSettings, basis: TermBasis | None
+) -> Samples:
     problem = search.problem
     with stage("Finding probabilities"):
         chains = run_chains(search, settings, for_claims=True)
-    tally = ChainTally(problem, chains)
-    inflation = check_variances(search, noise, tally.probability)
+    tally = ChainTally(problem, chains, basis)
+    inflation = check_variances(search, noise, tally.with_holders(tally.probability))
     probabilities, retained = tally.probabilities(inflation), None
     if inflation is not None:
         retained = probabilities.of_columns / tally.probabilities(None).of_columns.clip(1e-300)

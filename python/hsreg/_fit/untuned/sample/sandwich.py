@@ -85,7 +85,7 @@ def _prior_log_odds(search: Search, features: ExpandedColumns, probability: Floa
     Lines and curves have separate priors, so each counts the terms of its own kind.
     """
     problem, columns = search.problem, np.arange(search.problem.n_features)
-    is_curve = (columns >= problem.n_encoded).astype(np.intp)
+    is_curve = (columns >= problem.n_linear).astype(np.intp)
     sizes = np.bincount(is_curve, probability * (problem.terms == columns))
     n_others = np.rint(sizes[is_curve[features]] - probability[features]).clip(0).astype(np.intp)
     first_outputs = features * problem.n_outputs
@@ -167,7 +167,8 @@ def estimate_sd_factors(
 def _clusters_to_check(search: Search, noise: NoiseModel) -> list[Clusters]:
     if not noise.has_rows or search.problem.y_is_constant:
         return []
-    of_independent_rows = [ROWS] if search.problem.model.family.has_dispersion else []
+    model = search.problem.model  # A saturated model leaves no residuals to judge its rows by.
+    of_independent_rows = [ROWS] if model.family.has_dispersion and not model.is_saturated else []
     return noise.study.subjects.sandwich_clusters() or of_independent_rows
 
 

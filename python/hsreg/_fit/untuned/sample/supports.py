@@ -21,14 +21,13 @@ def sampled_supports(
 ) -> SampledSupports:
     """`retained` has the share of its draws that each column keeps after the sandwich check."""
     leaders, probability = tally.leaders, tally.of_leaders
-    members, n_draws = leaders[problem.features_of(chains.members)], len(chains.starts) - 1
+    members, draws, n_draws = tally.members, tally.draws, len(chains.starts) - 1
     terms = np.flatnonzero(np.bincount(members, minlength=1))
     terms = terms[np.argsort(-probability[terms], kind="stable")][:_MOST_TERMS]
     terms = terms[probability[terms] > _LEAST_PROBABILITY]
     rank = np.full(len(leaders), len(terms))  # The terms that are not kept share a last row.
     rank[terms] = np.arange(len(terms))
     included = np.zeros((len(terms) + 1, n_draws), bool)
-    draws = np.repeat(np.arange(n_draws), np.diff(chains.starts))
     included[rank[members], draws] = True
     included = included[:-1]
     columns = np.flatnonzero(rank[leaders[: problem.n_encoded]] < len(terms))

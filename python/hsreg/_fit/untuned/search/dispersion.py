@@ -33,18 +33,30 @@ _UNCHECKED = (
     "there is none. If each row pools several sites, litters or batches, give each its own row."
 )
 
+_SATURATED = Note(
+    "dispersion_unchecked",
+    "An interaction of the formula can fit every row exactly, so overdispersion cannot be told "
+    "from it, and the dispersion is taken to be 1. If the rows vary more than that, the "
+    "interaction will be claimed for it. To estimate the dispersion, leave that term out.",
+)
+
 
 class DispersedNoise(NoiseRule):
     def search(
         self, noise: NoiseModel, model: Model, settings: SearchSettings
     ) -> tuple[NoiseModel, Search]:
+        if model.is_saturated:
+            # Any dispersion could not be told from the interaction that fits every row.
+            noise = replace(noise, known_scale=noise.known_scale or 1.0)
+            if settings.max_features is None:  # The usual cap keeps rows for estimating the noise.
+                settings = replace(settings, max_features=len(noise.study.rows.y))
         return _search(noise, model, settings, is_cautious=True)
 
     def describe(
         self, search: Search, noise: NoiseModel, estimate: Estimate
     ) -> tuple[Noise, list[Note]]:
         described, assumed = super().describe(search, noise, estimate)[0], None
-        if self.known_scale is not None:
+        if self.known_scale is not None and not search.problem.model.is_saturated:
             # Under too low a dispersion, false features would have absorbed the excess.
             settings, assumed = replace(search.settings, for_chains=False), self.known_scale**2
             unknown, model = replace(noise, known_scale=None), search.problem.model
@@ -65,6 +77,8 @@ class DispersedNoise(NoiseRule):
             notes = family.notes_on_shared_dispersion(noise.overdispersion)
         elif family.can_be_saturated and dof < _FEW_DOF and not (assumed or fitted.overdispersion):
             notes = [Note("dispersion_unchecked", _UNCHECKED)]
+        if problem.model.is_saturated and self.known_scale is None:
+            notes = [_SATURATED]
         return replace(described, pearson_dispersion=pearson), notes
 
 

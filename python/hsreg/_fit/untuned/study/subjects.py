@@ -12,6 +12,7 @@ from hsreg._data.rows import Rows
 from hsreg._input.groups import Grouping, is_nested
 from hsreg._input.order import steps_in_time
 from hsreg._model.problem import Model
+from hsreg._model.term_basis import TermBasis
 from hsreg._util.typing import Floats, Ints
 
 # Clusters that were only found in X get a random intercept if it wins by this log Bayes factor.
@@ -179,12 +180,17 @@ def _has_repeats(codes: Ints, counts: Floats) -> bool:
 
 
 def describe_study(
-    data: Rows | SufficientStatistics, model: Model, design: StudyDesign
+    data: Rows | SufficientStatistics,
+    model: Model,
+    design: StudyDesign,
+    basis: TermBasis | None = None,
 ) -> Subjects | None:
     """Return the rows' subjects, or None for cross-products, which show none."""
     if isinstance(data, SufficientStatistics):
         return None
     encoded = data.X[:, : -model.n_curve_columns] if model.n_curve_columns else data.X
+    if basis is not None:
+        encoded = data.X @ basis.by_variable
     return _find_subjects(replace(data, X=encoded), model.family.response_columns(data.y), design)
 
 

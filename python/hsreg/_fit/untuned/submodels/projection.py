@@ -9,6 +9,7 @@ from hsreg import _core
 from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.least_squares import regress_on
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
+from hsreg._fit.untuned.assemble.formula_coding import recoded_estimate, recoded_predictive
 from hsreg._fit.untuned.submodels.substitutes import substitutes_of
 from hsreg._fit.untuned.submodels.target import novelty_of, target_of
 from hsreg._fit.untuned.task import OutcomeFit
@@ -27,10 +28,13 @@ def projected(posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit) -> Poste
     coef, intercept = fit.search.problem.full_coef(chosen)
     predictive = posterior.predictive
     if predictive is not None:
+        predictive = recoded_predictive(fit.task, predictive, back=True)
         predictive = _on_columns(predictive, fit.search.problem, coef, intercept, novelty_of(fit))
+        predictive = recoded_predictive(fit.task, predictive)
+    estimate = recoded_estimate(fit.task, estimate_of(fit, coef, intercept, coef, fit.search)[0])
     return replace(
         posterior,
-        estimate=replace(estimate_of(fit, coef, intercept, coef, fit.search)[0], is_average=False),
+        estimate=replace(estimate, is_average=False),
         modes=(reported_mode(fit, chosen, 0.0),),
         predictive=predictive,
         curves=(),
@@ -42,6 +46,8 @@ def chosen_columns(posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit) -> 
     problem = fit.search.problem
     encoded = problem.parents[problem.features_of(chosen.columns)]
     order = posterior.columns.encoding.input_positions(np.array([*dict.fromkeys(encoded)], np.intp))
+    order = posterior.columns.encoding.with_margins(order)
+    order = order[~np.isin(order, posterior.unpenalized)]
     return order[posterior.support[order]]  # A sign may have held one at zero.
 
 
