@@ -32,7 +32,7 @@ tidy.hsreg_fit <- function(x, conf.int = TRUE, # nolint: object_name_linter. It 
     table <- tidy_coefficients(x, conf.level)
   } else {
     table <- as.data.frame(require_probabilities(x), level = conf.level, fdr = fdr, per_sd = per_sd)
-    table <- with_broom_names(table)
+    table <- with_broom_names(table, x$recipe$layout)
   }
   if (!conf.int) table[c("conf.low", "conf.high")] <- NULL
   is_effect <- names(table) %in% c("estimate", "conf.low", "conf.high", "effect.full")
@@ -59,11 +59,11 @@ glance.hsreg_fit <- function(x, ..., fdr = 0.1) { # nolint: object_name_linter. 
 
 # Renames the table's columns and puts broom's first. The ratios go, since `exponentiate` gives
 # them.
-with_broom_names <- function(table) {
+with_broom_names <- function(table, layout) {
   leading <- c(
     y.level = "class", term = "term", estimate = "effect", conf.low = "low", conf.high = "high"
   )
-  table$term <- term_names(table)
+  table$term <- coefficient_names(table, layout)
   leading <- leading[leading %in% names(table)]
   others <- setdiff(names(table), c(leading, "ratio", "ratio_low", "ratio_high"))
   stats::setNames(table[c(leading, others)], c(names(leading), chartr("_", ".", others)))

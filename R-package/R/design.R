@@ -132,7 +132,7 @@ factor_coding <- function(values, name) {
   list(levels = levels(values), contrasts = stats::contrasts(values))
 }
 
-# A list with an element for each term: the named list of the term's columns.
+# A list with an element for each term: the named list of the term's features.
 term_columns <- function(recipe, variables) {
   values <- first_variable_values(recipe, variables)
   is_baseline <- recipe$labels %in% recipe$baseline
@@ -148,6 +148,8 @@ term_columns <- function(recipe, variables) {
     column_terms <- factor(attr(design, "assign"), seq_len(sum(recipe$is_coded)))
     blocks[recipe$is_coded] <- split(columns, column_terms)
   }
+  is_whole <- lengths(recipe$layout) > 0
+  blocks[is_whole] <- Map(joined_columns, blocks[is_whole], recipe$layout[is_whole])
   blocks
 }
 
@@ -180,6 +182,8 @@ coded_variable <- function(values, coding, name) {
 # The recipe with only the terms that the logical vector `is_kept` marks.
 subset_recipe <- function(recipe, is_kept) {
   recipe["terms"] <- list(subset_terms(recipe$terms, is_kept[!recipe$is_plain]))
-  for (name in c("labels", "is_plain", "is_coded")) recipe[[name]] <- recipe[[name]][is_kept]
+  for (name in c("labels", "is_plain", "is_coded", "layout")) {
+    recipe[[name]] <- recipe[[name]][is_kept]
+  }
   recipe
 }

@@ -34,10 +34,10 @@ stop_was_numeric <- function(name) {
 }
 
 # The description of x from which Python builds its table of features. For new rows, `factor_names`
-# lists the columns that were factors in the fit.
-python_table <- function(x, factor_names = NULL) {
+# lists the columns that were factors in the fit. For a fit, `layout` is the recipe's.
+python_table <- function(x, factor_names = NULL, layout = NULL) {
   if (is.list(x)) {
-    return(table_of_columns(x, factor_names))
+    return(table_of_columns(x, factor_names, layout))
   }
   if (methods::is(x, "sparseMatrix")) {
     csc <- methods::as(methods::as(x, "CsparseMatrix"), "generalMatrix")
@@ -81,8 +81,9 @@ split_matrix_columns <- function(columns) {
 }
 
 # The result of python_table() for a list of columns. The numeric and logical columns form one
-# matrix, and each factor is sent as its codes, with its zero-based position among the columns.
-table_of_columns <- function(columns, factor_names) {
+# matrix, and each factor is sent as its codes, with its zero-based position among the columns. So
+# is each matrix, which is a term that is selected whole.
+table_of_columns <- function(columns, factor_names, layout) {
   names <- feature_names(columns)
   non_numeric <- which(!vapply(columns, is.numeric, NA))
   is_factor <- names %in% factor_names
@@ -96,13 +97,14 @@ table_of_columns <- function(columns, factor_names) {
     }
     is_factor[j] <- is_factor[j] || is_text(columns[[j]])
   }
-  numbers <- as.double(unlist(columns[!is_factor], use.names = FALSE))
-  dim(numbers) <- c(length(columns[[1]]), sum(!is_factor))
+  is_whole <- lengths(lapply(columns, dim)) == 2
+  numbers <- as.double(unlist(columns[!is_factor & !is_whole], use.names = FALSE))
+  dim(numbers) <- c(NROW(columns[[1]]), sum(!is_factor & !is_whole))
   factors <- lapply(which(is_factor), function(j) {
     c(level_codes(columns[[j]]), place = j - 1L, is_declared = !is.character(columns[[j]]))
   })
   list(
     r_type = "table", numbers = python_array(numbers, TRUE), text = unname(factors),
-    names = python_text(names)
+    names = python_text(names), terms = python_terms(columns, which(is_whole), layout)
   )
 }

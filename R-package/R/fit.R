@@ -5,9 +5,11 @@
 #' horseshoe posterior. `submodel()` picks the few features that predict as well as all of them.
 #'
 #' A formula has the terms that it has in [lm()], in the same order, or is refused. A factor is one
-#' feature, whose levels enter together. An interaction has the columns of [model.matrix()], each a
-#' feature. A `.` leaves out a column that is itself the `weights`, `groups`, `strata`, `order` or
-#' `foldid`, or whose logarithm is the offset.
+#' feature, whose levels enter together. An interaction has the columns of [model.matrix()]. In
+#' `hsreg()` and `submodel()` it is one feature, as is [poly()] or a spline, and a model that has it
+#' has its main effects too. Its probability depends on neither a reference level nor the zero of a
+#' number. In the other two, each of its columns is a feature. A `.` leaves out a column that is
+#' itself the `weights`, `groups`, `strata`, `order` or `foldid`, or whose logarithm is the offset.
 #'
 #' `NA` is an error unless `na.action` drops its row, or `missing = "impute"` fills it among the
 #' features. [set.seed()] fixes a fit, and [saveRDS()] stores one whole. Python's warnings and
@@ -93,7 +95,9 @@ submodel <- function(x, y = NULL, family = NULL, weights = NULL, offset = NULL, 
 fit_model <- function(fitter, call, call_env, caller, parameters = list()) {
   dots <- read_dots(call, call_env)
   parameters <- c(parameters[!names(parameters) %in% names(dots)], dots)
-  study <- read_study(call_env, caller, identical(parameters[["missing"]], "impute"), call)
+  imputes <- identical(parameters[["missing"]], "impute")
+  study <- read_study(call_env, caller, imputes, call, fitter %in% c("hsreg", "submodel"))
+  parameters <- by_whole_terms(parameters, study)
   check_random_intercepts(fitter, study$recipe)
   family <- family_of(study)
   if (identical(study$recipe$has_intercept, FALSE) && family$has_intercept) {
@@ -116,7 +120,7 @@ fit_study <- function(fitter, study, response, parameters) {
   run_task("fit",
     way = fitter, family = study$family,
     parameters = python_parameters(parameters, feature_names(x)),
-    inputs = python_inputs(x, response, per_row),
+    inputs = python_inputs(x, response, per_row, study$recipe$layout),
     classes = response$classes,
     note_codes = python_text(note_codes(study, response)),
     fits_groups = !is.null(study$recipe$random)
@@ -124,14 +128,14 @@ fit_study <- function(fitter, study, response, parameters) {
 }
 
 # The arguments of the Python estimator's fit().
-python_inputs <- function(x, response, per_row) {
+python_inputs <- function(x, response, per_row, layout = NULL) {
   if (!is.null(response$trials)) {
     per_row$weights <- response$row_weights
     per_row$trials <- response$trials
   }
   inputs <- python_columns(per_row[names(per_row) != "foldid"])
   names(inputs)[names(inputs) == "weights"] <- "sample_weight"
-  c(list(X = python_table(x), y = response$y, entry = response$entry), inputs)
+  c(list(X = python_table(x, layout = layout), y = response$y, entry = response$entry), inputs)
 }
 
 # The codes of the notes that depend on R's own types. Python's module of reports has their text.

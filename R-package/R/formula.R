@@ -20,6 +20,7 @@
 #   is_coded       For each label, whether model.matrix() makes its columns.
 #   coding         The levels and contrasts of each factor in the coded terms.
 #   baseline       Without an intercept, the label of the factor whose levels take its place.
+#   layout         For each term that is selected whole, its features: see whole.R.
 #   term_of        For each feature, the position of its term among the labels.
 
 operators <- c("+", "-", "*", "/", ":", "^", "%in%", "(")

@@ -62,6 +62,9 @@ add_references <- function(fit, study) {
 
 # One column's value in the reference row of coxph(), which does not centre an indicator.
 reference_value <- function(values, weights) {
+  if (is.matrix(values)) {
+    return(matrix_references(values, weights))
+  }
   if (is_text(values)) {
     return(sort(factor(values[weights > 0]))[1])
   }

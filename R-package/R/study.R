@@ -6,8 +6,8 @@ row_arguments <- c("weights", "offset", "groups", "strata", "order", "foldid", "
 # `family` and, after a formula, the `recipe`. It holds only the rows to fit. `call` is the fitting
 # function's matched call, `call_env` is the environment that holds its arguments, and `caller` is
 # the environment from which it was called. `imputes` says that Python will fill missing values in
-# the features.
-read_study <- function(call_env, caller, imputes, call = NULL) {
+# the features. With `whole_terms`, an interaction or a basis is one feature, held as a matrix.
+read_study <- function(call_env, caller, imputes, call = NULL, whole_terms = FALSE) {
   arguments <- intersect(row_arguments, ls(call_env))
   formula <- find_formula(call_env, caller)
   expressions <- sapply(arguments, argument_expression, call_env, simplify = FALSE)
@@ -40,6 +40,7 @@ read_study <- function(call_env, caller, imputes, call = NULL) {
   # A likelihood that ignores the intercept needs factors coded as if there were one.
   has_intercept <- study$recipe$has_intercept || !family_of(study)$has_intercept
   study$recipe <- learn_coding(study$recipe, study$variables, has_intercept)
+  if (whole_terms) study$recipe$layout <- term_layout(study$recipe, study$variables)
   blocks <- term_columns(study$recipe, study$variables)
   study$recipe$term_of <- rep(seq_along(blocks), lengths(blocks))
   study$x <- do.call(c, blocks)

@@ -63,7 +63,7 @@ python_blocks <- function(by, features) {
   as.list(python_parameter(unname(by)))
 }
 
-# The name of each row's term, as in coef(): the feature, and its level if it has one.
+# The name of each row's term: the feature, and its level if it has one.
 term_names <- function(table) {
   paste0(table$feature, ifelse(nzchar(table$level), "=", ""), table$level)
 }

@@ -38,7 +38,8 @@ validate <- function(fit, nfolds = 10, foldid = NULL) {
     stop("The data of the fit's call have changed since it was made. Fit again.", call. = FALSE)
   }
   result <- with_row_number_hint(study$is_renumbered, run_task("validate",
-    model = fit$model, inputs = python_inputs(study$x, response, study$per_row),
+    model = fit$model,
+    inputs = python_inputs(study$x, response, study$per_row, fit$recipe$layout),
     cv = if (is.null(foldid)) python_parameter(nfolds) else python_column(unname(foldid)),
     classes = response$classes
   ))
@@ -53,7 +54,9 @@ validate <- function(fit, nfolds = 10, foldid = NULL) {
 study_of <- function(fit, caller) {
   imputes <- identical(estimator_parameter(fit, "missing"), "impute")
   reader <- submodel
-  body(reader) <- bquote(read_study(environment(), parent.frame(), .(imputes), match.call()))
+  whole_terms <- !is.null(fit$recipe$layout)
+  body(reader) <-
+    bquote(read_study(environment(), parent.frame(), .(imputes), match.call(), .(whole_terms)))
   call <- fit_component(fit, "call")
   call[[1]] <- reader
   eval(call, caller)

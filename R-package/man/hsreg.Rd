@@ -130,9 +130,11 @@ horseshoe posterior. \code{submodel()} picks the few features that predict as we
 }
 \details{
 A formula has the terms that it has in \code{\link[=lm]{lm()}}, in the same order, or is refused. A factor is one
-feature, whose levels enter together. An interaction has the columns of \code{\link[=model.matrix]{model.matrix()}}, each a
-feature. A \code{.} leaves out a column that is itself the \code{weights}, \code{groups}, \code{strata}, \code{order} or
-\code{foldid}, or whose logarithm is the offset.
+feature, whose levels enter together. An interaction has the columns of \code{\link[=model.matrix]{model.matrix()}}. In
+\code{hsreg()} and \code{submodel()} it is one feature, as is \code{\link[=poly]{poly()}} or a spline, and a model that has it
+has its main effects too. Its probability depends on neither a reference level nor the zero of a
+number. In the other two, each of its columns is a feature. A \code{.} leaves out a column that is
+itself the \code{weights}, \code{groups}, \code{strata}, \code{order} or \code{foldid}, or whose logarithm is the offset.
 
 \code{NA} is an error unless \code{na.action} drops its row, or \code{missing = "impute"} fills it among the
 features. \code{\link[=set.seed]{set.seed()}} fixes a fit, and \code{\link[=saveRDS]{saveRDS()}} stores one whole. Python's warnings and

@@ -66,7 +66,8 @@ random_formulas <- function(count, seed, response, extra = NULL, max_columns = 3
 
 # The study of a formula, whose `x` holds the features as they are sent to Python.
 study_of <- function(formula, data, family = NULL) {
-  read_study(list2env(list(formula = formula, data = data, family = family)), emptyenv(), FALSE)
+  arguments <- list2env(list(formula = formula, data = data, family = family))
+  read_study(arguments, emptyenv(), FALSE, whole_terms = TRUE)
 }
 
 # Imitates rows that were read from a file: factors become text, and the columns change order.
@@ -83,10 +84,11 @@ test_that("generated formulas have lm's terms, in its order, and span its column
     if (study$recipe$has_intercept) ours <- cbind(1, ours)
     theirs <- model.matrix(reference)
     is_product <- attr(theirs, "assign") %in% which(attr(terms(reference), "order") > 1)
-    products <- study$x[study$recipe$is_coded[study$recipe$term_of]]
+    products <- study$x[study$recipe$is_coded]
+    names <- whole_columns(study$recipe$layout[study$recipe$is_coded])$name
     found <- list(
-      study$recipe$labels, c(qr(ours)$rank, qr(cbind(ours, theirs))$rank),
-      as.character(names(products)), as.double(unlist(products, use.names = FALSE))
+      names(study$x), c(qr(ours)$rank, qr(cbind(ours, theirs))$rank),
+      names, as.double(unlist(products, use.names = FALSE))
     )
     expected <- list(
       labels, rep(reference$rank, 2), colnames(theirs)[is_product], as.vector(theirs[, is_product])
