@@ -19,6 +19,7 @@ SECTIONS = (
     "intervals",
     "dependence",
     "curves",
+    "formulas",
     "messy",
     "studies",
     "outcomes",

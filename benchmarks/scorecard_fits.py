@@ -17,6 +17,7 @@ import numpy as np
 
 import classic_cases
 import families
+import formula_cases
 import hard_cases
 import hsreg
 import linkage
@@ -90,6 +91,14 @@ def _classic(name: str, seed: int) -> Scores:
     if code := classic_cases.NEEDED_NOTES.get(name):
         scores["warned"] = any(note.code == code for note in model.diagnostics_.notes)
     return scores
+
+
+def _formula(name: str, seed: int) -> Scores:
+    """A release without `formula` fails each of these, and that is its result."""
+    case = formula_cases.draw(name, seed)
+    model, seconds = _timed(formula_cases.fit, case, case.formula)
+    scores = formula_cases.score(case, model)
+    return {name: scores[name] for name in ("false share", "power")} | seconds
 
 
 def _study(name: str, signals: bool, seed: int) -> Scores:
@@ -169,6 +178,8 @@ def jobs(has_data: bool) -> Iterator[Job]:
             yield "ordinary", name, 20, partial(_ordinary, name)
     for name in classic_cases.CASES:
         yield "classic", name, 20, partial(_classic, name)
+    for name in formula_cases.CASES:
+        yield "formulas", name, 5, partial(_formula, name)
     for suite, cases, scores in (("study", study_cases, _study), ("hard", hard_cases, _hard)):
         for name, signals in product(cases.CASES, (True, False)):
             yield suite, name + ", no signal" * (not signals), 10, partial(scores, name, signals)

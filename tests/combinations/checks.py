@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 from xml.etree import ElementTree
 from zlib import crc32
@@ -142,7 +143,7 @@ def the_methods_name_what_was_asked_for(fit):
 
 @invariant(has_probabilities)
 def the_table_agrees_with_the_estimator(fit):
-    model, names = fit.whole, list(fit.study.columns)
+    model, names = fit.whole, [*fit.study.columns, *fit.study.interactions]
     assert_prints(table := model.table())
     columns = [names.index(name) for name in table["feature"]]
     assert set(columns) == set(range(len(names)))
@@ -151,9 +152,21 @@ def the_table_agrees_with_the_estimator(fit):
     assert_array_equal(table["claimed"], model.select()[columns])
     assert not ((table["effect"] < table["low"]) | (table["effect"] > table["high"])).any()
     exposures = {name if name in names else names[name] for name in model.exposures or ()}
+    exposures |= {term for term in fit.study.interactions if exposures & set(term.split(":"))}
     assert set(table["feature"][table["role"] == "exposure"]) == exposures
     in_sets = [j for found in model.credible_sets() for j in found.indices]
     assert_array_equal(np.isfinite(table["set"]), np.isin(columns, in_sets))
+
+
+@invariant(lambda study: study.has("formula"))
+def an_interaction_keeps_its_main_effects(fit):
+    names, results = list(fit.model.feature_names_in_), [fit.model.get_support()]
+    if has_probabilities(fit.study):
+        results += [fit.whole.inclusion_probability_, fit.whole.select()]
+    for term, values in product(fit.study.interactions, results):
+        assert all(
+            values[names.index(name)] >= values[names.index(term)] for name in term.split(":")
+        )
 
 
 @invariant(has_intervals_for_rows)
@@ -180,12 +193,13 @@ def a_scan_has_the_fit_alone(fit):
     shuffled = np.asarray(study.y)[np.random.default_rng(0).permutation(study.n)]
     arguments = study.fit_arguments | study.row_arguments
     responses, windows = {"y": study.y, "noise": shuffled}, [None, slice(1, None)]
+    windows = None if study.has("formula") else windows
     result = hsreg.scan(clone(model), study.X, responses, windows=windows, **arguments)
     assert_prints(result.summary())
     assert_prints(table := result.table())
     assert result.probability[0] > 0.99, result.probability
     assert 0 <= result.probability[1] <= 1, result.notes
-    is_first, names = table["response"] == "y", list(study.columns)
+    is_first, names = table["response"] == "y", [*study.columns, *study.interactions]
     columns = [names.index(name) for name in table["feature"][is_first]]
     assert_allclose(table["probability"][is_first], model.inclusion_probability_[columns])
 
@@ -198,6 +212,12 @@ def strong_signals_are_in_the_support(fit):
 @plausible(has_probabilities)
 def strong_signals_are_claimed(fit):
     assert fit.whole.select()[:2].all(), fit.whole.inclusion_probability_[:2]
+
+
+@plausible(lambda study: has_probabilities(study) and study.has("formula"))
+def the_interaction_is_likely(fit):
+    probability = fit.whole.inclusion_probability_[len(fit.study.columns)]
+    assert probability >= 0.5, probability
 
 
 @plausible(has_probabilities)

@@ -35,6 +35,7 @@ class Study:
     fit_arguments: dict[str, Any] = field(default_factory=dict)
     row_arguments: dict[str, Any] = field(default_factory=dict)  # These go to fit and to predict.
     submodel: dict[str, Any] | None = None  # The parameters of a Submodel around the estimator.
+    interactions: list[str] = field(default_factory=list)  # These features follow the columns.
     X: Any = None
     y: Any = None
 
@@ -288,6 +289,18 @@ def feature_groups(study, rng):
 @feature()
 def prior_weights(study, rng):
     study.parameters["prior_weights"] = rng.uniform(0.5, 2, len(study.columns))
+
+
+@feature(0.25, lambda study: study.form != "sparse")
+def formula(study, rng):
+    x5, x6 = (np.nan_to_num(x - np.nanmean(x)) for x in map(study.columns.get, ("x5", "x6")))
+    study.eta += 0.8 * x5 * x6
+    study.interactions = ["x5:x6", *["x7:t"] * study.has("text")]
+    study.parameters["formula"] = " + ".join([".", *study.interactions])
+    added = np.arange(len(study.interactions))
+    for name, values in (("signs", 0), ("prior_weights", 1), ("feature_groups", -1 - added)):
+        if name in study.parameters:
+            study.parameters[name] = np.append(study.parameters[name], values + 0 * added)
 
 
 @feature()
