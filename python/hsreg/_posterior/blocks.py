@@ -1,4 +1,4 @@
-"""The probability that any of a block of columns matters: docs/fine_mapping.md."""
+"""The probability that any of a block of columns matters: docs/model/bayes_factors.md."""
 
 from dataclasses import dataclass
 

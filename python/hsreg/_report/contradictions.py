@@ -1,4 +1,4 @@
-"""The warning that the full regression contradicts a fit: docs/second_opinion.md."""
+"""The warning that the full regression contradicts a fit: docs/model/second_opinion.md."""
 
 import numpy as np
 from scipy.special import stdtr

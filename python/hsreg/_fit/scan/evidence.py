@@ -1,4 +1,4 @@
-"""A fit's Bayes factor for any signal against none: docs/scan.md, "A response's evidence"."""
+"""A fit's Bayes factor for any signal against none: docs/model/scan.md, "A response's evidence"."""
 
 import numpy as np
 from scipy.special import ndtri

@@ -1,7 +1,7 @@
 """The evidence for any signal under normal noise, by a few steps of forward selection.
 
-docs/scan.md derives it, under "The screen". It approximates the Bayes factor of the fit's own
-model, for many responses that share their rows and their columns.
+docs/model/scan.md derives it, under "The screen". It approximates the Bayes factor of the fit's
+own model, for many responses that share their rows and their columns.
 """
 
 from dataclasses import dataclass

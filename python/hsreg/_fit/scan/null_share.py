@@ -1,4 +1,4 @@
-"""From each response's Bayes factor to its probability: docs/scan.md, "Across the responses"."""
+"""From responses' Bayes factors to probabilities: docs/model/scan.md, "Across the responses"."""
 
 import numpy as np
 from scipy.special import expit, log_expit, softmax

@@ -1,4 +1,4 @@
-"""Deciding which responses are worth a full fit: docs/scan.md, "The screen"."""
+"""Deciding which responses are worth a full fit: docs/model/scan.md, "The screen"."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Hidden factors that many responses share: docs/scan.md, "A hidden batch"."""
+"""Finding a hidden batch: docs/model/scan.md, "Factors that the responses share"."""
 
 import numpy as np
 from scipy.linalg import eigh

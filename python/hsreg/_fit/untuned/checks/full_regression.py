@@ -1,4 +1,4 @@
-"""The regression on every column, with robust errors: docs/second_opinion.md."""
+"""The regression on every column, with robust errors: docs/model/second_opinion.md."""
 
 from dataclasses import dataclass, replace
 

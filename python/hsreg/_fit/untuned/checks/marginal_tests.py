@@ -1,4 +1,4 @@
-"""Each feature's p-value beside only the unpenalised columns: docs/second_opinion.md.
+"""Each feature's p-value beside only the unpenalised columns: docs/model/second_opinion.md.
 
 It is Rao's score test, at the null fit. Under normal noise the statistic is the fall in the
 residual sum of squares, from which the exact F-test follows.

@@ -1,4 +1,4 @@
-"""Each term's chi-square given all signals but one: docs/fine_mapping.md, "The Bayes factors".
+"""Each term's chi-square given all signals but one: docs/model/bayes_factors.md.
 
 The statistics are those of the likelihood's quadratic approximation at the best mode. One pass over
 X gives them for least squares. Otherwise it ranks the terms, and the leading ones are measured.

@@ -1,7 +1,7 @@
 """Estimating how far z-scores disagree with R, by maximum marginal likelihood.
 
-The model is equation (1) of docs/summary_statistics.md, whose symbols the comments use. A panel is
-the reference sample that R came from, and variants are linked if they are correlated.
+The model is equation (1) of docs/model/summary_statistics.md, whose symbols the comments use. A
+panel is the reference sample that R came from, and variants are linked if they are correlated.
 """
 
 from collections.abc import Callable

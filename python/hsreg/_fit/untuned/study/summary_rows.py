@@ -1,7 +1,7 @@
 """Turning summary statistics into the rows of a linear model, and notes on their errors.
 
-The model is equation (1) of docs/summary_statistics.md. A variant's neighbours are the variants
-that are correlated with it.
+The model is equation (1) of docs/model/summary_statistics.md. A variant's neighbours are the
+variants that are correlated with it.
 """
 
 from contextlib import suppress
