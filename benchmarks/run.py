@@ -23,6 +23,7 @@ SECTIONS = (
     "messy",
     "studies",
     "outcomes",
+    "dispersion",
     "survival",
     "groups",
     "planted",
