@@ -1,4 +1,4 @@
-"""The noise of a continuous outcome: docs/real_data.md, "Heavy tails and skew"."""
+"""The noise of a continuous outcome: docs/model/noise.md, "Heavy tails and skew"."""
 
 from dataclasses import dataclass, replace
 

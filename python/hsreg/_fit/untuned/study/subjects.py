@@ -195,7 +195,7 @@ def describe_study(
 
 
 def _find_subjects(rows: Rows, response: Floats, design: StudyDesign) -> Subjects:
-    """Merge copies of rows and find near copies: docs/real_data.md, "Replicates" and "Weights".
+    """Merge copies of rows and find near copies: docs/model/noise.md, "Replicates" and "Weights".
 
     `response` has every number of each row's y, of shape (row, column).
     """
