@@ -1,6 +1,4 @@
 import os
-import re
-from typing import Any
 
 import hsreg
 
@@ -22,7 +20,7 @@ nb_execution_mode = "force"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_output_stderr = "warn"
-# For the vignettes' kernels. On a busy machine, BLAS threads stall and progress bars appear.
+# For the examples' kernels. On a busy machine, BLAS threads stall and progress bars appear.
 os.environ.update(TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
 
 autodoc_default_options = {
@@ -32,12 +30,3 @@ autodoc_default_options = {
     "set_predict_proba_request, set_predict_log_proba_request, set_decision_function_request, "
     "get_metadata_routing, score",
 }
-
-
-def _link_vignettes(app: Any, name: str, source: list[str]) -> None:
-    """Pages link to ../vignettes, which works in the repository; the site has them inside."""
-    source[0] = re.sub(r"\[([^]]+)]\(\.\./(vignettes/\w+)\.md\)", r"{doc}`\1 <\2>`", source[0])
-
-
-def setup(app: Any) -> None:
-    app.connect("source-read", _link_vignettes)

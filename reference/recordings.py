@@ -1,4 +1,4 @@
-"""Outputs of the real R packages, recorded so that tests and vignettes also run without R.
+"""Outputs of the real R packages, recorded so that the tests and the manual run without R.
 
 `make record` runs this file, which records again whatever the installed packages can compute.
 """
@@ -124,7 +124,7 @@ RECIPES: dict[str, tuple[Callable[[], Record], tuple[str, ...]]] = {
 }
 
 
-# The vignettes show these, so they are installed with the package.
+# The manual shows these, so they are installed with the package.
 _BUNDLED = ("paper_tables", "paper_seeds", "leukemia", "diabetes_comparison")
 
 

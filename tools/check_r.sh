@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# Lints the R package, and runs R CMD check, with its examples and tests, on the Python in PATH.
+# Runs R CMD check, the manual's R examples and lintr, on the Python in PATH.
 set -euo pipefail
-scratch=$PWD/build/r
-package=$PWD/R-package
+checkout=$PWD
+scratch=$checkout/build/r
+package=$checkout/R-package
 rm -rf "$scratch"
 mkdir -p "$scratch"
 cd "$scratch"
@@ -17,6 +18,8 @@ R CMD build "$package" >/dev/null
 R CMD check --no-manual hsreg_*.tar.gz || { tail -n 60 hsreg.Rcheck/tests/*.fail; exit 1; }
 if grep -E 'WARNING|ERROR' hsreg.Rcheck/00check.log; then exit 1; fi
 tail -n 5 hsreg.Rcheck/tests/testthat.Rout | grep FAIL
-# lintr looks names up in the installed package.
-R_LIBS=$scratch/hsreg.Rcheck Rscript -e "found <- lintr::lint_package('$package')" \
+# The examples need the package that the check installed, and lintr looks names up in it.
+export R_LIBS=$scratch/hsreg.Rcheck${R_LIBS:+:$R_LIBS}
+Rscript "$checkout/tools/run_r_examples.R" "$checkout/docs" "$package/README.md"
+Rscript -e "found <- lintr::lint_package('$package')" \
   -e 'print(found); quit(status = length(found) > 0)'
