@@ -36,7 +36,7 @@ class NormalMeans(PicklesByPublicName):
         The local mode that EM reaches from y. Under the default prior it is zero below a threshold
         of at most 2.83 sigma, so it keeps some pure noise: use `select` to control errors.
     mean, sd : ndarray
-        Of the posterior.
+        The posterior mean and standard deviation.
     lfsr : ndarray
         Local false sign rate: the posterior probability that theta's sign is not y's.
     prior : str or prior object

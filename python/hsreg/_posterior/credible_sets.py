@@ -28,7 +28,7 @@ class CredibleSet(PicklesByPublicName):
     features : list of str
         Their names.
     probability : float
-        That at least one of them is in the model.
+        The probability that at least one of them is in the model.
     purity : float
         The least absolute correlation between two of them. Between groups, that of their closest
         columns counts.

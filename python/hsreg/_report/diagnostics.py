@@ -33,7 +33,7 @@ class Diagnostics(PicklesByPublicName):
     probability_error : ndarray of shape (n_features,)
         The Monte Carlo standard error of each inclusion probability, from four chains.
     n_sweeps : int
-        The sweeps of those chains together, after their warm-up.
+        The total number of sweeps that those chains made after their warm-up.
     row_correlation : float
         The correlation of the noise between two rows that share every group.
     group_sd : float, or ndarray if ``groups`` has several columns
@@ -41,8 +41,8 @@ class Diagnostics(PicklesByPublicName):
     serial_correlation : float
         With ``order``, the correlation of the noise across the median gap between rows.
     effective_rows : float
-        The independent rows that would give as much evidence on a feature that is constant within
-        groups, or that drifts slowly.
+        The number of independent rows that would give as much evidence on a feature that is
+        constant within groups, or that drifts slowly.
     """
 
     notes: tuple[Note, ...] = ()

@@ -27,7 +27,8 @@ class Scan(PicklesByPublicName):
     responses : ndarray of str, shape (n_responses,)
         Their names, in the order of Y. Without names they are "y0", "y1" and so on.
     probability : ndarray of shape (n_responses,)
-        That at least one penalised feature matters to each. It is NaN for one that failed.
+        The probability that at least one penalised feature matters to each response. It is NaN for
+        a response whose fit failed.
     notes : tuple of Note
         The notes of every fit and every failure. Each text starts with its response's name.
     """
@@ -43,10 +44,11 @@ class Scan(PicklesByPublicName):
     _setting: dict[str, Any]  # The fields of a `Setting`. A pickle names no private class.
 
     def select(self, fdr: float = 0.1) -> Mask:
-        """The most responses of which the expected share without a signal is at most `fdr`.
+        """The largest set of responses whose expected share without a signal is at most `fdr`.
 
-        It is a mask with an entry for each response. Up to a rate of one half, each is more likely
-        to have a signal than not. Its own data must favour one too, however many others have one.
+        The result is a mask with an entry for each response. Unless `fdr` is above one half, each
+        selected response is more likely to have a signal than not. Its own data must also favour a
+        signal, however many other responses have one.
         """
         return _selected(self.probability, self._log_bayes_factors, check_fraction(fdr, "fdr"))
 

@@ -44,9 +44,9 @@ def scan(
 ) -> Scan:
     """Fit many responses to one X, and find which of them have a signal.
 
-    A cheap screen spares the fit of a continuous response that could yield no claim or credible
-    set. Every other response gets the fit that it would get alone. One whose fit fails is reported,
-    and the scan goes on.
+    A quick screen skips any continuous response that could yield no claim or credible set. Every
+    other response gets the fit that it would get alone. If a fit fails, the scan reports that and
+    goes on.
 
     Parameters
     ----------

@@ -14,8 +14,8 @@ _ACROSS = 3  # This many panels fit side by side on a page.
 def curves(model: Any, ax: Axes = None, *, level: float = 0.95) -> Axes:
     """Each claimed curve, with its pointwise band and a rug of the column's training values.
 
-    A curve is the column's whole effect, from its average over those values. `ax` may have one
-    axes for each curve. With several curves, an array of axes is returned.
+    A curve is the column's whole effect, centred on its average over those values. `ax` may have
+    one axes for each curve. With several curves, an array of axes is returned.
     """
     require(model, "credible_sets", "an untuned estimator, such as HorseshoeRegression")
     posterior, levels = model._posterior, tail_levels(level)

@@ -71,7 +71,7 @@ def densities(tau: float = 1.0, *, prior: Priors = None, ax: Axes = None) -> Axe
 
 
 def penalties(tau: float = 1.0, *, prior: Priors = None, ax: Axes = None) -> Axes:
-    """Minus the logarithms of `densities`."""
+    """Each prior's penalty, which is minus the logarithm of what `densities` draws."""
     (t, curves), ax = _penalty_curves(tau, prior), axes_for(ax)
     for label, values in curves.items():
         ax.plot(t, values, gid=label)

@@ -38,7 +38,8 @@ class Comparison(Summary):
     Attributes
     ----------
     overlap : ndarray of shape (method, method)
-        Features that both select, over features that either selects.
+        For each pair of methods, the number of features that both select, divided by the number
+        that either selects.
     fold_errors : ndarray of shape (method, fold)
     estimators : dict
         Each method that ran, fitted to every row.

@@ -93,7 +93,7 @@ def describe(package: str) -> dict[str, list[str]]:
 
 
 def is_available(package: str = "glmnet") -> bool:
-    """Whether R, rpy2 and this R package are all installed."""
+    """Whether R, rpy2 and the named R package are all installed."""
     try:
         describe(package)
     except RUnavailableError:

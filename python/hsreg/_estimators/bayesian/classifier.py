@@ -36,8 +36,8 @@ class BayesianHorseshoeClassifier(ClassOutcome, Bayesian):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, and makes the gaps
-        of a text column a level.
+        "impute" predicts a missing number in X from the other columns, and makes the missing values
+        of a text column a level of their own.
     class_weight : dict or "balanced", optional
         Factors on the sample weights of each class. If all are below 1, or all above, they are
         divided by the one nearest to 1.

@@ -32,8 +32,8 @@ class BayesianHorseshoeRegression(ContinuousOutcome, Bayesian):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, and makes the gaps
-        of a text column a level.
+        "impute" predicts a missing number in X from the other columns, and makes the missing values
+        of a text column a level of their own.
     prior : str or prior object, default="horseshoe-like"
         Or "horseshoe", "horseshoe+", "dirichlet-laplace", or a normal scale mixture from
         `hsreg.prior`. These rescale the tau of `expected_features` to expect as many signals.

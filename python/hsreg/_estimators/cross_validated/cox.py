@@ -24,8 +24,8 @@ class HorseshoeCoxRegressionCV(SurvivalOutcome, CrossValidated):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, afresh in each fold, and
-        makes the gaps of a text column a level.
+        "impute" predicts a missing number in X from the other columns, afresh in each fold, and
+        makes the missing values of a text column a level of their own.
     ties : "efron" or "breslow", default="efron"
         How tied events share their risk set.
     feature_groups : array of shape (n_features,) or dict, optional

@@ -30,8 +30,8 @@ class HorseshoeRegressionCV(ContinuousOutcome, CrossValidated):
     unpenalized : names, positions or mask, optional
         Columns that are always in the model, with a flat prior.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, afresh in each fold, and
-        makes the gaps of a text column a level.
+        "impute" predicts a missing number in X from the other columns, afresh in each fold, and
+        makes the missing values of a text column a level of their own.
     feature_groups : array of shape (n_features,) or dict, optional
         A label for each column, or labels by column name. Columns with one label enter and leave
         together, under a penalty on the norm of their coefficients.

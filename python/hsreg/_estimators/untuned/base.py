@@ -251,21 +251,23 @@ class Untuned(LinearModel):
     def select(self, fdr: float = 0.1) -> Mask:
         """The largest set of features whose expected share of false ones is at most `fdr`.
 
-        It has no feature that is more likely out than in, unless `fdr` is itself above one half.
-        It is a mask with an entry for each column of X. A group counts as one feature. Unpenalised
-        columns are in it, and do not count.
+        These are the fit's claims, as a mask with an entry for each column of X. No feature that is
+        more likely out of the model than in is claimed, unless `fdr` is above one half. A group
+        counts as one feature. Unpenalised columns are in the mask, but do not count towards the
+        rate.
         """
         return self._fitted.claims(check_fraction(fdr, "fdr"))
 
     def credible_sets(self, level: float = 0.95) -> list[CredibleSet]:
-        """Disjoint sets of correlated features, each this likely to hold one that matters.
+        """Disjoint sets of correlated features, each likely to hold one that matters.
 
-        A signal that too many features, or too weakly correlated ones, could carry gets no set.
+        Each set holds one with a probability of at least `level`. A signal gets no set if the
+        features that could carry it are too many, or too weakly correlated with each other.
         """
         return self._fitted.credible_sets(check_fraction(level, "level"))
 
     def log_bayes_factors(self) -> Floats:
-        """Each feature's log Bayes factor as each signal, given the other signals.
+        """The log Bayes factor that each feature carries each signal, given the other signals.
 
         The shape is (credible set, feature), with the rows in the order of ``credible_sets()``.
         The logarithms are natural, as ``coloc.bf_bf`` takes them. X may have up to 20,000 columns.
@@ -276,8 +278,10 @@ class Untuned(LinearModel):
         """Central posterior intervals for the entries of ``coef_``, over all supports.
 
         The shape is (feature, 2), or for more than two classes (class, feature, 2). An interval
-        includes zero where its feature may be out, and is just zero where it very likely is. The
-        background's tiny effects are not in it. A curved column's is that of its linear part.
+        includes zero if its feature may be out of the model, and both its ends are zero if the
+        feature very probably is. It excludes the background's tiny effects. For a curved column, it
+        covers only the linear part. For intervals given that a feature is in the model, use
+        `table`.
         """
         bounds = intervals.coefficient_quantiles(self._fitted, intervals.tail_levels(level))
         return bounds if len(bounds) > 1 else bounds[0]

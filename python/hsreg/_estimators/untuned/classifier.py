@@ -52,7 +52,8 @@ class HorseshoeClassifier(ClassOutcome, Untuned):
     classes_ : ndarray of shape (n_classes,)
         The labels. With `trials` they are 0 and 1, for a failure and a success.
     coef_ : ndarray of shape (1, n_features), or (n_classes, n_features) for more than two
-        In the units of X: of the second class's log odds, or of scores that sum to zero.
+        Effects on the log odds of the second class, in the units of X. With more than two classes,
+        a feature's coefficients sum to zero over the classes.
         A text column has an entry for each level, or one if it has two.
     intercept_ : ndarray of shape (1,) or (n_classes,)
     dispersion_ : float

@@ -25,11 +25,12 @@ _PARTS = {
         predicts them as well as for whatever predicts y. One that varies within `groups` is
         compared within them.
     curves : bool, names, positions or mask, default=False
-        The columns that may act through a smooth curve, or True for all. Each is then out, linear
-        or curved, and ``coef_`` holds the linear parts. A column of under ten values stays linear.
+        The columns that may act through a smooth curve, or True for all. Each then has no effect, a
+        linear one or a curved one, and ``coef_`` holds the linear parts. A column with fewer than
+        ten distinct values stays linear.
     missing : "error" or "impute", default="error"
-        "impute" predicts a gap in X from the other columns, and makes the gaps of a text column a
-        level.
+        "impute" predicts a missing number in X from the other columns, and makes the missing values
+        of a text column a level of their own.
     feature_groups : array of shape (n_features,) or dict, optional
         A label for each column, or labels by column name. Columns with one label enter and leave
         together.
@@ -37,10 +38,11 @@ _PARTS = {
         The sign that a coefficient must have, or 0 for either: for all columns, for each, or by
         name.
     prior_weights : array of shape (n_features,) or dict, optional
-        Each column's relative prior odds of mattering, at any scale, or some by name beside 1 for
-        the rest. Zero leaves a column out.
+        Each column's prior odds of mattering, relative to the others; only their ratios count.
+        Columns that a dict does not name get 1. Zero leaves a column out.
     expected_features : float, optional
-        The prior mean of the number that matter. By default it is up to nine, with a long tail.
+        The prior mean of the number of features that matter. The default is about nine among many
+        features, and fewer among few. The prior allows for far more than its mean.
     replicates : "auto" or "independent", default="auto"
         "auto" counts copies and near copies of a row as one subject, and lets no weight inflate the
         evidence. "independent" takes every row, and every unit of weight, as a new observation.
@@ -51,12 +53,15 @@ _PARTS = {
         Whether the probabilities and the average allow for many tiny effects, as from batches or
         relatives. "auto" lets the data decide.
     average : bool, default=False
-        Whether ``coef_`` is the dense posterior mean, for prediction. For classes and survival it
-        is mixed with a ridge, by a learned weight. `get_support` stays the best sparse model.
+        Whether ``coef_`` is the posterior mean over all models, which is not sparse and usually
+        predicts better. For classes and survival it is mixed with a ridge fit, by a learned weight.
+        `get_support` still gives the best sparse model.
     effort : float, default=1.0
-        Multiplies the length of the chains behind the probabilities and the average.
+        Multiplies the length of the Markov chains that estimate the probabilities and the average.
+        A higher value takes longer, and lowers their Monte Carlo error.
     solver : "em" or "lla", default="em"
-        How a support is polished to a mode. Both reach the same point.
+        The algorithm that finds the coefficients of a chosen set of features: EM, or local linear
+        approximation. Both reach the same point.
     max_features : int, optional
         The most penalised features, or groups, to select. By default half the samples, or for
         survival half the events, up to 500.
@@ -76,21 +81,22 @@ _PARTS = {
     curve_probability_ : ndarray of shape (n_features,)
         With ``curves``, the posterior probability that each column's effect bends.
     background_share_ : float
-        The background's share of the variance.
+        The share of the variance that is due to the background of many tiny effects.
     group_effects_ : dict
-        By label, each group's intercept and its sd; for several columns of groups, a dict of those.
+        Each group's random intercept and its standard deviation, by the group's label. With several
+        columns of groups, it holds one such dict for each column.
     diagnostics_ : Diagnostics
         The likelihood that was chosen, each probability's Monte Carlo error, and coded notes.
     tau_ : float
-        The prior's scale.
+        The global scale of the horseshoe prior.
     modes_ : list of Mode
         The fitted mode followed by up to five runners-up, with their evidence.
     converged_ : bool
         Whether the solver met `tol`.
     n_iter_ : int
-        Its iterations.
+        The number of iterations that the solver took.
     objective_trace_ : ndarray
-        Its objective, up to a constant, at the start and after each iteration.
+        The solver's objective, up to a constant, at the start and after each iteration.
     """,
 }
 

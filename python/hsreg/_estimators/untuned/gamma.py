@@ -22,7 +22,8 @@ class HorseshoeGammaRegression(LogLinkOutcome, Untuned):
     """Select the features that multiply the mean of a positive amount, with nothing to tune.
 
     This is gamma regression with a log link, for costs, durations and concentrations. It assumes
-    only that the sd of y is in proportion to its mean, so the noise need not be a gamma's.
+    only that the standard deviation of y is proportional to its mean, so y need not have a gamma
+    distribution.
 
     Parameters
     ----------
@@ -32,7 +33,7 @@ class HorseshoeGammaRegression(LogLinkOutcome, Untuned):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
-        Of the log mean, in the units of X. They do not depend on the unit of y.
+        Effects on the log of the mean, in the units of X. They do not depend on the unit of y.
         A text column has an entry for each level, or one if it has two.
     intercept_ : float
     dispersion_ : float

@@ -33,7 +33,7 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
-        Of the log rate, in the units of X.
+        Effects on the log of the rate, in the units of X.
         A text column has an entry for each level, or one if it has two.
     intercept_ : float
     dispersion_ : float

@@ -29,14 +29,16 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
 
         |y - intercept - X b|^2 / (2 sigma^2) - sum_j log log(1 + (tau sigma / b_j)^2)
 
-    and returns the one whose support has the most posterior mass.
+    and puts in ``coef_`` the one whose support is most probable under a spike-and-slab model. That
+    model also gives each feature's inclusion probability, effect and interval: read `summary` or
+    `table` for those. To predict, pass ``average=True``.
 
     Parameters
     ----------
     noise : "auto", "normal" or "student", default="auto"
         The noise's tails. "auto" lets the evidence choose between the normal and Student's t.
     noise_scale : float, optional
-        The noise sd, if it is known. The noise is then normal.
+        The standard deviation of the noise, if it is known. The noise is then taken to be normal.
     {intercept}
     {parameters}
 
@@ -48,13 +50,14 @@ class HorseshoeRegression(ContinuousOutcome, Untuned):
     intercept_ : float
         In the units of y.
     sigma_ : float
-        The noise sd, or the scale of Student's t. With ``order``, it includes the drifting level,
-        and where each group counts as one observation, the groups' intercepts.
+        The standard deviation of the noise, or the scale of Student's t. With ``order``, it
+        includes the drifting level. Where each group counts as one observation, it includes the
+        groups' intercepts.
     noise_df_ : float
-        Its degrees of freedom: 1.5, 3, 6, or infinity for the normal.
+        The degrees of freedom of Student's t: 1.5, 3 or 6, or infinity for normal noise.
     outliers_ : ndarray of bool, shape (n_samples,)
-        The rows that were left out, and those over four robust sd from a t's fit. It is
-        empty after a fit to cross-products.
+        The rows that were left out, and under Student's t those whose residual is over four robust
+        standard deviations. It is empty after a fit to cross-products.
     {attributes}
 
     Examples

@@ -51,8 +51,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     """The few features that best reproduce the predictions of all of them.
 
     It fits the estimator's average, and picks the terms whose predictions come closest to it. That
-    answers "what should I measure?", and claims no causes: a chosen feature may only stand in for
-    others, and other sets may predict as well. For claims, use ``estimator_.select()``.
+    answers "what should I measure?", and claims no causes: a chosen feature may only be a
+    correlated proxy for others, and other sets may predict as well. For claims, use
+    ``estimator_.select()``.
 
     Parameters
     ----------
@@ -60,9 +61,9 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         Such as `HorseshoeRegression` or `HorseshoeClassifier`: any with neither CV nor Bayesian in
         its name. Its groups, signs and unpenalised columns hold here too.
     size : int, optional
-        The number of terms: a text column or a group is one, and unpenalised columns are extra. So
-        are main effects that only come with an interaction. By default, the size at which further
-        terms stop helping.
+        The number of terms to choose. A text column or a group counts as one term. Unpenalised
+        columns do not count, nor do main effects that only come with an interaction. By default, it
+        is the size at which further terms stop helping.
     cv : int, splitter, iterable of splits or fold labels, optional
         Repeats the whole procedure in each fold, and then decides the size unless that is given. A
         number of folds keeps groups and replicates together, and with ``order``, stretches of time.
@@ -76,7 +77,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     size_ : int
         The number of terms. It is below `size` only if no more could be added.
     order_ : ndarray of int
-        The chosen columns' positions in X, each term the most useful beside those before it.
+        The chosen columns' positions in X, in order: each term is the most useful one to add to
+        those before it.
     estimator_ : estimator
         The fitted average, with its probabilities and claims.
     cv_mean_, cv_se_ : ndarray
@@ -178,13 +180,13 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
 
     @property
     def group_effects_(self) -> dict[Any, Any]:
-        """As the estimator's, beside the chosen features alone."""
+        """The groups' random intercepts, as the estimator has them, given the chosen features."""
         return dict(self._fitted.group_effects_)
 
     def predict(
         self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None
     ) -> NDArray[Any]:
-        """As the estimator's, from the chosen features alone.
+        """Predict as the estimator does, but from the chosen features alone.
 
         X needs no other columns. Named ones may come in any order. Without names, X has all of the
         fit's columns, or else just the chosen ones in the order of ``get_feature_names_out()``.
@@ -201,7 +203,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         groups: Any = None,
         reference: Any = None,
     ) -> Floats:
-        """As the estimator's, from the chosen features alone, and wider for what they leave out."""
+        """Intervals from the chosen features alone, widened for the features left out."""
         given = self._given(
             "predict_interval", of=of, offset=offset, groups=groups, reference=reference
         )
@@ -245,7 +247,7 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         groups: Any = None,
         trials: ArrayLike | None = None,
     ) -> float:
-        """As the estimator's: R squared, accuracy or concordance."""
+        """The estimator's usual score for this submodel: R squared, accuracy or concordance."""
         # Routing sends the strata of matched sets here too, though accuracy has no use for them.
         if "strata" not in signature(self._fitted.score).parameters:
             strata = None
@@ -274,8 +276,8 @@ class Submodel(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     def summary(self) -> Summary:
         """The chosen features in order, with their coefficients and their substitutes.
 
-        A substitute changes the loss by less than its standard error. With `cv`, the table also
-        says how often the folds chose each feature.
+        A substitute is a feature that could replace a chosen one, and change the loss by less than
+        its standard error. With `cv`, the table also says how often the folds chose each feature.
         """
         check_is_fitted(self)
         folds = (self.cv_mean_, self.cv_se_, self.frequency_) if hasattr(self, "cv_mean_") else None
