@@ -1,4 +1,4 @@
-"""Calibration when the truth is drawn from the prior of docs/probabilities.md."""
+"""Calibration when the truth is drawn from the prior of docs/model/posterior.md."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The model of docs/probabilities.md, slowly: every support, integrated by importance sampling.
+"""The model of docs/model/posterior.md, slowly: every support, integrated by importance sampling.
 
 It shares no code with hsreg. A likelihood is a function of the linear predictor's draws.
 """

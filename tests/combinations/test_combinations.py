@@ -1,4 +1,4 @@
-"""Random combinations of features: docs/contributing.md, "Features in combination"."""
+"""Random combinations of features: docs/project/contributing.md, "Features in combination"."""
 
 import pytest
 from scipy.stats import binom

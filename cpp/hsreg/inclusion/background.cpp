@@ -5,8 +5,8 @@
 namespace hsreg {
 namespace {
 
-// The first three are limits on the basis, which docs/probabilities.md gives under "Shortcuts for
-// the background". The last is the number of null draws in the score test.
+// The first three are limits on the basis, which docs/model/computation.md gives under "Shortcuts
+// for the background". The last is the number of null draws in the score test.
 constexpr Index kMaxExactSide = 5000, kSampledColumns = 2000, kColumnsForFactors = 500,
                 kProbes = 19;
 // This bounds the rows squared times the columns, where speed is favoured.

@@ -54,7 +54,7 @@ BackgroundTest test_background(const Problem& problem, const Mode& mode, const Q
 class Background {
  public:
   // One of the backgrounds that the prior allows, with its prior probability:
-  // docs/probabilities.md, equation (4). An even background has one h for all directions, and a
+  // docs/model/posterior.md, equation (4). An even background has one h for all directions, and a
   // background of hidden factors has variance only along the leading eigenvectors.
   struct Strength {
     double probability;

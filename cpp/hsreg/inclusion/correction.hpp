@@ -1,4 +1,4 @@
-// The correction from a quadratic approximation to the exact posterior: docs/probabilities.md,
+// The correction from a quadratic approximation to the exact posterior: docs/model/computation.md,
 // equation (7).
 //
 // A chain holds one standard normal deviate for each coefficient. With them, a state gives

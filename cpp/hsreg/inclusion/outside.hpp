@@ -32,7 +32,7 @@ struct OutsideFactors {
 };
 
 // The terms outside the working set, summed out as if each were orthogonal to all that is fitted:
-// docs/probabilities.md, equation (6).
+// docs/model/computation.md, equation (6).
 struct OutsideTerms {
   // `products` has every column's product with the mean residual. `counts` has the mean number of
   // terms included inside the set at each slab scale, and `curves` is the mean number of those that

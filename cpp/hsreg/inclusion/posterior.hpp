@@ -1,6 +1,6 @@
 // The posterior over the supports within a working set, their slab scales and the background's
 // strength, under one quadratic approximation. The coefficients and the noise variance are
-// integrated out: docs/probabilities.md, equation (5).
+// integrated out: docs/model/computation.md, equation (5).
 #pragma once
 
 #include <mutex>

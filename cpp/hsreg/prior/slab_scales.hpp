@@ -1,5 +1,5 @@
-// The slab scales, which are the prior sds of the included terms: docs/probabilities.md, equations
-// (2) and (3).
+// The slab scales, which are the prior sds of the included terms: docs/model/posterior.md,
+// equations (2) and (3).
 //
 // The horseshoe's local scale exceeds x with a probability that falls as 1 / x. Above the slab
 // threshold, that tail is discretised on a geometric grid: the scale of index a has 3^a times the
@@ -112,8 +112,9 @@ double log_probability_of(const Indices& scale_indices);
 // `start`.
 Indices most_probable_scales(const std::vector<PerScale>& log_likelihoods, Indices start);
 
-// Returns the log Bayes factor of each term at one slab scale: docs/probabilities.md, equation (6).
-// `squared_z` holds the sum of each term's squared z-scores, and `widths` its number of columns.
+// Returns the log Bayes factor of each term at one slab scale, which is equation (6) of
+// docs/model/computation.md. `squared_z` holds the sum of each term's squared z-scores, and
+// `widths` its number of columns.
 Array log_bayes_factors_at_scale(const Array& squared_z, const Array& widths, Index scale_index);
 
 // Returns the log Bayes factor of each term, where equation (6) is averaged over the slab scales

@@ -8,7 +8,7 @@ namespace {
 constexpr double kDefaultRatio = 0.9;
 
 // The most probable support tends to be smaller than the true one, so the mode search has a milder
-// prior on the size. docs/method.md gives the reason for each part of that prior.
+// prior on the size. docs/model/search.md gives the reason for each part of that prior.
 constexpr double kSearchDiscount = 0.9, kFirstTermCost = 0.5;
 // In the mode search, the curves together have this fraction of the linear terms' weight. Beside
 // three linear terms, the first curve then has about the odds that its own prior gives it.

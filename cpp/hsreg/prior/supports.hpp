@@ -1,4 +1,4 @@
-// The prior on which terms are included: docs/probabilities.md, equation (1).
+// The prior on which terms are included: docs/model/posterior.md, equation (1).
 //
 // A support is a set of included terms. The prior odds of one more term beside k are ratio * (k +
 // 1) / (p - k / 2), so the number of terms is nearly geometric while it is far below p. Given k, a

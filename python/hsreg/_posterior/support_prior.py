@@ -1,4 +1,4 @@
-"""The prior probability that any term of a block is in: docs/probabilities.md, equation (1)."""
+"""The prior probability that any term of a block is in: docs/model/posterior.md, equation (1)."""
 
 from dataclasses import dataclass
 

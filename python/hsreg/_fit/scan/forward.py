@@ -102,7 +102,7 @@ class ForwardSelection:
         return np.ascontiguousarray(self._problem.core.cross(self._covariates.root * vectors).T)
 
     def _bayes_factors(self, squared_z: Floats, is_free: Mask) -> Floats:
-        """Return equation (6) of docs/probabilities.md, of shape (response, term)."""
+        """Return equation (6) of docs/model/computation.md, of shape (response, term)."""
         squared_z, is_free = squared_z[:, self._by_term], is_free[:, self._by_term]
         if len(self._widths) < len(self._by_term):
             squared_z = np.add.reduceat(squared_z, self._term_starts, axis=1)

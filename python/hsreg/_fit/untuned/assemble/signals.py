@@ -45,7 +45,7 @@ def signal_factors(fit: OutcomeFit, samples: Samples) -> SignalFactors | None:
 
 
 def _log_factors(chi_squares: Floats, widths: Ints) -> NDArray[np.float32]:
-    """Return equation (6) of docs/probabilities.md, averaged over the slab scales."""
+    """Return equation (6) of docs/model/computation.md, averaged over the slab scales."""
     widths = np.broadcast_to(widths, chi_squares.shape).ravel()
     factors = _core.term_log_bayes_factors(chi_squares.ravel(), widths)
     return factors.reshape(chi_squares.shape).astype(np.float32)

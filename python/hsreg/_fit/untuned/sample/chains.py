@@ -37,7 +37,7 @@ def run_chains(search: Search, settings: ChainSettings, for_claims: bool) -> _co
     """Run chains `for_claims`, which keep draws, or else for the posterior mean alone."""
     problem, is_auto = search.problem, isinstance(settings.background, str)
     if settings.background:
-        # The background needs an eigendecomposition: docs/probabilities.md, "Shortcuts".
+        # The background needs an eigendecomposition: docs/model/computation.md, "Shortcuts".
         side = min(problem.n_rows, problem.n_features) * problem.n_outputs
         side = side if side <= 5000 else 2000
         require_memory(40 * side**2, "The background", "Set background=False.")

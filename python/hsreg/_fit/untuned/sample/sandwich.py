@@ -1,4 +1,4 @@
-"""The sandwich check: docs/probabilities.md, "When the likelihood understates a variance".
+"""The sandwich check: docs/model/computation.md, "When the likelihood understates a variance".
 
 A likelihood gives all rows one variance, and a group's rows one kind of dependence. Where the
 sandwich formula, which needs neither, finds more variance, intervals widen and probabilities fall.

@@ -1,7 +1,7 @@
 """The ratio of a score's sandwich variance to its variance under the model, and its posterior.
 
-This is equation (8) of docs/probabilities.md. The sandwich formula (White 1980; Liang and Zeger
-1986) is noisy, so each column's ratio has a prior that favours one.
+This is equation (8) of docs/model/computation.md. The sandwich formula (White 1980; Liang and
+Zeger 1986) is noisy, so each column's ratio has a prior that favours one.
 """
 
 from collections.abc import Callable, Iterator
