@@ -4,7 +4,7 @@ namespace hsreg {
 namespace {
 
 // This is r in equation (1). Among many terms it expects nine to be included, but the tail is long:
-// one fit in eight has over twenty.
+// one fit in eight has twenty or more.
 constexpr double kDefaultRatio = 0.9;
 
 // The most probable support tends to be smaller than the true one, so the mode search has a milder

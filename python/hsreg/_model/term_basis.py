@@ -1,4 +1,4 @@
-"""The basis in which a formula's terms are fitted: docs/probabilities.md, "Interactions".
+"""The basis in which a formula's terms are fitted: docs/model/terms.md, "Interactions".
 
 Each interaction is replaced by an orthonormal basis of what it adds to its margins. Its
 prior then depends on neither a reference level nor the zero of a number.

@@ -1,4 +1,4 @@
-"""Estimating the margins of included interactions: docs/probabilities.md, "Interactions".
+"""Estimating the margins of included interactions: docs/model/terms.md, "Interactions".
 
 A fit or a draw may hold an interaction and lack a margin's own part, which is then too small to
 tell from noise. Leaving it at zero would claim to know it exactly. So it is added as a quadratic
