@@ -130,14 +130,13 @@ by_whole_terms <- function(parameters, study) {
   parameters
 }
 
-# Converts a list of columns to one of terms. `owners` has the feature of each column. Positions are
-# taken to count columns only if some lie beyond the last feature.
+# Converts a list of columns to one of terms. `owners` has the feature of each column. Positions count
+# each column of a whole term, as released programs expect.
 listed_terms <- function(values, columns, owners) {
   if (is.character(values)) {
     return(unique(renamed(values, columns$name, columns$feature)))
   }
-  is_by_column <- is.numeric(values) && all(values %in% seq_along(owners))
-  if (is_by_column && any(values > max(owners))) {
+  if (is.numeric(values) && all(values %in% seq_along(owners))) {
     return(unique(owners[values]))
   }
   if (is.logical(values)) values_by_term(values, columns, owners) else values
