@@ -1,5 +1,5 @@
 // A mixed model: any base family, with rows that share latent normal effects u. See
-// docs/dependence.md.
+// docs/model/dependence.md.
 //
 // Laplace's method integrates the effects out. With Z their design matrix, Q their prior precision
 // and H the base family's Hessian,

@@ -1,7 +1,7 @@
-// Normal random effects u that the rows share: docs/dependence.md. A row's linear predictor gains Z
-// u, which is one effect from each component. A component is a grouping factor, with an independent
-// intercept for each of its groups, or an AR(1) process in time, with one effect for each row.
-// Where a row has several linear predictors, each has its own effects.
+// Normal random effects u that the rows share: docs/model/dependence.md. A row's linear predictor
+// gains Z u, which is one effect from each component. A component is a grouping factor, with an
+// independent intercept for each of its groups, or an AR(1) process in time, with one effect for
+// each row. Where a row has several linear predictors, each has its own effects.
 #pragma once
 
 #include <functional>

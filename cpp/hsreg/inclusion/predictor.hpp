@@ -1,5 +1,5 @@
-// How far the linear predictor of a new row may lie from its posterior mean: docs/prediction.md,
-// "Intervals".
+// How far the linear predictor of a new row may lie from its posterior mean:
+// docs/model/prediction.md, "Intervals".
 #pragma once
 
 #include "hsreg/inclusion/approximation.hpp"

@@ -1,4 +1,4 @@
-// Natural cubic splines, less their constant and linear parts: docs/curves.md.
+// Natural cubic splines, less their constant and linear parts: docs/model/terms.md.
 //
 // Each column has its own knots, so SciPy's CubicSpline needs one call for each column. In CPU time
 // over repeats, that takes 120 times as long for 1,000 columns of 200 rows, 17 times for 200

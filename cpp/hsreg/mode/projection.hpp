@@ -1,5 +1,5 @@
-// The few terms that best reproduce a dense fit's predictions: docs/submodels.md. For each size, it
-// seeks the coefficients b that minimise the distance
+// The few terms that best reproduce a dense fit's predictions: docs/model/submodels.md. For each
+// size, it seeks the coefficients b that minimise the distance
 //   |Z (b - dense)|^2 + ridge_weight * information * |b - dense|^2,
 // where Z has the likelihood's curvature at the dense fit.
 #pragma once
