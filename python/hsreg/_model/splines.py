@@ -1,4 +1,4 @@
-"""The spline bases through which a column may have a curved effect: docs/curves.md.
+"""The spline bases through which a column may have a curved effect: docs/model/terms.md.
 
 Each basis is a natural cubic spline on five knots, less its constant and linear parts, and
 orthonormal on the training rows. Its columns are selected together, as one term.

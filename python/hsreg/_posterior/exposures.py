@@ -1,4 +1,4 @@
-"""The adjusted effect of an exposure: docs/exposures.md."""
+"""The adjusted effect of an exposure: docs/model/exposures.md."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""The posterior of the linear predictor at new rows: docs/prediction.md, "Intervals"."""
+"""The posterior of the linear predictor at new rows: docs/model/prediction.md, "Intervals"."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The effects of exposures, adjusted for whatever predicts them or y: docs/exposures.md.
+"""The effects of exposures, adjusted for whatever predicts them or y: docs/model/exposures.md.
 
 A fit of y alone drops a confounder that moves y only a little, and gives its effect to the
 exposure. So each exposure gets a fit of its own, and y is then regressed on the exposures, the

@@ -1,4 +1,4 @@
-"""Mixing the average with a ridge: docs/prediction.md, "Classes and survival".
+"""Mixing the average with a ridge: docs/model/prediction.md, "Classes and survival".
 
 A logistic likelihood is flat once a few features separate the classes, so the posterior learns
 nothing of the other informative ones. Least squares does not saturate.

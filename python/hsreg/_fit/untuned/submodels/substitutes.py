@@ -1,4 +1,4 @@
-"""The terms that could replace each member of a submodel: docs/submodels.md, "Substitutes"."""
+"""The terms that could replace a submodel's members: docs/model/submodels.md, "Substitutes"."""
 
 import numpy as np
 from scipy import linalg
