@@ -1,6 +1,6 @@
 """Problems on public data: prediction, and known signals planted in real features.
 
-HSREG_DATA names a folder with an .npz for each set. docs/benchmarks.md gives their sources.
+HSREG_DATA names a folder with an .npz for each set. docs/benchmarks/method.md gives their sources.
 """
 
 import os

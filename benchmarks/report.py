@@ -62,14 +62,38 @@ class Report:
         print(*self._closing(), sep="\n\n", flush=True)
 
     def record(self) -> None:
+        """Replace the section's region in the manual, and save its figures."""
         if not self._tables:  # a skipped section keeps its last record
             return
-        page, name = DOCS / "benchmarks.md", self._name
+        page, name = page_of(self._name), self._name
         text = "\n\n".join([f"<!-- {name} -->", *self._tables, *self._closing(), "<!-- end -->"])
-        region = re.compile(f"<!-- {name} -->.*?<!-- end -->", re.S)
-        page.write_text(region.sub(lambda _: text, page.read_text()))
+        page.write_text(_region(name).sub(lambda _: text, page.read_text()))
         for file_name, figure in self.figures.items():
             figure.savefig(DOCS / "figures" / file_name, dpi=110)
+
+
+def page_of(name: str) -> Path:
+    """Return the page of docs/benchmarks that holds this section's one region."""
+    folder = DOCS / "benchmarks"
+    pages = [
+        page
+        for page in sorted(folder.glob("*.md"))
+        for _ in _region(name).finditer(page.read_text())
+    ]
+    if not pages:
+        raise LookupError(
+            f"No page in {folder} has a region for the section {name!r}. Add the lines "
+            f"<!-- {name} --> and <!-- end --> where its tables belong."
+        )
+    if len(pages) > 1:
+        names = ", ".join(page.name for page in pages)
+        raise LookupError(f"The section {name!r} has several regions, in {names}. Keep only one.")
+    return pages[0]
+
+
+def _region(name: str) -> re.Pattern[str]:
+    """A region holds no other marker, so one that lacks its end cannot swallow the next."""
+    return re.compile(f"<!-- {name} -->(?:(?!<!--).)*<!-- end -->", re.S)
 
 
 def _processor() -> str:

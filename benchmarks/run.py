@@ -1,6 +1,6 @@
 """Runs the benchmarks on one thread each, and prints their tables.
 
-With --record, the results also replace those in docs/benchmarks.md. Some sections also hold
+With --record, the results also replace those in docs/benchmarks/. Some sections also hold
 long statistical checks, and the run fails if one does.
 """
 
@@ -57,10 +57,17 @@ def main() -> None:
         parser.error(f"there is no section {unknown.pop()!r}; choose among {', '.join(SECTIONS)}")
     # The libraries read these as they load.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    from report import Report
+    from report import Report, page_of
 
+    sections = arguments.sections or SECTIONS
+    if arguments.record:
+        try:  # A missing region should stop the run before its hours of work.
+            for name in sections:
+                page_of(name)
+        except LookupError as error:
+            parser.error(str(error))
     failures = []
-    for name in arguments.sections or SECTIONS:
+    for name in sections:
         report = Report(name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
