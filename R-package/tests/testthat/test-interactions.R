@@ -44,6 +44,8 @@ test_that("a term is one feature, whose columns keep lm's names", {
   named <- quick(z ~ b * site + d, data, unpenalized = c("b:sitenorth", "b:siteeast"))
   expect_named(named$support, c("b", "site", "b:site"))
   expect_equal(coef(quick(z ~ b * site + d, data, unpenalized = 4:5)), coef(named))
+  after_basis <- function(which) coef(quick(z ~ poly(a, 2) + c + d, data, unpenalized = which))
+  expect_equal(after_basis(3), after_basis("c"))
   expect_named(quick(z ~ b * site, data, prior_weights = c(1, 1, 0, 0))$support, "b")
   expect_length(cv.hsreg(z ~ b * site, data, nfolds = 3, n_levels = 5)$features, 4)
 })
