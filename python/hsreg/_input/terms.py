@@ -1,4 +1,4 @@
-"""The interactions and bases of a formula, each of which is one feature: docs/formulas.md."""
+"""A formula's interactions and bases, each of which is one feature: docs/reference/formulas.md."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
