@@ -17,9 +17,9 @@ struct Prior {
   Index max_size = 0;  // The largest number of included terms.
   // The prior mean of the number of linear terms.
   std::optional<double> expected_terms;
-  // The ratio r of the second prior, which interactions share with the curves, if not the default.
-  std::optional<double> second_ratio;
   Vector weights;  // A positive weight for each feature, or empty if all are equal.
+  // The ratio r of the second prior, which interactions share with the curves, if not the default.
+  std::optional<double> second_ratio{};
 };
 
 class SupportPrior {
