@@ -79,9 +79,9 @@ def _on_subjects(subjects: Subjects, dependence: Dependence) -> list[Note]:
     notes, effective = [], f"{dependence.effective_rows:.0f} independent rows"
     if subjects.n_merged:
         text = (
-            f"{subjects.n_merged:.10g} rows, or units of whole-number weight, are copies of "
-            "others. Replicates of one subject add no evidence; replicates='independent' counts "
-            "them."
+            "Some rows, or units of whole-number weight, are copies of others: "
+            f"{subjects.n_merged:.10g} in all. Replicates of one subject add no evidence; "
+            "replicates='independent' counts them."
         )
         notes.append(Note("copied_rows", text))
     how = "The groups make" if subjects.are_given else "Replicates, found as near copies in X, make"
