@@ -44,7 +44,8 @@ def test_a_text_column_is_measured_from_its_average_level(options):
 def test_a_reference_gives_the_interval_of_a_contrast(wrap):
     X, y = study()
     X["a"] += 2000
-    model = pickle.loads(pickle.dumps(wrap(HorseshoeCoxRegression()).fit(X, y)))
+    # A submodel would otherwise follow a mixture with a ridge, which the textbook does not have.
+    model = pickle.loads(pickle.dumps(wrap(HorseshoeCoxRegression(background=False)).fit(X, y)))
     with pytest.warns(UserWarning, match='far from the data in a\\. .* reference="mean"'):
         model.predict_interval(X)
     with warnings.catch_warnings(action="error"):

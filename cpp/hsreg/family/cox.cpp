@@ -127,8 +127,9 @@ Curvature Cox::curvature(const Vector& eta) const {
 }
 
 // The curvature is raised as if each event were a Poisson count of one. The added part measures an
-// event from the mean of its risk set, as the loss does. Otherwise a column's mean, or its
-// differences between strata, would pass for information.
+// event from the mean of its risk set, since otherwise a column's mean, or its differences between
+// strata, would pass for information. The unexpected events all lie to one side of a strong
+// column, so those gaps are centred too.
 Curvature Cox::proposal_curvature(const Vector& eta) const {
   const Curvature exact = curvature(eta);
   Vector extra = Vector::Zero(y.size());
@@ -138,19 +139,16 @@ Curvature Cox::proposal_curvature(const Vector& eta) const {
     const double deviance = std::max(2 * (expected - 1 - std::log(expected)), 1e-8);
     extra[i] = weights[i] * std::max(0.0, square(1 - expected) / deviance - expected);
   }
-  const Array risk = risks(eta);
-  const Sums totals = sums(risk);
-  const Array at_risk = totals.at_risk.max(totals.events).max(1e-300);
-  return {exact.weights + extra,
-          [this, times = exact.times, extra, risk, at_risk](const Vector& v) {
-            const Array means = sums(risk * v.array()).at_risk / at_risk;
-            Vector out = times(v);
+  const Array at_risk = sums(weights).at_risk.max(1e-300);
+  return {exact.weights + extra, [this, times = exact.times, extra, at_risk](const Vector& v) {
+            const Array means = sums(weights.cwiseProduct(v)).at_risk / at_risk;
+            const Array gaps = v.array() - take(means, closes_).array();
+            const Array pulls =
+                extra.array() * (gaps - extra.dot(gaps.matrix()) / (extra.sum() + 1e-300));
             Sums by_slot{Array::Zero(means.size()), Array::Zero(means.size())};
-            for (Index i = 0; i < y.size(); ++i) {
-              const double pull = extra[i] * (v[i] - means[closes_[i]]);
-              out[i] += pull, by_slot.at_risk[closes_[i]] += pull / at_risk[closes_[i]];
-            }
-            return Vector(out.array() - risk * sums_transposed(by_slot));
+            for (Index i = 0; i < y.size(); ++i)
+              by_slot.at_risk[closes_[i]] += pulls[i] / at_risk[closes_[i]];
+            return Vector(times(v).array() + pulls - weights.array() * sums_transposed(by_slot));
           }};
 }
 

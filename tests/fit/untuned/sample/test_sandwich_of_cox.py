@@ -48,8 +48,8 @@ def test_a_column_that_differs_between_strata_gets_the_interval_of_coxph(need_r)
         X = rng.normal(size=(200, 6))
         y = lifetimes(rng, X[:, 0] / 2)
         X[:, 0] += 8 * strata
-        model = HorseshoeCoxRegression().fit(X, y, strata=strata)
-        ratios.append(width(model) / in_r(code, x=X, y=y, s=strata).item())
+        table = HorseshoeCoxRegression().fit(X, y, strata=strata).table()
+        ratios.append((table["high"][0] - table["low"][0]) / in_r(code, x=X, y=y, s=strata).item())
     assert np.mean(ratios) == pytest.approx(1, abs=0.1)
 
 
