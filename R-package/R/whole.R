@@ -122,7 +122,7 @@ by_whole_terms <- function(parameters, study) {
   }
   owners <- rep(seq_along(study$x), vapply(study$x, NCOL, 0))
   for (name in intersect(c("unpenalized", "exposures", "curves"), names(parameters))) {
-    parameters[name] <- list(listed_terms(parameters[[name]], columns, owners))
+    parameters[name] <- list(listed_terms(parameters[[name]], columns, owners, names(study$x)))
   }
   for (name in intersect(c("feature_groups", "prior_weights", "signs"), names(parameters))) {
     parameters[name] <- list(values_by_term(parameters[[name]], columns, owners))
@@ -130,16 +130,32 @@ by_whole_terms <- function(parameters, study) {
   parameters
 }
 
-# Converts a list of columns to one of terms. `owners` has the feature of each column. Positions count
-# each column of a whole term, as released programs expect.
-listed_terms <- function(values, columns, owners) {
+# Converts a list of columns to one of terms. `owners` has the feature of each column.
+listed_terms <- function(values, columns, owners, features) {
   if (is.character(values)) {
     return(unique(renamed(values, columns$name, columns$feature)))
   }
   if (is.numeric(values) && all(values %in% seq_along(owners))) {
-    return(unique(owners[values]))
+    return(terms_at_positions(values, owners, features))
   }
   if (is.logical(values)) values_by_term(values, columns, owners) else values
+}
+
+# Positions count each column of a whole term, as released programs expect. But such a program may
+# also take them from fit$features, which now counts terms. All of those mean every term, and any
+# others that could be read in both ways get a warning.
+terms_at_positions <- function(positions, owners, features) {
+  if (setequal(positions, owners)) {
+    return(positions)
+  }
+  terms <- unique(owners[positions])
+  if (max(positions, 0) <= max(owners) && !setequal(terms, positions)) {
+    warning(sprintf(
+      "Positions count each column of an interaction or a basis, so they mean %s. Give names.",
+      paste(features[terms], collapse = ", ")
+    ), call. = FALSE)
+  }
+  terms
 }
 
 # Converts a value for each column to one for each term, which is that of its first column.
