@@ -192,6 +192,8 @@ def a_scan_has_the_fit_alone(fit):
     study, model = fit.study, fit.whole
     shuffled = np.asarray(study.y)[np.random.default_rng(0).permutation(study.n)]
     arguments = study.fit_arguments | study.row_arguments
+    if "trials" in arguments:
+        shuffled = np.minimum(shuffled, arguments["trials"])
     responses, windows = {"y": study.y, "noise": shuffled}, [None, slice(1, None)]
     windows = None if study.has("formula") else windows
     result = hsreg.scan(clone(model), study.X, responses, windows=windows, **arguments)
