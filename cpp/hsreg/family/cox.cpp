@@ -139,12 +139,19 @@ Curvature Cox::proposal_curvature(const Vector& eta) const {
     const double deviance = std::max(2 * (expected - 1 - std::log(expected)), 1e-8);
     extra[i] = weights[i] * std::max(0.0, square(1 - expected) / deviance - expected);
   }
+  const auto pulls_on = [extra](const Vector& gaps) -> Vector {
+    return extra.array() * (gaps.array() - extra.dot(gaps) / (extra.sum() + 1e-300));
+  };
+  // Without strata or late entry, centring alone removes all that the loss ignores, in half the
+  // time.
+  if (std::all_of(opens_.begin(), opens_.end(), [](Index slot) { return slot == 0; }))
+    return {exact.weights + extra, [times = exact.times, pulls_on](const Vector& v) {
+              return Vector(times(v) + pulls_on(v));
+            }};
   const Array at_risk = sums(weights).at_risk.max(1e-300);
-  return {exact.weights + extra, [this, times = exact.times, extra, at_risk](const Vector& v) {
+  return {exact.weights + extra, [this, times = exact.times, pulls_on, at_risk](const Vector& v) {
             const Array means = sums(weights.cwiseProduct(v)).at_risk / at_risk;
-            const Array gaps = v.array() - take(means, closes_).array();
-            const Array pulls =
-                extra.array() * (gaps - extra.dot(gaps.matrix()) / (extra.sum() + 1e-300));
+            const Array pulls = pulls_on(v - take(means, closes_).matrix());
             Sums by_slot{Array::Zero(means.size()), Array::Zero(means.size())};
             for (Index i = 0; i < y.size(); ++i)
               by_slot.at_risk[closes_[i]] += pulls[i] / at_risk[closes_[i]];
