@@ -163,7 +163,9 @@ Vector WorkingSet::cross_from(Index first, const Vector& v) const {
   const Index count = size() - first;
   if (!is_packed()) return design_->cross(features_.data() + first, count, v);
   Vector out(count);
-  const Index block = std::max<Index>(8, (1 << 17) / v.size());
+  // A block of this many entries takes about as long as starting the thread that may share it.
+  constexpr Index kBlockEntries = 1 << 17;
+  const Index block = std::max<Index>(8, kBlockEntries / v.size());
   for_each_block(count, block, design_->columns().threads, [&](Index begin, Index end) {
     out.segment(begin, end - begin) =
         transposed_times(packed_.middleCols(first + begin, end - begin), v);

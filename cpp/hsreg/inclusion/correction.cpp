@@ -46,6 +46,11 @@ Draw Correction::draw(const Conditional& conditional, const Deviates& deviates) 
   return out;
 }
 
+double Correction::log_weight_at_mean(const Conditional& conditional) const {
+  const Deviates none{Array::Zero(posterior_.candidates().zy.size()), Array::Zero(n_unpenalized())};
+  return draw(conditional, none).log_weight;
+}
+
 // The background is at its mean given the draw. Integrating over its d degrees of freedom would
 // lower the quadratic's log-likelihood by d / 2. The exact likelihood has less curvature by the
 // fraction `excess_curvature_`, and so gets that fraction of d / 2 back.

@@ -37,6 +37,8 @@ class Correction {
              const Background* background);
 
   Draw draw(const Conditional& conditional, const Deviates& deviates) const;
+  // Returns the log weight at the mean of a state's coefficients.
+  double log_weight_at_mean(const Conditional& conditional) const;
   Index n_unpenalized() const { return quadratic_.unpenalized_part.size(); }
   // Returns the number of rows of positive weight. Only those count, so that repeated rows and the
   // equivalent weights give the same chain.

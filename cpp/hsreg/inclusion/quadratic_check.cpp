@@ -6,7 +6,7 @@ namespace {
 // A log weight with this sd moves a posterior mean by at most as many standard errors, which is
 // the Monte Carlo error of a corrected chain's hundred or so independent draws.
 constexpr double kMaxLogWeightSd = 0.1;
-constexpr Index kDraws = 12;
+constexpr Index kDraws = 12;  // They give that sd to within about a fifth.
 // This is half of the Monte Carlo error at which the chains usually stop.
 constexpr double kMaxProbabilityError = 0.02;
 
@@ -53,15 +53,14 @@ bool is_negligible(const Correction& correction, const SupportPosterior& posteri
   const Index n_columns = posterior.candidates().zy.size();
   const Conditional centre = posterior.conditional(modes[0], true);
   if (!(log_weight_sd(correction, centre, n_columns, random) <= kMaxLogWeightSd)) return false;
-  const Deviates none{Array::Zero(n_columns), Array::Zero(correction.n_unpenalized())};
-  const double at_centre = correction.draw(centre, none).log_weight;
+  const double at_centre = correction.log_weight_at_mean(centre);
   std::vector<State> others = neighbours_of(modes[0], posterior);
   others.insert(others.end(), modes.begin() + 1, modes.end());
   return std::all_of(others.begin(), others.end(), [&](const State& state) {
     Monitor::checkpoint();
     const Conditional other = posterior.conditional(state, state.strength == centre.strength);
     const double log_odds = other.log_density - centre.log_density;
-    const double exact = log_odds + correction.draw(other, none).log_weight - at_centre;
+    const double exact = log_odds + correction.log_weight_at_mean(other) - at_centre;
     return std::abs(probability_of(exact) - probability_of(log_odds)) <= kMaxProbabilityError;
   });
 }

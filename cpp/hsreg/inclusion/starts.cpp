@@ -5,28 +5,18 @@
 namespace hsreg {
 namespace {
 
-// Returns the correction's log weight at the mean of a state's coefficients.
-double log_weight_at_mean(const Correction& correction, const SupportPosterior& posterior,
-                          const Conditional& conditional) {
-  const Deviates none{Array::Zero(posterior.candidates().zy.size()),
-                      Array::Zero(correction.n_unpenalized())};
-  return correction.draw(conditional, none).log_weight;
-}
-
-// Returns that log weight for a state, or zero if the chains have no correction.
+// Returns the correction's log weight at a state's mean, or zero if the chains have no correction.
 double log_weight_at_mean(const GaussianApproximation& approximation, const State& state) {
   const SupportPosterior& posterior = approximation.posterior();
   const Correction* correction = approximation.correction();
-  return correction ? log_weight_at_mean(*correction, posterior, posterior.conditional(state, true))
-                    : 0;
+  return correction ? correction->log_weight_at_mean(posterior.conditional(state, true)) : 0;
 }
 
 // Returns a state's log posterior, with the correction taken at the coefficients' mean.
 double log_posterior_of(const GaussianApproximation& approximation, const State& state) {
   const Conditional conditional = approximation.posterior().conditional(state, false);
   const Correction* correction = approximation.correction();
-  return conditional.log_density +
-         (correction ? log_weight_at_mean(*correction, approximation.posterior(), conditional) : 0);
+  return conditional.log_density + (correction ? correction->log_weight_at_mean(conditional) : 0);
 }
 
 // Returns the log odds of a support against the same without one member, under the quadratic.
