@@ -3,21 +3,20 @@
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
-from sklearn.metrics import r2_score
 
 from hsreg._data.rows import Rows
 from hsreg._estimators.outcomes import CountOutcome
 from hsreg._estimators.untuned.base import RowArguments, Untuned
 from hsreg._estimators.untuned.docstrings import with_shared_entries
+from hsreg._estimators.untuned.log_link import GroupedLogLink
 from hsreg._fit.untuned.search.dispersion import dispersed_noise
 from hsreg._fit.untuned.task import Task
-from hsreg._input.labels import check_row_order
 from hsreg._model.problem import Model
 from hsreg._util.typing import Floats, MatrixLike, Seed
 
 
 @with_shared_entries
-class HorseshoePoissonRegression(CountOutcome, Untuned):
+class HorseshoePoissonRegression(CountOutcome, GroupedLogLink, Untuned):
     """Select the features of a log-linear model for counts, with nothing to tune.
 
     The objective and the search are those of `HorseshoeClassifier`, with the Poisson deviance.
@@ -97,26 +96,6 @@ class HorseshoePoissonRegression(CountOutcome, Untuned):
         `order` has each row's time, and adds a level that drifts, within any groups.
         """
         return self._fit(self._read(X, y, sample_weight, offset=offset, groups=groups, order=order))
-
-    def predict(self, X: MatrixLike, offset: ArrayLike | None = None, groups: Any = None) -> Floats:
-        """The expected count for each row of X: in its group if the fit saw that, or a new one.
-
-        With ``offset=0`` it is per unit of time.
-        """
-        return self._family.mean(self._linear_predictor(X, offset, groups))
-
-    def score(
-        self,
-        X: MatrixLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-        *,
-        groups: Any = None,
-    ) -> float:
-        """R squared of the expected counts, given `offset` and `groups` as in `predict`."""
-        check_row_order(X, y=y, sample_weight=sample_weight)
-        return float(r2_score(y, self.predict(X, offset, groups), sample_weight=sample_weight))
 
     def predict_interval(
         self,
