@@ -15,7 +15,6 @@ from hsreg import _core
 from hsreg._fit import newton
 from hsreg._fit.least_squares import RIDGE
 from hsreg._fit.search import Search
-from hsreg._input.matrices import dense_columns
 from hsreg._model.term_basis import TermBasis
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats, Ints, Mask
@@ -51,8 +50,9 @@ class _Quadratic:
         require_memory(
             24 * problem.n_rows * d * size, "Estimating the margins", "Write fewer interactions."
         )
-        block = dense_columns(problem.rows.X, features) - problem.shift[features]
-        design = np.hstack([problem.unpenalized_design, block * problem.inverse_scale[features]])
+        design = np.hstack(
+            [problem.unpenalized_design, problem.standardised(features, problem.rows.weights)]
+        )
         design[problem.rows.weights == 0] = 0
         eta, order = problem.core.eta(at), np.arange(size).reshape(d, -1).T.ravel()
         self._hessian = newton.information_of(likelihood, eta, design)[np.ix_(order, order)]
