@@ -40,12 +40,16 @@ def test_a_text_column_is_measured_from_its_average_level(options):
     assert_is_the_textbooks(bounds, X, y, lambda design: design.mean(axis=0) * [0, 0, 1, 1])
 
 
+@pytest.mark.parametrize("background", ["auto", False])
 @pytest.mark.parametrize("wrap", [lambda model: model, lambda model: Submodel(model, size=3)])
-def test_a_reference_gives_the_interval_of_a_contrast(wrap):
+def test_a_reference_gives_the_interval_of_a_contrast(wrap, background):
     X, y = study()
     X["a"] += 2000
-    # A submodel would otherwise follow a mixture with a ridge, which the textbook does not have.
-    model = pickle.loads(pickle.dumps(wrap(HorseshoeCoxRegression(background=False)).fit(X, y)))
+    # With a background, a submodel follows a mixture with a ridge, which the textbook does not
+    # have. It then meets the bound only narrowly, and not under every seed of the chains.
+    model = pickle.loads(
+        pickle.dumps(wrap(HorseshoeCoxRegression(background=background)).fit(X, y))
+    )
     with pytest.warns(UserWarning, match='far from the data in a\\. .* reference="mean"'):
         model.predict_interval(X)
     with warnings.catch_warnings(action="error"):
