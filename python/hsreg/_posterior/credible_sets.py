@@ -71,7 +71,9 @@ class SampledSupports(Immutable):
         count = len(self.included)
         terms = np.arange(count).repeat(np.diff(self.starts))
         bits = np.unpackbits(self.included, axis=1, count=self.n_samples)
-        included = sparse.csr_array(bits, dtype=float)
+        rows, draws = np.divmod(np.flatnonzero(bits.view(bool)), self.n_samples)
+        starts = np.searchsorted(rows, np.arange(count + 1))
+        included = sparse.csr_array((np.ones(len(draws)), draws, starts), bits.shape)
         if (rare := self.rare) is None:
             return self.columns, terms, included
         shape = len(rare.starts) - 1, self.n_samples
@@ -101,17 +103,18 @@ class SampledSupports(Immutable):
         A set starts from a likely term, and takes its proxies until `level` of the draws hold one.
         """
         count = len(self.included)
-        correlation = np.eye(count)
-        correlation[*self.pairs] = correlation[*self.pairs[::-1]] = self.correlations
-        is_proxy, is_unassigned = correlation > MIN_PURITY, np.ones(count, bool)
+        is_proxy, is_unassigned = np.eye(count, dtype=bool), np.ones(count, bool)
+        is_proxy[*self.pairs] = is_proxy[*self.pairs[::-1]] = self.correlations > MIN_PURITY
         sizes = np.bitwise_count(self.included).sum(axis=1)
         probabilities = sizes / self.n_samples
         # Python's integers serve as sets of draws and of terms, and are far quicker than arrays.
-        draws, proxies = list(map(_as_integer, self.included)), _as_sets(is_proxy)
-        unassigned, within_reach = (1 << count) - 1, is_proxy @ probabilities
+        draws = _as_integers(self.included)
+        proxies = _as_integers(np.packbits(is_proxy, axis=1, bitorder="little"))
+        unassigned, within_reach = (1 << count) - 1, np.einsum("ij,j->i", is_proxy, probabilities)
+        seeds = np.flatnonzero(within_reach >= level - 1e-9).tolist()
         # A proxy that mostly occurs beside the set may be a second signal with a set of its own, so
         # the first pass skips it. Those that get none may complete a set in the second pass.
-        for least_gains, seed in product((((sizes + 1) // 2).tolist(), [0] * count), range(count)):
+        for least_gains, seed in product((((sizes + 1) // 2).tolist(), [0] * count), seeds):
             if not is_unassigned[seed] or within_reach[seed] < level - 1e-9:
                 continue
             members, covered = _grow(
@@ -122,11 +125,20 @@ class SampledSupports(Immutable):
                 unassigned -= sum(1 << term for term in members)
                 within_reach -= is_proxy[:, members] @ probabilities[members]
                 columns = [self.columns[self.starts[t] : self.starts[t + 1]] for t in members]
-                purity = float(correlation[np.ix_(members, members)].min())
-                yield np.concatenate(columns), probability, purity
+                yield np.concatenate(columns), probability, self._purity(members)
                 # Among many proxies, every further seed would fail only after a long search.
                 if len(members) > 1 and self._coverage(is_unassigned) < level:
                     return
+
+    def _purity(self, members: list[int]) -> float:
+        """Return the least correlation between two of these terms, which must be sorted."""
+        if len(members) == 1:
+            return 1.0
+        is_member = np.bincount(members, minlength=len(self.included)) > 0
+        is_inside, correlation = is_member[self.pairs].all(axis=0), np.eye(len(members))
+        a, b = np.searchsorted(members, self.pairs[:, is_inside])
+        correlation[a, b] = correlation[b, a] = self.correlations[is_inside]
+        return float(correlation.min())
 
 
 def _grow(
@@ -154,9 +166,7 @@ def _grow(
     return sorted(members), count
 
 
-def _as_sets(masks: Mask) -> list[int]:
-    return list(map(_as_integer, np.packbits(masks, axis=1, bitorder="little")))
-
-
-def _as_integer(bits: NDArray[np.uint8]) -> int:
-    return int.from_bytes(bits.tobytes(), "little")
+def _as_integers(bits: NDArray[np.uint8]) -> list[int]:
+    """Return each row of packed bits as one integer."""
+    data, width = bits.tobytes(), bits.shape[1]
+    return [int.from_bytes(data[i * width : (i + 1) * width], "little") for i in range(len(bits))]
