@@ -43,6 +43,10 @@ class ColumnMajor final : public Storage {
     }
   }
 
+  void gather(const Index* columns, const Vector& shift, Eigen::Ref<Matrix> out) const override {
+    for (Index c = 0; c < out.cols(); ++c) out.col(c) = column(columns[c]) - shift[columns[c]];
+  }
+
   // This takes four columns at a time, so that v is read and written a quarter as often.
   void add_product(const Indices& columns, const Vector& shift, const Vector& factors,
                    double* v) const override {

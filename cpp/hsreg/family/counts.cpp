@@ -1,7 +1,5 @@
 #include "hsreg/family/counts.hpp"
 
-#include <map>
-
 #include "hsreg/linalg/elementwise.hpp"
 #include "hsreg/util/special.hpp"
 
@@ -19,28 +17,37 @@ double stirling_remainder(double x) {
   return x > 0 ? log_gamma(x + 1) - x * std::log(x) + x : 0;
 }
 
-// Returns the weighted sum of f(count), for a function that is zero at zero.
-template <class Function>
-double sum_over_counts(const Vector& counts, const Vector& weights, Function f) {
-  // Whole counts below this are tabulated, to save logarithms.
+// Returns the positive counts with their weights. Equal small counts are pooled, to save
+// logarithms.
+std::vector<std::pair<double, double>> tally_of(const Vector& counts, const Vector& weights) {
   constexpr Index kSmall = 64;
-  double sum = 0, weight_by_count[kSmall] = {};
+  std::vector<std::pair<double, double>> out;
+  double weight_by_count[kSmall] = {};
   for (Index i = 0; i < counts.size(); ++i) {
     if (counts[i] < kSmall && counts[i] == real(static_cast<Index>(counts[i]))) {
       weight_by_count[static_cast<Index>(counts[i])] += weights[i];
     } else {
-      sum += weights[i] * f(counts[i]);
+      out.emplace_back(counts[i], weights[i]);
     }
   }
-  for (Index count = 1; count < kSmall; ++count)
-    sum += weight_by_count[count] > 0 ? weight_by_count[count] * f(real(count)) : 0;
-  return sum;
+  for (Index count = 1; count < kSmall; ++count) {
+    if (weight_by_count[count] > 0) out.emplace_back(real(count), weight_by_count[count]);
+  }
+  return out;
 }
 
 }  // namespace
 
+template <class Function>
+double Counts::sum_over_counts(Function f) const {
+  double sum = 0;
+  for (const auto& [count, weight] : tally_) sum += weight * f(count);
+  return sum;
+}
+
 Counts::Counts(Vector counts, Vector row_weights, double dispersion, bool estimate)
     : Overdispersed(std::move(counts), std::move(row_weights), dispersion, estimate),
+      tally_(tally_of(y, weights)),
       log_counts_(logs(y.array().max(1e-300))),
       constant_(saturated_loss(dispersion)) {}
 
@@ -60,14 +67,14 @@ double Counts::dispersion_loss(const Array& mean, double dispersion) const {
     return (count + size) * std::log1p(dispersion * count);
   };
   return weights.dot(((y.array() + size) * logs_of_one_plus(dispersion * mean)).matrix()) -
-         sum_over_counts(y, weights, at_count) + saturated_loss(dispersion);
+         sum_over_counts(at_count) + saturated_loss(dispersion);
 }
 
 // Returns the loss of the saturated model, less that of the saturated Poisson model.
 double Counts::saturated_loss(double dispersion) const {
   if (dispersion == 0) return 0;
   const double size = 1 / dispersion, at_zero = stirling_remainder(size);
-  return kPlainMargin + sum_over_counts(y, weights, [&](double count) {
+  return kPlainMargin + sum_over_counts([&](double count) {
            return at_zero - stirling_remainder(count + size) + std::log1p(count * dispersion);
          });
 }

@@ -31,6 +31,12 @@ class Counts final : public Overdispersed {
   Vector scores(const Array& mean, double dispersion) const override;
   Vector curvatures(const Array& mean, double dispersion) const override;
 
+  // Returns the weighted sum of f(count), for a function that is zero at zero.
+  template <class Function>
+  double sum_over_counts(Function f) const;
+
+  // Each positive count, with the sum of its rows' weights.
+  std::vector<std::pair<double, double>> tally_;
   Array log_counts_;
   double constant_;
 };

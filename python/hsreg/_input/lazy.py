@@ -11,6 +11,8 @@ from hsreg._util.typing import Floats, Ints
 
 # The default number of entries in a block of X that is held at once: 32 MiB of doubles.
 BLOCK_ENTRIES = 2**22
+# A block of this many entries, 4 MiB, stays in the processor's cache through several passes.
+CACHED_ENTRIES = 2**19
 
 
 class LazyMatrix(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from hsreg._fit.least_squares import RIDGE
 from hsreg._fit.newton import by_output
 from hsreg._fit.search import Search
-from hsreg._input.lazy import block_slices
+from hsreg._input.lazy import CACHED_ENTRIES, block_slices
 from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats
 
 # Beyond this many products of a column with a signal, the pass would cost over a few percent of the
@@ -93,7 +93,8 @@ class ConditionalTests:
         out = np.empty((len(self._own), len(shown))) if is_bundled else rough
         for width in np.unique(widths[order]):
             same = order[widths[order] == width]
-            for part in block_slices(len(same), width * max(len(self._eta), width * len(out))):
+            size = width * max(len(self._eta), width * len(out))
+            for part in block_slices(len(same), size, CACHED_ENTRIES):
                 places = columns[starts[same[part], None] + np.arange(width)]
                 out[:, np.searchsorted(shown, same[part])] = self._measured(places)
         given_all = np.zeros(problem.n_features)

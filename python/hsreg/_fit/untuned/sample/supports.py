@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hsreg import _core
 from hsreg._fit.untuned.sample.probabilities import ChainTally
+from hsreg._input.lazy import CACHED_ENTRIES
 from hsreg._input.matrices import row_blocks
 from hsreg._model.problem import Problem
 from hsreg._posterior.credible_sets import MIN_PURITY, RareTerms, SampledSupports
@@ -59,12 +60,12 @@ def _correlations(problem: Problem, columns: EncodedColumns) -> NDArray[Any]:
         return problem.correlations[np.ix_(columns, columns)]
     # A first column of ones gives the means. Single precision is ample for a threshold.
     rows, products = problem.rows, np.zeros((len(columns) + 1, len(columns) + 1), np.float32)
-    for part, block in row_blocks(rows.X, columns):
+    for part, block in row_blocks(rows.X, columns, CACHED_ENTRIES):
         block -= problem.shift[columns]
         scaled = np.ones((len(block), len(products)), np.float32, order="F")
-        is_used = rows.weights[part, None] > 0
-        np.multiply(block, problem.inverse_scale[columns], out=scaled[:, 1:], where=is_used)
-        scaled *= np.sqrt(rows.weights[part, None] / problem.n_samples)
+        block[rows.weights[part] == 0] = 0
+        np.multiply(block, problem.inverse_scale[columns], out=scaled[:, 1:])
+        scaled *= np.sqrt(rows.weights[part, None] / problem.n_samples).astype(np.float32)
         products += scaled.T @ scaled
     means, products = products[1:, :1], products[1:, 1:]
     if problem.has_intercept_column:
