@@ -54,7 +54,10 @@ SupportChain::SupportChain(const ChainTarget& target, const ChainStart& start, u
       update_lists_{first_indices(support_.candidates().size())},
       steps_(start.steps),
       offsets_(target.offsets),
+      strength_chances_(start.strength_chances),
       before_block_(support_) {
+  if (strength_chances_.size() != target.posterior.n_strengths())
+    strength_chances_.setOnes(target.posterior.n_strengths());
   if (target.correction) {
     deviates_ = {Array::Zero(support_.products().size()),
                  Array::Zero(target.correction->n_unpenalized())};
@@ -243,23 +246,44 @@ void SupportChain::rescale(Index place) {
   support_.rescale(place, scale_index);
 }
 
-// Draws the background's strength from its full conditional, given the terms. Steps between
-// neighbouring strengths would take dozens of sweeps to cross the grid.
+// Draws the background's strength given the terms, from the present one and a random subset of the
+// others. Steps between neighbouring strengths would take dozens of sweeps to cross the grid, and
+// each strength that is considered costs a factorisation. Dividing each one's odds by its chance of
+// being in the subset keeps the move reversible.
 void SupportChain::move_strength() {
+  // A strength whose probability is below this chance is reached about as often as without subsets.
+  constexpr double kMinChance = 0.1;
+  // A strength of probability one in this many is always considered.
+  constexpr double kChancePerProbability = 100;
   const SupportPosterior& posterior = target_->posterior;
-  if (posterior.n_strengths() == 1 || random_.uniform() > target_->strength_rate) return;
+  const Index count = posterior.n_strengths();
+  if (count == 1 || random_.uniform() > target_->strength_rate) return;
+  Indices considered;
   std::vector<Conditional> proposed;
-  Array logs(posterior.n_strengths());
-  for (Index s = 0; s < logs.size(); ++s) {
-    proposed.push_back(posterior.conditional({support_.members(), s}, s == strength_));
-    logs[s] = proposed[s].log_density;
+  for (Index s = 0; s < count; ++s) {
+    if (s == strength_ || random_.uniform() > strength_chances_[s]) continue;
+    considered.push_back(s);
+    proposed.push_back(posterior.conditional({support_.members(), s}, false));
+    work_ += posterior.strengths_work(length(support_.columns())) / real(count);
   }
-  work_ += posterior.strengths_work(length(support_.columns()));
-  const Array odds = exps(logs - logs.maxCoeff());
+  considered.push_back(strength_);
+  const Array logs = Array::NullaryExpr(length(considered), [&](Index c) {
+    return c < length(proposed) ? proposed[c].log_density
+                                : posterior.log_density(support_, strength_);
+  });
+  const Array densities = exps(logs - logs.maxCoeff());
+  const Array odds = densities / take(strength_chances_.matrix(), considered).array();
+  for (Index c = 0; is_warming_up_ && c < odds.size(); ++c) {
+    // A chance rises at once, and falls by at most half at a time.
+    double& chance = strength_chances_[considered[c]];
+    const double wanted = kChancePerProbability * densities[c] / densities.sum();
+    chance = std::clamp(std::max(chance / 2, wanted), kMinChance, 1.0);
+  }
   double left = random_.uniform() * odds.sum();
   Index next = 0;
-  while (next < odds.size() - 1 && (left -= odds[next]) > 0) ++next;
-  if (next != strength_) accept_or_reject({support_.members(), next}, proposed[next], 0);
+  while (next < length(proposed) && (left -= odds[next]) > 0) ++next;
+  if (next < length(proposed))
+    accept_or_reject({support_.members(), considered[next]}, proposed[next], 0);
 }
 
 void SupportChain::jump() {

@@ -49,6 +49,8 @@ struct Record {
 struct ChainStart {
   State state;
   StepSizes steps;
+  // The chain's `strength_chances_` from an earlier run, or else empty.
+  Array strength_chances = {};
 };
 
 // The target distribution and the proposals that all chains share. All of it must outlive them.
@@ -79,7 +81,7 @@ class SupportChain {
 
   const ChainTotals& totals() const { return totals_; }
   const std::vector<Record>& records() const { return records_; }
-  ChainStart position() const { return {state(), steps_}; }
+  ChainStart position() const { return {state(), steps_, strength_chances_}; }
   // Returns the approximate number of multiplications so far. It measures time without making
   // results depend on a clock.
   double work() const { return work_; }
@@ -118,6 +120,9 @@ class SupportChain {
   StepSizes steps_;
   // These start as the target's offsets, and adapt during the warm-up.
   Array offsets_;
+  // For each strength, the probability that a move of the background considers it. These start at
+  // one, and adapt during the warm-up.
+  Array strength_chances_;
   bool is_warming_up_ = true;
   double work_ = 0;
 
