@@ -6,14 +6,21 @@
 
 namespace hsreg::bindings {
 
-// `solve` returns the eigenvalues and eigenvectors of a symmetric matrix, given its lower triangle.
+// `solve` is an `Eigensolver` in Python, which returns the eigenvalues and the eigenvectors.
 inline Inclusion sample(const Problem& problem, const Mode& mode, const InclusionSettings& settings,
                         const py::function& solve) {
-  return sample_supports(problem, mode, settings, [&solve](const Matrix& lower) -> Spectrum {
+  const auto in_python = [&solve](const auto& lower, const auto& fingerprint) -> Spectrum {
     const py::gil_scoped_acquire gil;
-    const py::tuple parts = solve(lower);
+    const auto released = [](const auto& function) {
+      return py::cpp_function([&function] {
+        const py::gil_scoped_release no_gil;
+        return function();
+      });
+    };
+    const py::tuple parts = solve(released(lower), released(fingerprint));
     return {parts[0].cast<Vector>(), parts[1].cast<Matrix>()};
-  });
+  };
+  return sample_supports(problem, mode, settings, in_python);
 }
 
 inline void bind_inclusion(py::module_& module) {
@@ -56,6 +63,7 @@ inline void bind_inclusion(py::module_& module) {
       .field("starts", &Inclusion::starts)
       .field("draws", &Inclusion::draws);
   def_released(module, "sample_supports", sample);
+  module.attr("SLAB_THRESHOLD") = kSlabThreshold;
   module.def("term_log_bayes_factors", term_log_bayes_factors);
   module.def("log_inclusion_odds", log_inclusion_odds);
 }

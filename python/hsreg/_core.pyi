@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hsreg._util.typing import Floats, Ints, MatrixLike, Watcher
 
 build: str
+SLAB_THRESHOLD: float  # The variance of the smallest slab scale, in squared standard errors.
 
 class Family:
     scale: float
@@ -245,7 +246,7 @@ def sample_supports(
     problem: Problem,
     mode: Mode,
     settings: InclusionSettings,
-    solve: Callable[[Floats], tuple[Floats, Floats]],
+    solve: Callable[[Callable[[], Floats], Callable[[], Floats]], tuple[Floats, Floats]],
     /,
     *,
     watcher: Watcher | None = ...,

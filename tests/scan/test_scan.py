@@ -17,6 +17,7 @@ from sklearn.base import clone
 
 import hsreg
 from fresh import two_workers
+from hsreg._data import replicates
 from hsreg._fit import spectra
 from hsreg._scan import study as study_module
 from hsreg._util import parallel
@@ -56,14 +57,33 @@ def test_a_response_gets_its_own_fit_in_every_form(form):
     assert_is_the_fit_alone(result, result.responses[1], model.fit(form(X[9:]), y))
 
 
-def test_responses_share_the_backgrounds_decomposition(monkeypatch):
-    X, Y = data(p=120)
-    calls, eigh = [], spectra.eigh
-    monkeypatch.setattr(spectra, "eigh", lambda *a, **k: calls.append(1) or eigh(*a, **k))
-    result = hsreg.scan(MODEL, X, Y[:, :2], n_jobs=1)
-    assert len(calls) == 1
-    assert_is_the_fit_alone(result, "y1", clone(MODEL).fit(X, Y[:, 1]))
-    assert len(calls) == 2
+@pytest.mark.parametrize(("n", "p"), [(100, 120), (100, 60), (2000, 20)])
+def test_responses_share_the_work_on_x(monkeypatch, n, p):
+    X, Y = data(n, p)
+    calls = []
+    for module, name in ((spectra, "eigh"), (replicates, "_near_copies")):
+        function = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *a, f=function, name=name, **k: calls.append(name) or f(*a, **k)
+        )
+    result = hsreg.scan(MODEL, pd.DataFrame(X), Y[:, :2], n_jobs=1)
+    # The screen looks for replicates too. The rows of tall data are a factor of X and y together.
+    assert calls.count("_near_copies") == 2
+    assert calls.count("eigh") == 1 or n == 2000
+    assert_is_the_fit_alone(result, "y1", clone(MODEL).fit(pd.DataFrame(X), Y[:, 1]))
+
+
+@pytest.mark.parametrize(("n", "p"), [(100, 240), (2100, 20)])
+def test_no_work_is_shared_between_different_parts_of_x(n, p):
+    X, Y = data(n, p, count=4)
+    X, Y = pd.DataFrame(X).add_prefix("v"), Y + X[:, [8]]
+    Y[1, 0] = Y[2, 1] = np.nan
+    windows = [None, None, np.arange(p - 1), np.r_[: p - 2, p - 1]]
+    result = hsreg.scan(MODEL, X, Y, windows=windows, n_jobs=1)
+    for i, window in enumerate(windows):
+        rows = ~np.isnan(Y[:, i])
+        part = X[rows] if window is None else X.iloc[:, window]
+        assert_is_the_fit_alone(result, f"y{i}", clone(MODEL).fit(part, Y[rows, i]))
 
 
 def test_windows_take_their_part_of_each_parameter():

@@ -239,8 +239,7 @@ Background::Background(const Problem& problem, const Quadratic& quadratic, Worki
       scale_(real(length(basis_)) * information /
              (problem.n_samples * real(problem.family->outputs()))),
       wide_(length(basis_) > design_->rows()) {
-  const Spectrum spectrum =
-      wide_ ? kernel_spectrum(settings.solve) : settings.solve(gram_of(set, basis_) / scale_);
+  const Spectrum spectrum = decompose(set, settings.solve);
   Indices kept;
   for (Index l = 0; l < spectrum.values.size(); ++l) {
     if (spectrum.values[l] > 1e-9 * spectrum.values.maxCoeff()) kept.push_back(l);
@@ -301,19 +300,30 @@ double Background::max_squared_norm(const Problem& problem) const {
   return values_.sum() * norms.maxCoeff() / norms.sum();
 }
 
-// Decomposes the n x n kernel K. The vectors are returned as U diag(values)^(1/2), with U'CU = I.
-Spectrum Background::kernel_spectrum(const Eigensolver& solve) const {
-  Matrix kernel =
-      weighted_kernel(*design_, basis_, Vector::Constant(length(basis_), 1 / std::sqrt(scale_)));
+// Decomposes the basis columns' cross-products, or for a wide basis the n x n kernel K. The
+// kernel's vectors are returned as U diag(values)^(1/2), with U'CU = I.
+Spectrum Background::decompose(WorkingSet& set, const Eigensolver& solve) const {
+  // Different matrices have different products with a random vector.
+  const auto fingerprint = [&]() -> Vector {
+    const Vector probe = design_->dual(Random(1).normals(design_->rows()));
+    return take(Vector(design_->cross(probe)), basis_) / scale_;
+  };
+  if (!wide_) return solve([&]() -> Matrix { return gram_of(set, basis_) / scale_; }, fingerprint);
+  const auto kernel = [&] {
+    const Vector sds = Vector::Constant(length(basis_), 1 / std::sqrt(scale_));
+    return weighted_kernel(*design_, basis_, sds);
+  };
   if (!design_->is_coupled()) {
-    Spectrum spectrum = solve(kernel);
-    for (Index l = 0; l < kernel.cols(); ++l)
+    Spectrum spectrum = solve(kernel, fingerprint);
+    for (Index l = 0; l < spectrum.values.size(); ++l)
       spectrum.vectors.col(l) *= std::sqrt(std::max(0.0, spectrum.values[l]));
     return spectrum;
   }
-  kernel.diagonal().array() += 1e-11 * kernel.diagonal().maxCoeff();
-  const Cholesky root(kernel);
-  const Spectrum inner = solve(cross_product(root.lower(), design_->duals(root.lower())));
+  Matrix jittered = kernel();
+  jittered.diagonal().array() += 1e-11 * jittered.diagonal().maxCoeff();
+  const Cholesky root(jittered);
+  const Spectrum inner =
+      solve([&] { return cross_product(root.lower(), design_->duals(root.lower())); }, fingerprint);
   return {inner.values, product(root.lower(), inner.vectors)};
 }
 

@@ -12,13 +12,15 @@
 
 namespace hsreg {
 
-// The eigenvalues of a symmetric matrix in increasing order, and its eigenvectors as columns. An
-// `Eigensolver` reads only the lower triangle.
+// The eigenvalues of a symmetric matrix in increasing order, and its eigenvectors as columns.
 struct Spectrum {
   Vector values;
   Matrix vectors;
 };
-using Eigensolver = std::function<Spectrum(const Matrix&)>;
+// Decomposes the matrix whose lower triangle `lower` returns. `fingerprint` identifies that matrix
+// at far less cost, so that a solver which has met it before need not form it.
+using Eigensolver = std::function<Spectrum(const std::function<Matrix()>& lower,
+                                           const std::function<Vector()>& fingerprint)>;
 
 // The columns that carry the background: the usable ones without a sign constraint, or an evenly
 // spaced sample of them if the exact algebra is too large.
@@ -95,7 +97,7 @@ class Background {
   Loadings loadings(const Matrix& of_columns) const;
 
  private:
-  Spectrum kernel_spectrum(const Eigensolver& solve) const;
+  Spectrum decompose(WorkingSet& set, const Eigensolver& solve) const;
   double max_squared_norm(const Problem& problem) const;
   void set_prior(const Problem& problem, const BackgroundSettings& settings, double information);
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from hsreg._input.matrices import bad_column_error, dense_block, dense_columns
+from hsreg._input.matrices import bad_column_error, dense_block, dense_columns, glimpse
 from hsreg._input.names import Names
 from hsreg._util.memory import require_memory
+from hsreg._util.shared_work import Memo
 from hsreg._util.typing import Floats, MatrixLike
 
 _BLOCK_ROWS = 4096
@@ -93,7 +94,8 @@ def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> Cros
         shift[:] = np.sort(first, axis=0)[len(sample) // 2]
     order: Any = "F" if not is_array or X.strides[0] < X.strides[1] else "C"
     buffer = np.empty((min(n, _BLOCK_ROWS), p + 2), order=order)
-    products = np.zeros((p + 2, p + 2))
+    products, with_y = np.zeros((p + 2, p + 2)), np.zeros(p + 2)
+    of_x = Memo[Floats]("cross-products", lambda: [weights, *glimpse(X)])
     with np.errstate(all="ignore"):
         for start in range(0, n, _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
@@ -103,7 +105,11 @@ def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> Cros
             block[:, p], block[:, p + 1] = y[rows] - shift[p], 1
             if (weights[rows] != 1).any():
                 block *= np.sqrt(weights[rows])[:, None]
-            products += block.T @ block
+            with_y += block[:, p] @ block
+            if of_x.value is None:
+                products += block.T @ block
+    products = of_x.keep(products if of_x.value is None else of_x.value).copy()
+    products[p], products[:, p] = with_y, with_y
     squares = np.diag(products)[:p]
     for j in np.flatnonzero(~np.isfinite(squares) | (squares < 1e-290)):
         if (

@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from hsreg._data.hashing import first_equal, first_equal_rows, hash_cells
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import dense_block, dense_columns
+from hsreg._input.matrices import dense_block, dense_columns, glimpse
+from hsreg._util.shared_work import shared
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
 # The search for near copies compares all pairs of rows, so it is skipped beyond this many.
@@ -84,24 +85,39 @@ def find_replicates(rows: Rows, response: Floats, counts: Floats | None = None) 
     """
     used, labels = np.flatnonzero(rows.weights), np.arange(len(rows.weights))
     frequencies = np.ones(len(used)) if counts is None else counts[used]
-    same_x = first_equal_rows(rows.X, used)
-    distinct = np.flatnonzero(same_x == np.arange(len(used)))
-    n_repeats = int(np.count_nonzero(np.bincount(same_x, frequencies) > 1))
-    has_repeats = n_repeats > 0
-    if has_repeats and not _repeats_exceed_chance(rows.X, used[distinct], n_repeats):
+    same_x, first_near = shared(
+        "replicates",
+        lambda: [used, frequencies, *glimpse(rows.X)],
+        lambda: _copies_in_x(rows.X, used, frequencies),
+    )
+    has_repeats = np.bincount(same_x, frequencies).max(initial=0) > 1
+    if first_near is None:
         first_copy = _duplicates(rows, response, used, same_x, frequencies, x_exceeds_chance=False)
         if first_copy is not None:
             labels[used] = used[first_copy]
         return Replicates(labels, labels, copies_are_duplicates=first_copy is not None)
-    copy, cluster, first_near = labels.copy(), labels.copy(), np.arange(len(used))
-    first_near[distinct] = distinct[_near_copies(rows.X, used[distinct])]
-    cluster[used] = used[first_near[same_x]]
+    copy, cluster = labels.copy(), labels.copy()
+    cluster[used] = used[first_near]
     duplicates: Ints | None = np.arange(len(used))
     if has_repeats:
         duplicates = _duplicates(rows, response, used, same_x, frequencies, x_exceeds_chance=True)
     if duplicates is not None:
         copy[used] = used[duplicates]
     return Replicates(copy, cluster, copies_are_duplicates=duplicates is not None)
+
+
+def _copies_in_x(X: MatrixLike, used: Ints, frequencies: Floats) -> tuple[Ints, Ints | None]:
+    """Return each used row's first copy and its first near copy, as indices into `used`.
+
+    The near copies are None if X has no more exact copies than chance would give it.
+    """
+    same_x, first_near = first_equal_rows(X, used), np.arange(len(used))
+    distinct = np.flatnonzero(same_x == first_near)
+    n_repeats = int(np.count_nonzero(np.bincount(same_x, frequencies) > 1))
+    if n_repeats and not _repeats_exceed_chance(X, used[distinct], n_repeats):
+        return same_x, None
+    first_near[distinct] = distinct[_near_copies(X, used[distinct])]
+    return same_x, first_near[same_x]
 
 
 def evenly_spaced(count: int, limit: int) -> Ints:

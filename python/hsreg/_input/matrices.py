@@ -16,6 +16,7 @@ from hsreg._input.names import Names, row_number
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Floats, Ints, Mask, MatrixLike
 
+_GLIMPSED = 32  # A glimpse of X has up to this many rows and columns.
 _ENCODING_ADVICE = (
     "Encode it as numbers first, for instance with sklearn.preprocessing.OneHotEncoder or "
     "pandas.get_dummies, or drop it."
@@ -188,6 +189,12 @@ def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | In
         )
     part = X[rows, positions] if isinstance(rows, slice) else X[np.ix_(rows, positions)]
     return np.asarray(part, dtype=float)
+
+
+def glimpse(X: MatrixLike) -> tuple[tuple[int, ...], Floats]:
+    """Return X's shape and an even grid of its cells, which tell apart the matrices of one fit."""
+    rows, columns = (np.arange(0, size, 1 + size // _GLIMPSED) for size in X.shape)
+    return X.shape, dense_block(X, rows, columns)
 
 
 def row_blocks(

@@ -13,7 +13,6 @@ from sklearn.base import clone
 from hsreg._data.genotypes import Genotypes
 from hsreg._estimators.untuned.base import Untuned
 from hsreg._fit.scan.screen import Screen, Window, prepare_screen
-from hsreg._fit.spectra import LastSpectrum
 from hsreg._input.frames import Table, read_table
 from hsreg._input.labels import check_row_order, column_labels
 from hsreg._input.lazy import BLOCK_ENTRIES
@@ -22,6 +21,7 @@ from hsreg._input.names import Names, name_of
 from hsreg._scan.responses import Responses, gaps_of
 from hsreg._scan.windows import ColumnFinder, by_position
 from hsreg._util.notices import diverted_warnings
+from hsreg._util.shared_work import SharedWork
 from hsreg._util.typing import InputColumns, Ints, Mask, MatrixLike
 from hsreg._validation.procedure import columns_of, rows_of
 
@@ -44,8 +44,7 @@ class Study:
     per_column: dict[str, NDArray[Any]]  # The parameters of which a window takes its part.
     always: InputColumns  # The unpenalised columns and the exposures, which are in every window.
     screen: Screen | None = None
-    # Under normal noise, responses with the same rows and columns have the same background.
-    spectrum: LastSpectrum = field(default_factory=LastSpectrum)
+    shared_work: SharedWork = field(default_factory=SharedWork)
 
     def __sizeof__(self) -> int:
         """joblib's Dask backend sends an argument once only if it says that it is large."""
@@ -72,7 +71,7 @@ class Study:
             arguments = {
                 name: _at_rows(each, rows, len(is_gap)) for name, each in arguments.items()
             }
-        with self.spectrum.in_use():
+        with self.shared_work.in_use([window, is_gap]):
             fitted: Untuned = model.fit(X, y, **arguments)
         return fitted
 

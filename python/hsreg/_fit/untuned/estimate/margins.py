@@ -19,9 +19,6 @@ from hsreg._model.term_basis import TermBasis
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import CoreColumns, ExpandedColumns, Floats, Ints, Mask
 
-# An added margin has the smallest slab scale of equation (2), in squared standard errors.
-_SLAB_THRESHOLD = 12
-
 
 @dataclass(frozen=True)
 class CompletedDraws:
@@ -57,7 +54,8 @@ class _Quadratic:
         eta, order = problem.core.eta(at), np.arange(size).reshape(d, -1).T.ravel()
         self._hessian = newton.information_of(likelihood, eta, design)[np.ix_(order, order)]
         self._score = newton.transposed_times(design, likelihood.score(eta))[order]
-        self._prior_precision = search.best.information / _SLAB_THRESHOLD
+        # An added margin has the smallest slab scale of equation (2).
+        self._prior_precision = search.best.information / _core.SLAB_THRESHOLD
         self.centre = np.append(at.unpenalized, np.zeros(len(self.columns)))
         self.centre[self.places(at.columns)] = at.coef
 

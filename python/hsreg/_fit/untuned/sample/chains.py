@@ -7,7 +7,7 @@ import numpy as np
 
 from hsreg import _core
 from hsreg._fit.search import Search
-from hsreg._fit.spectra import eigensolver
+from hsreg._fit.spectra import spectrum_of
 from hsreg._util.arguments import as_seeds, check_flag, check_positive
 from hsreg._util.memory import require_memory
 from hsreg._util.typing import Seed
@@ -55,4 +55,4 @@ def run_chains(search: Search, settings: ChainSettings, for_claims: bool) -> _co
         distant=search.distant,
         seed=as_seeds(settings.random_state, 1)[0],
     )
-    return _core.sample_supports(problem.core, search.best, request, eigensolver())
+    return _core.sample_supports(problem.core, search.best, request, spectrum_of)
