@@ -255,34 +255,36 @@ void SupportChain::move_strength() {
   constexpr double kMinChance = 0.1;
   // A strength of probability one in this many is always considered.
   constexpr double kChancePerProbability = 100;
+  // So is one that costs fewer multiplications than this. Such chains are not held up by their
+  // least number of sweeps, so a subset would save no time and only slow their mixing.
+  constexpr double kCheapWork = 1e6;
   const SupportPosterior& posterior = target_->posterior;
   const Index count = posterior.n_strengths();
   if (count == 1 || random_.uniform() > target_->strength_rate) return;
   Indices considered;
   std::vector<Conditional> proposed;
   for (Index s = 0; s < count; ++s) {
-    if (s == strength_ || random_.uniform() > strength_chances_[s]) continue;
+    const double chance = s == strength_ ? 1 : strength_chances_[s];
+    if (chance < 1 && random_.uniform() > chance) continue;
     considered.push_back(s);
-    proposed.push_back(posterior.conditional({support_.members(), s}, false));
-    work_ += posterior.strengths_work(length(support_.columns())) / real(count);
+    proposed.push_back(posterior.conditional({support_.members(), s}, s == strength_));
   }
-  considered.push_back(strength_);
-  const Array logs = Array::NullaryExpr(length(considered), [&](Index c) {
-    return c < length(proposed) ? proposed[c].log_density
-                                : posterior.log_density(support_, strength_);
-  });
+  const double each = posterior.strengths_work(length(support_.columns())) / real(count);
+  work_ += each * real(length(considered));
+  const Array logs =
+      Array::NullaryExpr(length(proposed), [&](Index c) { return proposed[c].log_density; });
   const Array densities = exps(logs - logs.maxCoeff());
-  const Array odds = densities / take(strength_chances_.matrix(), considered).array();
+  const Array odds = densities / take(strength_chances_, considered);
   for (Index c = 0; is_warming_up_ && c < odds.size(); ++c) {
     // A chance rises at once, and falls by at most half at a time.
     double& chance = strength_chances_[considered[c]];
     const double wanted = kChancePerProbability * densities[c] / densities.sum();
-    chance = std::clamp(std::max(chance / 2, wanted), kMinChance, 1.0);
+    chance = std::min(1.0, std::max({kMinChance, kCheapWork / each, chance / 2, wanted}));
   }
   double left = random_.uniform() * odds.sum();
   Index next = 0;
-  while (next < length(proposed) && (left -= odds[next]) > 0) ++next;
-  if (next < length(proposed))
+  while (next < odds.size() - 1 && (left -= odds[next]) > 0) ++next;
+  if (considered[next] != strength_)
     accept_or_reject({support_.members(), considered[next]}, proposed[next], 0);
 }
 
