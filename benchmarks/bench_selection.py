@@ -32,6 +32,7 @@ RECORDED_PEERS = {
 def run(report: Report) -> None:
     ours = {
         OURS: hsreg.HorseshoeRegression(n_jobs=1),
+        BARE: hsreg.HorseshoeRegression(probabilities=False, n_jobs=1),
         OURS_CV: hsreg.HorseshoeRegressionCV(n_jobs=1),
     }
     data = hsreg.datasets.load_paper_regression()
@@ -69,6 +70,7 @@ def _selection(report: Report, means: pd.DataFrame, other: pd.DataFrame) -> None
     first = int((f1[OURS] >= f1[peers].max(axis=1)).sum())
     report.measure("Mean F1", f1[OURS].mean())
     report.measure("False positives a fit", false[OURS])
+    report.measure("Mean F1 with no probabilities", means["f1"][BARE].mean())
     report.measure("Mean F1 on seeds 1000-1019", other["f1"].mean())
     report.measure("False positives a fit on those", other["fp"].mean())
     report.measure("Scenarios in first place, of ten", first)
@@ -89,10 +91,7 @@ def _prediction(report: Report, errors: pd.DataFrame) -> None:
 def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
     """Returns each method's geometric mean time over the grid."""
     report.uses("abess")
-    methods = ours | {
-        BARE: hsreg.HorseshoeRegression(probabilities=False, n_jobs=1),
-        "abess": abess.LinearRegression(),
-    }
+    methods = ours | {"abess": abess.LinearRegression()}
     if report.has_r("glmnet"):
         methods["glmnet"] = hsreg.r.Glmnet()
     if report.has_r("ncvreg"):
@@ -134,7 +133,7 @@ def _chart(means: pd.DataFrame, seconds: pd.Series) -> Figure:
     }
     for ax, (label, quality) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for method, time in seconds.dropna().items():
-            point = time, quality[OURS if method == BARE else method]
+            point = time, quality[method]
             ax.plot(*point, "o", color="C0" if method.startswith(OURS) else "0.45")
             ax.annotate(
                 method.replace(", ", ",\n"), point, (0, 7), textcoords="offset points", ha="center"
