@@ -109,15 +109,16 @@ def test_bad_structure_is_named(bad):
 @pytest.mark.filterwarnings("ignore:The chains behind")
 def test_a_wide_group_that_imitates_the_background_stays_out_of_the_sparse_model():
     n_rejected = 0
-    for seed in range(4):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
-        factors = rng.normal(size=(30, 3))
-        X = rng.normal(size=(30, 240)) + factors @ rng.normal(size=(3, 240))
-        y = 2 * factors.sum(axis=1) + rng.normal(size=30) > 0
+        factors = rng.normal(size=(40, 3))
+        X = rng.normal(size=(40, 240)) + factors @ rng.normal(size=(3, 240))
+        y = 2 * factors.sum(axis=1) + rng.normal(size=40) > 0
         model = hsreg.HorseshoeClassifier(feature_groups=np.arange(240) // 40).fit(X, y)
         assert (model.inclusion_probability_[model.get_support()] > 0.5 / 6).all()
         notes = {note.code: note.text for note in model.diagnostics_.notes}
-        assert "table(by=)" in notes["unlikely_groups"]
+        is_advised = "table(by=)" in notes.get("unlikely_groups", "")
+        assert is_advised == (model.inclusion_probability_.min() < 0.5)
         is_empty = not model.get_support().any()
         n_rejected += is_empty and model.set_params(probabilities=False).fit(X, y).coef_.any()
-    assert n_rejected
+    assert n_rejected >= 2  # The search takes such a group in about a quarter of the studies.
