@@ -79,6 +79,15 @@ def test_probabilities_are_those_of_enumerating_the_stated_prior():
     assert_allclose(model.inclusion_probability_, shares @ (is_in[:, :2] | is_in[:, 2:]), atol=0.02)
 
 
+def test_no_column_is_less_probable_than_its_curve():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(150, 6))
+        y = 0.25 * (X[:, :3] ** 2).sum(axis=1) + rng.normal(size=150)
+        model = HorseshoeRegression(curves=True, effort=0.2).fit(X, y)
+        assert (model.curve_probability_ <= model.inclusion_probability_).all()
+
+
 @every_outcome
 def test_a_u_shape_is_found_and_drawn_in_every_family(outcome):
     X, y, _ = bent(outcome)

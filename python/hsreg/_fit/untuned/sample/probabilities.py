@@ -96,7 +96,10 @@ class ChainTally:
         if problem.model.splines is None:
             return probability
         added = np.bincount(problem.terms[problem.parents], self._without_line * probability, p)
-        return np.minimum(probability[:p] + added[problem.terms[:p]], 1)
+        # Monte Carlo error must not leave a column less probable than its own curve.
+        of_curves = np.zeros(p)
+        np.maximum.at(of_curves, problem.terms[problem.parents[p:]], probability[p:])
+        return np.clip(probability[:p] + added[problem.terms[:p]], of_curves[problem.terms[:p]], 1)
 
     def _share_without_line(self, chains: _core.Inclusion) -> Floats:
         """Return, at each curve's first column, the share of its draws that it alone brings in."""
