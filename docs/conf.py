@@ -7,12 +7,16 @@ release = hsreg.__version__
 html_title = f"hsreg {release}"
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 exclude_patterns = ["_build"]
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 default_role = "literal"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+strip_signature_backslash = True  # Without it, an attribute such as coef_ loses its underscore.
+toc_object_entries_show_parents = "hide"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 

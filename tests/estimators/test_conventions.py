@@ -80,6 +80,11 @@ def test_docstring_examples():
     assert runner.failures == 0
 
 
+def test_the_manual_lists_every_public_name():
+    page = (Path(__file__).parents[2] / "docs/reference/api.md").read_text()
+    assert sorted(re.findall(r"^\.\. auto\w+:: hsreg\.(\w+)$", page, re.M)) == sorted(hsreg.__all__)
+
+
 def test_readme_example_prints_what_it_shows(capsys):
     text = (ROOT / "README.md").read_text()
     code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", text, re.S).groups()
