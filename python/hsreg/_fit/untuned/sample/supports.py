@@ -81,5 +81,6 @@ def _correlated_terms(
     a, b = np.divmod(np.flatnonzero(np.abs(correlations) > MIN_PURITY), len(columns))
     a, b = a[terms[a] < terms[b]], b[terms[a] < terms[b]]
     sizes = np.minimum(np.abs(correlations[a, b]), 1).astype(float)
-    order = np.argsort(sizes)  # Of the entries for one pair of terms, the last one counts.
+    # Terms of several columns give a pair several entries, of which the last one counts.
+    order = np.argsort(sizes) if (np.diff(terms) == 0).any() else slice(None)
     return np.array([terms[a], terms[b]])[:, order], sizes[order]
