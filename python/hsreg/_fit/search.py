@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,11 @@ class Search:
     def tau(self) -> float:
         """The global scale of the best mode's penalty."""
         return self.best.tau / self.best.family.scale / self.problem.core.typical_scale
+
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """A place for costly results that follow from this search, and that two stages need."""
+        return {}
 
     @cached_property
     def features(self) -> ExpandedColumns:

@@ -8,19 +8,20 @@ share before the others are fitted. A term rests on a row if either is near one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from hsreg._data.rows import Rows
 from hsreg._fit.least_squares import Residualiser
 from hsreg._fit.search import Search
-from hsreg._input.lazy import BLOCK_ENTRIES
+from hsreg._input.lazy import CACHED_ENTRIES
 from hsreg._input.matrices import dense_block, row_blocks
 from hsreg._model.problem import Problem
 from hsreg._util.typing import ExpandedColumns, Floats, Ints, Mask
 
 _LONE_LEVERAGE = 0.85  # Two rows cannot both have this leverage.
-_BLOCK_ENTRIES = BLOCK_ENTRIES // 4  # About four arrays of a block's size are held at once.
+_BLOCK_ENTRIES = CACHED_ENTRIES // 2  # Several arrays of a block's size are held at once.
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,14 @@ class Influence:
 
 
 def influence_on(search: Search, rows: Rows) -> Influence:
+    measured_on, influence = search.derived.get("influence", (None, None))
+    if measured_on is not rows:
+        influence = _measure_influence(search, rows)
+        search.derived["influence"] = rows, influence
+    return cast(Influence, influence)
+
+
+def _measure_influence(search: Search, rows: Rows) -> Influence:
     problem = search.problem
     terms = np.unique(problem.terms[search.features])
     highest_rows, highest = np.zeros(len(terms), np.intp), np.zeros(len(terms))
@@ -75,7 +84,8 @@ def _shares(search: Search, rows: Rows, terms: ExpandedColumns) -> Iterator[tupl
 
     def blocks() -> Iterator[tuple[slice, Floats]]:
         for part, values in row_blocks(rows.X, features, _BLOCK_ENTRIES):
-            values = (values - origin) * scales
+            values -= origin
+            values *= scales
             values[weights[part] == 0] = 0
             yield part, values
 
