@@ -115,11 +115,6 @@ def _speed(report: Report, ours: dict[str, Any]) -> pd.Series:
             report.measure(f"Speed of {method} over {peer}, {place}", speed)
 
     X, y, _, _ = simulate(LARGE, 0)
-    one, two = (
-        min(fit_seconds(hsreg.HorseshoeRegression(n_jobs=n), X, y) for _ in range(5))
-        for n in (1, 2)
-    )
-    report.measure("Speed of two threads over one, large", one / two)
     _, peak = seconds_and_megabytes(ours[OURS].fit, X, y)
     report.measure("Peak memory beyond X, in copies of X, large", peak * 1e6 / X.nbytes)
     return grid

@@ -81,7 +81,7 @@ def test_docstring_examples():
 
 
 def test_the_manual_lists_every_public_name():
-    page = (Path(__file__).parents[2] / "docs/reference/api.md").read_text()
+    page = (ROOT / "docs/reference/api.md").read_text()
     assert sorted(re.findall(r"^\.\. auto\w+:: hsreg\.(\w+)$", page, re.M)) == sorted(hsreg.__all__)
 
 
