@@ -209,6 +209,20 @@ def test_a_mild_factor_among_many_columns():
     assert np.linalg.norm(model.coef_ - mean) < 0.15 * np.linalg.norm(mean)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(2))
+def test_a_large_support_beside_a_background(seed):
+    """With so many columns in the model, the chains consider only a subset of the strengths."""
+    rng, terms = np.random.default_rng(seed), np.repeat([0, 1], [200, 100])
+    X = rng.normal(size=(600, 300))
+    y = X @ (rng.normal(size=300) * np.where(terms == 0, 0.3, 0.045)) + rng.normal(size=600)
+    options = {"noise": "normal", "feature_groups": terms, "background": True}
+    model = HorseshoeRegression(average=True, effort=3, **options).fit(X, y)
+    probabilities, mean = stated_model.normal_posterior(X, y, terms, 1)
+    assert_allclose(model.inclusion_probability_, probabilities, atol=0.05)
+    assert np.linalg.norm((model.coef_ - mean)[200:]) < 0.1 * np.linalg.norm(mean[200:])
+
+
 def test_the_two_references_agree():
     X, y, _, _ = scenarios.simulate(scenarios.Scenario(60, 5, 3, "ar", 0.7, 0.8), 0)
     terms = np.array([0, 1, 1, 2, 3])
