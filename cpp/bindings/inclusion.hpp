@@ -2,7 +2,6 @@
 #pragma once
 
 #include "bindings.hpp"
-#include "hsreg/inclusion/credible_sets.hpp"
 #include "hsreg/inclusion/inclusion.hpp"
 
 namespace hsreg::bindings {
@@ -64,13 +63,6 @@ inline void bind_inclusion(py::module_& module) {
       .field("starts", &Inclusion::starts)
       .field("draws", &Inclusion::draws);
   def_released(module, "sample_supports", sample);
-  Struct<TermDraws>(module, "TermDraws")
-      .field("n_draws", &TermDraws::n_draws)
-      .field("draws", &TermDraws::draws)
-      .field("starts", &TermDraws::starts)
-      .field("first", &TermDraws::first)
-      .field("second", &TermDraws::second);
-  module.def("find_credible_sets", find_credible_sets);
   module.attr("SLAB_THRESHOLD") = kSlabThreshold;
   module.def("term_log_bayes_factors", term_log_bayes_factors);
   module.def("log_inclusion_odds", log_inclusion_odds);

@@ -242,15 +242,6 @@ class Inclusion:
     members: Ints
     starts: Ints
 
-@dataclass(kw_only=True)
-class TermDraws:
-    n_draws: int
-    draws: Ints
-    starts: Ints
-    first: Ints
-    second: Ints
-
-def find_credible_sets(terms: TermDraws, level: float, /) -> list[Ints]: ...
 def sample_supports(
     problem: Problem,
     mode: Mode,
