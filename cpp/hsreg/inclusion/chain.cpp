@@ -54,10 +54,10 @@ SupportChain::SupportChain(const ChainTarget& target, const ChainStart& start, u
       update_lists_{first_indices(support_.candidates().size())},
       steps_(start.steps),
       offsets_(target.offsets),
-      strength_chances_(start.strength_chances),
+      subset_probabilities_(start.subset_probabilities),
       before_block_(support_) {
-  if (strength_chances_.size() != target.posterior.n_strengths())
-    strength_chances_.setOnes(target.posterior.n_strengths());
+  if (subset_probabilities_.size() != target.posterior.n_strengths())
+    subset_probabilities_.setOnes(target.posterior.n_strengths());
   if (target.correction) {
     deviates_ = {Array::Zero(support_.products().size()),
                  Array::Zero(target.correction->n_unpenalized())};
@@ -248,13 +248,17 @@ void SupportChain::rescale(Index place) {
 
 // Draws the background's strength given the terms, from the present one and a random subset of the
 // others. Steps between neighbouring strengths would take dozens of sweeps to cross the grid, and
-// each strength that is considered costs a factorisation. Dividing each one's odds by its chance of
-// being in the subset keeps the move reversible.
+// each strength that is considered costs a factorisation. Dividing each one's odds by its
+// probability of being in the subset keeps the move reversible.
 void SupportChain::move_strength() {
-  // A strength whose probability is below this chance is reached about as often as without subsets.
-  constexpr double kMinChance = 0.1;
-  // A strength of probability one in this many is always considered.
-  constexpr double kChancePerProbability = 100;
+  // Every strength is considered at least this often. One whose posterior probability is lower
+  // still is then reached about as often as without subsets.
+  constexpr double kMinSubsetProbability = 0.1;
+  // One support may disfavour a strength that the next one needs. So a step of the warm-up keeps at
+  // least this share of a strength's subset probability, whereas it may raise it at once.
+  constexpr double kMinShareKept = 0.5;
+  // A strength with at least this posterior probability is always considered.
+  constexpr double kNotableProbability = 0.01;
   // So is one that costs fewer multiplications than this. Such chains are not held up by their
   // least number of sweeps, so a subset would save no time and only slow their mixing.
   constexpr double kCheapWork = 1e6;
@@ -264,8 +268,8 @@ void SupportChain::move_strength() {
   Indices considered;
   std::vector<Conditional> proposed;
   for (Index s = 0; s < count; ++s) {
-    const double chance = s == strength_ ? 1 : strength_chances_[s];
-    if (chance < 1 && random_.uniform() > chance) continue;
+    const double probability = s == strength_ ? 1 : subset_probabilities_[s];
+    if (probability < 1 && random_.uniform() > probability) continue;
     considered.push_back(s);
     proposed.push_back(posterior.conditional({support_.members(), s}, s == strength_));
   }
@@ -274,12 +278,12 @@ void SupportChain::move_strength() {
   const Array logs =
       Array::NullaryExpr(length(proposed), [&](Index c) { return proposed[c].log_density; });
   const Array densities = exps(logs - logs.maxCoeff());
-  const Array odds = densities / take(strength_chances_, considered);
+  const Array odds = densities / take(subset_probabilities_, considered);
   for (Index c = 0; is_warming_up_ && c < odds.size(); ++c) {
-    // A chance rises at once, and falls by at most half at a time.
-    double& chance = strength_chances_[considered[c]];
-    const double wanted = kChancePerProbability * densities[c] / densities.sum();
-    chance = std::min(1.0, std::max({kMinChance, kCheapWork / each, chance / 2, wanted}));
+    double& probability = subset_probabilities_[considered[c]];
+    const double wanted = densities[c] / densities.sum() / kNotableProbability;
+    probability = std::min(1.0, std::max({kMinSubsetProbability, kCheapWork / each,
+                                          kMinShareKept * probability, wanted}));
   }
   double left = random_.uniform() * odds.sum();
   Index next = 0;

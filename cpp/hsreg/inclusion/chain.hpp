@@ -49,8 +49,8 @@ struct Record {
 struct ChainStart {
   State state;
   StepSizes steps;
-  // The chain's `strength_chances_` from an earlier run, or else empty.
-  Array strength_chances = {};
+  // The chain's `subset_probabilities_` from an earlier run, or else empty.
+  Array subset_probabilities = {};
 };
 
 // The target distribution and the proposals that all chains share. All of it must outlive them.
@@ -81,7 +81,7 @@ class SupportChain {
 
   const ChainTotals& totals() const { return totals_; }
   const std::vector<Record>& records() const { return records_; }
-  ChainStart position() const { return {state(), steps_, strength_chances_}; }
+  ChainStart position() const { return {state(), steps_, subset_probabilities_}; }
   // Returns the approximate number of multiplications so far. It measures time without making
   // results depend on a clock.
   double work() const { return work_; }
@@ -122,7 +122,7 @@ class SupportChain {
   Array offsets_;
   // For each strength, the probability that a move of the background considers it. These start at
   // one, and adapt during the warm-up.
-  Array strength_chances_;
+  Array subset_probabilities_;
   bool is_warming_up_ = true;
   double work_ = 0;
 

@@ -105,6 +105,8 @@ def reduce_rows(X: MatrixLike, y: Floats, weights: Floats, names: Names) -> Cros
             block[:, p], block[:, p + 1] = y[rows] - shift[p], 1
             if (weights[rows] != 1).any():
                 block *= np.sqrt(weights[rows])[:, None]
+            # The fits of a scan share the products of X. A lone fit also forms those of y apart,
+            # so that both round alike and their chains take the same steps.
             with_y += block[:, p] @ block
             if of_x.value is None:
                 products += block.T @ block

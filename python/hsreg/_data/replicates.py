@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hsreg._data.hashing import first_equal, first_equal_rows, hash_cells
 from hsreg._data.rows import Rows
-from hsreg._input.matrices import dense_block, dense_columns, glimpse
+from hsreg._input.matrices import dense_block, dense_columns, evenly_spaced, glimpse
 from hsreg._util.shared_work import shared
 from hsreg._util.typing import Floats, Ints, MatrixLike
 
@@ -118,11 +118,6 @@ def _copies_in_x(X: MatrixLike, used: Ints, frequencies: Floats) -> tuple[Ints, 
         return same_x, None
     first_near[distinct] = distinct[_near_copies(X, used[distinct])]
     return same_x, first_near[same_x]
-
-
-def evenly_spaced(count: int, limit: int) -> Ints:
-    """Return up to `limit` evenly spaced positions in range(count), starting at zero."""
-    return np.arange(min(count, limit)) * count // min(count, limit)
 
 
 def _sampled_columns(X: MatrixLike, rows: Ints, max_columns: int) -> Floats:

@@ -6,10 +6,9 @@ z-score is inflated by (1 + r^2) / (1 - r^2). So both y and the columns must be 
 
 import numpy as np
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
 from hsreg._input.leakage import is_sorted
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._util.typing import Floats, Ints
 
 # This many rows and columns measure an autocorrelation to within about 0.02.

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class SearchSettings:
         return min(int(self.max_features), int(problem.dof + 1e-9) - 1, problem.core.n_terms)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Search:
     """What a search found, in the core's units."""
 
@@ -100,11 +99,6 @@ class Search:
     def tau(self) -> float:
         """The global scale of the best mode's penalty."""
         return self.best.tau / self.best.family.scale / self.problem.core.typical_scale
-
-    @cached_property
-    def derived(self) -> dict[str, Any]:
-        """A place for costly results that follow from this search, and that two stages need."""
-        return {}
 
     @cached_property
     def features(self) -> ExpandedColumns:

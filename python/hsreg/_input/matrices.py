@@ -191,9 +191,14 @@ def dense_block(X: MatrixLike, rows: Ints | slice, positions: Sequence[int] | In
     return np.asarray(part, dtype=float)
 
 
+def evenly_spaced(count: int, limit: int) -> Ints:
+    """Return up to `limit` evenly spaced positions in range(count), starting at zero."""
+    return np.arange(min(count, limit)) * count // min(count, limit)
+
+
 def glimpse(X: MatrixLike) -> tuple[tuple[int, ...], Floats]:
     """Return X's shape and an even grid of its cells, which tell apart the matrices of one fit."""
-    rows, columns = (np.arange(0, size, 1 + size // _GLIMPSED) for size in X.shape)
+    rows, columns = (evenly_spaced(size, _GLIMPSED) for size in X.shape)
     return X.shape, dense_block(X, rows, columns)
 
 

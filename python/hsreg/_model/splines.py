@@ -22,7 +22,7 @@ _KNOT_QUANTILES = np.array([0.05, 0.275, 0.5, 0.725, 0.95])  # Harrell (2015), s
 # New rows like the training ones seldom lie further than this share of the range beyond it: of a
 # normal column with 100 training values, about two in a thousand do.
 _FAR_OUTSIDE = 0.2
-_CACHED_ENTRIES = 2**14  # A block of this many stays in the cache through the steps on it.
+_BLOCK_ENTRIES = 2**14  # A block of this many stays in the cache through the steps on it.
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def with_spline_bases(
     )
     bases, shares = out[p:].reshape(count, BASIS_SIZE, n), weights / weights.sum()
     used = slice(None) if weights.all() else weights > 0
-    for part in block_slices(count, n, _CACHED_ENTRIES):
+    for part in block_slices(count, n, _BLOCK_ENTRIES):
         values = out[columns[part]].astype(float, copy=False)
         ordered = np.sort(values[:, used])
         splines.ends[part] = ordered[:, [0, -1]]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
 from hsreg._fit.least_squares import regress_on, standardised
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.problem import Model
 from hsreg._posterior.credible_sets import MIN_PURITY
 from hsreg._util.typing import EncodedColumns, Floats, Mask

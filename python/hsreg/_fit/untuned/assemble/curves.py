@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.splines import BASIS_SIZE
 from hsreg._posterior.curves import Curve
 from hsreg._posterior.estimate import Estimate

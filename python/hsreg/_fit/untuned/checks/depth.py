@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.lazy import LazyMatrix
-from hsreg._input.matrices import apply_coef, dense_block
+from hsreg._input.matrices import apply_coef, dense_block, evenly_spaced
 from hsreg._util.notices import Note
 from hsreg._util.typing import Floats
 

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import chdtri
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
 from hsreg._fit.search import Search
 from hsreg._fit.untuned.search.noise_model import NoiseModel
-from hsreg._input.matrices import apply_coef
+from hsreg._input.matrices import apply_coef, evenly_spaced
 from hsreg._input.names import listed
 from hsreg._model.splines import BASIS_SIZE, can_be_curved, with_spline_bases
 from hsreg._util.notices import Note

@@ -8,10 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from hsreg._data.replicates import evenly_spaced
 from hsreg._data.rows import Rows
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import apply_coef, dense_block, dense_columns, non_zero
+from hsreg._input.matrices import apply_coef, dense_block, dense_columns, evenly_spaced, non_zero
 from hsreg._input.names import listed
 from hsreg._model.families.base import Family
 from hsreg._util.notices import Note

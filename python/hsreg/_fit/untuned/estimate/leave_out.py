@@ -8,10 +8,9 @@ from scipy import sparse
 from scipy.special import softmax
 
 from hsreg import _core
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.search.noise_model import Study
 from hsreg._input.lazy import block_slices
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints
 

@@ -27,7 +27,7 @@ _DESIGN_LOG_ODDS = 2
 _SMALL_COPY_BYTES = 2**25  # A copy of 32 MB burdens no machine's memory.
 _FEW_COLUMNS = 200  # The search's working set holds its own copies of this many columns anyway.
 # A block that is copied takes 1 MB, a common L2 cache, but has enough rows to fill its cache lines.
-_CACHED_ENTRIES, _CACHED_ROWS = 2**17, 64
+_COPIED_ENTRIES, _MIN_COPIED_ROWS = 2**17, 64
 
 
 def choose_noise(
@@ -155,6 +155,7 @@ def _in_column_order(rows: Rows, model: Model) -> Rows:
     require_memory(X.nbytes, "Copying X into column order", "Store X in Fortran order.")
     copy = np.empty(X.shape, X.dtype, order="F")
     # NumPy would read the whole of X for each column, whereas a block of rows stays in the cache.
-    for part in block_slices(len(X), X.shape[1], max(_CACHED_ENTRIES, _CACHED_ROWS * X.shape[1])):
+    entries = max(_COPIED_ENTRIES, _MIN_COPIED_ROWS * X.shape[1])
+    for part in block_slices(len(X), X.shape[1], entries):
         copy[part] = X[part]
     return replace(rows, X=copy)

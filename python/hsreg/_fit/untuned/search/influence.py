@@ -8,7 +8,7 @@ share before the others are fitted. A term rests on a row if either is near one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -38,12 +38,14 @@ class Influence:
         return self.leverages > _LONE_LEVERAGE
 
 
+# The choice of tails and the choice of rows both need a search's influence, which reads X twice.
+_measured: WeakKeyDictionary[Search, tuple[Rows, Influence]] = WeakKeyDictionary()
+
+
 def influence_on(search: Search, rows: Rows) -> Influence:
-    measured_on, influence = search.derived.get("influence", (None, None))
-    if measured_on is not rows:
-        influence = _measure_influence(search, rows)
-        search.derived["influence"] = rows, influence
-    return cast(Influence, influence)
+    if search not in _measured or _measured[search][0] is not rows:
+        _measured[search] = rows, _measure_influence(search, rows)
+    return _measured[search][1]
 
 
 def _measure_influence(search: Search, rows: Rows) -> Influence:

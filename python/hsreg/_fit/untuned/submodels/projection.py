@@ -6,14 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from hsreg import _core
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.least_squares import regress_on
 from hsreg._fit.untuned.assemble.estimate import estimate_of, reported_mode
 from hsreg._fit.untuned.assemble.formula_coding import recoded_estimate, recoded_predictive
 from hsreg._fit.untuned.submodels.substitutes import substitutes_of
 from hsreg._fit.untuned.submodels.target import novelty_of, target_of
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import apply_coef, dense_block
+from hsreg._input.matrices import apply_coef, dense_block, evenly_spaced
 from hsreg._model.problem import Problem
 from hsreg._posterior.posterior import Posterior
 from hsreg._posterior.predictive import Predictive

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from hsreg import _core
-from hsreg._data.replicates import evenly_spaced
 from hsreg._fit.untuned.task import OutcomeFit
-from hsreg._input.matrices import dense_block
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats
 
