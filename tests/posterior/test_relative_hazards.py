@@ -45,8 +45,6 @@ def test_a_text_column_is_measured_from_its_average_level(options):
 def test_a_reference_gives_the_interval_of_a_contrast(wrap, background):
     X, y = study()
     X["a"] += 2000
-    # With a background, a submodel follows a mixture with a ridge, which the textbook does not
-    # have. It then meets the bound only narrowly, and not under every seed of the chains.
     model = pickle.loads(
         pickle.dumps(wrap(HorseshoeCoxRegression(background=background)).fit(X, y))
     )
@@ -74,11 +72,15 @@ def test_a_reference_follows_a_curve(wrap):
     assert weights @ centres == pytest.approx(0, abs=1e-8)
 
 
-def test_a_submodel_is_not_moved_by_the_mean_of_a_column_that_it_lacks():
+@pytest.mark.parametrize("background", ["auto", False])
+def test_a_submodel_is_not_moved_by_the_mean_of_a_column_that_it_lacks(background):
     X, y = study()
     X = sparse.csr_array(X[["a", "b"]].to_numpy() + 3)
-    model = Submodel(HorseshoeCoxRegression(), size=1).fit(X, y)
-    assert_allclose(np.log(model.predict_interval(X)).mean(axis=1), model.predict(X))
+    model = Submodel(HorseshoeCoxRegression(background=background), size=1).fit(X, y)
+    # Mixing with a ridge changes the one slope of the predictions, and not that of the intervals.
+    ratios = np.log(model.predict_interval(X)).mean(axis=1) / model.predict(X)
+    assert_allclose(ratios, ratios[0] if background else 1)
+    assert ratios[0] == pytest.approx(1, abs=0.05)
     assert_allclose(np.log(model.predict_interval(X[:1], reference=X[0])).mean(), 0, atol=1e-9)
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.special import expit, logit
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import log_loss
 
-from hsreg import HorseshoeClassifier, HorseshoeCoxRegression
+from hsreg import HorseshoeClassifier, HorseshoeCoxRegression, Submodel
 from hsreg._fit.untuned.driver import fit_outcome
 from hsreg._fit.untuned.estimate.leave_out import by_row, held_out_shift, subjects_to_leave_out
 from hsreg._fit.untuned.estimate.ridge import _PENALTIES, RidgeRegression
@@ -137,10 +138,36 @@ def test_it_changes_only_the_predictions_and_says_so():
     assert_array_equal(model.inclusion_probability_, plain.inclusion_probability_)
     assert_allclose(model.credible_interval(), plain.credible_interval())
     new = 0.2 * X[:10] + 0.8 * X.mean(axis=0)
-    centres = logit(model.predict_interval(new)).mean(axis=1)
-    assert_allclose(centres, model.decision_function(new), atol=1e-6)
+    bounds, of_plain = (logit(each.predict_interval(new)) for each in (model, plain))
+    assert_allclose(bounds, of_plain, atol=1e-6)
+    assert (
+        np.abs(model.decision_function(new) - bounds.mean(axis=1)) < np.ptp(bounds, 1) / 2
+    ).all()
     assert "linear discriminant" in model.methods()
     assert "linear discriminant" not in plain.methods()
+
+
+@pytest.mark.parametrize("kind", [HorseshoeClassifier, HorseshoeCoxRegression])
+def test_a_tall_study_predicts_within_the_intervals_of_maximum_likelihood(kind):
+    """The ridge is biased by many standard errors here, and only a sample of rows is left out."""
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+        X = np.c_[rng.normal(size=(20000, 2)), rng.random(20000) < 0.2]
+        eta = X @ [1, -1, 2.5]
+        if kind is HorseshoeClassifier:
+            y, design, link = rng.random(20000) < expit(eta), sm.add_constant(X), logit
+            textbook = sm.Logit(y, design).fit(disp=False)
+        else:
+            y, design, link = np.c_[rng.exponential(np.exp(-eta)), np.ones(20000)], X, np.log
+            textbook = sm.PHReg(y[:, 0], design).fit(start_params=[1, -1, 2.5])
+        means = design[:50] @ textbook.params
+        sds = np.sqrt(np.sum(design[:50] @ textbook.cov_params() * design[:50], axis=1))
+        panel = Submodel(kind(), size=3).fit(X, y)
+        for model in (panel.estimator_, panel):
+            centres = link(model.predict_interval(X[:50])).mean(axis=1)
+            assert (np.abs(centres - means) < 0.5 * sds).all()
+            predicted = getattr(model, "decision_function", model.predict)(X[:50])
+            assert (np.abs(predicted - means) < 1.96 * sds).all()
 
 
 def test_sparse_input_signs_and_class_weights_are_served():

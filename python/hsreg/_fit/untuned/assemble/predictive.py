@@ -28,8 +28,11 @@ def predictive_of(
     replicate_noise: NoiseDistribution | None,
 ) -> Predictive:
     problem, draws = fit.start.problem, samples.chains.draws.predictor
-    is_average = fit.task.sampling.average
-    mean = fit.estimate if is_average else mean_of_samples(fit.start, fit.noise, samples)
+    if fit.task.sampling.average:
+        # The draws spread around the posterior mean, so around a mixture they would cover less.
+        mean = fit.mixing.posterior_mean or fit.estimate
+    else:
+        mean = mean_of_samples(fit.start, fit.noise, samples)
     coef, intercept = problem.full_coef(mean)
     completed: Draws = draws
     if fit.task.basis is not None:

@@ -14,7 +14,7 @@ from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints
 
-_MOST_ROWS = 4000  # An error in a weight that is learnt from so many costs about 1 / 4000 in loss.
+_MOST_ROWS = 4000  # Each row is scored under every draw, so a larger study leaves out a sample.
 _DRAW_ENTRIES = 2**18  # Subjects are scored in blocks of this many linear predictors.
 
 
@@ -60,7 +60,7 @@ def subjects_to_leave_out(study: Study) -> LeftOut:
     return LeftOut(rows, sizes[chosen], shares)
 
 
-def by_row(problem: Problem, fit: _core.Fit, rows: Ints) -> Floats:
+def by_row(problem: Problem, fit: _core.Fit, rows: Ints | slice) -> Floats:
     """Return a fit's linear predictor at these rows, of shape (row, output)."""
     return problem.core.eta(fit).reshape(problem.n_outputs, -1).T[rows]
 

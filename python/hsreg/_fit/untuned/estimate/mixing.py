@@ -17,9 +17,10 @@ from hsreg._model.problem import Problem
 from hsreg._util.notices import Note
 from hsreg._util.typing import ExpandedColumns, Floats
 
-# The posterior mean of the weight is taken by the midpoint rule, on a grid that is finest near
-# zero, where a discriminant's large log odds make the likelihood steep.
+# The weight has a uniform prior. Its posterior mean is taken by the midpoint rule, on a grid that
+# is finest near zero, where a discriminant's large log odds make the likelihood steep.
 _EDGES = np.linspace(0, 1, 65) ** 2
+_GRID = (_EDGES[1:] + _EDGES[:-1]) / 2
 
 
 def mixed_with_ridge(
@@ -40,7 +41,15 @@ def mixed_with_ridge(
     ridge, rows = fit_discriminant(problem, columns, weights, left_out), left_out.rows
     held_out = by_row(problem, average, rows) + held_out_shift(problem, chains, left_out)
     likelihood = family.likelihood(problem.rows.y[rows], weights[rows])
-    weight = _posterior_mean_weight(likelihood, held_out.ravel("F"), ridge.held_out.ravel("F"))
+    losses = _losses(likelihood, held_out, ridge.held_out)
+    if len(rows) < np.count_nonzero(weights):
+        # A sample of the rows would leave the weight vaguer than the fits that it mixes. So it only
+        # estimates how much the loss on all rows rises when each is left out.
+        fitted = [by_row(problem, fit, slice(None)) for fit in (average, ridge.fit)]
+        optimism = losses - _losses(likelihood, *(eta[rows] for eta in fitted))
+        losses = _losses(family.likelihood(problem.rows.y, weights), *fitted)
+        losses += optimism * weights.sum() / weights[rows].sum()
+    weight = float(softmax(np.log(np.diff(_EDGES)) - losses) @ _GRID)
     coef = np.zeros(problem.n_features * problem.n_outputs)
     coef[average.columns] = (1 - weight) * average.coef
     coef[ridge.fit.columns] += weight * ridge.fit.coef
@@ -50,11 +59,10 @@ def mixed_with_ridge(
     return mixture, Mixing(weight, average, ridge.fit)
 
 
-def _posterior_mean_weight(likelihood: _core.Family, first: Floats, second: Floats) -> float:
-    """Return the weight of the second held-out linear predictor, under a uniform prior."""
-    grid = (_EDGES[1:] + _EDGES[:-1]) / 2
-    losses = [likelihood.loss(first + weight * (second - first)) for weight in grid]
-    return float(softmax(np.log(np.diff(_EDGES)) - losses) @ grid)
+def _losses(likelihood: _core.Family, first: Floats, second: Floats) -> Floats:
+    """Return the loss at each weight of the second linear predictor, of shape (row, output)."""
+    start, step = first.ravel("F"), (second - first).ravel("F")
+    return np.array([likelihood.loss(start + weight * step) for weight in _GRID])
 
 
 def _unconstrained_columns(problem: Problem) -> ExpandedColumns:

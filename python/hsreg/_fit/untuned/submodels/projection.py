@@ -13,7 +13,6 @@ from hsreg._fit.untuned.submodels.substitutes import substitutes_of
 from hsreg._fit.untuned.submodels.target import novelty_of, target_of
 from hsreg._fit.untuned.task import OutcomeFit
 from hsreg._input.matrices import apply_coef, dense_block, evenly_spaced
-from hsreg._model.problem import Problem
 from hsreg._posterior.posterior import Posterior
 from hsreg._posterior.predictive import Predictive
 from hsreg._util.typing import ExpandedColumns, Floats, InputColumns
@@ -28,7 +27,7 @@ def projected(posterior: Posterior, fit: OutcomeFit, chosen: _core.Fit) -> Poste
     predictive = posterior.predictive
     if predictive is not None:
         predictive = recoded_predictive(fit.task, predictive, back=True)
-        predictive = _on_columns(predictive, fit.search.problem, coef, intercept, novelty_of(fit))
+        predictive = _on_columns(predictive, fit, coef, intercept)
         predictive = recoded_predictive(fit.task, predictive)
     estimate = recoded_estimate(fit.task, estimate_of(fit, coef, intercept, coef, fit.search)[0])
     return replace(
@@ -61,11 +60,10 @@ def substitute_columns(
     }
 
 
-def _on_columns(
-    whole: Predictive, problem: Problem, coef: Floats, intercept: Floats, novelty: float
-) -> Predictive:
+def _on_columns(whole: Predictive, fit: OutcomeFit, coef: Floats, intercept: Floats) -> Predictive:
     """Project the draws on the submodel's columns. What those cannot show adds to the variance."""
-    coef, rows = np.atleast_2d(coef), problem.rows
+    problem, novelty = fit.search.problem, novelty_of(fit)
+    coef, rows = np.atleast_2d(coef).copy(), problem.rows
     kept, used = np.flatnonzero(coef.any(axis=0)), np.flatnonzero(rows.weights)
     if not problem.is_condensed:
         used = used[evenly_spaced(len(used), _PROJECTED_ROWS)]
@@ -85,6 +83,13 @@ def _on_columns(
     on_kept = draws[:, :-1] @ slopes.T
     intercepts = draws[:, -1] + draws[:, :-1] @ other_means - on_kept @ own_means
     unseen = (shares @ ((others - fitted) @ draws[:, :-1].T) ** 2).mean()
+
+    if (unmixed := fit.mixing.posterior_mean) is not None:
+        # The submodel follows a mixture with a ridge, but the draws lie around the posterior mean.
+        shift = np.atleast_2d(problem.full_coef(unmixed)[0] - problem.full_coef(fit.estimate)[0])
+        coef[:, kept] += regress_on(
+            own, apply_coef(rows.X, shift)[used], shares, has_intercept=False
+        )[0].T
 
     # The training rows understate how far two fits differ: by their leverage, and where a new row
     # leaves their span.
