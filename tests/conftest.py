@@ -1,5 +1,6 @@
 import gc
 import os
+import warnings
 
 # Before NumPy loads. Tests run side by side, where a second thread each would only spin; those of
 # threads ask for them.
@@ -12,6 +13,13 @@ FROM_DEBIAN = ("glmnet", "stats", "survival", "lme4", "nlme")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """ArviZ writes a file on its first import of the day, and fails if two workers both try."""
+    with warnings.catch_warnings(action="ignore"):
+        import arviz  # noqa: F401
 
 
 def pytest_collection(session):
