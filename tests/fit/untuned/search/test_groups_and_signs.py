@@ -109,7 +109,7 @@ def test_bad_structure_is_named(bad):
 @pytest.mark.filterwarnings("ignore:The chains behind")
 def test_a_wide_group_that_imitates_the_background_stays_out_of_the_sparse_model():
     n_rejected = 0
-    for seed in range(12):
+    for seed in range(32):
         rng = np.random.default_rng(seed)
         factors = rng.normal(size=(40, 3))
         X = rng.normal(size=(40, 240)) + factors @ rng.normal(size=(3, 240))
@@ -121,4 +121,5 @@ def test_a_wide_group_that_imitates_the_background_stays_out_of_the_sparse_model
         assert is_advised == (model.inclusion_probability_.min() < 0.5)
         is_empty = not model.get_support().any()
         n_rejected += is_empty and model.set_params(probabilities=False).fit(X, y).coef_.any()
-    assert n_rejected >= 2  # The search takes such a group in about a quarter of the studies.
+    # The search takes such a group in a fifth of all studies, so 99% of sets of 32 would pass.
+    assert n_rejected >= 2
