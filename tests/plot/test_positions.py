@@ -35,7 +35,7 @@ def test_a_low_peak_fills_the_axis_and_its_set_is_named_by_its_lead(tmp_path):
     assert ax.get_xlabel() == "position on chromosome 7 (Mb)"
     assert_allclose([1e6 * float(t.get_text()) for t in ax.get_xticklabels()], ax.get_xticks())
     lead = f"rs{model.inclusion_probability_[:60].argmax()}"
-    assert ax.get_legend().get_texts()[0].get_text().startswith(f"{lead} + ")
+    assert ax.get_legend().get_texts()[0].get_text().startswith(f"{lead} and ")
     assert [text.get_text() for text in ax.texts] == [lead]
 
 

@@ -35,7 +35,7 @@ def inclusion(model: Any, ax: Axes = None) -> Axes:
     top = 1.0 if peak > 0.5 or not is_other.any() else max(peak, _LOWEST_TOP)
     for number, found in enumerate(sets):
         is_other[found.indices] = False
-        more = f" + {len(found.indices) - 1}" * (len(found.indices) > 1)
+        more = f" and {len(found.indices) - 1} more" * (len(found.indices) > 1)
         label = shortened(found.features[0], _LONGEST_NAME) + more
         turn, colour = divmod(number, len(_COLOURS))
         style = {"color": _COLOURS[colour], "marker": _MARKERS[turn % len(_MARKERS)]}
