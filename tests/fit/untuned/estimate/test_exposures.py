@@ -14,9 +14,12 @@ from scipy.special import expit
 import hsreg
 from hsreg import HorseshoeRegression
 from hsreg._data.rows import Rows
-from hsreg._fit.untuned.checks.overlap import notes_on_residual_confounding
+from hsreg._fit.untuned.checks.overlap import (
+    _error_of_explained_share,
+    notes_on_residual_confounding,
+)
 from hsreg._model.families.gaussian import GAUSSIAN
-from hsreg._model.problem import Model
+from hsreg._model.problem import Model, Problem
 from ordinary_cases import draw
 from ordinary_fits import fit_case
 from support import UNTUNED, family_of, literal
@@ -234,7 +237,31 @@ def test_with_too_many_confounders_most_intervals_cover_or_warn():
         y = 0.5 * X[:, 0] + 0.2 * causes + rng.normal(size=100)
         model = HorseshoeRegression(exposures=[0], n_jobs=1).fit(X, y)
         are_sound.append(abs(z_score(model, 0.5)) < 1.96 or "exposure_unresolved" in codes(model))
+        assert len({"exposure_unresolved", "exposure_unchecked"} & set(codes(model))) == 1
     assert np.mean(are_sound) >= 2 / 3
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("n_copies", [1, 10])
+def test_the_error_of_an_explained_share_is_its_spread_over_random_variables(n_copies, form):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 1000 // n_copies)).repeat(n_copies, axis=1)
+    X = stats.zscore(X + 0.1 * rng.normal(size=X.shape))
+    pairs, noise = np.triu_indices(150, 1), rng.normal(size=(400, 150))
+    similarities = (X @ X.T / 1000)[pairs]
+    shares = [np.polyfit(similarities, np.outer(v, v)[pairs], 1)[0] for v in stats.zscore(noise, 1)]
+    rows = Rows(form(7 + 3 * X), noise[0], np.ones(150), np.zeros(150))
+    found = _error_of_explained_share(Problem(rows, Model(GAUSSIAN)), np.arange(1000))
+    assert found == pytest.approx(np.std(shares), rel=0.15)
+
+
+@pytest.mark.parametrize("kind", UNTUNED)
+def test_only_wide_data_are_noted_as_too_short_to_check(kind):
+    for p in (30, 1000):
+        X, y = study(family_of(kind), n=100, p=p)
+        X[:, 0] = np.arange(100) % 2
+        model = kind(exposures=[0], effort=0.2).fit(X, y, groups=np.arange(100) // 2)
+        assert ("exposure_unchecked" in codes(model)) == (p == 1000)
 
 
 @pytest.mark.parametrize("is_adjusted", [False, True])

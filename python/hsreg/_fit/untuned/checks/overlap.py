@@ -7,8 +7,10 @@ from sklearn.isotonic import isotonic_regression
 
 from hsreg._data.rows import Rows
 from hsreg._fit.least_squares import regress_on, unit_regression
+from hsreg._input.lazy import block_slices
+from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._input.names import listed, name_of
-from hsreg._model.problem import Model
+from hsreg._model.problem import Model, Problem
 from hsreg._util.notices import Note
 from hsreg._util.typing import EncodedColumns, ExpandedColumns, Floats
 
@@ -17,6 +19,7 @@ _ROUNDING_SHARE = 1e-9  # An exposure with less of its variance left is a combin
 # Of the variance that the adjustment leaves in an exposure, its own fit may put this share down to
 # the columns. A random exposure shows up to about 0.05, so this leaves a wide margin for chance.
 _NOTABLE_SHARE = 0.25
+_PAIRED_ROWS = 64  # Their 2,016 pairs give the variance of a similarity to within about 3%.
 
 
 def _variances(columns: Floats, weights: Floats) -> Floats:
@@ -44,6 +47,39 @@ def notes_on_residual_confounding(
         "in `unpenalized`, or drop columns that cannot be among them."
     )
     return [Note("exposure_unresolved", text, is_warning=True)]
+
+
+def notes_on_undetectable_confounding(problem: Problem) -> list[Note]:
+    """Note if the rows are too few to show even that the columns predict an exposure."""
+    columns = np.flatnonzero(problem.inverse_scale[: problem.n_encoded])
+    # Independent columns give the largest error, and that one takes no pass over X.
+    if np.sqrt(2 * len(columns)) <= _NOTABLE_SHARE * problem.n_samples:
+        return []
+    if _error_of_explained_share(problem, columns) <= _NOTABLE_SHARE:
+        return []
+    text = (
+        f"{problem.n_samples:,.0f} rows are too few to reveal confounding that is spread over many "
+        f"of {len(columns):,} columns. Unless the exposure was randomised, its interval may be "
+        "far off. Drop columns that cannot be confounders, and name likely ones in `unpenalized`."
+    )
+    return [Note("exposure_unchecked", text)]
+
+
+def _error_of_explained_share(problem: Problem, columns: EncodedColumns) -> float:
+    """Return the standard error of the share of a variable's variance that the columns explain.
+
+    It is that of Haseman and Elston's regression on the similarities of pairs of rows. Correlated
+    columns make those vary more, and so count as fewer.
+    """
+    used = np.flatnonzero(problem.rows.weights)
+    sample = used[evenly_spaced(len(used), _PAIRED_ROWS)]
+    similarities = np.zeros((len(sample), len(sample)))
+    for part in (columns[each] for each in block_slices(len(columns), len(sample))):
+        block = dense_block(problem.rows.X, sample, part)
+        block = (block - block.mean(axis=0)) * problem.inverse_scale[part]
+        similarities += block @ block.T
+    spread = similarities[np.triu_indices(len(sample), 1)].std() / np.diag(similarities).mean()
+    return float(np.sqrt(2) / max(problem.n_samples * spread, 1e-300))
 
 
 def check_identified(

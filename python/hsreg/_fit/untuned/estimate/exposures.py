@@ -18,6 +18,7 @@ from hsreg._fit.untuned.checks.overlap import (
     check_identified,
     notes_on_overlap,
     notes_on_residual_confounding,
+    notes_on_undetectable_confounding,
 )
 from hsreg._fit.untuned.estimate.covariates import Covariates, covariates_of
 from hsreg._fit.untuned.estimate.plain_regression import (
@@ -121,7 +122,7 @@ def adjust_exposures(fit: OutcomeFit) -> Adjustment:
     unexplained = (noise_variances + shared_variances)[is_checked]
     notes += notes_on_residual_confounding(
         model, rows, columns[is_checked], exposed[:, is_checked], lines, unexplained
-    )
+    ) or notes_on_undetectable_confounding(problem)
     distinct = {tuple(groups.factors): groups for groups in comparisons}
     covariates = covariates_of(
         fit,
