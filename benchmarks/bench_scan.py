@@ -1,15 +1,13 @@
 """Many responses on one X: `scan` beside a loop of fits, its errors, and how it scales."""
 
-import os
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 import hsreg
 from credible import susie
 from measure import seconds_and_megabytes, timed
-from real_cases import features, has_data, trait
+from real_cases import features, has_data, lactase, trait
 from report import Report
 
 RESPONSES, SIGNAL_SHARE = 2000, 0.1
@@ -25,8 +23,7 @@ def run(report: Report) -> None:
         return
     locus = features("n3finemapping")
     _speed(report, locus)
-    lct = np.asarray(hsreg.read_plink(Path(os.environ["HSREG_DATA"]) / "plink/LCT"))
-    _errors(report, locus, lct[:, lct.std(axis=0) > 0])
+    _errors(report, locus, lactase())
 
 
 def _model(**parameters) -> hsreg.HorseshoeRegression:

@@ -1,9 +1,7 @@
 """Fine-mapping from z-scores, beside susieR's susie_rss."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ import summary_cases
 from credible import count_sets, over_fits, susie, susie_takes
 from linkage import SMALL_PANELS, real_study, study, z_scores
 from measure import timed
-from real_cases import features, has_data
+from real_cases import features, has_data, lactase
 from report import Report
 
 SEEDS, N_REFERENCE = range(20), 500
@@ -108,9 +106,7 @@ def _speed(report: Report, peers: dict[str, Any]) -> None:
 
 
 def _published(report: Report, peers: dict[str, Any]) -> None:
-    locus, p = features("n3finemapping"), summary_cases.P
-    lct = np.asarray(hsreg.read_plink(Path(os.environ["HSREG_DATA"]) / "plink/LCT"))
-    lct = lct[:, lct.std(axis=0) > 0]
+    locus, lct, p = features("n3finemapping"), lactase(), summary_cases.P
     regions = {
         "The first 300 variants of the human locus": [locus[:, :p]],
         "Two other stretches of it": [locus[:, 350 : 350 + p], locus[:, -p - 1 : -1]],

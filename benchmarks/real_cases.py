@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+import hsreg
+
 Problem = tuple[np.ndarray, np.ndarray, np.ndarray]  # X, y and the columns that matter
 
 SETS = {
@@ -53,6 +55,12 @@ def response(name: str) -> np.ndarray:
     """For survival, the columns of time and event."""
     data = _stored(name)
     return data["y"] if "y" in data else np.column_stack([data["time"], data["event"]])
+
+
+def lactase() -> np.ndarray:
+    """The genotypes of the lactase locus LCT, without its constant variants."""
+    X = np.asarray(hsreg.read_plink(Path(os.environ["HSREG_DATA"]) / "plink/LCT"))
+    return X[:, X.std(axis=0) > 0]
 
 
 def splits(y: np.ndarray, stratify: bool) -> list[np.ndarray]:
