@@ -3,18 +3,17 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import hsreg
-from hsreg.r import _session
+from r_calls import call_r
 from real_cases import features, has_data, lactase
 from report import Report
 
 SEEDS = range(100)
 EXPLAINED = 0.08  # Each causal variant alone would explain this share of a trait's variance.
-LEAST_FREQUENCY = 0.05
+LEAST_FREQUENCY = 0.05  # This is the usual line between common and rare variants.
 DISTINCT_R2 = 0.1, 0.8  # Distinct variants are linked enough to be confused, but are not copies.
 DECISIVE = 0.8  # Studies commonly call a pair of signals at this posterior probability.
 CALLS = "Called shared", "Called distinct", "Undecided", "A trait has no set"
@@ -40,24 +39,28 @@ def run(report: Report) -> None:
         "hsreg, `background=False`": partial(_hsreg, background=False),
     }
     if report.has_r("susieR"):
-        methods["susieR"] = partial(_in_r, _SUSIE)
+        methods["susieR"] = partial(call_r, _SUSIE)
     for title, X in (("The human locus", features("n3finemapping")), ("LCT", lactase())):
-        rows = []
+        rows, Z = [], _common_variants(X)
+        r2 = (Z.T @ Z / len(Z)) ** 2
         for truth in ("Shared", "Distinct"):
-            pairs = [_traits(X, truth == "Shared", seed) for seed in SEEDS]
+            pairs = [_traits(Z, r2, truth == "Shared", seed) for seed in SEEDS]
             for name, method in methods.items():
                 calls = Counter(_call(method(X, a), method(X, b)) for a, b in pairs)
                 rows.append({"Truth": truth, "Method": name} | {c: calls[c] for c in CALLS})
         report.table(f"{title}, over {len(SEEDS)} pairs of traits:", rows)
 
 
-def _traits(X: np.ndarray, is_shared: bool, seed: int) -> list[np.ndarray]:
-    """Return two traits, of which each has a second causal variant in half of the seeds."""
-    rng = np.random.default_rng(seed)
+def _common_variants(X: np.ndarray) -> np.ndarray:
+    """Return the standardised genotypes of the variants that may be causal."""
     frequencies = (X - X.min(axis=0)).mean(axis=0) / 2
     common = X[:, np.minimum(frequencies, 1 - frequencies) > LEAST_FREQUENCY]
-    Z = (common - common.mean(axis=0)) / common.std(axis=0)
-    r2 = (Z.T @ Z / len(Z)) ** 2
+    return (common - common.mean(axis=0)) / common.std(axis=0)
+
+
+def _traits(Z: np.ndarray, r2: np.ndarray, is_shared: bool, seed: int) -> list[np.ndarray]:
+    """Return two traits, of which each has a second causal variant in half of the seeds."""
+    rng = np.random.default_rng(seed)
     is_linked = (DISTINCT_R2[0] < r2) & (r2 < DISTINCT_R2[1])
     first = rng.choice(np.flatnonzero(is_linked.any(axis=1)))
     second = first if is_shared else rng.choice(np.flatnonzero(is_linked[first]))
@@ -75,15 +78,11 @@ def _hsreg(X: np.ndarray, y: np.ndarray, **options: bool) -> np.ndarray:
     return hsreg.HorseshoeRegression(n_jobs=1, **options).fit(X, y).log_bayes_factors()
 
 
-def _in_r(function: str, *arrays: np.ndarray) -> Any:
-    return _session.to_python(_session.interface().evalr(function)(*map(_session.to_r, arrays)))
-
-
 def _call(first: np.ndarray, second: np.ndarray) -> str:
     shared, distinct, undecided, no_set = CALLS
     if not len(first) or not len(second):
         return no_set
-    pairs = _in_r(_COLOC, first, second)
+    pairs = call_r(_COLOC, first, second)
     if (pairs["shared"] > DECISIVE).any():
         return shared
     return distinct if (pairs["distinct"] > DECISIVE).all() else undecided

@@ -2,11 +2,10 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import classic_cases
-from ordinary_cases import Case, Random, confounded
+from ordinary_cases import Random, confounded, score
 from ordinary_fits import fit_case
 from report import Report
 
@@ -31,25 +30,21 @@ def run(report: Report) -> None:
     report.table(f"With {FEW_ROWS} rows:", rows)
 
 
-def _both(name: str, seed: int) -> dict[str, bool]:
+def _both(name: str, seed: int) -> dict[str, float]:
     case = classic_cases.draw(name, seed)
     with warnings.catch_warnings(action="ignore"):
         usual = classic_cases.reference(name, case)
     assert usual is not None
-    ours = fit_case(case).credible_interval()
-    return {"hsreg": _covers(case, ours), "The informed analysis": _covers(case, usual[1])}
+    model = fit_case(case)
+    ours = score(case, model.select(0.1), model.credible_interval())
+    return {"hsreg": ours["coverage"], "The informed analysis": score(case, *usual)["coverage"]}
 
 
-def _on_few_rows(p: int, k: int, seed: int) -> dict[str, bool]:
+def _on_few_rows(p: int, k: int, seed: int) -> dict[str, float]:
     case = confounded(Random([seed, p, k]), FEW_ROWS, p, k, on_dose=0.5, on_y=0.25)
     model = fit_case(case)
-    covers = _covers(case, model.credible_interval())
+    covers = score(case, model.select(0.1), model.credible_interval())["coverage"]
     codes = {note.code for note in model.diagnostics_.notes}
     warns, is_noted = "exposure_unresolved" in codes, "exposure_unchecked" in codes
     silent = not (covers or warns or is_noted)
     return {"Coverage": covers, "Warns": warns, "Has the note": is_noted, "Misses silently": silent}
-
-
-def _covers(case: Case, intervals: np.ndarray) -> bool:
-    low, high = intervals[0]
-    return bool(low <= case.effects[0] <= high)

@@ -10,9 +10,9 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from bench_prediction import held_out
 from families import BY_OUTCOME, UNTUNED
-from hsreg.r import _session
 from measure import fit_seconds
 from ordinary_cases import CASES, draw, score
+from r_calls import call_r
 from real_cases import SETS, features, has_data
 from report import Report
 
@@ -61,15 +61,13 @@ class Gam(BaseEstimator):
         return self
 
     def predict(self, X: np.ndarray) -> np.ndarray:
-        function = _session.interface().evalr(
-            f"""function(X, y, new) suppressWarnings({{
+        function = f"""function(X, y, new) suppressWarnings({{
             d <- data.frame(X); values <- sapply(d, function(x) length(unique(x)))
             terms <- ifelse(values >= 10, sprintf("s(%s, k = 5, bs = 'cr')", names(d)), names(d))
             fit <- mgcv::bam(reformulate(terms, "y"), {self.family}, cbind(d, y), select = TRUE,
                              discrete = TRUE)
             as.vector(predict(fit, data.frame(new), type = "response"))}})"""
-        )
-        return np.asarray(_session.to_python(function(*map(_session.to_r, (*self.training_, X)))))
+        return np.asarray(call_r(function, *self.training_, X))
 
 
 def _on_real_data(report: Report) -> None:

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 import hsreg
 from families import BY_OUTCOME
-from hsreg.r import _session
 from measure import timed
 from ordinary_cases import draw, lifetimes
+from r_calls import call_r
 from report import Report
 
 SEEDS = range(40)
@@ -53,8 +53,8 @@ def _cost(outcome: str, n: int, levels: list[int]) -> str:
 
 
 def _in_r(code: str, **data: np.ndarray) -> dict[str, np.ndarray]:
-    function = _session.interface().evalr(f"function({', '.join(data)}) {{{code}}}")
-    return _session.to_python(function(**{k: _session.to_r(1.0 * v) for k, v in data.items()}))
+    function = f"function({', '.join(data)}) {{{code}}}"
+    return call_r(function, **{name: 1.0 * values for name, values in data.items()})
 
 
 def _triples(seed: int) -> dict[str, float]:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 import hsreg
-from hsreg.r import _session
 from measure import interrupt_delay, seconds_and_megabytes, timed
+from r_calls import call_r
 from report import Report
 from scenarios import Scenario, simulate
 
@@ -69,11 +69,11 @@ def _one_pass(X: np.ndarray, y: np.ndarray) -> float:
 
 
 def _glmnet_path(X: sparse.csc_array, y: np.ndarray) -> float:
-    path = _session.interface().evalr("""function(i, p, x, dims, y) {
+    path = """function(i, p, x, dims, y) {
         x <- Matrix::sparseMatrix(i = i, p = p, x = x, dims = dims, index1 = FALSE)
         system.time(glmnet::glmnet(x, y))[["elapsed"]]
-    }""")
-    return path(*map(_session.to_r, (X.indices, X.indptr, X.data, X.shape, y)))[0]
+    }"""
+    return float(call_r(path, X.indices, X.indptr, X.data, X.shape, y)[0])
 
 
 def _measure(X: Any, time_peer: Callable[..., float]) -> tuple[dict[str, Any], list[float]]:

@@ -13,8 +13,8 @@ from sksurv.metrics import concordance_index_censored
 import hsreg
 from bench_prediction import TITLES
 from families import UNTUNED
-from hsreg.r import _session
 from measure import fit_seconds
+from r_calls import call_r
 from real_cases import SETS, features, has_data, response, splits
 from report import Report
 
@@ -57,8 +57,7 @@ def _losses(family: str, X: np.ndarray, y: np.ndarray, test: np.ndarray) -> dict
     etas = {}
     if has_peers := family in ABESS:  # cv.glmnet takes minutes on the survival sets
         arguments = (train[0], 1.0 * train[1], new, family, np.array(SIZES, float))
-        in_r = _session.interface().evalr(LASSO)(*map(_session.to_r, arguments))
-        etas["lasso"], *limited = np.reshape(_session.to_python(in_r), (-1, len(new)))
+        etas["lasso"], *limited = np.reshape(call_r(LASSO, *arguments), (-1, len(new)))
     for place, size in enumerate(SIZES):
         ours = hsreg.Submodel(UNTUNED[family](n_jobs=1), size=size).fit(*train)
         etas[f"hsreg {size}"] = _eta(ours, new)

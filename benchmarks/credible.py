@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hsreg.r import _session
+from r_calls import call_r
 
 _TIMED = """function(...) {{
     loadNamespace("susieR")
@@ -17,8 +18,7 @@ _TIMED = """function(...) {{
 
 def susie(function: str, **arguments: Any) -> tuple[float, list[np.ndarray]]:
     """Seconds and 95% sets from one of susieR's functions, with its default of L = 10."""
-    call = _session.interface().evalr(_TIMED.format(call=f"susieR::{function}(...)"))
-    fit = _session.to_python(call(**{k: _session.to_r(v) for k, v in arguments.items()}))
+    fit = call_r(_TIMED.format(call=f"susieR::{function}(...)"), **arguments)
     sets = np.split(fit["members"].astype(int) - 1, np.cumsum(fit["sizes"].astype(int)))
     return float(fit["seconds"][0]), sets[1:-1]
 

@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 
-from hsreg.r import _session
+from r_calls import call_r
 
 _R_CALLS = {
     "Mhorseshoe": """function(x, y, warmup, draws, start) {
@@ -25,9 +25,9 @@ _R_CALLS = {
 
 
 def in_r(package: str, X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int) -> np.ndarray:
-    sampler = _session.interface().evalr(f"set.seed(1); {_R_CALLS[package]}")
+    sampler = f"set.seed(1); {_R_CALLS[package]}"
     start = 1 / X.std()  # their default start for tau, however X was rescaled
-    return _session.to_python(sampler(*map(_session.to_r, (X, y, n_warmup, n_draws, start))))
+    return call_r(sampler, X, y, n_warmup, n_draws, start)
 
 
 def nuts(X: np.ndarray, y: np.ndarray, n_warmup: int, n_draws: int) -> np.ndarray:
