@@ -68,7 +68,8 @@ def notes_on_undetectable_confounding(problem: Problem) -> list[Note]:
 def _error_of_explained_share(problem: Problem, columns: EncodedColumns) -> float:
     """Return the standard error of the share of a variable's variance that the columns explain.
 
-    It is that of Haseman and Elston's regression on the similarities of pairs of rows. Correlated
+    Genetics calls that share the SNP heritability. The error is that of Haseman-Elston regression
+    on the similarities of pairs of rows, which form the genomic relationship matrix. Correlated
     columns make those vary more, and so count as fewer.
     """
     used = np.flatnonzero(problem.rows.weights)

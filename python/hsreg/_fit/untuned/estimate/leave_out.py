@@ -14,7 +14,9 @@ from hsreg._input.matrices import dense_block, evenly_spaced
 from hsreg._model.problem import Problem
 from hsreg._util.typing import Floats, Ints
 
-_MOST_ROWS = 4000  # Each row is scored under every draw, so a larger study leaves out a sample.
+# Each row is scored under every draw, so a larger study leaves out a sample. The standard error of
+# a mean over this many rows is under 2% of their standard deviation.
+_MOST_ROWS = 4000
 _DRAW_ENTRIES = 2**18  # Subjects are scored in blocks of this many linear predictors.
 
 

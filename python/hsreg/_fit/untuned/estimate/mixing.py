@@ -44,7 +44,8 @@ def mixed_with_ridge(
     losses = _losses(likelihood, held_out, ridge.held_out)
     if len(rows) < np.count_nonzero(weights):
         # A sample of the rows would leave the weight vaguer than the fits that it mixes. So it only
-        # estimates how much the loss on all rows rises when each is left out.
+        # estimates the optimism, which is how much the loss on all rows rises when each is left
+        # out. Survey sampling calls this a difference estimator.
         fitted = [by_row(problem, fit, slice(None)) for fit in (average, ridge.fit)]
         optimism = losses - _losses(likelihood, *(eta[rows] for eta in fitted))
         losses = _losses(family.likelihood(problem.rows.y, weights), *fitted)
